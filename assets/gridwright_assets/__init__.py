@@ -1,0 +1,1 @@
+"""The Dagster assets, the trace readers and the Parquet store."""

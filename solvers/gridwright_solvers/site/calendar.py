@@ -1,0 +1,86 @@
+"""A site's days, their slots and their gates. Instants are UTC; a stamp is the start of its slot."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from gridwright_solvers.errors import InputError
+
+ONE_DAY = dt.timedelta(days=1)
+
+
+def days_between(first: dt.date, last: dt.date) -> list[dt.date]:
+    """Every day from `first` to `last`, both included."""
+    return [first + ONE_DAY * offset for offset in range((last - first).days + 1)]
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A run of equal slots."""
+
+    start: pd.Timestamp
+    count: int
+    step_minutes: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return pd.Timedelta(minutes=self.step_minutes)
+
+    @property
+    def hours(self) -> float:
+        """The length of one slot."""
+        return self.step_minutes / 60
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.start + self.step * self.count
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.start, periods=self.count, freq=self.step, unit="us")
+
+    def ended_by(self, instant: pd.Timestamp) -> int:
+        """How many of the slots are over at `instant`."""
+        return min(max((instant - self.start) // self.step, 0), self.count)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The clock of one site. A day is a calendar day in its zone: 23, 24 or 25 hours."""
+
+    zone: str
+    step_minutes: int = 60
+    gate_time: dt.time = dt.time(11)
+
+    def midnight(self, day: dt.date) -> pd.Timestamp:
+        """The instant at which `day` begins."""
+        return self._instant(day, dt.time())
+
+    def gate(self, day: dt.date) -> pd.Timestamp:
+        """The instant, on the day before, at which the plan for `day` is made."""
+        return self._instant(day - ONE_DAY, self.gate_time)
+
+    def day_of(self, instant: dt.datetime) -> dt.date:
+        return instant.astimezone(ZoneInfo(self.zone)).date()
+
+    def slots(self, first: dt.date, last: dt.date | None = None) -> Slots:
+        """The slots of one day, or of the days from `first` to `last`."""
+        start, end = self.midnight(first), self.midnight((last or first) + ONE_DAY)
+        count, rest = divmod(end - start, pd.Timedelta(minutes=self.step_minutes))
+        if rest:
+            raise InputError(
+                f"step_minutes: a clock change in {self.zone} around {first} is not a whole number "
+                f"of {self.step_minutes}-minute slots; use a step of 30 minutes or less"
+            )
+        return Slots(start, int(count), self.step_minutes)
+
+    def _instant(self, day: dt.date, time: dt.time) -> pd.Timestamp:
+        # zoneinfo takes a repeated time at its first pass, and moves a skipped one forward.
+        local = dt.datetime.combine(day, time, ZoneInfo(self.zone))
+        return pd.Timestamp(local.astimezone(dt.UTC))

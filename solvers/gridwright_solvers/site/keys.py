@@ -1,0 +1,134 @@
+"""The kinds of value that a site-file key can hold."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+)
+from pydantic_core import CoreSchema, core_schema
+
+
+class Dimension(StrEnum):
+    """What a trace measures. The value is the unit that its numbers have inside Gridwright."""
+
+    POWER = "kW"
+    PRICE = "money/kWh"
+    IRRADIANCE = "W/m2"
+    SPEED = "m/s"
+    TEMPERATURE = "degC"
+    NUMBER = "1"
+
+
+class Role(StrEnum):
+    """What a trace stands for, which decides how it is forecast."""
+
+    DEMAND = "demand"
+    SOLAR = "solar"
+    WIND = "wind"
+    PRICE = "price"
+    OTHER = "other"
+
+
+def _no_boolean(value: object) -> object:
+    # YAML reads `yes` and `on` as true, which would otherwise pass as 1.
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+@dataclass(frozen=True)
+class Varies:
+    """Marks a key that takes a number or the name of a trace."""
+
+    dimension: Dimension
+    role: Role = Role.OTHER
+    least: float = -math.inf
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(self._validate)
+
+    def _validate(self, value: object) -> float | str | None:
+        if value is None:
+            raise ValueError("is empty; give a number or the name of a trace, or remove the key")
+        if isinstance(value, str) and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", value):
+            return value
+        if isinstance(value, bool) or not isinstance(value, int | float | str):
+            raise ValueError("must be a number or the name of a trace")
+        number = float(value)
+        if not math.isfinite(number):
+            raise ValueError("must be a finite number")
+        if number < self.least:
+            raise ValueError(f"must be at least {self.least:g}")
+        return number
+
+
+@dataclass(frozen=True)
+class TraceUse:
+    """One key that names a trace."""
+
+    key: str
+    trace: str
+    varies: Varies
+
+
+class Keys(BaseModel):
+    """A level of the site file: frozen, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    def trace_uses(self) -> Iterator[TraceUse]:
+        """The keys at this level that name a trace."""
+        for key, field in type(self).model_fields.items():
+            value = getattr(self, key)
+            for mark in field.metadata:
+                if isinstance(mark, Varies) and isinstance(value, str):
+                    yield TraceUse(key, value, mark)
+
+
+def _safe_name(name: str) -> str:
+    # Names become folders and Dagster asset keys.
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise ValueError(
+            f"{name!r} is not a usable name; use up to 64 ASCII letters, digits, _ and -, "
+            "starting with a letter or digit"
+        )
+    return name
+
+
+def _known_zone(zone: str) -> str:
+    try:
+        ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        same = [known for known in available_timezones() if known.lower() == zone.lower()]
+        cure = f"did you mean {same[0]!r}?" if same else "use an IANA name such as Europe/Berlin"
+        raise ValueError(f"{zone!r} is not a time zone; {cure}") from None
+    return zone
+
+
+Name = Annotated[str, AfterValidator(_safe_name)]
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Efficiency = Annotated[Number, Field(gt=0, le=1)]
+
+Varying = float | str
+Price = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE)]
+Surcharge = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE, least=0)]
+Limit = Annotated[Varying, Varies(Dimension.POWER, least=0)]

@@ -1,0 +1,16 @@
+"""Where a site stands."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from gridwright_solvers.site.keys import Keys, Number
+
+
+class Location(Keys):
+    """The place for which the sun's position is worked out."""
+
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    """Degrees north."""
+    longitude: Annotated[Number, Field(ge=-180, le=180)]
+    """Degrees east."""

@@ -1,0 +1,59 @@
+"""A trace as the site file declares it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gridwright_solvers.site.keys import Amount, Keys, Number
+
+
+def _as_texts(value: object) -> object:
+    # YAML reads a node number or a year as a number, but files hold them as text.
+    items = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(item, bool) for item in items):
+        raise ValueError("YAML reads this word as true or false; put it in quotes")
+    return tuple(
+        item if item is None or isinstance(item, dict | list) else str(item) for item in items
+    )
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+class Trace(Keys):
+    """One column of a data file, and how to read it."""
+
+    file: Annotated[Texts, Field(min_length=1)]
+    """A path, a glob, or a list of them, relative to the site file."""
+    column: Annotated[str, Field(coerce_numbers_to_str=True)]
+    """The column that holds the values."""
+    unit: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
+    """The unit of the column, such as `kWh`, `EUR/MWh` or `knots`. Needed unless the file states it."""
+    where: dict[str, Texts] = {}
+    """Keeps the rows in which each named column has this value, or one of a list."""
+    time: Texts = ()
+    """The column or columns that hold the stamp. Found if absent."""
+    timezone: str | None = None
+    """The zone of stamps that carry none. By default the file's own, else the site's."""
+    stamp: Literal["start", "end", "instant"] | None = None
+    """What a stamp marks. By default the file's own convention, else `start`."""
+    cumulative: bool = False
+    """The values are the running total of a meter."""
+    scale: Number = 1.0
+    """A factor on every value."""
+    valid: tuple[Number, Number] | None = None
+    """`[low, high]`, as the file has its values. Anything outside is missing."""
+    max_gap_hours: Amount = 3.0
+    """Gaps up to this long are filled and flagged. Longer ones stay missing."""
+    ahead: bool = False
+    """The values are known before the gate, as a weather forecast or a fixed tariff is."""
+    drivers: Texts = ()
+    """Traces that help to forecast this one."""
+    forecast: str | None = None
+    """A trace that holds your own forecast of this one."""
+
+    @model_validator(mode="after")
+    def _valid_range_rises(self) -> Self:
+        if self.valid is not None and self.valid[0] >= self.valid[1]:
+            raise ValueError("valid must be [low, high] with low below high")
+        return self

@@ -1,0 +1,1 @@
+"""What is known at the gate about tomorrow: forecasts, distributions and thresholds."""
