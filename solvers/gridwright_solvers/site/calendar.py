@@ -1,11 +1,13 @@
-"""A site's days, their slots and their gates. Instants are UTC; a stamp is the start of its slot."""
+"""A site's days, their slots and their gates. Instants are UTC; a stamp starts its slot."""
 
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridwright_solvers.errors import InputError
 
@@ -79,6 +81,14 @@ class Calendar:
                 f"of {self.step_minutes}-minute slots; use a step of 30 minutes or less"
             )
         return Slots(start, int(count), self.step_minutes)
+
+    def hours_of_day(self, slots: Slots) -> NDArray[np.int64]:
+        """The hour on the site's clock in which each slot starts."""
+        return slots.times.tz_convert(self.zone).hour.to_numpy(dtype=np.int64)
+
+    def clock(self, instant: pd.Timestamp) -> str:
+        """An instant as the site's clock shows it."""
+        return instant.tz_convert(self.zone).strftime("%Y-%m-%d %H:%M")
 
     def _instant(self, day: dt.date, time: dt.time) -> pd.Timestamp:
         # zoneinfo takes a repeated time at its first pass, and moves a skipped one forward.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots
+from gridwright_solvers.site.keys import Dimension
 
 
 class Publication(Enum):
@@ -39,6 +40,7 @@ class Series:
     values: Floats
     known_at: NDArray[np.datetime64]
     publication: Publication = Publication.MEASURED
+    dimension: Dimension = Dimension.NUMBER
 
     @classmethod
     def of(

@@ -1,8 +1,9 @@
 """The kinds of value that a site-file key can hold."""
 
+import difflib
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated, Any
@@ -15,8 +16,9 @@ from pydantic import (
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
+    model_validator,
 )
-from pydantic_core import CoreSchema, core_schema
+from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 
 class Dimension(StrEnum):
@@ -38,6 +40,19 @@ class Role(StrEnum):
     WIND = "wind"
     PRICE = "price"
     OTHER = "other"
+
+
+def nearest(word: object, known: Iterable[str]) -> str:
+    """The cure for an unknown word: the known one that is nearest to it, or else all of them."""
+    choices = list(known)
+    if close := difflib.get_close_matches(str(word).lower(), choices, n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(choices)}" if choices else "there are none to choose from"
+
+
+def fault(place: Iterable[object], cause: str) -> PydanticCustomError:
+    """A validation error that points below the level being validated."""
+    return PydanticCustomError("fault", "{cause}", {"place": tuple(place), "cause": cause})
 
 
 def _no_boolean(value: object) -> object:
@@ -91,6 +106,15 @@ class Keys(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_are_known(cls, data: object) -> object:
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in cls.model_fields:
+                cure = nearest(key, cls.model_fields)
+                raise fault([key], f"is not a key that this version knows; {cure}")
+        return data
+
     def trace_uses(self) -> Iterator[TraceUse]:
         """The keys at this level that name a trace."""
         for key, field in type(self).model_fields.items():
@@ -110,6 +134,15 @@ def _safe_name(name: str) -> str:
     return name
 
 
+def _plain_label(label: str) -> str:
+    if not re.fullmatch(r"\w[\w .-]{0,63}", label):
+        raise ValueError(
+            f"{label!r} is not a usable name; use up to 64 letters, digits, spaces, _, . and -, "
+            "starting with a letter or digit"
+        )
+    return label
+
+
 def _known_zone(zone: str) -> str:
     try:
         ZoneInfo(zone)
@@ -120,13 +153,15 @@ def _known_zone(zone: str) -> str:
     return zone
 
 
-Name = Annotated[str, AfterValidator(_safe_name)]
+Name = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_safe_name)]
+Label = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_plain_label)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
+Share = Annotated[Number, Field(gt=0, lt=1)]
 
 Varying = float | str
 Price = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE)]

@@ -21,15 +21,18 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class Trace(Keys):
-    """One column of a data file, and how to read it."""
+    """One column of a data file, and how to read it.
 
-    file: Annotated[Texts, Field(min_length=1)]
+    A site file must give `file` and `column`. A program that brings its own values need not.
+    """
+
+    file: Texts = ()
     """A path, a glob, or a list of them, relative to the site file."""
-    column: Annotated[str, Field(coerce_numbers_to_str=True)]
+    column: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     """The column that holds the values."""
     unit: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
-    """The unit of the column, such as `kWh`, `EUR/MWh` or `knots`. Needed unless the file states it."""
-    where: dict[str, Texts] = {}
+    """Such as `kWh`, `EUR/MWh` or `knots`. Needed unless the file states it."""
+    where: dict[str, Texts] = Field(default_factory=dict)
     """Keeps the rows in which each named column has this value, or one of a list."""
     time: Texts = ()
     """The column or columns that hold the stamp. Found if absent."""

@@ -1,0 +1,29 @@
+"""The devices. Each file holds one: its keys, its constraints, and its limits in real time."""
+
+from collections.abc import Mapping
+
+from gridwright_solvers.devices.battery import Battery
+from gridwright_solvers.devices.boiler import Boiler
+from gridwright_solvers.devices.device import Device
+from gridwright_solvers.devices.generator import Generator
+from gridwright_solvers.devices.load import HeatLoad, Load
+from gridwright_solvers.devices.pv import Pv
+from gridwright_solvers.devices.wind import Wind
+from gridwright_solvers.site.keys import fault, nearest
+
+DEVICE_TYPES: dict[str, type[Device]] = {
+    device.model_fields["type"].default: device
+    for device in (Load, HeatLoad, Pv, Wind, Generator, Boiler, Battery)
+}
+
+
+def device_from(keys: object) -> object:
+    """The device that a mapping's `type` names. Anything else is left for pydantic to judge."""
+    if not isinstance(keys, Mapping):
+        return keys
+    if "type" not in keys:
+        raise fault(["type"], f"is required; choose from {', '.join(DEVICE_TYPES)}")
+    if (named := str(keys["type"])) not in DEVICE_TYPES:
+        cure = nearest(named, DEVICE_TYPES)
+        raise fault(["type"], f"{named!r} is not a device that this version knows; {cure}")
+    return DEVICE_TYPES[named].model_validate(keys)

@@ -1,0 +1,38 @@
+"""A boiler: heat on demand, at a price."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Literal
+
+from gridwright_solvers.devices.device import CostPart, Device, Kind, Reach
+from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.keys import Amount, Price
+from gridwright_solvers.site.schedule import Carrier, Row
+from gridwright_solvers.site.state import DeviceState
+
+
+class Boiler(Device):
+    """A source of heat that can run at any level up to its rating."""
+
+    kind: ClassVar[Kind] = Kind.PLANT
+    carrier: ClassVar[Carrier] = Carrier.HEAT
+
+    type: Literal["boiler"] = "boiler"
+    max_kw: Amount
+    """The most heat."""
+    cost_per_kwh: Price = 0.0
+    """The fuel cost of a kWh of heat."""
+
+    def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
+        heat_kw = model.variable(0, self.max_kw)
+        model.pay(conditions.of(self.cost_per_kwh) * conditions.slots.hours * heat_kw)
+        return Row.on(Carrier.HEAT, heat_kw)
+
+    def reach(self, conditions: Conditions, slot: int, state: DeviceState, units_on: int) -> Reach:
+        return Reach(0.0, self.max_kw, conditions.of(self.cost_per_kwh).item(slot))
+
+    def costs(
+        self, row: Row, conditions: Conditions, start: DeviceState
+    ) -> Mapping[CostPart, float]:
+        per_hour = float(row.heat_kw @ conditions.of(self.cost_per_kwh))
+        return {CostPart.FUEL: per_hour * conditions.slots.hours}

@@ -1,0 +1,50 @@
+"""Demand for power or heat that cannot be moved."""
+
+from typing import Annotated, ClassVar, Literal
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import Device, Kind, Reach
+from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.keys import Dimension, Role, Varies, Varying
+from gridwright_solvers.site.schedule import Carrier, Row
+from gridwright_solvers.site.state import DeviceState
+
+Demand = Annotated[Varying, Varies(Dimension.POWER, Role.DEMAND, least=0)]
+
+
+class FixedDemand(Device):
+    """Its row always shows the whole demand; what cannot be met stands in the row `unserved`."""
+
+    kind: ClassVar[Kind] = Kind.LOAD
+
+    def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
+        return Row.on(self.carrier, self.given_kw(conditions))
+
+    def reach(self, conditions: Conditions, slot: int, state: DeviceState, units_on: int) -> Reach:
+        level_kw = self.given_kw(conditions).item(slot)
+        return Reach(level_kw, level_kw)
+
+
+class Load(FixedDemand):
+    """Demand for power."""
+
+    type: Literal["load"] = "load"
+    power_kw: Demand
+    """The demand."""
+
+    def given_kw(self, conditions: Conditions) -> Floats:
+        return 0.0 - conditions.of(self.power_kw)
+
+
+class HeatLoad(FixedDemand):
+    """Demand for heat."""
+
+    carrier: ClassVar[Carrier] = Carrier.HEAT
+
+    type: Literal["heat_load"] = "heat_load"
+    heat_kw: Demand
+    """The demand."""
+
+    def given_kw(self, conditions: Conditions) -> Floats:
+        return 0.0 - conditions.of(self.heat_kw)

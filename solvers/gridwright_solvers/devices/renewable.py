@@ -1,0 +1,51 @@
+"""What PV and wind share: output that is given, and that can at most be turned down."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import Device, Kind, Reach
+from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.keys import fault
+from gridwright_solvers.site.schedule import Carrier, Row
+from gridwright_solvers.site.state import DeviceState
+
+
+class Renewable(Device):
+    """Negative output is an idle plant's own use. It is load, and cannot be curtailed."""
+
+    kind: ClassVar[Kind] = Kind.RENEWABLE
+
+    curtailable: bool = True
+    """The output can be turned down."""
+
+    @abstractmethod
+    def _output_kw(self, conditions: Conditions) -> Floats: ...
+
+    def given_kw(self, conditions: Conditions) -> Floats:
+        return conditions.derive(self, lambda: self._output_kw(conditions))
+
+    def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
+        given_kw = self.given_kw(conditions)
+        if not self.curtailable:
+            return Row.on(Carrier.POWER, given_kw)
+        return Row.on(Carrier.POWER, model.variable(np.minimum(given_kw, 0), given_kw))
+
+    def reach(self, conditions: Conditions, slot: int, state: DeviceState, units_on: int) -> Reach:
+        given_kw = self.given_kw(conditions).item(slot)
+        return Reach(min(given_kw, 0) if self.curtailable else given_kw, given_kw)
+
+    def _require_power_or(self, *weather_keys: str) -> None:
+        """The output is either stated as `power_kw`, or worked out from all of `weather_keys`."""
+        stated = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        choice = f"give either power_kw, or {' and '.join(weather_keys)}"
+        if "power_kw" in stated:
+            for key in sorted(stated - {"type", "power_kw", "curtailable"}):
+                raise fault([key], f"has no effect beside power_kw; {choice}")
+            return
+        for key in weather_keys:
+            if key not in stated:
+                raise fault([key], f"is required; {choice}")

@@ -1,0 +1,213 @@
+"""The validated description of a site."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices import device_from
+from gridwright_solvers.devices.device import Device
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.site.calendar import Calendar, Slots
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.grid import ISLAND, Grid
+from gridwright_solvers.site.history import History, Publication, Series
+from gridwright_solvers.site.keys import (
+    Amount,
+    Dimension,
+    Keys,
+    Label,
+    Name,
+    TraceUse,
+    Varies,
+    Whole,
+    Zone,
+    fault,
+    nearest,
+)
+from gridwright_solvers.site.location import Location
+from gridwright_solvers.site.schedule import SITE_ROWS, Carrier
+from gridwright_solvers.site.state import State
+from gridwright_solvers.site.trace import Trace
+
+
+def _clock_time(value: object) -> object:
+    if isinstance(value, dt.time):
+        return value
+    if found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value).strip()):
+        return dt.time(int(found[1]), int(found[2]))
+    raise ValueError(f'{value!r} is not a time of day; write it like "11:00"')
+
+
+class Site(Keys):
+    """A microgrid: its clock, its data, its connection and its devices."""
+
+    version: Literal[1] = 1
+    """The format of the site file."""
+    name: Name
+    """Names the site's folders and its assets."""
+    timezone: Zone
+    """The IANA zone whose calendar days are planned."""
+    step_minutes: Whole = 60
+    """The length of a slot: 5, 6, 10, 12, 15, 20, 30 or 60."""
+    currency: Annotated[str, Field(min_length=1, max_length=8)] | None = None
+    """The currency of all costs. A price trace in another one is refused."""
+    location: Location | None = None
+    """`latitude` and `longitude`. Needed for PV from irradiance, and helps solar forecasts."""
+    holidays: str | None = None
+    """Whose public holidays apply: `DE`, `GB-ENG` or `none`. By default the zone's country."""
+    gate: Annotated[dt.time, BeforeValidator(_clock_time)] = dt.time(11)
+    """The time, on the day before, at which a day is planned."""
+    traces: dict[Name, Trace] = Field(default_factory=dict)
+    """The data, by name."""
+    grid: Grid | None = None
+    """The connection. An island if absent."""
+    devices: dict[Label, Annotated[SerializeAsAny[Device], BeforeValidator(device_from)]] = Field(
+        default_factory=dict
+    )
+    """The devices, by name."""
+    method: str = "robust"
+    """The method of `plan` and of the daily schedule."""
+    methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Settings, by method."""
+    lost_load_per_kwh: Amount = 10.0
+    """What a kWh of unserved load or heat costs."""
+    dump_heat: bool = True
+    """Surplus heat can be thrown away."""
+    dump_power: bool = False
+    """Surplus power can be thrown away."""
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _step_divides_the_hour(cls, minutes: int) -> int:
+        if minutes < 5 or 60 % minutes:
+            raise ValueError("must be 5, 6, 10, 12, 15, 20, 30 or 60")
+        return minutes
+
+    @model_validator(mode="after")
+    def _devices_fit_the_site(self) -> Self:
+        for name, device in self.devices.items():
+            if name in SITE_ROWS:
+                raise fault(["devices", name], "is the name of a row in schedules; choose another")
+            if device.needs_location and self.location is None:
+                raise fault(["devices", name], "needs the site's location: {latitude, longitude}")
+        return self
+
+    @model_validator(mode="after")
+    def _traces_exist(self) -> Self:
+        named = [(place, use.trace) for place, use in self._uses()]
+        for name, trace in self.traces.items():
+            named += [(("traces", name, "drivers"), driver) for driver in trace.drivers]
+            named += [(("traces", name, "forecast"), trace.forecast)] if trace.forecast else []
+            if name in (*trace.drivers, trace.forecast):
+                raise fault(["traces", name], "cannot be its own driver or forecast")
+        for place, name in named:
+            if name not in self.traces:
+                raise fault(place, f"no trace is named {name!r}; {nearest(name, self.traces)}")
+        return self
+
+    @model_validator(mode="after")
+    def _each_trace_has_one_dimension(self) -> Self:
+        for place, use in self._uses():
+            if use.varies.dimension is not (other := self.used_traces[use.trace].dimension):
+                raise fault(
+                    place,
+                    f"needs {use.varies.dimension.name.lower()}, but trace {use.trace!r} is also "
+                    f"used as {other.name.lower()}; name another trace",
+                )
+        return self
+
+    def _uses(self) -> Iterator[tuple[tuple[str, ...], TraceUse]]:
+        for name, device in self.devices.items():
+            for use in device.trace_uses():
+                yield ("devices", name, use.key), use
+        for use in self.connection.trace_uses():
+            yield ("grid", use.key), use
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.timezone, self.step_minutes, self.gate)
+
+    @property
+    def connection(self) -> Grid:
+        """The grid; for an island, one through which nothing flows."""
+        return self.grid or ISLAND
+
+    @property
+    def used_traces(self) -> dict[str, Varies]:
+        """The traces that a key of the grid or of a device names, and what they stand for."""
+        return {use.trace: use.varies for _, use in self._uses()}
+
+    @property
+    def carriers(self) -> list[Carrier]:
+        """Power, and heat if the site has a demand for it."""
+        return list(Carrier) if self._given(Carrier.HEAT) else [Carrier.POWER]
+
+    def demand_traces(self, carrier: Carrier) -> list[str]:
+        """The traces on which a carrier's net demand depends."""
+        return list({use.trace: None for d in self._given(carrier) for use in d.trace_uses()})
+
+    def dimension_of(self, trace: str) -> Dimension | None:
+        """What the site needs `trace` to measure; None if anything will do."""
+        for name, varies in self.used_traces.items():
+            if trace in (name, self.traces[name].forecast):
+                return varies.dimension
+        return None
+
+    def publication_of(self, trace: str) -> Publication:
+        if self.traces[trace].ahead or any(t.forecast == trace for t in self.traces.values()):
+            return Publication.AHEAD
+        if trace != self.connection.day_ahead_price:
+            return Publication.MEASURED
+        if self.connection.day_ahead_known:
+            return Publication.THROUGH_PLANNED_DAY
+        return Publication.THROUGH_GATE_DAY
+
+    def may_dump(self, carrier: Carrier) -> bool:
+        return self.dump_power if carrier is Carrier.POWER else self.dump_heat
+
+    def initial_state(self) -> State:
+        return State({name: device.initial_state() for name, device in self.devices.items()})
+
+    def net_demand_kw(self, conditions: Conditions, carrier: Carrier) -> Floats:
+        """Loads less what the renewables could give."""
+        given_kw = (device.given_kw(conditions) for device in self._given(carrier))
+        return 0.0 - sum(given_kw, np.zeros(len(conditions.slots)))
+
+    def _given(self, carrier: Carrier) -> list[Device]:
+        return [d for d in self.devices.values() if d.is_given and d.carrier is carrier]
+
+    def history(self, frame: pd.DataFrame | None = None) -> History:
+        """A history from a column for each trace, in kW, money per kWh, W/m2 and m/s.
+
+        The index holds the starts of the site's slots, with a zone. NaN marks a missing value.
+        """
+        if not self.traces:
+            return History(self.calendar, {})
+        if frame is None or frame.empty or set(self.traces) - set(frame.columns):
+            raise InputError(f"the history needs a column for each of {', '.join(self.traces)}")
+        times = frame.index
+        if not isinstance(times, pd.DatetimeIndex) or times.tz is None or times.has_duplicates:
+            raise InputError("the history's index must hold distinct times with a zone")
+        calendar = self.calendar
+        days = calendar.slots(calendar.day_of(times.min()), calendar.day_of(times.max()))
+        if not times.isin(days.times).all():
+            raise InputError(f"the history's times must start {self.step_minutes}-minute slots")
+        slots = Slots(days.start, days.ended_by(times.max()) + 1, self.step_minutes)
+        frame = frame.tz_convert("UTC").reindex(slots.times)
+        return History(
+            calendar,
+            {
+                name: replace(
+                    Series.of(slots, frame[name].to_numpy(), self.publication_of(name)),
+                    dimension=self.dimension_of(name) or Dimension.NUMBER,
+                )
+                for name in self.traces
+            },
+        )
