@@ -1,0 +1,87 @@
+"""A site file on disk, validated once."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from gridwright_assets.site_yaml import read_yaml
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.site.faults import Fault, faults_of
+from gridwright_solvers.site.keys import nearest
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.uncertainty.forecasting import holiday_region
+
+
+@dataclass(frozen=True)
+class SiteFile:
+    site: Site
+    path: Path
+
+    @property
+    def folder(self) -> Path:
+        """What the paths in the file are relative to."""
+        return self.path.parent
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with every key, but not with comments or layout."""
+        keys = json.dumps(self.site.model_dump(), default=str, sort_keys=True)
+        return hashlib.sha256(keys.encode()).hexdigest()
+
+
+def load_site(path: Path) -> SiteFile:
+    """Read and validate a site file, or the `site.yaml` in a folder."""
+    if path.is_dir():
+        path = path / "site.yaml"
+    document = read_yaml(path)
+    return parse_site(document.data, path, document.line_of)
+
+
+def parse_site(
+    data: object, path: Path, line_of: Callable[[tuple[str, ...]], int | None] = lambda place: None
+) -> SiteFile:
+    """Validate what a site file at `path` holds."""
+    try:
+        site = Site.model_validate(data)
+        faults = [*_trace_faults(site), *_method_faults(site), *_holiday_faults(site)]
+    except ValidationError as error:
+        faults = faults_of(error)
+    if faults:
+        lines = [(line_of(fault.place), fault) for fault in faults]
+        raise InputError(
+            "\n".join(f"{path}{f', line {n}' if n else ''}: {fault}" for n, fault in lines)
+        )
+    return SiteFile(site, path.absolute())
+
+
+def _trace_faults(site: Site) -> Iterator[Fault]:
+    for name, trace in site.traces.items():
+        for key in ("file", "column"):
+            if not getattr(trace, key):
+                yield Fault(("traces", name, key), "is required")
+
+
+def _method_faults(site: Site) -> Iterator[Fault]:
+    for name, settings in site.methods.items():
+        if name not in METHODS:
+            cause = f"is not a method that this version knows; {nearest(name, METHODS)}"
+            yield Fault(("methods", name), cause)
+            continue
+        try:
+            METHODS[name].settings_type.model_validate(settings)
+        except ValidationError as error:
+            yield from faults_of(error, under=("methods", name))
+
+
+def _holiday_faults(site: Site) -> Iterator[Fault]:
+    try:
+        if site.holidays is not None:
+            holiday_region(site.timezone, site.holidays)
+    except ValueError as error:
+        yield Fault(("holidays",), str(error))

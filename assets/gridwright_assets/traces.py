@@ -1,0 +1,44 @@
+"""From a site's files to its history."""
+
+import pandas as pd
+
+from gridwright_assets.readers import Ingested, ingest
+from gridwright_assets.site_file import SiteFile
+from gridwright_solvers.site.calendar import Slots
+from gridwright_solvers.site.history import History, Series
+from gridwright_solvers.site.keys import Dimension
+from gridwright_solvers.site.site import Site
+
+
+def read_trace(site_file: SiteFile, name: str, earlier: pd.DataFrame | None = None) -> Ingested:
+    """One trace from its files, on top of its `earlier` readings."""
+    site = site_file.site
+    return ingest(
+        name,
+        site.traces[name],
+        folder=site_file.folder,
+        calendar=site.calendar,
+        dimension=site.dimension_of(name),
+        currency=site.currency,
+        earlier=earlier,
+    )
+
+
+def series_of(site: Site, name: str, slots: pd.DataFrame, dimension: Dimension) -> Series:
+    return Series(
+        slots=Slots(slots["time"].iloc[0], len(slots), site.step_minutes),
+        values=slots["value"].to_numpy(dtype=float),
+        known_at=slots["known_at"].dt.tz_localize(None).to_numpy(),
+        publication=site.publication_of(name),
+        dimension=dimension,
+    )
+
+
+def read_history(site_file: SiteFile) -> History:
+    """The history that the files hold now, with nothing stored and nothing from the store."""
+    site = site_file.site
+    read = {name: read_trace(site_file, name) for name in site.traces}
+    return History(
+        site.calendar,
+        {name: series_of(site, name, got.slots, got.dimension) for name, got in read.items()},
+    )

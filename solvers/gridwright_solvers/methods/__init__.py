@@ -1,0 +1,22 @@
+"""The methods. Each returns a plan and a controller."""
+
+from typing import Any
+
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods.deterministic import FORECAST, HINDSIGHT
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.methods.passive import PASSIVE
+from gridwright_solvers.methods.robust import ROBUST
+from gridwright_solvers.site.keys import nearest
+
+METHODS: dict[str, Method[Any]] = {
+    method.name: method for method in (PASSIVE, FORECAST, ROBUST, HINDSIGHT)
+}
+
+
+def method_named(name: str, place: str = "method") -> Method[Any]:
+    """`place` says where the user wrote the name."""
+    if name not in METHODS:
+        cure = nearest(name, METHODS)
+        raise InputError(f"{place}: {name!r} is not a method that this version knows; {cure}")
+    return METHODS[name]

@@ -1,0 +1,61 @@
+"""Rechecks every limit and recomputes every cost from a finished schedule.
+
+It is written apart from the model, the simulator and the bill, and calls none of them. From a
+device it takes only the keys, and the output that the weather allows.
+"""
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.replay.audit.device_rules import check_device
+from gridwright_solvers.replay.audit.findings import Findings
+from gridwright_solvers.replay.audit.plan_rules import check_promises, worst_price_harm
+from gridwright_solvers.replay.audit.site_rules import check_balances, check_grid, check_shape
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.plan import Briefing, Plan
+from gridwright_solvers.site.schedule import MARGIN, Schedule
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.site.state import State
+
+
+def audit_plan(site: Site, plan: Plan, briefing: Briefing) -> list[str]:
+    """Every way in which a plan breaks a limit, hides a miss or misstates its cost."""
+    findings = Findings(site.calendar, briefing.conditions.slots)
+    if check_shape(findings, site, plan.schedule, plan.position_kw):
+        _check_day(findings, site, plan.schedule, plan.position_kw, briefing.conditions, plan.start)
+        check_promises(findings, site, plan, briefing)
+        findings.add_cost(worst_price_harm(plan, briefing))
+        findings.compare_cost(plan.cost)
+    return findings.lines
+
+
+def audit_dispatch(
+    site: Site,
+    dispatch: Schedule,
+    position_kw: Floats,
+    actual: Conditions,
+    start: State,
+    cost: float,
+) -> list[str]:
+    """Every way in which a replayed day breaks a limit or misstates its settled cost."""
+    findings = Findings(site.calendar, actual.slots)
+    if check_shape(findings, site, dispatch, position_kw):
+        _check_day(findings, site, dispatch, position_kw, actual, start)
+        if MARGIN in dispatch.rows:
+            findings.lines.append("margin: only a plan can hold one")
+        findings.compare_cost(cost)
+    return findings.lines
+
+
+def _check_day(
+    findings: Findings,
+    site: Site,
+    schedule: Schedule,
+    position_kw: Floats,
+    conditions: Conditions,
+    start: State,
+) -> None:
+    for name, device in site.devices.items():
+        check_device(
+            device, findings.about(name), schedule.rows[name], conditions, start.devices[name]
+        )
+    check_grid(findings, site, schedule, position_kw, conditions)
+    check_balances(findings, site, schedule, conditions)

@@ -1,0 +1,91 @@
+"""The rules that hold for plans alone: the bid, the targets, and the worst case of prices."""
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.battery import Battery
+from gridwright_solvers.replay.audit.findings import Findings
+from gridwright_solvers.site.plan import Briefing, Plan, Status
+from gridwright_solvers.site.schedule import (
+    DEMAND_TARGET,
+    GRID,
+    MARGIN,
+    MARGIN_TARGET,
+    SPILL,
+    UNSERVED,
+    Carrier,
+    Target,
+)
+from gridwright_solvers.site.site import Site
+
+
+def check_promises(findings: Findings, site: Site, plan: Plan, briefing: Briefing) -> None:
+    """The bid hedges physical need, and every target is met or its miss is reported."""
+    _check_position(findings, plan)
+    _check_demand(findings, site, plan)
+    _check_thresholds(findings, site, plan, briefing)
+    _check_final_charge(findings, site, plan)
+    if plan.shortfalls and plan.status not in (Status.SHORTFALL, Status.FALLBACK):
+        findings.lines.append(f"status: is {plan.status}, but the plan has shortfalls")
+
+
+def worst_price_harm(plan: Plan, briefing: Briefing) -> float:
+    """What adverse prices can add: the worst slots first, until the budget of hours is spent."""
+    if (interval := briefing.price_interval) is None:
+        return 0.0
+    position_kw, hours = plan.position_kw, plan.schedule.slots.hours
+    per_hour = (
+        np.where(position_kw > 0, interval.rise_per_kwh, -interval.fall_per_kwh) * position_kw
+    )
+    spent_hours = np.clip(plan.price_budget_hours - hours * np.arange(len(per_hour)), 0, hours)
+    return float(np.sort(per_hour)[::-1] @ spent_hours)
+
+
+def _check_position(findings: Findings, plan: Plan) -> None:
+    check, grid_kw = findings.about("bid"), plan.schedule.flow_kw(GRID)
+    check.at_most("position", plan.position_kw, grid_kw.clip(min=0), "the planned import")
+    check.at_least("position", plan.position_kw, grid_kw.clip(max=0), "the planned export")
+
+
+def _check_demand(findings: Findings, site: Site, plan: Plan) -> None:
+    surplus_kw = np.zeros(len(findings.slots))
+    for carrier in Carrier:
+        reported_kw = _reported_kwh(plan, UNSERVED, DEMAND_TARGET[carrier]) / findings.slots.hours
+        unserved_kw = plan.schedule.flow_kw(UNSERVED, carrier)
+        findings.about(UNSERVED).equal(carrier, unserved_kw, reported_kw, "the reported shortfall")
+        if not site.may_dump(carrier):
+            surplus_kw -= plan.schedule.flow_kw(SPILL, carrier)
+    reported_kw = _reported_kwh(plan, SPILL, Target.SURPLUS) / findings.slots.hours
+    findings.about(SPILL).equal("surplus", surplus_kw, reported_kw, "the reported shortfall")
+
+
+def _check_thresholds(findings: Findings, site: Site, plan: Plan, briefing: Briefing) -> None:
+    check = findings.about(MARGIN)
+    for carrier in Carrier:
+        held_kw = -plan.schedule.flow_kw(MARGIN, carrier)
+        check.at_least(carrier, held_kw, 0, "zero")
+        if carrier in briefing.thresholds_kw:
+            held_kw += _reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours
+            covered_kw = site.net_demand_kw(briefing.conditions, carrier) + held_kw
+            check.at_least(
+                f"{carrier} supply", covered_kw, briefing.thresholds_kw[carrier], "the threshold"
+            )
+
+
+def _check_final_charge(findings: Findings, site: Site, plan: Plan) -> None:
+    for name, device in site.devices.items():
+        energy_kwh = plan.schedule.rows[name].energy_kwh
+        if isinstance(device, Battery) and energy_kwh is not None:
+            wanted_kwh = np.zeros(len(energy_kwh))
+            wanted_kwh[-1] = device.target_kwh
+            accounted_kwh = energy_kwh + _reported_kwh(plan, name, Target.FINAL_CHARGE)
+            findings.about(name).at_least("energy", accounted_kwh, wanted_kwh, "final_kwh")
+
+
+def _reported_kwh(plan: Plan, device: str, what: Target) -> Floats:
+    slots = plan.schedule.slots
+    amounts_kwh = np.zeros(len(slots))
+    for shortfall in plan.shortfalls:
+        if (shortfall.device, shortfall.what) == (device, what):
+            amounts_kwh[slots.times == shortfall.time] += shortfall.amount_kwh
+    return amounts_kwh

@@ -1,0 +1,72 @@
+"""A finished day: what it cost, and whether the plan kept its promise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.replay.bill import bill
+from gridwright_solvers.replay.simulator import Simulation
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.site.state import State
+from gridwright_solvers.uncertainty.forecaster import Outturn
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """A threshold against actual demand, over the slots in which that was measured."""
+
+    slots: int
+    exceeded_slots: int
+    mean_margin_kw: float | None
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """`estimated` says that forecasts stood in for missing actuals."""
+
+    parts: Mapping[CostPart, float]
+    unserved_kwh: float
+    estimated: bool
+    interventions: int
+    reliability: Mapping[Carrier, Reliability]
+
+    @property
+    def cost(self) -> float:
+        return sum(self.parts.values())
+
+
+def settle(
+    site: Site,
+    simulation: Simulation,
+    position_kw: Floats,
+    outturn: Outturn,
+    start: State,
+    thresholds_kw: Mapping[Carrier, Floats],
+) -> Settlement:
+    return Settlement(
+        parts=bill(site, simulation.dispatch, position_kw, outturn.conditions, start),
+        unserved_kwh=simulation.dispatch.unserved_kwh,
+        estimated=outturn.estimated,
+        interventions=simulation.interventions,
+        reliability={
+            carrier: _reliability(site, outturn.measured, carrier, threshold_kw)
+            for carrier, threshold_kw in thresholds_kw.items()
+        },
+    )
+
+
+def _reliability(
+    site: Site, measured: Conditions, carrier: Carrier, threshold_kw: Floats
+) -> Reliability:
+    margin_kw = threshold_kw - site.net_demand_kw(measured, carrier)
+    margin_kw = margin_kw[np.isfinite(margin_kw)]
+    return Reliability(
+        slots=len(margin_kw),
+        exceeded_slots=int((margin_kw < -NEGLIGIBLE_KW).sum()),
+        mean_margin_kw=float(margin_kw.mean()) if len(margin_kw) else None,
+    )

@@ -1,0 +1,112 @@
+"""From forecast errors to references, KL radii, thresholds and the price interval."""
+
+import datetime as dt
+from functools import lru_cache
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site.plan import Briefing, PriceInterval
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.uncertainty.forecaster import REMEMBERED_DAYS, Forecaster
+from gridwright_solvers.uncertainty.kl import robust_threshold
+from gridwright_solvers.uncertainty.radius import RECORD_DAYS, Radius, calibrate
+from gridwright_solvers.uncertainty.reference import Reference, Sample
+from gridwright_solvers.uncertainty.settings import LEAST_DAYS, RiskSettings
+
+
+class Assessor:
+    """Every answer for a day depends only on the history as cut at that day's gate."""
+
+    def __init__(self, forecaster: Forecaster, settings: RiskSettings) -> None:
+        self.forecaster, self.settings, self._site = forecaster, settings, forecaster.site
+        self._sample = lru_cache(4)(self._try_sample)
+        self._reference = lru_cache(REMEMBERED_DAYS)(self._try_reference)
+        self._log_tails = lru_cache(REMEMBERED_DAYS)(self._tails_of)
+
+    def sample(self, carrier: Carrier, day: dt.date) -> Sample:
+        if (sample := self._sample(carrier, day)) is None:
+            raise self._too_little(self._site.demand_traces(carrier), f"{carrier} thresholds", day)
+        return sample
+
+    def radius(self, carrier: Carrier, day: dt.date) -> Radius:
+        if self.settings.radius != "auto":
+            return Radius(float(self.settings.radius))
+        if self._is_certain(carrier, day):
+            return Radius(0.0, "demand is known in advance")
+        demand = self.forecaster.demand(carrier, day, RECORD_DAYS)
+        by_day = np.split(demand.values, np.flatnonzero(np.diff(demand.day)) + 1)
+        log_tails = [
+            self._log_tails(carrier, day - (RECORD_DAYS - index) * ONE_DAY, demand_kw.tobytes())
+            for index, demand_kw in enumerate(by_day)
+            if np.isfinite(demand_kw).any()
+        ]
+        return calibrate(log_tails, self.settings.risk_of(carrier))
+
+    def price_interval(self, day: dt.date) -> PriceInterval | None:
+        """None where there is nothing to guard against: a fixed price, or no budget."""
+        trace = self._site.connection.day_ahead_price
+        if not isinstance(trace, str) or not self.settings.price_budget_hours:
+            return None
+        interval = self.forecaster.interval(trace, day, self.settings.price_coverage)
+        if interval is None:
+            raise self._too_little([trace], "price interval", day)
+        forecast = self.forecaster.point(trace, day).values
+        return PriceInterval(interval[1] - forecast, forecast - interval[0])
+
+    def briefing(self, day: dt.date) -> Briefing:
+        conditions = self.forecaster.forecast(day)
+        thresholds_kw = {
+            carrier: robust_threshold(
+                self.sample(carrier, day).fit(self.settings.reference),
+                self.settings.risk_of(carrier),
+                self.radius(carrier, day).value,
+            )
+            for carrier in self._site.carriers
+        }
+        return Briefing(conditions, thresholds_kw, self.price_interval(day))
+
+    def _is_certain(self, carrier: Carrier, day: dt.date) -> bool:
+        known, slots = self.forecaster.known_at_gate(day), self._site.calendar.slots(day)
+        traces = self._site.demand_traces(carrier)
+        return all(np.isfinite(known.series[name].over(slots)).all() for name in traces)
+
+    def _try_sample(self, carrier: Carrier, day: dt.date) -> Sample | None:
+        forecaster, calendar = self.forecaster, self._site.calendar
+        forecast_kw = forecaster.demand_forecast_kw(carrier, day)
+        if self._is_certain(carrier, day):
+            return Sample.certain(forecast_kw)
+        if np.isnan(forecast_kw).any():
+            return None
+        from_errors = self.settings.fit_to == "errors"
+        past = forecaster.demand_errors if from_errors else forecaster.demand
+        # After an outage as long as the window, older days are better than none.
+        for window_days in (self.settings.window_days, 366):
+            if forecaster.is_enough(record := past(carrier, day, window_days).known()):
+                hours = calendar.hours_of_day(calendar.slots(day))
+                if from_errors:
+                    return Sample.of_errors(record, forecast_kw, hours)
+                return Sample.of_demand(record, hours)
+        return None
+
+    def _try_reference(self, carrier: Carrier, day: dt.date) -> Reference | None:
+        sample = self._sample(carrier, day)
+        return None if sample is None else sample.fit(self.settings.reference)
+
+    def _tails_of(self, carrier: Carrier, day: dt.date, demand: bytes) -> Floats:
+        """The demand is part of the key, because later gates know more of a day than the next."""
+        demand_kw = np.frombuffer(demand)
+        if (reference := self._reference(carrier, day)) is None:
+            return np.zeros(0)
+        # Demand that lands exactly on a certain threshold has not exceeded it.
+        log_tails: Floats = reference.logsf(np.nan_to_num(demand_kw) - 1e-6)
+        return log_tails[np.isfinite(demand_kw)]
+
+    def _too_little(self, traces: list[str], what: str, day: dt.date) -> InputError:
+        return InputError(
+            f"{', '.join(f'traces.{name}' for name in traces)}: too little history for the {what} "
+            f"of {day}, which needs about {LEAST_DAYS + 3} days of values before it; plan a later "
+            "day, add earlier data, or use the method forecast"
+        )

@@ -1,0 +1,181 @@
+"""A site's forecasts for any day, each made from the history as cut at that day's gate."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.site.calendar import ONE_DAY, Slots, days_between
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.history import History
+from gridwright_solvers.site.keys import Dimension, Role
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.uncertainty.forecasting import (
+    PointForecast,
+    Subject,
+    forecast_trace,
+    holiday_region,
+)
+from gridwright_solvers.uncertainty.settings import LEAST_DAYS
+from gridwright_solvers.uncertainty.spread import Record, spread_of
+
+INTERVAL_COVERAGE = 0.8
+INTERVAL_WINDOW_DAYS = 60
+REMEMBERED_DAYS = 800
+
+
+@dataclass(frozen=True)
+class Outturn:
+    """What happened: as `measured`, with NaN in the gaps, and with forecasts in their place."""
+
+    measured: Conditions
+    conditions: Conditions
+
+    @property
+    def estimated(self) -> bool:
+        return any(np.isnan(values).any() for values in self.measured.traces.values())
+
+
+class Forecaster:
+    """Remembers recent forecasts, since each day's errors need those of the days before it."""
+
+    def __init__(self, site: Site, history: History) -> None:
+        self.site, self.history, self.calendar = site, history, site.calendar
+        self.subjects = {name: _subject(site, history, name) for name in site.used_traces}
+        self._attempt = lru_cache(REMEMBERED_DAYS * len(self.subjects))(self._try_forecast)
+        self._demand_forecast = lru_cache(REMEMBERED_DAYS * len(Carrier))(self._try_demand)
+        self.known_at_gate = lru_cache(2)(history.at_gate)
+
+    def point(self, trace: str, day: dt.date) -> PointForecast:
+        if isinstance(attempt := self._attempt(trace, day), str):
+            raise InputError(attempt)
+        return attempt
+
+    def forecast(self, day: dt.date) -> Conditions:
+        """The point forecast of every trace that the site uses."""
+        traces = {name: self.point(name, day).values for name in self.subjects}
+        return Conditions(self.calendar.slots(day), traces, self.site.location)
+
+    def demand_forecast_kw(self, carrier: Carrier, day: dt.date) -> Floats:
+        """The forecast of a carrier's net demand; NaN if the history is too short for one."""
+        return self._demand_forecast(carrier, day)
+
+    def interval(
+        self, trace: str, day: dt.date, coverage: float = INTERVAL_COVERAGE
+    ) -> tuple[Floats, Floats] | None:
+        """Where the trace falls with the chance `coverage`; None without enough past errors."""
+        slots, forecast = self.calendar.slots(day), self.point(trace, day).values
+        known = self.known_at_gate(day).series[trace]
+        if (certain := np.isfinite(known.over(slots))).all():
+            return forecast, forecast
+        past = self.record(day, INTERVAL_WINDOW_DAYS, known.over)
+        expected = self._past(day, INTERVAL_WINDOW_DAYS, lambda each: self._values(trace, each))
+        errors = replace(past, values=past.values - expected)
+        if self.subjects[trace].role is Role.SOLAR:
+            # The night's perfect forecasts would make the day's interval look better than it is.
+            errors.values[expected <= 0] = np.nan
+            certain |= forecast <= 0
+        if not self.is_enough(errors := errors.known(), 0.25):
+            return None
+        spread = spread_of(errors)
+        scale = np.where(certain, 0, spread.hourly_scale[self.calendar.hours_of_day(slots)])
+        below, above = np.quantile(spread.scores, [(1 - coverage) / 2, (1 + coverage) / 2])
+        floor = self.site.used_traces[trace].least
+        return np.maximum(
+            forecast + scale * min(below, 0), np.minimum(floor, forecast)
+        ), forecast + scale * max(above, 0)
+
+    def demand(self, carrier: Carrier, day: dt.date, window_days: int) -> Record:
+        """Net demand over the days before `day`, as far as it was known at the gate."""
+        known = self.known_at_gate(day)
+        return self.record(
+            day,
+            window_days,
+            lambda slots: self.site.net_demand_kw(self.over(known, slots), carrier),
+        )
+
+    def demand_errors(self, carrier: Carrier, day: dt.date, window_days: int) -> Record:
+        """The same, less what was forecast for each of those days at its own gate."""
+        demand = self.demand(carrier, day, window_days)
+        expected = self._past(day, window_days, lambda each: self.demand_forecast_kw(carrier, each))
+        return replace(demand, values=demand.values - expected)
+
+    def outturn(self, day: dt.date, history: History | None = None) -> Outturn:
+        """What happened on `day`, by the whole history or by a cut of it."""
+        measured = self.over(history or self.history, self.calendar.slots(day))
+        traces = {
+            name: np.where(gaps, self.point(name, day).values, values)
+            if (gaps := np.isnan(values)).any()
+            else values
+            for name, values in measured.traces.items()
+        }
+        return Outturn(measured, Conditions(measured.slots, traces, measured.location))
+
+    def is_final(self, day: dt.date, known: History) -> bool:
+        """Nothing that `known` lacks changes a value of `day`, as a gap filled later would."""
+        slots = self.calendar.slots(day)
+        return all(
+            np.array_equal(
+                known.series[name].over(slots),
+                self.history.series[name].over(slots),
+                equal_nan=True,
+            )
+            for name in self.subjects
+        )
+
+    def over(self, history: History, slots: Slots) -> Conditions:
+        traces = {name: history.series[name].over(slots) for name in self.subjects}
+        return Conditions(slots, traces, self.site.location)
+
+    def record(self, day: dt.date, window_days: int, values: Callable[[Slots], Floats]) -> Record:
+        slots = self.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
+        clock = slots.times.tz_convert(self.calendar.zone).tz_localize(None).to_numpy()
+        hours = (clock - np.datetime64(day - window_days * ONE_DAY)) // np.timedelta64(1, "h")
+        return Record(values(slots), hours % 24, hours // 24, window_days)
+
+    def is_enough(self, known: Record, share_of_day: float = 1.0) -> bool:
+        return len(known.values) * self.calendar.step_minutes >= LEAST_DAYS * 1440 * share_of_day
+
+    def _past(self, day: dt.date, window_days: int, values: Callable[[dt.date], Floats]) -> Floats:
+        return np.concatenate(
+            list(map(values, days_between(day - window_days * ONE_DAY, day - ONE_DAY)))
+        )
+
+    def _try_forecast(self, trace: str, day: dt.date) -> PointForecast | str:
+        try:
+            return forecast_trace(self.known_at_gate(day), self.subjects[trace], day)
+        except InputError as error:
+            return str(error)
+
+    def _values(self, trace: str, day: dt.date) -> Floats:
+        if isinstance(attempt := self._attempt(trace, day), str):
+            return np.full(len(self.calendar.slots(day)), np.nan)
+        return attempt.values
+
+    def _try_demand(self, carrier: Carrier, day: dt.date) -> Floats:
+        traces = {name: self._values(name, day) for name in self.site.demand_traces(carrier)}
+        conditions = Conditions(self.calendar.slots(day), traces, self.site.location)
+        return self.site.net_demand_kw(conditions, carrier)
+
+
+def _subject(site: Site, history: History, name: str) -> Subject:
+    trace, varies, grid = site.traces[name], site.used_traces[name], site.connection
+    drivers = {driver: history.series[driver].dimension for driver in trace.drivers}
+    if name == grid.real_time_price != grid.day_ahead_price and isinstance(
+        grid.day_ahead_price, str
+    ):
+        drivers[grid.day_ahead_price] = Dimension.PRICE
+    return Subject(
+        trace=name,
+        role=varies.role,
+        dimension=varies.dimension,
+        drivers=drivers,
+        own_forecast=trace.forecast,
+        location=site.location,
+        holidays=holiday_region(site.timezone, site.holidays),
+    )
