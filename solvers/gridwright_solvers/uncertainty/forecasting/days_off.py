@@ -1,0 +1,97 @@
+"""Public holidays and weekends."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridwright_solvers.arrays import Flags
+
+_SATURDAY_AND_SUNDAY = (5, 6)
+
+
+@dataclass(frozen=True)
+class DaysOff:
+    """What kind of day each of a run of days is."""
+
+    weekday: NDArray[np.int64]
+    weekend: Flags
+    holiday: Flags
+    """A public holiday outside the weekend."""
+    bridge: Flags
+    """A working day that many take off: one between two days off, or at the turn of the year."""
+
+
+def holiday_region(zone: str, stated: str | None) -> str | None:
+    """The region whose public holidays apply: the stated one, else the country of the zone."""
+    if stated is None:
+        country = _country_by_zone().get(zone)
+        return country if country in _subdivisions() else None
+    if stated.strip().lower() == "none":
+        return None
+    country, dash, part = stated.strip().upper().partition("-")
+    if country not in _subdivisions():
+        raise ValueError(
+            f"{stated!r} is not a region with known holidays; use an ISO country code such as DE, "
+            "a subdivision such as GB-ENG, or none"
+        )
+    if not dash:
+        return country
+    parts = {known.upper(): known for known in _subdivisions()[country]}
+    if part not in parts:
+        choices = ", ".join([country, *(f"{country}-{known}" for known in parts.values())])
+        raise ValueError(f"{stated!r} is not a part of {country}; use one of: {choices}")
+    return f"{country}-{parts[part]}"
+
+
+def days_off(region: str | None, last: dt.date, count: int) -> DaysOff:
+    """The `count` days that end with `last`."""
+    # A day more on each side shows whether the outer days are bridges.
+    days = np.arange(last.toordinal() - count, last.toordinal() + 2)
+    weekday = (days - 1) % 7
+    weekend_days: tuple[int, ...] = _SATURDAY_AND_SUNDAY
+    public, year_end = np.zeros((2, len(days)), dtype=bool)
+    if region is not None:
+        for year in range(dt.date.fromordinal(days[0]).year - 1, last.year + 2):
+            holidays, weekend_days = _year(region, year)
+            public[[day - days[0] for day in holidays if days[0] <= day <= days[-1]]] = True
+            christmas = dt.date(year, 12, 25).toordinal()
+            if christmas in holidays:
+                year_end |= (christmas - 1 <= days) & (days < christmas + 7)
+    weekend = np.array([day in weekend_days for day in range(7)])[weekday]
+    off = weekend | public
+    bridge = ~off[1:-1] & (off[:-2] & off[2:] | year_end[1:-1])
+    return DaysOff(weekday[1:-1], weekend[1:-1], (public & ~weekend)[1:-1], bridge)
+
+
+@lru_cache(maxsize=256)
+def _year(region: str, year: int) -> tuple[frozenset[int], tuple[int, ...]]:
+    """The ordinals of a year's holidays, and the weekdays of the region's weekend."""
+    from holidays import country_holidays
+
+    country, _, part = region.partition("-")
+    holidays = country_holidays(country, subdiv=part or None, years=year)
+    return frozenset(day.toordinal() for day in holidays), tuple(holidays.weekend)
+
+
+@cache
+def _subdivisions() -> dict[str, list[str]]:
+    from holidays import list_supported_countries
+
+    return list_supported_countries()
+
+
+@cache
+def _country_by_zone() -> dict[str, str]:
+    tables = files("tzdata") / "zoneinfo"
+    rows = (line.split("\t") for line in (tables / "zone.tab").read_text("utf-8").splitlines())
+    countries = {row[2]: row[0] for row in rows if not row[0].startswith("#")}
+    for line in (tables / "tzdata.zi").read_text("utf-8").splitlines():
+        match line.split():
+            # Older names such as US/Eastern mean a place. Bare ones such as CET do not.
+            case ["L", target, alias] if "/" in alias and target in countries:
+                countries.setdefault(alias, countries[target])
+    return countries

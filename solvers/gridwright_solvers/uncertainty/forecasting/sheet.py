@@ -1,0 +1,101 @@
+"""Traces laid out with a row for each day and a column for each time of day."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.calendar import Calendar, Slots
+from gridwright_solvers.site.history import Publication, Series
+from gridwright_solvers.uncertainty.forecasting.past import Indices, Past
+
+_DAY_MINUTES = 1440
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The days up to the one that is forecast, which is the last row."""
+
+    span: Slots
+    cells: Indices
+    """For each day and time of day, the index of its slot in `span`."""
+    columns: Indices
+    """For each slot of the last day, its column."""
+
+    @classmethod
+    def by_clock(cls, calendar: Calendar, day: dt.date, days: int) -> "Sheet":
+        """Columns follow the site's clock, as people and markets do."""
+        step, last = calendar.step_minutes, day.toordinal()
+        minutes = np.array(
+            [_clock(calendar.zone, step, n) for n in range(last - days + 1, last + 1)]
+        )
+        slots = calendar.slots(day)
+        before = int(minutes[-1, 0] - minutes[0, 0]) // step
+        span = Slots(slots.start - slots.step * before, before + len(slots), step)
+        columns = np.arange(len(slots))
+        if len(slots) != minutes.shape[1]:
+            local = slots.times.tz_convert(calendar.zone)
+            columns = np.asarray(local.hour * 60 + local.minute) // step
+        cells = np.minimum((minutes - minutes[0, 0]) // step, len(span) - 1)
+        return cls(span, cells, columns)
+
+    @classmethod
+    def by_sun(cls, calendar: Calendar, day: dt.date, days: int) -> "Sheet":
+        """Rows are 24 hours apart, so a clock change does not move noon."""
+        slots, width = calendar.slots(day), _DAY_MINUTES // calendar.step_minutes
+        span = Slots(slots.start - pd.Timedelta(days=days - 1), days * width, slots.step_minutes)
+        cells = np.arange(len(span)).reshape(days, width)
+        return cls(span, cells, np.minimum(np.arange(len(slots)), width - 1))
+
+    def lay(self, series: Series) -> Floats:
+        return series.over(self.span)[self.cells]
+
+    def ahead(self, series: Series) -> Floats:
+        """A series that is published a day ahead or more, less what came only after its day."""
+        values = self.lay(series)
+        if series.publication is not Publication.AHEAD:
+            ends = (self.cells[:, -1:] + 1) * self.span.step.to_timedelta64()
+            values[self._known_at(series) > self.span.start.to_datetime64() + ends] = np.nan
+        return values
+
+    def past(self, series: Series, values: Floats) -> Past | None:
+        """`values`, laid out from `series`, before the last row. None if there are none."""
+        values = values.copy()
+        values[-1] = np.nan
+        settled = np.isfinite(values)
+        if not settled.any():
+            return None
+        row, newest = divmod(int(np.flatnonzero(settled)[-1]), values.shape[1])
+        fresh = settled.copy()
+        fresh[:, newest + 1 :] = False
+        if series.publication is not Publication.AHEAD:
+            known_at = self._known_at(series)
+            # The moment at which the newest value came in, at the same time of day on every row.
+            apart = self.cells[:, newest, None] - self.cells[row, newest]
+            cuts = known_at[row, newest] + apart * self.span.step.to_timedelta64()
+            fresh &= known_at <= cuts
+            settled[:-1] &= known_at[:-1] <= cuts[1:]
+        return Past(values, fresh, settled, len(values) - 1 - row, newest)
+
+    def _known_at(self, series: Series) -> NDArray[np.datetime64]:
+        offset = (self.span.start - series.slots.start) // self.span.step
+        return series.known_at.take(self.cells + offset, mode="clip")
+
+
+@lru_cache(maxsize=8192)
+def _clock(zone: str, step_minutes: int, ordinal: int) -> Indices:
+    """Minutes since the epoch at each time of one day.
+
+    A repeated time is taken at its first pass, and a skipped one borrows the hour after it.
+    """
+    midnight = dt.datetime.combine(dt.date.fromordinal(ordinal), dt.time(), ZoneInfo(zone))
+    minutes = np.arange(0, _DAY_MINUTES, step_minutes)
+    if midnight.utcoffset() == (midnight + dt.timedelta(days=1)).utcoffset():
+        return int(midnight.timestamp()) // 60 + minutes
+    times = (midnight + dt.timedelta(minutes=int(minute)) for minute in minutes)
+    return np.array([int(time.timestamp()) // 60 for time in times])
