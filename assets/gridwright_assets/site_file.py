@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -60,8 +60,24 @@ def parse_site(
     return SiteFile(site, path.absolute())
 
 
+def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
+    """Sites that share an output folder are told apart by name."""
+    seen: dict[str, SiteFile] = {}
+    for each in site_files:
+        if (other := seen.setdefault(_as_stored(each.site.name), each)) is not each:
+            raise InputError(f"{each.path}: name: is also that of {other.path}; rename one of them")
+
+
+def _as_stored(name: str) -> str:
+    # Dagster's names have no hyphens, and some file systems ignore case.
+    return name.replace("-", "_").lower()
+
+
 def _trace_faults(site: Site) -> Iterator[Fault]:
+    seen: dict[str, str] = {}
     for name, trace in site.traces.items():
+        if (other := seen.setdefault(_as_stored(name), name)) != name:
+            yield Fault(("traces", name), f"is too like {other!r} to be stored apart; rename it")
         for key in ("file", "column"):
             if not getattr(trace, key):
                 yield Fault(("traces", name, key), "is required")

@@ -4,7 +4,6 @@ import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
 
 import yaml
 
@@ -27,9 +26,8 @@ _BOMS = [
 class _Loader(yaml.SafeLoader):
     """Reads plain words as YAML 1.2 does. Under 1.1, `11:00` is 660, `010` is 8 and `NO` false."""
 
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
 
-
+_Loader.yaml_implicit_resolvers = {}
 for _kind, _pattern in {
     "bool": r"true|True|TRUE|false|False|FALSE",
     "null": r"~|null|Null|NULL|",
@@ -37,7 +35,7 @@ for _kind, _pattern in {
     "int": r"[-+]?(0|[1-9][0-9]{0,17})",
     "float": r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?",
 }.items():
-    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"(?:{_pattern})$"), None)  # type: ignore[no-untyped-call]
+    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"(?:{_pattern})$"), None)
 
 
 @dataclass(frozen=True)

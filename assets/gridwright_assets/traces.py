@@ -1,5 +1,7 @@
 """From a site's files to its history."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 
 from gridwright_assets.readers import Ingested, ingest
@@ -41,4 +43,36 @@ def read_history(site_file: SiteFile) -> History:
     return History(
         site.calendar,
         {name: series_of(site, name, got.slots, got.dimension) for name, got in read.items()},
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A trace at a glance. Times are on the site's clock."""
+
+    start: str
+    end: str
+    step: str
+    unit: str
+    mean: float
+    filled_slots: int
+    missing_slots: int
+    longest_gap_hours: float
+
+
+def summarise(site: Site, read: Ingested) -> Summary:
+    slots, calendar = read.slots, site.calendar
+    missing = slots["value"].isna()
+    unit = read.dimension.replace("money", site.currency or "money")
+    return Summary(
+        start=calendar.clock(slots["time"].iloc[0]),
+        end=calendar.clock(slots["time"].iloc[-1] + pd.Timedelta(minutes=site.step_minutes)),
+        step="irregular" if read.step_minutes is None else f"{read.step_minutes:g} min",
+        unit=unit if read.unit in ("", unit) else f"{unit} from {read.unit}",
+        mean=float(slots["value"].mean()),
+        filled_slots=int(slots["filled"].sum()),
+        missing_slots=int(missing.sum()),
+        longest_gap_hours=int(missing.groupby((~missing).cumsum()).sum().max())
+        * site.step_minutes
+        / 60,
     )

@@ -26,13 +26,14 @@ from gridwright_solvers.uncertainty.forecaster import Forecaster
 
 @dataclass(frozen=True)
 class DayResult:
-    """One audited day. `dispatch` and `settlement` are None until the day is over."""
+    """One audited day. The last three are None until the day is over."""
 
     day: dt.date
     plan: Plan
     state_source: StateSource
     dispatch: Schedule | None = None
     settlement: Settlement | None = None
+    replay_start: State | None = None
 
 
 def plan_day(site: Site, history: History, day: dt.date, method: str | None = None) -> Plan:
@@ -106,7 +107,7 @@ def run_days(
             ),
             f"the {method.name} replay of {day}",
         )
-        yield DayResult(day, plan, source, dispatch, settlement)
+        yield DayResult(day, plan, source, dispatch, settlement, true_start)
         eve = Eve(plan, eve.end, dispatch.end_state)
 
 

@@ -56,6 +56,12 @@ class Forecaster:
             raise InputError(attempt)
         return attempt
 
+    def values(self, trace: str, day: dt.date) -> Floats:
+        """The point forecast; NaN if the history is too short for one."""
+        if isinstance(attempt := self._attempt(trace, day), str):
+            return np.full(len(self.calendar.slots(day)), np.nan)
+        return attempt.values
+
     def forecast(self, day: dt.date) -> Conditions:
         """The point forecast of every trace that the site uses."""
         traces = {name: self.point(name, day).values for name in self.subjects}
@@ -74,7 +80,7 @@ class Forecaster:
         if (certain := np.isfinite(known.over(slots))).all():
             return forecast, forecast
         past = self.record(day, INTERVAL_WINDOW_DAYS, known.over)
-        expected = self._past(day, INTERVAL_WINDOW_DAYS, lambda each: self._values(trace, each))
+        expected = self._past(day, INTERVAL_WINDOW_DAYS, lambda each: self.values(trace, each))
         errors = replace(past, values=past.values - expected)
         if self.subjects[trace].role is Role.SOLAR:
             # The night's perfect forecasts would make the day's interval look better than it is.
@@ -152,13 +158,8 @@ class Forecaster:
         except InputError as error:
             return str(error)
 
-    def _values(self, trace: str, day: dt.date) -> Floats:
-        if isinstance(attempt := self._attempt(trace, day), str):
-            return np.full(len(self.calendar.slots(day)), np.nan)
-        return attempt.values
-
     def _try_demand(self, carrier: Carrier, day: dt.date) -> Floats:
-        traces = {name: self._values(name, day) for name in self.site.demand_traces(carrier)}
+        traces = {name: self.values(name, day) for name in self.site.demand_traces(carrier)}
         conditions = Conditions(self.calendar.slots(day), traces, self.site.location)
         return self.site.net_demand_kw(conditions, carrier)
 

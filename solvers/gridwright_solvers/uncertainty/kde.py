@@ -63,6 +63,16 @@ class Kde:
         level = math.log(q)
         return float(brentq(lambda x: self.logsf(x) - level, low - slack, high + slack, xtol=1e-12))
 
+    def distance_from(self, samples: Floats) -> float | None:
+        """The Kolmogorov-Smirnov distance, to within 1/500; None without samples."""
+        if not len(samples):
+            return None
+        ordered = np.sort(samples)
+        probes = ordered[:: len(ordered) // 500 + 1]
+        at = np.searchsorted(ordered, probes, "right") / len(ordered) - self.cdf(probes)
+        below = np.searchsorted(ordered, probes, "left") / len(ordered)
+        return float(max(at.max(), (self.cdf(np.nextafter(probes, -np.inf)) - below).max()))
+
     def _scores(self, x: Any) -> Any:
         distance = np.asarray(x, dtype=float)[..., np.newaxis] - self.centres
         if self.bandwidth == 0:

@@ -1,0 +1,131 @@
+"""What the Dagster UI shows beside each day of an asset."""
+
+import datetime as dt
+from typing import Any
+
+import dagster as dg
+import numpy as np
+import pyarrow as pa
+
+from gridwright_assets import charts
+from gridwright_assets.workspace import Workspace
+from gridwright_solvers.operation import DayResult
+from gridwright_solvers.replay.settlement import Settlement
+from gridwright_solvers.site.calendar import ONE_DAY, days_between
+from gridwright_solvers.site.schedule import Schedule
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.uncertainty.skill import skill_of
+from gridwright_solvers.uncertainty.weather import weather_fits
+
+SKILL_DAYS = 28
+
+Metadata = dict[str, Any]
+
+
+def of_forecasts(rows: pa.Table) -> Metadata:
+    shown: Metadata = {}
+    for trace, slots in _grouped(rows, "trace").items():
+        shown[f"{trace} mean"] = float(np.mean([slot["value"] for slot in slots]))
+        shown[f"{trace} model"] = ": ".join(filter(None, [slots[0]["model"], slots[0]["note"]]))
+    return shown
+
+
+def forecast_skill(workspace: Workspace, day: dt.date) -> Metadata:
+    """The record of the last weeks, as far as it was known at the gate."""
+    forecaster, records = workspace.forecaster, []
+    days = days_between(day - SKILL_DAYS * ONE_DAY, day - ONE_DAY)
+    known = workspace.history.at_gate(day)
+    for trace in forecaster.subjects:
+        if skill := skill_of(forecaster, trace, days, known):
+            records.append(
+                {
+                    "trace": trace,
+                    "mean absolute error": f"{skill.error:.4g}",
+                    "best naive error": f"{skill.naive_error:.4g}",
+                    "skill": _percent(skill.gain),
+                    "80 % interval held": _percent(skill.coverage),
+                }
+            )
+    if not records:
+        return {}
+    table = dg.MetadataValue.table([dg.TableRecord(dict(record)) for record in records])
+    return {f"skill and calibration over {SKILL_DAYS} days": table}
+
+
+def of_distributions(rows: pa.Table) -> Metadata:
+    fits = rows.select(["subject", "family", "ks"]).to_pylist()
+    return {
+        f"{fit['subject']} {fit['family']} KS": fit["ks"] for fit in fits if fit["ks"] is not None
+    }
+
+
+def fit_chart(workspace: Workspace, day: dt.date) -> Metadata:
+    assessor = workspace.assessor
+    samples = {carrier: assessor.sample(carrier, day) for carrier in workspace.site.carriers}
+    weather = list(weather_fits(workspace.forecaster, day, assessor.settings.window_days))
+    figure = charts.fit_chart(samples, weather)
+    return {} if figure is None else {"fits": dg.MetadataValue.md(charts.as_markdown(figure))}
+
+
+def of_uncertainty_sets(rows: pa.Table) -> Metadata:
+    shown: Metadata = {}
+    for subject, slots in _grouped(rows, "subject").items():
+        for name in ("radius", "rise", "fall"):
+            if slots[0][name] is not None:
+                shown[f"{subject} {name}"] = float(np.mean([slot[name] for slot in slots]))
+        if slots[0]["note"]:
+            shown[f"{subject} note"] = slots[0]["note"]
+    return shown
+
+
+def of_thresholds(rows: pa.Table) -> Metadata:
+    return {
+        f"{carrier} margin, kW": float(
+            np.mean([s["threshold_kw"] - s["forecast_kw"] for s in slots])
+        )
+        for carrier, slots in _grouped(rows, "carrier").items()
+    }
+
+
+def of_plan(result: DayResult) -> Metadata:
+    plan = result.plan
+    return {
+        "status": plan.status.value,
+        "cost": plan.cost,
+        "gap": plan.gap,
+        "solve seconds": plan.solve_seconds,
+        "shortfall, kWh": sum((miss.amount_kwh for miss in plan.shortfalls), 0.0),
+        "starts from": f"the {result.state_source.replace('_', ' ')} state",
+    }
+
+
+def of_bids(result: DayResult) -> Metadata:
+    position_kwh = result.plan.position_kw * result.plan.schedule.slots.hours
+    return {
+        "bought, kWh": float(position_kwh.clip(min=0).sum()),
+        "sold, kWh": float((-position_kwh).clip(min=0).sum()),
+    }
+
+
+def of_dispatch(settlement: Settlement) -> Metadata:
+    return {"unserved, kWh": settlement.unserved_kwh, "interventions": settlement.interventions}
+
+
+def of_settlement(settlement: Settlement) -> Metadata:
+    parts = {part.replace("_", " "): cost for part, cost in settlement.parts.items()}
+    return {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
+
+
+def day_chart(site: Site, schedule: Schedule) -> Metadata:
+    return {"chart": dg.MetadataValue.md(charts.as_markdown(charts.day_chart(site, schedule)))}
+
+
+def _grouped(rows: pa.Table, key: str) -> dict[str, list[dict[str, Any]]]:
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for row in rows.drop_columns("time").to_pylist():
+        groups.setdefault(row[key], []).append(row)
+    return groups
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{100 * share:.0f} %"

@@ -1,0 +1,160 @@
+"""A method's schedule, bids, dispatch and settlement.
+
+Each day starts from the replay of the one before, and assets cannot form a cycle, so one step owns
+all four. It stores and reports each day as it finishes, so a failure loses no earlier day.
+"""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from gridwright_assets.assets import metadata
+from gridwright_assets.assets.wiring import (
+    BACKTEST_TAG,
+    DayTable,
+    Wiring,
+    schema_metadata,
+    with_progress,
+)
+from gridwright_assets.store import outlook
+from gridwright_assets.store.tables import (
+    BIDS,
+    DISPATCH,
+    FORECASTS,
+    SCHEDULE,
+    SETTLEMENTS,
+    THRESHOLDS,
+    UNCERTAINTY_SETS,
+    Table,
+)
+from gridwright_assets.workspace import Workspace, fingerprint
+from gridwright_solvers.errors import AuditError
+from gridwright_solvers.methods.method import Method, Sight
+from gridwright_solvers.operation import DayResult, run_days
+from gridwright_solvers.site.plan import Briefing
+from gridwright_solvers.site.site import Site
+
+AUDIT_CHECK = "audit"
+
+_UPSTREAM = {
+    Sight.FORECAST: (FORECASTS,),
+    Sight.THRESHOLDS: (FORECASTS, UNCERTAINTY_SETS, THRESHOLDS),
+    Sight.TRUTH: (),
+}
+
+
+def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
+    upstream = _UPSTREAM[method.sight]
+
+    def key(table: Table) -> dg.AssetKey:
+        return wiring.key(method.name, table.name)
+
+    def spec(table: Table, description: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
+        return dg.AssetSpec(
+            key(table),
+            description=description,
+            deps=deps,
+            group_name=wiring.prefix,
+            metadata=schema_metadata(table),
+            skippable=True,
+        )
+
+    planned_from = [wiring.key(table.name) for table in upstream] or wiring.trace_keys()
+    audit = dg.AssetCheckSpec(
+        AUDIT_CHECK,
+        asset=key(SCHEDULE),
+        blocking=True,
+        description="Rechecks each day's limits and costs. A day that fails is not stored.",
+    )
+
+    @dg.multi_asset(
+        name=f"{wiring.prefix}__{method.name}",
+        specs=[
+            spec(SCHEDULE, method.description, planned_from),
+            spec(BIDS, "The position to take on the day-ahead market.", [key(SCHEDULE)]),
+            spec(
+                DISPATCH,
+                "The plan as run against what happened, once the day is over.",
+                [key(SCHEDULE)],
+            ),
+            spec(
+                SETTLEMENTS, "The bill for the replayed day, by part.", [key(DISPATCH), key(BIDS)]
+            ),
+        ],
+        check_specs=[audit],
+        ins=wiring.ins(*upstream),
+        required_resource_keys={wiring.workspace_key},
+        **wiring.daily,
+    )
+    def operate(
+        context: dg.AssetExecutionContext, **tables: DayTable
+    ) -> Iterator[dg.AssetMaterialization | dg.AssetCheckResult]:
+        workspace, days = wiring.workspace(context), wiring.days(context)
+        try:
+            for result in _stored_days(
+                workspace, method, days, tables, BACKTEST_TAG in context.run.tags
+            ):
+                for table, shown in _shown(
+                    wiring.site, result, charted=result.day == days[-1]
+                ).items():
+                    yield dg.AssetMaterialization(
+                        key(table), partition=result.day.isoformat(), metadata=shown
+                    )
+        except AuditError as error:
+            yield dg.AssetCheckResult(
+                passed=False, asset_key=audit.asset_key, description=str(error)
+            )
+            raise
+        yield dg.AssetCheckResult(
+            passed=True, asset_key=audit.asset_key, metadata={"days": len(days)}
+        )
+
+    return operate
+
+
+def _stored_days(
+    workspace: Workspace,
+    method: Method[Any],
+    days: list[dt.date],
+    tables: dict[str, DayTable],
+    backtest: bool,
+) -> Iterator[DayResult]:
+    site, results, now = workspace.site, workspace.results(method.name), dt.datetime.now(dt.UTC)
+
+    def brief(day: dt.date) -> Briefing:
+        forecast = outlook.forecast_of(site, day, tables[FORECASTS.name].rows(day))
+        if method.sight is not Sight.THRESHOLDS:
+            return Briefing(forecast)
+        thresholds_kw = outlook.thresholds_of(site, tables[THRESHOLDS.name].rows(day))
+        return Briefing(
+            forecast,
+            thresholds_kw,
+            outlook.price_interval_of(tables[UNCERTAINTY_SETS.name].rows(day)),
+        )
+
+    def is_over(day: dt.date) -> bool:
+        return backtest or (site.calendar.slots(day).end <= now and workspace.coverage.is_over(day))
+
+    with workspace.store.lock(site.name, method.name):
+        eve = results.eve(days[0])
+        counted = with_progress(workspace, method.name, days)
+        for result in run_days(workspace.forecaster, method, counted, brief, is_over, eve):
+            actuals = workspace.actuals_fingerprint(result.day)
+            seen = actuals if method.sight is Sight.TRUTH else None
+            planned = fingerprint(
+                workspace.gate_fingerprint(result.day), method.name, result.plan.start, seen
+            )
+            results.write(result, planned, fingerprint(planned, actuals, result.replay_start))
+            yield result
+
+
+def _shown(site: Site, result: DayResult, *, charted: bool) -> dict[Table, metadata.Metadata]:
+    shown = {SCHEDULE: metadata.of_plan(result), BIDS: metadata.of_bids(result)}
+    if result.settlement is not None:
+        shown[DISPATCH] = metadata.of_dispatch(result.settlement)
+        shown[SETTLEMENTS] = metadata.of_settlement(result.settlement)
+    if charted:
+        shown[SCHEDULE] |= metadata.day_chart(site, result.plan.schedule)
+    return shown

@@ -1,0 +1,111 @@
+"""The daily assets that lead from traces to thresholds."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import dagster as dg
+import pyarrow as pa
+
+from gridwright_assets.assets import metadata
+from gridwright_assets.assets.wiring import DayTable, Wiring, with_progress
+from gridwright_assets.store import outlook
+from gridwright_assets.store.parquet import Part
+from gridwright_assets.store.tables import (
+    DISTRIBUTIONS,
+    FORECASTS,
+    THRESHOLDS,
+    UNCERTAINTY_SETS,
+    Table,
+)
+from gridwright_assets.workspace import Workspace
+
+
+def forecast_asset(wiring: Wiring) -> dg.AssetsDefinition:
+    @wiring.asset(FORECASTS, deps=wiring.trace_keys())
+    def forecasts(context: dg.AssetExecutionContext) -> list[Part]:
+        """Each trace's point forecast and 80 % interval, from what was known at the gate."""
+        forecaster = wiring.workspace(context).forecaster
+        return _each_day(
+            context,
+            wiring,
+            FORECASTS,
+            lambda day: outlook.forecast_rows(forecaster, day),
+            metadata.of_forecasts,
+            metadata.forecast_skill,
+        )
+
+    return forecasts
+
+
+def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
+    # The first two need the forecasts of months before the day. Depending on those partitions
+    # would make a backfill run far past the days asked for, so they work them out from the traces.
+    @wiring.asset(DISTRIBUTIONS, deps=[wiring.key(FORECASTS.name)])
+    def distributions(context: dg.AssetExecutionContext) -> list[Part]:
+        """KDE and normal references for demand, Weibull for wind, and the law of clearness."""
+        assessor = wiring.workspace(context).assessor
+        return _each_day(
+            context,
+            wiring,
+            DISTRIBUTIONS,
+            lambda day: outlook.distribution_rows(assessor, day),
+            metadata.of_distributions,
+            metadata.fit_chart,
+        )
+
+    @wiring.asset(UNCERTAINTY_SETS, deps=[wiring.key(DISTRIBUTIONS.name)])
+    def uncertainty_sets(context: dg.AssetExecutionContext) -> list[Part]:
+        """The KL radius around each reference, and the interval of the day-ahead price."""
+        assessor = wiring.workspace(context).assessor
+        return _each_day(
+            context,
+            wiring,
+            UNCERTAINTY_SETS,
+            lambda day: outlook.uncertainty_set_rows(assessor, day),
+            metadata.of_uncertainty_sets,
+        )
+
+    @wiring.asset(
+        THRESHOLDS,
+        ins=wiring.ins(FORECASTS, DISTRIBUTIONS, UNCERTAINTY_SETS),
+    )
+    def thresholds(
+        context: dg.AssetExecutionContext,
+        forecasts: DayTable,
+        distributions: DayTable,
+        uncertainty_sets: DayTable,
+    ) -> list[Part]:
+        """The least supply whose worst-case chance of falling short is the site's risk."""
+        site, settings = wiring.site, wiring.workspace(context).assessor.settings
+
+        def rows(day: dt.date) -> pa.Table:
+            forecast = outlook.forecast_of(site, day, forecasts.rows(day))
+            return outlook.threshold_rows(
+                site, settings, forecast, distributions.rows(day), uncertainty_sets.rows(day)
+            )
+
+        return _each_day(context, wiring, THRESHOLDS, rows, metadata.of_thresholds)
+
+    return [distributions, uncertainty_sets, thresholds]
+
+
+def _each_day(
+    context: dg.AssetExecutionContext,
+    wiring: Wiring,
+    table: Table,
+    rows_for: Callable[[dt.date], pa.Table],
+    figures: Callable[[pa.Table], Mapping[str, Any]],
+    portrait: Callable[[Workspace, dt.date], Mapping[str, Any]] | None = None,
+) -> list[Part]:
+    """Every day shows its `figures` in the UI. Only the run's last gets the costly `portrait`."""
+    workspace, days, parts = wiring.workspace(context), wiring.days(context), []
+    for day in with_progress(workspace, table.name, days):
+        rows = rows_for(day)
+        parts.append(workspace.day_part(table, day, rows))
+        shown = {
+            **figures(rows),
+            **(portrait(workspace, day) if portrait and day == days[-1] else {}),
+        }
+        context.add_asset_metadata(shown, partition_key=day.isoformat())
+    return parts

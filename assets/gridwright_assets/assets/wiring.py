@@ -1,0 +1,127 @@
+"""What all assets of a site share: their names, their days, their workspace and their IO."""
+
+import datetime as dt
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dagster as dg
+import pyarrow as pa
+
+from gridwright_assets.store.parquet import Part
+from gridwright_assets.store.tables import TABLES, Table
+from gridwright_assets.workspace import Workspace
+from gridwright_solvers.site.site import Site
+
+# Ranged runs are what makes a backfill usable, and operators can do nothing about their label.
+warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)
+
+BACKTEST_TAG = "gridwright/backtest"
+"""On a run whose every day must be replayed, whatever the clock says."""
+
+
+@dataclass(frozen=True)
+class DayTable:
+    """An upstream table, read a day at a time so that a long run need not hold it all."""
+
+    workspace: Workspace
+    table: Table
+
+    def rows(self, day: dt.date) -> pa.Table:
+        return self.workspace.day_rows(self.table, day)
+
+
+class ParquetIOManager(dg.IOManager):
+    """Writes an asset's files atomically, for one day or for a range."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+
+    def handle_output(self, context: dg.OutputContext, obj: Sequence[Part]) -> None:
+        self._workspace.store.write(obj)
+
+    def load_input(self, context: dg.InputContext) -> DayTable:
+        name = context.asset_key.path[-1]
+        return DayTable(self._workspace, next(table for table in TABLES if table.name == name))
+
+
+@dataclass(frozen=True)
+class Wiring:
+    site: Site
+    partitions: dg.PartitionsDefinition[str]
+
+    @property
+    def prefix(self) -> str:
+        return dagster_name(self.site.name)
+
+    @property
+    def workspace_key(self) -> str:
+        return f"{self.prefix}_workspace"
+
+    @property
+    def io_key(self) -> str:
+        return f"{self.prefix}_parquet"
+
+    def key(self, *path: str) -> dg.AssetKey:
+        return dg.AssetKey([self.prefix, *map(dagster_name, path)])
+
+    def trace_keys(self) -> list[dg.AssetKey]:
+        return [self.key("traces", name) for name in self.site.traces]
+
+    def ins(self, *tables: Table) -> dict[str, dg.AssetIn]:
+        return {table.name: dg.AssetIn(self.key(table.name)) for table in tables}
+
+    def asset(
+        self, table: Table, *path: str, **more: Any
+    ) -> Callable[[Callable[..., object]], dg.AssetsDefinition]:
+        """`dagster.asset` for a function that returns parts of `table`."""
+        decorator: Callable[[Callable[..., object]], dg.AssetsDefinition] = dg.asset(
+            key=self.key(table.name, *path),
+            group_name=self.prefix,
+            metadata=schema_metadata(table),
+            io_manager_key=self.io_key,
+            required_resource_keys={self.workspace_key},
+            dagster_type=dg.Any,
+            **(self.daily if "day" in table.keys else {}),
+            **more,
+        )
+        return decorator
+
+    @property
+    def daily(self) -> dict[str, Any]:
+        """The arguments for daily partitions. A range is one run, since its days form a chain."""
+        policy = dg.BackfillPolicy.single_run()
+        return {"partitions_def": self.partitions, "backfill_policy": policy}
+
+    def workspace(self, context: dg.AssetExecutionContext) -> Workspace:
+        workspace: Workspace = getattr(context.resources, self.workspace_key)
+        return workspace
+
+    def days(self, context: dg.AssetExecutionContext) -> list[dt.date]:
+        """The run's days, once it is sure that the data can serve them."""
+        days = [dt.date.fromisoformat(key) for key in context.partition_keys]
+        coverage = self.workspace(context).coverage
+        if BACKTEST_TAG in context.run.tags:
+            coverage.require_replayable(days[0], days[-1])
+        else:
+            coverage.require_plannable(days[0])
+            coverage.require_plannable(days[-1])
+        return days
+
+
+def dagster_name(name: str) -> str:
+    """Dagster's names have no hyphens."""
+    return name.replace("-", "_")
+
+
+def schema_metadata(table: Table) -> dict[str, dg.TableSchema]:
+    columns = [dg.TableColumn(c.name, str(c.type), c.meaning) for c in table.columns]
+    return {"dagster/column_schema": dg.TableSchema(columns)}
+
+
+def with_progress(workspace: Workspace, step: str, days: Sequence[dt.date]) -> Iterator[dt.date]:
+    for done, day in enumerate(days):
+        workspace.progress(step, done, len(days))
+        yield day
+    workspace.progress(step, len(days), len(days))

@@ -1,0 +1,85 @@
+"""Charts for the Dagster UI."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.schedule import Carrier, Schedule
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.uncertainty.reference import Sample
+from gridwright_solvers.uncertainty.weather import WeatherFit
+from gridwright_solvers.uncertainty.weibull import WeibullWind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def as_markdown(figure: "Figure") -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=80)
+    return f"![chart](data:image/png;base64,{base64.b64encode(png.getvalue()).decode()})"
+
+
+def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) -> "Figure | None":
+    """Each sample's histogram under the laws fitted to it; None if all are constant."""
+    varying = {c: sample for c, sample in samples.items() if len(np.unique(sample.scores)) > 1}
+    weather = [fit for fit in weather if len(np.unique(fit.samples)) > 1]
+    if not varying and not weather:
+        return None
+    figure, panels = _panels(len(varying) + len(weather), columns=2)
+    for axes, (carrier, sample) in zip(panels, varying.items(), strict=False):
+        grid = _histogram(
+            axes, sample.scores, f"{carrier} demand, in multiples of its usual spread"
+        )
+        for family, label in [("kde", "KDE"), ("normal", "normal")]:
+            axes.plot(grid, sample.fit(family).shape.pdf(grid), label=label)
+    for axes, fit in zip(panels[len(varying) :], weather, strict=True):
+        what, law = (
+            ("m/s", "Weibull") if isinstance(fit.law, WeibullWind) else ("clearness index", "law")
+        )
+        grid = _histogram(axes, fit.samples, f"{fit.trace}, {what}")[1:]
+        axes.plot(grid, fit.law.pdf(grid), label=f"{law}, KS {fit.law.ks:.3f}")
+    for axes in panels:
+        axes.legend(frameon=False)
+    return figure
+
+
+def day_chart(site: Site, schedule: Schedule) -> "Figure":
+    """Supply stacked above zero and use below it, for each carrier."""
+    figure, panels = _panels(len(site.carriers), columns=1, width=9)
+    edges = np.arange(len(schedule.slots) + 1) * schedule.slots.hours
+    for axes, carrier in zip(panels, site.carriers, strict=True):
+        above, below = np.zeros(len(schedule.slots)), np.zeros(len(schedule.slots))
+        for index, (name, row) in enumerate(schedule.rows.items()):
+            if not (flow_kw := row.flow_kw(carrier)).any():
+                continue
+            base = np.where(flow_kw > 0, above, below)
+            axes.stairs(
+                base + flow_kw, edges, baseline=base, fill=True, color=f"C{index}", label=name
+            )
+            above, below = above + flow_kw.clip(min=0), below + flow_kw.clip(max=0)
+        axes.set(ylabel=f"{carrier}, kW", xlabel="hours from midnight", xlim=(0, edges[-1]))
+        if axes.patches:
+            axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _panels(count: int, columns: int, width: float = 4.8) -> tuple["Figure", list["Axes"]]:
+    from matplotlib.figure import Figure
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width * columns, 3 * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def _histogram(axes: "Axes", samples: Floats, label: str) -> Floats:
+    density, edges = np.histogram(samples, bins=min(30, len(np.unique(samples))), density=True)
+    axes.stairs(density, edges, fill=True, color="0.85", label=f"{len(samples):,} past values")
+    axes.set(xlabel=label, ylabel="density")
+    return np.linspace(edges[0], edges[-1], 200, dtype=float)

@@ -1,0 +1,142 @@
+"""The rows of the tables that lead up to a plan, and the way back from them."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridwright_assets.store.parquet import records_of, rows_of
+from gridwright_assets.store.tables import DISTRIBUTIONS, FORECASTS, THRESHOLDS, UNCERTAINTY_SETS
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.plan import PriceInterval
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.uncertainty.assessor import Assessor
+from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.uncertainty.kde import Kde
+from gridwright_solvers.uncertainty.kl import robust_threshold
+from gridwright_solvers.uncertainty.reference import Reference
+from gridwright_solvers.uncertainty.settings import RiskSettings
+from gridwright_solvers.uncertainty.weather import WeatherFit, weather_fits
+from gridwright_solvers.uncertainty.weibull import WeibullWind
+
+_PRICE = "day_ahead_price"
+
+
+def forecast_rows(forecaster: Forecaster, day: dt.date) -> pa.Table:
+    times, blocks = forecaster.calendar.slots(day).times, []
+    for trace in forecaster.subjects:
+        point = forecaster.point(trace, day)
+        low, high = forecaster.interval(trace, day) or (None, None)
+        labels = _repeated(len(times), trace=trace, model=point.model, note=point.note)
+        blocks.append({"time": times, "value": point.values, "low": low, "high": high, **labels})
+    return rows_of(FORECASTS, *blocks)
+
+
+def forecast_of(site: Site, day: dt.date, rows: pa.Table) -> Conditions:
+    traces = {name: _column(rows, "value", trace=name) for name in site.used_traces}
+    return Conditions(site.calendar.slots(day), traces, site.location)
+
+
+def distribution_rows(assessor: Assessor, day: dt.date) -> pa.Table:
+    weather = weather_fits(assessor.forecaster, day, assessor.settings.window_days)
+    return records_of(
+        DISTRIBUTIONS, [*_reference_records(assessor, day), *map(_weather_record, weather)]
+    )
+
+
+def _reference_records(assessor: Assessor, day: dt.date) -> Iterator[dict[str, Any]]:
+    for carrier in assessor.forecaster.site.carriers:
+        sample = assessor.sample(carrier, day)
+        for family in ("kde", "normal"):
+            shape = sample.fit(family).shape
+            yield {
+                "subject": carrier,
+                "family": family,
+                "samples": len(sample.scores),
+                "ks": shape.distance_from(sample.scores),
+                "location_kw": sample.location_kw,
+                "scale_kw": sample.scale_kw,
+                **vars(shape),
+            }
+
+
+def _weather_record(fit: WeatherFit) -> dict[str, Any]:
+    law = fit.law
+    record = {"subject": fit.trace, "samples": law.count, "ks": law.ks}
+    if isinstance(law, WeibullWind):
+        return record | {
+            "family": "weibull",
+            "shape": law.shape,
+            "scale_m_s": law.scale,
+            "calm_share": law.calm_share,
+        }
+    return record | {"family": "clearness", "mean": law.mean, "upper": law.upper, "rate": law.rate}
+
+
+def uncertainty_set_rows(assessor: Assessor, day: dt.date) -> pa.Table:
+    site = assessor.forecaster.site
+    times, blocks = site.calendar.slots(day).times, []
+    for carrier in site.carriers:
+        radius = assessor.radius(carrier, day)
+        ball = _repeated(
+            len(times), subject=carrier, kind="kl_ball", radius=radius.value, note=radius.note
+        )
+        blocks.append({"time": times, **ball})
+    if (interval := assessor.price_interval(day)) is not None:
+        labels = _repeated(len(times), subject=_PRICE, kind="interval", note="")
+        blocks.append(
+            {"time": times, "rise": interval.rise_per_kwh, "fall": interval.fall_per_kwh, **labels}
+        )
+    return rows_of(UNCERTAINTY_SETS, *blocks)
+
+
+def price_interval_of(rows: pa.Table) -> PriceInterval | None:
+    rise, fall = (_column(rows, name, subject=_PRICE) for name in ("rise", "fall"))
+    return PriceInterval(rise, fall) if len(rise) else None
+
+
+def threshold_rows(
+    site: Site,
+    settings: RiskSettings,
+    forecast: Conditions,
+    distributions: pa.Table,
+    sets: pa.Table,
+) -> pa.Table:
+    times, blocks = forecast.slots.times, []
+    for carrier in site.carriers:
+        fit = _matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
+        shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
+        reference = Reference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
+        risk, radius = settings.risk_of(carrier), _column(sets, "radius", subject=carrier).item(0)
+        blocks.append(
+            {
+                "time": times,
+                "forecast_kw": site.net_demand_kw(forecast, carrier),
+                "threshold_kw": robust_threshold(reference, risk, radius),
+                **_repeated(len(times), carrier=carrier, risk=risk, radius=radius),
+            }
+        )
+    return rows_of(THRESHOLDS, *blocks)
+
+
+def thresholds_of(site: Site, rows: pa.Table) -> Mapping[Carrier, Floats]:
+    return {carrier: _column(rows, "threshold_kw", carrier=carrier) for carrier in site.carriers}
+
+
+def _repeated(count: int, **values: object) -> dict[str, Any]:
+    return {name: [value] * count for name, value in values.items()}
+
+
+def _matching(rows: pa.Table, **values: str) -> pa.Table:
+    for name, value in values.items():
+        rows = rows.filter(pc.equal(rows[name], str(value)))
+    return rows
+
+
+def _column(rows: pa.Table, name: str, **where: str) -> Floats:
+    return np.array(_matching(rows, **where)[name].to_numpy(), dtype=float)

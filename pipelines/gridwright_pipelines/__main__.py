@@ -1,0 +1,3 @@
+from gridwright_pipelines.cli import main
+
+main()

@@ -1,0 +1,155 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import datetime as dt
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridwright_solvers.errors import AuditError, InputError
+
+FAILED, BAD_INPUT, PLAN_FALLS_SHORT = 1, 2, 3
+
+app = typer.Typer(
+    help="Day-ahead schedules for microgrids under uncertainty, and backtests of them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _day(text: str) -> dt.date:
+    try:
+        day = dt.date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a day; write it like 2025-03-31") from None
+    if not 1900 <= day.year <= 2200:
+        raise typer.BadParameter(f"{text!r} is not between the years 1900 and 2200")
+    return day
+
+
+SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")]
+_OUT = Path("out")
+
+
+@app.command()
+def demo(out: Out = _OUT) -> None:
+    """Backtest a built-in site and compare the methods. Needs no network."""
+    from gridwright_pipelines.commands.backtest import run_demo
+
+    run_demo(out)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented site.yaml, with sample data, that runs as it is."""
+    from gridwright_pipelines.sample import write_sample
+
+    site = write_sample(folder)
+    typer.echo(f"Wrote {site}, with real weather and generated loads and prices. Next:")
+    typer.echo(f"  gridwright check {site}\n  gridwright plan {site}")
+
+
+@app.command()
+def check(site: SitePath) -> None:
+    """Validate a site and its data, and show each trace's span, step, unit and gaps."""
+    from gridwright_pipelines.commands.check import run_check
+
+    run_check(site)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file.")],
+    column: Annotated[str, typer.Option(metavar="C", help="The column of values.")],
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="K=V", help="Keep these rows. A repeated K means either value."),
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="Z", help="The zone of stamps that carry none.")
+    ] = None,
+    stamp: Annotated[
+        str | None, typer.Option(metavar="S", help="What a stamp marks: start, end or instant.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show how one file is read."""
+    from gridwright_pipelines.commands.inspect import run_inspect
+
+    run_inspect(file, column, where or [], timezone, stamp, as_json=as_json)
+
+
+@app.command()
+def plan(
+    site: SitePath,
+    day: Annotated[
+        dt.date | None,
+        typer.Option(parser=_day, metavar="D", help="By default tomorrow, at the site."),
+    ] = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help="By default the site's.")] = None,
+    out: Out = _OUT,
+) -> None:
+    """Plan one day. Exits with 3 if the plan has shortfalls or is a fallback."""
+    from gridwright_pipelines.commands.plan import run_plan
+
+    if not run_plan(site, day, method, out):
+        raise typer.Exit(PLAN_FALLS_SHORT)
+
+
+@app.command()
+def backtest(
+    site: SitePath,
+    first: Annotated[
+        dt.date, typer.Option("--from", parser=_day, metavar="D", help="The first day.")
+    ],
+    last: Annotated[
+        dt.date, typer.Option("--to", parser=_day, metavar="D", help="The last day, included.")
+    ],
+    methods: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="By default passive, forecast, the site's own and hindsight."
+        ),
+    ] = None,
+    out: Out = _OUT,
+) -> None:
+    """Plan, replay and settle each day of a range, and compare the methods."""
+    from gridwright_pipelines.commands.backtest import run_backtest
+
+    run_backtest(site, first, last, methods, out)
+
+
+@app.command()
+def study(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="robust-chp")], out: Out = _OUT
+) -> None:
+    """Rerun a paper's experiments beside its published figures."""
+    from gridwright_pipelines.commands.study import print_study
+
+    print_study(name, out)
+
+
+@app.command()
+def ui(
+    sites: Annotated[
+        list[Path] | None, typer.Argument(metavar="SITE...", help="By default the demo site.")
+    ] = None,
+    out: Out = _OUT,
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="P")] = 3000,
+) -> None:
+    """Serve the Dagster UI on 127.0.0.1, with the daemon that plans tomorrow at each gate."""
+    from gridwright_pipelines.commands.ui import serve
+
+    raise typer.Exit(serve(sites or [], out, port))
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, AuditError, OSError) as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -1,0 +1,103 @@
+"""`plan`."""
+
+import datetime as dt
+from pathlib import Path
+
+from gridwright_assets.site_file import load_site
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.results import Results
+from gridwright_assets.store.tables import FORECASTS, PLANS, SCHEDULE, UNCERTAINTY_SETS
+from gridwright_pipelines.commands.terminal import print_table, warn
+from gridwright_pipelines.definitions import PLAN, tomorrow
+from gridwright_pipelines.runs import run_job
+from gridwright_solvers.methods import method_named
+from gridwright_solvers.methods.method import Sight
+from gridwright_solvers.site.plan import Plan, Status
+from gridwright_solvers.site.schedule import GRID, Target
+from gridwright_solvers.site.site import Site
+
+_MISSED = {
+    Target.SURPLUS: "of surplus with nowhere to go",
+    Target.LOAD: "unserved",
+    Target.HEAT: "of heat unserved",
+    Target.FINAL_CHARGE: "short of {device}'s final_kwh",
+    Target.POWER_MARGIN: "short of the power threshold",
+    Target.HEAT_MARGIN: "short of the heat threshold",
+}
+_SOURCES = {
+    "replayed": "the replay of the day before",
+    "planned": "the plan of the day before",
+    "site_file": "the site file's initial state, as no plan of the day before is stored",
+}
+
+
+def run_plan(path: Path, day: dt.date | None, name: str | None, out: Path) -> bool:
+    """Plan and print a day; True if the plan meets every target."""
+    site_file = load_site(path)
+    site, store = site_file.site, Store(out)
+    method = (
+        method_named(site.method, f"{path}: method")
+        if name is None
+        else method_named(name, "--method")
+    )
+    day = day or tomorrow(site)
+    warn(run_job(PLAN, site_file, out, day, day, [method]))
+    warn(_notes(store, site, day, method.sight), most=None)
+
+    results = Results(store, site.name, method.name)
+    plan = results.plan(day)
+    assert plan is not None
+    cost = f"{plan.cost:,.2f} {site.currency or ''}".strip()
+    print(f"{site.name}, {day}, {method.name}: {plan.status}, estimated cost {cost}")
+    print(f"It starts from {_SOURCES[results.records(PLANS, day)[0]['state_source']]}.\n")
+    _print_slots(site, plan)
+    for miss in plan.shortfalls:
+        what = _MISSED[miss.what].format(device=miss.device)
+        print(
+            f"{round(miss.amount_kwh, 3):,.10g} kWh {what} at {site.calendar.clock(miss.time)[-5:]}"
+        )
+    if plan.status is Status.FALLBACK:
+        print("The solver found no plan within time_limit_seconds, so this is the passive one.")
+    folder = store.folder(SCHEDULE, {"site": site.name, "method": method.name, "day": day})
+    print(f"\nStored in {folder}")
+    return plan.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+
+def _notes(store: Store, site: Site, day: dt.date, sight: Sight) -> list[str]:
+    """Where the plan had to make do with less than usual."""
+    used = [] if sight is Sight.TRUTH else [(FORECASTS, "trace", "forecast of")]
+    if sight is Sight.THRESHOLDS:
+        used.append((UNCERTAINTY_SETS, "subject", "radius for"))
+    notes: dict[str, None] = {}
+    for table, key, what in used:
+        part = store.read(table, {"site": site.name, "day": day})
+        for row in part.rows.to_pylist() if part else []:
+            if row["note"]:
+                notes[f"{what} {row[key]}: {row['note']}"] = None
+    return list(notes)
+
+
+def _print_slots(site: Site, plan: Plan) -> None:
+    columns = {"bid kW": plan.position_kw}
+    for name, row in plan.schedule.rows.items():
+        device = site.devices.get(name)
+        if device.is_given if device else name == GRID or not row.power_kw.any():
+            continue
+        columns[f"{name} kW"] = row.flow_kw(device.carrier) if device else row.power_kw
+        for label, values in [("on", row.units_on), ("kWh", row.energy_kwh)]:
+            if values is not None:
+                columns[f"{name} {label}"] = values
+    digits = 0 if max(abs(values).max() for values in columns.values()) >= 1000 else 1
+    print_table(
+        ["time", *columns],
+        [
+            [
+                site.calendar.clock(time)[-5:],
+                *(
+                    f"{values[slot]:z,.{0 if label.endswith(' on') else digits}f}"
+                    for label, values in columns.items()
+                ),
+            ]
+            for slot, time in enumerate(plan.schedule.slots.times)
+        ],
+    )

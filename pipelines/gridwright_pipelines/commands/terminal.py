@@ -1,0 +1,62 @@
+"""Tables, warnings and progress on the terminal."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+from rich.table import Table
+
+_MOST_WARNINGS = 10
+
+
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    """The first `text_columns` are set to the left, and the rest, as numbers, to the right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, column in enumerate(columns):
+        table.add_column(
+            column, justify="left" if index < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*row)
+    # Users' names are not markup, and a pipe has no width to fold figures at.
+    Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
+    ).print(table)
+
+
+def warn(warnings: Sequence[str], most: int | None = _MOST_WARNINGS) -> None:
+    for warning in warnings[:most]:
+        print(f"warning: {warning}", file=sys.stderr)
+    if most is not None and len(warnings) > most:
+        print(
+            f"warning: and {len(warnings) - most} more; `gridwright check` shows all",
+            file=sys.stderr,
+        )
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each step that reports its days."""
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    # Pyomo redirects the process's output while HiGHS runs, so the bars draw only between solves.
+    bars = Progress(
+        *columns,
+        console=Console(stderr=True),
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    tasks: dict[str, TaskID] = {}
+
+    def advance(step: str, done: int, total: int) -> None:
+        if step not in tasks:
+            tasks[step] = bars.add_task(step, total=total)
+        bars.update(tasks[step], completed=done, refresh=True)
+
+    with bars:
+        yield advance

@@ -1,0 +1,45 @@
+"""Runs a site's jobs in this process, recorded where the UI will find them."""
+
+import datetime as dt
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from gridwright_assets.assets.traces import QUALITY_CHECK
+from gridwright_assets.site_file import SiteFile
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.workspace import Progress
+from gridwright_pipelines.definitions import job_name, site_definitions
+from gridwright_pipelines.home import dagster_home
+from gridwright_solvers.methods.method import Method
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def run_job(
+    kind: str,
+    site_file: SiteFile,
+    out: Path,
+    first: dt.date,
+    last: dt.date,
+    methods: Sequence[Method[Any]],
+    progress: Progress | None = None,
+) -> list[str]:
+    """Run the days as one run, and return the traces' warnings. Raises what a step does."""
+    definitions = site_definitions(site_file, Store(out), first, last, methods, progress)
+    job = definitions.resolve_job_def(job_name(site_file.site, kind))
+    ends = {
+        "dagster/asset_partition_range_start": str(first),
+        "dagster/asset_partition_range_end": str(last),
+    }
+    with dg.DagsterInstance.from_config(str(dagster_home(out))) as instance:
+        if first == last:
+            result = job.execute_in_process(_QUIET, instance, partition_key=str(first))
+        else:
+            result = job.execute_in_process(_QUIET, instance, tags=ends)
+    checks = [
+        check for check in result.get_asset_check_evaluations() if check.check_name == QUALITY_CHECK
+    ]
+    return [line for check in checks for line in (check.description or "").splitlines()]

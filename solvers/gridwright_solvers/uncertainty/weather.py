@@ -1,0 +1,38 @@
+"""The laws of a site's wind and sun, fitted to the days before the gate."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site.keys import Dimension
+from gridwright_solvers.site.sun import sun_over
+from gridwright_solvers.uncertainty.clearness import ClearnessLaw, clearness_index, fit_clearness
+from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.uncertainty.weibull import WeibullWind, fit_weibull
+
+
+@dataclass(frozen=True)
+class WeatherFit:
+    trace: str
+    law: WeibullWind | ClearnessLaw
+    samples: Floats
+
+
+def weather_fits(forecaster: Forecaster, day: dt.date, window_days: int) -> Iterator[WeatherFit]:
+    """A law for each trace of wind speed or irradiance that has enough values."""
+    location = forecaster.site.location
+    slots = forecaster.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
+    for trace, series in forecaster.known_at_gate(day).series.items():
+        law: WeibullWind | ClearnessLaw | None = None
+        samples = series.over(slots)
+        if series.dimension is Dimension.SPEED:
+            law = fit_weibull(samples)
+        elif series.dimension is Dimension.IRRADIANCE and location is not None:
+            samples = clearness_index(samples, sun_over(location, slots))
+            law = fit_clearness(samples)
+        if law is not None:
+            yield WeatherFit(trace, law, samples[np.isfinite(samples)])
