@@ -10,7 +10,7 @@ from gridwright_solvers.site.calendar import ONE_DAY
 from gridwright_solvers.site.history import History, Publication
 from gridwright_solvers.site.keys import Dimension, Role
 from gridwright_solvers.site.sun import sun_over
-from gridwright_solvers.uncertainty.forecasting import drivers, lags, solar
+from gridwright_solvers.uncertainty.forecasting import drivers, lags, solar, week
 from gridwright_solvers.uncertainty.forecasting.days_off import days_off
 from gridwright_solvers.uncertainty.forecasting.dropouts import without_dropouts
 from gridwright_solvers.uncertainty.forecasting.past import (
@@ -94,7 +94,7 @@ def _own_terms(
         return usual, solar.clearness_terms(past, usual, clear_sky)
     terms: list[Term] = []
     if not subject.is_weather:
-        past, terms = lags.without_week(past, days_off(subject.holidays, day, len(past.values)))
+        past, terms = week.without_week(past, days_off(subject.holidays, day, len(past.values)))
     usual = past.profile(USUAL_HALF_LIFE_DAYS)
     if subject.is_wind:
         terms.append(lags.climate_term(past, usual))
@@ -111,7 +111,7 @@ def _driver_terms(
     if not present.any():
         return [], f"driver {name} has no values, and is left out"
     note = ""
-    if series.publication is Publication.AHEAD and not present[-1].all():
+    if series.publication is Publication.AHEAD and not present[-1, sheet.columns].all():
         note = f"driver {name} lacks values for the day, so there the forecast goes without it"
     scale = Scale.of(values[present], Role.OTHER, dimension)
     behind = None if present[-1].any() else sheet.past(series, scale.forth(values))
@@ -135,4 +135,4 @@ def _profile(past: Past, clear_sky: Floats | None) -> Floats:
     columns, present = np.arange(past.width), np.isfinite(profile)
     if not present.any():
         return np.zeros(past.width)
-    return np.interp(columns, columns[present], profile[present], period=past.width)
+    return np.asarray(np.interp(columns, columns[present], profile[present], period=past.width))

@@ -48,14 +48,13 @@ class Past:
 
     def profile(self, half_life_days: float) -> Floats:
         """The mean at each time of day, with older days fading. NaN before the first value."""
-        fresh, settled = self._weighted(_growth(len(self.values), half_life_days))
+        fresh, settled = self._weighted(half_life_days)
         fresh[1:] += np.cumsum(settled[:-1], axis=0, out=settled[:-1])
         return _later(ratio(fresh[:, 0], fresh[:, 1]), self.lead_days)
 
-    def profile_by_kind(self, half_life_days: float, kinds: Indices, doubt_days: float) -> Floats:
-        """The profile of days of each row's own kind, drawn to zero by `doubt_days` of zeros."""
-        growth = _growth(len(self.values), half_life_days)
-        fresh, settled = self._weighted(growth)
+    def profile_by_kind(self, half_life_days: float, kinds: Indices) -> Floats:
+        """The profile of days of each row's own kind. NaN before the first of them."""
+        fresh, settled = self._weighted(half_life_days)
         sums = np.zeros_like(settled)
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
@@ -63,8 +62,7 @@ class Past:
             sums[rows[older > 0]] = np.cumsum(settled[rows], axis=0)[older[older > 0] - 1]
         alike = np.flatnonzero(kinds[self.lead_days :] == kinds[: -self.lead_days])
         sums[alike + self.lead_days] += fresh[alike]
-        doubt = doubt_days * growth * 0.5 ** (self.lead_days / half_life_days)
-        return sums[:, 0] / (sums[:, 1] + doubt)
+        return ratio(sums[:, 0], sums[:, 1])
 
     def latest(self) -> Floats:
         """The newest value at each time of day: together, the last 24 hours before the gate."""
@@ -78,8 +76,10 @@ class Past:
         columns = np.arange(self.newest + 1 - self.slots_in(hours), self.newest + 1)
         return day_mean(latest[:, columns])
 
-    def _weighted(self, growth: Floats) -> tuple[Floats, Floats]:
+    def _weighted(self, half_life_days: float) -> tuple[Floats, Floats]:
         """Weighted values beside their weights, for the fresh cells and the settled ones."""
+        # Weights that grow with time turn every fading mean into a ratio of two running sums.
+        growth = np.exp2(np.arange(1 - len(self.values), 1) / half_life_days)[:, None]
         settled = np.empty((len(self.values), 2, self.width))
         np.multiply(self.settled, growth, out=settled[:, 1])
         np.multiply(np.where(self.settled, self.values, 0.0), growth, out=settled[:, 0])
@@ -99,11 +99,6 @@ def ratio(above: Floats, below: Floats) -> Floats:
 
 def or_zero(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0.0, values)
-
-
-def _growth(days: int, half_life_days: float) -> Floats:
-    # Weights that grow with time turn every fading mean into a ratio of two running sums.
-    return np.exp2(np.arange(1 - days, 1) / half_life_days)[:, None]
 
 
 def _later(values: Floats, days: int) -> Floats:

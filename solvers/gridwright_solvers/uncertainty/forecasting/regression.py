@@ -1,5 +1,6 @@
 """The one fit behind every learned forecast: a robust ridge regression, pooled over the day."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ LEAST_DAYS = 5
 _HALF_LIFE_DAYS = 150.0
 _PRIOR_DAYS = 2.0
 _PASSES = 2
+_MOST_CELLS = 3000
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def regress(target: Floats, base: Floats, terms: Sequence[Term]) -> Floats | Non
     usable = np.flatnonzero(np.isfinite(missed))
     if len(usable) < LEAST_DAYS * width:
         return None
-    cells = _about_hourly(usable, width)
+    cells = _thinned(usable, width)
     design = _design(terms, np.append(cells, np.arange((days - 1) * width, days * width)), width)
     train, ahead = design[:, : len(cells)], design[:, len(cells) :]
     priors = np.array([term.prior for term in terms])
@@ -65,13 +67,11 @@ def regress(target: Floats, base: Floats, terms: Sequence[Term]) -> Floats | Non
     return forecast
 
 
-def _about_hourly(cells: Indices, width: int) -> Indices:
-    """Neighbouring short slots teach the same lesson, so take one an hour, in rotation."""
-    stride = max(width // 24, 1)
-    if stride == 1:
-        return cells
-    chosen: Indices = cells[(cells // width + cells) % stride == 0]
-    return chosen if 2 * stride * len(chosen) > len(cells) else cells
+def _thinned(cells: Indices, width: int) -> Indices:
+    """Neighbouring slots teach the same lesson, so a long history is sampled, in rotation."""
+    stride = math.ceil(len(cells) / _MOST_CELLS)
+    chosen: Indices = cells[(cells // width + cells % width) % stride == 0]
+    return chosen if len(chosen) else cells
 
 
 def _design(terms: Sequence[Term], cells: Indices, width: int) -> Floats:

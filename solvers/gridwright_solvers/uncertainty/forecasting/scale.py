@@ -25,8 +25,7 @@ class Scale:
 
     @classmethod
     def of(cls, values: Floats, role: Role, dimension: Dimension) -> "Scale":
-        hourly = values[:: max(len(values) // 2000, 1) | 1]
-        median = float(np.median(hourly))
+        median = float(np.median(values))
         spread = float(np.abs(values - median).mean()) or 1.0
         if role is Role.PRICE or dimension is Dimension.PRICE:
             return cls(median, spread, compressed=True)
