@@ -1,5 +1,10 @@
-"""From the files that users have to values on a site's slots."""
+"""From the files that users have to values on a site's slots.
+
+`files` makes sheets of text from bytes, `tables` finds the header and the publisher, `times` and
+`values` read the cells, and `series` puts the readings on slots.
+"""
 
 from gridwright_assets.readers.ingestion import Ingested, definition, ingest
+from gridwright_assets.readers.inspection import Inspection, inspect_file
 
-__all__ = ["Ingested", "definition", "ingest"]
+__all__ = ["Ingested", "Inspection", "definition", "ingest", "inspect_file"]

@@ -2,34 +2,56 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gridwright_assets.readers import limits
+from gridwright_assets.readers.files.unpacking import find_files
+from gridwright_assets.readers.instants import HOUR, MINUTE, YEAR, iso
+from gridwright_assets.readers.reading import read_source
+from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.series import faults
+from gridwright_assets.readers.series.accumulation import accumulate
+from gridwright_assets.readers.series.conversion import Converted, Converter
+from gridwright_assets.readers.series.curve import Curve, through_samples
+from gridwright_assets.readers.series.meters import meter_curve
+from gridwright_assets.readers.series.readings import Readings
+from gridwright_assets.readers.series.resampling import on_slots
+from gridwright_assets.readers.series.steps import known_when_inferred
+from gridwright_assets.readers.tables.names import quote
+from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.trace import Trace
 
+_LARGEST = 1e15
+
 
 @dataclass(frozen=True)
 class Ingested:
     readings: pd.DataFrame
+    """All readings so far, as the files have them: `start`, `end`, `value`, `unit`."""
     slots: pd.DataFrame
+    """The site's slots, in the dimension's unit: `time`, `value`, `filled`, `known_at`."""
     dimension: Dimension
     unit: str
+    """The source's unit."""
     step_minutes: float | None
+    """The source's usual step."""
     warnings: tuple[str, ...]
 
 
 def definition(trace: Trace, calendar: Calendar) -> str:
     """A short hash of all that decides what a reading means."""
-    keys = trace.model_dump(
-        include={"file", "column", "where", "time", "stamp", "cumulative", "unit", "scale"}
-    )
+    keys = trace.model_dump(include={"column", "time", "stamp", "cumulative", "unit"})
+    keys["file"] = sorted(trace.file)
+    keys["where"] = {name: sorted(values) for name, values in trace.where.items()}
     keys["timezone"] = trace.timezone or calendar.zone
+    keys["scale"] = float(trace.scale)
     return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()[:12]
 
 
@@ -43,64 +65,160 @@ def ingest(
     currency: str | None,
     earlier: pd.DataFrame | None = None,
 ) -> Ingested:
-    """Read a regular CSV file whose first column holds ISO stamps with an offset."""
+    """Read a trace's files, join them to the `earlier` readings, and put all on the site's slots.
+
+    `folder` holds the site file. `dimension` is what the keys that use the trace need, if any do.
+    `earlier` is `readings` from a call with the same `definition`.
+    """
+    stored = None if earlier is None or earlier.empty else Readings.from_frame(earlier)
+    request = _request(name, trace, calendar, stored)
     try:
-        table = pd.read_csv(folder / trace.file[0], index_col=0, parse_dates=True)
-        values = table[trace.column].dropna().astype(float)
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"traces.{name}: cannot read {trace.file[0]}: {error}") from None
-    stamps = pd.DatetimeIndex(values.index).tz_convert("UTC").as_unit("us")
-    step = (stamps[1:] - stamps[:-1]).min()
-    starts = stamps - step if trace.stamp == "end" else stamps
-    unit = trace.unit or ""
-    readings = pd.DataFrame(
-        {"start": starts, "end": starts + step, "value": values.to_numpy(), "unit": unit}
-    )
-    if earlier is not None:
-        readings = pd.concat([earlier, readings]).drop_duplicates("start", keep="last")
-        readings = readings.sort_values("start", ignore_index=True)
-    series = readings.set_index("start")["value"]
-    if trace.valid:
-        series = series[series.between(*trace.valid)]
-    found, factor = _conversion(name, unit, step / pd.Timedelta(hours=1))
-    series = (series * factor * trace.scale).asfreq(step)
-    missing = series.isna()
-    run = missing.groupby((~missing).cumsum()).transform("sum")
-    short = missing & (run * (step / pd.Timedelta(hours=1)) <= trace.max_gap_hours)
-    ends = pd.Series(pd.DatetimeIndex(series.index) + step, series.index)
-    frame = pd.DataFrame(
-        {
-            "value": series.interpolate().where(~missing | short),
-            "filled": short,
-            "known_at": ends.mask(short).bfill(),
-        }
-    )
-    slot = pd.Timedelta(minutes=calendar.step_minutes)
-    if slot > step:
-        raise InputError(f"traces.{name}: readings shorter than a slot cannot be read")
-    frame = frame.iloc[np.repeat(np.arange(len(frame)), step // slot)].reset_index(drop=True)
-    frame.insert(0, "time", pd.date_range(series.index[0], periods=len(frame), freq=slot))
-    return Ingested(readings, frame, dimension or found, unit, step.total_seconds() / 60, ())
+        result = _ingest(trace, request, folder, calendar, dimension, currency, stored)
+    except InputError as error:
+        prefix = "" if str(error).startswith(f"traces.{name}") else f"traces.{name}: "
+        raise InputError(f"{prefix}{error}") from None
+    return replace(result, warnings=tuple(f"traces.{name}: {it}" for it in result.warnings))
 
 
-def _conversion(name: str, unit: str, hours: float) -> tuple[Dimension, float]:
-    import pint
-
-    if unit == "degC":
-        return Dimension.TEMPERATURE, 1.0
-    money = unit[:3].isupper() and unit[3:4] == "/"
-    one = pint.get_application_registry().Quantity(
-        1.0, "1" + unit[3:] if money else unit.replace("m2", "m**2")
+def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> Request:
+    last_length = int(stored.end[-1] - stored.start[-1]) if stored else 0
+    return Request(
+        column=trace.column,
+        where=trace.where,
+        timezone=trace.timezone,
+        stamp=trace.stamp,
+        time=trace.time,
+        unit=trace.unit,
+        cumulative=trace.cumulative,
+        scaled=trace.scale != 1,
+        trace=name,
+        site_zone=calendar.zone,
+        lone_step=last_length or calendar.step_minutes * MINUTE,
+        history_end=int(stored.end[-1]) if stored else None,
     )
-    for found, target, factor in [
-        (Dimension.POWER, "kW", 1.0),
-        (Dimension.POWER, "kWh", 1 / hours),
-        (Dimension.PRICE, "1/kWh", 1.0),
-        (Dimension.IRRADIANCE, "W/m**2", 1.0),
-        (Dimension.IRRADIANCE, "Wh/m**2", 1 / hours),
-        (Dimension.SPEED, "m/s", 1.0),
-        (Dimension.NUMBER, "", 1.0),
-    ]:
-        if one.is_compatible_with(target):
-            return found, float(one.m_as(target)) * factor
-    raise InputError(f"traces.{name}.unit: {unit!r} is not a unit that a trace can have")
+
+
+def _ingest(
+    trace: Trace,
+    request: Request,
+    folder: Path,
+    calendar: Calendar,
+    dimension: Dimension | None,
+    currency: str | None,
+    stored: Readings | None,
+) -> Ingested:
+    for key, given in (("file", trace.file), ("column", trace.column)):
+        if not given:
+            raise InputError(f"{request.key(key)}: is missing; a trace needs `file` and `column`")
+    paths = find_files(trace.file, folder, request.key("file"))
+    place = f"column {quote(trace.column)} of {paths[-1]}"
+    converter = Converter(request, place, dimension, currency)
+    if trace.unit is not None:
+        converter.unit(trace.unit)
+    source = read_source(paths, request)
+    readings, unit = source.readings, source.readings.newest_unit
+    if stored is not None:
+        readings = _with_history(stored, readings, converter)
+    span = f"{place}, {iso(readings.start[0])} to {iso(readings.end[-1])}"
+    limits.YEARS.check((readings.end[-1] - readings.start[0]) / YEAR, span)
+    converted = converter.convert(readings, unit)
+    is_valid, warnings = _valid(readings, converted, trace, request)
+    curve, doubts = _curve(readings, converted, is_valid, trace, request, source.layout.stamp)
+    slots = on_slots(curve, calendar)
+    if slots.empty:
+        raise InputError(
+            f"{span}: the readings cover no whole slot of {calendar.step_minutes} minutes; "
+            f"add readings, or check {request.key('valid')} and {request.key('max_gap_hours')}"
+        )
+    measured = curve.only(~curve.filled)
+    warnings += faults.stuck(measured, converted.dimension)
+    warnings += faults.spikes(measured, converted.dimension)
+    if converted.dimension is Dimension.PRICE:
+        warnings += faults.zero_price_days(slots, calendar)
+    return Ingested(
+        readings.to_frame(),
+        slots,
+        converted.dimension,
+        unit,
+        readings.step_minutes,
+        (*source.warnings, *doubts, *warnings),
+    )
+
+
+def _with_history(stored: Readings, fresh: Readings, converter: Converter) -> Readings:
+    request = converter.request
+    if stored.are_instants != fresh.are_instants:
+        raise InputError(
+            f"{request.key('stamp')}: {converter.place} has changed between instants and "
+            "intervals since it was last read; set the key, which starts a new history"
+        )
+    return accumulate(
+        stored,
+        fresh,
+        cumulative=request.cumulative,
+        is_amount=lambda unit: converter.unit(unit or fresh.newest_unit).is_amount,
+    )
+
+
+def _valid(
+    readings: Readings, converted: Converted, trace: Trace, request: Request
+) -> tuple[Flags, list[str]]:
+    low, high = trace.valid or (-np.inf, np.inf)
+    is_valid = (readings.values >= low) & (readings.values <= high)
+    is_absurd = is_valid & (np.abs(converted.values) > _LARGEST / max(abs(trace.scale), 1))
+    if is_absurd.any():
+        at = is_absurd.argmax()
+        raise InputError(
+            f"{readings.values[at]:g} at {iso(readings.start[at])} is too large to be a reading; "
+            f"set {request.key('valid')} to leave it out, or check {request.key('scale')}"
+        )
+    if is_valid.all():
+        return is_valid, faults.stand_ins(readings)
+    at, count = is_valid.argmin(), (~is_valid).sum()
+    warning = (
+        f"{readings.values[at]:g} at {iso(readings.start[at])} is outside `valid` "
+        f"[{low:g}, {high:g}] and counts as missing ({count} in all)"
+    )
+    return is_valid, [warning, *faults.stand_ins(readings.take(is_valid))]
+
+
+def _curve(
+    readings: Readings,
+    converted: Converted,
+    is_valid: Flags,
+    trace: Trace,
+    request: Request,
+    convention: str,
+) -> tuple[Curve, list[str]]:
+    """The valid readings as a function of time, scaled, and with short gaps filled."""
+    max_gap = trace.max_gap_hours * HOUR
+    start, end, is_amount = readings.start, readings.end, converted.is_amount
+    values = np.where(is_valid, converted.values, 0)
+    if trace.cumulative:
+        if not is_amount.all():
+            raise InputError(
+                f"{request.key('unit')}: a running total is an energy, such as kWh, not "
+                f"{readings.newest_unit or 'a plain number'}; correct it or remove `cumulative`"
+            )
+        key = request.key("cumulative")
+        curve, warnings = meter_curve(end[is_valid], values[is_valid], max_gap, key)
+        rates = curve.first * trace.scale, curve.last * trace.scale
+        return replace(curve, first=rates[0], last=rates[1]), warnings
+    if readings.are_instants:
+        if is_amount.any():
+            raise InputError(
+                f"{request.key('stamp')}: {readings.newest_unit} is gathered over an interval, but "
+                f"the stamps are instants; set the key to start or end, or for a meter's running "
+                f"total set {request.key('cumulative')}"
+            )
+        held = converted.dimension is Dimension.PRICE
+        return through_samples(
+            end[is_valid], values[is_valid] * trace.scale, max_gap, held=held
+        ), []
+    warnings = faults.running_total(values, int(start[0])) if is_amount.all() else []
+    values *= trace.scale
+    np.divide(values, (end - start) / HOUR, out=values, where=is_amount)
+    known = end
+    if convention != "range":
+        known = known_when_inferred(start, end, from_next_stamp=convention == "start")
+    return Curve.level(start, end, values, known).only(is_valid).bridged(max_gap), warnings

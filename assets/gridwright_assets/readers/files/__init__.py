@@ -1,0 +1,1 @@
+"""From bytes to sheets of text cells, whatever the container, format or encoding."""

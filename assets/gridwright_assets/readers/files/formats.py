@@ -1,0 +1,106 @@
+"""Tells the formats apart by their first bytes, and reads those that a library reads whole."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridwright_assets.readers import limits
+from gridwright_assets.readers.files.delimited import delimited_sheet
+from gridwright_assets.readers.files.encoding import to_utf8
+from gridwright_assets.readers.files.json_tables import json_sheets
+from gridwright_assets.readers.files.sheet import Cells, Sheet, Texts, check_shape
+from gridwright_assets.readers.files.unpacking import Content, unpack
+from gridwright_assets.readers.files.workbook import workbook_sheets
+from gridwright_solvers.errors import InputError
+
+_EPW_HEADER_LINES = 8
+
+
+def sheets_of(path: Path, names: Sequence[str]) -> Iterator[Sheet]:
+    """Every sheet in a file. `names` are the texts that the user expects to find in it."""
+    for content in unpack(path):
+        yield from _sheets(content, names)
+
+
+def _sheets(content: Content, names: Sequence[str]) -> list[Sheet]:
+    label, data = content.label, content.data
+    if content.is_workbook:
+        return workbook_sheets(label, data)
+    if data.startswith(b"PAR1"):
+        return [_parquet_sheet(label, data)]
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{label}: is an old or locked Excel workbook; save it as xlsx or CSV")
+    data, encoding = to_utf8(label, data, names)
+    if re.match(rb"\s*\Z", data):
+        return []
+    if re.match(rb"\s*<[!?a-zA-Z][^,;\t\n]*>\s*(<|\n)", data):
+        raise InputError(f"{label}: is a web page or XML, not a table; download the data as CSV")
+    if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data):
+        return json_sheets(label, data, encoding)
+    if data.startswith(b"LOCATION,") and b"\nDATA PERIODS," in data[:100_000]:
+        return [_epw_sheet(label, data, encoding)]
+    return [delimited_sheet(label, data, encoding)]
+
+
+def _parquet_sheet(label: str, data: bytes) -> Sheet:
+    import pyarrow.parquet
+
+    try:
+        meta = pyarrow.parquet.read_metadata(pa.BufferReader(data))
+        check_shape(label, meta.num_rows, meta.num_columns)
+        size = sum(meta.row_group(index).total_byte_size for index in range(meta.num_row_groups))
+        limits.UNPACKED_BYTES.check(size, label)
+        # As dictionaries, so that one long text in many rows is measured before it is repeated.
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=meta.schema.names)
+        table = file.read(use_threads=False)
+        table.validate(full=True)
+        limits.UNPACKED_BYTES.check(sum(map(_text_bytes, table.columns)), label)
+        columns = [_as_text(column) for column in table.columns]
+        names = ["" if name.startswith("__index_") else name for name in table.column_names]
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise InputError(f"{label}: damaged Parquet ({error}); export it again") from None
+    cells = Cells(columns, np.arange(1, table.num_rows + 1, dtype=np.int64))
+    return Sheet(label, "parquet", [names], lambda _: cells)
+
+
+def _text_bytes(column: Any) -> int:
+    return sum(
+        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+        for chunk in column.chunks
+        if pa.types.is_dictionary(chunk.type)
+    )
+
+
+def _as_text(column: Any) -> Texts:
+    kind = column.type
+    if pa.types.is_nested(kind) or pa.types.is_binary(getattr(kind, "value_type", kind)):
+        return pa.repeat("", len(column))
+    if pa.types.is_timestamp(kind):
+        column = column.cast(pa.timestamp("us"), safe=False).cast(pa.string())
+        if kind.tz:
+            column = pc.binary_join_element_wise(column, "Z", "")
+    return column.cast(pa.string()).fill_null("").combine_chunks()
+
+
+def _epw_sheet(label: str, data: bytes, encoding: str) -> Sheet:
+    """EnergyPlus weather has no column names of its own, so it takes pvlib's."""
+    from pvlib.iotools import read_epw
+
+    limits.ROWS.check(data.count(b"\n"), label)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            frame, meta = read_epw(io.StringIO(data.decode()))
+    except (ValueError, KeyError, TypeError, OverflowError, IndexError) as error:
+        raise InputError(f"{label}: damaged EPW ({error}); download it again") from None
+    rows = [[f"Time zone: {meta['TZ']}"], list(frame.columns)]
+    rows += [list(map(str, row)) for row in frame.itertuples(index=False)]
+    return Sheet.of(label, "epw", rows, _EPW_HEADER_LINES - 1, encoding)

@@ -1,0 +1,151 @@
+"""Finds a trace's files and takes them out of their archives, in memory and within limits."""
+
+import bz2
+import glob
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from gridwright_assets.readers import limits
+from gridwright_solvers.errors import InputError
+
+_Opener = Callable[[io.BytesIO], io.BufferedIOBase]
+_COMPRESSIONS: dict[bytes, _Opener] = {
+    b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
+    b"BZh": bz2.BZ2File,
+    b"\xfd7zXZ": lzma.LZMAFile,
+}
+_DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    OverflowError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
+_PAPERWORK = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml", ".png", ".jpg"}
+_CHUNK_BYTES = 1 << 25
+
+
+@dataclass(frozen=True)
+class Content:
+    label: str
+    data: bytes
+    is_workbook: bool = False
+
+
+def find_files(patterns: Sequence[str], folder: Path, key: str) -> list[Path]:
+    """The files that the paths and globs name, each once."""
+    found: dict[Path, None] = {}
+    for pattern in patterns:
+        try:
+            matches = _matches(pattern, folder)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{key}: {pattern!r} is not a usable path ({error})") from None
+        if not matches:
+            raise InputError(
+                f"{key}: no file matches {pattern!r} in {folder}; "
+                "give a path or a glob, relative to the site file"
+            )
+        found.update(dict.fromkeys(matches))
+        limits.FILES.check(len(found), key)
+    return list(found)
+
+
+def _matches(pattern: str, folder: Path) -> list[Path]:
+    # A name such as "prices [2024].csv" is a file before it is a pattern.
+    if (folder / pattern).is_file():
+        return [folder / pattern]
+    paths = []
+    for name in glob.iglob(pattern, root_dir=folder, recursive=True):  # noqa: PTH207
+        path = folder / name
+        # Excel keeps a lock file, ~$name, beside a workbook that is open.
+        if path.is_file() and not path.name.startswith("~$"):
+            paths.append(path)
+            if len(paths) > limits.FILES.most:
+                break
+    return sorted(paths)
+
+
+def unpack(path: Path) -> Iterator[Content]:
+    """What the file holds: itself, or the members of its archive. Bytes decide, not suffixes."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: there is no such file; check the path")
+        limits.FILE_BYTES.check(path.stat().st_size, str(path))
+        data = path.read_bytes()
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be opened ({error}); check its permissions") from None
+    return _Unpacker(str(path)).contents(str(path), data, 0)
+
+
+@dataclass
+class _Unpacker:
+    """Counts bytes and members over all the archives inside one file."""
+
+    place: str
+    size: int = 0
+    members: int = 0
+
+    def contents(self, label: str, data: bytes, depth: int) -> Iterator[Content]:
+        limits.ARCHIVE_DEPTH.check(depth, label)
+        opener = next((it for magic, it in _COMPRESSIONS.items() if data.startswith(magic)), None)
+        try:
+            if opener is not None:
+                data = self._decompress(opener, data)
+                yield from self.contents(label, data, depth + 1)
+            elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                yield from self._members(label, data, depth)
+            else:
+                yield Content(label, data)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(
+                f"{label}: the archive is damaged or locked ({error}); download or export it again"
+            ) from None
+
+    def _decompress(self, opener: _Opener, packed: bytes) -> bytes:
+        # Large contents are measured before they are kept, so that a bomb takes no memory.
+        with opener(io.BytesIO(packed)) as stream:
+            first = stream.read(_CHUNK_BYTES)
+            self._count(len(first))
+            if len(first) < _CHUNK_BYTES:
+                return first
+            while chunk := stream.read(_CHUNK_BYTES):
+                self._count(len(chunk))
+        with opener(io.BytesIO(packed)) as stream:
+            return stream.read()
+
+    def _members(self, label: str, data: bytes, depth: int) -> Iterator[Content]:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = sorted(archive.infolist(), key=lambda member: member.filename)
+            self.members += len(members)
+            limits.FILES.check(self.members, self.place)
+            self._count(sum(member.file_size for member in members))
+            if "xl/workbook.xml" in archive.namelist():
+                yield Content(label, data, is_workbook=True)
+                return
+            for member in filter(_may_hold_data, members):
+                with archive.open(member) as stream:
+                    inner = stream.read(member.file_size + 1)
+                yield from self.contents(f"{label}/{member.filename}", inner, depth + 1)
+
+    def _count(self, size: int) -> None:
+        self.size += size
+        limits.UNPACKED_BYTES.check(self.size, self.place)
+
+
+def _may_hold_data(member: zipfile.ZipInfo) -> bool:
+    path = PurePosixPath(member.filename)
+    hidden = path.name.startswith(".") or "__MACOSX" in path.parts
+    return not (member.filename.endswith("/") or hidden or path.suffix.lower() in _PAPERWORK)

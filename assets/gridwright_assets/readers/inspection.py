@@ -1,0 +1,60 @@
+"""Shows how one file is read, without a site."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from gridwright_assets.readers.instants import iso
+from gridwright_assets.readers.parts import Layout
+from gridwright_assets.readers.reading import read_source
+from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.tables.names import listing, quote
+from gridwright_solvers.errors import InputError
+
+
+@dataclass(frozen=True)
+class Inspection(Layout):
+    """The readings of one column, with values as the file has them."""
+
+    count: int
+    first: str
+    """The start of the first reading, in UTC."""
+    last: str
+    mean: float
+    min: float
+    max: float
+    blanks: int
+    """Rows with a stamp but no value."""
+    step_minutes: float | None
+    unit: str
+    warnings: tuple[str, ...]
+
+
+def inspect_file(
+    path: Path,
+    column: str,
+    *,
+    where: Mapping[str, Sequence[str]],
+    timezone: str | None,
+    stamp: str | None,
+) -> Inspection:
+    if stamp not in (None, "start", "end", "instant"):
+        raise InputError(f"--stamp: {quote(stamp)} is not known; use start, end or instant")
+    source = read_source([path], Request(column, where, timezone, stamp))
+    readings, warnings = source.readings, source.warnings
+    if len(readings.units) > 1:
+        warnings = [*warnings, f"the figures mix the units {listing(readings.units)}"]
+    return Inspection(
+        **asdict(source.layout),
+        count=len(readings),
+        first=iso(readings.start[0]),
+        last=iso(readings.start[-1]),
+        # Dividing first keeps a sum of huge stand-in values finite.
+        mean=float((readings.values / 2**32).mean() * 2**32),
+        min=float(readings.values.min()),
+        max=float(readings.values.max()),
+        blanks=source.blanks,
+        step_minutes=readings.step_minutes,
+        unit=readings.newest_unit,
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,175 @@
+"""Reads all the files of a trace into one series of readings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gridwright_assets.readers import limits
+from gridwright_assets.readers.files.formats import sheets_of
+from gridwright_assets.readers.instants import Ints
+from gridwright_assets.readers.parts import Layout, Part, read_part
+from gridwright_assets.readers.request import (
+    Habits,
+    MissingColumnError,
+    NothingToReadError,
+    Request,
+    UndecidedError,
+)
+from gridwright_assets.readers.series.readings import Readings
+from gridwright_assets.readers.series.steps import intervals
+from gridwright_assets.readers.tables.names import quote
+from gridwright_assets.readers.tables.table import Table, table_in
+from gridwright_assets.readers.times.conventions import asked_zone
+from gridwright_solvers.arrays import Flags
+from gridwright_solvers.errors import InputError
+
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the files say now."""
+
+    readings: Readings
+    layout: Layout
+    """That of the last file."""
+    blanks: int
+    warnings: list[str]
+
+
+def read_source(paths: Sequence[Path], request: Request) -> Source:
+    asked_zone(request)
+    parts, warnings = _read_parts(paths, request)
+    readings, doubts = _join(parts, request)
+    blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
+    warnings += [warning for part in parts for warning in part.warnings]
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings[_MOST_WARNINGS:] = [f"{more} more warnings about the files"]
+    return Source(readings, parts[-1].layout, blanks, warnings + doubts)
+
+
+def _read_parts(paths: Sequence[Path], request: Request) -> tuple[list[Part], list[str]]:
+    habits = Habits()
+    found: list[Part | Table] = []
+    empty: list[InputError] = []
+    rows = 0
+    for path in paths:
+        for table in _tables(path, request, empty):
+            rows += len(table)
+            limits.ROWS.check(rows, table.label)
+            try:
+                found.append(read_part(table, request, habits))
+            except UndecidedError:
+                found.append(table)
+            except NothingToReadError as error:
+                empty.append(error)
+    habits.complete = True
+    parts = []
+    for item in found:
+        try:
+            parts.append(item if isinstance(item, Part) else read_part(item, request, habits))
+        except NothingToReadError as error:
+            empty.append(error)
+    if not parts:
+        raise empty[0]
+    # A sheet for a month to come, or for another node, is nothing to warn of.
+    labels = "\n".join(part.label for part in parts)
+    unread = [path for path in paths if str(path) not in labels] if empty else []
+    return parts, [f"{path} has no readings for this trace" for path in unread]
+
+
+def _tables(path: Path, request: Request, empty: list[InputError]) -> Iterator[Table]:
+    """The file's tables that have the column. Sheets of notes do not, but some sheet must."""
+    names = [request.column, *request.time, *request.where]
+    names += [value for values in request.where.values() for value in values]
+    lacking: list[tuple[int, MissingColumnError]] = []
+    has_column = False
+    for sheet in sheets_of(path, names):
+        try:
+            table = table_in(sheet, request)
+        except MissingColumnError as error:
+            lacking.append((len(sheet.head), error))
+            continue
+        except NothingToReadError as error:
+            empty.append(error)
+        else:
+            yield table
+        has_column = True
+    if lacking and not has_column:
+        raise max(lacking, key=lambda pair: pair[0])[1]
+    if not has_column:
+        empty.append(NothingToReadError(f"{path}: is empty or holds no table; export it again"))
+
+
+def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:
+    """The parts' readings in order of time, each once."""
+    values = np.concatenate([part.values for part in parts])
+    sizes = [len(part.values) for part in parts]
+    units = list(dict.fromkeys(part.unit for part in parts))
+    codes = np.repeat(np.array([units.index(part.unit) for part in parts], np.int32), sizes)
+    start, end, warnings = _spans(parts, ~np.isnan(values), request)
+    readings = Readings(start, end, values, codes, tuple(units))
+    if not np.isnan(values).any() and (start[1:] > start[:-1]).all():
+        order = np.arange(len(values))
+    else:
+        order = np.flatnonzero(~np.isnan(values))
+        order = order[np.argsort(start[order], kind="stable")]
+        readings = readings.take(order)
+        is_copy = np.ones(len(order) - 1, dtype=bool)
+        for column in (readings.start, readings.end, readings.values, readings.unit_codes):
+            is_copy &= column[1:] == column[:-1]
+        keep = np.flatnonzero(np.append(True, ~is_copy))
+        readings, order = readings.take(keep), order[keep]
+    clashes = (readings.start[1:] < readings.end[:-1]) | (readings.start[1:] == readings.start[:-1])
+    if clashes.any():
+        at = int(clashes.argmax())
+        raise _conflict(parts, int(order[at]), int(order[at + 1]), request)
+    return readings, warnings
+
+
+def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints, Ints, list[str]]:
+    """Each row's interval. Steps are inferred over all files, since one may hold a single row."""
+    timings = [part.timing for part in parts]
+    start = np.concatenate([timing.stamps for timing in timings])
+    end = np.concatenate([it.stamps if it.ends is None else it.ends for it in timings])
+    if request.cumulative:
+        return end, end, []
+    conventions = {timing.convention: part for timing, part in zip(timings, parts, strict=True)}
+    if "instant" in conventions and len(conventions) > 1:
+        raise InputError(
+            f"{conventions['instant'].label} holds samples at instants, but other files hold "
+            f"intervals; set {request.key('stamp')}, or read them as separate traces"
+        )
+    warnings = []
+    sizes = [len(timing.stamps) for timing in timings]
+    for convention in sorted(conventions.keys() & {"start", "end"}):
+        rows = np.repeat([timing.convention == convention for timing in timings], sizes)
+        pick = slice(None) if rows.all() else rows
+        lengths, doubts = intervals(start[pick], has_value[pick], convention, request.lone_step)
+        if convention == "start":
+            end[pick] += lengths
+        else:
+            start[pick] -= lengths
+        warnings += doubts
+    return start, end, warnings
+
+
+def _conflict(parts: list[Part], first: int, second: int, request: Request) -> InputError:
+    bounds = np.cumsum([0] + [len(part.values) for part in parts])
+    places, labels, stamps = [], [], []
+    for position in (first, second):
+        at = int(np.searchsorted(bounds, position, "right")) - 1
+        part, index = parts[at], position - int(bounds[at])
+        where = "" if part.label in labels else f"{part.label}, "
+        value = f"{part.values[index]:.12g} {part.unit}".strip()
+        places.append(f"{where}row {part.rows[index]} ({quote(part.stamp_text(index))}: {value})")
+        labels.append(part.label)
+        stamps.append(part.timing.stamps[index])
+    cause = "give different readings for the same time" if stamps[0] == stamps[1] else "overlap"
+    return InputError(
+        f"{places[0]} and {places[1]} {cause}; delete the wrong one, or if the file holds several "
+        f"series, pick one with {request.key('where')}; if the clocks went back then, check "
+        f"{request.key('timezone')}"
+    )

@@ -1,0 +1,63 @@
+"""What the user asked to read, and what a set of files has shown about its habits."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from gridwright_solvers.errors import InputError
+
+_OPTIONS = ("column", "where", "timezone", "stamp")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A trace's keys or the options of `inspect`, with what is known of the site."""
+
+    column: str
+    where: Mapping[str, Sequence[str]]
+    timezone: str | None = None
+    stamp: str | None = None
+    time: Sequence[str] = ()
+    unit: str | None = None
+    cumulative: bool = False
+    scaled: bool = False
+    """The trace has a `scale`, which may be an exchange rate."""
+    trace: str | None = None
+    site_zone: str | None = None
+    lone_step: int = 3_600_000_000
+    """Microseconds that a reading lasts when there is no second one to tell."""
+    history_end: int | None = None
+    """The end of the stored readings, in microseconds."""
+
+    def key(self, key: str) -> str:
+        """The key as the user would write it."""
+        if self.trace is not None:
+            return f"traces.{self.trace}.{key}"
+        return f"--{key}" if key in _OPTIONS else f"the trace's `{key}`"
+
+
+class NothingToReadError(InputError):
+    """A sheet or file has no readings. That is an error only if no other has any."""
+
+
+class MissingColumnError(InputError):
+    """A sheet lacks the column. Other sheets of the same file may have it."""
+
+
+class UndecidedError(InputError):
+    """A file can be read in two ways. Other files of the same trace may settle it."""
+
+
+@dataclass
+class Habits:
+    """The date orders and decimal marks that the files of one trace have proved.
+
+    A file for 01/02/2024 cannot be read alone, but can beside the one for 13/02/2024.
+    """
+
+    proved: set[str] = field(default_factory=set)
+    complete: bool = False
+    """Every file has been seen, so `proved` may be relied on."""
+
+    def choose(self, possible: Collection[str]) -> str | None:
+        shown = self.proved.intersection(possible)
+        return shown.pop() if self.complete and len(shown) == 1 else None

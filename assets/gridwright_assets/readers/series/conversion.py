@@ -1,0 +1,84 @@
+"""Brings readings to the unit of the dimension that their trace must have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.series.readings import Readings
+from gridwright_assets.readers.tables.names import quote
+from gridwright_assets.readers.values.money import parse_money
+from gridwright_assets.readers.values.units import Unit, parse_unit
+from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.site.keys import Dimension
+
+_EXAMPLES = {
+    Dimension.POWER: "a power or an energy, such as kW or kWh",
+    Dimension.PRICE: "a price of energy, such as EUR/MWh or ct/kWh",
+    Dimension.IRRADIANCE: "an irradiance, such as W/m2 or kJ/m2",
+    Dimension.SPEED: "a speed, such as m/s or knots",
+    Dimension.TEMPERATURE: "a temperature, such as degC",
+    Dimension.NUMBER: "a plain number, such as 1 or %",
+}
+
+
+@dataclass(frozen=True)
+class Converted:
+    values: Floats
+    is_amount: Flags
+    """The value is still to be divided by the hours over which it was gathered."""
+    dimension: Dimension
+
+
+@dataclass(frozen=True)
+class Converter:
+    request: Request
+    place: str
+    wanted: Dimension | None
+    currency: str | None
+
+    def unit(self, text: str) -> Unit:
+        key = self.request.key("unit")
+        needs = _EXAMPLES[self.wanted] if self.wanted else "a unit such as kW, EUR/MWh or m/s"
+        if not text and self.wanted not in (None, Dimension.NUMBER):
+            raise InputError(f"{key}: {self.place} states no unit; set the key to {needs}")
+        unit = parse_unit(text, stated=True)
+        if unit is None:
+            raise InputError(f"{key}: {quote(text)} is not a known unit; use {needs}")
+        if self.wanted is not None and (unit.dimension is not self.wanted or unit.is_foreign):
+            raise InputError(
+                f"{key}: {self.place} is in {text}, but the site uses the trace as {needs}; "
+                "correct the unit or the column"
+            )
+        if unit.money and self.currency:
+            own = parse_money(self.currency)
+            if not unit.money.currencies & (own.currencies if own else {self.currency.upper()}):
+                raise InputError(
+                    f"{key}: {self.place} is in {text}, but the site's currency is "
+                    f"{self.currency}; correct `currency`, or set the unit to "
+                    f"{self.currency}/{text.partition('/')[2] or 'MWh'} and `scale` to what one "
+                    f"{text.partition('/')[0]} is worth in {self.currency}"
+                )
+        return unit
+
+    def convert(self, readings: Readings, newest: str) -> Converted:
+        """A reading that had no unit when it was read takes `newest`, that of the files now."""
+        present = np.bincount(readings.unit_codes, minlength=len(readings.units)) > 0
+        texts = [
+            (it if used else "") or newest for it, used in zip(readings.units, present, strict=True)
+        ]
+        units = [self.unit(text) for text in texts]
+        dimension = self.unit(newest).dimension
+        for text, unit in zip(texts, units, strict=True):
+            if unit.dimension is not dimension:
+                raise InputError(
+                    f"{self.request.key('unit')}: some readings are in {text} and others in "
+                    f"{newest or 'no unit'}; set the key to the one that is right"
+                )
+        codes = readings.unit_codes if len(set(units)) > 1 else 0
+        with np.errstate(over="ignore"):
+            values = readings.values * np.array([unit.factor for unit in units])[codes]
+        values += np.array([unit.shift for unit in units])[codes]
+        is_amount = np.array([unit.is_amount for unit in units])[codes]
+        return Converted(values, np.broadcast_to(is_amount, len(values)), dimension)

@@ -1,0 +1,137 @@
+"""Signs that a meter or a download has failed. None of them changes a value."""
+
+import numpy as np
+import pandas as pd
+
+from gridwright_assets.readers.instants import HOUR, iso
+from gridwright_assets.readers.series.curve import Curve
+from gridwright_assets.readers.series.readings import Readings
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.calendar import Calendar
+from gridwright_solvers.site.keys import Dimension
+
+_FEWEST = 12
+"""Fewer readings than this do not show what is usual."""
+_STUCK_HOURS = 6
+_STAND_INS = (-999, -999.9, -9999, -99999, -999999, 9999, 9999.9, 99999, 999999)
+
+
+def stuck(curve: Curve, dimension: Dimension) -> list[str]:
+    """A value that repeats for hours in a trace that otherwise moves.
+
+    Tariffs and switches stand still by nature. So do PV at night and a turbine at its rating, which
+    is why a value that the trace often has is not suspect.
+    """
+    if dimension in (Dimension.PRICE, Dimension.NUMBER) or len(curve) < _FEWEST:
+        return []
+    values = curve.first
+    # Differences of a meter's totals carry rounding noise.
+    moves = np.abs(np.diff(values)) > 1e-9 * np.abs(values[1:])
+    firsts = np.flatnonzero(np.append(True, moves | (curve.start[1:] != curve.end[:-1])))
+    counts = np.diff(firsts, append=len(values))
+    runs = np.flatnonzero(counts >= 6)
+    hours = (curve.end[firsts[runs] + counts[runs] - 1] - curve.start[firsts[runs]]) / HOUR
+    runs, hours = runs[hours >= _STUCK_HOURS], hours[hours >= _STUCK_HOURS]
+    if not len(runs):
+        return []
+    levels = values[firsts]
+    is_ordinary = np.ones(len(firsts), dtype=bool)
+    is_ordinary[runs] = False
+    moving = counts[is_ordinary & (levels != 0)]
+    if len(moving) < _FEWEST / 2:
+        return []
+    # The chance that an ordinary reading repeats the one before, as coarse meters often do.
+    repeats = max(1 - len(moving) / moving.sum(), 0.01)
+    seen = pd.Series(levels).value_counts()
+    long_runs = pd.Series(levels[runs]).value_counts()
+    days = (curve.end[-1] - curve.start[0]) / (24 * HOUR)
+    found = []
+    for run, length in zip(runs.tolist(), hours.tolist(), strict=True):
+        level = levels[run]
+        is_chance = (counts[run] - 1) * np.log10(repeats) + np.log10(len(values)) > -6
+        if level == 0:
+            is_habit = seen[level] > max(2, days / 30) or dimension is not Dimension.POWER
+            is_habit |= length < 24 and days < 3
+        else:
+            is_habit = length < 24 and (long_runs[level] > 2 or level == levels.max())
+        if not is_chance and not is_habit:
+            found.append((length, run))
+    if not found:
+        return []
+    length, run = max(found)
+    return [
+        f"stuck at {levels[run]:.6g} {dimension.value} for {length:.3g} hours from "
+        f"{iso(curve.start[firsts[run]])}{_others(len(found))}; check the meter"
+    ]
+
+
+def spikes(curve: Curve, dimension: Dimension) -> list[str]:
+    """Values far outside all that the trace otherwise does."""
+    values = curve.first
+    active = values[values != 0]
+    if dimension is Dimension.NUMBER or len(active) < _FEWEST:
+        return []
+    sample = active[:: len(active) // 100_000 * 2 + 1]
+    if dimension is Dimension.PRICE:
+        # Scarcity takes real markets to some two hundred times their usual price.
+        high = 250 * float(np.quantile(np.abs(sample), 0.75))
+        low = -high
+    else:
+        low = float(np.quantile(sample, 0.01, method="higher"))
+        high = float(np.quantile(sample, 0.99, method="lower"))
+        room = 2 * max(high - low, abs(high), abs(low))
+        low, high = low - room, high + room
+    found = np.flatnonzero((values < low) | (values > high))
+    if not len(found):
+        return []
+    worst = found[np.abs(values[found]).argmax()]
+    return [
+        f"a spike to {values[worst]:.6g} {dimension.value} at {iso(curve.start[worst])}"
+        f"{_others(len(found))}; if it is a fault, set `valid` to leave it out"
+    ]
+
+
+def stand_ins(readings: Readings) -> list[str]:
+    """Numbers such as -9999, which loggers write for no value, where no other value comes near."""
+    is_suspect = np.isin(readings.values, _STAND_INS)
+    if not is_suspect.any() or is_suspect.all():
+        return []
+    others = readings.values[~is_suspect]
+    low, high = 2 * min(others.min(), 0), 2 * max(others.max(), 0)
+    found = np.flatnonzero(is_suspect & ((readings.values < low) | (readings.values > high)))
+    return [
+        f"{readings.values[at]:g} at {iso(readings.start[at])}{_others(len(found))} looks like a "
+        "mark for no value; if it is, set `valid` to leave it out"
+        for at in found[:1]
+    ]
+
+
+def running_total(amounts: Floats, first: int) -> list[str]:
+    """Energy per interval that only ever rises is a meter's total."""
+    if len(amounts) < 2 * _FEWEST or (amounts[1:] < amounts[:-1]).any():
+        return []
+    if (amounts[1:] > amounts[:-1]).sum() < _FEWEST:
+        return []
+    return [
+        f"the values from {iso(first)} only rise; if they are a meter's total, set `cumulative`"
+    ]
+
+
+def zero_price_days(slots: pd.DataFrame, calendar: Calendar) -> list[str]:
+    """Some sources write zeros for a day whose auction has not been held."""
+    if not (slots["value"] == 0).any():
+        return []
+    known = slots.dropna()
+    days = pd.DatetimeIndex(known["time"]).tz_convert(calendar.zone).tz_localize(None).normalize()
+    is_zero = (known["value"] == 0).groupby(days)
+    is_blank = is_zero.all() & (is_zero.size() * calendar.step_minutes >= 12 * 60)
+    blank = is_blank.index[is_blank]
+    return [
+        f"every price on {day:%Y-%m-%d} is zero{_others(len(blank))}; the prices may be "
+        "unpublished, so download them again"
+        for day in blank[-1:]
+    ]
+
+
+def _others(count: int) -> str:
+    return f" (one of {count} such)" if count > 1 else ""

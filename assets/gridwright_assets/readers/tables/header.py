@@ -1,0 +1,122 @@
+"""Finds the header row of a sheet, and the wanted column in it."""
+
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import accumulate
+
+from gridwright_assets.readers.files.sheet import Row, Sheet
+from gridwright_assets.readers.request import MissingColumnError, Request
+from gridwright_assets.readers.tables.names import listing, matching, plain, quote
+from gridwright_assets.readers.tables.preamble import Preamble
+from gridwright_assets.readers.tables.publishers import recognise
+from gridwright_solvers.errors import InputError
+
+_NUMBER = re.compile(r"[-+(]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\)?")
+_DATA = re.compile(r"\d{1,4}[-/.:]\d\d?\b|\d{8}|[-+]?[\d.,]+$")
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Row
+    column: int
+    top: int
+    """The first row of the sheet below the header."""
+    preamble: Preamble
+    units: Row
+    """The row under the names, if it holds words such as units. Else empty."""
+
+
+def find_header(sheet: Sheet, request: Request) -> Header:
+    rows = [[plain(cell) for cell in row] for row in sheet.head]
+    at, places = _by_name(rows, request.column)
+    if not places:
+        at = _last_row_of_words(rows)
+        places = _by_other_means(rows, at, request.column)
+    names = rows[at] if at >= 0 else []
+    if not places:
+        near = get_close_matches(request.column, names, 1)
+        cure = f"did you mean {quote(near[0])}? " if near else ""
+        has = f"It has {listing(names)}" if names else "It has no header; give a column's number"
+        raise MissingColumnError(
+            f"{sheet.label}: no column {quote(request.column)} ({request.key('column')}); "
+            f"{cure}{has}"
+        )
+    if len(places) > 1:
+        choices = [f"field {place + 1}" for place in places]
+        raise InputError(
+            f"{sheet.label}: {listing([names[place] for place in places])} all fit "
+            f"{quote(request.column)}; set {request.key('column')} to one of {listing(choices)}"
+        )
+    under = rows[at + 1] if at + 1 < len(rows) else []
+    units = under if names and not _holds_data(under) else []
+    if not names:
+        names = [f"field {place + 1}" for place in range(max(map(len, rows)))]
+    return Header(names, places[0], at + 1, Preamble(rows[: max(at, 0)]), units)
+
+
+def _holds_data(row: Row) -> bool:
+    return any(_DATA.match(cell) for cell in row)
+
+
+def _by_name(rows: list[Row], column: str) -> tuple[int, list[int]]:
+    """The row that names the column. A title or a legend may name it too, but has no data below."""
+    at, places = -1, list[int]()
+    for index, row in enumerate(rows):
+        if places and _is_reading(row, places[0]):
+            break
+        # A number in a row of data is a value, even if it equals the column's name or place.
+        if len(row) < 2 or (_NUMBER.fullmatch(column) and all(map(_DATA.match, filter(None, row)))):
+            continue
+        if (found := matching(column, row)) and (not places or _replaces(row, rows[at])):
+            at, places = index, found
+    if places and _NUMBER.fullmatch(column) and at != _last_row_of_words(rows):
+        return -1, []
+    return at, places
+
+
+def _replaces(row: Row, above: Row) -> bool:
+    """Whether a second row that names the column is the header, not a repeat or a row of units."""
+    is_units = len(row) == len(above) and sum(map(bool, row)) < sum(map(bool, above))
+    return row != above and not is_units and not _holds_stamp(row)
+
+
+def _holds_stamp(row: Row) -> bool:
+    return any(re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d", cell) for cell in row)
+
+
+def _is_reading(row: Row, place: int) -> bool:
+    others = row[:place] + row[place + 1 :]
+    return place < len(row) and bool(_NUMBER.fullmatch(row[place])) and _holds_data(others)
+
+
+def _last_row_of_words(rows: list[Row]) -> int:
+    """The likely header: the fullest of the rows just above the first long run of data, or -1."""
+    runs = list(accumulate((len(row) > 1 and _holds_data(row) for row in rows), _extend, initial=0))
+    longest = max(runs)
+    first = runs.index(longest) - longest if longest else len(rows)
+    above = [
+        index for index in range(first) if sum(map(bool, rows[index])) and len(rows[index]) > 1
+    ]
+    above = [index for index in above[-2:] if index == above[-1] or not _holds_data(rows[index])]
+    if len(above) == 2 and above[0] + 1 == above[1]:
+        return max(reversed(above), key=lambda index: sum(map(bool, rows[index])))
+    return above[-1] if above else -1
+
+
+def _extend(run: int, continues: int) -> int:
+    return run + 1 if continues else 0
+
+
+def _by_other_means(rows: list[Row], at: int, column: str) -> list[int]:
+    """The column by its number, by pvlib's name for it, or by its group and name together."""
+    names = rows[at] if at >= 0 else []
+    if number := re.fullmatch(r"(?:field|column) ?(\d{1,4})\b.*|(\d{1,4})", column.lower()):
+        place = int(number[1] or number[2]) - 1
+        return [place] if 0 <= place < (len(names) or max(map(len, rows), default=0)) else []
+    for own in recognise(names, Preamble(rows[: max(at, 0)])).own_name(column):
+        if places := matching(own, names):
+            return places
+    upper: Row = rows[at - 1] if at > 0 else []
+    groups = accumulate(upper, lambda left, cell: cell or left)
+    return matching(column, [f"{it} {name}" for it, name in zip(groups, names, strict=False)])

@@ -1,0 +1,196 @@
+"""The conventions that publishers follow without stating them. One entry a layout."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TypeVar
+
+from gridwright_assets.readers.tables.names import letters
+from gridwright_assets.readers.tables.preamble import Preamble
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Patterns match names in lower case and without spaces or punctuation."""
+
+    name: str
+    header: Sequence[str] = ()
+    """Patterns that each match a whole column name."""
+    preamble: str = ""
+    """A pattern found in the text above the header."""
+    zone: str | None = None
+    stated_zone: Callable[[Preamble], Sequence[str]] | None = None
+    """Where the preamble has the zone, if not under a key such as `Time zone`."""
+    stamp: Mapping[str, str] = field(default_factory=dict)
+    """What a stamp marks, by a pattern for the column. The first that matches counts."""
+    short_steps_end: bool = False
+    """Stamps mark the start of an hour, but the end of anything shorter."""
+    period_minutes: int | None = None
+    """The length of the numbered periods of a day."""
+    date_order: str | None = None
+    decimal_mark: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    missing: Mapping[str, float] = field(default_factory=dict)
+    """The number that stands for no value."""
+    pvlib_module: str | None = None
+    """The module of `pvlib.iotools` that has pvlib's names for the columns."""
+
+    def own_name(self, pvlib_name: str) -> list[str]:
+        if self.pvlib_module is None:
+            return []
+        names = import_module(f"pvlib.iotools.{self.pvlib_module}").VARIABLE_MAP
+        return [own for own, pvlib in names.items() if letters(pvlib) == letters(pvlib_name)]
+
+
+def for_column(by_pattern: Mapping[str, _T], column: str) -> _T | None:
+    name = letters(column)
+    return next((it for pattern, it in by_pattern.items() if re.fullmatch(pattern, name)), None)
+
+
+def _offset_in_seconds(preamble: Preamble) -> list[str]:
+    facts = preamble.facts("utc_offset_seconds")
+    return [str(int(fact) / 3600) for fact in facts if re.fullmatch(r"-?\d{1,5}", fact)]
+
+
+GENERAL = Publisher("general")
+PUBLISHERS = (
+    Publisher(
+        "NYISO prices",
+        header=("timestamp", "ptid", "lbmp.*"),
+        zone="America/New_York",
+        short_steps_end=True,
+        date_order="mdy",
+        units={r".*\$mwhr?": "USD/MWh"},
+    ),
+    Publisher("NYISO", header=("timestamp", "ptid"), zone="America/New_York", date_order="mdy"),
+    Publisher(
+        "ERCOT",
+        header=("deliverydate|operday", "hourending|deliveryhour", "repeatedhourflag|dstflag"),
+        zone="America/Chicago",
+        stamp={".*": "end"},
+        date_order="mdy",
+        units={"settlementpointprice": "USD/MWh"},
+    ),
+    Publisher(
+        "PJM",
+        header=("datetimebeginning(utc|ept)",),
+        date_order="mdy",
+        units={".*(lmp|price)(da|rt)": "USD/MWh"},
+    ),
+    Publisher(
+        "CAISO prices",
+        header=("intervalstarttimegmt", "lmptype"),
+        units={"mw|value|prc": "USD/MWh"},
+    ),
+    Publisher(
+        "AEMO",
+        header=("settlementdate", "region(id)?", "rrp|totaldemand"),
+        zone="UTC+10:00",
+        stamp={".*": "end"},
+        date_order="dmy",
+        units={"rrp": "AUD/MWh", "totaldemand": "MW"},
+    ),
+    Publisher(
+        "British settlement",
+        header=("settlementdate", "settlementperiod"),
+        zone="Europe/London",
+        period_minutes=30,
+        date_order="dmy",
+    ),
+    Publisher("ENTSO-E", header=("mtu(utc|[cew]et.*)?",), date_order="dmy"),
+    Publisher(
+        "SMARD",
+        header=("datum(von)?", ".*(original|berechnete)aufl.*sungen"),
+        zone="Europe/Berlin",
+        decimal_mark=",",
+    ),
+    Publisher(
+        "SMARD in English",
+        header=("(start)?date", ".*(original|calculated)resolutions"),
+        zone="Europe/Berlin",
+        decimal_mark=".",
+    ),
+    Publisher(
+        "Nord Pool", header=("hours",), preamble="Elspot", zone="Europe/Oslo", date_order="dmy"
+    ),
+    Publisher(
+        "Fluvius",
+        header=("fromdate|vandatum", "ean(code)?", "register"),
+        zone="Europe/Brussels",
+        date_order="dmy",
+        decimal_mark=",",
+    ),
+    Publisher("Home Assistant", header=("entityid", "lastchanged"), stamp={".*": "instant"}),
+    Publisher(
+        "NSRDB",
+        header=("year", "minute"),
+        preamble="(?s)Location ID.*Time Zone",
+        stamp={".*": "instant"},
+        units={"(clearsky)?(ghi|dni|dhi)": "W/m2", "windspeed": "m/s", "temperature": "degC"},
+        missing={".*": -9999},
+        pvlib_module="psm4",
+    ),
+    Publisher(
+        "WIND Toolkit",
+        header=("year", "minute"),
+        preamble="Data Timezone",
+        stated_zone=lambda preamble: preamble.facts("Data Timezone"),
+        stamp={".*": "instant"},
+    ),
+    Publisher(
+        "TMY3",
+        header=("datemmddyyyy", "timehhmm", "etrwm2"),
+        stated_zone=lambda preamble: [row[3] for row in preamble.rows if len(row) > 3],
+        stamp={".*": "end"},
+        missing={".*": -9900},
+        pvlib_module="tmy",
+    ),
+    Publisher(
+        "EPW",
+        header=("datasourceunct", "ghiinfrared"),
+        stamp={".*": "end"},
+        units={"ghi|dni|dhi|etrn?": "Wh/m2", "temp(air|dew)": "degC", "windspeed": "m/s"},
+        missing={
+            "ghi.*|dni|dhi|etrn?": 9999,
+            "temp(air|dew)": 99.9,
+            "wind.*|relativehumidity": 999,
+            ".*skycover": 99,
+            "atmosphericpressure": 999999,
+        },
+    ),
+    Publisher(
+        "PVGIS",
+        header=("time(utc)?", "t2m"),
+        preamble=r"Latitude \(decimal degrees\)|inputs\.location\.latitude",
+        stated_zone=lambda _: ["UTC"],
+        stamp={".*": "instant"},
+        units={"g[bdr]?[hin]": "W/m2", "t2m": "degC", "ws10m": "m/s", "p": "W"},
+        pvlib_module="pvgis",
+    ),
+    Publisher(
+        "Open-Meteo",
+        header=("time",),
+        preamble="(?i)utc.offset.seconds",
+        stated_zone=_offset_in_seconds,
+        # Radiation, rain and gusts cover the interval before their stamp.
+        stamp={
+            ".*instant.*": "instant",
+            ".*(radiation|irradiance|precipitation|rain|snowfall|sunshine|gusts).*": "end",
+            ".*": "instant",
+        },
+    ),
+)
+
+
+def recognise(header: Sequence[str], preamble: Preamble) -> Publisher:
+    names = [letters(name) for name in header]
+    for publisher in PUBLISHERS:
+        has_columns = all(
+            any(re.fullmatch(pattern, name) for name in names) for pattern in publisher.header
+        )
+        if has_columns and re.search(publisher.preamble, preamble.text):
+            return publisher
+    return GENERAL

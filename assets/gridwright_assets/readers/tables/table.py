@@ -1,0 +1,165 @@
+"""The rows of one sheet that a trace asks for."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridwright_assets.readers.files.sheet import Row, Sheet, Texts
+from gridwright_assets.readers.instants import Ints
+from gridwright_assets.readers.request import NothingToReadError, Request
+from gridwright_assets.readers.tables.header import Header, find_header
+from gridwright_assets.readers.tables.names import fold, listing, matching, plain, quote
+from gridwright_assets.readers.tables.publishers import Publisher, recognise
+from gridwright_solvers.arrays import Flags
+from gridwright_solvers.errors import InputError
+
+_PADDING = ' \t\n"\xa0\u202f\u3000\ufeff\u200b'
+_SAMPLE_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    header: Header
+    publisher: Publisher
+    columns: list[Texts]
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def label(self) -> str:
+        return self.sheet.label
+
+    @property
+    def names(self) -> Row:
+        return self.header.names
+
+    @property
+    def value_name(self) -> str:
+        return self.names[self.header.column]
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        """Column by column, the first rows and some from all over the table."""
+        spread = np.linspace(0, len(self) - 1, _SAMPLE_ROWS).astype(np.int64)
+        picks = np.union1d(np.arange(min(len(self), _SAMPLE_ROWS)), spread)
+        return [
+            [plain(cell).strip(_PADDING) for cell in column.take(picks).to_pylist()]
+            for column in self.columns[: len(self.names)]
+        ]
+
+    def cells(self, column: int) -> Texts:
+        return pc.utf8_trim(self.columns[column], _PADDING)
+
+    def row(self, index: int | np.integer) -> Row:
+        return [plain(column[int(index)].as_py()) for column in self.columns]
+
+    def place(self, index: int | np.integer) -> str:
+        return f"{self.label}, row {self.rows[index]}"
+
+    def only(self, keep: Flags) -> "Table":
+        if keep.all():
+            return self
+        columns = [column.filter(keep) for column in self.columns]
+        return replace(self, columns=columns, rows=self.rows[keep])
+
+    def find(self, name: str, key: str) -> int:
+        places = matching(name, self.names)
+        if len(places) != 1:
+            cause = "more than one column" if places else "no column"
+            raise InputError(
+                f"{self.label}: {cause} {quote(name)} ({key}); choose from {listing(self.names)}"
+            )
+        return places[0]
+
+
+def flags(mask: Texts) -> Flags:
+    return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def distinct(cells: Texts) -> tuple[list[str], Ints]:
+    """The different texts and each row's place among them, so that each is parsed only once."""
+    encoded = cells.dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def table_in(sheet: Sheet, request: Request) -> Table:
+    header = find_header(sheet, request)
+    cells = sheet.below(header.top)
+    blank = pa.repeat("", len(cells.rows))
+    columns = cells.columns + [blank] * (len(header.names) - len(cells.columns))
+    table = Table(sheet, header, recognise(header.names, header.preamble), columns, cells.rows)
+    table = _under_this_header(table)
+    if not len(table):
+        raise NothingToReadError(f"{sheet.label}: has a header but no rows; export it again")
+    for name, wanted in request.where.items():
+        table = _where(table, name, wanted, request.key("where"))
+    return table
+
+
+def _under_this_header(table: Table) -> Table:
+    """Without repeats of the header, and without the rows under any other header."""
+    if not table.header.top:
+        return table
+    written = [*table.names, *table.sheet.head[table.header.top - 1]]
+    names = {name for name in written if re.search(r"[^\W\d]", name)}
+    known = pa.array(names, pa.string())
+    suspects = np.zeros(len(table), dtype=bool)
+    for column in {0, table.header.column}:
+        suspects |= flags(pc.is_in(table.columns[column], known))
+    keep = np.ones(len(table), dtype=bool)
+    ours = True
+    for index in np.flatnonzero(suspects):
+        row = table.row(index)
+        has_data = any(re.match(r"[-+]?\d", cell) for cell in set(row) - set(written))
+        if has_data or sum(map(bool, row)) < 2:
+            continue
+        same = [fold(cell) for cell in row[: len(table.names)]] == list(map(fold, table.names))
+        if not same and table.value_name in row and len(names.intersection(row)) > 1:
+            raise InputError(
+                f"{table.place(index)}: a second header has other columns than the first; "
+                "keep the two tables in separate files, and name both with a glob"
+            )
+        if same != ours and (same or row[0] in names):
+            ours = same
+            keep[index:] = ours
+        keep[index] = False
+    return table.only(keep)
+
+
+def _where(table: Table, name: str, wanted: Sequence[str], key: str) -> Table:
+    texts, codes = distinct(table.cells(table.find(name, key)))
+    forms = {_comparable(value) for value in wanted}
+    keep = np.array([_comparable(text) in forms for text in texts], dtype=bool)[codes]
+    if not keep.any():
+        raise NothingToReadError(
+            f"{table.label}: no row has {listing(wanted)} in column {quote(name)}; "
+            f"set {key} to one of {listing(texts)}"
+        )
+    return table.only(keep)
+
+
+def _comparable(text: str) -> str:
+    # Spreadsheets write 12 as 12.0, and guard long numbers as ="0012".
+    return re.sub(r"(?<=\d)\.0+$", "", fold(text)).strip('=". ')
+
+
+def refuse_spilled_cells(table: Table) -> None:
+    """A cell beyond the header means that the row's cells may have slipped from their names."""
+    if table.sheet.separator is None:
+        return
+    for column in range(len(table.names), len(table.columns)):
+        spilled = np.flatnonzero(flags(pc.not_equal(table.cells(column), "")))
+        if len(spilled):
+            raise InputError(
+                f"{table.place(spilled[0])}: has more cells than the header has names "
+                f"({len(table.names)}); put quotes around cells that contain "
+                f"{table.sheet.separator!r}, such as numbers with a decimal comma"
+            )

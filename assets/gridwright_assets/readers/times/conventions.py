@@ -1,0 +1,99 @@
+"""Decides the zone of a table's stamps, and what they mark."""
+
+import datetime as dt
+import re
+
+from gridwright_assets.readers.instants import HOUR, Ints
+from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.tables.names import letters, quote
+from gridwright_assets.readers.tables.publishers import for_column
+from gridwright_assets.readers.tables.table import Table
+from gridwright_assets.readers.times.clock_changes import Offsets
+from gridwright_assets.readers.times.columns import Moment, role
+from gridwright_assets.readers.times.written import Written
+from gridwright_assets.readers.times.zones import parse_zone, zone_in
+from gridwright_solvers.errors import InputError
+
+_ZONE_KEYS = ("time zone", "tz", "Zeitzone", "UTC offset", "time reference", "time standard")
+_ENDING = (
+    r"(?i)\b(hours?|interval|period)[- ]end(ing)?\b|\bend of (the |each )?(hour|interval|period)"
+)
+
+
+def asked_zone(request: Request) -> dt.tzinfo | None:
+    if request.timezone is None:
+        return None
+    zone = parse_zone(request.timezone)
+    if zone is None:
+        raise InputError(
+            f"{request.key('timezone')}: {quote(request.timezone)} is not a time zone; "
+            "use an IANA name such as Europe/Berlin, or an offset such as UTC+10:00"
+        )
+    return zone
+
+
+def choose_zone(
+    table: Table, moment: Moment, request: Request
+) -> tuple[dt.tzinfo | None, dt.tzinfo | None]:
+    """The zone of stamps without an offset, and the one that it overrules, if any.
+
+    What the file states beyond doubt comes first, then `timezone`, then what the file suggests or
+    its publisher is known to use, then the site's zone.
+    """
+    asked = asked_zone(request)
+    own, certain = _own_zone(table, moment) or (None, False)
+    if certain:
+        return own, asked
+    if asked is not None:
+        return asked, own
+    return own or (parse_zone(request.site_zone) if request.site_zone else None), None
+
+
+def _own_zone(table: Table, moment: Moment) -> tuple[dt.tzinfo, bool] | None:
+    preamble, publisher = table.header.preamble, table.publisher
+    if named := zone_in(moment.title(table)):
+        return named
+    name = table.names[moment.date[0]]
+    said = re.search(rf"(?<!\w){re.escape(name)} (?:is )?in ([^,\n]+)", preamble.text)
+    if name and said and (named := zone_in(said[1])):
+        return named
+    if "local" in name.lower() and publisher.stated_zone is None and "UTC" in preamble.text:
+        return None
+    facts = list(publisher.stated_zone(preamble)) if publisher.stated_zone else []
+    facts += preamble.facts(*_ZONE_KEYS)
+    for column, heading in enumerate(table.names):
+        if letters(heading) in ("timezone", "tz") and len(set(table.sample[column])) == 1:
+            facts.append(table.sample[column][0])
+    facts += re.findall(
+        r"(?i)\b(?:times?|(?:time ?)?stamps?|hours|dates?)(?: are| is)?"
+        r"(?: given| shown| expressed)?(?: in| are|:) ([^,\n]+)",
+        preamble.text,
+    )
+    for fact in facts:
+        if named := zone_in(fact):
+            return named
+        if zone := parse_zone(fact):
+            return zone, True
+    zone = parse_zone(publisher.zone) if publisher.zone else None
+    return None if zone is None else (zone, False)
+
+
+def zones_differ(used: Offsets, other: dt.tzinfo, wall: Ints) -> bool:
+    return bool((used.before_change(wall) != Offsets.of(other, wall).before_change(wall)).any())
+
+
+def choose_convention(table: Table, moment: Moment, written: Written, request: Request) -> str:
+    """`start`, `end`, `instant`, or `range` for rows that give both ends."""
+    if written.end is not None:
+        return "instant" if request.stamp == "instant" else "range"
+    if request.stamp is not None:
+        return request.stamp
+    publisher = table.publisher
+    if known := for_column(publisher.stamp, table.value_name):
+        return known
+    if publisher.short_steps_end and (written.start.wall % HOUR).any():
+        return "end"
+    if named := role(moment.title(table)):
+        return named
+    is_ending = written.start.runs_to_24 or re.search(_ENDING, table.header.preamble.text)
+    return "end" if is_ending else "start"

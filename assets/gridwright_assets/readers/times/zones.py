@@ -1,0 +1,91 @@
+"""Time zones as users and files name them."""
+
+import datetime as dt
+import re
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from gridwright_assets.readers.tables.names import plain, words
+
+_FIXED_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0.0),
+    **{"bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"akst": -9, "akdt": -8, "hst": -10, "jst": 9, "kst": 9, "sast": 2, "nzst": 12, "nzdt": 13},
+    **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11},
+}
+# Above a column, CET means the clock of Central Europe, summer time included.
+_CLOCKS = {
+    "Europe/Brussels": ("cet cest", "mez mesz", "cet", "mez"),
+    "Europe/Athens": ("eet eest", "eet"),
+    "Europe/Lisbon": ("wet west", "wet"),
+    "Europe/London": ("gmt bst", "bst gmt"),
+    "America/New_York": ("est edt", "edt est", "ept", "eastern time", "eastern prevailing"),
+    "America/Chicago": ("cst cdt", "cdt cst", "cpt", "central time", "central prevailing"),
+    "America/Denver": ("mst mdt", "mdt mst", "mpt", "mountain time"),
+    "America/Los_Angeles": ("pst pdt", "pdt pst", "ppt", "pacific time"),
+}
+_OFFSET = r"([-+])\s?(\d\d?)(?::?([0-5]\d))?"
+
+
+def parse_zone(text: str) -> dt.tzinfo | None:
+    """An IANA name, an offset such as `UTC+10:00` or `-6`, or a common abbreviation."""
+    text = plain(text).lower().replace("\u2212", "-")
+    if (hours := offset_hours(text)) is not None and text not in ("cet", "mez", "eet", "wet"):
+        return _fixed(hours)
+    if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", text):
+        return _fixed(float(text)) if abs(float(text)) <= 14 else None
+    name = _clock_named(words(text), whole=True) or _iana_names().get(text)
+    return ZoneInfo(name) if name else None
+
+
+def offset_hours(text: str, zone: dt.tzinfo | None = None) -> float | None:
+    """The offset that follows a stamp. `zone` tells which CST or IST is meant."""
+    if match := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", text):
+        hours = int(match[2]) + int(match[3] or 0) / 60
+        return None if hours > 14 else hours * (-1 if match[1] == "-" else 1)
+    for month in (1, 7) if zone else ():
+        moment = dt.datetime(2020, month, 15, tzinfo=zone)
+        if (moment.tzname() or "").lower() == text:
+            return (moment.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
+    return _FIXED_HOURS.get(text)
+
+
+def zone_in(text: str) -> tuple[dt.tzinfo, bool] | None:
+    """The zone that a column's name or a sentence gives, and whether it leaves no doubt.
+
+    People write EST or CET both for standard time and for whatever the clock shows.
+    """
+    text = plain(text).replace("\u2212", "-")
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+", text):
+        if name.lower() in _iana_names():
+            return ZoneInfo(_iana_names()[name.lower()]), True
+    offset = re.search(rf"(?:utc|gmt) ?{_OFFSET}", text.lower())
+    if offset and (hours := offset_hours(offset[0])) is not None:
+        return _fixed(hours), True
+    spelled = words(text)
+    if name := _clock_named(spelled, whole=False):
+        return ZoneInfo(name), not re.search(r"\b(cet|mez|eet|wet)\b(?! \w+s[tz]\b)", spelled)
+    if re.search(r"(\b|time|date)(utc|gmt)\b|\butc(time|date)", spelled):
+        return dt.UTC, True
+    for word in spelled.split():
+        if word in _FIXED_HOURS and word not in ("z", "west"):
+            return _fixed(_FIXED_HOURS[word]), False
+    return None
+
+
+def _clock_named(spelled: str, *, whole: bool) -> str | None:
+    for name, spellings in _CLOCKS.items():
+        if any(it == spelled or (not whole and f" {it} " in f" {spelled} ") for it in spellings):
+            return name
+    return None
+
+
+def _fixed(hours: float) -> dt.tzinfo:
+    return dt.timezone(dt.timedelta(minutes=round(hours * 60)))
+
+
+@cache
+def _iana_names() -> dict[str, str]:
+    # "localtime" is the host's zone, on which nothing may depend.
+    return {name.lower(): name for name in available_timezones() - {"localtime"}}

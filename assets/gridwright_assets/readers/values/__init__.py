@@ -1,0 +1,1 @@
+"""From the cells that say how much, to numbers with a unit."""

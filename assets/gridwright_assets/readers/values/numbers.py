@@ -1,0 +1,193 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridwright_assets.readers.files.sheet import Texts
+from gridwright_assets.readers.request import Habits, UndecidedError
+from gridwright_assets.readers.tables.names import plain, quote
+from gridwright_assets.readers.tables.table import Table, distinct
+from gridwright_assets.readers.values.units import is_sign
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+
+_MISSING = {
+    *("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "*", "m", "x"),
+    *("na", "n/a", "n.a.", "n/e", "nan", "-nan", "<na>", "null", "none", "nil", "\\n"),
+    *("missing", "unknown", "unavailable", "no data", "k.a."),
+    *("#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!"),
+}
+_SWITCHES = {"true": "1", "false": "0", "on": "1", "off": "0", "yes": "1", "no": "0"}
+_CELL = re.compile(
+    r"(?P<minus>[-+]?) ?(?P<before>[^\d.,+-]*?) ?(?P<inner>-?) ?"
+    r"(?P<digits>\d(?:[\d.,' ]*\d)?[.,]?|[.,]\d+)(?P<exponent>[eE][-+]?\d{1,3})?"
+    r"(?P<trailing>-?) ?(?P<after>[^\d.,+-].*?)?",
+    re.ASCII,
+)
+_FORMS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+"
+        rf"|[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}})"  # lakhs, as in 1,23,456
+        rf"({re.escape(mark)}\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats
+    decimal_mark: str
+    signs: dict[str, int]
+    """The units and currency signs in the cells, with the first row that has each."""
+
+
+class _Cell(NamedTuple):
+    digits: str
+    exponent: str
+    negative: bool
+    sign: str
+
+    def marks(self) -> set[str]:
+        """The decimal marks with which these digits are a number."""
+        return {mark for mark, form in _FORMS.items() if form.fullmatch(self.digits)}
+
+    def value(self, mark: str) -> float:
+        number = float(re.sub(rf"[^\d{mark}]", "", self.digits).replace(",", ".") + self.exponent)
+        return -number if self.negative else number
+
+
+def plain_numbers(cells: Texts) -> Floats:
+    """The cells that are numbers as a program writes them; NaN for the others."""
+    quick = _cast(cells)
+    if quick is None:
+        is_plain = pc.match_substring_regex(cells, r"^[-+]?\d+(\.\d*)?([eE][-+]?\d{1,2})?$")
+        quick = _cast(pc.if_else(is_plain, cells, None))
+    assert quick is not None
+    return quick
+
+
+def is_number(text: str) -> bool:
+    cell = _split(text)
+    return cell is not None and bool(cell.marks())
+
+
+def read_numbers(table: Table, habits: Habits) -> Numbers:
+    cells = table.cells(table.header.column)
+    numbers = _quickly(table, cells, habits) or _cell_by_cell(table, cells, habits)
+    if (infinite := np.isinf(numbers.values)).any():
+        _refuse(table, int(infinite.argmax()), "is not a finite number; mend or empty the cell")
+    return numbers
+
+
+def _cast(cells: Texts) -> Floats | None:
+    try:
+        cells[:50].cast(pa.float64())
+        return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False), np.float64)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _quickly(table: Table, cells: Texts, habits: Habits) -> Numbers | None:
+    """Bare numbers whose decimal mark is beyond doubt."""
+    shown = _proved(table.sample[table.header.column])
+    mark = shown.pop() if len(shown) == 1 else "." if table.sheet.point_is_decimal else None
+    if mark is None or (mark == "," and pc.any(pc.match_substring(cells, ".")).as_py()):
+        return None
+    empty = pc.is_in(cells, pa.array(_MISSING | {text.upper() for text in _MISSING}))
+    if pc.any(empty).as_py():
+        cells = pc.if_else(empty, None, cells)
+    values = _cast(cells if mark == "." else pc.replace_substring(cells, ",", "."))
+    if values is None:
+        return None
+    habits.proved |= _proved(table.sample[table.header.column])
+    return Numbers(values, mark, {})
+
+
+def _cell_by_cell(table: Table, cells: Texts, habits: Habits) -> Numbers:
+    texts, codes = distinct(cells)
+    first_rows = np.unique(codes, return_index=True)[1].tolist()
+    parsed: dict[int, _Cell] = {}
+    signs: dict[str, int] = {}
+    for text, row in zip(texts, first_rows, strict=True):
+        if plain(text).lower() in _MISSING:
+            continue
+        cell = _split(text)
+        if cell is None or not cell.marks() or (cell.sign and not is_sign(cell.sign)):
+            _refuse(table, row, "is not a number; mend the cell, or empty it to mark it missing")
+        parsed[row] = cell
+        if cell.sign:
+            signs.setdefault(cell.sign, row)
+    mark = _decimal_mark(table, parsed, habits)
+    values = [parsed[row].value(mark) if row in parsed else np.nan for row in first_rows]
+    return Numbers(np.array(values, dtype=np.float64)[codes], mark, signs)
+
+
+def _split(text: str) -> _Cell | None:
+    text = plain(text).translate(_SPELLINGS).lstrip("='").strip('"')
+    text = _SWITCHES.get(text.lower(), text)
+    # Accountants put brackets around a negative number.
+    bracketed = re.fullmatch(r"([^\d(]*)\(([^()]*\d[^()]*)\)([^\d)]*)", text)
+    match = _CELL.fullmatch("".join(bracketed.groups()) if bracketed else text[:200])
+    if match is None or len(text) > 200:
+        return None
+    minuses = (match["minus"] + match["inner"] + match["trailing"]).count("-") + bool(bracketed)
+    sign = (match["before"] + (match["after"] or "")).strip()
+    if minuses > 1:
+        return None
+    return _Cell(match["digits"], match["exponent"] or "", minuses == 1, sign)
+
+
+def _proved(texts: Iterable[str]) -> set[str]:
+    """The marks that some of the texts cannot be read without."""
+    cells = [cell for text in texts if (cell := _split(text)) and not cell.sign]
+    return {marks.pop() for cell in cells if len(marks := cell.marks()) == 1}
+
+
+def _decimal_mark(table: Table, cells: dict[int, _Cell], habits: Habits) -> str:
+    proofs: dict[str, int] = {}
+    doubts: dict[str, int] = {}
+    for row, cell in cells.items():
+        if len(marks := cell.marks()) == 1:
+            proofs.setdefault(marks.pop(), row)
+        elif mark := re.search(r"[.,]", cell.digits):
+            doubts.setdefault(mark[0], row)
+    if table.sheet.point_is_decimal and "." in doubts:
+        proofs.setdefault(".", doubts["."])
+    if len(proofs) == 2:
+        other = table.row(proofs[","])[table.header.column]
+        _refuse(
+            table,
+            proofs["."],
+            f"has a decimal point, but {quote(other)} in row {table.rows[proofs[',']]} has a "
+            "decimal comma; write all numbers in one way",
+        )
+    habits.proved.update(proofs)
+    if proofs or not doubts:
+        return next(iter(proofs), ".")
+    elsewhere = _proved(cell for column in table.sample for cell in column)
+    if len(elsewhere) == 1:
+        return elsewhere.pop()
+    if known := table.publisher.decimal_mark or habits.choose(".,"):
+        return known
+    row = min(doubts.values())
+    raise UndecidedError(
+        f"{_cite(table, row)} is ambiguous: its mark could set off decimals or thousands, and no "
+        "other number settles it; export without thousands marks, or with other than three decimals"
+    )
+
+
+def _cite(table: Table, row: int) -> str:
+    text = table.row(row)[table.header.column]
+    return f"{table.place(row)}, column {quote(table.value_name)}: {quote(text)}"
+
+
+def _refuse(table: Table, row: int, cause: str) -> NoReturn:
+    raise InputError(f"{_cite(table, row)} {cause}")

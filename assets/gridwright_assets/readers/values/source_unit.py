@@ -1,0 +1,104 @@
+"""Finds the unit that a file states for a column, and weighs it against the trace's."""
+
+import re
+from collections.abc import Iterator
+
+from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.tables.names import letters, listing, plain, quote
+from gridwright_assets.readers.tables.publishers import for_column
+from gridwright_assets.readers.tables.table import Table, distinct
+from gridwright_assets.readers.values.money import parse_money
+from gridwright_assets.readers.values.units import parse_unit
+from gridwright_solvers.errors import InputError
+
+_UNIT_NAMES = ("unit", "units", "uom", "unitofmeasurement", "unitofmeasure", "einheit", "eenheid")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
+
+
+def choose_unit(table: Table, signs: dict[str, int], request: Request) -> tuple[str, list[str]]:
+    """The unit that applies, or "", and a warning if the file gives another."""
+    own = next((text for text in _candidates(table, request) if parse_unit(text)), "")
+    in_cells = next((sign for sign in signs if parse_unit(sign)), "")
+    unit = request.unit if request.unit is not None else own or in_cells
+    for sign, row in signs.items():
+        if not _sign_fits(sign, unit or next(iter(signs)), request):
+            raise InputError(
+                f"{table.place(row)}, column {quote(table.value_name)}: the cell is in {sign}, "
+                f"but the column is read in {unit or next(iter(signs))}; write every cell in one "
+                f"unit, and set {request.key('unit')} to it"
+            )
+    if own and not _agree(own, unit, request) and own.lower() not in unit.lower().split("/"):
+        return unit, [
+            f"{table.label} gives column {quote(table.value_name)} in {own}, but it is read in "
+            f"{unit}, as {request.key('unit')} says; remove the key if the file is right"
+        ]
+    return unit, []
+
+
+def _agree(own: str, unit: str, request: Request) -> bool:
+    first, second = parse_unit(own), parse_unit(unit, stated=True)
+    return bool(first and second and first.agrees(second, in_any_currency=request.scaled))
+
+
+def _sign_fits(sign: str, unit: str, request: Request) -> bool:
+    money = parse_money(sign)
+    if money is None or sign == unit:
+        return sign == unit or _agree(sign, unit, request)
+    whole = parse_unit(unit, stated=True)
+    other = whole.money if whole else parse_money(unit)
+    return bool(other and (money.fits(other) or (request.scaled and money.worth == other.worth)))
+
+
+def _candidates(table: Table, request: Request) -> Iterator[str]:
+    """Texts that may be the unit, from the nearest to the column to the farthest."""
+    name, header = table.value_name, table.header
+    yield for_column(table.publisher.units, name) or ""
+    yield from _in_name(name)
+    if header.column < len(header.units):
+        yield header.units[header.column].strip("()[] ")
+    yield from _in_unit_column(table, request)
+    preamble = header.preamble
+    yield from preamble.facts(f"{name} unit", f"{name} units", f"units.{name}")
+    for pattern in (rf"units\.{re.escape(name)}: (\S+)", rf"\b{re.escape(name)} in ([^\s,]+)"):
+        yield from re.findall(pattern, preamble.text)
+    yield from preamble.facts(*_UNIT_NAMES)
+    # A title's unit holds for all columns only if it names just one, and no column has its own.
+    titled = re.findall(r"\bin ([^\s,]{2,})", preamble.text) + _BRACKETS.findall(preamble.text)
+    units = {text for text in titled if len(text) > 1 and parse_unit(text)}
+    is_general = not any(f"{other} in " in preamble.text for other in table.names if len(other) > 3)
+    if len(units) == 1 and is_general:
+        yield from units
+
+
+def _in_name(name: str) -> Iterator[str]:
+    """The unit in a name such as `Price [EUR/MWh]`, `Load in kW` or `wind_speed_m_s`."""
+    is_temperature = re.search(r"(?i)temp|bulb|dew|^t(\b|_|\d)", name)
+    for text in map(str.strip, reversed(_BRACKETS.findall(name))):
+        # (C) may as well be a phase or a building.
+        if text.upper() not in ("C", "F", "K") or is_temperature:
+            yield text
+    spaced = re.sub(r"(?<=[a-z]{2})(?=(EUR|USD|GBP|[kKMG]Wh?\b))", " ", _BRACKETS.sub("", name))
+    tokens = [it for it in re.split(r"[\s_:,/]+", plain(spaced)) if it]
+    for count in range(min(len(tokens), 4), 0, -1):
+        before, last = [it.lower() for it in tokens[:-count]], tokens[-count:]
+        text = "/".join(it for it in last if it.lower() != "per")
+        # What is left of "price per kWh" or "kg/MWh" is not the unit.
+        if before[-1:] == ["per"] or last[0].lower() == "per" or f"/{last[0]}" in name:
+            continue
+        if text.lower() in ("ms", "wm2"):
+            yield {"wm2": "W/m2", "ms": "m/s" if "wind" in name.lower() else ""}[text.lower()]
+        elif len(text) > 1 or text == "%" or is_temperature or (before and text in "Ww"):
+            yield text
+
+
+def _in_unit_column(table: Table, request: Request) -> Iterator[str]:
+    for column, name in enumerate(table.names):
+        if letters(name.rpartition(".")[2]) not in _UNIT_NAMES or column == table.header.column:
+            continue
+        units = {parse_unit(text): text for text in distinct(table.cells(column))[0] if text}
+        if len(units) > 1 and set(units) != {None}:
+            raise InputError(
+                f"{table.label}: column {quote(name)} has more than one unit, "
+                f"{listing(list(units.values()))}; keep one with {request.key('where')}"
+            )
+        yield from units.values()

@@ -1,0 +1,140 @@
+"""Units as files and users spell them, and their conversion to Gridwright's."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+from gridwright_assets.readers.tables.names import plain
+from gridwright_assets.readers.values.money import Money, parse_money
+from gridwright_solvers.site.keys import Dimension
+
+# Keys are in lower case: a header's MW is often written mw, and never means milliwatts then.
+_SPELLINGS = {
+    spelling: name
+    for name, spellings in {
+        **{it: it.lower() for it in ("kW", "MW", "GW", "Wh", "GWh", "J", "kJ", "MJ", "GJ")},
+        "W": "w watt watts",
+        "kWh": "kwh kwhr",
+        "MWh": "mwh mwhr",
+        "Btu": "btu",
+        "kiloBtu": "kbtu",
+        "megaBtu": "mmbtu",
+        "therm": "therm therms",
+        "m": "m",
+        "km": "km",
+        "m**2": "m2 sqm qm",
+        "cm**2": "cm2",
+        "s": "s sec",
+        "hour": "h hr hour",
+        "knot": "kn kt kts knot knots",
+        "mph": "mph",
+        "km/hour": "kph kmh",
+        "m/s": "mps",
+        "degC": "c °c oc degc celsius",
+        "degF": "f °f degf fahrenheit",
+        "kelvin": "k kelvin",
+        "percent": "% percent pct",
+    }.items()
+    for spelling in spellings.split()
+}
+_PLAIN_NUMBER = {"", "1", "-", "none", "unitless", "dimensionless", "fraction", "pu", "p.u."}
+# The pint unit of each dimension, and of its amount over an hour.
+_TARGETS = (
+    (Dimension.POWER, "kW", False),
+    (Dimension.POWER, "kWh", True),
+    (Dimension.IRRADIANCE, "W/m**2", False),
+    (Dimension.IRRADIANCE, "Wh/m**2", True),
+    (Dimension.SPEED, "m/s", False),
+    (Dimension.TEMPERATURE, "degC", False),
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value times `factor`, plus `shift`, is in the dimension's unit."""
+
+    dimension: Dimension
+    factor: float = 1.0
+    shift: float = 0.0
+    is_amount: bool = False
+    """The value adds up over its interval, as energy does, and is divided by its hours."""
+    money: Money | None = None
+    is_foreign: bool = False
+    """A real unit of no dimension that a site uses, such as hPa. It suits only a driver."""
+
+    def agrees(self, other: "Unit", *, in_any_currency: bool = False) -> bool:
+        same_kind = (self.dimension, self.is_amount) == (other.dimension, other.is_amount)
+        same_size = math.isclose(self.factor, other.factor) and self.shift == other.shift
+        if self.money and other.money and not in_any_currency:
+            return same_size and self.money.fits(other.money)
+        return same_kind and same_size
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(text: str, *, stated: bool = False) -> Unit | None:
+    """The unit, or None. A file must use a common spelling; `stated` allows all of pint's."""
+    text = _tidy(text)
+    if text.lower() in _PLAIN_NUMBER:
+        return Unit(Dimension.NUMBER) if stated else None
+    top, _, bottom = text.partition("/")
+    if bottom and (money := parse_money(top, any_code=True)):
+        energy = _physical(bottom.replace("mW", "MW"), stated)
+        if energy and energy.dimension is Dimension.POWER and energy.is_amount:
+            return Unit(Dimension.PRICE, money.worth / energy.factor, money=money)
+        return None
+    return _physical(text, stated)
+
+
+def is_sign(text: str) -> bool:
+    """Whether the text beside a number is a unit or a currency."""
+    # A lone letter is more often a flag, such as E for estimated, or k for thousands.
+    if len(text) == 1 and text.isalpha() and text not in "Wp":
+        return False
+    return parse_money(text) is not None or parse_unit(text) is not None
+
+
+def _tidy(text: str) -> str:
+    text = plain(text).replace("\u2212", "-").replace("^", "").replace("**", "")
+    text = re.sub(r"(?i)( per |/)(interval|slot|period)$", "", text)
+    text = re.sub(r"(?i)^(deg(rees?)?[ _.]*|° )(?=[cf])", "", text)
+    text = re.sub(r"[ .*·](m|s|h)-([12])$", lambda it: f"/{it[1]}{it[2].strip('1')}", text)
+    return re.sub(r"(?i) ?/ ?| per ", "/", text)
+
+
+def _physical(text: str, stated: bool) -> Unit | None:
+    names: list[str] = []
+    for part in text.split("/"):
+        name = part if part in ("mW", "mWh") else _SPELLINGS.get(part.lower())
+        # Only words reach pint, which would evaluate any arithmetic that it is given.
+        if name is None and stated and (word := re.fullmatch(r"([^\W\d]{1,30})([23]?)", part)):
+            name = f"{word[1]}**{word[2]}" if word[2] else word[1]
+        if name is None or len(names) == 3:
+            return None
+        names.append(name)
+    return _convert("/".join(names), stated)
+
+
+def _convert(expression: str, stated: bool) -> Unit | None:
+    import pint
+
+    try:
+        unit = _registry().parse_units(expression)
+        for dimension, target, is_amount in _TARGETS:
+            if unit.is_compatible_with(target):
+                zero, one = (_registry().Quantity(it, unit).m_as(target) for it in (0.0, 1.0))
+                # Rounding keeps kW to kW at exactly 1.
+                return Unit(dimension, float(f"{one - zero:.13g}"), round(zero, 10), is_amount)
+    except (pint.PintError, ValueError, TypeError, AttributeError, KeyError):
+        return None
+    if expression == "percent":
+        return Unit(Dimension.NUMBER, 0.01)
+    return Unit(Dimension.NUMBER, is_foreign=True) if stated else None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
