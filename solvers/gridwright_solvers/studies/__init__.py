@@ -1,0 +1,8 @@
+"""The experiments of the papers behind the methods, rerun on Gridwright's own models."""
+
+from collections.abc import Mapping
+
+from gridwright_solvers.studies.robust_chp import ROBUST_CHP
+from gridwright_solvers.studies.study import Study
+
+STUDIES: Mapping[str, Study] = {study.name: study for study in (ROBUST_CHP,)}
