@@ -30,6 +30,13 @@ def test_a_few_days_give_their_mean_day_and_say_so(days):
     assert forecast.values == pytest.approx(world.on_the_day(world.daily_kw()))
 
 
+def test_even_a_few_days_tell_a_working_day_from_a_day_off():
+    world = World(dt.date(2021, 6, 14), days_before=5)
+    forecast = world.forecast(LOAD, world.office_kw())
+    assert forecast.model == "profile"
+    assert forecast.values == pytest.approx(world.on_the_day(world.office_kw()))
+
+
 def test_hours_that_were_never_seen_lie_between_their_neighbours():
     world = World(days_before=20)
     load = np.where(world.hour == 6, np.nan, world.daily_kw())

@@ -11,7 +11,7 @@ from gridwright_solvers.site.history import History, Publication
 from gridwright_solvers.site.keys import Dimension, Role
 from gridwright_solvers.site.sun import sun_over
 from gridwright_solvers.uncertainty.forecasting import drivers, lags, solar, week
-from gridwright_solvers.uncertainty.forecasting.days_off import days_off
+from gridwright_solvers.uncertainty.forecasting.days_off import DaysOff, days_off
 from gridwright_solvers.uncertainty.forecasting.dropouts import without_dropouts
 from gridwright_solvers.uncertainty.forecasting.past import (
     RECENT_HALF_LIFE_DAYS,
@@ -35,10 +35,11 @@ def forecast_day(known: History, subject: Subject, day: dt.date) -> PointForecas
     clear_sky = None
     if subject.is_solar and subject.location is not None:
         clear_sky = sun_over(subject.location, sheet.span).clear_sky_w_m2[sheet.cells]
+    days = None if subject.is_weather else days_off(subject.holidays, day, len(past.values))
 
     scale = Scale.of(seen, subject.role, subject.dimension)
     scaled = past.with_values(scale.forth(past.values))
-    base, terms = _own_terms(scaled, subject, day, clear_sky)
+    base, terms = _own_terms(scaled, subject, days, clear_sky)
     notes = []
     for name in sorted(subject.drivers):
         driver_terms, note = _driver_terms(known, sheet, subject, name, scaled, base)
@@ -47,15 +48,15 @@ def forecast_day(known: History, subject: Subject, day: dt.date) -> PointForecas
     fitted = regress(scaled.values, base, terms)
 
     if fitted is None:
-        model, values = "profile", _profile(past, clear_sky)
+        model, values = "profile", _profile(past, days, clear_sky)
         notes = [
             f"{len(seen) / past.width:.1f} days of values are too few to learn from, so this is "
-            "their mean day, without weekdays, holidays or drivers"
+            "the mean of the latest similar days, and uses no drivers"
         ]
     else:
         model, values = "regression", scale.back(fitted)
         if np.isnan(values).any():
-            values = np.where(np.isnan(values), _profile(past, clear_sky), values)
+            values = np.where(np.isnan(values), _profile(past, days, clear_sky), values)
     values = np.clip(values, *plausible_range(seen, subject))
     if clear_sky is not None:
         values[clear_sky[-1] == 0] = 0
@@ -86,15 +87,15 @@ def _recall(known: History, subject: Subject, day: dt.date) -> tuple[Sheet, Past
 
 
 def _own_terms(
-    past: Past, subject: Subject, day: dt.date, clear_sky: Floats | None
+    past: Past, subject: Subject, days: DaysOff | None, clear_sky: Floats | None
 ) -> tuple[Floats, list[Term]]:
     """The base forecast of every row, and the corrections that the trace's own past suggests."""
     if subject.is_solar:
         usual = solar.yield_under(past, clear_sky, USUAL_HALF_LIFE_DAYS)
         return usual, solar.clearness_terms(past, usual, clear_sky)
     terms: list[Term] = []
-    if not subject.is_weather:
-        past, terms = week.without_week(past, days_off(subject.holidays, day, len(past.values)))
+    if days is not None:
+        past, terms = week.without_week(past, days)
     usual = past.profile(USUAL_HALF_LIFE_DAYS)
     if subject.is_wind:
         terms.append(lags.climate_term(past, usual))
@@ -127,11 +128,14 @@ def _driver_terms(
     return terms, note
 
 
-def _profile(past: Past, clear_sky: Floats | None) -> Floats:
-    """The mean of the latest days, from every value known now."""
+def _profile(past: Past, days: DaysOff | None, clear_sky: Floats | None) -> Floats:
+    """The mean of the latest days, of the same kind where there are any, from all known now."""
     present = np.isfinite(past.values)
     all_known = Past(past.values, present, present, past.lead_days, past.newest)
     profile = solar.yield_under(all_known, clear_sky, RECENT_HALF_LIFE_DAYS)[-1]
+    if days is not None:
+        alike = all_known.profile_by_kind(RECENT_HALF_LIFE_DAYS, days.off.astype(np.int64))[-1]
+        profile = np.where(np.isnan(alike), profile, alike)
     columns, present = np.arange(past.width), np.isfinite(profile)
     if not present.any():
         return np.zeros(past.width)

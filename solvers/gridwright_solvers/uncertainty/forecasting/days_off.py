@@ -24,6 +24,10 @@ class DaysOff:
     bridge: Flags
     """A working day that many take off: one between two days off, or at the turn of the year."""
 
+    @property
+    def off(self) -> Flags:
+        return self.weekend | self.holiday
+
 
 def holiday_region(zone: str, stated: str | None) -> str | None:
     """The region whose public holidays apply: the stated one, else the country of the zone."""

@@ -25,8 +25,7 @@ def without_week(past: Past, days: DaysOff) -> tuple[Past, list[Term]]:
     holiday, bridge = days.holiday[:, None], days.bridge[:, None]
     # Whether a site keeps holidays has to be learned, so they do not shape the pattern.
     ordinary = past.with_values(np.where(holiday, np.nan, past.values))
-    off = days.weekend | days.holiday
-    kinds = off.astype(np.int64)
+    kinds = days.off.astype(np.int64)
     last_weekend = _latest(days.weekend)
     weekdays = np.where(days.holiday, days.weekday[last_weekend], days.weekday)
     by_kind = or_zero(
@@ -42,7 +41,7 @@ def without_week(past: Past, days: DaysOff) -> tuple[Past, list[Term]]:
     departure = past.values - past.profile(USUAL_HALF_LIFE_DAYS)
     trust = _share_come_true(by_weekday, departure - by_kind)
     week = by_kind + trust * by_weekday
-    as_workday = holiday * (by_kind[_latest(~off)] - week)
+    as_workday = holiday * (by_kind[_latest(~days.off)] - week)
     worked = _share_come_true(as_workday, departure - week)
     return past.with_values(past.values - week - worked * as_workday), [
         Term(by_kind, prior=1.0),
