@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.unpacking import find_files
@@ -116,6 +117,7 @@ def _ingest(
     if trace.unit is not None:
         converter.unit(trace.unit)
     source = read_source(paths, request)
+    pa.default_memory_pool().release_unused()
     readings, unit = source.readings, source.readings.newest_unit
     if stored is not None:
         readings = _with_history(stored, readings, converter)
@@ -165,7 +167,8 @@ def _valid(
 ) -> tuple[Flags, list[str]]:
     low, high = trace.valid or (-np.inf, np.inf)
     is_valid = (readings.values >= low) & (readings.values <= high)
-    is_absurd = is_valid & (np.abs(converted.values) > _LARGEST / max(abs(trace.scale), 1))
+    largest = _LARGEST / max(abs(trace.scale), 1)
+    is_absurd = is_valid & ((converted.values > largest) | (converted.values < -largest))
     if is_absurd.any():
         at = is_absurd.argmax()
         raise InputError(
@@ -193,7 +196,8 @@ def _curve(
     """The valid readings as a function of time, scaled, and with short gaps filled."""
     max_gap = trace.max_gap_hours * HOUR
     start, end, is_amount = readings.start, readings.end, converted.is_amount
-    values = np.where(is_valid, converted.values, 0)
+    values = converted.values
+    values[~is_valid] = 0
     if trace.cumulative:
         if not is_amount.all():
             raise InputError(
@@ -217,7 +221,8 @@ def _curve(
         ), []
     warnings = faults.running_total(values, int(start[0])) if is_amount.all() else []
     values *= trace.scale
-    np.divide(values, (end - start) / HOUR, out=values, where=is_amount)
+    if is_amount.any():
+        np.divide(values, (end - start) / HOUR, out=values, where=is_amount)
     known = end
     if convention != "range":
         known = known_when_inferred(start, end, from_next_stamp=convention == "start")

@@ -1,10 +1,12 @@
 """Reads all the files of a trace into one series of readings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.formats import sheets_of
@@ -22,9 +24,10 @@ from gridwright_assets.readers.series.steps import intervals
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.table import Table, table_in
 from gridwright_assets.readers.times.conventions import asked_zone
-from gridwright_solvers.arrays import Flags
+from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 
+_Array = TypeVar("_Array", Ints, Floats)
 _MOST_WARNINGS = 5
 
 
@@ -42,6 +45,8 @@ class Source:
 def read_source(paths: Sequence[Path], request: Request) -> Source:
     asked_zone(request)
     parts, warnings = _read_parts(paths, request)
+    # Arrow keeps what it frees for itself, where NumPy cannot use it.
+    pa.default_memory_pool().release_unused()
     readings, doubts = _join(parts, request)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
     warnings += [warning for part in parts for warning in part.warnings]
@@ -80,40 +85,38 @@ def _read_parts(paths: Sequence[Path], request: Request) -> tuple[list[Part], li
     return parts, [f"{path} has no readings for this trace" for path in unread]
 
 
-def _tables(path: Path, request: Request, empty: list[InputError]) -> Iterator[Table]:
+def _tables(path: Path, request: Request, empty: list[InputError]) -> list[Table]:
     """The file's tables that have the column. Sheets of notes do not, but some sheet must."""
     names = [request.column, *request.time, *request.where]
     names += [value for values in request.where.values() for value in values]
     lacking: list[tuple[int, MissingColumnError]] = []
-    has_column = False
+    tables, has_column = [], False
     for sheet in sheets_of(path, names):
         try:
-            table = table_in(sheet, request)
+            tables.append(table_in(sheet, request))
         except MissingColumnError as error:
             lacking.append((len(sheet.head), error))
             continue
         except NothingToReadError as error:
             empty.append(error)
-        else:
-            yield table
         has_column = True
     if lacking and not has_column:
         raise max(lacking, key=lambda pair: pair[0])[1]
     if not has_column:
         empty.append(NothingToReadError(f"{path}: is empty or holds no table; export it again"))
+    return tables
 
 
 def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:
     """The parts' readings in order of time, each once."""
-    values = np.concatenate([part.values for part in parts])
+    values = _in_sequence([part.values for part in parts])
     sizes = [len(part.values) for part in parts]
     units = list(dict.fromkeys(part.unit for part in parts))
     codes = np.repeat(np.array([units.index(part.unit) for part in parts], np.int32), sizes)
     start, end, warnings = _spans(parts, ~np.isnan(values), request)
     readings = Readings(start, end, values, codes, tuple(units))
-    if not np.isnan(values).any() and (start[1:] > start[:-1]).all():
-        order = np.arange(len(values))
-    else:
+    order: Ints | range = range(len(values))
+    if np.isnan(values).any() or (start[1:] <= start[:-1]).any():
         order = np.flatnonzero(~np.isnan(values))
         order = order[np.argsort(start[order], kind="stable")]
         readings = readings.take(order)
@@ -129,10 +132,14 @@ def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:
     return readings, warnings
 
 
+def _in_sequence(arrays: list[_Array]) -> _Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
 def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints, Ints, list[str]]:
     """Each row's interval. Steps are inferred over all files, since one may hold a single row."""
     timings = [part.timing for part in parts]
-    start = np.concatenate([timing.stamps for timing in timings])
+    start = _in_sequence([timing.stamps for timing in timings])
     end = np.concatenate([it.stamps if it.ends is None else it.ends for it in timings])
     if request.cumulative:
         return end, end, []
@@ -151,6 +158,7 @@ def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints,
         if convention == "start":
             end[pick] += lengths
         else:
+            start = start.copy()
             start[pick] -= lengths
         warnings += doubts
     return start, end, warnings

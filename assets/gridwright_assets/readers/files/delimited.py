@@ -13,7 +13,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from gridwright_assets.readers import limits
-from gridwright_assets.readers.files.sheet import HEAD_ROWS, Cells, Row, Sheet, check_shape
+from gridwright_assets.readers.files.sheet import (
+    HEAD_ROWS,
+    Cells,
+    Row,
+    Sheet,
+    check_shape,
+    in_one_piece,
+)
 from gridwright_solvers.errors import InputError
 
 _SEPARATORS = "\t;|,"
@@ -136,18 +143,21 @@ class _Body:
             return None
         if table.num_rows + len(odd) != self.line_count or len(odd_rows) != len(odd):
             return None
-        columns = [column.combine_chunks() for column in table.columns]
-        numbers = np.arange(self.line_count, dtype=np.int64)
+        columns = table.columns
+        numbers = np.arange(self.first_line, self.first_line + self.line_count, dtype=np.int64)
         if odd:
             places = np.fromiter(odd, np.int64)
             extra = Cells.of(self.label, odd_rows, places, width).columns
             check_shape(self.label, self.line_count, len(extra))
             columns += [pa.repeat("", table.num_rows)] * (len(extra) - width)
-            order = np.argsort(np.concatenate([np.delete(numbers, places), places]), kind="stable")
+            order = np.argsort(
+                np.append(np.delete(numbers, places), numbers[places]), kind="stable"
+            )
             columns = [
-                pa.concat_arrays(pair).take(order) for pair in zip(columns, extra, strict=True)
+                pa.concat_arrays([in_one_piece(usual), more]).take(order)
+                for usual, more in zip(columns, extra, strict=True)
             ]
-        return Cells(columns, numbers + self.first_line)
+        return Cells(columns, numbers)
 
     def _by_python(self) -> Cells:
         """Slower, but keeps count of lines inside cells, and notices a quote that never closes."""

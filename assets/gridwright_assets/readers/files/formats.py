@@ -88,7 +88,7 @@ def _as_text(column: Any) -> Texts:
         column = column.cast(pa.timestamp("us"), safe=False).cast(pa.string())
         if kind.tz:
             column = pc.binary_join_element_wise(column, "Z", "")
-    return column.cast(pa.string()).fill_null("").combine_chunks()
+    return column.cast(pa.string()).fill_null("")
 
 
 def _epw_sheet(label: str, data: bytes, encoding: str) -> Sheet:

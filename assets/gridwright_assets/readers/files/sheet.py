@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gridwright_assets.readers import limits
 from gridwright_assets.readers.instants import Ints
 
 Texts = Any
-"""An Arrow array of strings without nulls. Arrow publishes no types."""
+"""An Arrow array of strings without nulls, whole or in chunks. Arrow publishes no types."""
 Row = list[str]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+_BATCH = 1 << 15
 
 HEAD_ROWS = 500
 """The header must lie within this many rows of the top."""
@@ -60,6 +64,22 @@ class Sheet:
     def point_is_decimal(self) -> bool:
         """Whether 1.234 is a little over one. Countries where it is not avoid comma files."""
         return self.separator in (None, ",")
+
+
+def in_one_piece(cells: Texts) -> Texts:
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def cast_to_numpy(cells: Texts, kind: Any, dtype: type[_Scalar]) -> NDArray[_Scalar]:
+    """Raises `ArrowInvalid` for a cell that is not of the `kind`.
+
+    Casting in batches needs no second copy of the column, and fails early.
+    """
+    result = np.empty(len(cells), dtype)
+    for first in range(0, len(cells), _BATCH):
+        batch = cells[first : first + _BATCH].cast(kind).to_numpy(zero_copy_only=False)
+        result[first : first + _BATCH] = batch.view(dtype)
+    return result
 
 
 def check_shape(label: str, rows: int, columns: int) -> None:

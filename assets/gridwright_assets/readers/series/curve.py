@@ -35,21 +35,25 @@ class Curve:
             return self
         return Curve(*(getattr(self, field.name)[keep] for field in fields(self)))
 
+    def part(self, first: int, count: int) -> "Curve":
+        return Curve(*(getattr(self, field.name)[first : first + count] for field in fields(self)))
+
     def bridged(self, max_gap: float) -> "Curve":
         """With each short hole filled by the line between the middles of its two neighbours."""
-        holes = self.start[1:] - self.end[:-1]
-        left = np.flatnonzero((holes > 0) & (holes <= max_gap))
+        left = np.flatnonzero(self.start[1:] > self.end[:-1])
+        left = left[self.start[left + 1] - self.end[left] <= max_gap]
         if not len(left):
             return self
         right = left + 1
+        hole = self.start[right] - self.end[left]
         lead = (self.end[left] - self.start[left]) / 2
-        reach = lead + holes[left] + (self.end[right] - self.start[right]) / 2
+        reach = lead + hole + (self.end[right] - self.start[right]) / 2
         slope = (self.first[right] - self.last[left]) / reach
         bridges = Curve(
             self.end[left],
             self.start[right],
             self.last[left] + slope * lead,
-            self.last[left] + slope * (lead + holes[left]),
+            self.last[left] + slope * (lead + hole),
             np.ones(len(left), dtype=bool),
             np.maximum(self.known[left], self.known[right]),
         )

@@ -26,8 +26,11 @@ def stuck(curve: Curve, dimension: Dimension) -> list[str]:
         return []
     values = curve.first
     # Differences of a meter's totals carry rounding noise.
-    moves = np.abs(np.diff(values)) > 1e-9 * np.abs(values[1:])
-    firsts = np.flatnonzero(np.append(True, moves | (curve.start[1:] != curve.end[:-1])))
+    coarse = values.astype(np.float32)
+    moves = (coarse[1:] != coarse[:-1]) | (curve.start[1:] != curve.end[:-1])
+    if not (~moves[:-2] & ~moves[1:-1] & ~moves[2:]).any():
+        return []
+    firsts = np.flatnonzero(np.append(True, moves))
     counts = np.diff(firsts, append=len(values))
     runs = np.flatnonzero(counts >= 6)
     hours = (curve.end[firsts[runs] + counts[runs] - 1] - curve.start[firsts[runs]]) / HOUR
@@ -68,10 +71,10 @@ def stuck(curve: Curve, dimension: Dimension) -> list[str]:
 def spikes(curve: Curve, dimension: Dimension) -> list[str]:
     """Values far outside all that the trace otherwise does."""
     values = curve.first
-    active = values[values != 0]
-    if dimension is Dimension.NUMBER or len(active) < _FEWEST:
+    sample = values[:: len(values) // 200_000 * 2 + 1]
+    sample = sample[sample != 0]
+    if dimension is Dimension.NUMBER or len(sample) < _FEWEST:
         return []
-    sample = active[:: len(active) // 100_000 * 2 + 1]
     if dimension is Dimension.PRICE:
         # Scarcity takes real markets to some two hundred times their usual price.
         high = 250 * float(np.quantile(np.abs(sample), 0.75))
@@ -93,7 +96,8 @@ def spikes(curve: Curve, dimension: Dimension) -> list[str]:
 
 def stand_ins(readings: Readings) -> list[str]:
     """Numbers such as -9999, which loggers write for no value, where no other value comes near."""
-    is_suspect = np.isin(readings.values, _STAND_INS)
+    least, most = readings.values.min(initial=0), readings.values.max(initial=0)
+    is_suspect = np.isin(readings.values, [it for it in _STAND_INS if least <= it <= most])
     if not is_suspect.any() or is_suspect.all():
         return []
     others = readings.values[~is_suspect]

@@ -7,39 +7,52 @@ from gridwright_assets.readers.instants import MINUTE, Ints, to_utc
 from gridwright_assets.readers.series.curve import Curve
 from gridwright_solvers.site.calendar import Calendar
 
+_BATCH = 1 << 15
+"""Pieces at a time: few enough that the work stays in the processor's cache."""
+
 
 def on_slots(curve: Curve, calendar: Calendar) -> pd.DataFrame:
     """The slots from the first to the last that the curve covers in full. Others are NaN."""
     step = calendar.step_minutes * MINUTE
     origin = _slot_start(int(curve.start[0]) if len(curve) else 0, calendar)
-    first = (curve.start - origin) // step
-    counts = (curve.end - 1 - origin) // step - first + 1
-    start, end, mean, slot = curve.start, curve.end, (curve.first + curve.last) / 2, first
-    filled, known = curve.filled, curve.known
-    if (counts > 1).any():
-        piece = np.repeat(np.arange(len(curve)), counts)
-        slot = np.arange(len(piece)) + (first - np.cumsum(counts) + counts)[piece]
-        start = np.maximum(curve.start[piece], origin + slot * step)
-        end = np.minimum(curve.end[piece], origin + (slot + 1) * step)
-        slope = (curve.last - curve.first) / (curve.end - curve.start)
-        mean = curve.first[piece] + slope[piece] * (start - curve.start[piece] + (end - start) / 2)
-        filled, known = filled[piece], known[piece]
-    lengths = end - start
-    is_whole = np.bincount(slot, lengths) == step
-    values = np.where(is_whole, np.bincount(slot, mean * (lengths / step)), np.nan)
-    times: Ints = origin + np.arange(len(values), dtype=np.int64) * step
+    count = int(curve.end[-1] - 1 - origin) // step + 1 if len(curve) else 0
+    times = origin + np.arange(count, dtype=np.int64) * step
+    covered, values, filled = np.zeros((3, count))
     known_at = times + step
-    np.maximum.at(known_at, slot, known)
+    for first in range(0, len(curve), _BATCH):
+        slot, pieces = _cut_at_slots(curve.part(first, _BATCH), origin, step)
+        lengths = pieces.end - pieces.start
+        span, place = slice(slot[0], slot[-1] + 1), slot - slot[0]
+        covered[span] += np.bincount(place, lengths)
+        values[span] += np.bincount(place, (pieces.first + pieces.last) / 2 * (lengths / step))
+        filled[span] += np.bincount(place, pieces.filled)
+        np.maximum.at(known_at, slot, pieces.known)
+    is_whole = covered == step
     frame = pd.DataFrame(
         {
             "time": to_utc(times),
-            "value": values,
-            "filled": is_whole & (np.bincount(slot, filled) > 0),
+            "value": np.where(is_whole, values, np.nan),
+            "filled": is_whole & (filled > 0),
             "known_at": to_utc(np.where(is_whole, known_at, times + step)),
         }
     )
     whole = np.flatnonzero(is_whole)
     return frame[whole[0] : whole[-1] + 1].reset_index(drop=True) if len(whole) else frame[:0]
+
+
+def _cut_at_slots(curve: Curve, origin: int, step: int) -> tuple[Ints, Curve]:
+    """The same curve in pieces that each lie in one slot, and the number of that slot."""
+    first = (curve.start - origin) // step
+    counts = (curve.end - 1 - origin) // step - first + 1
+    if counts.max() == 1:
+        return first, curve
+    piece = np.repeat(np.arange(len(curve)), counts)
+    slot = np.arange(len(piece)) + (first - np.cumsum(counts) + counts)[piece]
+    start = np.maximum(curve.start[piece], origin + slot * step)
+    end = np.minimum(curve.end[piece], origin + (slot + 1) * step)
+    slope = ((curve.last - curve.first) / (curve.end - curve.start))[piece]
+    low, high = (curve.first[piece] + slope * (it - curve.start[piece]) for it in (start, end))
+    return slot, Curve(start, end, low, high, curve.filled[piece], curve.known[piece])
 
 
 def _slot_start(instant: int, calendar: Calendar) -> int:

@@ -69,6 +69,8 @@ def intervals(
         doubt = f"the only reading, at {iso(times[0])}, is taken to last {_minutes(lone_step)}"
         return np.full(len(stamps), lone_step), [doubt]
     distances = np.diff(times)
+    if distances.min() == distances.max():
+        return np.broadcast_to(distances[0], len(stamps)), []
     steps = steps_in_force(distances)
     between = np.where(distances < GAP_FROM * steps, distances, steps)
     if convention == "start":
@@ -84,13 +86,14 @@ def _is_sparse_column(stamps: Ints, has_value: Flags) -> bool:
     """Whether values keep a longer beat than the rows, as hourly ones do among quarter hours."""
     if has_value.mean() > 0.6:
         return False
-    distances: Ints = np.diff(np.unique(stamps[has_value]))
+    times: Ints = np.unique(stamps[has_value])
+    distances = times[1:] - times[:-1]
     enough = len(distances) >= _LONGER_THAN_HOUR_RUN
     return enough and bool((distances == usual_step(distances)).mean() > 0.9)
 
 
 def _doubts(times: Ints, distances: Ints, steps: Ints) -> list[str]:
-    if len(distances) >= 6 and (np.abs(distances - steps) > steps // 4).mean() > 0.5:
+    if len(distances) >= 6 and _off_beat(distances, steps) > len(distances) / 2:
         return [
             f"the stamps from {iso(times[0])} keep no regular step; a reading is taken to last "
             f"about {_minutes(steps[0])}, and the rest to be gaps"
@@ -106,6 +109,11 @@ def _doubts(times: Ints, distances: Ints, steps: Ints) -> list[str]:
     return []
 
 
+def _off_beat(distances: Ints, steps: Ints) -> int:
+    other = distances != steps
+    return int((np.abs(distances[other] - steps[other]) > steps[other] // 4).sum())
+
+
 def _minutes(step: int | np.integer) -> str:
     return f"{step / MINUTE:g} minutes"
 
@@ -116,8 +124,10 @@ def known_when_inferred(start: Ints, end: Ints, *, from_next_stamp: bool) -> Int
     `from_next_stamp` says that an interval is closed by the stamp of the next reading.
     """
     lengths = end - start
-    known = end.copy()
     changed = np.flatnonzero(lengths[1:] != lengths[:-1]) + 1
+    if not len(changed):
+        return end
+    known = end.copy()
     last = len(end) - 1
     if from_next_stamp:
         known[changed] = end[np.minimum(changed + 1, last)]

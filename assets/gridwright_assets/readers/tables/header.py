@@ -13,6 +13,7 @@ from gridwright_assets.readers.tables.publishers import recognise
 from gridwright_solvers.errors import InputError
 
 _NUMBER = re.compile(r"[-+(]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\)?")
+_STAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d|(1\d{9}(000)?|20\d{6}(\d\d){,3})$")
 _DATA = re.compile(r"\d{1,4}[-/.:]\d\d?\b|\d{8}|[-+]?[\d.,]+$")
 
 
@@ -65,14 +66,16 @@ def _by_name(rows: list[Row], column: str) -> tuple[int, list[int]]:
     for index, row in enumerate(rows):
         if places and _is_reading(row, places[0]):
             break
-        # A number in a row of data is a value, even if it equals the column's name or place.
-        if len(row) < 2 or (_NUMBER.fullmatch(column) and all(map(_DATA.match, filter(None, row)))):
+        if len(row) < 2 or (_NUMBER.fullmatch(column) and not _heads_stamps(rows, index)):
             continue
         if (found := matching(column, row)) and (not places or _replaces(row, rows[at])):
             at, places = index, found
-    if places and _NUMBER.fullmatch(column) and at != _last_row_of_words(rows):
-        return -1, []
     return at, places
+
+
+def _heads_stamps(rows: list[Row], index: int) -> bool:
+    """Whether numbers in the row are names, such as those of meters, and not values."""
+    return not _holds_stamp(rows[index]) and any(map(_holds_stamp, rows[index + 1 : index + 3]))
 
 
 def _replaces(row: Row, above: Row) -> bool:
@@ -82,7 +85,7 @@ def _replaces(row: Row, above: Row) -> bool:
 
 
 def _holds_stamp(row: Row) -> bool:
-    return any(re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d", cell) for cell in row)
+    return any(_STAMP.match(cell) for cell in row)
 
 
 def _is_reading(row: Row, place: int) -> bool:
@@ -108,6 +111,11 @@ def _extend(run: int, continues: int) -> int:
     return run + 1 if continues else 0
 
 
+def _own_or_left(left: str, cell: str) -> str:
+    """A name that spans columns stands only above the first."""
+    return cell or left
+
+
 def _by_other_means(rows: list[Row], at: int, column: str) -> list[int]:
     """The column by its number, by pvlib's name for it, or by its group and name together."""
     names = rows[at] if at >= 0 else []
@@ -118,5 +126,5 @@ def _by_other_means(rows: list[Row], at: int, column: str) -> list[int]:
         if places := matching(own, names):
             return places
     upper: Row = rows[at - 1] if at > 0 else []
-    groups = accumulate(upper, lambda left, cell: cell or left)
+    groups = list(accumulate(upper, _own_or_left))
     return matching(column, [f"{it} {name}" for it, name in zip(groups, names, strict=False)])

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Row, Sheet, Texts
+from gridwright_assets.readers.files.sheet import Row, Sheet, Texts, in_one_piece
 from gridwright_assets.readers.instants import Ints
 from gridwright_assets.readers.request import NothingToReadError, Request
 from gridwright_assets.readers.tables.header import Header, find_header
@@ -48,15 +48,16 @@ class Table:
     @cached_property
     def sample(self) -> list[Row]:
         """Column by column, the first rows and some from all over the table."""
-        spread = np.linspace(0, len(self) - 1, _SAMPLE_ROWS).astype(np.int64)
-        picks = np.union1d(np.arange(min(len(self), _SAMPLE_ROWS)), spread)
         return [
-            [plain(cell).strip(_PADDING) for cell in column.take(picks).to_pylist()]
+            [plain(cell).strip(_PADDING) for cell in sample_of(column)]
             for column in self.columns[: len(self.names)]
         ]
 
     def cells(self, column: int) -> Texts:
-        return pc.utf8_trim(self.columns[column], _PADDING)
+        """Trimmed if padding is the column's habit. A stray padded cell is parsed on its own."""
+        cells = self.columns[column]
+        is_padded = any(cell != cell.strip(_PADDING) for cell in sample_of(cells))
+        return pc.utf8_trim(cells, _PADDING) if is_padded else cells
 
     def row(self, index: int | np.integer) -> Row:
         return [plain(column[int(index)].as_py()) for column in self.columns]
@@ -80,24 +81,33 @@ class Table:
         return places[0]
 
 
+def sample_of(cells: Texts) -> Row:
+    spread = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE_ROWS)).astype(np.int64)
+    picks = np.union1d(np.arange(len(spread)), spread)
+    # One by one, since `take` would first join all chunks.
+    return [cells[index].as_py() for index in picks.tolist()]
+
+
 def flags(mask: Texts) -> Flags:
     return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
 
 
 def distinct(cells: Texts) -> tuple[list[str], Ints]:
     """The different texts and each row's place among them, so that each is parsed only once."""
-    encoded = cells.dictionary_encode()
+    encoded = in_one_piece(cells).dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
 def table_in(sheet: Sheet, request: Request) -> Table:
     header = find_header(sheet, request)
     cells = sheet.below(header.top)
-    blank = pa.repeat("", len(cells.rows))
-    columns = cells.columns + [blank] * (len(header.names) - len(cells.columns))
+    # The sheet lets go of the file's bytes, which take as much memory as the cells do.
+    sheet = replace(sheet, below=lambda _: cells)
+    lacking = range(len(cells.columns), len(header.names))
+    columns = cells.columns + [pa.repeat("", len(cells.rows)) for _ in lacking]
     table = Table(sheet, header, recognise(header.names, header.preamble), columns, cells.rows)
     table = _under_this_header(table)
-    if not len(table):
+    if not len(table) or not any(map(any, table.sample)):
         raise NothingToReadError(f"{sheet.label}: has a header but no rows; export it again")
     for name, wanted in request.where.items():
         table = _where(table, name, wanted, request.key("where"))
@@ -156,7 +166,8 @@ def refuse_spilled_cells(table: Table) -> None:
     if table.sheet.separator is None:
         return
     for column in range(len(table.names), len(table.columns)):
-        spilled = np.flatnonzero(flags(pc.not_equal(table.cells(column), "")))
+        written = pc.utf8_trim(table.columns[column], _PADDING)
+        spilled = np.flatnonzero(flags(pc.not_equal(written, "")))
         if len(spilled):
             raise InputError(
                 f"{table.place(spilled[0])}: has more cells than the header has names "

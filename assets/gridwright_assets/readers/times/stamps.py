@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Texts
+from gridwright_assets.readers.files.sheet import Texts, cast_to_numpy, in_one_piece
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, Ints
 from gridwright_assets.readers.tables.table import distinct
 from gridwright_assets.readers.times import grammar
@@ -127,9 +127,7 @@ def parse_iso(cells: Texts) -> Stamps | None:
     for zone, offset in ((None, NO_OFFSET), ("UTC", 0)):
         kind = pa.timestamp("us", zone)
         try:
-            for end in (cells[:50], cells[-50:]):
-                end.cast(kind)
-            wall = cells.cast(kind).cast(pa.int64()).to_numpy()
+            wall = cast_to_numpy(cells, kind, np.int64)
         except pa.ArrowInvalid:
             continue
         low, high = ((year - 1970) * YEAR for year in (grammar.FIRST_YEAR, grammar.LAST_YEAR + 1))
@@ -161,7 +159,7 @@ def _dates_and_clocks(
     cells: Texts, zone: dt.tzinfo | None
 ) -> tuple[list[Days], list[Clock | None], Ints, Ints]:
     mark = "T" if re.search(r"\dT\d", cells[len(cells) // 2].as_py()) else " "
-    halves = pc.split_pattern(cells, mark, max_splits=1)
+    halves = pc.split_pattern(in_one_piece(cells), mark, max_splits=1)
     texts, codes = distinct(halves.flatten())
     bounds = halves.offsets.to_numpy()
     dates: list[Days] = [_bare_date(text) for text in texts] + [{}]

@@ -45,7 +45,7 @@ def place_in_time(
         )
     if not is_local.any():
         zone, overruled = None, None
-    span = wall if written.end is None else np.append(wall, written.end.wall.max())
+    span = np.array([wall.min(), wall.max(), (written.end or written.start).wall.max()])
     offsets = Offsets.of(zone or dt.UTC, span)
     if overruled is not None and zones_differ(offsets, overruled, wall):
         warnings.append(
@@ -53,18 +53,21 @@ def place_in_time(
             f"read in {zone}, not {overruled}; remove the key unless that is what you mean"
         )
     offset = _by_elapsed_time(written, offsets)
-    if (local := np.flatnonzero(offset == NO_OFFSET)).size:
+    is_local = offset == NO_OFFSET
+    if is_local.all() and not len(offsets.changes):
+        offset = offsets.offsets
+    elif (local := np.flatnonzero(is_local)).size:
+        pick = slice(None) if is_local.all() else local
         repeated = _repeated_flags(table)
         rows = LocalRows(
-            wall[local],
-            values[local],
-            None if repeated is None else repeated[local],
+            wall[pick],
+            values[pick],
+            None if repeated is None else repeated[pick],
             convention == "end",
             lambda index: cite(table, moment, local[index]),
             request.key("timezone"),
         )
-        offset = offset.copy()
-        offset[local] = rows.offsets(offsets)
+        offset = _merged(offset, is_local, rows.offsets(offsets))
     starts = wall - offset
     ends = _ends(written, starts, offsets) if convention == "range" else None
     if ends is not None and (backward := (ends <= starts) & ~np.isnan(values)).any():
@@ -73,6 +76,14 @@ def place_in_time(
             f"row, or set {request.key('stamp')} to instant"
         )
     return Timing(starts, ends, convention, str(zone or "in the stamps"), warnings)
+
+
+def _merged(stated: Ints, is_local: Flags, found: Ints) -> Ints:
+    if is_local.all():
+        return found
+    merged = stated.copy()
+    merged[is_local] = found
+    return merged
 
 
 def _by_elapsed_time(written: Written, zone: Offsets) -> Ints:
@@ -93,7 +104,9 @@ def _repeated_flags(table: Table) -> Flags | None:
     for column, name in enumerate(table.names):
         if re.fullmatch(r"repeatedhour(flag)?|dstflag", letters(name)):
             marks = pa.array(["y", "yes", "true", "1"])
-            return flags(pc.is_in(pc.utf8_lower(table.cells(column)), marks))
+            return flags(
+                pc.is_in(pc.utf8_lower(pc.utf8_trim_whitespace(table.cells(column))), marks)
+            )
     return None
 
 
@@ -128,6 +141,8 @@ def _inclusive_tick(starts: Ints, ends: Ints) -> int:
 
 def _typical_year(table: Table, moment: Moment, wall: Ints) -> list[str]:
     """In a typical year, one month runs on into the next month of another year."""
+    if len(wall) > 2 * YEAR // MINUTE:
+        return []
     steps = np.diff(wall)
     jumps = np.flatnonzero(np.abs(steps) > 360 * DAY)
     off = np.abs(steps[jumps] - np.round(steps[jumps] / YEAR) * YEAR)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Texts
+from gridwright_assets.readers.files.sheet import Texts, in_one_piece
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, Ints
 from gridwright_assets.readers.tables.names import letters, quote
-from gridwright_assets.readers.tables.table import Table
+from gridwright_assets.readers.tables.table import Table, sample_of
 from gridwright_assets.readers.times import grammar, stamps
 from gridwright_assets.readers.times.columns import Moment
 from gridwright_assets.readers.times.date_order import DateOrder
@@ -71,8 +71,7 @@ class StampReader:
             end_cells = self._cells(end.columns[-1]) if shares_date else self._text(end)
         if end_cells is None:
             return Written(self._parse(cells, start))
-        picks = np.linspace(0, len(end_cells) - 1, 9).astype(np.int64)
-        if any(grammar.parse_stamp(cell) for cell in end_cells.take(picks).to_pylist()):
+        if any(grammar.parse_stamp(cell) for cell in sample_of(end_cells)):
             return Written(self._parse(cells, start), self._parse(end_cells, end or start))
         first = self._parse(cells, start, keep_clock=True)
         last = stamps.parse_clocks(end_cells, self.zone)
@@ -106,7 +105,7 @@ class StampReader:
         cells = _joined("-", *map(self._cells, moment.date))
         if moment.clock is not None:
             # A date that has been through a spreadsheet carries a midnight of its own.
-            dates = cells.dictionary_encode()
+            dates = in_one_piece(cells).dictionary_encode()
             bare = pc.replace_substring_regex(
                 dates.dictionary, r"(?i)[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", ""
             )

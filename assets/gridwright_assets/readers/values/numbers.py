@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Texts
+from gridwright_assets.readers.files.sheet import Texts, cast_to_numpy
 from gridwright_assets.readers.request import Habits, UndecidedError
 from gridwright_assets.readers.tables.names import plain, quote
 from gridwright_assets.readers.tables.table import Table, distinct
@@ -68,6 +68,7 @@ def plain_numbers(cells: Texts) -> Floats:
     """The cells that are numbers as a program writes them; NaN for the others."""
     quick = _cast(cells)
     if quick is None:
+        cells = pc.utf8_trim_whitespace(cells)
         is_plain = pc.match_substring_regex(cells, r"^[-+]?\d+(\.\d*)?([eE][-+]?\d{1,2})?$")
         quick = _cast(pc.if_else(is_plain, cells, None))
     assert quick is not None
@@ -89,8 +90,7 @@ def read_numbers(table: Table, habits: Habits) -> Numbers:
 
 def _cast(cells: Texts) -> Floats | None:
     try:
-        cells[:50].cast(pa.float64())
-        return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False), np.float64)
+        return cast_to_numpy(cells, pa.float64(), np.float64)
     except pa.ArrowInvalid:
         return None
 
@@ -101,10 +101,10 @@ def _quickly(table: Table, cells: Texts, habits: Habits) -> Numbers | None:
     mark = shown.pop() if len(shown) == 1 else "." if table.sheet.point_is_decimal else None
     if mark is None or (mark == "," and pc.any(pc.match_substring(cells, ".")).as_py()):
         return None
+    if mark == ",":
+        cells = pc.replace_substring(cells, ",", ".")
     empty = pc.is_in(cells, pa.array(_MISSING | {text.upper() for text in _MISSING}))
-    if pc.any(empty).as_py():
-        cells = pc.if_else(empty, None, cells)
-    values = _cast(cells if mark == "." else pc.replace_substring(cells, ",", "."))
+    values = _cast(pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells)
     if values is None:
         return None
     habits.proved |= _proved(table.sample[table.header.column])

@@ -1,0 +1,8 @@
+import pytest
+
+from tests.assets.readers.desk import Desk
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path)
