@@ -35,8 +35,15 @@ class ClearnessLaw:
         return cls(mean, upper, (2 * gamma - tails) / upper)
 
     def cdf(self, index: ArrayLike) -> Floats:
+        return -np.expm1(self.logsf(index))
+
+    def logsf(self, index: ArrayLike) -> Floats:
         gap = np.clip(self.upper - np.asarray(index, dtype=float), 0, self.upper)
-        return 1 - self._mass_within(gap) / self._mass_within(np.array(self.upper))
+        with np.errstate(divide="ignore"):
+            return np.log(self._mass_within(gap) / self._mass_within(np.array(self.upper)))
+
+    def isf(self, probability: ArrayLike) -> Floats:
+        return self.ppf(1 - np.asarray(probability, dtype=float))
 
     def pdf(self, index: ArrayLike) -> Floats:
         indices = np.asarray(index, dtype=float)

@@ -38,11 +38,20 @@ class WeibullWind:
         return np.asarray((1 - self.calm_share) * np.exp(-hazard) * slope)
 
     def ppf(self, probability: ArrayLike) -> Floats:
+        return self.isf(1 - np.asarray(probability, dtype=float))
+
+    def isf(self, probability: ArrayLike) -> Floats:
         levels = np.asarray(probability, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            hazard = np.log1p(-self.calm_share) - np.log1p(-levels)
+            hazard = np.log1p(-self.calm_share) - np.log(levels)
             speeds = self.scale * hazard ** (1 / self.shape)
-        return np.where(levels <= self.calm_share, 0.0, speeds)
+        return np.where(levels >= 1 - self.calm_share, 0.0, speeds)
+
+    def logsf(self, speed: ArrayLike) -> Floats:
+        speeds = np.asarray(speed, dtype=float)
+        with np.errstate(divide="ignore", over="ignore"):
+            hazard = (speeds.clip(min=0) / (self.scale or 1.0)) ** self.shape
+            return np.where(speeds < 0, 0.0, np.log1p(-self.calm_share) - hazard)
 
     def _hazard(self, speeds: Floats) -> Floats:
         # Capped where the survival is already zero, so that a steep law cannot overflow.
