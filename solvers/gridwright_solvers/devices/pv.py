@@ -54,7 +54,7 @@ class Pv(Renewable):
         assert conditions.location is not None
         ghi = np.maximum(conditions.of(self.irradiance), 0)
         sun = sun_over(conditions.location, conditions.slots)
-        parts = irradiance.erbs(ghi, sun.zenith_deg, conditions.slots.times.dayofyear.to_numpy())
+        parts = irradiance.erbs(ghi, sun.zenith_deg, conditions.slots.times.day_of_year.to_numpy())
         toward_equator = 180 if conditions.location.latitude >= 0 else 0
         on_plane = irradiance.get_total_irradiance(
             surface_tilt=self.tilt_deg,

@@ -12,7 +12,8 @@ from pyomo.contrib.solver.solvers.highs import Highs
 RELATIVE_GAP = 1e-7
 """Tight enough that a day of 100,000 is right to the cent."""
 
-_OPTIONS = {"output_flag": False}
+# At the default tolerance, a least miss can rest on a unit that is a millionth on.
+_OPTIONS = {"output_flag": False, "mip_feasibility_tolerance": 1e-8}
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
@@ -43,14 +44,16 @@ class Solver:
         self._highs = Highs()
         self._deadline = time.monotonic() + time_limit_seconds
 
-    def solve(self, *, timed: bool = True) -> Answer:
-        left_seconds = max(self._deadline - time.monotonic(), 0.0) if timed else math.inf
+    def solve(self, share_of_time: float | None) -> Answer:
+        """Take up to this share of the time that is left; None takes as long as it needs."""
+        left_seconds = max(self._deadline - time.monotonic(), 0.0)
+        limit_seconds = math.inf if share_of_time is None else share_of_time * left_seconds
         results = self._highs.solve(
             self._model,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             rel_gap=RELATIVE_GAP,
-            solver_options={**_OPTIONS, "time_limit": left_seconds},
+            solver_options={**_OPTIONS, "time_limit": limit_seconds},
         )
         if results.termination_condition in _INFEASIBLE:
             return Answer(Verdict.INFEASIBLE)

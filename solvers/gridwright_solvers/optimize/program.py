@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyomo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr.numvalue import as_numeric
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.formulation import Vector
@@ -88,7 +89,7 @@ class Program:
 
     def highest(self, vector: Vector) -> Floats:
         """The most that each entry can be, by the bounds of its variables."""
-        return np.array([compute_bounds_on_expr(pyomo.as_numeric(x))[1] for x in vector])
+        return np.array([compute_bounds_on_expr(as_numeric(x))[1] for x in vector])
 
     def values(self, vector: Vector) -> Floats:
         """The solved value of each entry."""
@@ -105,13 +106,11 @@ class Program:
         """The cheapest solution that misses the least; None if time ran out before any."""
         solver = Solver(self._model, time_limit_seconds)
         cost = pyomo.quicksum(self._costs)
-        answers = [self._minimise(solver, cost)]
+        answers = [self._minimise(solver, cost, share_of_time=1)]
         if answers[0].verdict is Verdict.INFEASIBLE:
-            answers = [*self._give_way(solver), self._minimise(solver, cost)]
-        if not all(answer.found for answer in answers):
-            return None
+            answers = [*self._give_way(solver), self._minimise(solver, cost, share_of_time=1)]
         optimal = all(answer.verdict is Verdict.OPTIMAL for answer in answers)
-        if not self._settle_whole_numbers(solver, optimal):
+        if not any(answer.found for answer in answers) or not self._polish(solver, optimal):
             return None
         value = float(pyomo.value(cost))
         gap = max(value - answers[-1].bound, 0) / max(abs(value), 1e-9)
@@ -120,39 +119,47 @@ class Program:
     def _give_way(self, solver: Solver) -> Iterable[Answer]:
         """Miss each target by as little as possible, in order, whatever that costs.
 
-        A penalty price would do this only for some currencies and some sizes of site.
+        A penalty price would do this only for some currencies and some sizes of site. A stage that
+        runs out of time holds its target at the best solution so far.
         """
         for miss in self._misses:
             miss.variable.setub(miss.most_kwh)
+        solved = False
         for what in Target:
             if variables := [miss.variable for miss in self._misses if miss.what is what]:
                 missed = pyomo.quicksum(variables)
-                answer = self._minimise(solver, missed)
+                answer = self._minimise(solver, missed, share_of_time=0.5)
                 yield answer
-                if not answer.found:
-                    return
-                least_kwh = pyomo.value(missed)
-                self._require(
-                    None, missed, least_kwh * (1 + 1e-9) if least_kwh > NEGLIGIBLE_KW else 0
-                )
+                if solved := solved or answer.found:
+                    least_kwh = pyomo.value(missed)
+                    self._require(
+                        None, missed, least_kwh * (1 + 1e-9) if least_kwh > NEGLIGIBLE_KW else 0
+                    )
 
-    def _minimise(self, solver: Solver, goal: Any) -> Answer:
-        """Solve, adding the binaries of `exclusive` only if the answer without them needs them."""
+    def _minimise(self, solver: Solver, goal: Any, share_of_time: float) -> Answer:
+        """Solve, adding the binaries of `exclusive` only if the answer without them needs them.
+
+        If nothing is found, the variables keep the solution that they held.
+        """
         self._model.goal.set_value(goal)
-        answer = solver.solve()
-        while answer.found and self._exclusive_is_broken():
-            for one, other in self._exclusive:
-                first = self.scalar(0, 1, whole=True)
-                self._require(None, one - one.ub * first, 0)
-                self._require(None, other + other.ub * first, other.ub)
-            self._exclusive = []
-            answer = solver.solve()
-        return answer
+        held = [(variable, variable.value) for variable in self._model.decisions.values()]
+        answer = solver.solve(share_of_time)
+        if not answer.found or not self._exclusive_is_broken():
+            return answer
+        for variable, value in held:
+            variable.set_value(value, skip_validation=True)
+        for one, other in self._exclusive:
+            first = self.scalar(0, 1, whole=True)
+            first.set_value(int(one.value > other.value))
+            self._require(None, one - one.ub * first, 0)
+            self._require(None, other + other.ub * first, other.ub)
+        self._exclusive = []
+        return solver.solve(share_of_time)
 
     def _exclusive_is_broken(self) -> bool:
         return any(min(one.value, other.value) > NEGLIGIBLE_KW for one, other in self._exclusive)
 
-    def _settle_whole_numbers(self, solver: Solver, optimal: bool) -> bool:
+    def _polish(self, solver: Solver, optimal: bool) -> bool:
         """Solve for the continuous variables again, if need be, with the whole ones fixed.
 
         An incumbent may pay for starts that it does not make, and a binary that is 1e-6 off lets
@@ -165,7 +172,7 @@ class Program:
             variable.bounds = (round(variable.value),) * 2
         for pair in self._exclusive:
             min(pair, key=lambda variable: variable.value).setub(0)
-        return solver.solve(timed=False).found
+        return solver.solve(None).found
 
     def _require(self, low: float | None, expression: Any, high: float) -> None:
         self._model.rules.add((low, expression, high))

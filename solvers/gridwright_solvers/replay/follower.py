@@ -81,5 +81,14 @@ class PlanFollower:
             return bool(desk.share_out(stores, deficit_kw))
         if desk.power_kw < limits.export_limit_kw - _SMALL_KW:
             return False
+        stores = [name for name in stores if not self._room_is_spoken_for(desk, name)]
         curtailed_kw = desk.headroom_kw(desk.named(Kind.RENEWABLE))
         return bool(desk.share_out(stores, limits.export_limit_kw - desk.power_kw - curtailed_kw))
+
+    def _room_is_spoken_for(self, desk: Desk, store: str) -> bool:
+        """Later, the plan fills the store at a negative price, or from a unit that must run."""
+        schedule, later = self.plan.schedule, slice(desk.present.slot + 1, None)
+        pressing = (self.plan.expected_price_per_kwh < 0) & (schedule.flow_kw(GRID) > _SMALL_KW)
+        for plant in desk.named(Kind.PLANT):
+            pressing |= schedule.flow_kw(plant) > _SMALL_KW
+        return bool((pressing & (schedule.flow_kw(store) < -_SMALL_KW))[later].any())

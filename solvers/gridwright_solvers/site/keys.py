@@ -112,6 +112,8 @@ class Keys(BaseModel):
         for key in data if isinstance(data, Mapping) else ():
             if key not in cls.model_fields:
                 cure = nearest(key, cls.model_fields)
+                if str(key).isdigit():  # Within braces, YAML ends a value at its comma.
+                    cure = "write numbers with a point, and no decimal comma or thousands mark"
                 raise fault([key], f"is not a key that this version knows; {cure}")
         return data
 

@@ -142,7 +142,10 @@ class Site(Keys):
     @property
     def used_traces(self) -> dict[str, Varies]:
         """The traces that a key of the grid or of a device names, and what they stand for."""
-        return {use.trace: use.varies for _, use in self._uses()}
+        used: dict[str, Varies] = {}
+        for _, use in self._uses():
+            used.setdefault(use.trace, use.varies)
+        return used
 
     @property
     def carriers(self) -> list[Carrier]:

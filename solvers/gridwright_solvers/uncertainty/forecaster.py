@@ -12,7 +12,7 @@ from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import ONE_DAY, Slots, days_between
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.history import History
-from gridwright_solvers.site.keys import Dimension, Role
+from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.forecasting import (
@@ -82,7 +82,7 @@ class Forecaster:
         past = self.record(day, INTERVAL_WINDOW_DAYS, known.over)
         expected = self._past(day, INTERVAL_WINDOW_DAYS, lambda each: self.values(trace, each))
         errors = replace(past, values=past.values - expected)
-        if self.subjects[trace].role is Role.SOLAR:
+        if self.subjects[trace].is_solar:
             # The night's perfect forecasts would make the day's interval look better than it is.
             errors.values[expected <= 0] = np.nan
             certain |= forecast <= 0

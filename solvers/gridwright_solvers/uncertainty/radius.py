@@ -12,8 +12,8 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.uncertainty.kl import log_level, radius_at
 
 CONFIDENCE = 0.9
-RECORD_DAYS = 180
-"""How far back the record goes."""
+RECORD_DAYS = 365
+"""A year holds every season. In half of that, one bad day is enough to decide a 1 % bound."""
 UNPROVEN_RADIUS = 0.1
 """The paper's radius, used while the record is too short to bear out any."""
 LARGEST_RADIUS = 1.0
@@ -63,4 +63,4 @@ def calibrate(log_tails: Sequence[Floats], risk: float) -> Radius:
     first_broken = bisect_left(levels, True, key=breaks_promise)
     if first_broken == 0:
         return Radius(LARGEST_RADIUS, "even the largest radius would not have kept the risk")
-    return Radius(max(radius_at(risk, levels[first_broken - 1]), 0.0))
+    return Radius(0.0 if first_broken == len(levels) else radius_at(risk, levels[first_broken - 1]))

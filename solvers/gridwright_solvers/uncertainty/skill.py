@@ -9,7 +9,6 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.history import History
-from gridwright_solvers.site.keys import Role
 from gridwright_solvers.uncertainty.forecaster import Forecaster
 
 NAIVE_LAGS_DAYS = (2, 7)
@@ -49,7 +48,7 @@ def skill_of(
 
     low, high = np.concatenate([_interval(forecaster, trace, day) for day in days], axis=1)
     bounded = np.isfinite(actual) & np.isfinite(low)
-    if forecaster.subjects[trace].role is Role.SOLAR:
+    if forecaster.subjects[trace].is_solar:
         bounded &= forecast > 0
     held = ((low <= actual) & (actual <= high))[bounded]
     return Skill(
