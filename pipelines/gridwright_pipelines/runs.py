@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import dagster as dg
-
 from gridwright_assets.assets.traces import QUALITY_CHECK
 from gridwright_assets.site_file import SiteFile
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.workspace import Progress
 from gridwright_pipelines.definitions import job_name, site_definitions
+from gridwright_pipelines.event_log import open_instance
 from gridwright_pipelines.home import dagster_home
 from gridwright_solvers.methods.method import Method
 
@@ -34,7 +33,7 @@ def run_job(
         "dagster/asset_partition_range_start": str(first),
         "dagster/asset_partition_range_end": str(last),
     }
-    with dg.DagsterInstance.from_config(str(dagster_home(out))) as instance:
+    with open_instance(dagster_home(out)) as instance:
         if first == last:
             result = job.execute_in_process(_QUIET, instance, partition_key=str(first))
         else:

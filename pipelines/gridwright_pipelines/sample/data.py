@@ -35,13 +35,13 @@ def _typical_year() -> pd.DataFrame:
 def _year(typical: pd.DataFrame, year: int) -> pd.DataFrame:
     times = pd.date_range(f"{year}-01-01", f"{year}-12-31 23:00", freq="h", tz=_STANDARD_TIME)
     # The file has the 8,760 hours of a common year in order; a leap day repeats the day before.
-    day = times.dayofyear.to_numpy() - 1
+    day = times.day_of_year.to_numpy() - 1
     day = day - (times.is_leap_year & (day >= 59))
     weather = typical.iloc[24 * day + times.hour.to_numpy()]
     temperature_c = weather["temp_air"].to_numpy(dtype=float)
 
     clock, random = times.tz_convert(_CLOCK), np.random.default_rng([_SEED, year])
-    hour, working = clock.hour.to_numpy() + 0.5, clock.dayofweek.to_numpy() < 5
+    hour, working = clock.hour.to_numpy() + 0.5, clock.day_of_week.to_numpy() < 5
 
     def peak(at_hour: float, width_hours: float) -> Floats:
         return np.asarray(np.exp(-0.5 * ((hour - at_hour) / width_hours) ** 2))

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Each extra is installed once, and again when what it depends on changes.
+RUNTIME := .venv/runtime.installed
+TOOLS := .venv/tools.installed
+
+export DAGSTER_DISABLE_TELEMETRY := 1
+
+.PHONY: demo test lint pins
+
+demo: $(RUNTIME)
+	$(BIN)/gridwright demo
+
+test: $(TOOLS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(TOOLS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Pins the newest versions that pyproject.toml allows. Run the tests before you commit them.
+pins:
+	rm -rf .venv
+	$(MAKE) $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gridwright needs Python 3.11 or later; name one with PYTHON=")'
+	$(PYTHON) -m venv .venv
+
+$(RUNTIME): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+$(TOOLS): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@ $(RUNTIME)

@@ -1,0 +1,89 @@
+import json
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from tests.files import gridwright, noisy_frame, table, write_site
+
+
+def test_help_imports_nothing_heavy():
+    heavy = {"dagster", "pandas", "pyomo"}
+    script = f"import sys, gridwright_pipelines.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_new_site_plans_tomorrow_as_it_is_and_is_never_overwritten(tmp_path, capsys):
+    assert gridwright(capsys, "init", tmp_path / "new").status == 0
+    site, out = tmp_path / "new/site.yaml", tmp_path / "out"
+    checked = gridwright(capsys, "check", site)
+    assert (checked.status, checked.err) == (0, "")
+    assert gridwright(capsys, "plan", site, "--out", out).status == 0
+    assert set(table(out, "distributions")["family"]) == {"kde", "normal", "weibull", "clearness"}
+    assert table(out, "plans")["status"].tolist() == ["optimal"]
+    assert not (out / "dispatch").exists()
+
+    site.write_text("mine")
+    again = gridwright(capsys, "init", tmp_path / "new")
+    assert (again.status, "exists already" in again.err, site.read_text()) == (2, True, "mine")
+
+
+def test_check_shows_spans_gaps_and_warnings(tmp_path, capsys):
+    frame = noisy_frame()
+    frame.iloc[[30, *range(100, 110)], 0] = None
+    frame.iloc[-24:, 3] = 0
+    done = gridwright(capsys, "check", write_site(tmp_path, frame))
+    row = " ".join(
+        next(line for line in done.out.splitlines() if line.startswith("demand")).split()
+    )
+    assert row.startswith("demand 2025-05-19 00:00 2025-06-06 00:00 60 min kW")
+    assert row.endswith(" 1 10 (longest 10 h)")
+    assert (done.status, "day_ahead" in done.err) == (0, True)
+
+
+def test_check_reports_every_trace_that_cannot_be_read(tmp_path, capsys):
+    done = gridwright(
+        capsys, "check", write_site(tmp_path, noisy_frame().drop(columns=["solar", "heating"]))
+    )
+    assert (done.status, "'solar'" in done.err, "'heating'" in done.err) == (2, True, True)
+
+
+def test_inspect_filters_and_reads_local_time(tmp_path, capsys):
+    path = tmp_path / "prices.csv"
+    path.write_text(
+        "time,zone,price\n2025-01-13 01:00,A,1\n2025-01-13 02:00,B,3\n2025-01-13 03:00,C,50\n"
+    )
+    options = ["--column", "price", "--timezone", "Europe/Berlin", "--stamp", "end", "--json"]
+    done = gridwright(capsys, "inspect", path, "--where", "zone=A", "--where", "zone=B", *options)
+    found = json.loads(done.out)
+    assert [found[key] for key in ("count", "first", "last", "mean")] == [
+        2,
+        "2025-01-12T23:00:00Z",
+        "2025-01-13T00:00:00Z",
+        2,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["plan", "absent.yaml"], "absent.yaml: cannot be read"),
+        (["inspect", "a.csv", "--column", "a", "--where", "zone"], "is not a filter"),
+        (["inspect", "a.csv", "--column", "a", "--stamp", "middle"], "choose from start"),
+        (["study", "alchemy"], "robust-chp"),
+        (["plan", "site.yaml", "--out", "site.yaml"], "--out: cannot write"),
+    ],
+)
+def test_bad_arguments_exit_with_2(tmp_path, capsys, monkeypatch, arguments, message):
+    monkeypatch.chdir(write_site(tmp_path).parent)
+    done = gridwright(capsys, *arguments)
+    assert (done.status, message in done.err) == (2, True)
+
+
+def test_ui_refuses_a_port_that_is_taken(tmp_path, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = gridwright(
+            capsys, "ui", write_site(tmp_path), "--port", taken.getsockname()[1], "--out", tmp_path
+        )
+    assert (done.status, "--port" in done.err) == (2, True)
