@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.unpacking import find_files
@@ -117,7 +116,6 @@ def _ingest(
     if trace.unit is not None:
         converter.unit(trace.unit)
     source = read_source(paths, request)
-    pa.default_memory_pool().release_unused()
     readings, unit = source.readings, source.readings.newest_unit
     if stored is not None:
         readings = _with_history(stored, readings, converter)

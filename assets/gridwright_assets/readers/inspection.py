@@ -8,6 +8,7 @@ from gridwright_assets.readers.instants import iso
 from gridwright_assets.readers.parts import Layout
 from gridwright_assets.readers.reading import read_source
 from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.series.faults import stand_ins
 from gridwright_assets.readers.tables.names import listing, quote
 from gridwright_solvers.errors import InputError
 
@@ -41,7 +42,8 @@ def inspect_file(
     if stamp not in (None, "start", "end", "instant"):
         raise InputError(f"--stamp: {quote(stamp)} is not known; use start, end or instant")
     source = read_source([path], Request(column, where, timezone, stamp))
-    readings, warnings = source.readings, source.warnings
+    readings = source.readings
+    warnings = source.warnings + stand_ins(readings)
     if len(readings.units) > 1:
         warnings = [*warnings, f"the figures mix the units {listing(readings.units)}"]
     return Inspection(

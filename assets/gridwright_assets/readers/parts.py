@@ -81,7 +81,7 @@ def read_part(table: Table, request: Request, habits: Habits) -> Part:
             f"{table.label}: column {quote(table.value_name)} has no values; "
             f"check {request.key('column')}, or export the file again"
         )
-    timing = place_in_time(table, start, written, values, request)
+    timing = place_in_time(table, start, written, values, request, habits)
     unit, doubts = choose_unit(table, numbers.signs, request)
     columns = dict.fromkeys(start.columns + (end.columns if end else []))
     sheet = table.sheet

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.formats import sheets_of
@@ -45,8 +44,6 @@ class Source:
 def read_source(paths: Sequence[Path], request: Request) -> Source:
     asked_zone(request)
     parts, warnings = _read_parts(paths, request)
-    # Arrow keeps what it frees for itself, where NumPy cannot use it.
-    pa.default_memory_pool().release_unused()
     readings, doubts = _join(parts, request)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
     warnings += [warning for part in parts for warning in part.warnings]

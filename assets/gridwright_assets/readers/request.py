@@ -49,7 +49,7 @@ class UndecidedError(InputError):
 
 @dataclass
 class Habits:
-    """The date orders and decimal marks that the files of one trace have proved.
+    """The date orders, decimal marks and hour counts that the files of one trace have proved.
 
     A file for 01/02/2024 cannot be read alone, but can beside the one for 13/02/2024.
     """

@@ -59,6 +59,7 @@ def parquet():
             data=[["Load"], [], ["time", "kw"], *([*it.values()] for it in RECORDS)],
         ),
         json.dumps(RECORDS),
+        f"```json\n// loads\n{json.dumps(RECORDS)}\n```\n",
         "\n".join(map(json.dumps, RECORDS)),
         json.dumps({"meta": {"site": 1}, "result": {"records": RECORDS}}),
         json.dumps({"time": STAMPS, "kw": [1.5, 2.5]}),

@@ -44,6 +44,12 @@ def table(header, *stamps):
         ("date;hour", "2024-01-15;24", "2024-01-16;1"),
         ("date;HE", "01/15/2024;24", "01/16/2024;1"),
         ("date;from;to", "2024-01-15;23:00;23:59", "2024-01-16;00:00;00:59"),
+        ("date;time", "2024-01-15;2300", "2024-01-16;0"),
+        ("dato;klokken", "15.01.2024;23.00", "16.01.2024;00.00"),
+        ("date;time", "45306;0.958333", "45307;0"),
+        ("date;time;half", "2024-01-15;11:00;PM", "2024-01-16;12:00;AM"),
+        ("STN;YYYYMMDD;HH", "260;20240115;24", "260;20240116;1"),
+        ("Period ending 31 January 2024\ntime", "2024-01-15 23:00", "2024-01-16 00:00"),
         ("YEAR;MO;DY;HR", "2024;1;15;23", "2024;1;16;0"),
         (
             "HourDK;HourUTC",
@@ -122,6 +128,21 @@ def test_a_zone_that_the_file_states_beats_the_key_with_a_warning(desk):
     assert "read in UTC, not Europe/Berlin" in found.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "line", ["Export date: 2024-08-01 09:00 UTC", "Time zone: (UTC+01:00) Amsterdam, Berlin"]
+)
+def test_other_mentions_of_utc_are_not_the_files_zone(desk, line):
+    content = table(f"{line}\ntime", "2024-07-15 12:00")
+    assert desk.starts(content, zone="Europe/Berlin") == ["2024-07-15 10:00"]
+
+
+def test_hours_that_may_count_from_0_or_from_1_need_other_evidence(desk):
+    with pytest.raises(InputError, match=r"neither hour 0 nor hour 24.*traces\.meter\.stamp"):
+        desk.ingest(table("date;hour", "2024-01-16;1", "2024-01-16;2"))
+    desk.write(table("date;hour", "2024-01-15;24"), "before.csv")
+    assert desk.starts(file="*.csv")[-1] == "2024-01-16 01:00"
+
+
 def on(day, header, *times):
     return table(header, *(f"{day}{';' if ';' in header else ' '}{time}" for time in times))
 
@@ -135,6 +156,7 @@ AUTUMN, SPRING = "2024-10-27", "2024-03-31"
         (on(AUTUMN, "time", "01:00", "02:00", "02:00", "03:00"), "23:00"),
         (on(AUTUMN, "end", "02:00", "02:00", "03:00", "04:00"), "23:00"),
         (on(AUTUMN, "date;hour ending", 2, 3, 3, 4), "23:00"),
+        (on(AUTUMN, "date;hour ending", "02", "03", "03X", "04"), "23:00"),
         (on(AUTUMN, "date;hour", *range(1, 26)), "22:00"),
         (on(AUTUMN, "date;hours", "01 - 02", "02 - 02", "02 - 03", "03 - 04"), "23:00"),
         (on(SPRING, "time", "00:00", "01:00", "03:00", "04:00"), "23:00"),

@@ -17,6 +17,7 @@ A, B, C = (f"2024-01-15 0{hour}:00" for hour in range(3))
         f"time,kw\n{A},1\nSubtotal,1\n# checked,5\n{B},2\n",
         f"time,kw\n{A},1\n{B},2\n\ntime,daily peak\n2024-01-16,9\n",
         f"time,kw\nUTC,kW\n{A},1\n{B},2\n",
+        f"H,time,kw\nH,time,Number\nD,{A},1\nD,{B},2\nT,2 lines\n",
         f"sep=;\n TIME ; KW \n{A}; 1\n{B}; 2;\n",
         f'time,note,kw\n{A},"two\nlines, too",1\n{B},,2\n',
         f",kw\n{A},1\n{B},2\n",

@@ -21,6 +21,7 @@ def halves(value, name="x"):
         ("Wh/m²", 50, Dimension.IRRADIANCE, 100),
         ("J/cm^2", 18, Dimension.IRRADIANCE, 100),
         ("W m-2", 7, Dimension.IRRADIANCE, 7),
+        ("ms-1", 7, Dimension.SPEED, 7),
         ("knots", 3600, Dimension.SPEED, 1852),
         ("km/h", 36, Dimension.SPEED, 10),
         ("°F", 212, Dimension.TEMPERATURE, 100),
@@ -43,6 +44,8 @@ def test_units_convert_by_dimension(desk, unit, value, dimension, expected):
     ("name", "expected"),
     [
         ("load_w", 0.002),
+        ("NET_KWH", 4),
+        ("phase_c_kwh", 4),
         ("Load in MW", 2000),
         ("Energy (kWh)", 4),
         ("SpotPrice [EUR/MWh]", 0.002),
@@ -55,7 +58,7 @@ def test_the_header_gives_the_unit(desk, name, expected):
     assert desk.values(halves(2, name), column=name) == pytest.approx([expected])
 
 
-@pytest.mark.parametrize("name", ["load", "price_per_kwh", "Phase (C)", "kg/MWh"])
+@pytest.mark.parametrize("name", ["load", "price_per_kwh", "Phase (C)", "kg/MWh", "roof_w"])
 def test_a_missing_unit_is_not_guessed(desk, name):
     with pytest.raises(InputError, match=r"traces\.meter\.unit: .* states no unit"):
         desk.ingest(halves(2, name), column=name, dimension=Dimension.POWER)

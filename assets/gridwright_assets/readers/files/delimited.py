@@ -137,6 +137,8 @@ class _Body:
                     invalid_row_handler=set_aside,
                 ),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+                # Arrow's own pool would keep this memory, out of NumPy's reach, once it is freed.
+                memory_pool=pa.system_memory_pool(),
             )
             odd_rows = _split(list(odd.values()), self.separator)[0]
         except (pa.ArrowException, csv.Error):

@@ -21,6 +21,7 @@ from gridwright_assets.readers.files.workbook import workbook_sheets
 from gridwright_solvers.errors import InputError
 
 _EPW_HEADER_LINES = 8
+_JSON_START = re.compile(rb'(\s*+(```|//).*\n){,20}\s*+(?=\{\s*["}]|\[\s*[\[{\]])')
 
 
 def sheets_of(path: Path, names: Sequence[str]) -> Iterator[Sheet]:
@@ -42,8 +43,10 @@ def _sheets(content: Content, names: Sequence[str]) -> list[Sheet]:
         return []
     if re.match(rb"\s*<[!?a-zA-Z][^,;\t\n]*>\s*(<|\n)", data):
         raise InputError(f"{label}: is a web page or XML, not a table; download the data as CSV")
-    if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data):
-        return json_sheets(label, data, encoding)
+    if start := _JSON_START.match(data):
+        # Blank lines stand in for a code fence or comments, so that errors name the right line.
+        bare = b"\n" * start[0].count(b"\n") + data[start.end() :].rstrip(b"` \n")
+        return json_sheets(label, bare, encoding)
     if data.startswith(b"LOCATION,") and b"\nDATA PERIODS," in data[:100_000]:
         return [_epw_sheet(label, data, encoding)]
     return [delimited_sheet(label, data, encoding)]

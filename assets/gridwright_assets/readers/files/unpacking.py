@@ -31,7 +31,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
 )
 _PAPERWORK = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml", ".png", ".jpg"}
-_CHUNK_BYTES = 1 << 25
+_SMALL_BYTES, _CHUNK_BYTES = 1 << 25, 1 << 18
 
 
 @dataclass(frozen=True)
@@ -117,9 +117,9 @@ class _Unpacker:
     def _decompress(self, opener: _Opener, packed: bytes) -> bytes:
         # Large contents are measured before they are kept, so that a bomb takes no memory.
         with opener(io.BytesIO(packed)) as stream:
-            first = stream.read(_CHUNK_BYTES)
+            first = stream.read(_SMALL_BYTES)
             self._count(len(first))
-            if len(first) < _CHUNK_BYTES:
+            if len(first) < _SMALL_BYTES:
                 return first
             while chunk := stream.read(_CHUNK_BYTES):
                 self._count(len(chunk))

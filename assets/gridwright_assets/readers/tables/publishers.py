@@ -123,6 +123,7 @@ PUBLISHERS = (
         date_order="dmy",
         decimal_mark=",",
     ),
+    Publisher("Campbell logger", header=("timestamp",), preamble="^TOA5", stamp={".*": "end"}),
     Publisher("Home Assistant", header=("entityid", "lastchanged"), stamp={".*": "instant"}),
     Publisher(
         "NSRDB",

@@ -53,6 +53,9 @@ class Table:
             for column in self.columns[: len(self.names)]
         ]
 
+    def sample_with_digits(self, column: int) -> Row:
+        return [cell for cell in self.sample[column] if re.search(r"\d", cell)]
+
     def cells(self, column: int) -> Texts:
         """Trimmed if padding is the column's habit. A stray padded cell is parsed on its own."""
         cells = self.columns[column]
@@ -137,7 +140,8 @@ def _under_this_header(table: Table) -> Table:
                 f"{table.place(index)}: a second header has other columns than the first; "
                 "keep the two tables in separate files, and name both with a glob"
             )
-        if same != ours and (same or row[0] in names):
+        # Straight under the header, a row of words gives units or types.
+        if same != ours and (same or (row[0] in names and index > 1)):
             ours = same
             keep[index:] = ours
         keep[index] = False

@@ -9,7 +9,7 @@ from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.tables.names import listing, words
 from gridwright_assets.readers.tables.table import Table
 from gridwright_assets.readers.times import grammar
-from gridwright_assets.readers.times.stamps import counted_unit, range_pattern
+from gridwright_assets.readers.times.stamps import counted_unit, numeric_clock, range_pattern
 from gridwright_assets.readers.times.zones import zone_in
 from gridwright_solvers.errors import InputError
 
@@ -19,14 +19,18 @@ _END = (
     r"|\b(to|until|bis|till?|tot|fin|hasta|slutt?|he)\b"
 )
 _TIMELY = (
-    r"time|date|datum|zeit|stamp|epoch|unix|fecha|\b(ts|t|dt|utc|day|index|serial|field \d+)\b|^$"
+    r"time|date|datum|zeit|stamp|epoch|unix|yymm|fecha"
+    r"|\b(ts|t|dt|utc|day|index|serial|field \d+)\b|^$"
 )
-_CLERICAL = r"publi|creat|updat|modif|issue|export|retriev|download|insert|\b(run|reference|init)\b"
+_CLERICAL = (
+    r"publi|creat|updat|modif|chang|issue|export|retriev|download|insert|\b(run|reference|init)\b"
+)
+_CLOCK_NAME = r"(\w+ )?(time|hhmm|hr ?mn|(uhr)?zeit|tijd|tid|klokken|heure|hora)( \w+)?"
 _PARTS = {
     "year": r"year|yr|yyyy|yy|jahr|año|ano|année|anno|år|jaar",
     "month": r"month|mo|mon|monat|mes|mois|mese|måned|maand",
     "day": r"day|dy|dd|tag|d[ií]a|jour|giorno|dag",
-    "hour": r"(\w+ )?(hours?|hr|hh|he|hb|stunde|hora|heure|ora|uur)"
+    "hour": r"(\w+ )?(hours?|time|hr|hh|he|hb|stunde|hora|heure|ora|uur)"
     r"( ?(end|begin|start)\w*| of day)?",
     "minute": r"minutes?|min|mi|minuto",
     "period": r"(\w+ ?)?(period[eo]?|interval|sp)( (id|number|no))?",
@@ -81,10 +85,10 @@ def find_moments(table: Table, request: Request) -> tuple[Moment, Moment | None]
         kinds = _kinds(table, columns[:1], trusted=True)
         moments = list(_moments(table, kinds, named))
     if not moments:
-        first = [table.sample[column][0] for column in columns]
+        first = [table.sample[column][-1] for column in columns]
         raise InputError(
             f"{table.label}: no dates and times in {listing([table.names[at] for at in columns])} "
-            f"(row {table.rows[0]} has {listing(first, 6) or 'nothing there'}); write stamps such "
+            f"(row {table.rows[-1]} has {listing(first, 6) or 'nothing there'}); write stamps such "
             f"as 2024-01-31 13:00, or name their columns in {key}"
         )
     if named and len(moments) == 2 and not any(role(it.title(table)) for it in moments):
@@ -105,8 +109,10 @@ def _kinds(table: Table, columns: Sequence[int], *, trusted: bool) -> dict[int, 
     for column in columns:
         name = words(table.names[column])
         timely = trusted or bool(re.search(_TIMELY, name) or role(name))
-        sample = [cell for cell in table.sample[column] if re.search(r"\d", cell)]
-        if sample and (kind := _kind(sample, timely)):
+        sample = table.sample_with_digits(column)
+        if sample and re.fullmatch(_CLOCK_NAME, name) and numeric_clock(sample):
+            kinds[column] = _Kind.CLOCK
+        elif sample and (kind := _kind(sample, timely)):
             kinds[column] = kind
     return kinds
 

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from gridwright_assets.readers.instants import HOUR, Ints
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.request import Habits, Request, UndecidedError
 from gridwright_assets.readers.tables.names import letters, quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import Table
@@ -15,9 +15,13 @@ from gridwright_assets.readers.times.zones import parse_zone, zone_in
 from gridwright_solvers.errors import InputError
 
 _ZONE_KEYS = ("time zone", "tz", "Zeitzone", "UTC offset", "time reference", "time standard")
+# "Period ending 31 January" dates the report, and says nothing of its stamps.
 _ENDING = (
-    r"(?i)\b(hours?|interval|period)[- ]end(ing)?\b|\bend of (the |each )?(hour|interval|period)"
+    r"(?i)\b((hours?|interval|period)[- ]end(ing)?|end of (the |each )?(hour|interval|period))\b"
+    r"(?!.*\d\d)"
 )
+# The time of export, and Windows' "(UTC+01:00) Amsterdam", which is UTC+2 in summer.
+_NOT_THE_ZONE = r"\d{4}[-/]\d|\d[-/. ,]+\d{4}|(?<![-+\d])\d\d?:\d\d|\((UTC|GMT)[-+:\d]*\) \w"
 
 
 def asked_zone(request: Request) -> dt.tzinfo | None:
@@ -70,6 +74,8 @@ def _own_zone(table: Table, moment: Moment) -> tuple[dt.tzinfo, bool] | None:
         preamble.text,
     )
     for fact in facts:
+        if re.search(_NOT_THE_ZONE, fact):
+            continue
         if named := zone_in(fact):
             return named
         if zone := parse_zone(fact):
@@ -82,7 +88,9 @@ def zones_differ(used: Offsets, other: dt.tzinfo, wall: Ints) -> bool:
     return bool((used.before_change(wall) != Offsets.of(other, wall).before_change(wall)).any())
 
 
-def choose_convention(table: Table, moment: Moment, written: Written, request: Request) -> str:
+def choose_convention(
+    table: Table, moment: Moment, written: Written, request: Request, habits: Habits
+) -> str:
     """`start`, `end`, `instant`, or `range` for rows that give both ends."""
     if written.end is not None:
         return "instant" if request.stamp == "instant" else "range"
@@ -95,5 +103,17 @@ def choose_convention(table: Table, moment: Moment, written: Written, request: R
         return "end"
     if named := role(moment.title(table)):
         return named
-    is_ending = written.start.runs_to_24 or re.search(_ENDING, table.header.preamble.text)
-    return "end" if is_ending else "start"
+    said = table.header.preamble.text
+    says_end = re.search(_ENDING, said) and not re.search(r"(?i)(period|interval) start", said)
+    if says_end or written.midnight is None:
+        return "end" if says_end or written.start.runs_to_24 else "start"
+    if written.start.runs_to_24 or (written.start.wall == written.midnight).any():
+        shown = "end" if written.start.runs_to_24 else "start"
+        habits.proved.add(shown)
+        return shown
+    if known := habits.choose(("start", "end")):
+        return known
+    raise UndecidedError(
+        f"{table.label}: {quote(moment.title(table))} has neither hour 0 nor hour 24, so hour 1 "
+        f"could start or end at 01:00; set {request.key('stamp')} to start or end"
+    )

@@ -85,6 +85,39 @@ def counts_as_text(cells: Texts, unit: int) -> Texts:
     return pc.if_else(known, texts, cells)
 
 
+def numeric_clock(sample: Sequence[str]) -> str | None:
+    """How a column of bare numbers tells the time of day: `hhmm`, `dotted` or `fraction`."""
+
+    def all_are(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, cell) for cell in sample)
+
+    if all_are(r"(\d?\d?[0-5])?\d") and 100 <= max(map(int, sample)) <= 2400:
+        return "hhmm"
+    # With only .00 and .50, the cells are decimal hours.
+    if all_are(r"\d\d\.[0-5]\d") and {cell[-2:] for cell in sample} != {"00", "50"}:
+        return "dotted"
+    if all_are(r"[01]|0[.,]\d+") and max(map(len, sample)) > 5:
+        return "fraction"
+    return None
+
+
+def clocks_as_text(cells: Texts, form: str | None) -> Texts:
+    """Times of day in a form that `numeric_clock` found, as the grammar reads them."""
+    if form not in ("hhmm", "fraction"):
+        return cells
+
+    def written(text: str) -> str:
+        if form == "hhmm":
+            return text.zfill(4) if text else text
+        if not re.fullmatch(r"[01]|0[.,][0-9]+", text):
+            return text
+        minutes = round(float(text.replace(",", ".")) * 24 * 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}"
+
+    texts, codes = distinct(cells)
+    return pa.array(map(written, texts), pa.string()).take(codes)
+
+
 def range_pattern(sample: Sequence[str]) -> str | None:
     """The pattern that splits the cells into `start` and `end`, if they are ranges."""
     for pattern in (_DASHED, _SLASHED, _TIGHT):

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, Ints
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.request import Habits, Request
 from gridwright_assets.readers.tables.names import letters
 from gridwright_assets.readers.tables.table import Table, flags
 from gridwright_assets.readers.times.clock_changes import LocalRows, Offsets
@@ -31,9 +31,9 @@ class Timing:
 
 
 def place_in_time(
-    table: Table, moment: Moment, written: Written, values: Floats, request: Request
+    table: Table, moment: Moment, written: Written, values: Floats, request: Request, habits: Habits
 ) -> Timing:
-    convention = choose_convention(table, moment, written, request)
+    convention = choose_convention(table, moment, written, request, habits)
     wall, offset = written.start.wall, written.start.offset
     warnings = _typical_year(table, moment, wall)
     zone, overruled = choose_zone(table, moment, request)

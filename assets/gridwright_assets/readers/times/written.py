@@ -68,7 +68,7 @@ class StampReader:
             cells, end_cells = stamps.split_ranges(cells, pattern)
         elif end is not None:
             shares_date = end.date == start.date and end.clock is not None
-            end_cells = self._cells(end.columns[-1]) if shares_date else self._text(end)
+            end_cells = self._clocks(end.columns[-1]) if shares_date else self._text(end)
         if end_cells is None:
             return Written(self._parse(cells, start))
         if any(grammar.parse_stamp(cell) for cell in sample_of(end_cells)):
@@ -93,12 +93,16 @@ class StampReader:
 
     def _cells(self, column: int) -> Texts:
         cells = self.table.cells(column)
-        sample = [cell for cell in self.table.sample[column] if re.search(r"\d", cell)]
+        sample = self.table.sample_with_digits(column)
         if unit := stamps.counted_unit(sample):
             return stamps.counts_as_text(cells, unit)
         if any(re.fullmatch(r"\d+\.0+", cell) for cell in sample):
             return pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1")
         return cells
+
+    def _clocks(self, column: int) -> Texts:
+        form = stamps.numeric_clock(self.table.sample_with_digits(column))
+        return stamps.clocks_as_text(self.table.cells(column), form)
 
     def _text(self, moment: Moment) -> Texts:
         """Each row's date, time of day and zone, as one text."""
@@ -109,7 +113,10 @@ class StampReader:
             bare = pc.replace_substring_regex(
                 dates.dictionary, r"(?i)[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", ""
             )
-            cells = _joined(" ", bare.take(dates.indices), self.table.cells(moment.clock))
+            cells = _joined(" ", bare.take(dates.indices), self._clocks(moment.clock))
+            for column, sample in enumerate(self.table.sample):
+                if {cell.upper() for cell in sample} - {""} in ({"AM"}, {"PM"}, {"AM", "PM"}):
+                    cells = _joined(" ", cells, self.table.cells(column))
         if moment.hour is None and moment.period is None:
             for column in self._zone_columns(moment):
                 cells = _joined(" ", cells, self.table.cells(column))
@@ -130,7 +137,8 @@ class StampReader:
         readable = days.readable.copy()
 
         def counts(column: int, low: int, high: int) -> Ints:
-            numbers = plain_numbers(self.table.cells(column))
+            # The repeated hour may be written 02X, or 2A and 2B; the order of the rows tells.
+            numbers = plain_numbers(pc.utf8_rtrim(self.table.cells(column), "XAB*"))
             fits = (numbers >= low) & (numbers <= high) & (numbers == np.round(numbers))
             np.logical_and(readable, fits, out=readable)
             return np.where(fits, numbers, low).astype(np.int64)

@@ -103,8 +103,10 @@ def _quickly(table: Table, cells: Texts, habits: Habits) -> Numbers | None:
         return None
     if mark == ",":
         cells = pc.replace_substring(cells, ",", ".")
-    empty = pc.is_in(cells, pa.array(_MISSING | {text.upper() for text in _MISSING}))
-    values = _cast(pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells)
+    values = _cast(cells)
+    if values is None:
+        empty = pc.is_in(cells, pa.array(_MISSING | {text.upper() for text in _MISSING}))
+        values = _cast(pc.if_else(empty, None, cells))
     if values is None:
         return None
     habits.proved |= _proved(table.sample[table.header.column])

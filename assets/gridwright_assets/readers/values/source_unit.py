@@ -12,6 +12,16 @@ from gridwright_assets.readers.values.units import parse_unit
 from gridwright_solvers.errors import InputError
 
 _UNIT_NAMES = ("unit", "units", "uom", "unitofmeasurement", "unitofmeasure", "einheit", "eenheid")
+_TEMPERATURE = r"temp|bulb|dew|^t(\b|_|\d)"
+_PRICE = r"pri[cs]|preis|rate|tarif|cost|spot"
+_LETTERS = {
+    "c": f"{_TEMPERATURE}|{_PRICE}",
+    "f": _TEMPERATURE,
+    "k": _TEMPERATURE,
+    "p": _PRICE,
+    "j": r"energy|cm2|m2",
+    "w": r"power|load|demand|consum|produc|genera|port|leistung|^(p|pv|w)(\b|_)",
+}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 
 
@@ -72,10 +82,8 @@ def _candidates(table: Table, request: Request) -> Iterator[str]:
 
 def _in_name(name: str) -> Iterator[str]:
     """The unit in a name such as `Price [EUR/MWh]`, `Load in kW` or `wind_speed_m_s`."""
-    is_temperature = re.search(r"(?i)temp|bulb|dew|^t(\b|_|\d)", name)
     for text in map(str.strip, reversed(_BRACKETS.findall(name))):
-        # (C) may as well be a phase or a building.
-        if text.upper() not in ("C", "F", "K") or is_temperature:
+        if text.upper() not in ("C", "F", "K") or re.search(_TEMPERATURE, name.lower()):
             yield text
     spaced = re.sub(r"(?<=[a-z]{2})(?=(EUR|USD|GBP|[kKMG]Wh?\b))", " ", _BRACKETS.sub("", name))
     tokens = [it for it in re.split(r"[\s_:,/]+", plain(spaced)) if it]
@@ -87,8 +95,17 @@ def _in_name(name: str) -> Iterator[str]:
             continue
         if text.lower() in ("ms", "wm2"):
             yield {"wm2": "W/m2", "ms": "m/s" if "wind" in name.lower() else ""}[text.lower()]
-        elif len(text) > 1 or text == "%" or is_temperature or (before and text in "Ww"):
+        elif _is_meant_as_unit(text, name):
             yield text
+
+
+def _is_meant_as_unit(text: str, name: str) -> bool:
+    """A lone letter may as well be a phase or a wing, and three capitals need be no currency."""
+    top = text.partition("/")[0]
+    if top.lower() in _LETTERS and text.lower() != "w/m2":
+        return bool(re.search(_LETTERS[top.lower()], name.lower()))
+    unit = parse_unit(text)
+    return not (unit and unit.money) or parse_money(top) is not None
 
 
 def _in_unit_column(table: Table, request: Request) -> Iterator[str]:

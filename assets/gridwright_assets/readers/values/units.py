@@ -99,7 +99,7 @@ def _tidy(text: str) -> str:
     text = plain(text).replace("\u2212", "-").replace("^", "").replace("**", "")
     text = re.sub(r"(?i)( per |/)(interval|slot|period)$", "", text)
     text = re.sub(r"(?i)^(deg(rees?)?[ _.]*|° )(?=[cf])", "", text)
-    text = re.sub(r"[ .*·](m|s|h)-([12])$", lambda it: f"/{it[1]}{it[2].strip('1')}", text)
+    text = re.sub(r"(?<=\w)[ .*·]?(m|s|h)-([12])$", lambda it: f"/{it[1]}{it[2].strip('1')}", text)
     return re.sub(r"(?i) ?/ ?| per ", "/", text)
 
 
