@@ -75,12 +75,33 @@ def inspect(
     stamp: Annotated[
         str | None, typer.Option(metavar="S", help="What a stamp marks: start, end or instant.")
     ] = None,
+    time: Annotated[
+        list[str] | None,
+        typer.Option(metavar="C", help="A column of the stamp, if it is not found."),
+    ] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="O", help="dmy, mdy or ymd, if no date settles it.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="M", help="point or comma, if no number settles it.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how one file is read."""
-    from gridwright_pipelines.commands.inspect import run_inspect
+    from gridwright_assets.readers import inspect_file
+    from gridwright_pipelines.commands.inspect import parse_filters, print_inspection
 
-    run_inspect(file, column, where or [], timezone, stamp, as_json=as_json)
+    inspection = inspect_file(
+        file,
+        column,
+        where=parse_filters(where or []),
+        timezone=timezone,
+        stamp=stamp,
+        time=time or (),
+        date_order=date_order,
+        decimal=decimal,
+    )
+    print_inspection(inspection, as_json=as_json)
 
 
 @app.command()

@@ -87,3 +87,37 @@ def test_ui_refuses_a_port_that_is_taken(tmp_path, capsys):
             capsys, "ui", write_site(tmp_path), "--port", taken.getsockname()[1], "--out", tmp_path
         )
     assert (done.status, "--port" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("keys", "first", "mean"),
+    [
+        ({"date_order": "dmy", "decimal": "comma"}, "2024-02-01", 1.5),
+        ({"date_order": "mdy", "decimal": "point"}, "2024-01-02", 1500),
+    ],
+)
+def test_what_a_file_cannot_settle_is_refused_until_a_key_does(tmp_path, capsys, keys, first, mean):
+    (path := tmp_path / "a.csv").write_text(
+        "time;kw\n01/02/2024 00:00;1,250\n01/02/2024 01:00;1,750\n"
+    )
+    command = ["inspect", path, "--column", "kw", "--timezone", "UTC", "--json"]
+    for key, value in keys.items():
+        option = "--" + key.replace("_", "-")
+        refused = gridwright(capsys, *command)
+        assert (refused.status, f"set {option} to" in refused.err) == (2, True)
+        command += [option, value]
+    found = json.loads(gridwright(capsys, *command).out)
+    assert (found["first"], found["mean"]) == (f"{first}T00:00:00Z", mean)
+
+    traces = {"demand": {"file": "a.csv", "column": "kw", "unit": "kW", **keys}}
+    checked = gridwright(
+        capsys, "check", write_site(tmp_path, traces=traces, grid=None, devices={})
+    )
+    assert {first, f"{mean:g}"} <= set(checked.out.split())
+
+
+@pytest.mark.parametrize("stated", [["--date-order", "mdy"], ["--decimal", "comma"]])
+def test_a_key_that_the_file_contradicts_is_refused(tmp_path, capsys, stated):
+    (path := tmp_path / "a.csv").write_text("time;kw\n13/02/2024 00:00;1.25\n13/02/2024 01:00;2\n")
+    done = gridwright(capsys, "inspect", path, "--column", "kw", "--timezone", "UTC", *stated)
+    assert (done.status, f"correct or remove {stated[0]}" in done.err) == (2, True)

@@ -47,7 +47,9 @@ class Ingested:
 
 def definition(trace: Trace, calendar: Calendar) -> str:
     """A short hash of all that decides what a reading means."""
-    keys = trace.model_dump(include={"column", "time", "stamp", "cumulative", "unit"})
+    keys = trace.model_dump(
+        include={"column", "time", "stamp", "date_order", "decimal", "cumulative", "unit"}
+    )
     keys["file"] = sorted(trace.file)
     keys["where"] = {name: sorted(values) for name, values in trace.where.items()}
     keys["timezone"] = trace.timezone or calendar.zone
@@ -88,6 +90,8 @@ def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | Non
         timezone=trace.timezone,
         stamp=trace.stamp,
         time=trace.time,
+        date_order=trace.date_order,
+        decimal=trace.decimal,
         unit=trace.unit,
         cumulative=trace.cumulative,
         scaled=trace.scale != 1,

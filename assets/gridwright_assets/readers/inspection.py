@@ -12,6 +12,12 @@ from gridwright_assets.readers.series.faults import stand_ins
 from gridwright_assets.readers.tables.names import listing, quote
 from gridwright_solvers.errors import InputError
 
+_CHOICES = {
+    "stamp": ("start", "end", "instant"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+}
+
 
 @dataclass(frozen=True)
 class Inspection(Layout):
@@ -38,10 +44,16 @@ def inspect_file(
     where: Mapping[str, Sequence[str]],
     timezone: str | None,
     stamp: str | None,
+    time: Sequence[str] = (),
+    date_order: str | None = None,
+    decimal: str | None = None,
 ) -> Inspection:
-    if stamp not in (None, "start", "end", "instant"):
-        raise InputError(f"--stamp: {quote(stamp)} is not known; use start, end or instant")
-    source = read_source([path], Request(column, where, timezone, stamp))
+    request = Request(column, where, timezone, stamp, time, date_order, decimal)
+    for key, choices in _CHOICES.items():
+        if (given := getattr(request, key)) not in (None, *choices):
+            cure = f"choose from {', '.join(choices)}"
+            raise InputError(f"{request.key(key)}: {quote(given)} is not known; {cure}")
+    source = read_source([path], request)
     readings = source.readings
     warnings = source.warnings + stand_ins(readings)
     if len(readings.units) > 1:

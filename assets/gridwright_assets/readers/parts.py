@@ -72,7 +72,7 @@ def read_part(table: Table, request: Request, habits: Habits) -> Part:
         raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
     table, written = table.only(readable), written.only(readable)
     refuse_spilled_cells(table)
-    numbers = read_numbers(table, habits)
+    numbers = read_numbers(table, request, habits)
     values = numbers.values
     if (stand_in := for_column(table.publisher.missing, table.value_name)) is not None:
         values = np.where(values == stand_in, np.nan, values)

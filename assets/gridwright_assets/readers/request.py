@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from gridwright_solvers.errors import InputError
 
-_OPTIONS = ("column", "where", "timezone", "stamp")
+_OPTIONS = ("column", "where", "timezone", "stamp", "time", "date_order", "decimal")
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Request:
     timezone: str | None = None
     stamp: str | None = None
     time: Sequence[str] = ()
+    date_order: str | None = None
+    decimal: str | None = None
     unit: str | None = None
     cumulative: bool = False
     scaled: bool = False
@@ -32,7 +34,7 @@ class Request:
         """The key as the user would write it."""
         if self.trace is not None:
             return f"traces.{self.trace}.{key}"
-        return f"--{key}" if key in _OPTIONS else f"the trace's `{key}`"
+        return f"--{key.replace('_', '-')}" if key in _OPTIONS else f"the trace's `{key}`"
 
 
 class NothingToReadError(InputError):

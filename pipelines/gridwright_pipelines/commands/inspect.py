@@ -3,30 +3,23 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 
-from gridwright_assets.readers import inspect_file
+from gridwright_assets.readers import Inspection
 from gridwright_solvers.errors import InputError
 
 
-def run_inspect(
-    file: Path,
-    column: str,
-    filters: Sequence[str],
-    timezone: str | None,
-    stamp: str | None,
-    *,
-    as_json: bool,
-) -> None:
+def parse_filters(filters: Sequence[str]) -> dict[str, list[str]]:
     where: dict[str, list[str]] = {}
     for text in filters:
         key, equals, value = text.partition("=")
         if not key or not equals:
             raise InputError(f"--where: {text!r} is not a filter; write it like Name=N.Y.C.")
         where.setdefault(key, []).append(value)
-    if stamp not in (None, "start", "end", "instant"):
-        raise InputError(f"--stamp: {stamp!r} is not known; choose from start, end, instant")
-    found = asdict(inspect_file(file, column, where=where, timezone=timezone, stamp=stamp))
+    return where
+
+
+def print_inspection(inspection: Inspection, *, as_json: bool) -> None:
+    found = asdict(inspection)
     if as_json:
         print(json.dumps(found))
         return

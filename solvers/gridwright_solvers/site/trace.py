@@ -37,9 +37,13 @@ class Trace(Keys):
     time: Texts = ()
     """The column or columns that hold the stamp. Found if absent."""
     timezone: str | None = None
-    """The zone of stamps that carry none. By default the file's own, else the site's."""
+    """The zone of stamps for which the file states none. By default the site's."""
     stamp: Literal["start", "end", "instant"] | None = None
     """What a stamp marks. By default the file's own convention, else `start`."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year. Needed only where no date of the trace settles it."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Needed only where no number of the trace settles it."""
     cumulative: bool = False
     """The values are the running total of a meter."""
     scale: Number = 1.0

@@ -79,7 +79,9 @@ FEBRUARY_FIRST = ("01/02/2024 00:00", "01/02/2024 01:00")
 
 
 def test_day_and_month_are_refused_unless_something_settles_them(desk):
-    with pytest.raises(InputError, match=r"row 2: '01/02/2024 00:00' is ambiguous.*DD/MM/YYYY"):
+    with pytest.raises(
+        InputError, match=r"row 2: '01/02/2024 00:00' is ambiguous.*date_order to dmy or mdy"
+    ):
         desk.ingest(table("time", *FEBRUARY_FIRST))
     assert desk.starts(table("time", *FEBRUARY_FIRST, "13/02/2024"))[0] == "2024-02-01 00:00"
     assert desk.starts(table("time", *FEBRUARY_FIRST, "01/13/2024"))[0] == "2024-01-02 00:00"

@@ -37,6 +37,13 @@ class DateOrder:
             return FIXED
         _refuse_half_converted(dates, unfixed, cite)
         possible = _fitting(unfixed, cite)
+        if asked := self.request.date_order:
+            if misfits := [key for key, days in unfixed.items() if asked not in days]:
+                key = self.request.key("date_order")
+                raise InputError(
+                    f"{cite(misfits[0])} is no date in the order {asked}; correct or remove {key}"
+                )
+            return asked
         if self.stated in possible:
             return self.stated
         days = {order: [it[order] for it in unfixed.values()] for order in possible}
@@ -54,8 +61,8 @@ class DateOrder:
         first = " or ".join(str(np.datetime64(days[order][0], "D")) for order in possible)
         raise UndecidedError(
             f"{place} is ambiguous: it could be {first}, and no other date settles whether the "
-            "day or the month comes first; include a day after the 12th, or put the format in "
-            "the column's name, as in 'date (DD/MM/YYYY)'"
+            f"day or the month comes first; set {self.request.key('date_order')} to "
+            f"{' or '.join(possible)}, or include a day after the 12th"
         )
 
     def _by_history(self, days: dict[str, list[int]], orders: list[str], place: str) -> str | None:

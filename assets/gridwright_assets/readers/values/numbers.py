@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.files.sheet import Texts, cast_to_numpy
-from gridwright_assets.readers.request import Habits, UndecidedError
+from gridwright_assets.readers.request import Habits, Request, UndecidedError
 from gridwright_assets.readers.tables.names import plain, quote
 from gridwright_assets.readers.tables.table import Table, distinct
 from gridwright_assets.readers.values.units import is_sign
@@ -80,9 +80,10 @@ def is_number(text: str) -> bool:
     return cell is not None and bool(cell.marks())
 
 
-def read_numbers(table: Table, habits: Habits) -> Numbers:
+def read_numbers(table: Table, request: Request, habits: Habits) -> Numbers:
     cells = table.cells(table.header.column)
-    numbers = _quickly(table, cells, habits) or _cell_by_cell(table, cells, habits)
+    numbers = None if request.decimal else _quickly(table, cells, habits)
+    numbers = numbers or _cell_by_cell(table, cells, request, habits)
     if (infinite := np.isinf(numbers.values)).any():
         _refuse(table, int(infinite.argmax()), "is not a finite number; mend or empty the cell")
     return numbers
@@ -113,7 +114,7 @@ def _quickly(table: Table, cells: Texts, habits: Habits) -> Numbers | None:
     return Numbers(values, mark, {})
 
 
-def _cell_by_cell(table: Table, cells: Texts, habits: Habits) -> Numbers:
+def _cell_by_cell(table: Table, cells: Texts, request: Request, habits: Habits) -> Numbers:
     texts, codes = distinct(cells)
     first_rows = np.unique(codes, return_index=True)[1].tolist()
     parsed: dict[int, _Cell] = {}
@@ -127,7 +128,7 @@ def _cell_by_cell(table: Table, cells: Texts, habits: Habits) -> Numbers:
         parsed[row] = cell
         if cell.sign:
             signs.setdefault(cell.sign, row)
-    mark = _decimal_mark(table, parsed, habits)
+    mark = _stated_mark(table, parsed, request) or _decimal_mark(table, parsed, request, habits)
     values = [parsed[row].value(mark) if row in parsed else np.nan for row in first_rows]
     return Numbers(np.array(values, dtype=np.float64)[codes], mark, signs)
 
@@ -153,7 +154,18 @@ def _proved(texts: Iterable[str]) -> set[str]:
     return {marks.pop() for cell in cells if len(marks := cell.marks()) == 1}
 
 
-def _decimal_mark(table: Table, cells: dict[int, _Cell], habits: Habits) -> str:
+def _stated_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str | None:
+    if request.decimal is None:
+        return None
+    mark = "," if request.decimal == "comma" else "."
+    for row, cell in cells.items():
+        if mark not in cell.marks():
+            cure = f"correct or remove {request.key('decimal')}"
+            _refuse(table, row, f"is no number with a decimal {request.decimal}; {cure}")
+    return mark
+
+
+def _decimal_mark(table: Table, cells: dict[int, _Cell], request: Request, habits: Habits) -> str:
     proofs: dict[str, int] = {}
     doubts: dict[str, int] = {}
     for row, cell in cells.items():
@@ -182,7 +194,7 @@ def _decimal_mark(table: Table, cells: dict[int, _Cell], habits: Habits) -> str:
     row = min(doubts.values())
     raise UndecidedError(
         f"{_cite(table, row)} is ambiguous: its mark could set off decimals or thousands, and no "
-        "other number settles it; export without thousands marks, or with other than three decimals"
+        f"other number settles it; set {request.key('decimal')} to point or comma"
     )
 
 
