@@ -59,7 +59,7 @@ def test_a_backtest_stores_prints_and_records_what_the_mathematics_gives(tmp_pat
             True,
             False,
         )
-        settlements = dg.AssetKey(["mill", "robust", "settlements"])
+        settlements = dg.AssetKey(["mill", "robust_settlements"])
         assert instance.get_materialized_partitions(settlements) == {
             "2025-06-02",
             "2025-06-03",
@@ -118,7 +118,7 @@ def test_a_failed_audit_stops_the_run_and_keeps_the_days_before(tmp_path, capsys
     assert set(table(out, "schedule")["day"]) == {str(DAY)}
     with dg.DagsterInstance.from_config(str(out / "dagster")) as instance:
         assert instance.get_runs()[0].status is dg.DagsterRunStatus.FAILURE
-        key = dg.AssetCheckKey(dg.AssetKey(["mill", "forecast", "schedule"]), "audit")
+        key = dg.AssetCheckKey(dg.AssetKey(["mill", "forecast_schedule"]), "audit")
         assert not instance.get_latest_asset_check_evaluation_record(key).evaluation.passed
 
 

@@ -49,7 +49,8 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
     upstream = _UPSTREAM[method.sight]
 
     def key(table: Table) -> dg.AssetKey:
-        return wiring.key(method.name, table.name)
+        # The UI labels an asset with the last part of its key alone.
+        return wiring.key(f"{method.name}_{table.name}")
 
     def spec(table: Table, description: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
         return dg.AssetSpec(

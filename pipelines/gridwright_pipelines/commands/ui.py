@@ -23,6 +23,7 @@ def serve(sites: Sequence[Path], out: Path, port: int) -> int:
     environment = os.environ | {
         "DAGSTER_HOME": str(dagster_home(out)),
         "DAGSTER_DISABLE_TELEMETRY": "1",
+        "PYTHONWARNINGS": "ignore:Function `dev_command` is superseded",
         "GRIDWRIGHT_OUT": str(out.absolute()),
     }
     if site_files:

@@ -9,6 +9,7 @@ timezone: America/New_York     # Days are calendar days in this zone.
 step_minutes: 60
 currency: USD
 location: {latitude: 36.1, longitude: -79.95}
+holidays: US-NC                # Forecasts allow for this region's public holidays.
 gate: "11:00"                  # Tomorrow is planned at this time, on what is known by then.
 
 # Point each trace at a column of your own file; `gridwright check site.yaml` shows how it is read.
