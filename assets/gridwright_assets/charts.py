@@ -45,7 +45,8 @@ def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) 
         grid = _histogram(axes, fit.samples, f"{fit.trace}, {what}")[1:]
         axes.plot(grid, fit.law.pdf(grid), label=f"{law}, KS {fit.law.ks:.3f}")
     for axes in panels:
-        axes.legend(frameon=False)
+        axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
+        axes.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1)
     return figure
 
 

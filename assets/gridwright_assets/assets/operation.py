@@ -72,17 +72,16 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
 
     @dg.multi_asset(
         name=f"{wiring.prefix}__{method.name}",
+        # A chain: with a diamond inside one step, Dagster 1.13 refuses backfills from the UI.
         specs=[
             spec(SCHEDULE, method.description, planned_from),
             spec(BIDS, "The position to take on the day-ahead market.", [key(SCHEDULE)]),
             spec(
                 DISPATCH,
                 "The plan as run against what happened, once the day is over.",
-                [key(SCHEDULE)],
+                [key(BIDS)],
             ),
-            spec(
-                SETTLEMENTS, "The bill for the replayed day, by part.", [key(DISPATCH), key(BIDS)]
-            ),
+            spec(SETTLEMENTS, "The bill for the replayed day, by part.", [key(DISPATCH)]),
         ],
         check_specs=[audit],
         ins=wiring.ins(*upstream),
