@@ -1,0 +1,82 @@
+"""Writes the tables of site-file.md and tables.md from the declarations in the source.
+
+python docs/reference.py
+"""
+
+import datetime as dt
+from pathlib import Path
+
+from gridwright_assets.store.tables import SCHEDULE, TABLES
+from gridwright_solvers.devices import DEVICE_TYPES
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.site.grid import Grid
+from gridwright_solvers.site.keys import Varies
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.site.trace import Trace
+
+MARK = "<!-- The rest of this page is written by docs/reference.py. -->"
+
+
+def default_of(field) -> str:
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    if isinstance(default, dt.time):
+        return f'"{default:%H:%M}"'
+    if default in (None, "", (), {}):
+        return ""
+    return f"{default:g}" if isinstance(default, float) else str(default).lower()
+
+
+def keys_section(title, keys) -> list[str]:
+    lines = [title, "", "| Key | Default | Meaning |", "|---|---|---|"]
+    for name, field in keys.model_fields.items():
+        if name != "type":
+            varies = " ~" * any(isinstance(mark, Varies) for mark in field.metadata)
+            lines.append(f"| `{name}`{varies} | {default_of(field)} | {field.description} |")
+    return [*lines, ""]
+
+
+def site_file() -> list[str]:
+    levels = {"## Top level": Site, "## A trace": Trace, "## `grid`": Grid}
+    levels |= {f"## Device `{name}`": device for name, device in DEVICE_TYPES.items()}
+    for name, method in METHODS.items():
+        if method.settings_type.model_fields:
+            levels[f"## `methods.{name}`"] = method.settings_type
+    return [line for title, keys in levels.items() for line in keys_section(title, keys)]
+
+
+def tables() -> list[str]:
+    lines = []
+    for table in TABLES:
+        keys = ", ".join(f"`{key}`" for key in table.keys)
+        lines += [
+            f"## `{table.name}`",
+            "",
+            f"A row for each {table.grain}. Partitioned by {keys}.",
+            "",
+        ]
+        if table is not SCHEDULE and table.columns == SCHEDULE.columns:
+            lines += ["The columns are those of `schedule`.", ""]
+            continue
+        lines += ["| Column | Type | Meaning |", "|---|---|---|"]
+        for column in table.columns:
+            kind = str(column.type).split("[")[0].replace("item: ", "") + "?" * column.optional
+            lines.append(f"| `{column.name}` | `{kind}` | {column.meaning} |")
+        lines.append("")
+    return lines
+
+
+def pages() -> dict[Path, str]:
+    """Each page as it should be: its own opening, then the generated part."""
+    made = {}
+    for name, lines in {"site-file.md": site_file(), "tables.md": tables()}.items():
+        path = Path(__file__).with_name(name)
+        opening = path.read_text(encoding="utf-8").partition(MARK)[0]
+        made[path] = opening + "\n".join([MARK, "", *lines])
+    return made
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
