@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import dagster as dg
+
 from gridwright_assets.assets.traces import QUALITY_CHECK
 from gridwright_assets.site_file import SiteFile
 from gridwright_assets.store.parquet import Store
@@ -15,6 +17,7 @@ from gridwright_pipelines.home import dagster_home
 from gridwright_solvers.methods.method import Method
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_FIRST, _LAST = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"
 
 
 def run_job(
@@ -29,15 +32,14 @@ def run_job(
     """Run the days as one run, and return the traces' warnings. Raises what a step does."""
     definitions = site_definitions(site_file, Store(out), first, last, methods, progress)
     job = definitions.resolve_job_def(job_name(site_file.site, kind))
-    ends = {
-        "dagster/asset_partition_range_start": str(first),
-        "dagster/asset_partition_range_end": str(last),
-    }
+    day, tags = (
+        (str(first), {}) if first == last else (None, {_FIRST: str(first), _LAST: str(last)})
+    )
     with open_instance(dagster_home(out)) as instance:
-        if first == last:
-            result = job.execute_in_process(_QUIET, instance, partition_key=str(first))
-        else:
-            result = job.execute_in_process(_QUIET, instance, tags=ends)
+        try:
+            result = job.execute_in_process(_QUIET, instance, partition_key=day, tags=tags)
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
     checks = [
         check for check in result.get_asset_check_evaluations() if check.check_name == QUALITY_CHECK
     ]

@@ -192,3 +192,17 @@ def test_the_campus_runs_through_a_clock_change_in_its_own_days(real_data, tmp_p
     )
     assert done.status == 0
     assert table(tmp_path, "bids").groupby("day").size().tolist() == [24, 25, 24]
+
+
+def test_ctrl_c_ends_the_run_quietly_and_keeps_the_finished_days(tmp_path, capsys, monkeypatch):
+    honest = METHODS["forecast"]
+
+    def interrupted_on_the_second_day(site, briefing, start, settings):
+        if briefing.conditions.slots.start.date() != DAY:
+            raise dg.DagsterExecutionInterruptedError
+        return honest.planner(site, briefing, start, settings)
+
+    monkeypatch.setitem(METHODS, "forecast", replace(honest, planner=interrupted_on_the_second_day))
+    done = run(capsys, write_site(tmp_path), tmp_path / "out", methods="forecast")
+    assert (done.status, "Traceback" in done.err) == (130, False)
+    assert set(table(tmp_path / "out", "settlements")["day"]) == {str(DAY)}
