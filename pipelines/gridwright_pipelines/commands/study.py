@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from gridwright_assets.studies import run_study
-
 from gridwright_pipelines.commands.terminal import print_table
 
 
