@@ -35,7 +35,7 @@ class Assessor:
         if self.settings.radius != "auto":
             return Radius(float(self.settings.radius))
         if self._is_certain(carrier, day):
-            return Radius(0.0, "demand is known in advance")
+            return Radius(0.0)
         demand = self.forecaster.demand(carrier, day, RECORD_DAYS)
         by_day = np.split(demand.values, np.flatnonzero(np.diff(demand.day)) + 1)
         log_tails = [
