@@ -1,12 +1,12 @@
 """YAML for site files: no surprises, no silent loss of a key, and no way to stall the reader."""
 
-import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
+from gridwright_assets.readers.files.encoding import marked_encoding
 from gridwright_solvers.errors import InputError
 
 MOST_BYTES = 1_000_000
@@ -15,12 +15,6 @@ MOST_VALUES = 200_000
 """Counted with every alias written out."""
 
 _TAG = "tag:yaml.org,2002:"
-_BOMS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 class _Loader(yaml.SafeLoader):
@@ -89,9 +83,8 @@ def _text_of(path: Path) -> str:
         ) from None
     if len(content) > MOST_BYTES:
         raise InputError(f"{path}: is larger than {MOST_BYTES:,} bytes, which no site file is")
-    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), "utf-8-sig")
     try:
-        text = content.decode(encoding)
+        text = content.decode(marked_encoding(content) or "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gridwright_solvers.errors import AuditError, InputError
@@ -58,18 +59,14 @@ def _run(
     is_over: Callable[[dt.date], bool],
 ) -> Iterator[DayResult]:
     method, forecaster = method_named(name or site.method), Forecaster(site, history)
+
+    def forecast_only(day: dt.date) -> Briefing:
+        return Briefing(forecaster.forecast(day))
+
+    brief: Callable[[dt.date], Briefing] = forecast_only
     if method.sight is Sight.THRESHOLDS:
-        return run_days(
-            forecaster,
-            method,
-            days,
-            Assessor(forecaster, method.settings(site)).briefing,
-            is_over,
-            Eve(),
-        )
-    return run_days(
-        forecaster, method, days, lambda day: Briefing(forecaster.forecast(day)), is_over, Eve()
-    )
+        brief = Assessor(forecaster, method.settings(site)).briefing
+    return run_days(forecaster, method, days, brief, is_over, Eve())
 
 
 def run_days(
@@ -85,8 +82,10 @@ def run_days(
     `brief` gives what is known of a day at its gate; a method that sees the truth does not ask it.
     """
     site = forecaster.site
+    if method.sight is Sight.TRUTH:
+        brief = partial(_truth, forecaster, Coverage(site, forecaster.history))
     for day in days:
-        briefing = _truth(forecaster, day) if method.sight is Sight.TRUTH else brief(day)
+        briefing = brief(day)
         start, source = _starting_state(forecaster, method, day, eve)
         plan = method.plan(site, briefing, start)
         _require_clean(audit_plan(site, plan, briefing), f"the {method.name} plan for {day}")
@@ -111,8 +110,8 @@ def run_days(
         eve = Eve(plan, eve.end, dispatch.end_state)
 
 
-def _truth(forecaster: Forecaster, day: dt.date) -> Briefing:
-    if not Coverage(forecaster.site, forecaster.history).is_over(day):
+def _truth(forecaster: Forecaster, coverage: Coverage, day: dt.date) -> Briefing:
+    if not coverage.is_over(day):
         raise InputError(
             f"hindsight needs the data of all of {day}; use another method for this day"
         )

@@ -34,7 +34,7 @@ def forecast_skill(workspace: Workspace, day: dt.date) -> Metadata:
     """The record of the last weeks, as far as it was known at the gate."""
     forecaster, records = workspace.forecaster, []
     days = days_between(day - SKILL_DAYS * ONE_DAY, day - ONE_DAY)
-    known = workspace.history.at_gate(day)
+    known = forecaster.known_at_gate(day)
     for trace in forecaster.subjects:
         if skill := skill_of(forecaster, trace, days, known):
             records.append(

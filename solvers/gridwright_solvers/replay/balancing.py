@@ -109,15 +109,11 @@ class Balancing:
             return False
         rise_kw = desk.present.reach(name, units_on + 1).low_kw - desk.level_kw[name]
         others = [other for other in self._plants if other != name]
-        room_kw = self._connection.export_limit_kw - desk.power_kw
-        room_kw += desk.footroom_kw([*others, *self._stores, *self._renewables])
-        if (
-            rise_kw
-            > min(
-                math.inf if self._site.dump_power else room_kw, self._rise_that_heat_allows_kw(name)
-            )
-            + SLACK_KW
-        ):
+        room_kw = self._rise_that_heat_allows_kw(name)
+        if not self._site.dump_power:
+            can_yield_kw = desk.footroom_kw([*others, *self._stores, *self._renewables])
+            room_kw = min(room_kw, self._connection.export_limit_kw - desk.power_kw + can_yield_kw)
+        if rise_kw > room_kw + SLACK_KW:
             return False
         desk.commit(name, units_on + 1)
         return True

@@ -49,7 +49,7 @@ def state_from_gate(
     a gap that was filled from the afternoon, and in daily use there is none yet.
     """
     site, eve = forecaster.site, day - ONE_DAY
-    slots, known = plan.schedule.slots, forecaster.history.at_gate(day)
+    slots, known = plan.schedule.slots, forecaster.known_at_gate(day)
     count = slots.ended_by(site.calendar.gate(day))
     morning = forecaster.outturn(eve, known)
     arrived = [

@@ -91,10 +91,9 @@ class Forecaster:
         spread = spread_of(errors)
         scale = np.where(certain, 0, spread.hourly_scale[self.calendar.hours_of_day(slots)])
         below, above = np.quantile(spread.scores, [(1 - coverage) / 2, (1 + coverage) / 2])
-        floor = self.site.used_traces[trace].least
-        return np.maximum(
-            forecast + scale * min(below, 0), np.minimum(floor, forecast)
-        ), forecast + scale * max(above, 0)
+        floor = np.minimum(self.site.used_traces[trace].least, forecast)
+        low, high = forecast + scale * min(below, 0), forecast + scale * max(above, 0)
+        return np.maximum(low, floor), high
 
     def demand(self, carrier: Carrier, day: dt.date, window_days: int) -> Record:
         """Net demand over the days before `day`, as far as it was known at the gate."""

@@ -28,8 +28,8 @@ class Radius:
 def exceedance_bound(exceeded: Floats, slots: Floats) -> float:
     """An upper confidence bound on the share of slots exceeded, from the counts of each day.
 
-    Slots of one day are not independent. As Korn and Graubard do for clustered surveys, this takes
-    the Clopper-Pearson bound at the sample size that the spread between days implies.
+    Slots of one day are not independent. So this takes the Clopper-Pearson bound at the sample size
+    that the spread between days implies.
     """
     share = exceeded.sum() / slots.sum()
     if share >= 1:

@@ -19,7 +19,6 @@ NAIVE_LAGS_DAYS = (2, 7)
 class Skill:
     """Mean absolute errors over the same slots, and how often the 80 % interval held."""
 
-    slots: int
     error: float
     naive_error: float
     coverage: float | None
@@ -51,9 +50,7 @@ def skill_of(
     if forecaster.subjects[trace].is_solar:
         bounded &= forecast > 0
     held = ((low <= actual) & (actual <= high))[bounded]
-    return Skill(
-        int(judged.sum()), error, min(naive_errors), float(held.mean()) if len(held) else None
-    )
+    return Skill(error, min(naive_errors), float(held.mean()) if len(held) else None)
 
 
 def _interval(forecaster: Forecaster, trace: str, day: dt.date) -> Floats:
