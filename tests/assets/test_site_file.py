@@ -67,6 +67,7 @@ def loaded(tmp_path, text, encoding="utf-8"):
             "demand",
             r"grid.day_ahead_price: needs price, but trace 'demand' is also used as power",
         ),
+        ("Europe/Oslo", "localtime", r"line 2: timezone: 'localtime' differs from host to host"),
         ("Europe/Oslo", "europe/oslo", r"did you mean 'Europe/Oslo'"),
         ("name: mill", "name: ../mill", r"line 1: name: '../mill' is not a usable name"),
         ("  hall:", "  ../hall:", r"line 7: .*not a usable name"),

@@ -146,6 +146,8 @@ def _plain_label(label: str) -> str:
 
 
 def _known_zone(zone: str) -> str:
+    if zone.lower() == "localtime":
+        raise ValueError("'localtime' differs from host to host; use a name such as Europe/Berlin")
     try:
         ZoneInfo(zone)
     except (KeyError, ValueError, OSError):
