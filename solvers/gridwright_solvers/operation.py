@@ -23,8 +23,10 @@ from gridwright_solvers.site.schedule import Schedule
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 from gridwright_solvers.uncertainty.assessor import Assessor
+from gridwright_solvers.uncertainty.budgets import budget_sets_of
 from gridwright_solvers.uncertainty.evidence import evidence_of
 from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.uncertainty.scenarios import scenarios_of
 
 
 @dataclass(frozen=True)
@@ -82,14 +84,23 @@ def _run(
     opening: Opening,
 ) -> Iterator[DayResult]:
     method, forecaster = method_named(name or site.method), Forecaster(site, history)
+    return run_days(forecaster, method, days, _briefer(forecaster, method), is_over, opening)
 
-    def forecast_only(day: dt.date) -> Briefing:
-        return Briefing(forecaster.forecast(day))
 
-    brief: Callable[[dt.date], Briefing] = forecast_only
+def _briefer(forecaster: Forecaster, method: Method[Any]) -> Callable[[dt.date], Briefing]:
+    settings = method.settings(forecaster.site)
     if method.sight is Sight.THRESHOLDS:
-        brief = Assessor(forecaster, method.settings(site)).briefing
-    return run_days(forecaster, method, days, brief, is_over, opening)
+        return Assessor(forecaster, settings).briefing
+
+    def brief(day: dt.date) -> Briefing:
+        forecast = forecaster.forecast(day)
+        if method.sight is Sight.SCENARIOS:
+            return Briefing(forecast, scenarios=scenarios_of(forecaster, day, settings))
+        if method.sight is Sight.SETS:
+            return Briefing(forecast, sets=budget_sets_of(forecaster, day, settings))
+        return Briefing(forecast)
+
+    return brief
 
 
 def run_days(

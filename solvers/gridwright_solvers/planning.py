@@ -38,6 +38,7 @@ def _first_day(site: Site, plan: Plan, briefing: Briefing) -> Plan:
     day = slice(len(slots))
     schedule, position_kw = plan.schedule.part(day), plan.position_kw[day]
     cost = sum(bill(site, schedule, position_kw, briefing.conditions, plan.start).values())
+    cost += plan.risk_cost
     if briefing.price_interval is not None:
         cost += briefing.price_interval.worst_harm(
             position_kw, slots.hours, plan.price_budget_hours
@@ -56,4 +57,6 @@ def _first_day(site: Site, plan: Plan, briefing: Briefing) -> Plan:
         status=status,
         cost=cost,
         shortfalls=shortfalls,
+        outcomes=tuple(each.part(day) for each in plan.outcomes),
+        rules=tuple(term for term in plan.rules if term.slot < len(slots)),
     )

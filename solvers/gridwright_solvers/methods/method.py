@@ -27,6 +27,10 @@ class Sight(Enum):
     """The forecast, with thresholds and the price interval."""
     EVIDENCE = auto()
     """The forecast, with its past errors and the last weeks."""
+    SCENARIOS = auto()
+    """The forecast, with scenarios around it."""
+    SETS = auto()
+    """The forecast, with budget sets around it."""
     TRUTH = auto()
     """What really happened, and the true state at midnight."""
 

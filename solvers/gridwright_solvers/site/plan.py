@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.budgets import BudgetSet
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.rules import Term
+from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Carrier, Schedule, Shortfall
 from gridwright_solvers.site.state import State
 
@@ -54,6 +57,8 @@ class Briefing:
     thresholds_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
     price_interval: PriceInterval | None = None
     evidence: Evidence | None = None
+    scenarios: Scenarios | None = None
+    sets: tuple[BudgetSet, ...] = ()
 
     def part(self, part: slice) -> "Briefing":
         interval = self.price_interval
@@ -62,6 +67,8 @@ class Briefing:
             {carrier: values[part] for carrier, values in self.thresholds_kw.items()},
             interval and PriceInterval(interval.rise_per_kwh[part], interval.fall_per_kwh[part]),
             self.evidence and self.evidence.part(part),
+            self.scenarios and self.scenarios.part(part),
+            tuple(each.part(part) for each in self.sets),
         )
 
 
@@ -77,7 +84,7 @@ class Plan:
     """One day's schedule and bid.
 
     `cost` is the method's own estimate: the bill at the briefing's prices, plus the worst that
-    `price_budget_hours` of adverse prices can add.
+    `price_budget_hours` of adverse prices can add, plus `risk_cost`.
     """
 
     schedule: Schedule
@@ -92,6 +99,11 @@ class Plan:
     solve_seconds: float = 0.0
     policy: Mapping[str, Any] | None = None
     """What the method's own controller needs beyond the schedule, in the types of JSON."""
+    risk_cost: float = 0.0
+    """By how much the day's expected or worst cost, without the lookahead, exceeds that bill."""
+    outcomes: tuple[Schedule, ...] = ()
+    """The schedule in each of the briefing's scenarios. They are audited, and not stored."""
+    rules: tuple[Term, ...] = ()
 
     @property
     def end_state(self) -> State:

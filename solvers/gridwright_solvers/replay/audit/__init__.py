@@ -9,6 +9,7 @@ from gridwright_solvers.errors import AuditError
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.plan_rules import (
+    check_commitments,
     check_final_charge,
     check_promises,
     worst_price_harm,
@@ -38,8 +39,10 @@ def audit_plan(site: Site, plan: Plan, briefing: Briefing, *, final: bool = True
         check_promises(findings, site, plan, briefing)
         if final:
             check_final_charge(findings, site, plan, briefing.conditions)
-        findings.add_cost(worst_price_harm(plan, briefing))
+        findings.add_cost(worst_price_harm(plan, briefing) + plan.risk_cost)
         findings.compare_cost(plan.cost)
+        if plan.outcomes:
+            findings.lines += _audit_outcomes(site, plan, briefing)
     return findings.lines
 
 
@@ -59,6 +62,28 @@ def audit_dispatch(
             findings.lines.append("margin: only a plan can hold one")
         findings.compare_cost(cost)
     return findings.lines
+
+
+def _audit_outcomes(site: Site, plan: Plan, briefing: Briefing) -> list[str]:
+    """Each scenario's schedule keeps the limits and the commitments, and they give `risk_cost`."""
+    if briefing.scenarios is None or len(briefing.scenarios.courses) != len(plan.outcomes):
+        return ["scenarios: the plan has no schedule for each"]
+    day, lines = briefing.conditions.day_parts[0], []
+
+    def checked(schedule: Schedule, conditions: Conditions) -> Findings:
+        findings, schedule = Findings(site.calendar, conditions.slots.part(day)), schedule.part(day)
+        if check_shape(findings, site, schedule, position_kw := plan.position_kw[day]):
+            _check_day(findings, site, schedule, position_kw, conditions.part(day), plan.start)
+            check_commitments(findings, schedule, plan.schedule.part(day))
+        return findings
+
+    expected = Findings(site.calendar, briefing.conditions.slots)
+    for index, course in enumerate(briefing.scenarios.courses):
+        findings = checked(plan.outcomes[index], course)
+        lines += [f"scenario {index + 1}, {line}" for line in findings.lines]
+        expected.add_cost(briefing.scenarios.weights[index] * findings.cost)
+    expected.compare_cost(checked(plan.schedule, briefing.conditions).cost + plan.risk_cost)
+    return lines + [f"expected {line}" for line in expected.lines]
 
 
 def require_clean(findings: list[str], subject: str) -> None:

@@ -18,20 +18,20 @@ class Findings:
         self.lines: list[str] = []
         self.stuck_kw = {carrier: np.zeros(len(slots)) for carrier in Carrier}
         """What units gave that could neither stop nor go lower."""
-        self._cost = 0.0
+        self.cost = 0.0
         self._turnover = 0.0
 
     def about(self, name: str) -> "RowFindings":
         return RowFindings(self, name)
 
     def add_cost(self, cost: Floats | float) -> None:
-        self._cost += float(np.sum(cost))
+        self.cost += float(np.sum(cost))
         self._turnover += float(np.sum(np.abs(cost)))
 
     def compare_cost(self, claimed: float) -> None:
         tolerance = ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * self._turnover
-        if not abs(claimed - self._cost) <= tolerance:
-            self.lines.append(f"cost: stated as {claimed:.4f}, but the rows give {self._cost:.4f}")
+        if not abs(claimed - self.cost) <= tolerance:
+            self.lines.append(f"cost: stated as {claimed:.4f}, but the rows give {self.cost:.4f}")
 
 
 @dataclass(frozen=True)

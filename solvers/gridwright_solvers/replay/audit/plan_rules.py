@@ -18,6 +18,7 @@ from gridwright_solvers.site.schedule import (
     SPILL,
     UNSERVED,
     Carrier,
+    Schedule,
     Target,
 )
 from gridwright_solvers.site.site import Site
@@ -42,6 +43,13 @@ def check_final_charge(findings: Findings, site: Site, plan: Plan, given: Condit
             wanted_kwh[-1] = device.service(given).final_kwh
             accounted_kwh = energy_kwh + _reported_kwh(plan, name, Target.FINAL_CHARGE)
             findings.about(name).at_least("energy", accounted_kwh, wanted_kwh, "final_kwh")
+
+
+def check_commitments(findings: Findings, outcome: Schedule, planned: Schedule) -> None:
+    for name, row in planned.rows.items():
+        if row.units_on is not None:
+            units_on = outcome.rows[name].count_on()
+            findings.about(name).equal("units_on", units_on, row.units_on, "the plan's")
 
 
 def worst_price_harm(plan: Plan, briefing: Briefing) -> float:
@@ -69,6 +77,9 @@ def _check_position(findings: Findings, site: Site, plan: Plan, briefing: Briefi
             if isinstance(device, Battery):
                 least_kw += plan.schedule.flow_kw(name).clip(max=0)
                 most_kw += plan.schedule.flow_kw(name).clip(min=0)
+    for outcome in plan.outcomes:
+        least_kw = np.minimum(least_kw, outcome.flow_kw(GRID))
+        most_kw = np.maximum(most_kw, outcome.flow_kw(GRID))
     check.at_most("position", plan.position_kw, most_kw.clip(min=0), "the planned import")
     check.at_least("position", plan.position_kw, least_kw.clip(max=0), "the planned export")
     check.at_most("position", plan.position_kw, tariff.import_limit_kw, "import_limit_kw")

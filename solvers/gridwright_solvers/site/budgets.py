@@ -1,0 +1,39 @@
+"""Budget sets: how far, and for how long, things may stray from their forecast."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from gridwright_solvers.arrays import Floats
+
+
+class Uncertain(StrEnum):
+    """What a set is about. The first four are sums over all devices of their type, in kW."""
+
+    LOAD = "load"
+    HEAT = "heat"
+    PV = "pv"
+    WIND = "wind"
+    EV_USE = "ev_use"
+    """The kWh that one car's trips take, in the slots in which its plan books them."""
+    DAY_AHEAD_PRICE = "day_ahead_price"
+    REAL_TIME_PRICE = "real_time_price"
+
+
+@dataclass(frozen=True)
+class BudgetSet:
+    """Each slot's value lies from `nominal - fall` to `nominal + rise`.
+
+    Taken as shares of `rise` or `fall`, the deviations of a calendar day add up to at most
+    `budget_slots`. Demand and output both count as positive.
+    """
+
+    subject: Uncertain
+    nominal: Floats
+    rise: Floats
+    fall: Floats
+    budget_slots: float
+    device: str | None = None
+    """The car, for `EV_USE`."""
+
+    def part(self, part: slice) -> "BudgetSet":
+        return replace(self, nominal=self.nominal[part], rise=self.rise[part], fall=self.fall[part])
