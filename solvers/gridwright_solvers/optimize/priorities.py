@@ -22,13 +22,13 @@ class Priorities:
     ) -> None:
         self._program, self._goal = program, goal
         self._solver = Solver(program.model, time_limit_seconds)
-        # What may be missed in the lookahead is no reason to miss it in the day itself.
-        stages = (
-            [m.variable for m in program.misses if m.what is what and (m.slot < kept_slots) is kept]
-            for what in (*Target, None)
-            for kept in (True, False)
-        )
-        self._stages = [stage for stage in stages if stage]
+        # What may be missed in a scenario or the lookahead is no reason to miss it in the day itself.
+        stages: dict[tuple[int, ...], list[Any]] = {}
+        for miss in program.misses:
+            rank = (*Target, None).index(miss.what)
+            key = miss.what is None, miss.in_scenario, rank, miss.slot >= kept_slots
+            stages.setdefault(key, []).append(miss.variable)
+        self._stages = [stages[key] for key in sorted(stages)]
         self._allowances: list[Any] = []
         self._zero_sides: dict[int, Any] | None = None
         self._shut: list[Any] = []

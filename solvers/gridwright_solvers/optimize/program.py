@@ -1,7 +1,8 @@
 """A day's mixed-integer program in Pyomo, as devices write it."""
 
+import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,12 +24,18 @@ class Miss:
     """None is an aim that gives way to every target, and is not reported."""
     slot: int
     variable: Any
+    in_scenario: bool
 
 
 class Program:
-    """The `Formulation` that devices write into, on Pyomo. `Search` solves it."""
+    """The `Formulation` that devices write into, on Pyomo. `Search` solves it.
 
-    def __init__(self, slots: Slots) -> None:
+    `committed` holds the `commitments` of another program for the same site and start, as solved.
+    """
+
+    def __init__(
+        self, slots: Slots, committed: Sequence[Floats] = (), *, is_scenario: bool = False
+    ) -> None:
         self.slots = slots
         self.model = pyomo.ConcreteModel()
         self.model.decisions = pyomo.VarList()
@@ -42,6 +49,19 @@ class Program:
         self.exclusions: list[list[tuple[Any, Any]]] = []
         """Groups of pairs of which at most one may be above zero; not yet in the model."""
         self._tops: dict[int, float] = {}
+        self.is_scenario = is_scenario
+        self.commitments = [self.variable(units, units) for units in committed]
+        self._committed = 0
+
+    def branch(self, *, is_scenario: bool) -> "Program":
+        """A part of this program for one more course of the day, with the same commitments.
+
+        Its costs and what it avoids are its own, and count only as they are passed on.
+        """
+        branch = copy.copy(self)
+        branch.costs, branch.avoided_kwh, branch._committed = [], [], 0
+        branch.is_scenario = is_scenario
+        return branch
 
     def scalar(self, low: float, high: float, *, whole: bool = False) -> Any:
         variable = self.model.decisions.add()
@@ -57,14 +77,18 @@ class Program:
         return _vector(self.scalar(*bounds) for bounds in self._each_slot(low, high))
 
     def commitment(self, least: Floats | float, most: Floats | float) -> Vector:
-        return _vector(self.scalar(*bounds, whole=True) for bounds in self._each_slot(least, most))
+        if self._committed == len(self.commitments):
+            each_slot = self._each_slot(least, most)
+            self.commitments.append(_vector(self.scalar(*ends, whole=True) for ends in each_slot))
+        self._committed += 1
+        return self.commitments[self._committed - 1]
 
     def miss(self, what: Target | None, most_kwh: Floats) -> Vector:
         missed = np.zeros(len(self.slots), dtype=object)
         for slot in np.flatnonzero(most_kwh > 0).tolist():
             missed[slot] = self.scalar(0, 0)
             self._tops[id(missed[slot])] = most_kwh.item(slot)
-            self.misses.append(Miss(what, slot, missed[slot]))
+            self.misses.append(Miss(what, slot, missed[slot], self.is_scenario))
         return missed
 
     def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:

@@ -10,8 +10,8 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.formulation import Vector
 from gridwright_solvers.optimize.handover import leave_errands_in_reach
 from gridwright_solvers.optimize.program import Program
-from gridwright_solvers.optimize.search import Search
-from gridwright_solvers.optimize.turndown import keep_turndown
+from gridwright_solvers.optimize.search import Search, Solution
+from gridwright_solvers.optimize.turndown import keep_turndown, least_output_kw
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.losses import Losses
 from gridwright_solvers.site.plan import Briefing, Plan, PriceInterval, Status
@@ -37,10 +37,25 @@ TIE_SHARE = 1e-4
 """Between plans whose costs differ by less than this share of a kWh's price, waste decides."""
 
 
+def usual_price(site: Site, conditions: Conditions) -> float:
+    tariff = site.connection.tariff(conditions)
+    price = np.abs(tariff.day_ahead_price + tariff.import_fee).mean()
+    return float(price or site.lost_load_per_kwh / 100)
+
+
+def search(
+    program: Program, site: Site, conditions: Conditions, time_limit_seconds: float
+) -> Solution | None:
+    tie_price = TIE_SHARE * usual_price(site, conditions)
+    return Search(program, conditions.day_parts[0].stop, tie_price, time_limit_seconds).run()
+
+
 class SiteModel:
     """Meets the demand of `conditions`, or `thresholds_kw` where those are higher, at least cost.
 
     This is problem 6 of the robust CHP paper with its constraints 27 and 28, for any devices.
+
+    In a scenario's `program` there is no reserve, and committed units may have output left over.
     """
 
     def __init__(
@@ -49,6 +64,7 @@ class SiteModel:
         conditions: Conditions,
         start: State,
         thresholds_kw: Mapping[Carrier, Floats] | None = None,
+        program: Program | None = None,
     ) -> None:
         self._began = time.perf_counter()
         self._site, self._conditions, self._start = site, conditions, start
@@ -56,7 +72,7 @@ class SiteModel:
         self._tariff = site.connection.tariff(conditions)
         self._briefing = Briefing(conditions, thresholds_kw or {})
         self._price_budget_hours = 0.0
-        self.program = Program(conditions.slots)
+        self.program = program or Program(conditions.slots)
         self.rows: dict[str, Row] = {}
         for name, device in site.devices.items():
             self.rows[name] = device.formulate(self.program, conditions, start.devices[name])
@@ -102,18 +118,11 @@ class SiteModel:
 
     def solve(self, time_limit_seconds: float) -> Plan | None:
         """The plan, which bids its `grid` row; None if time ran out before any was found."""
-        site, conditions, tariff = self._site, self._conditions, self._tariff
-        usual_price = np.abs(tariff.day_ahead_price + tariff.import_fee).mean()
-        tie_price = TIE_SHARE * float(usual_price or site.lost_load_per_kwh / 100)
-        kept_slots = conditions.day_parts[0].stop
-        solution = Search(self.program, kept_slots, tie_price, time_limit_seconds).run()
+        solution = search(self.program, self._site, self._conditions, time_limit_seconds)
         if solution is None:
             return None
-        rows = {name: self._solved(row) for name, row in self.rows.items()}
-        for name, device in site.devices.items():
-            rows[name] = device.complete(rows[name], conditions, self._start.devices[name])
-        schedule = Schedule.of(self.program.slots, rows)
-        shortfalls = shortfalls_of(site, schedule, self._briefing, self._start)
+        schedule = self.schedule()
+        shortfalls = shortfalls_of(self._site, schedule, self._briefing, self._start)
         status = Status.OPTIMAL if solution.optimal else Status.FEASIBLE
         return Plan(
             schedule=schedule,
@@ -127,6 +136,13 @@ class SiteModel:
             gap=solution.gap,
             solve_seconds=self.seconds,
         )
+
+    def schedule(self) -> Schedule:
+        """The rows as they were last solved."""
+        rows = {name: self._solved(row) for name, row in self.rows.items()}
+        for name, device in self._site.devices.items():
+            rows[name] = device.complete(rows[name], self._conditions, self._start.devices[name])
+        return Schedule.of(self.program.slots, rows)
 
     def _margin_kw(self, carrier: Carrier, threshold_kw: Floats | None) -> Vector:
         if threshold_kw is None:
@@ -156,7 +172,13 @@ class SiteModel:
         forced_kw = np.zeros(len(self.program.slots))
         for name, device in self._site.devices.items():
             forced_kw += device.forced(self._conditions, self._start.devices[name]).flow_kw(carrier)
-        return -self._missed_kw(Target.SURPLUS, forced_kw)
+        if not self.program.is_scenario:
+            return -self._missed_kw(Target.SURPLUS, forced_kw)
+        most_kw = forced_kw + least_output_kw(self._site, self.rows, carrier)
+        spill_kw = self._missed_kw(Target.SURPLUS, highest_kw := self.program.highest(most_kw))
+        varies = highest_kw > forced_kw
+        self.program.at_most(spill_kw[varies], most_kw[varies])
+        return -spill_kw
 
     def _unserved_kw(self, carrier: Carrier) -> Vector:
         demand_kw = np.zeros(len(self.program.slots))
@@ -191,7 +213,7 @@ class SiteModel:
 
     def _hold_reserve(self) -> None:
         wanted_kw = wanted_capacity_kw(self._site, self._conditions)
-        if (wanted := wanted_kw > 0).any():
+        if (wanted := wanted_kw > 0).any() and not self.program.is_scenario:
             held_kw = committed_kw(self._site, self.rows, len(wanted_kw))
             lacking_kw = self._missed_kw(Target.RESERVE, wanted_kw)
             self.program.at_most(wanted_kw[wanted], (held_kw + lacking_kw)[wanted])

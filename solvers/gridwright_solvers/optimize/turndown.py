@@ -19,15 +19,14 @@ def keep_turndown(
     """Where nothing may be dumped, the committed units' least output has a use at the forecast."""
     count = len(conditions.slots)
     for carrier in (carrier for carrier in Carrier if not site.may_dump(carrier)):
-        least_kw, held_kw, use_kw = np.zeros(count, dtype=object), np.zeros(count), np.zeros(count)
+        held_kw, use_kw = np.zeros(count), np.zeros(count)
+        least_kw = np.zeros(count) + least_output_kw(site, rows, carrier)
         if carrier is Carrier.POWER:
             use_kw += site.connection.tariff(conditions).export_limit_kw
         takers = [rows[LOSSES]] if LOSSES in rows else []
         for name, device in site.devices.items():
             forced_kw = device.forced(conditions, start.devices[name]).flow_kw(carrier)
             if isinstance(device, Generator):
-                ratio = 1.0 if carrier is Carrier.POWER else device.heat_ratio
-                least_kw += ratio * device.min_kw * rows[name].count_on()
                 held_kw += forced_kw
             elif not device.is_given:
                 takers.append(rows[name])
@@ -37,6 +36,14 @@ def keep_turndown(
         if (tight := program.highest(least_kw) > use_kw).any():
             taken_kw = sum(_taken_kw(program, row.flow_kw(carrier)) for row in takers)
             program.at_most((least_kw - taken_kw)[tight], use_kw[tight])
+
+
+def least_output_kw(site: Site, rows: Mapping[str, Row], carrier: Carrier) -> Vector | float:
+    """What the units that are on give at `min_kw`."""
+    return sum(
+        (1.0 if carrier is Carrier.POWER else each.heat_ratio) * each.min_kw * rows[name].count_on()
+        for name, each in site.devices_of(Generator).items()
+    )
 
 
 def _taken_kw(program: Program, flow_kw: Vector) -> Vector:

@@ -104,6 +104,10 @@ class Plan:
     outcomes: tuple[Schedule, ...] = ()
     """The schedule in each of the briefing's scenarios. They are audited, and not stored."""
     rules: tuple[Term, ...] = ()
+    stochastic_value: float | None = None
+    """What the plan saves, over its scenarios, on the commitments and bid for their mean."""
+    information_value: float | None = None
+    """What knowing the scenario at the gate would save on top."""
 
     @property
     def end_state(self) -> State:

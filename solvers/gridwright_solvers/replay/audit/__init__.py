@@ -73,8 +73,8 @@ def _audit_outcomes(site: Site, plan: Plan, briefing: Briefing) -> list[str]:
     def checked(schedule: Schedule, conditions: Conditions) -> Findings:
         findings, schedule = Findings(site.calendar, conditions.slots.part(day)), schedule.part(day)
         if check_shape(findings, site, schedule, position_kw := plan.position_kw[day]):
+            check_commitments(findings, site, schedule, plan.schedule.part(day))
             _check_day(findings, site, schedule, position_kw, conditions.part(day), plan.start)
-            check_commitments(findings, schedule, plan.schedule.part(day))
         return findings
 
     expected = Findings(site.calendar, briefing.conditions.slots)

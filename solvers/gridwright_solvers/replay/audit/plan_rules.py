@@ -45,11 +45,13 @@ def check_final_charge(findings: Findings, site: Site, plan: Plan, given: Condit
             findings.about(name).at_least("energy", accounted_kwh, wanted_kwh, "final_kwh")
 
 
-def check_commitments(findings: Findings, outcome: Schedule, planned: Schedule) -> None:
-    for name, row in planned.rows.items():
-        if row.units_on is not None:
-            units_on = outcome.rows[name].count_on()
-            findings.about(name).equal("units_on", units_on, row.units_on, "the plan's")
+def check_commitments(findings: Findings, site: Site, outcome: Schedule, planned: Schedule) -> None:
+    """A scenario runs the planned units, even where their least output has no use in it."""
+    for name, generator in site.devices_of(Generator).items():
+        check, units_on = findings.about(name), planned.rows[name].count_on()
+        check.equal("units_on", outcome.rows[name].count_on(), units_on, "the plan's")
+        least_kw = generator.min_kw * units_on
+        check.allow_surplus(least_kw, generator.heat_ratio * least_kw)
 
 
 def worst_price_harm(plan: Plan, briefing: Briefing) -> float:
