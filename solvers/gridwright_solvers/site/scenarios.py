@@ -1,6 +1,6 @@
 """Courses that a day may take, each with its chance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,10 +14,12 @@ class Scenarios:
 
     courses: tuple[Conditions, ...]
     weights: Floats
+    note: str = ""
+    """For the operator: what had too little history, and so follows its forecast."""
 
     @classmethod
-    def certain(cls, course: Conditions) -> "Scenarios":
-        return cls((course,), np.ones(1))
+    def certain(cls, course: Conditions, note: str = "") -> "Scenarios":
+        return cls((course,), np.ones(1), note)
 
     def part(self, part: slice) -> "Scenarios":
-        return Scenarios(tuple(course.part(part) for course in self.courses), self.weights)
+        return replace(self, courses=tuple(course.part(part) for course in self.courses))

@@ -51,7 +51,7 @@ class Forecaster:
         self.subjects = {name: _subject(site, history, name) for name in site.used_traces}
         self._attempt = lru_cache(REMEMBERED_DAYS * len(self.subjects))(self._try_forecast)
         self._demand_forecast = lru_cache(REMEMBERED_DAYS * len(Carrier))(self._try_demand)
-        self.lookahead = lru_cache(len(self.subjects))(self._lookahead)
+        self.lookahead = lru_cache(REMEMBERED_DAYS * len(self.subjects))(self._lookahead)
         self.known_at_gate = lru_cache(2)(history.at_gate)
 
     def point(self, trace: str, day: dt.date) -> PointForecast:

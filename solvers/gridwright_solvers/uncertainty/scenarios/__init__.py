@@ -1,15 +1,55 @@
 """Scenarios of a day, from what was known at its gate."""
 
 import datetime as dt
+from dataclasses import replace
 
-from gridwright_solvers.site.keys import Keys
+import numpy as np
+
 from gridwright_solvers.site.scenarios import Scenarios
+from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.uncertainty.scenarios.correlated import correlated_draws
+from gridwright_solvers.uncertainty.scenarios.draws import Draws
+from gridwright_solvers.uncertainty.scenarios.independent import lattice_draws
+from gridwright_solvers.uncertainty.scenarios.lattice import Wheel, spin
+from gridwright_solvers.uncertainty.scenarios.reduction import forward_selection, matched
+from gridwright_solvers.uncertainty.scenarios.settings import ScenarioSettings
+from gridwright_solvers.uncertainty.scenarios.stakes import stakes_of
 
-
-class ScenarioSettings(Keys):
-    """How scenarios are drawn."""
+__all__ = [
+    "Draws",
+    "ScenarioSettings",
+    "Wheel",
+    "draws_of",
+    "forward_selection",
+    "reduced",
+    "scenarios_of",
+    "spin",
+]
 
 
 def scenarios_of(forecaster: Forecaster, day: dt.date, settings: ScenarioSettings) -> Scenarios:
-    return Scenarios.certain(forecaster.forecast(day))
+    """At most `settings.scenarios` courses, over the slots and traces of the day's forecast."""
+    draws = draws_of(forecaster, day, settings)
+    return reduced(forecaster.site, draws, settings.scenarios).as_scenarios()
+
+
+def draws_of(forecaster: Forecaster, day: dt.date, settings: ScenarioSettings) -> Draws:
+    """The courses before reduction; the forecast alone if nothing can be drawn."""
+    if settings.scenarios == 1:
+        return Draws(forecaster.forecast(day))
+    seed = [day.toordinal(), *forecaster.site.name.encode(), 0, settings.seed]
+    generator = np.random.default_rng(seed)
+    if settings.sampling == "lattice":
+        return lattice_draws(forecaster, day, settings, generator)
+    return correlated_draws(forecaster, day, settings.draws, generator)
+
+
+def reduced(site: Site, draws: Draws, count: int) -> Draws:
+    """The `count` draws that best stand for all, with the mean and spread of their laws."""
+    if not draws.traces:
+        return draws
+    kept, weights = forward_selection(stakes_of(site, draws), draws.weights, count)
+    traces = {name: values[kept] for name, values in draws.traces.items()}
+    traces |= {name: matched(traces[name], weights, law) for name, law in draws.laws.items()}
+    return replace(draws, traces=traces, weights=weights)

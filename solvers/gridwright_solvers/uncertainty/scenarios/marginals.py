@@ -1,0 +1,118 @@
+"""The law of a trace in each slot, given its forecast, from past errors at the same lead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.site.keys import Role, Varies
+from gridwright_solvers.uncertainty.forecasting import Subject
+from gridwright_solvers.uncertainty.scenarios.bounds import bounds_of
+from gridwright_solvers.uncertainty.scenarios.track import Track
+from gridwright_solvers.uncertainty.settings import LEAST_DAYS
+from gridwright_solvers.uncertainty.spread import Record, spread_of
+
+LEVELS = (np.arange(200) + 0.5) / 200
+"""A law is its quantiles at these levels, so nothing rarer than 1 in 400 moves its mean."""
+_LEAST_ERRORS = 20
+_USUAL_SHARE = 0.95
+"""Larger errors than this share of them are spikes, which say little of their hour or week."""
+_BANDS = np.linspace(0, 1, 9)
+_BAND_SHARE = 0.2
+"""A band of forecast levels reaches this share of the errors to either side of its centre."""
+
+
+@dataclass(frozen=True)
+class Marginal:
+    quantiles: Floats
+    """A row for each of `LEVELS`, and a column for each slot."""
+    normal_scores: Floats
+    """Each past error's place in its own law, as a standard normal value; NaN without one."""
+    lacks_history: bool = False
+    """Some slots that are not known follow the forecast, for want of past errors."""
+
+    @property
+    def varies(self) -> bool:
+        return bool((self.quantiles[-1] > self.quantiles[0]).any())
+
+    def at(self, levels: Floats) -> Floats:
+        """The values at `levels`, which has a column for each slot."""
+        place = np.clip(levels * len(LEVELS) - 0.5, 0, len(LEVELS) - 1)
+        below = np.minimum(place.astype(np.int64), len(LEVELS) - 2)
+        low, high = (np.take_along_axis(self.quantiles, below + up, axis=0) for up in (0, 1))
+        return np.minimum(low + (place - below) * (high - low), high)
+
+
+def marginal_of(track: Track, subject: Subject, key: Varies) -> Marginal:
+    forecast, lead = track.forecast[-1], track.sheet.lead
+    quantiles = np.tile(forecast, (len(LEVELS), 1))
+    scores = np.full(track.forecast.shape, np.nan)
+    if not len(track.seen):
+        return Marginal(quantiles, scores[:-1], lacks_history=True)
+    low, high = bounds_of(track, subject, key)
+    errors = track.actual - track.forecast
+    # Rounding in the forecast of a constant is no uncertainty.
+    errors[np.abs(errors) <= 1e-9 * np.abs(track.forecast)] = 0
+    lacks_history = False
+    for each in np.unique(lead[-1, ~track.published[-1]]):
+        slots = (lead[-1] == each) & ~track.published[-1]
+        past = (lead == each) & np.isfinite(errors)
+        if past.any(axis=1).sum() < LEAST_DAYS or past.sum() < _LEAST_ERRORS:
+            lacks_history = True
+        elif subject.role in (Role.DEMAND, Role.PRICE):
+            offsets, scores[past] = _by_hour(track, errors, past, slots)
+            quantiles[:, slots] += offsets
+        elif (past := past & (high > low)).any():
+            rooms = track.forecast - low, high - track.forecast
+            offsets, scores[past] = _by_level(rooms, errors, past, slots)
+            quantiles[:, slots] += offsets
+    return Marginal(np.clip(quantiles, low[-1], high[-1]), scores[:-1], lacks_history)
+
+
+def _by_hour(track: Track, errors: Floats, past: Flags, slots: Flags) -> tuple[Floats, Floats]:
+    """Loads and prices: one shape of error for all hours, at each hour's present size."""
+    values, hour = errors[past], track.sheet.hour
+    if not values.any():
+        return np.zeros((len(LEVELS), 1)), np.full(len(values), np.nan)
+    most = np.quantile(np.abs(values[values != 0]), _USUAL_SHARE)
+    tamed = np.clip(values, -most, most)
+    spread = spread_of(Record(tamed, hour[past], np.nonzero(past)[0], len(past) - 1))
+    scores = spread.scores * np.maximum(np.abs(values) / most, 1)
+    offsets = np.outer(np.quantile(scores, LEVELS), spread.hourly_scale[hour[-1, slots]])
+    return offsets, _normal_scores(scores, np.sort(scores))
+
+
+def _by_level(
+    rooms: tuple[Floats, Floats], errors: Floats, past: Flags, slots: Flags
+) -> tuple[Floats, Floats]:
+    """Bounded traces: errors as shares of the room to the bound, at forecasts of a like level.
+
+    A calm is -1 and rated power is 1 whatever was forecast, so masses at the bounds stay there.
+    """
+    below, above = rooms
+    level = below / np.where(below + above > 0, below + above, 1)
+    room = np.where(errors < 0, below, above)[past]
+    shares = np.clip(errors[past] / np.where(room > 0, room, np.inf), -1, 1)
+    levels = level[past]
+    starts, ends = (
+        np.quantile(levels, np.clip(_BANDS + side, 0, 1), method="nearest")
+        for side in (-_BAND_SHARE, _BAND_SHARE)
+    )
+    bands = [(start <= levels) & (levels <= end) for start, end in zip(starts, ends, strict=True)]
+    centres = np.array([np.median(levels[band]) for band in bands])
+    nearest = np.abs(levels[:, np.newaxis] - centres).argmin(axis=1)
+    scores, table = np.empty(len(shares)), np.empty((len(LEVELS), len(bands)))
+    for index, band in enumerate(bands):
+        ordered = np.sort(shares[band])
+        scores[nearest == index] = _normal_scores(shares[nearest == index], ordered)
+        table[:, index] = np.quantile(ordered, LEVELS)
+    mix = np.array([np.interp(level[-1, slots], centres, unit) for unit in np.eye(len(bands))])
+    drawn = table @ mix
+    return drawn * np.where(drawn < 0, below[-1, slots], above[-1, slots]), scores
+
+
+def _normal_scores(values: Floats, ordered: Floats) -> Floats:
+    """By rank among `ordered`; equal values share their middle rank."""
+    ranks = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
+    return np.asarray(ndtri((ranks + 1) / (2 * len(ordered) + 2)))
