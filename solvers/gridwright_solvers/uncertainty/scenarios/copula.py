@@ -92,10 +92,10 @@ def _lagged_sums(values: Floats) -> Floats:
 def _least_squares(gram: Floats, moments: Floats) -> Floats:
     """The covariance of each part, by ADMM: fit each pair of traces, then make each part valid."""
     inverse = np.linalg.inv(gram + _PENALTY * np.eye(gram.shape[-1]))
-    parts = np.zeros(moments.T.shape)
-    excess = np.zeros(parts.shape)
+    moments = np.moveaxis(moments, -1, 0)
+    parts, excess = np.zeros(moments.shape), np.zeros(moments.shape)
     for _ in range(_ROUNDS):
-        fitted = np.einsum("abkl,abl->kab", inverse, moments + _PENALTY * (parts - excess).T)
+        fitted = np.einsum("abkl,lab->kab", inverse, moments + _PENALTY * (parts - excess))
         sizes, axes = np.linalg.eigh(fitted + excess)
         parts = (axes * sizes.clip(min=0)[:, np.newaxis]) @ axes.mT
         excess += fitted - parts
