@@ -11,7 +11,15 @@ from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method, Sight
 from gridwright_solvers.planning import audited_plan
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
-from gridwright_solvers.replay.carry import Carry, Eve, Start, StateSource, adopt, at_midnight
+from gridwright_solvers.replay.carry import (
+    Carry,
+    Eve,
+    Start,
+    StateSource,
+    adopt,
+    as_driven,
+    at_midnight,
+)
 from gridwright_solvers.replay.settlement import Settlement, settle
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.site.calendar import days_between
@@ -128,7 +136,11 @@ def run_days(
         # What was measured counts for more than what the replay made of the day before.
         replayed = None if start.source is StateSource.MEASURED else opening.eve.end
         if is_over(day) and not start.slot:
-            true_start = start.state if replayed is None else adopt(site, replayed).into(day)
+            true_start = start.state
+            if replayed is not None:
+                true_start = adopt(site, replayed).into(day)
+            elif method.sight is not Sight.TRUTH:
+                true_start = as_driven(site, day, start.state)
             result = _replayed(forecaster, method, result, briefing, true_start)
         yield result
         end = result.settlement.end if result.settlement else None
@@ -143,6 +155,8 @@ def _replayed(
     start: State,
 ) -> DayResult:
     site, plan, outturn = forecaster.site, planned.plan, forecaster.outturn(planned.day)
+    if briefing.conditions.foreseen:
+        outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))
     simulation = simulate(site, method.controller(site, plan), outturn.conditions, start)
     thresholds_kw = briefing.part(slice(len(plan.position_kw))).thresholds_kw
     settlement = settle(site, simulation, plan.position_kw, outturn, start, thresholds_kw)
@@ -161,7 +175,7 @@ def _truth(forecaster: Forecaster, coverage: Coverage, day: dt.date) -> Briefing
         raise InputError(
             f"hindsight needs the data of all of {day}; use another method for this day"
         )
-    return Briefing(forecaster.truth(day))
+    return Briefing(replace(forecaster.truth(day), foreseen=True))
 
 
 def _start(forecaster: Forecaster, method: Method[Any], day: dt.date, opening: Opening) -> Start:
@@ -169,5 +183,8 @@ def _start(forecaster: Forecaster, method: Method[Any], day: dt.date, opening: O
     if opening.measured is not None:
         return carry.from_measurement(opening.measured, opening.issued)
     if method.sight is Sight.TRUTH:
-        return at_midnight(forecaster.site, day, opening.eve)
+        start = at_midnight(forecaster.site, day, opening.eve)
+        if start.source is StateSource.REPLAYED:
+            return start
+        return replace(start, state=as_driven(forecaster.site, day, start.state))
     return carry.from_gate()

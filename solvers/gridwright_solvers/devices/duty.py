@@ -36,13 +36,15 @@ class Duty:
     """What it should hold after charging; zero if nothing is due."""
     used_kwh: Floats
     """What a trip takes. If the store lacks some of it, that is made up elsewhere."""
+    slack_kwh: Floats
+    """By how much that was declared to vary."""
     undriven_kwh: Floats
-    """The part of that which the trip has yet to use."""
+    """The part of what it takes that the trip has yet to use."""
 
     @classmethod
     def stationary(cls, count: int, capacity_kwh: float) -> "Duty":
         always, nothing = np.ones(count), np.zeros(count)
-        return cls(always, always, np.full(count, np.nan), capacity_kwh * always, *[nothing] * 3)
+        return cls(always, always, np.full(count, np.nan), capacity_kwh * always, *[nothing] * 4)
 
     @classmethod
     def of_stays(
@@ -80,6 +82,26 @@ class Duty:
 
     def first(self, count: int) -> "Duty":
         return Duty(*(values[:count] for values in vars(self).values()))
+
+
+class Foresight(NamedTuple):
+    """All that a controller may go by: the declared timetable, its slack, and what has left.
+
+    The first two are the hardest case, in which a trip takes the most and is booked as late as it
+    may leave, though the car is not counted on from as early as it may.
+    """
+
+    due_kwh: Floats
+    used_kwh: Floats
+    spent_kwh: Floats
+    """At each edge of a slot, the part of the later `used_kwh` whose trips have already left."""
+    booked_kwh: Floats
+    """What a plan has booked by the slot's end, less the trips that left before its start."""
+
+    @classmethod
+    def full(cls, duty: Duty) -> "Foresight":
+        """For a timetable that is kept to the letter."""
+        return cls(duty.due_kwh, duty.used_kwh, np.zeros(len(duty.used_kwh) + 1), duty.used_kwh)
 
 
 def place_of(seconds: float, slots: Slots) -> float:

@@ -2,15 +2,13 @@
 
 import datetime as dt
 import itertools
-import math
-from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
-import numpy as np
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.duty import Duty, Stay, covered, place_of
+from gridwright_solvers.devices.duty import Duty, Foresight, Stay, place_of
+from gridwright_solvers.devices.journey import Journey, journeys_of, timetable_of
 from gridwright_solvers.devices.store import Store
 from gridwright_solvers.devices.trip import Trip
 from gridwright_solvers.errors import InputError
@@ -41,21 +39,28 @@ class Ev(Store):
     """The trips. Between them the car is plugged in."""
     sessions: Sessions | None = None
     """In place of `trips`: a file of plug-in, plug-out and energy."""
+    _seed: tuple[int, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _is_in_one_place_at_a_time(self) -> Self:
         if self.trips and self.sessions is not None:
             raise fault(["sessions"], "cannot stand beside trips; give one of the two")
         dates = [day + ONE_DAY * k for trip in self.trips for day in trip.dates for k in (-1, 0, 1)]
-        journeys = self._journeys(Calendar("UTC"), sorted({*_SOME_WEEK, *dates}))
-        for (_, back, one), (leave, _, other) in itertools.pairwise(journeys):
-            if leave < back:
+        journeys = journeys_of(self.trips, Calendar("UTC"), {*_SOME_WEEK, *dates})
+        for one, other in itertools.pairwise(journeys):
+            if other.leave.declared < one.back.declared:
                 raise fault(
                     ["trips"],
-                    f"one has leave {other.leave:%H:%M}, while the one with leave "
-                    f"{one.leave:%H:%M} is not back until {one.back:%H:%M}",
+                    f"one has leave {other.trip.leave:%H:%M}, while the one with leave "
+                    f"{one.trip.leave:%H:%M} is not back until {one.trip.back:%H:%M}",
                 )
         return self
+
+    def seeded(self, seed: int, name: str) -> Self:
+        """The car as a site has it. Its name counts, so that two cars alike do not move as one."""
+        car = self.model_copy()
+        car._seed = (seed, *name.encode())
+        return car
 
     def initial_state(self, first_day: Conditions | None) -> DeviceState:
         if self.sessions is None or first_day is None:
@@ -63,9 +68,29 @@ class Ev(Store):
         # A session that began before the first day has had what it needs to end well.
         return DeviceState(max(self._initial_kwh, self.service(first_day).needed_kwh.item(0)))
 
+    def journeys(self, slots: Slots, zone: str) -> list[Journey]:
+        """As declared: those that can touch `slots`, and the neighbours that bound their slack."""
+        calendar = Calendar(zone)
+        first, *_, last = calendar.days_around(slots)
+        return journeys_of(self.trips, calendar, days_between(first - ONE_DAY, last + 2 * ONE_DAY))
+
+    def overdue_kwh(self, conditions: Conditions) -> float:
+        """The trips that should have left as the slots begin and have not, less the reverse."""
+        start = conditions.slots.start.timestamp()
+        return sum(
+            energy.declared * ((leave.declared < start) - (leave.value < start))
+            for _, _, leave, _, energy in self._journeys_in(conditions.slots, conditions)
+        )
+
+    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Duty, Foresight]:
+        if self.sessions is not None:
+            return super().timetable(slots, conditions)
+        journeys = self._journeys_in(slots, conditions)
+        return timetable_of(journeys, slots, self.min_kwh, self.capacity_kwh)
+
     def duty(self, slots: Slots, zone: str) -> Duty:
         if self.sessions is None:
-            return self._trip_duty(slots, Calendar(zone))
+            return self.timetable(slots, Conditions(slots, zone=zone))[0]
         if self.sessions.rows is None:
             raise InputError("sessions: only a site file can name a file; give the rows")
         stays = (
@@ -86,34 +111,10 @@ class Ev(Store):
     def _final_kwh(self) -> float:
         return super()._final_kwh if self.sessions is None else self.final_kwh or 0.0
 
-    def _trip_duty(self, slots: Slots, calendar: Calendar) -> Duty:
-        count, away, maybe_away = len(slots), [], []
-        used_kwh, undriven_kwh, ends = np.zeros(count), np.zeros(count), np.arange(count) + 1
-        for leave, back, trip in self._journeys(calendar, calendar.days_around(slots)):
-            start, end = place_of(leave, slots), place_of(back, slots)
-            slot, slack = math.floor(start), trip.slack_minutes / slots.step_minutes
-            # What the car got after a return within the slot could not have served the trip.
-            away.append((start, max(end, slot + 1)))
-            maybe_away.append((start - slack, max(end + slack, slot + 1)))
-            if 0 <= slot < count:
-                used_kwh[slot] += trip.energy_kwh
-            on_the_road = (start < ends) & (ends < end)
-            undriven_kwh[on_the_road] += trip.energy_kwh * (end - ends[on_the_road]) / (end - start)
-        return replace(
-            Duty.stationary(count, self.capacity_kwh),
-            plugged=1 - covered(count, away),
-            surely_plugged=1 - covered(count, maybe_away),
-            due_kwh=np.where(used_kwh > 0, self.min_kwh + used_kwh, 0),
-            used_kwh=used_kwh,
-            undriven_kwh=undriven_kwh,
-        )
-
-    def _journeys(self, calendar: Calendar, days: list[dt.date]) -> list[tuple[float, float, Trip]]:
-        """When each trip of these days leaves and is back, in order."""
-        journeys = [
-            (*calendar.span(day, trip.leave, trip.back), trip)
-            for day in days
-            for trip in self.trips
-            if trip.leaves_on(day)
-        ]
-        return sorted(journeys, key=lambda journey: journey[:2])
+    def _journeys_in(self, slots: Slots, conditions: Conditions) -> list[Journey]:
+        journeys = self.journeys(slots, conditions.zone)
+        if conditions.actual:
+            journeys = [journey.drawn(self._seed) for journey in journeys]
+        if (until := conditions.known_until) is not None:
+            journeys = [journey.known_at(until.timestamp()) for journey in journeys]
+        return [journey.foreseen() for journey in journeys] if conditions.foreseen else journeys

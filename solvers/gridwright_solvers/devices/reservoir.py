@@ -10,7 +10,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart, Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.duty import Duty
+from gridwright_solvers.devices.duty import Duty, Foresight
 from gridwright_solvers.devices.formulation import Formulation, Vector, at_end, before
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.conditions import Conditions
@@ -61,12 +61,21 @@ class Service:
     """The share of its energy that outlasts a slot."""
     needed_kwh: Floats
     """At each edge of a slot, the least from which full power meets all that is due later."""
+    wanted_kwh: Floats
+    """The same after each slot's charging. Both allow for the worst that trips' slack can bring."""
+    booked_kwh: Floats
+    """What to take off the energy at a slot's start, to compare it with a plan's at the end."""
 
     @property
     def final_kwh(self) -> float:
         """The least that the site file wants a plan to leave, less what a trip took in advance."""
         stated_kwh = min(self.rating.final_kwh, self.duty.ceiling_kwh.item(-1))
         return max(stated_kwh - self.duty.undriven_kwh.item(-1), 0)
+
+    def idle_kwh(self, slot: int, state: DeviceState) -> float:
+        """What is left in a slot of the energy that it began with, before a trip takes any."""
+        arrival_kwh = self.duty.arrival_kwh.item(slot)
+        return self.kept * (_held(state) if math.isnan(arrival_kwh) else arrival_kwh)
 
 
 class Reservoir(Device):
@@ -85,6 +94,11 @@ class Reservoir(Device):
 
     def duty(self, slots: Slots, zone: str) -> Duty:
         return Duty.stationary(len(slots), self.rating.capacity_kwh)
+
+    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Duty, Foresight]:
+        """The duty over `slots` as it comes in `conditions`, and what is known of it beforehand."""
+        duty = self.duty(slots, conditions.zone)
+        return duty, Foresight.full(duty)
 
     def service(self, conditions: Conditions) -> Service:
         return conditions.derive(self, lambda: self._service(conditions))
@@ -107,6 +121,8 @@ class Reservoir(Device):
         )
         gain_kw = rating.charge_efficiency * charge_kw - discharge_kw / rating.discharge_efficiency
         model.equal(charged_kwh, _carried_kwh(service, energy_kwh, held_kwh) + hours * gain_kw)
+        if duty.slack_kwh.any():
+            _ready_for_the_largest_use(model, service, conditions, energy_kwh)
 
         wanted_kwh = at_end(len(energy_kwh), service.final_kwh)
         lacking_kwh = model.miss(Target.FINAL_CHARGE, wanted_kwh)
@@ -129,20 +145,18 @@ class Reservoir(Device):
     ) -> Reach:
         service, hours = self.service(conditions), conditions.slots.hours
         rating, duty = service.rating, service.duty
-        arrival_kwh, used_kwh = duty.arrival_kwh.item(slot), duty.used_kwh.item(slot)
-        idle_kwh = service.kept * (_held(state) if math.isnan(arrival_kwh) else arrival_kwh)
+        idle_kwh = service.idle_kwh(slot, state)
         plugged, on_power = duty.plugged.item(slot), self.carrier is Carrier.POWER
         filling_kw = rating.level_kw(max(duty.ceiling_kwh.item(slot) - idle_kwh, 0), hours)
         emptying_kw = rating.level_kw(min(rating.min_kwh - idle_kwh, 0), hours)
-        wanted_kwh = max(duty.due_kwh.item(slot), service.needed_kwh.item(slot + 1) + used_kwh)
         return Reach(
             low_kw=max(-rating.charge_kw * plugged, filling_kw),
             high_kw=min(rating.discharge_kw * plugged, emptying_kw),
             cost_per_kwh=rating.wear_per_kwh,
             power_ratio=float(on_power),
             heat_ratio=float(not on_power),
-            safe_kw=rating.level_kw(wanted_kwh - idle_kwh, hours),
-            idle_kwh=idle_kwh - used_kwh,
+            safe_kw=rating.level_kw(service.wanted_kwh.item(slot) - idle_kwh, hours),
+            idle_kwh=idle_kwh - service.booked_kwh.item(slot),
         )
 
     def advance(
@@ -150,9 +164,10 @@ class Reservoir(Device):
     ) -> DeviceState:
         service, reach = self.service(conditions), self.reach(conditions, slot, state, asked)
         level_kw = min(max(asked.level_kw, reach.low_kw), reach.high_kw)
-        energy_kwh = reach.idle_kwh + service.rating.gain_kwh(level_kw, conditions.slots.hours)
-        leaves = service.duty.used_kwh.item(slot) > 0
-        return DeviceState(max(energy_kwh, service.rating.min_kwh if leaves else 0.0))
+        used_kwh = service.duty.used_kwh.item(slot)
+        energy_kwh = service.idle_kwh(slot, state) - used_kwh
+        energy_kwh += service.rating.gain_kwh(level_kw, conditions.slots.hours)
+        return DeviceState(max(energy_kwh, service.rating.min_kwh if used_kwh > 0 else 0.0))
 
     def costs(
         self, row: Row, conditions: Conditions, start: DeviceState
@@ -193,12 +208,22 @@ class Reservoir(Device):
         slots, rating = conditions.slots, self.rating
         kept = (1 - rating.loss_per_hour) ** slots.hours
         further = round(FORESIGHT_HOURS / slots.hours) if self.errand else 0
-        duty = self.duty(replace(slots, count=len(slots) + further), conditions.zone)
+        count = len(slots)
+        duty, ahead = self.timetable(replace(slots, count=count + further), conditions)
         most_gain_kwh = rating.gain_kwh(-power_share * rating.charge_kw, slots.hours)
-        needed_kwh = _needed_kwh(duty, kept, most_gain_kwh)
+        hardest = replace(duty, due_kwh=ahead.due_kwh, used_kwh=ahead.used_kwh)
+        needed_kwh = _needed_kwh(hardest, kept, most_gain_kwh)
+        wanted_kwh = np.maximum(ahead.due_kwh, needed_kwh[1:] + ahead.used_kwh)
         if not conditions.actual:
             duty = replace(duty, plugged=duty.surely_plugged)
-        return Service(rating, duty.first(len(slots)), kept, needed_kwh[: len(slots) + 1])
+        return Service(
+            rating,
+            duty.first(count),
+            kept,
+            needed_kwh=np.maximum(needed_kwh - ahead.spent_kwh, 0)[: count + 1],
+            wanted_kwh=np.maximum(wanted_kwh - ahead.spent_kwh[:-1], 0)[:count],
+            booked_kwh=ahead.booked_kwh[:count],
+        )
 
     def _meet_what_is_due(
         self, model: Formulation, duty: Duty, charged_kwh: Vector, held_kwh: float
@@ -238,6 +263,23 @@ def _within_limits(
         model.at_most((charged_kwh - above_kwh)[high], duty.ceiling_kwh[high])
         model.exclusive(charge_kw[high], above_kwh[high])
     return charged_kwh
+
+
+def _ready_for_the_largest_use(
+    model: Formulation, service: Service, conditions: Conditions, energy_kwh: Vector
+) -> None:
+    """Each trip leaves enough for the slack of the day's trips so far, and for what comes next.
+
+    This gives way to every other target, and is no shortfall: the declared trip is still met.
+    """
+    duty, varies = service.duty, service.duty.slack_kwh > 0
+    so_far_kwh = np.concatenate([duty.slack_kwh[day].cumsum() for day in conditions.day_parts])
+    left_kwh = np.maximum(
+        service.rating.min_kwh + so_far_kwh, service.needed_kwh[1:] + duty.slack_kwh
+    )
+    left_kwh = np.minimum(left_kwh, duty.ceiling_kwh - duty.used_kwh).clip(min=0) * varies
+    lacking_kwh = model.miss(None, left_kwh)  # type: ignore[arg-type]
+    model.at_most(left_kwh[varies], (energy_kwh + lacking_kwh)[varies])
 
 
 def _carried_kwh(service: Service, energy_kwh: Vector, held_kwh: float) -> Vector:

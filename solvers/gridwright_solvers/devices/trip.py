@@ -4,7 +4,7 @@ import datetime as dt
 from contextlib import suppress
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gridwright_solvers.site.keys import Amount, ClockTime, Keys, fault, nearest
 
@@ -51,8 +51,10 @@ class Trip(Keys):
     """When it is back; on the next day if that is before `leave`."""
     energy_kwh: Amount
     """What the trip takes from the car's battery."""
-    slack_minutes: Amount = 0.0
-    """It may leave this much earlier and return this much later, so plans do not count on it."""
+    slack_minutes: Annotated[Amount, Field(le=720)] = 0.0
+    """It may leave, and be back, this much earlier or later. Plans do not count on that time."""
+    slack_kwh: Amount = 0.0
+    """It may take this much more or less. Plans have the car ready for the most."""
     days: Annotated[tuple[str, ...], BeforeValidator(_days)] | None = None
     """When it leaves: `sat`, `mon-fri`, `weekends` or a date, or a list. By default daily."""
 
@@ -60,6 +62,12 @@ class Trip(Keys):
     def _takes_time(self) -> Self:
         if self.back == self.leave:
             raise fault(["back"], "must differ from leave")
+        return self
+
+    @model_validator(mode="after")
+    def _brings_no_energy_home(self) -> Self:
+        if self.slack_kwh > self.energy_kwh:
+            raise fault(["slack_kwh"], f"must be at most energy_kwh, which is {self.energy_kwh:g}")
         return self
 
     @property

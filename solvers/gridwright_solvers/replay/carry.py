@@ -8,6 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from gridwright_solvers.devices.device import IDLE, Setpoint
+from gridwright_solvers.devices.ev import Ev
 from gridwright_solvers.replay.present import Controller
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.site.calendar import ONE_DAY, Slots
@@ -72,10 +73,13 @@ class Carry:
         """Replay the eve's plan up to the gate, then roll to midnight by the rest of it."""
         site, day, plan = self._site, self._day, self._plan
         if plan is not None:
-            conditions, count, state = self._morning(plan, len(plan.schedule.slots))
+            conditions, count, state = self._morning(plan, len(plan.schedule.slots), drawn=True)
             if count:
                 state = _rolled(site, state, plan, conditions, slice(count, None))
-                return Start(state.into(day), StateSource.REPLAYED)
+                morrow = replace(
+                    conditions, slots=site.calendar.slots(day), traces={}, outages=None
+                )
+                return Start(_rebooked(site, state, morrow, -1).into(day), StateSource.REPLAYED)
         return at_midnight(site, day, Eve(self._eve.plan))
 
     def from_measurement(self, measured: Measurement, issued: Plan | None) -> Start:
@@ -98,16 +102,20 @@ class Carry:
             state = _left_alone(site, state, rest, measured.devices, dutiful=False)
         else:
             slot = plan.schedule.slots.ended_by(instant)
-            conditions, count, state = self._morning(plan, slot)
+            # A measurement is of the real cars, which know nothing of a draw.
+            conditions, count, state = self._morning(plan, slot, drawn=False)
             state = measured.over(site, _rolled(site, state, plan, conditions, slice(count, slot)))
             state = _rolled(site, state, plan, conditions, slice(slot, None))
         return Start(state.into(day), StateSource.MEASURED)
 
-    def _morning(self, plan: Plan, most_slots: int) -> tuple[Conditions, int, State]:
+    def _morning(
+        self, plan: Plan, most_slots: int, *, drawn: bool
+    ) -> tuple[Conditions, int, State]:
         """The eve as known at the gate, how many of its slots could be replayed, and their end.
 
         The morning is replayed anew from the history as cut at the gate. A stored dispatch could
-        hold a gap that was filled from the afternoon, and in daily use there is none yet.
+        hold a gap that was filled from the afternoon, and in daily use there is none yet. If trips
+        are `drawn`, they are so up to the gate, and a trip's use only if the car is back by then.
         """
         forecaster, site, eve = self._forecaster, self._site, self._day - ONE_DAY
         slots, known = plan.schedule.slots, forecaster.known_at_gate(self._day)
@@ -115,7 +123,9 @@ class Carry:
         outturn, planned = forecaster.outturn(eve, known), slice(-len(slots), None)
         conditions = outturn.conditions.part(planned)
         over_by_gate = np.arange(len(slots)) < count
-        conditions = replace(conditions, outages=conditions.down & over_by_gate)
+        conditions = replace(conditions, outages=conditions.down & over_by_gate, actual=drawn)
+        if drawn:
+            conditions = replace(conditions, known_until=slots.part(slice(count)).end)
         arrived = [
             np.isfinite(values[planned][:count]).any()
             for name, values in outturn.measured.traces.items()
@@ -126,6 +136,8 @@ class Carry:
             return conditions, 0, start
         if self._eve.start is not None and forecaster.is_final(eve - ONE_DAY, known):
             start = adopt(site, self._eve.start).into(eve)
+        else:
+            start = _rebooked(site, start, conditions, +1)
         morning = simulate(site, self._controller(site, plan), conditions.part(slice(count)), start)
         return conditions, count, morning.dispatch.end_state(start)
 
@@ -136,6 +148,24 @@ def adopt(site: Site, state: State) -> State:
     for name, device in site.devices.items():
         if (stored := state.devices.get(name)) and stored.has_shape_of(devices[name]):
             devices[name] = device.adopt(stored)
+    return replace(state, devices=devices)
+
+
+def as_driven(site: Site, day: dt.date, state: State) -> State:
+    """The start of a replay of `day`, from a state that no replay led to."""
+    return _rebooked(site, state, site.conditions(site.calendar.slots(day), {}, actual=True), +1)
+
+
+def _rebooked(site: Site, state: State, conditions: Conditions, sign: int) -> State:
+    """From a plan's books to a replay's (`sign` +1) as the slots begin, or back (-1).
+
+    They differ by a trip that is declared on one side of that instant and leaves on the other.
+    """
+    devices = dict(state.devices)
+    for name, car in site.devices_of(Ev).items():
+        if overdue_kwh := car.overdue_kwh(conditions):
+            energy_kwh = (devices[name].energy_kwh or 0.0) + sign * overdue_kwh
+            devices[name] = car.adopt(DeviceState(max(energy_kwh, car.min_kwh)))
     return replace(state, devices=devices)
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Flags, Floats
@@ -25,9 +26,13 @@ class Conditions:
     location: Location | None = None
     zone: str = "UTC"
     actual: bool = False
-    """These are what happened, so a car's times are certain."""
+    """These are what happened, so a car's trips are drawn within their slack."""
     outages: Flags | None = None
     """Where the grid is down. Only a replay knows that."""
+    foreseen: bool = False
+    """That draw is known in advance, as it is to `hindsight` alone."""
+    known_until: pd.Timestamp | None = None
+    """From this instant on, trips are not drawn but expected."""
     _derived: dict[int, tuple[object, Any]] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, mo
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices import device_from
 from gridwright_solvers.devices.device import Device
+from gridwright_solvers.devices.ev import Ev
 from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import Calendar, Slots
@@ -85,6 +86,8 @@ class Site(Keys):
     """Committed capacity plus the import limit exceeds net demand by this share."""
     losses: Losses | None = None
     """The losses of the site's own network."""
+    trip_seed: Annotated[Whole, Field(ge=0)] = 0
+    """The seed from which replays draw cars' times and use, within their slack."""
 
     @field_validator("gate", mode="before")
     @classmethod
@@ -107,6 +110,12 @@ class Site(Keys):
                 raise fault(["devices", name], "is the name of a row in schedules; choose another")
             if device.needs_location and self.location is None:
                 raise fault(["devices", name], "needs the site's location: {latitude, longitude}")
+        return self
+
+    @model_validator(mode="after")
+    def _each_car_has_its_own_draw(self) -> Self:
+        for name, car in self.devices_of(Ev).items():
+            self.devices[name] = car.seeded(self.trip_seed, name)
         return self
 
     @model_validator(mode="after")

@@ -1,0 +1,142 @@
+"""A car's trips on given days: as declared, as they are drawn, and what they ask of the car."""
+
+import datetime as dt
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridwright_solvers.devices.duty import Duty, Foresight, covered, place_of
+from gridwright_solvers.devices.trip import Trip
+from gridwright_solvers.site.calendar import Calendar, Slots
+
+
+class Leeway(NamedTuple):
+    """A figure of a journey: as declared, the least and the most it can be, and as it comes."""
+
+    declared: float
+    least: float
+    most: float
+    value: float
+
+    @classmethod
+    def around(cls, declared: float, slack: float = 0.0) -> "Leeway":
+        return cls(declared, declared - slack, declared + slack, declared)
+
+    def within(self, least: float = -math.inf, most: float = math.inf) -> "Leeway":
+        """What was declared stays possible, even where a clock change turns times about."""
+        return self._replace(
+            least=min(max(self.least, least), self.declared),
+            most=max(min(self.most, most), self.declared),
+        )
+
+    def at(self, share: float) -> "Leeway":
+        return self._replace(value=self.least + share * (self.most - self.least))
+
+
+class Journey(NamedTuple):
+    """One trip on one day. Times are POSIX times."""
+
+    trip: Trip
+    day: dt.date
+    leave: Leeway
+    back: Leeway
+    energy_kwh: Leeway
+
+    def drawn(self, seed: Sequence[int]) -> "Journey":
+        """Each figure falls evenly within its leeway, by the seed, the trip and the day alone."""
+        if not (self.trip.slack_minutes or self.trip.slack_kwh):
+            return self
+        minute = 60 * self.trip.leave.hour + self.trip.leave.minute
+        random = np.random.default_rng([self.day.toordinal(), minute, *seed])
+        first, second, third = random.random(3).tolist()
+        # A share can be 0 and never 1, so the car is back after it left.
+        return self._replace(
+            leave=self.leave.at(first),
+            back=self.back.at(1 - second),
+            energy_kwh=self.energy_kwh.at(third),
+        )
+
+    def known_at(self, instant: float) -> "Journey":
+        """What is still to come is expected as declared, or at once if it is overdue."""
+        leave, back = (
+            time if time.value < instant else time._replace(value=max(time.declared, instant))
+            for time in (self.leave, self.back)
+        )
+        used = self.energy_kwh
+        if self.back.value >= instant:
+            used = used._replace(value=used.declared)
+        return self._replace(leave=leave, back=back, energy_kwh=used)
+
+    def foreseen(self) -> "Journey":
+        """The journey for one who knows how it will go."""
+        figures = self.leave, self.back, self.energy_kwh
+        return Journey(self.trip, self.day, *(Leeway.around(each.value) for each in figures))
+
+
+def journeys_of(
+    trips: Sequence[Trip], calendar: Calendar, days: Iterable[dt.date]
+) -> list[Journey]:
+    """In order, with leeways that keep that order however they are drawn.
+
+    A trip's two times do not pass its middle. Two trips share the gap between them by slack.
+    """
+    journeys = []
+    for day, trip in itertools.product(days, trips):
+        if trip.leaves_on(day):
+            span = calendar.span(day, trip.leave, trip.back)
+            leave, back = (Leeway.around(time, 60 * trip.slack_minutes) for time in span)
+            middle, used = sum(span) / 2, Leeway.around(trip.energy_kwh, trip.slack_kwh)
+            journeys.append(
+                Journey(trip, day, leave.within(most=middle), back.within(least=middle), used)
+            )
+    journeys.sort(key=lambda journey: (journey.leave.declared, journey.back.declared))
+    for index in range(1, len(journeys)):
+        one, other = journeys[index - 1 : index + 1]
+        if one.back.most > other.leave.least and (
+            slack := one.trip.slack_minutes + other.trip.slack_minutes
+        ):
+            gap = other.leave.declared - one.back.declared
+            between = one.back.declared + gap * one.trip.slack_minutes / slack
+            journeys[index - 1] = one._replace(back=one.back.within(most=between))
+            journeys[index] = other._replace(leave=other.leave.within(least=between))
+    return journeys
+
+
+def timetable_of(
+    journeys: Iterable[Journey], slots: Slots, min_kwh: float, capacity_kwh: float
+) -> tuple[Duty, Foresight]:
+    count, away, maybe_away = len(slots), [], []
+    used_kwh, slack_kwh, undriven_kwh, most_kwh, booked_kwh = np.zeros((5, count))
+    edges, spent_kwh = np.arange(count + 1), np.zeros(count + 1)
+    index, ends = edges[:-1], edges[1:]
+    for _, _, leave, back, energy in journeys:
+        declared, earliest, latest, start = (place_of(time, slots) for time in leave)
+        end, latest_end = place_of(back.value, slots), place_of(back.most, slots)
+        slot, latest_slot = math.floor(start), math.floor(latest)
+        if earliest > count or latest_end < -1:
+            continue
+        # What the car got after a return within the slot could not have served the trip.
+        away.append((start, max(end, slot + 1)))
+        maybe_away.append((earliest, max(latest_end, latest_slot + 1)))
+        used_kwh[index == slot] += energy.value
+        slack_kwh[index == slot] += energy.most - energy.declared
+        on_the_road = (start < ends) & (ends < end)
+        undriven_kwh[on_the_road] += energy.value * (end - ends[on_the_road]) / (end - start)
+        most_kwh[index == latest_slot] += energy.most
+        spent_kwh[(slot < edges) & (edges <= latest_slot)] += energy.most
+        booked_kwh += energy.declared * (1.0 * (math.floor(declared) <= index) - (slot < index))
+    duty = replace(
+        Duty.stationary(count, capacity_kwh),
+        plugged=1 - covered(count, away),
+        surely_plugged=1 - covered(count, maybe_away),
+        due_kwh=np.where(used_kwh > 0, min_kwh + used_kwh, 0),
+        used_kwh=used_kwh,
+        slack_kwh=slack_kwh,
+        undriven_kwh=undriven_kwh,
+    )
+    due_kwh = np.where(most_kwh > 0, min_kwh + most_kwh, 0)
+    return duty, Foresight(due_kwh, most_kwh, spent_kwh, booked_kwh)
