@@ -24,6 +24,9 @@ class Formulation(Protocol):
     def miss(self, what: Target, most_kwh: Floats) -> Vector:
         """The energy by which a target is missed: zero, unless nothing can meet the target."""
 
+    def extra_use_kwh(self) -> Vector:
+        """By how much the device's trips take more than declared; zero in a certain model."""
+
     def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:
         """The sum of the squared outputs of `units` that share `flow_kw` equally, to be paid for.
 

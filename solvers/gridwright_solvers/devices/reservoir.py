@@ -115,9 +115,10 @@ class Reservoir(Device):
             # Without loss or wear, charging and discharging at once is the same as their net.
             model.exclusive(charge_kw, discharge_kw)
         charged_kwh = _within_limits(model, service, held_kwh, charge_kw, discharge_kw)
-        missed_kwh = self._meet_what_is_due(model, duty, charged_kwh, held_kwh)
+        usable_kwh = charged_kwh - model.extra_use_kwh()
+        missed_kwh = self._meet_what_is_due(model, duty, usable_kwh, held_kwh)
         energy_kwh = np.where(
-            duty.used_kwh > 0, charged_kwh + missed_kwh - duty.used_kwh, charged_kwh
+            duty.used_kwh > 0, usable_kwh + missed_kwh - duty.used_kwh, charged_kwh
         )
         gain_kw = rating.charge_efficiency * charge_kw - discharge_kw / rating.discharge_efficiency
         model.equal(charged_kwh, _carried_kwh(service, energy_kwh, held_kwh) + hours * gain_kw)

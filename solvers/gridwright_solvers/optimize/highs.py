@@ -14,7 +14,7 @@ RELATIVE_GAP = 1e-7
 
 # At the default tolerance, a least miss can rest on a unit that is a millionth on.
 # The slope of a quadratic cost, and what breaks ties, are finer than the default for duals.
-_OPTIONS = {
+OPTIONS = {
     "output_flag": False,
     "mip_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-9,
@@ -58,7 +58,7 @@ class Solver:
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             rel_gap=RELATIVE_GAP,
-            solver_options={**_OPTIONS, "time_limit": limit_seconds},
+            solver_options={**OPTIONS, "time_limit": limit_seconds},
         )
         if results.termination_condition in _INFEASIBLE:
             return Answer(Verdict.INFEASIBLE)

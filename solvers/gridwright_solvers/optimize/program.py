@@ -91,6 +91,9 @@ class Program:
             self.misses.append(Miss(what, slot, missed[slot], self.is_scenario))
         return missed
 
+    def extra_use_kwh(self) -> Vector:
+        return np.zeros(len(self.slots))
+
     def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:
         squares = [
             Square(self.model.rules, self.scalar(0, math.inf), flow, count, (low_kw, high_kw))

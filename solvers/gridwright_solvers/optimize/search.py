@@ -108,7 +108,7 @@ class Search:
         return sum(square.refine() for square in self._squares) > 0
 
 
-def _first_difference_kwh(one: list[float], other: list[float]) -> float:
+def first_difference_kwh(one: list[float], other: list[float]) -> float:
     pairs = zip(one, other, strict=True)
     return next((a - b for a, b in pairs if not math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-5)), 0)
 
@@ -116,7 +116,7 @@ def _first_difference_kwh(one: list[float], other: list[float]) -> float:
 def _reaches(candidate: _Candidate | None, least_kwh: list[float], bound: float) -> bool:
     return (
         candidate is not None
-        and _first_difference_kwh(candidate.missed_kwh, least_kwh) <= 0
+        and first_difference_kwh(candidate.missed_kwh, least_kwh) <= 0
         and candidate.goal - bound <= CURVE_GAP * abs(candidate.goal) + 1e-6
     )
 
@@ -124,5 +124,5 @@ def _reaches(candidate: _Candidate | None, least_kwh: list[float], bound: float)
 def _better(one: _Candidate | None, other: _Candidate | None) -> _Candidate | None:
     if one is None or other is None:
         return one or other
-    worse_by = _first_difference_kwh(one.missed_kwh, other.missed_kwh) or one.goal - other.goal
+    worse_by = first_difference_kwh(one.missed_kwh, other.missed_kwh) or one.goal - other.goal
     return other if worse_by > 0 else one

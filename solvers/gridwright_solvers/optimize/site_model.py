@@ -74,8 +74,8 @@ class SiteModel:
         self._price_budget_hours = 0.0
         self.program = program or Program(conditions.slots)
         self.rows: dict[str, Row] = {}
-        for name, device in site.devices.items():
-            self.rows[name] = device.formulate(self.program, conditions, start.devices[name])
+        for name in site.devices:
+            self.rows[name] = self._device_row(name)
             if (missed_kwh := self.rows[name].missed_kwh) is not None:
                 self.program.pay(site.lost_load_per_kwh * missed_kwh)
         if site.losses is not None:
@@ -92,7 +92,7 @@ class SiteModel:
         self._pay_for_peaks()
         leave_errands_in_reach(self.program, site, conditions, self.rows)
         if thresholds_kw:
-            keep_turndown(self.program, site, conditions, start, self.rows)
+            self._keep_turndown()
 
     @property
     def seconds(self) -> float:
@@ -143,6 +143,13 @@ class SiteModel:
         for name, device in self._site.devices.items():
             rows[name] = device.complete(rows[name], self._conditions, self._start.devices[name])
         return Schedule.of(self.program.slots, rows)
+
+    def _device_row(self, name: str) -> Row:
+        device = self._site.devices[name]
+        return device.formulate(self.program, self._conditions, self._start.devices[name])
+
+    def _keep_turndown(self) -> None:
+        keep_turndown(self.program, self._site, self._conditions, self._start, self.rows)
 
     def _margin_kw(self, carrier: Carrier, threshold_kw: Floats | None) -> Vector:
         if threshold_kw is None:
