@@ -34,6 +34,13 @@ class BudgetSet:
     budget_slots: float
     device: str | None = None
     """The car, for `EV_USE`."""
+    daily: bool = True
+    """If not, one budget holds for all the slots together."""
+
+    @property
+    def name(self) -> str:
+        """As rules know the subject: `pv`, or `ev_use:` and the car."""
+        return str(self.subject) if self.device is None else f"{self.subject}:{self.device}"
 
     def part(self, part: slice) -> "BudgetSet":
         return replace(self, nominal=self.nominal[part], rise=self.rise[part], fall=self.fall[part])
