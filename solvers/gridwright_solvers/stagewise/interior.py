@@ -1,0 +1,146 @@
+"""Mehrotra's predictor-corrector for a batch of convex quadratic programs (section 3.2.3)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.stagewise.newton import Newton
+from gridwright_solvers.stagewise.program import Batch, Point, Program, inner, largest
+from gridwright_solvers.stagewise.solution import Integers
+
+PATIENCE = 15
+"""A member is given up after this many steps that do not lower its error by a tenth."""
+PINNED = 1e-7
+"""With less room a bound gets no barrier. Limits that leave no interior have no central path."""
+FLOOR = 1e-4
+"""Errors are relative to the size of the answer, or to this if that is less."""
+SIDES = np.array([1.0, -1.0])[:, None, None, None]
+
+
+class Outcome(NamedTuple):
+    point: Point
+    """The best that each member reached."""
+    error: Floats
+    iterations: Integers
+
+
+@dataclass(frozen=True)
+class Residuals(Batch):
+    """Equations 78 to 82, each relative to the size of its terms."""
+
+    primal: Floats
+    dual: Floats
+    """Without the bounds' multipliers."""
+    target: Floats
+    """The complementarity at which each bound should end."""
+    excess: Floats
+    """(B, 1): the mean distance from it, which without a barrier is mu of equation 85."""
+    error: Floats
+
+
+def residuals(program: Program, point: Point) -> Residuals:
+    primal = program.left_sides(point.z) + program.offset
+    slope = program.slope(point.z)
+    dual = (slope + program.forces(point.multipliers)) * program.free
+    products = point.room * point.pressure
+    target, off_centre = np.zeros_like(program.barrier), np.zeros_like(program.barrier)
+    if program.barrier.any():
+        soft = program.bounded * (point.room > PINNED)
+        target = program.barrier * soft
+        products = np.abs(products - target)
+        off_centre = (largest(products * soft) / program.barrier / 10) ** 2
+    gap = inner(products, program.bounded)
+    sizes = np.abs(point.z)
+    unbalanced = np.abs(dual - point.pressure[0] + point.pressure[1])
+    np.abs(slope, out=slope)
+    errors = [
+        largest(np.abs(primal)) / (FLOOR + largest(sizes)),
+        largest(unbalanced / (slope + (1 + 1e-3 * largest(np.abs(point.multipliers))))),
+        gap / (FLOOR + inner(slope, sizes)),
+        off_centre,
+    ]
+    return Residuals(primal, dual, target, gap / program.pairs, np.max(errors, axis=0))
+
+
+def first_point(program: Program) -> Point:
+    """Well inside the bounds, with every complementarity alike."""
+    margin = np.minimum((program.high - program.low) / 2, 0.5)
+    z = np.clip(0.0, program.low + margin, program.high - margin)
+    room = np.where(program.bounded, [z - program.low, program.high - z], 1.0)
+    weights = np.abs(program.slope(z)) * program.free
+    level = inner(weights, np.ones_like(z)) / program.pairs
+    pressure = program.bounded * np.maximum(np.maximum(level, program.barrier), 1.0) / room
+    return Point(z, np.zeros_like(program.offset), room, pressure)
+
+
+def minimise(program: Program, point: Point, tolerance: Floats, limit: Integers) -> Outcome:
+    """Step each member until its error is within its tolerance, it stalls or it hits its limit."""
+    members = np.arange(len(tolerance))
+    best = Outcome(point.take(members), np.full(len(members), np.inf), np.zeros_like(members))
+    mark, deadline = best.error.copy(), np.full(len(members), PATIENCE)
+    for iteration in range(limit.max() + 1):
+        left = residuals(program, point)
+        error = left.error[:, 0]
+        best.iterations[members] = iteration
+        progress = members[error < 0.9 * mark[members]]
+        deadline[progress] = iteration + PATIENCE
+        mark[members] = np.where(deadline[members] == iteration + PATIENCE, error, mark[members])
+        going = (error > tolerance[members]) & (iteration < np.minimum(deadline, limit)[members])
+        # Copying a point is not free, so only one that could be the answer is kept.
+        near = error < np.minimum(best.error[members], 1e3 * tolerance[members])
+        kept = np.flatnonzero(near | (~going & np.isinf(best.error[members]) & np.isfinite(error)))
+        best.point.put(members[kept], point.take(kept))
+        best.error[members[kept]] = error[kept]
+        if not going.any():
+            break
+        if not going.all():
+            rest = np.flatnonzero(going)
+            members, program = members[rest], program.take(rest)
+            point, left = point.take(rest), left.take(rest)
+        point = _step(program, point, left)
+    return best
+
+
+def _step(program: Program, point: Point, left: Residuals) -> Point:
+    """Steps 2 to 4. Changes of room and pressure are held as shares of their present values."""
+    newton = Newton(program, point)
+    room, pressure = point.room, point.pressure
+    products = room * pressure
+    per_room = program.bounded / room
+    per_product = program.bounded / (products + (1 - program.bounded))
+    signed = per_room * SIDES
+
+    def direction(aim: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        push = aim * signed
+        dz, multipliers = newton.solve(left.dual - push[0] - push[1], left.primal)
+        widening = dz * signed
+        pressing = aim * per_product
+        pressing -= program.bounded
+        pressing -= widening
+        return dz, multipliers, widening, pressing
+
+    _, _, widening, pressing = direction(left.target)
+    primal, dual = _lengths(program, widening, pressing, 1.0)
+    reached = products * (1 + primal * widening) * (1 + dual * pressing)
+    excess = inner(np.abs(reached - left.target), program.bounded) / program.pairs
+    centring = np.where(left.excess > 0, np.minimum(excess / left.excess, 1.0), 0.0) ** 3
+    aim = left.target + centring * left.excess - products * widening * pressing
+    dz, multipliers, widening, pressing = direction(aim)
+    primal, dual = _lengths(program, widening, pressing, 0.995)
+    return Point(
+        point.z + primal * dz,
+        point.multipliers + dual * multipliers,
+        room * (1 + primal * widening),
+        pressure * (1 + dual * pressing),
+    )
+
+
+def _lengths(
+    program: Program, widening: Floats, pressing: Floats, share: float
+) -> tuple[Floats, Floats]:
+    """Equations 86 and 91. Without a Hessian, the primal and the dual step need not be equal."""
+    primal, dual = (share / np.maximum(largest(-change), share) for change in (widening, pressing))
+    both, linear = np.minimum(primal, dual), largest(program.hessian) == 0
+    return np.where(linear, primal, both), np.where(linear, dual, both)

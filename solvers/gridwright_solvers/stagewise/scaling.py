@@ -1,0 +1,140 @@
+"""From the caller's arrays to a `Program` whose variables, rows and costs are near 1."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.stagewise.problem import KINDS, Arrays, compact, curved_entries
+from gridwright_solvers.stagewise.program import Program, inner
+from gridwright_solvers.stagewise.solution import Integers
+
+NARROW = 1e-13
+"""Scaled bounds this close, in either order, differ by rounding and fix their variable."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """What 1 in the scaled program is in the caller's. Powers of two, so scaling loses nothing."""
+
+    z: Floats
+    """(n, B, 1)"""
+    rows: Floats
+    """(m + nx, B, T+1)"""
+    cost: Floats
+    """(B, 1)"""
+
+
+def scaled_program(arrays: Arrays, barrier: float) -> tuple[Program, Units]:
+    raw = _standard_form(arrays, barrier)
+    m, nx = raw.m, raw.nx
+    size = _power_of_two(_sizes(raw))
+    jacobian = raw.jacobian * size
+    rows = _power_of_two(np.abs(jacobian).max(axis=1, initial=0.0))
+    rows[m:] = size[:nx]
+    square = size[raw.curved, None] * size[raw.curved]
+    gradient, hessian = raw.gradient * size, raw.hessian * square
+    weights = np.abs(gradient)
+    weights[raw.curved] += np.einsum("iibt->ibt", hessian)
+    cost = _typical(weights * raw.free)
+    low, high = raw.low / size, raw.high / size
+    program = replace(
+        raw,
+        jacobian=jacobian / rows[:, None],
+        offset=raw.offset / rows,
+        gradient=gradient / cost,
+        low=low,
+        high=np.where(np.abs(high - low) < NARROW, low, high),
+        hessian=hessian / cost,
+        curvature=raw.curvature * square / rows[: len(raw.curvature), None, None],
+        barrier=raw.barrier / cost,
+    )
+    return program, Units(size, rows, cost)
+
+
+def _standard_form(arrays: Arrays, barrier: float) -> Program:
+    members, stages, nx, given = arrays["dynamics"].shape
+    equal, slacks = (arrays[f"{kind}.bound"].shape[-1] for kind in KINDS)
+    m, n, batch = equal + slacks, given + slacks, (members, stages + 1)
+    jacobian, offset = np.zeros((m + nx, n, *batch)), np.zeros((m + nx, *batch))
+    gradient, low, high = np.zeros((3, n, *batch))
+    squares = [name for name in arrays if name.endswith(("hessian", "curvature"))]
+    curved = np.unique(np.concatenate([curved_entries(arrays[name]) for name in squares]))
+    hessian = np.zeros((len(curved), len(curved), *batch))
+    curvature = np.zeros((m, *hessian.shape))
+    for kind, rows in zip(KINDS, (slice(equal), slice(equal, m)), strict=True):
+        bound = _batch_last(arrays[f"{kind}.bound"])
+        on = np.isfinite(bound)
+        jacobian[rows, :given, :, :-1] = _batch_last(arrays[f"{kind}.matrix"]) * on[:, None]
+        offset[rows, :, :-1] = np.where(on, -bound, 0.0)
+        block = _batch_last(_block(arrays[f"{kind}.curvature"], curved))
+        curvature[rows, ..., :-1] = block * on[:, None, None]
+    jacobian[range(equal, m), range(given, n), :, :-1] = on
+    high[given:, :, :-1] = np.where(on, np.inf, 0.0)
+    jacobian[m:, :given, :, :-1] = _batch_last(arrays["dynamics"])
+    offset[m:, :, 0], offset[m:, :, 1:] = arrays["start"].T, _batch_last(arrays["drift"])
+    for limits, side, none in ((low, "low", -np.inf), (high, "high", np.inf)):
+        limits[:nx, :, 0], limits[:nx, :, 1:] = none, _batch_last(arrays[f"state_{side}"])
+        limits[nx:given, :, :-1] = _batch_last(arrays[f"control_{side}"])
+    gradient[:given, :, :-1] = _batch_last(arrays["gradient"])
+    gradient[:nx, :, -1] = arrays["final_gradient"].T
+    hessian[..., :-1] = _batch_last(_block(arrays["hessian"], curved))
+    states = curved[curved < nx]
+    final = _block(arrays["final_hessian"], states)
+    hessian[: len(states), : len(states), :, -1] = np.moveaxis(final, 0, -1)
+    return Program(
+        nx=nx,
+        jacobian=jacobian,
+        offset=offset,
+        gradient=gradient,
+        low=low,
+        high=high,
+        curved=curved,
+        hessian=hessian,
+        curvature=curvature if curvature.any() else curvature[:0],
+        barrier=np.full((members, 1), barrier),
+    )
+
+
+def _batch_last(array: Floats) -> Floats:
+    return np.moveaxis(array, (0, 1), (-2, -1))
+
+
+def _block(squares: Floats, entries: Integers) -> Floats:
+    """The symmetric part, which is all that a quadratic form sees."""
+    block = compact(squares)[..., entries[:, None], entries]
+    shape = (*squares.shape[:-2], *block.shape[-2:])
+    return np.broadcast_to((block + block.swapaxes(-1, -2)) / 2, shape)
+
+
+def _sizes(raw: Program) -> Floats:
+    """How large each variable gets: by its bounds or, lacking one, by the rows that it is in."""
+    m, nx = raw.m, raw.nx
+    limits = np.abs([raw.low, raw.high])
+    finite = np.isfinite(limits)
+    size = np.where(finite, limits, 0.0).max(axis=(0, 3))
+    size[:nx] = np.maximum(size[:nx], np.abs(raw.offset[m:, :, 0]))
+    finite[:, :nx, :, 0] = True
+    unknown = ~finite.all(axis=(0, 3)) | (size == 0)
+    entries = np.abs(raw.jacobian).max(axis=-1)
+    entries[range(m, m + nx), range(nx)] = 1.0
+    offsets = np.abs(raw.offset).max(axis=-1)
+    # Each pass carries sizes one row further, as from a bound to a state and on to its control.
+    for _ in range(3):
+        rows = np.maximum(offsets, (entries * size).max(axis=1, initial=0.0))[:, None]
+        implied = np.where(entries * rows > 0, rows / entries, np.inf).min(axis=0, initial=np.inf)
+        found = unknown & np.isfinite(implied)
+        size = np.where(found, np.maximum(size, implied), size)
+        unknown &= ~found
+    return np.asarray(size[..., None])
+
+
+def _typical(weights: Floats) -> Floats:
+    """The geometric mean of those that count, which a few penalty prices hardly move."""
+    counted = (weights > 1e-14 * weights.max(axis=(0, 2), initial=0.0)[:, None]).astype(float)
+    logarithms = np.log(np.where(counted, weights, 1.0))
+    return _power_of_two(np.exp(inner(logarithms, counted) / inner(counted, counted)))
+
+
+def _power_of_two(values: Floats) -> Floats:
+    return np.asarray(np.exp2(np.round(np.log2(np.where(values > 0, values, 1.0)))))

@@ -1,0 +1,50 @@
+"""What the solver returns."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridwright_solvers.arrays import Flags, Floats
+
+Integers = NDArray[np.int64]
+
+
+class Status(IntEnum):
+    SOLVED = 0
+    INFEASIBLE = 1
+    """With curved constraints: no point nearby misses them by less."""
+    UNBOUNDED = 2
+    ITERATION_LIMIT = 3
+    NUMERICAL = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The answer for each of B members. The floats of a member that failed are NaN."""
+
+    status: NDArray[np.object_]
+    """(B,), each a `Status`."""
+    iterations: Integers
+    """(B,): Newton steps, over all quadratic subproblems."""
+    cost: Floats
+    """(B,), without the barrier's term."""
+    states: Floats
+    """(B, T+1, nx)"""
+    controls: Floats
+    """(B, T, nu)"""
+    costates: Floats
+    """(B, T+1, nx): d(cost from stage t on)/d x_t, with the multipliers of x_t's own bounds."""
+    curvatures: Floats
+    """(B, T+1, nx, nx): d costates_t / d x_t. Huge in a direction that a limit blocks."""
+    gains: Floats
+    """(B, T, nu, nx): d u_t / d x_t."""
+    bound_gains: Floats
+    """(B, T, nu, m): d u_t / d(the bound of that stage's equalities), with x_t held."""
+    prices: Floats
+    """(B, T, m): d cost / d(the bound of the equalities)."""
+
+    @property
+    def solved(self) -> Flags:
+        return np.asarray(self.status == Status.SOLVED, dtype=bool)

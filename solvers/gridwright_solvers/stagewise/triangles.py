@@ -1,0 +1,33 @@
+"""Factors of small matrices, (k, k, B, T), for all members and stages at once.
+
+LAPACK would be called once a matrix, and would raise for the whole batch if one failed.
+"""
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.stagewise.program import times, transposed_times
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor of a matrix with a unit diagonal."""
+    lower = np.zeros_like(matrix)
+    for at in range(len(matrix)):
+        column = matrix[at:, at] - times(lower[at:, :at], lower[at, :at])
+        # Rounding can leave a semidefinite matrix a pivot below zero.
+        column[0] = np.maximum(column[0], 1e-14)
+        lower[at:, at] = column / np.sqrt(column[0])
+    return lower
+
+
+def inverse(lower: Floats) -> Floats:
+    """Reads only the lower triangle."""
+    result = np.zeros(lower.shape)
+    for at in range(len(lower)):
+        result[at, at] = 1 / lower[at, at]
+        result[at, :at] = transposed_times(result[:at, :at], lower[at, :at]) * -result[at, at]
+    return result
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    return np.asarray(np.einsum("ijbt,jkbt->ikbt", left, right))
