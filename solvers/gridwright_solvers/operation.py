@@ -158,8 +158,8 @@ def _replayed(
     if briefing.conditions.foreseen:
         outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))
     simulation = simulate(site, method.controller(site, plan), outturn.conditions, start)
-    thresholds_kw = briefing.part(slice(len(plan.position_kw))).thresholds_kw
-    settlement = settle(site, simulation, plan.position_kw, outturn, start, thresholds_kw)
+    briefing = briefing.part(slice(len(plan.position_kw)))
+    settlement = settle(site, simulation, plan.position_kw, outturn, start, briefing)
     dispatch = simulation.dispatch
     require_clean(
         audit_dispatch(

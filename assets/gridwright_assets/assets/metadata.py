@@ -119,7 +119,11 @@ def of_dispatch(settlement: Settlement) -> Metadata:
 
 def of_settlement(settlement: Settlement) -> Metadata:
     parts = {part.replace("_", " "): cost for part, cost in settlement.parts.items()}
-    return {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
+    shown: Metadata = {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
+    if (escapes := settlement.escapes) is not None:
+        over = [subject for subject, each in escapes.by_subject.items() if each.over_budget]
+        shown |= {"slots outside a set": escapes.outside_slots, "over budget": ", ".join(over)}
+    return shown
 
 
 def day_chart(site: Site, schedule: Schedule) -> Metadata:

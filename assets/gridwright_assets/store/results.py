@@ -168,4 +168,8 @@ def _settlement_record(settlement: Settlement) -> dict[str, object]:
         record[f"{carrier}_slots"] = reliability.slots
         record[f"{carrier}_exceeded_slots"] = reliability.exceeded_slots
         record[f"{carrier}_margin_kw"] = reliability.mean_margin_kw
+    if (escapes := settlement.escapes) is not None:
+        record["outside_slots"] = escapes.outside_slots
+        for subject, escape in escapes.by_subject.items():
+            record |= {f"{subject}_set_{name}": value for name, value in vars(escape).items()}
     return record

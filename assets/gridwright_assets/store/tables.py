@@ -6,6 +6,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.schedule import Carrier, Target
 
 FORMAT_VERSION = 1
@@ -232,6 +233,18 @@ SETTLEMENTS = Table(
                 ("slots", _WHOLE, "Slots with a {} threshold and a measured demand"),
                 ("exceeded_slots", _WHOLE, "Those in which demand was above the {} threshold"),
                 ("margin_kw", _REAL, "Their mean of the {} threshold less demand"),
+            ]
+        ),
+        Column(
+            "outside_slots", _WHOLE, "Slots in which anything left its budget set", optional=True
+        ),
+        *(
+            Column(f"{subject}_set_{name}", kind, meaning.format(subject), optional=True)
+            for subject in Uncertain
+            for name, kind, meaning in [
+                ("slots", _WHOLE, "Measured slots in which `{}` was uncertain, or left its set"),
+                ("outside_slots", _WHOLE, "Those in which `{}` lay outside its bounds"),
+                ("over_budget", _FLAG, "The day's deviations of `{}` exceeded the budget"),
             ]
         ),
         Column("audit", _TEXT, "`passed`; a replay that fails is not stored"),

@@ -62,6 +62,7 @@ def _print_comparison(site: Site, standings: Sequence[Standing]) -> None:
             f"saving on {base.method}",
             "unserved kWh",
             "left stored kWh",
+            "planning s/day",
         ],
         [
             [
@@ -72,6 +73,7 @@ def _print_comparison(site: Site, standings: Sequence[Standing]) -> None:
                 else "",
                 f"{each.unserved_kwh:,.1f}",
                 f"{each.stored_kwh:,.0f}",
+                f"{each.planning_seconds:,.2f}",
             ]
             for each in standings
         ],
@@ -85,6 +87,14 @@ def _print_caveats(site: Site, standing: Standing) -> None:
             f"{100 * record.exceeded_slots / record.slots:.2f} % of slots (risk "
             f"{100 * ROBUST.settings(site).risk_of(carrier):g} %); "
             f"mean margin {record.mean_margin_kw:,.1f} kW."
+        )
+    if standing.sets:
+        print(f"{standing.method}: something left its set on {standing.days_outside} of the days.")
+    for subject, kept in standing.sets.items():
+        print(
+            f"{standing.method}: {subject} left its bounds in "
+            f"{100 * kept.outside_slots / kept.slots:.1f} % of slots, and its budget on "
+            f"{kept.over_budget_days} of {kept.days} days."
         )
     for status in (Status.SHORTFALL, Status.FALLBACK):
         if count := standing.statuses.get(status):

@@ -12,9 +12,11 @@ from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.exposure import Exposure, exposure_of
 from gridwright_solvers.replay.simulator import Simulation
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.plan import Briefing
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
+from gridwright_solvers.uncertainty.budgets import Escapes, escapes_of
 from gridwright_solvers.uncertainty.forecaster import Outturn
 
 
@@ -39,6 +41,8 @@ class Settlement:
     estimated: bool
     interventions: int
     reliability: Mapping[Carrier, Reliability]
+    escapes: Escapes | None = None
+    """Where the day left the plan's budget sets, if it had any."""
 
     @property
     def cost(self) -> float:
@@ -51,8 +55,9 @@ def settle(
     position_kw: Floats,
     outturn: Outturn,
     start: State,
-    thresholds_kw: Mapping[Carrier, Floats],
+    briefing: Briefing,
 ) -> Settlement:
+    """`briefing` is what the plan was told of the day, without its lookahead."""
     end = simulation.dispatch.end_state(start)
     return Settlement(
         parts=bill(site, simulation.dispatch, position_kw, outturn.conditions, start),
@@ -64,8 +69,9 @@ def settle(
         interventions=simulation.interventions,
         reliability={
             carrier: _reliability(site, outturn.measured, carrier, threshold_kw)
-            for carrier, threshold_kw in thresholds_kw.items()
+            for carrier, threshold_kw in briefing.thresholds_kw.items()
         },
+        escapes=escapes_of(site, briefing.sets, outturn.measured),
     )
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+import numpy as np
+
 from gridwright_solvers.arrays import Floats
 
 
@@ -41,6 +43,11 @@ class BudgetSet:
     def name(self) -> str:
         """As rules know the subject: `pv`, or `ev_use:` and the car."""
         return str(self.subject) if self.device is None else f"{self.subject}:{self.device}"
+
+    def shares(self, deviation: Floats) -> Floats:
+        """What deviations from `nominal` take of the budget, once they are cut to the bounds."""
+        width = np.where(deviation > 0, self.rise, self.fall)
+        return np.minimum(np.abs(deviation) / np.where(width > 0, width, np.inf), 1)
 
     def part(self, part: slice) -> "BudgetSet":
         return replace(self, nominal=self.nominal[part], rise=self.rise[part], fall=self.fall[part])

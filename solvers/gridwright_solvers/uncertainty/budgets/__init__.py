@@ -1,17 +1,15 @@
 """Budget sets of a day, from what was known at its gate."""
 
-import datetime as dt
+from gridwright_solvers.uncertainty.budgets.escapes import Escape, Escapes, escapes_of
+from gridwright_solvers.uncertainty.budgets.fit import DaySets, budget_sets_of, day_sets_of
+from gridwright_solvers.uncertainty.budgets.settings import SetSettings
 
-from gridwright_solvers.site.budgets import BudgetSet
-from gridwright_solvers.site.keys import Keys
-from gridwright_solvers.uncertainty.forecaster import Forecaster
-
-
-class SetSettings(Keys):
-    """How budget sets are fitted or fixed."""
-
-
-def budget_sets_of(
-    forecaster: Forecaster, day: dt.date, settings: SetSettings
-) -> tuple[BudgetSet, ...]:
-    return ()
+__all__ = [
+    "DaySets",
+    "Escape",
+    "Escapes",
+    "SetSettings",
+    "budget_sets_of",
+    "day_sets_of",
+    "escapes_of",
+]

@@ -1,0 +1,60 @@
+"""Where a real day left its budget sets."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright_solvers.devices.ev import Ev
+from gridwright_solvers.site.budgets import BudgetSet, Uncertain
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.uncertainty.budgets.cars import used_kwh
+from gridwright_solvers.uncertainty.budgets.quantities import parts_of, total
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Escape:
+    """One subject on one day. The cars count together."""
+
+    slots: int
+    """Measured, and either uncertain or outside. The night does not flatter the set of PV."""
+    outside_slots: int
+    over_budget: bool
+    """Even with what lay outside counted only up to the bound."""
+
+
+@dataclass(frozen=True)
+class Escapes:
+    by_subject: Mapping[Uncertain, Escape]
+    outside_slots: int
+    """The slots in which any subject lay outside its bounds."""
+
+
+def escapes_of(site: Site, sets: Iterable[BudgetSet], measured: Conditions) -> Escapes | None:
+    """For the slots of one calendar day, with NaN for gaps. None if no set can be judged."""
+    parts, cars = dict(parts_of(site)), site.devices_of(Ev)
+    by_subject: dict[Uncertain, Escape] = {}
+    anywhere = np.zeros(len(measured.slots), dtype=bool)
+    for each in sets:
+        if each.device is None:
+            deviation = total(parts[each.subject], measured) - each.nominal
+        else:
+            deviation = used_kwh(cars[each.device], measured) - each.nominal
+        if each.subject in (Uncertain.PV, Uncertain.WIND):
+            # An idle plant's own use is no output. It would put every calm hour outside the set.
+            deviation = np.maximum(deviation, -each.nominal.clip(min=0))
+        rounding = _ROUNDING * (1 + np.abs(each.nominal))
+        outside = (deviation > each.rise + rounding) | (-deviation > each.fall + rounding)
+        if (judged := outside | (np.isfinite(deviation) & (each.rise + each.fall > 0))).any():
+            over_budget = np.nansum(each.shares(deviation)) > each.budget_slots + _ROUNDING
+            others = by_subject.get(each.subject, Escape(0, 0, over_budget=False))
+            by_subject[each.subject] = Escape(
+                others.slots + int(judged.sum()),
+                others.outside_slots + int(outside.sum()),
+                others.over_budget or bool(over_budget),
+            )
+            anywhere |= outside
+    return Escapes(by_subject, int(anywhere.sum())) if by_subject else None
