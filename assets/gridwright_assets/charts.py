@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Carrier, Schedule
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.reference import Sample
@@ -17,6 +19,8 @@ from gridwright_solvers.uncertainty.weibull import WeibullWind
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MOST_COURSES = 20
 
 
 def as_markdown(figure: "Figure") -> str:
@@ -67,6 +71,45 @@ def day_chart(site: Site, schedule: Schedule) -> "Figure":
         axes.set(ylabel=f"{carrier}, kW", xlabel="hours from midnight", xlim=(0, edges[-1]))
         if axes.patches:
             axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def fan_chart(site: Site, forecast: Conditions, scenarios: Scenarios) -> "Figure | None":
+    """Each trace's scenarios, in bands by their weights; None if all follow the forecast."""
+    courses = {
+        name: np.array([course.traces[name] for course in scenarios.courses])
+        for name in forecast.traces
+    }
+    if not (
+        varying := [name for name in courses if (courses[name] != forecast.traces[name]).any()]
+    ):
+        return None
+    figure, panels = _panels(len(varying), columns=2)
+    slots, weights = forecast.slots, scenarios.weights
+    hours = (np.arange(len(slots)) + 0.5) * slots.hours
+    for axes, name in zip(panels, varying, strict=True):
+        for share, colour in [(1.0, "#deebf7"), (0.8, "#b4d3ea"), (0.5, "#84bcdb")]:
+            levels = [(1 - share) / 2, (1 + share) / 2]
+            band = np.quantile(courses[name], levels, 0, method="inverted_cdf", weights=weights)
+            axes.fill_between(
+                hours, *band, color=colour, label=f"{100 * share:.0f} % of the weight"
+            )
+        likeliest = courses[name][np.argsort(-weights, kind="stable")[:_MOST_COURSES]]
+        axes.plot(hours, likeliest.T, color="C0", linewidth=0.5, alpha=0.6)[0].set_label(
+            "scenarios"
+        )
+        axes.plot(hours, forecast.traces[name], color="black", label="forecast")
+        unit = site.used_traces[name].dimension.replace("money", site.currency or "money")
+        end = len(slots) * slots.hours
+        axes.set_ylabel(f"{name}, {unit}".removesuffix(", 1"), parse_math=False)
+        axes.set(xlabel="hours from midnight", xlim=(0, end))
+        axes.set_xticks(np.arange(0, end + 0.01, 6 * np.ceil(end / 50)))
+    figure.legend(
+        *panels[0].get_legend_handles_labels(),
+        frameon=False,
+        loc="outside upper center",
+        ncols=5 if len(varying) > 1 else 2,
+    )
     return figure
 
 

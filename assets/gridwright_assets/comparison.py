@@ -63,7 +63,7 @@ def standing_of(results: Results, days: Sequence[dt.date]) -> Standing:
             bool(day["outside_slots"]) or any(day[f"{each}_set_over_budget"] for each in Uncertain)
             for day in settled
         ),
-        planning_seconds=sum(plan["solve_seconds"] for plan in plans) / len(plans),
+        planning_seconds=sum(plan["planning_seconds"] for plan in plans) / len(plans),
     )
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from gridwright_assets.readers import Ingested, definition
 from gridwright_assets.site_file import SiteFile
-from gridwright_assets.store.parquet import Part, Store, rows_of
+from gridwright_assets.store.parquet import Part, Partition, Store, rows_of
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import READINGS, TRACES, Table
 from gridwright_assets.traces import read_history, read_trace, series_of
@@ -110,19 +110,28 @@ class Workspace:
             self.site, trace, part.rows.to_pandas(), Dimension(part.rows["unit"][0].as_py())
         )
 
-    def day_part(self, table: Table, day: dt.date, rows: pa.Table) -> Part:
-        return Part(table, {"site": self.site.name, "day": day}, rows, self.gate_fingerprint(day))
+    def day_part(
+        self, table: Table, day: dt.date, rows: pa.Table, method: str | None = None
+    ) -> Part:
+        return Part(table, self._partition(table, day, method), rows, self.gate_fingerprint(day))
 
-    def day_rows(self, table: Table, day: dt.date) -> pa.Table:
+    def day_rows(self, table: Table, day: dt.date, method: str | None = None) -> pa.Table:
         """A day's stored rows, if they come from the site file and the traces as they are now."""
-        part = self.store.read(table, {"site": self.site.name, "day": day})
+        part = self.store.read(table, self._partition(table, day, method))
         if part is None or part.fingerprint != self.gate_fingerprint(day):
             state = "missing" if part is None else "older than the site file or its data"
-            raise InputError(f"the {table.name} of {day} are {state}; materialize them first")
+            whose = f" for {method}" * ("method" in table.keys)
+            raise InputError(
+                f"the {table.name} of {day}{whose} are {state}; materialize them first"
+            )
         return part.rows
 
     def actuals_fingerprint(self, day: dt.date) -> str:
         return self._digest(self.history, day, day)
+
+    def _partition(self, table: Table, day: dt.date, method: str | None) -> Partition:
+        keys = {"site": self.site.name, "method": method, "day": day}
+        return {key: keys[key] for key in table.keys}
 
     def _gate_fingerprint(self, day: dt.date) -> str:
         known = self.history.at_gate(day)

@@ -8,7 +8,13 @@ from typing import Any
 import dagster as dg
 
 from gridwright_assets.assets import site_assets
-from gridwright_assets.assets.wiring import BACKTEST_TAG, ParquetIOManager, Wiring, dagster_name
+from gridwright_assets.assets.wiring import (
+    BACKTEST_TAG,
+    METHOD_TAG,
+    ParquetIOManager,
+    Wiring,
+    dagster_name,
+)
 from gridwright_assets.site_file import SiteFile, require_distinct_names
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import PLANS
@@ -83,7 +89,8 @@ def site_definitions(
         )
     else:
         needed = [key for asset in site_assets(wiring, [own]) for key in asset.keys]
-        jobs.append(job(PLAN, dg.AssetSelection.assets(*needed), f"Plans a day by {own.name}."))
+        selection, description = dg.AssetSelection.assets(*needed), f"Plans a day by {own.name}."
+        jobs.append(job(PLAN, selection, description, **{METHOD_TAG: own.name}))
         schedules.append(_daily_schedule(site, jobs[-1]))
     resources = _resources(wiring, site_file, store, progress)
     return dg.Definitions(assets=assets, jobs=jobs, schedules=schedules, resources=resources)

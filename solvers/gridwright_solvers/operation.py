@@ -1,6 +1,7 @@
 """Plan and replay as one loop over days, since each day starts from the one before."""
 
 import datetime as dt
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -39,7 +40,7 @@ from gridwright_solvers.uncertainty.scenarios import scenarios_of
 
 @dataclass(frozen=True)
 class DayResult:
-    """One audited day. The last three are None until the day is over."""
+    """One audited day. The replay's fields are None until the day is over."""
 
     day: dt.date
     plan: Plan
@@ -47,6 +48,7 @@ class DayResult:
     dispatch: Schedule | None = None
     settlement: Settlement | None = None
     replay_start: State | None = None
+    planning_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -127,12 +129,14 @@ def run_days(
     if method.sight is Sight.TRUTH:
         brief = partial(_truth, forecaster, Coverage(site, forecaster.history))
     for day in days:
+        began = time.perf_counter()
         start = _start(forecaster, method, day, opening)
         briefing = brief(day)
         if method.sight is Sight.EVIDENCE:
             briefing = replace(briefing, evidence=evidence_of(forecaster, day))
         briefing = briefing.part(slice(start.slot, None))
-        result = DayResult(day, audited_plan(site, method, briefing, start), start.source)
+        plan = audited_plan(site, method, briefing, start)
+        result = DayResult(day, plan, start.source, planning_seconds=time.perf_counter() - began)
         # What was measured counts for more than what the replay made of the day before.
         replayed = None if start.source is StateSource.MEASURED else opening.eve.end
         if is_over(day) and not start.slot:

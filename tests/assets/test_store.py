@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from gridwright_assets.store.tables import BIDS, FORECASTS, SHORTFALLS
 from gridwright_assets.workspace import Workspace
 from gridwright_solvers import InputError
 from gridwright_solvers.operation import DayResult
+from gridwright_solvers.site.rules import Term
 from tests.files import noisy_frame, stored_bytes, write_site
 from tests.sites import DAY, ONE_DAY, battery, day_of, generator, load, replayed
 
@@ -111,6 +113,39 @@ def test_a_plan_comes_back_as_it_was_stored(tmp_path, short_day):
         {name: vars(row) for name, row in each.schedule.rows.items()} for each in (eve.plan, plan)
     ]
     np.testing.assert_equal(*as_arrays)
+
+
+RULES = (
+    Term(3, "battery", "charge_kw", 1 / 3),
+    Term(3, "battery", "charge_kw", -0.1, "ev_use:my car", 2),
+    Term(0, "grid", "buy_kw", 1e-17, "pv", 0),
+)
+
+
+def test_rules_are_stored_by_time_and_come_back_exactly(tmp_path):
+    day = replayed({"battery": battery(4)}, top={"step_minutes": 15, "timezone": "Europe/Berlin"})
+    figures = {"risk_cost": 0.7, "stochastic_value": 0.0, "information_value": 2.5}
+    results = Results(Store(tmp_path), "mill", "adaptive")
+    results.write(replace(day, plan=replace(day.plan, rules=RULES, **figures)), "a", "b")
+    plan = results.plan(DAY)
+    assert (plan.rules, {name: getattr(plan, name) for name in figures}) == (RULES, figures)
+    second = pd.read_parquet(tmp_path / "rules").iloc[1]
+    assert (str(second["time"]), str(second["seen_time"])) == (
+        "2025-06-01 22:45:00+00:00",
+        "2025-06-01 22:30:00+00:00",
+    )
+
+
+def test_rules_neither_outlive_their_plan_nor_go_missing_unnoticed(tmp_path, short_day):
+    results = Results(Store(tmp_path), "mill", "adaptive")
+    ruled = replace(short_day, plan=replace(short_day.plan, rules=RULES))
+    results.write(ruled, "a", "b")
+    results.write(short_day, "c", "d")
+    assert (results.plan(DAY).rules, stored_bytes(tmp_path / "rules")) == ((), {})
+    results.write(ruled, "a", "b")
+    next((tmp_path / "rules").rglob("*.parquet")).unlink()
+    with pytest.raises(InputError, match=r"rules.*is missing"):
+        results.plan(DAY)
 
 
 def test_a_replay_does_not_outlive_its_plan(tmp_path, short_day):

@@ -5,6 +5,7 @@ from typing import Any
 
 import dagster as dg
 
+from gridwright_assets.assets.by_method import scenario_asset, set_asset
 from gridwright_assets.assets.operation import method_assets
 from gridwright_assets.assets.outlook import forecast_asset, risk_assets
 from gridwright_assets.assets.traces import trace_asset
@@ -21,4 +22,8 @@ def site_assets(wiring: Wiring, methods: Iterable[Method[Any]]) -> list[dg.Asset
         assets.append(forecast_asset(wiring))
     if Sight.THRESHOLDS in sights:
         assets += risk_assets(wiring)
+    if guarded := [each for each in methods if each.sight in (Sight.THRESHOLDS, Sight.SETS)]:
+        assets.append(set_asset(wiring, guarded))
+    if drawing := [each for each in methods if each.sight is Sight.SCENARIOS]:
+        assets.append(scenario_asset(wiring, drawing))
     return assets + [method_assets(wiring, method) for method in methods]

@@ -12,6 +12,8 @@ from gridwright_assets.workspace import Workspace
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.settlement import Settlement
 from gridwright_solvers.site.calendar import ONE_DAY, days_between
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Schedule
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.skill import skill_of
@@ -69,13 +71,30 @@ def fit_chart(workspace: Workspace, day: dt.date) -> Metadata:
 
 def of_uncertainty_sets(rows: pa.Table) -> Metadata:
     shown: Metadata = {}
-    for subject, slots in _grouped(rows, "subject").items():
-        for name in ("radius", "rise", "fall"):
+    for subject, slots in _grouped(rows, "subject", "device").items():
+        for name in ("radius", "rise", "fall", "budget_slots"):
             if slots[0][name] is not None:
-                shown[f"{subject} {name}"] = float(np.mean([slot[name] for slot in slots]))
+                label = f"{subject} {name.replace('_', ' ')}"
+                shown[label] = float(np.mean([slot[name] for slot in slots]))
         if slots[0]["note"]:
             shown[f"{subject} note"] = slots[0]["note"]
     return shown
+
+
+def of_scenarios(scenarios: Scenarios) -> Metadata:
+    weights = scenarios.weights
+    shown: Metadata = {"scenarios": len(weights), "largest weight": float(weights.max())}
+    for trace in scenarios.courses[0].traces:
+        values = np.array([course.traces[trace] for course in scenarios.courses])
+        mean = weights @ values
+        shown[f"{trace} mean"] = float(mean.mean())
+        shown[f"{trace} standard deviation"] = float(np.sqrt(weights @ (values - mean) ** 2).mean())
+    return shown | ({"note": scenarios.note} if scenarios.note else {})
+
+
+def fan_chart(site: Site, forecast: Conditions, scenarios: Scenarios) -> Metadata:
+    figure = charts.fan_chart(site, forecast, scenarios)
+    return {} if figure is None else {"fan": dg.MetadataValue.md(charts.as_markdown(figure))}
 
 
 def of_thresholds(rows: pa.Table) -> Metadata:
@@ -89,6 +108,12 @@ def of_thresholds(rows: pa.Table) -> Metadata:
 
 def of_plan(result: DayResult) -> Metadata:
     plan = result.plan
+    extras = {
+        "risk cost": plan.risk_cost or None,
+        "value of the stochastic solution": plan.stochastic_value,
+        "value of perfect information": plan.information_value,
+        "rule terms": len(plan.rules) or None,
+    }
     return {
         "status": plan.status.value,
         "cost": plan.cost,
@@ -96,6 +121,7 @@ def of_plan(result: DayResult) -> Metadata:
         "solve seconds": plan.solve_seconds,
         "shortfall, kWh": sum((miss.amount_kwh for miss in plan.shortfalls), 0.0),
         "starts from": f"the {result.state_source.replace('_', ' ')} state",
+        **{label: value for label, value in extras.items() if value is not None},
     }
 
 
@@ -130,10 +156,10 @@ def day_chart(site: Site, schedule: Schedule) -> Metadata:
     return {"chart": dg.MetadataValue.md(charts.as_markdown(charts.day_chart(site, schedule)))}
 
 
-def _grouped(rows: pa.Table, key: str) -> dict[str, list[dict[str, Any]]]:
+def _grouped(rows: pa.Table, *keys: str) -> dict[str, list[dict[str, Any]]]:
     groups: dict[str, list[dict[str, Any]]] = {}
     for row in rows.drop_columns("time").to_pylist():
-        groups.setdefault(row[key], []).append(row)
+        groups.setdefault(" ".join(filter(None, map(row.get, keys))), []).append(row)
     return groups
 
 

@@ -7,9 +7,11 @@ all four. It stores and reports each day as it finishes, so a failure loses no e
 import datetime as dt
 import json
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import dagster as dg
+import pyarrow as pa
 
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.wiring import (
@@ -21,10 +23,13 @@ from gridwright_assets.assets.wiring import (
     with_progress,
 )
 from gridwright_assets.store import outlook
+from gridwright_assets.store.budgets import budget_sets_from
+from gridwright_assets.store.scenarios import scenarios_from
 from gridwright_assets.store.tables import (
     BIDS,
     DISPATCH,
     FORECASTS,
+    SCENARIOS,
     SCHEDULE,
     SETTLEMENTS,
     THRESHOLDS,
@@ -46,6 +51,8 @@ _UPSTREAM = {
     Sight.FORECAST: (FORECASTS,),
     Sight.THRESHOLDS: (FORECASTS, UNCERTAINTY_SETS, THRESHOLDS),
     Sight.EVIDENCE: (FORECASTS,),
+    Sight.SCENARIOS: (FORECASTS, SCENARIOS),
+    Sight.SETS: (FORECASTS, UNCERTAINTY_SETS),
     Sight.TRUTH: (),
 }
 
@@ -54,8 +61,7 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
     upstream = _UPSTREAM[method.sight]
 
     def key(table: Table) -> dg.AssetKey:
-        # The UI labels an asset with the last part of its key alone.
-        return wiring.key(f"{method.name}_{table.name}")
+        return wiring.method_key(method.name, table)
 
     def spec(table: Table, description: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
         return dg.AssetSpec(
@@ -125,18 +131,7 @@ def _stored_days(
     tags: Mapping[str, str],
 ) -> Iterator[DayResult]:
     site, results, now = workspace.site, workspace.results(method.name), dt.datetime.now(dt.UTC)
-
-    def brief(day: dt.date) -> Briefing:
-        forecast = outlook.forecast_of(site, day, tables[FORECASTS.name].rows(day))
-        if method.sight is not Sight.THRESHOLDS:
-            return Briefing(forecast)
-        thresholds_kw = outlook.thresholds_of(site, tables[THRESHOLDS.name].rows(day))
-        return guarded(
-            site,
-            forecast,
-            thresholds_kw,
-            outlook.price_interval_of(tables[UNCERTAINTY_SETS.name].rows(day)),
-        )
+    brief = partial(_briefing, site, method, tables)
 
     def is_over(day: dt.date) -> bool:
         return BACKTEST_TAG in tags or (
@@ -157,6 +152,24 @@ def _stored_days(
             )
             results.write(result, planned, fingerprint(planned, actuals, result.replay_start))
             yield result
+
+
+def _briefing(
+    site: Site, method: Method[Any], tables: Mapping[str, DayTable], day: dt.date
+) -> Briefing:
+    def rows(table: Table) -> pa.Table:
+        return tables[table.name].rows(day, method.name)
+
+    forecast = outlook.forecast_of(site, day, rows(FORECASTS))
+    if method.sight is Sight.THRESHOLDS:
+        thresholds_kw = outlook.thresholds_of(site, rows(THRESHOLDS))
+        interval = outlook.price_interval_of(rows(UNCERTAINTY_SETS))
+        return guarded(site, forecast, thresholds_kw, interval)
+    if method.sight is Sight.SCENARIOS:
+        return Briefing(forecast, scenarios=scenarios_from(forecast, rows(SCENARIOS)))
+    if method.sight is Sight.SETS:
+        return Briefing(forecast, sets=budget_sets_from(rows(UNCERTAINTY_SETS)))
+    return Briefing(forecast)
 
 
 def _shown(site: Site, result: DayResult, *, charted: bool) -> dict[Table, metadata.Metadata]:

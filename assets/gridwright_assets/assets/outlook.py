@@ -19,6 +19,7 @@ from gridwright_assets.store.tables import (
     Table,
 )
 from gridwright_assets.workspace import Workspace
+from gridwright_solvers.methods.robust import ROBUST
 
 
 def forecast_asset(wiring: Wiring) -> dg.AssetsDefinition:
@@ -39,8 +40,8 @@ def forecast_asset(wiring: Wiring) -> dg.AssetsDefinition:
 
 
 def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
-    # The first two need the forecasts of months before the day. Depending on those partitions
-    # would make a backfill run far past the days asked for, so they work them out from the traces.
+    # The first needs the forecasts of months before the day. Depending on those partitions would
+    # make a backfill run far past the days asked for, so it works them out from the traces.
     @wiring.asset(DISTRIBUTIONS, deps=[wiring.key(FORECASTS.name)])
     def distributions(context: dg.AssetExecutionContext) -> list[Part]:
         """KDE and normal references for demand, Weibull for wind, and the law of clearness."""
@@ -52,18 +53,6 @@ def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
             lambda day: outlook.distribution_rows(assessor, day),
             metadata.of_distributions,
             metadata.fit_chart,
-        )
-
-    @wiring.asset(UNCERTAINTY_SETS, deps=[wiring.key(DISTRIBUTIONS.name)])
-    def uncertainty_sets(context: dg.AssetExecutionContext) -> list[Part]:
-        """The KL radius around each reference, and the interval of the day-ahead price."""
-        assessor = wiring.workspace(context).assessor
-        return _each_day(
-            context,
-            wiring,
-            UNCERTAINTY_SETS,
-            lambda day: outlook.uncertainty_set_rows(assessor, day),
-            metadata.of_uncertainty_sets,
         )
 
     @wiring.asset(
@@ -81,13 +70,12 @@ def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
 
         def rows(day: dt.date) -> pa.Table:
             forecast = outlook.forecast_of(site, day, forecasts.rows(day))
-            return outlook.threshold_rows(
-                site, settings, forecast, distributions.rows(day), uncertainty_sets.rows(day)
-            )
+            sets = uncertainty_sets.rows(day, ROBUST.name)
+            return outlook.threshold_rows(site, settings, forecast, distributions.rows(day), sets)
 
         return _each_day(context, wiring, THRESHOLDS, rows, metadata.of_thresholds)
 
-    return [distributions, uncertainty_sets, thresholds]
+    return [distributions, thresholds]
 
 
 def _each_day(

@@ -19,6 +19,8 @@ warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)
 
 BACKTEST_TAG = "gridwright/backtest"
 """On a run whose every day must be replayed, whatever the clock says."""
+METHOD_TAG = "gridwright/method"
+"""On a run of a whole job that is for this method alone."""
 STATE_TAG = "gridwright/state"
 """A measured state, as JSON, from which the run's first day starts."""
 
@@ -30,8 +32,8 @@ class DayTable:
     workspace: Workspace
     table: Table
 
-    def rows(self, day: dt.date) -> pa.Table:
-        return self.workspace.day_rows(self.table, day)
+    def rows(self, day: dt.date, method: str | None = None) -> pa.Table:
+        return self.workspace.day_rows(self.table, day, method)
 
 
 class ParquetIOManager(dg.IOManager):
@@ -67,6 +69,10 @@ class Wiring:
 
     def key(self, *path: str) -> dg.AssetKey:
         return dg.AssetKey([self.prefix, *map(dagster_name, path)])
+
+    def method_key(self, method: str, table: Table) -> dg.AssetKey:
+        # The UI labels an asset with the last part of its key alone.
+        return self.key(f"{method}_{table.name}")
 
     def trace_keys(self) -> list[dg.AssetKey]:
         return [self.key("traces", name) for name in self.site.traces]

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from gridwright_assets.store.parquet import records_of, rows_of
+from gridwright_assets.store.parquet import matching, records_of, repeated, rows_of
 from gridwright_assets.store.tables import DISTRIBUTIONS, FORECASTS, THRESHOLDS, UNCERTAINTY_SETS
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.conditions import Conditions
@@ -36,11 +35,11 @@ def forecast_rows(forecaster: Forecaster, day: dt.date) -> pa.Table:
         point = forecaster.point(trace, day)
         low, high = forecaster.interval(trace, day) or (None, None)
         note = "; ".join(filter(None, [point.note, cut_short]))
-        labels = _repeated(len(times), trace=trace, model=point.model, note=note)
+        labels = repeated(len(times), trace=trace, model=point.model, note=note)
         blocks.append({"time": times, "value": point.values, "low": low, "high": high, **labels})
         later = forecaster.lookahead(trace, day)
         if count := len(horizon.slots) - len(times):
-            labels = _repeated(count, trace=trace, model=later.model, note=later.note)
+            labels = repeated(count, trace=trace, model=later.model, note=later.note)
             blocks.append(
                 {"time": horizon.slots.times[-count:], "value": later.values[:count], **labels}
             )
@@ -94,12 +93,12 @@ def uncertainty_set_rows(assessor: Assessor, day: dt.date) -> pa.Table:
     times, blocks = site.calendar.slots(day).times, []
     for carrier in site.carriers:
         radius = assessor.radius(carrier, day)
-        ball = _repeated(
+        ball = repeated(
             len(times), subject=carrier, kind="kl_ball", radius=radius.value, note=radius.note
         )
         blocks.append({"time": times, **ball})
     if (interval := assessor.price_interval(day)) is not None:
-        labels = _repeated(len(times), subject=_PRICE, kind="interval", note="")
+        labels = repeated(len(times), subject=_PRICE, kind="interval", note="")
         blocks.append(
             {"time": times, "rise": interval.rise_per_kwh, "fall": interval.fall_per_kwh, **labels}
         )
@@ -121,7 +120,7 @@ def threshold_rows(
     forecast = forecast.part(forecast.day_parts[0])
     times, blocks = forecast.slots.times, []
     for carrier in site.carriers:
-        fit = _matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
+        fit = matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
         shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
         reference = Reference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
         risk, radius = settings.risk_of(carrier), _column(sets, "radius", subject=carrier).item(0)
@@ -130,7 +129,7 @@ def threshold_rows(
                 "time": times,
                 "forecast_kw": site.net_demand_kw(forecast, carrier),
                 "threshold_kw": robust_threshold(reference, risk, radius),
-                **_repeated(len(times), carrier=carrier, risk=risk, radius=radius),
+                **repeated(len(times), carrier=carrier, risk=risk, radius=radius),
             }
         )
     return rows_of(THRESHOLDS, *blocks)
@@ -140,15 +139,5 @@ def thresholds_of(site: Site, rows: pa.Table) -> Mapping[Carrier, Floats]:
     return {carrier: _column(rows, "threshold_kw", carrier=carrier) for carrier in site.carriers}
 
 
-def _repeated(count: int, **values: object) -> dict[str, Any]:
-    return {name: [value] * count for name, value in values.items()}
-
-
-def _matching(rows: pa.Table, **values: str) -> pa.Table:
-    for name, value in values.items():
-        rows = rows.filter(pc.equal(rows[name], str(value)))
-    return rows
-
-
 def _column(rows: pa.Table, name: str, **where: str) -> Floats:
-    return np.array(_matching(rows, **where)[name].to_numpy(), dtype=float)
+    return np.array(matching(rows, **where)[name].to_numpy(), dtype=float)

@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
 
@@ -62,6 +63,17 @@ def records_of(table: Table, records: Iterable[Mapping[str, Any]]) -> pa.Table:
     return rows_of(
         table, *({name: [value] for name, value in record.items()} for record in records)
     )
+
+
+def repeated(count: int, **values: object) -> dict[str, Any]:
+    """Columns that each hold one value."""
+    return {name: [value] * count for name, value in values.items()}
+
+
+def matching(rows: pa.Table, **values: str) -> pa.Table:
+    for name, value in values.items():
+        rows = rows.filter(pc.equal(rows[name], str(value)))
+    return rows
 
 
 @dataclass(frozen=True)

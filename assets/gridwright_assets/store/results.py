@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gridwright_assets.store.parquet import Part, Partition, Store, records_of, rows_of
+from gridwright_assets.store.rules import rule_rows, rules_from
 from gridwright_assets.store.schedules import (
     flow_rows,
     schedule_of,
@@ -21,6 +22,7 @@ from gridwright_assets.store.tables import (
     DISPATCH,
     DISPATCH_UNITS,
     PLANS,
+    RULES,
     SCHEDULE,
     SCHEDULE_UNITS,
     SETTLEMENTS,
@@ -35,6 +37,17 @@ from gridwright_solvers.site.calendar import ONE_DAY
 from gridwright_solvers.site.plan import Plan, Status
 from gridwright_solvers.site.schedule import Shortfall, Target
 from gridwright_solvers.site.state import State
+
+_FIGURES = (
+    "cost",
+    "risk_cost",
+    "stochastic_value",
+    "information_value",
+    "gap",
+    "solve_seconds",
+    "price_budget_hours",
+)
+"""What `plans` holds just as a `Plan` has it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,7 @@ class Results:
             SCHEDULE_UNITS: unit_rows(plan.schedule),
             BIDS: _bid_rows(plan),
             SHORTFALLS: records_of(SHORTFALLS, map(vars, plan.shortfalls)),
+            **({RULES: rule_rows(plan.rules, plan.schedule.slots)} if plan.rules else {}),
             PLANS: records_of(PLANS, [_plan_record(result)]),
         }
         parts = [Part(table, partition, rows, plan_fingerprint) for table, rows in planned.items()]
@@ -67,6 +81,8 @@ class Results:
                 Part(table, partition, rows, replay_fingerprint) for table, rows in replayed.items()
             ]
         self.store.write(parts)
+        if not plan.rules:
+            self.store.remove(RULES, partition)
         if result.dispatch is None:
             for table in (SETTLEMENTS, DISPATCH, DISPATCH_UNITS):
                 self.store.remove(table, partition)
@@ -78,22 +94,22 @@ class Results:
             self._beside(summary, table) for table in (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS)
         )
         record = summary.rows.to_pylist()[0]
+        schedule = schedule_of(flows, units, record["step_minutes"])
+        rules = self._beside(summary, RULES) if record["rule_terms"] else rows_of(RULES)
         return Plan(
-            schedule=schedule_of(flows, units, record["step_minutes"]),
+            schedule=schedule,
             position_kw=bids["position_kw"].to_numpy(),
             expected_price_per_kwh=bids["expected_price_per_kwh"].to_numpy(),
             start=state_of(record["start_state"]),
             status=Status(record["status"]),
-            cost=record["cost"],
             shortfalls=tuple(
                 Shortfall(
                     pd.Timestamp(row["time"]), row["device"], Target(row["what"]), row["amount_kwh"]
                 )
                 for row in shortfalls.to_pylist()
             ),
-            price_budget_hours=record["price_budget_hours"],
-            gap=record["gap"],
-            solve_seconds=record["solve_seconds"],
+            **{name: record[name] for name in _FIGURES},
+            rules=rules_from(rules, schedule.slots),
             policy=record["policy"] and json.loads(record["policy"]),
         )
 
@@ -139,10 +155,9 @@ def _plan_record(result: DayResult) -> dict[str, object]:
     plan = result.plan
     return {
         "status": plan.status,
-        "cost": plan.cost,
-        "gap": plan.gap,
-        "solve_seconds": plan.solve_seconds,
-        "price_budget_hours": plan.price_budget_hours,
+        **{name: getattr(plan, name) for name in _FIGURES},
+        "planning_seconds": result.planning_seconds,
+        "rule_terms": len(plan.rules),
         "state_source": result.state_source,
         "start_state": state_text(plan.start),
         "policy": plan.policy and json.dumps(plan.policy),

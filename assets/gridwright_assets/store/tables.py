@@ -128,16 +128,43 @@ DISTRIBUTIONS = Table(
 )
 UNCERTAINTY_SETS = Table(
     "uncertainty_sets",
-    _BY_DAY,
-    "slot and set",
+    _BY_METHOD,
+    "slot and set, and for each departure and arrival that has slack",
+    (
+        Column("time", _TIME, "The start of the slot, or a car's declared time"),
+        Column(
+            "subject",
+            _TEXT,
+            ", ".join(f"`{each}`" for each in ("power", *Uncertain, "departure", "arrival")),
+        ),
+        Column("kind", _TEXT, "`kl_ball`, `interval`, `budget`, or `none` for a note alone"),
+        Column("device", _TEXT, "The car", optional=True),
+        Column("radius", _REAL, "The ball's KL radius", optional=True),
+        Column("nominal", _REAL, "A budget set's forecast", optional=True),
+        Column("rise", _REAL, "How far the set reaches above the forecast", optional=True),
+        Column("fall", _REAL, "How far below", optional=True),
+        Column(
+            "budget_slots",
+            _REAL,
+            "The most that a day's deviations add up to, as shares of those two",
+            optional=True,
+        ),
+        Column("earliest", _TIME, "The earliest that the car leaves or is back", optional=True),
+        Column("latest", _TIME, "The latest", optional=True),
+        Column("note", _TEXT, "Why the set is not the calibrated one, if it is not"),
+    ),
+)
+SCENARIOS = Table(
+    "scenarios",
+    _BY_METHOD,
+    "scenario, slot and trace, with the lookahead",
     (
         _SLOT,
-        Column("subject", _TEXT, "`power`, `heat` or `day_ahead_price`"),
-        Column("kind", _TEXT, "`kl_ball` or `interval`"),
-        Column("radius", _REAL, "The ball's KL radius", optional=True),
-        Column("rise", _REAL, "How far the interval reaches above the forecast", optional=True),
-        Column("fall", _REAL, "How far below", optional=True),
-        Column("note", _TEXT, "Why the radius is not the calibrated one, if it is not"),
+        Column("scenario", _WHOLE, "Its number, from 1"),
+        Column("weight", _REAL, "Its chance; a day's sum to one"),
+        Column("trace", _TEXT, "The trace's name"),
+        Column("value", _REAL, "In the unit of `traces`"),
+        Column("note", _TEXT, "Which traces follow their forecast for want of history, if any do"),
     ),
 )
 THRESHOLDS = Table(
@@ -178,6 +205,19 @@ SHORTFALLS = Table(
         Column("amount_kwh", _REAL, "By how much"),
     ),
 )
+RULES = Table(
+    "rules",
+    _BY_METHOD,
+    "term of a decision rule; a plan without rules has no file",
+    (
+        _SLOT,
+        Column("device", _TEXT, "A device, or `grid`"),
+        Column("decision", _TEXT, "Such as `charge_kw`. It is the sum of its terms"),
+        Column("coefficient", _REAL, "The constant, or the factor on the subject"),
+        Column("subject", _TEXT, "What the term reacts to; null for the constant", optional=True),
+        Column("seen_time", _TIME, "The start of the slot whose value counts", optional=True),
+    ),
+)
 PLANS = Table(
     "plans",
     _BY_METHOD,
@@ -185,12 +225,24 @@ PLANS = Table(
     (
         Column("status", _TEXT, "`optimal`, `feasible`, `shortfall` or `fallback`"),
         Column("cost", _REAL, "The method's own estimate, with its worst case of prices"),
+        Column("risk_cost", _REAL, "The part of `cost` that an expected or a worst case adds"),
+        Column(
+            "stochastic_value",
+            _REAL,
+            "What planning on the scenarios saves, against planning on their mean",
+            optional=True,
+        ),
+        Column(
+            "information_value", _REAL, "What knowing the scenario would save on top", optional=True
+        ),
         Column("gap", _REAL, "The share by which a better plan might exist", optional=True),
         Column("solve_seconds", _REAL, "The time to build and solve the model"),
+        Column("planning_seconds", _REAL, "The time from the stored inputs to the audited plan"),
         Column("price_budget_hours", _REAL, "The hours of adverse prices in `cost`"),
         Column("state_source", _TEXT, "`measured`, `replayed`, `planned` or `site_file`"),
         Column("start_state", _TEXT, "The state that it starts from, as JSON"),
         Column("policy", _TEXT, "What a method's own controller needs, as JSON", optional=True),
+        Column("rule_terms", _WHOLE, "How many rows it has in `rules`"),
         Column("step_minutes", _WHOLE, "The length of its slots"),
         Column("audit", _TEXT, "`passed`; a plan that fails is not stored"),
     ),
@@ -258,10 +310,12 @@ TABLES = (
     DISPATCH_UNITS,
     PLANS,
     BIDS,
+    RULES,
     SHORTFALLS,
     SETTLEMENTS,
     THRESHOLDS,
     UNCERTAINTY_SETS,
+    SCENARIOS,
     DISTRIBUTIONS,
     FORECASTS,
     TRACES,

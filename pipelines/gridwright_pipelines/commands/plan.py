@@ -3,17 +3,18 @@
 import datetime as dt
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from gridwright_assets.site_file import load_site, load_state
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
-from gridwright_assets.store.tables import FORECASTS, PLANS, SCHEDULE, UNCERTAINTY_SETS
+from gridwright_assets.store.tables import FORECASTS, PLANS, SCENARIOS, SCHEDULE, UNCERTAINTY_SETS
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_pipelines.definitions import PLAN, tomorrow
 from gridwright_pipelines.runs import run_job
 from gridwright_solvers.devices.store import Store as Storage
 from gridwright_solvers.methods import method_named
-from gridwright_solvers.methods.method import Sight
+from gridwright_solvers.methods.method import Method, Sight
 from gridwright_solvers.site.plan import Plan, Status
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Carrier, Target
 from gridwright_solvers.site.site import Site
@@ -29,6 +30,11 @@ _MISSED = {
     Target.RESERVE: "of capacity short of reserve_fraction",
     Target.POWER_MARGIN: "short of the power threshold",
     Target.HEAT_MARGIN: "short of the heat threshold",
+}
+_NOTED = {
+    Sight.THRESHOLDS: (UNCERTAINTY_SETS, "radius for {subject}"),
+    Sight.SETS: (UNCERTAINTY_SETS, "set for {subject}"),
+    Sight.SCENARIOS: (SCENARIOS, "scenarios"),
 }
 _SOURCES = {
     "measured": "the measured state",
@@ -52,14 +58,20 @@ def run_plan(
     day = day or tomorrow(site)
     measured = None if state is None else load_state(state, site, day)
     warn(run_job(PLAN, site_file, out, day, day, [method], measured=measured))
-    warn(_notes(store, site, day, method.sight), most=None)
+    warn(_notes(store, site, day, method), most=None)
 
     results = Results(store, site.name, method.name)
     plan = results.plan(day)
     assert plan is not None
-    cost = f"{plan.cost:,.2f} {site.currency or ''}".strip()
+    cost = _money(site, plan.cost)
     print(f"{site.name}, {day}, {method.name}: {plan.status}, estimated cost {cost}")
     print(f"It starts from {_SOURCES[results.records(PLANS, day)[0]['state_source']]}.")
+    for label, value in [
+        ("the stochastic solution", plan.stochastic_value),
+        ("perfect information", plan.information_value),
+    ]:
+        if value is not None:
+            print(f"The value of {label} is {_money(site, value)}.")
     for remark in _remarks(site, plan, day):
         print(remark)
     print()
@@ -76,18 +88,20 @@ def run_plan(
     return plan.status in (Status.OPTIMAL, Status.FEASIBLE)
 
 
-def _notes(store: Store, site: Site, day: dt.date, sight: Sight) -> list[str]:
+def _money(site: Site, amount: float) -> str:
+    return f"{amount:z,.2f} {site.currency or ''}".strip()
+
+
+def _notes(store: Store, site: Site, day: dt.date, method: Method[Any]) -> list[str]:
     """Where the plan had to make do with less than usual."""
-    used = [] if sight is Sight.TRUTH else [(FORECASTS, "trace", "forecast of")]
-    if sight is Sight.THRESHOLDS:
-        used.append((UNCERTAINTY_SETS, "subject", "radius for"))
-    notes: dict[str, None] = {}
-    for table, key, what in used:
-        part = store.read(table, {"site": site.name, "day": day})
-        for row in part.rows.to_pylist() if part else []:
-            if row["note"]:
-                notes[f"{what} {row[key]}: {row['note']}"] = None
-    return list(notes)
+    used = [] if method.sight is Sight.TRUTH else [(FORECASTS, "forecast of {trace}")]
+    used += [_NOTED[method.sight]] if method.sight in _NOTED else []
+    keys, notes = {"site": site.name, "method": method.name, "day": day}, []
+    for table, about in used:
+        part = store.read(table, {key: keys[key] for key in table.keys})
+        rows = part.rows.to_pylist() if part else []
+        notes += [f"{about.format_map(row)}: {row['note']}" for row in rows if row["note"]]
+    return list(dict.fromkeys(notes))
 
 
 def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
