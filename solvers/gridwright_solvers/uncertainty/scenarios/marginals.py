@@ -18,6 +18,7 @@ LEVELS = (np.arange(200) + 0.5) / 200
 _LEAST_ERRORS = 20
 _USUAL_SHARE = 0.95
 """Larger errors than this share of them are spikes, which say little of their hour or week."""
+_DIM_SHARE = 0.3
 _BANDS = np.linspace(0, 1, 9)
 _BAND_SHARE = 0.2
 """A band of forecast levels reaches this share of the errors to either side of its centre."""
@@ -51,6 +52,7 @@ def marginal_of(track: Track, subject: Subject, key: Varies) -> Marginal:
     if not len(track.seen):
         return Marginal(quantiles, scores[:-1], lacks_history=True)
     low, high = bounds_of(track, subject, key)
+    rooms = track.forecast - low, high - track.forecast
     errors = track.actual - track.forecast
     # Rounding in the forecast of a constant is no uncertainty.
     errors[np.abs(errors) <= 1e-9 * np.abs(track.forecast)] = 0
@@ -58,21 +60,28 @@ def marginal_of(track: Track, subject: Subject, key: Varies) -> Marginal:
     for each in np.unique(lead[-1, ~track.published[-1]]):
         slots = (lead[-1] == each) & ~track.published[-1]
         past = (lead == each) & np.isfinite(errors)
-        if past.any(axis=1).sum() < LEAST_DAYS or past.sum() < _LEAST_ERRORS:
+        if not _is_enough(past):
             lacks_history = True
         elif subject.role in (Role.DEMAND, Role.PRICE):
             offsets, scores[past] = _by_hour(track, errors, past, slots)
             quantiles[:, slots] += offsets
-        elif (past := past & (high > low)).any():
-            rooms = track.forecast - low, high - track.forecast
-            offsets, scores[past] = _by_level(rooms, errors, past, slots)
-            quantiles[:, slots] += offsets
+        else:
+            for alike, its_slots in _by_light(high - low, past, slots):
+                offsets, scores[alike] = _by_level(rooms, errors, alike, its_slots)
+                quantiles[:, its_slots] += offsets
     return Marginal(np.clip(quantiles, low[-1], high[-1]), scores[:-1], lacks_history)
+
+
+def _is_enough(past: Flags) -> bool:
+    return bool(past.any(axis=1).sum() >= LEAST_DAYS and past.sum() >= _LEAST_ERRORS)
 
 
 def _by_hour(track: Track, errors: Floats, past: Flags, slots: Flags) -> tuple[Floats, Floats]:
     """Loads and prices: one shape of error for all hours, at each hour's present size."""
-    values, hour = errors[past], track.sheet.hour
+    # What only one day has shown, a spike or a faulty meter, would move the mean for two months.
+    by_day = np.where(past, errors, 0)
+    lowest, highest = np.sort(by_day.min(axis=1))[1], np.sort(by_day.max(axis=1))[-2]
+    values, hour = errors[past].clip(lowest, highest), track.sheet.hour
     if not values.any():
         return np.zeros((len(LEVELS), 1)), np.full(len(values), np.nan)
     most = np.quantile(np.abs(values[values != 0]), _USUAL_SHARE)
@@ -81,6 +90,15 @@ def _by_hour(track: Track, errors: Floats, past: Flags, slots: Flags) -> tuple[F
     scores = spread.scores * np.maximum(np.abs(values) / most, 1)
     offsets = np.outer(np.quantile(scores, LEVELS), spread.hourly_scale[hour[-1, slots]])
     return offsets, _normal_scores(scores, np.sort(scores))
+
+
+def _by_light(width: Floats, past: Flags, slots: Flags) -> list[tuple[Flags, Flags]]:
+    """Past cells and the slots that they speak for. Twilight errs unlike the middle of the day."""
+    past = past & (width > 0)
+    dim = width < _DIM_SHARE * np.nan_to_num(width).max(axis=1, keepdims=True)
+    if _is_enough(past & dim) and _is_enough(past & ~dim):
+        return [(past & dim, slots & dim[-1]), (past & ~dim, slots & ~dim[-1])]
+    return [(past, slots)] if past.any() else []
 
 
 def _by_level(

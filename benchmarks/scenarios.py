@@ -1,0 +1,192 @@
+"""Scenarios against what came true, on every third day of the three real sites.
+
+    python -m benchmarks.scenarios [SITE ...]
+
+`independent` is the copula's own draws, shuffled in each slot: the same marginals, with nothing
+joining them. Both are reduced and corrected alike. The data folder is GRIDWRIGHT_REAL_DATA, by
+default `../shared`.
+"""
+
+import datetime as dt
+import os
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from benchmarks.forecasts import RANGES, forecaster_of
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site.calendar import days_between
+from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.uncertainty.scenarios import (
+    Draws,
+    ScenarioSettings,
+    draws_of,
+    reduced,
+    scenarios_of,
+)
+
+SETTINGS = ScenarioSettings()
+LAGS_HOURS = (1, 3, 12)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One day's sets of courses, by name, and what came true of the traces that were drawn."""
+
+    sets: dict[str, Draws]
+    actual: dict[str, Floats]
+
+    def courses(self, kind: str, trace: str) -> Floats:
+        draws = self.sets[kind]
+        fixed = np.tile(draws.forecast.traces[trace], (len(draws.weights), 1))
+        return draws.traces.get(trace, fixed)
+
+
+def trial_of(forecaster: Forecaster, day: dt.date) -> Trial:
+    site, copula = forecaster.site, draws_of(forecaster, day, SETTINGS)
+    generator = np.random.default_rng(day.toordinal())
+    shuffled = {name: generator.permuted(values, axis=0) for name, values in copula.traces.items()}
+    sets = {"copula": copula, "independent": replace(copula, traces=shuffled)}
+    sets["lattice"] = draws_of(forecaster, day, ScenarioSettings(sampling="lattice"))
+    sets |= {
+        f"{kind}, kept": reduced(site, each, SETTINGS.scenarios) for kind, each in sets.items()
+    }
+    sets["forecast"] = Draws(copula.forecast)
+    series, slots = forecaster.history.series, copula.forecast.slots
+    return Trial(sets, {name: series[name].over(slots) for name in copula.traces})
+
+
+def usual_errors(trials: list[Trial]) -> dict[str, float]:
+    """Each trace's mean absolute forecast error: the unit in which traces are scored together."""
+    errors: dict[str, list[Floats]] = {}
+    for trial in trials:
+        for name, actual in trial.actual.items():
+            errors.setdefault(name, []).append(actual - trial.courses("forecast", name)[0])
+    return {name: float(np.nanmean(np.abs(np.concatenate(e)))) for name, e in errors.items()}
+
+
+def energy_score(trial: Trial, kind: str, units: dict[str, float]) -> float:
+    """`E|X - y| - E|X - X'| / 2` over all slots and traces at once. Lower is better."""
+    misses = np.hstack([(trial.courses(kind, n) - y) / units[n] for n, y in trial.actual.items()])
+    misses, weights = misses[:, np.isfinite(misses[0])], trial.sets[kind].weights
+    spread = weights @ squareform(pdist(misses)) @ weights
+    return float(weights @ np.linalg.norm(misses, axis=1) - spread / 2)
+
+
+def variogram_score(trial: Trial, kind: str, units: dict[str, float]) -> float:
+    """Of order 1/2, over each trace's errors at `LAGS_HOURS`. Lower is better."""
+    terms, draws = [], trial.sets[kind]
+    for name, actual in trial.actual.items():
+        errors = np.vstack([actual, trial.courses(kind, name)]) - draws.forecast.traces[name]
+        for hours in LAGS_HOURS:
+            lag = round(hours / draws.forecast.slots.hours)
+            roots = np.sqrt(np.abs(errors[:, lag:] - errors[:, :-lag]) / units[name])
+            terms.append((roots[0] - draws.weights @ roots[1:]) ** 2)
+    return float(np.nanmean(np.concatenate(terms)))
+
+
+def is_within(courses: Floats, weights: Floats, actual: Floats) -> Floats:
+    """For each column that varies and was measured, whether its 80 % interval held."""
+    low, high = np.quantile(courses, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf")
+    judged = np.isfinite(actual) & (np.ptp(courses, axis=0) > 0)
+    return ((low <= actual) & (actual <= high))[judged].astype(float)
+
+
+def coverages(trials: list[Trial], kind: str) -> list[str]:
+    """Of single slots, and of each trace's sum over the horizon."""
+    slots, sums = [], []
+    for trial in trials:
+        for name, actual in trial.actual.items():
+            courses, weights = trial.courses(kind, name), trial.sets[kind].weights
+            slots.append(is_within(courses, weights, actual))
+            sums.append(
+                is_within(courses.sum(1, keepdims=True), weights, actual.sum(keepdims=True))
+            )
+    held = map(np.concatenate, (slots, sums))
+    return [f"{100 * each.mean():.0f} %" if len(each) else "" for each in held]
+
+
+def autocorrelation(trials: list[Trial], kind: str | None, trace: str, hours: int) -> float:
+    """Of departures from the law's mean, each day scaled by its law; history's without a `kind`."""
+    sums = np.zeros(3)
+    for trial in (trial for trial in trials if trace in trial.actual):
+        law = trial.sets["copula"].laws[trace]
+        courses = trial.courses(kind, trace) if kind else trial.actual[trace][np.newaxis]
+        weights = trial.sets[kind].weights if kind else np.ones(1)
+        errors = (courses - law.mean(axis=0)) / law.std(axis=0).mean()
+        lag = round(hours / trial.sets["copula"].forecast.slots.hours)
+        early, late = errors[:, :-lag], errors[:, lag:]
+        products = np.array([early * late, early**2, late**2])
+        sums += np.where(np.isnan(products[0]), 0, products).sum(axis=2) @ weights
+    return float(sums[0] / np.sqrt(sums[1] * sums[2]))
+
+
+def score_rows(name: str, trials: list[Trial]) -> Iterator[list[str]]:
+    units = usual_errors(trials)
+    scores = {
+        kind: np.array([energy_score(trial, kind, units) for trial in trials])
+        for kind in sorted(trials[0].sets)
+    }
+    for kind, daily in scores.items():
+        excess = daily - scores["copula, kept" if kind.endswith("kept") else "copula"]
+        error = excess.std(ddof=1) / np.sqrt(len(excess))
+        variogram = np.mean([variogram_score(trial, kind, units) for trial in trials])
+        yield [
+            name,
+            kind,
+            f"{daily.mean():.2f}",
+            f"{excess.mean():+.2f} ± {error:.2f}" if excess.any() else "",
+            f"{variogram:.3f}",
+            *coverages(trials, kind),
+        ]
+
+
+def persistence_rows(name: str, trials: list[Trial]) -> Iterator[list[str]]:
+    for trace in usual_errors(trials):
+        cells = (
+            ", ".join(f"{autocorrelation(trials, kind, trace, lag):.2f}" for lag in LAGS_HOURS)
+            for kind in (None, "copula", "copula, kept")
+        )
+        yield [name, trace, *cells]
+
+
+def seconds_a_day(forecaster: Forecaster, days: list[dt.date]) -> float:
+    """Once the forecasts of the days before are remembered."""
+    started = time.process_time()
+    for day in days:
+        scenarios_of(forecaster, day, SETTINGS)
+    return (time.process_time() - started) / len(days)
+
+
+def print_table(columns: list[str], rows: list[list[str]]) -> None:
+    print("|", " | ".join(columns), "|")
+    print("|---" * len(columns) + "|")
+    print(*(f"| {' | '.join(row)} |" for row in rows), "", sep="\n")
+
+
+def main(names: list[str]) -> None:
+    folder = Path(os.environ.get("GRIDWRIGHT_REAL_DATA", Path(__file__).parents[2] / "shared"))
+    if not (folder / "sites").is_dir() or set(names) - set(RANGES):
+        sys.exit(f"choose from {', '.join(RANGES)}; set GRIDWRIGHT_REAL_DATA if not in {folder}")
+    scores, persistence, speeds = [], [], []
+    for name in names or RANGES:
+        forecaster = forecaster_of(folder / "sites" / name / "site.yaml")
+        days = days_between(*map(dt.date.fromisoformat, RANGES[name][0]))[::3]
+        trials = [trial_of(forecaster, day) for day in days]
+        trials = [t for t in trials if any(np.isfinite(y).any() for y in t.actual.values())]
+        scores += score_rows(name, trials)
+        persistence += persistence_rows(name, trials)
+        speeds.append([name, str(len(trials)), f"{seconds_a_day(forecaster, days[::4]):.3f}"])
+    held = ["Slots in 80 % interval", "Sums in it"]
+    print_table(["Site", "Courses", "Energy", "Above copula", "Variogram", *held], scores)
+    print_table(["Site", "Trace", f"History at {LAGS_HOURS} h", "Draws", "Kept"], persistence)
+    print_table(["Site", "Days", "Seconds a day"], speeds)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
