@@ -12,7 +12,11 @@ from gridwright_solvers.uncertainty.scenarios.correlated import correlated_draws
 from gridwright_solvers.uncertainty.scenarios.draws import Draws
 from gridwright_solvers.uncertainty.scenarios.independent import lattice_draws
 from gridwright_solvers.uncertainty.scenarios.lattice import Wheel, spin
-from gridwright_solvers.uncertainty.scenarios.reduction import forward_selection, matched
+from gridwright_solvers.uncertainty.scenarios.reduction import (
+    forward_selection,
+    matched,
+    rebalanced,
+)
 from gridwright_solvers.uncertainty.scenarios.settings import ScenarioSettings
 from gridwright_solvers.uncertainty.scenarios.stakes import stakes_of
 
@@ -51,5 +55,7 @@ def reduced(site: Site, draws: Draws, count: int) -> Draws:
         return draws
     kept, weights = forward_selection(stakes_of(site, draws), draws.weights, count)
     traces = {name: values[kept] for name, values in draws.traces.items()}
-    traces |= {name: matched(traces[name], weights, law) for name, law in draws.laws.items()}
+    for name, law in draws.laws.items():
+        values = rebalanced(traces[name], weights, draws.traces[name], draws.forecast.slots.hours)
+        traces[name] = matched(values, weights, law)
     return replace(draws, traces=traces, weights=weights)

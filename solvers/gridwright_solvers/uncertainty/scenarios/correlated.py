@@ -25,7 +25,8 @@ def correlated_draws(
     if not (varying := {name: each for name, each in marginals.items() if each.varies}):
         return Draws(forecast, note=note)
     scores = np.array([marginal.normal_scores for marginal in varying.values()])
-    normals = fit_copula(scores, forecast.slots.hours).draw(count, generator)
+    sizes = np.array([marginal.sizes for marginal in varying.values()])
+    normals = fit_copula(scores, sizes, forecast.slots.hours).draw(count, generator)
     traces = {
         name: marginal.at(_stratified(_held(values, tracks[name])))
         for (name, marginal), values in zip(varying.items(), normals, strict=True)

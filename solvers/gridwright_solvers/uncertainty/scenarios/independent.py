@@ -30,10 +30,13 @@ def lattice_draws(
     if not wheels:
         return Draws(forecast, note=note_on(lacking))
     values, weights = spin([w for row in wheels.values() for w in row], settings.draws, generator)
-    if settings.weights == "equal":
-        weights = np.full(settings.draws, 1 / settings.draws)
     traces = dict(zip(wheels, np.hsplit(values, len(wheels)), strict=True))
-    return Draws(forecast, traces, weights, note=note_on(lacking))
+    if settings.weights == "paper":
+        # These weights follow no law, so there is none to which the kept draws could be corrected.
+        return Draws(forecast, traces, weights, note=note_on(lacking))
+    # A lattice puts a point in every stratum, so the sorted draws are the wheels' own laws.
+    laws = {name: np.sort(drawn, axis=0) for name, drawn in traces.items()}
+    return Draws(forecast, traces, np.full(len(values), 1 / len(values)), laws, note_on(lacking))
 
 
 def _wheels(
@@ -72,14 +75,15 @@ def _wheels(
 def _speed_wheel(
     site: Site, trace: str, law: WeibullWind, forecast: Conditions, classes: int
 ) -> Wheel:
-    """Classes of the turbines' power, each as the speed that gives its mean."""
+    """Classes of the turbines' power, each as the middle one of the speeds that give its mean."""
     speeds = law.ppf(FINE_LEVELS)
     sweep = site.conditions(replace(forecast.slots, count=len(speeds)), {trace: speeds})
     turbines = [each for each in site.devices_of(Wind).values() if each.speed == trace]
     power_kw: Floats = np.sum([turbine.given_kw(sweep) for turbine in turbines], axis=0)
     wheel = Wheel.of(power_kw, classes)
-    nearest = np.abs(power_kw - wheel.values[:, np.newaxis]).argmin(axis=1)
-    return Wheel(speeds[nearest], wheel.chances)
+    misses_kw = np.abs(power_kw - wheel.values[:, np.newaxis])
+    middles = [np.quantile(speeds[miss == miss.min()], 0.5, method="lower") for miss in misses_kw]
+    return Wheel(np.array(middles), wheel.chances)
 
 
 def _irradiance_wheels(law: ClearnessLaw, forecast: Conditions, classes: int) -> list[Wheel]:

@@ -30,6 +30,8 @@ class Marginal:
     """A row for each of `LEVELS`, and a column for each slot."""
     normal_scores: Floats
     """Each past error's place in its own law, as a standard normal value; NaN without one."""
+    sizes: Floats
+    """How much each of those counts: the usual size of its error, where that depends on level."""
     lacks_history: bool = False
     """Some slots that are not known follow the forecast, for want of past errors."""
 
@@ -48,9 +50,9 @@ class Marginal:
 def marginal_of(track: Track, subject: Subject, key: Varies) -> Marginal:
     forecast, lead = track.forecast[-1], track.sheet.lead
     quantiles = np.tile(forecast, (len(LEVELS), 1))
-    scores = np.full(track.forecast.shape, np.nan)
+    scores, sizes = np.full(lead.shape, np.nan), np.ones(lead.shape)
     if not len(track.seen):
-        return Marginal(quantiles, scores[:-1], lacks_history=True)
+        return Marginal(quantiles, scores[:-1], sizes[:-1], lacks_history=True)
     low, high = bounds_of(track, subject, key)
     rooms = track.forecast - low, high - track.forecast
     errors = track.actual - track.forecast
@@ -67,9 +69,9 @@ def marginal_of(track: Track, subject: Subject, key: Varies) -> Marginal:
             quantiles[:, slots] += offsets
         else:
             for alike, its_slots in _by_light(high - low, past, slots):
-                offsets, scores[alike] = _by_level(rooms, errors, alike, its_slots)
+                offsets, scores[alike], sizes[alike] = _by_level(rooms, errors, alike, its_slots)
                 quantiles[:, its_slots] += offsets
-    return Marginal(np.clip(quantiles, low[-1], high[-1]), scores[:-1], lacks_history)
+    return Marginal(np.clip(quantiles, low[-1], high[-1]), scores[:-1], sizes[:-1], lacks_history)
 
 
 def _is_enough(past: Flags) -> bool:
@@ -88,8 +90,9 @@ def _by_hour(track: Track, errors: Floats, past: Flags, slots: Flags) -> tuple[F
     tamed = np.clip(values, -most, most)
     spread = spread_of(Record(tamed, hour[past], np.nonzero(past)[0], len(past) - 1))
     scores = spread.scores * np.maximum(np.abs(values) / most, 1)
-    offsets = np.outer(np.quantile(scores, LEVELS), spread.hourly_scale[hour[-1, slots]])
-    return offsets, _normal_scores(scores, np.sort(scores))
+    ordered = np.sort(scores)
+    offsets = np.outer(_quantiles(ordered), spread.hourly_scale[hour[-1, slots]])
+    return offsets, _normal_scores(scores, ordered)
 
 
 def _by_light(width: Floats, past: Flags, slots: Flags) -> list[tuple[Flags, Flags]]:
@@ -103,7 +106,7 @@ def _by_light(width: Floats, past: Flags, slots: Flags) -> list[tuple[Flags, Fla
 
 def _by_level(
     rooms: tuple[Floats, Floats], errors: Floats, past: Flags, slots: Flags
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Bounded traces: errors as shares of the room to the bound, at forecasts of a like level.
 
     A calm is -1 and rated power is 1 whatever was forecast, so masses at the bounds stay there.
@@ -124,10 +127,16 @@ def _by_level(
     for index, band in enumerate(bands):
         ordered = np.sort(shares[band])
         scores[nearest == index] = _normal_scores(shares[nearest == index], ordered)
-        table[:, index] = np.quantile(ordered, LEVELS)
+        table[:, index] = _quantiles(ordered)
     mix = np.array([np.interp(level[-1, slots], centres, unit) for unit in np.eye(len(bands))])
     drawn = table @ mix
-    return drawn * np.where(drawn < 0, below[-1, slots], above[-1, slots]), scores
+    down, up = (np.maximum(sign * table, 0).mean(axis=0)[nearest] for sign in (-1, 1))
+    sizes = down * below[past] + up * above[past]
+    return drawn * np.where(drawn < 0, below[-1, slots], above[-1, slots]), scores, sizes
+
+
+def _quantiles(ordered: Floats) -> Floats:
+    return np.asarray(np.interp(LEVELS * len(ordered), np.arange(len(ordered)) + 0.5, ordered))
 
 
 def _normal_scores(values: Floats, ordered: Floats) -> Floats:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from gridwright_solvers.arrays import Floats
 
 _ROUNDS = 30
+_DURATIONS_HOURS = (24, 6, 1)
 
 
 def forward_selection(
@@ -30,6 +31,34 @@ def forward_selection(
     return np.array(kept), shares / shares.sum()
 
 
+def rebalanced(values: Floats, weights: Floats, draws: Floats, slot_hours: float) -> Floats:
+    """`values`, with errors of each duration as large as they are among equally likely `draws`.
+
+    Selection keeps day-long errors and passes over brief ones. One stretch for both would then
+    overstate how far a day's energy can stray.
+    """
+    mean, deviation = draws.mean(axis=0), draws.std(axis=0)
+    if not (varies := np.ptp(draws, axis=0) > 0).any():
+        return values
+    kept, many = (
+        (each[:, varies] - centre[varies]) / deviation[varies]
+        for each, centre in ((values, weights @ values), (draws, mean))
+    )
+    moved = np.tile(mean, (len(values), 1))
+    for hours in (*_DURATIONS_HOURS, slot_hours):
+        block = np.flatnonzero(varies) // round(hours / slot_hours)
+        part, whole = _block_means(kept, block), _block_means(many, block)
+        if (size := weights @ (part**2).mean(axis=1)) > 1e-9:
+            moved[:, varies] += part * np.sqrt((whole**2).mean() / size) * deviation[varies]
+        kept, many = kept - part, many - whole
+    return moved
+
+
+def _block_means(values: Floats, block: NDArray[np.int64]) -> Floats:
+    _, starts, counts = np.unique(block, return_index=True, return_counts=True)
+    return np.repeat(np.add.reduceat(values, starts, axis=1) / counts, counts, axis=1)
+
+
 def matched(values: Floats, weights: Floats, law: Floats) -> Floats:
     """`values`, by scenario and slot, moved to have the mean and the deviation of `law`.
 
@@ -37,9 +66,10 @@ def matched(values: Floats, weights: Floats, law: Floats) -> Floats:
     values in rising order. The scenarios keep their order in each slot, and stay within the law.
     """
     low, high, mean, deviation = law[0], law[-1], law.mean(axis=0), law.std(axis=0)
-    moved = _stratum_means(values, weights, law)
+    # The slices have the law's skew, but jump where two courses cross; halfway keeps some of both.
+    moved = (values + _stratum_means(values, weights, law)) / 2
     for _ in range(_ROUNDS):
-        offsets = moved - mean
+        offsets = moved - weights @ moved
         size = np.sqrt(weights @ offsets**2)
         stretch = deviation / np.where(size > 1e-6 * deviation, size, deviation + (deviation == 0))
         moved = np.clip(mean + offsets * stretch, low, high)
