@@ -7,11 +7,13 @@ from gridwright_solvers.methods.deterministic import FORECAST, HINDSIGHT
 from gridwright_solvers.methods.lyapunov import LYAPUNOV
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.robust import ROBUST
+from gridwright_solvers.methods.rules import ADAPTIVE, STATIC
 from gridwright_solvers.methods.unscheduled import GREEDY, PASSIVE
 from gridwright_solvers.site.keys import nearest
 
 METHODS: dict[str, Method[Any]] = {
-    method.name: method for method in (PASSIVE, GREEDY, FORECAST, ROBUST, LYAPUNOV, HINDSIGHT)
+    method.name: method
+    for method in (PASSIVE, GREEDY, FORECAST, ROBUST, LYAPUNOV, STATIC, ADAPTIVE, HINDSIGHT)
 }
 
 

@@ -21,9 +21,10 @@ from gridwright_solvers.replay.audit.site_rules import (
     check_shape,
     pay_for_peaks,
 )
+from gridwright_solvers.replay.audit.worst_case import check_rules
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.plan import Briefing, Plan
-from gridwright_solvers.site.schedule import MARGIN, Schedule
+from gridwright_solvers.site.schedule import GRID, MARGIN, Schedule
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
@@ -36,7 +37,10 @@ def audit_plan(site: Site, plan: Plan, briefing: Briefing, *, final: bool = True
     findings = Findings(site.calendar, briefing.conditions.slots)
     if check_shape(findings, site, plan.schedule, plan.position_kw):
         _check_day(findings, site, plan.schedule, plan.position_kw, briefing.conditions, plan.start)
-        check_promises(findings, site, plan, briefing)
+        exchange_kw = (plan.schedule.flow_kw(GRID),) * 2
+        if plan.rules or (briefing.sets and plan.risk_cost):
+            exchange_kw = check_rules(findings, site, plan, briefing, final=final)
+        check_promises(findings, site, plan, briefing, exchange_kw)
         if final:
             check_final_charge(findings, site, plan, briefing.conditions)
         findings.add_cost(worst_price_harm(plan, briefing) + plan.risk_cost)

@@ -24,9 +24,18 @@ from gridwright_solvers.site.schedule import (
 from gridwright_solvers.site.site import Site
 
 
-def check_promises(findings: Findings, site: Site, plan: Plan, briefing: Briefing) -> None:
-    """The bid hedges physical need, and every target is met or its miss is reported."""
-    _check_position(findings, site, plan, briefing)
+def check_promises(
+    findings: Findings,
+    site: Site,
+    plan: Plan,
+    briefing: Briefing,
+    exchange_kw: tuple[Floats, Floats],
+) -> None:
+    """The bid hedges physical need, and every target is met or its miss is reported.
+
+    `exchange_kw` is the least and the most that the schedule or its rules take from the grid.
+    """
+    _check_position(findings, site, plan, briefing, exchange_kw)
     _check_demand(findings, site, plan)
     _check_thresholds(findings, site, plan, briefing)
     _check_stores(findings, site, plan, briefing.conditions)
@@ -41,7 +50,7 @@ def check_final_charge(findings: Findings, site: Site, plan: Plan, given: Condit
         if isinstance(device, Reservoir) and energy_kwh is not None:
             wanted_kwh = np.zeros(len(energy_kwh))
             wanted_kwh[-1] = device.service(given).final_kwh
-            accounted_kwh = energy_kwh + _reported_kwh(plan, name, Target.FINAL_CHARGE)
+            accounted_kwh = energy_kwh + reported_kwh(plan, name, Target.FINAL_CHARGE)
             findings.about(name).at_least("energy", accounted_kwh, wanted_kwh, "final_kwh")
 
 
@@ -67,10 +76,16 @@ def worst_price_harm(plan: Plan, briefing: Briefing) -> float:
     return sum(float(np.sort(day)[::-1] @ spent_hours[: len(day)]) for day in days)
 
 
-def _check_position(findings: Findings, site: Site, plan: Plan, briefing: Briefing) -> None:
+def _check_position(
+    findings: Findings,
+    site: Site,
+    plan: Plan,
+    briefing: Briefing,
+    exchange_kw: tuple[Floats, Floats],
+) -> None:
     """A method that weighs outcomes may bid for any of them, and for its batteries to idle."""
     check, tariff = findings.about("bid"), site.connection.tariff(briefing.conditions)
-    least_kw, most_kw = plan.schedule.flow_kw(GRID).copy(), plan.schedule.flow_kw(GRID).copy()
+    least_kw, most_kw = (each.copy() for each in exchange_kw)
     if briefing.evidence is not None:
         errors_kw = briefing.evidence.errors_kw
         least_kw[: errors_kw.shape[1]] += errors_kw.min(axis=0, initial=0)
@@ -91,12 +106,12 @@ def _check_position(findings: Findings, site: Site, plan: Plan, briefing: Briefi
 def _check_demand(findings: Findings, site: Site, plan: Plan) -> None:
     surplus_kw = np.zeros(len(findings.slots))
     for carrier in Carrier:
-        reported_kw = _reported_kwh(plan, UNSERVED, DEMAND_TARGET[carrier]) / findings.slots.hours
+        reported_kw = reported_kwh(plan, UNSERVED, DEMAND_TARGET[carrier]) / findings.slots.hours
         unserved_kw = plan.schedule.flow_kw(UNSERVED, carrier)
         findings.about(UNSERVED).equal(carrier, unserved_kw, reported_kw, "the reported shortfall")
         if not site.may_dump(carrier):
             surplus_kw -= plan.schedule.flow_kw(SPILL, carrier)
-    reported_kw = _reported_kwh(plan, SPILL, Target.SURPLUS) / findings.slots.hours
+    reported_kw = reported_kwh(plan, SPILL, Target.SURPLUS) / findings.slots.hours
     findings.about(SPILL).equal("surplus", surplus_kw, reported_kw, "the reported shortfall")
 
 
@@ -106,7 +121,7 @@ def _check_thresholds(findings: Findings, site: Site, plan: Plan, briefing: Brie
         held_kw = -plan.schedule.flow_kw(MARGIN, carrier)
         check.at_least(carrier, held_kw, 0, "zero")
         if carrier in briefing.thresholds_kw:
-            held_kw += _reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours
+            held_kw += reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours
             covered_kw = site.net_demand_kw(briefing.conditions, carrier) + held_kw
             check.at_least(
                 f"{carrier} supply", covered_kw, briefing.thresholds_kw[carrier], "the threshold"
@@ -119,19 +134,19 @@ def _check_stores(findings: Findings, site: Site, plan: Plan, given: Conditions)
             check, row = findings.about(name), plan.schedule.rows[name]
             charged_kwh = books_of(device, row, given, plan.start.devices[name]).charged_kwh
             least_kwh = np.where(device.service(given).duty.plugged > 0, device.rating.min_kwh, 0.0)
-            accounted_kwh = charged_kwh + _reported_kwh(plan, name, Target.MIN_CHARGE)
+            accounted_kwh = charged_kwh + reported_kwh(plan, name, Target.MIN_CHARGE)
             check.at_least(
                 "energy with its reported shortfall", accounted_kwh, least_kwh, "min_kwh"
             )
             if device.errand is not None and row.missed_kwh is not None:
-                reported_kwh = _reported_kwh(plan, name, device.errand)
-                check.equal("missed_kwh", row.missed_kwh, reported_kwh, "the reported shortfall")
+                lacking_kwh = reported_kwh(plan, name, device.errand)
+                check.equal("missed_kwh", row.missed_kwh, lacking_kwh, "the reported shortfall")
 
 
 def _check_reserve(findings: Findings, site: Site, plan: Plan, given: Conditions) -> None:
     if site.reserve_fraction is None:
         return
-    ready_kw = _reported_kwh(plan, GRID, Target.RESERVE) / findings.slots.hours
+    ready_kw = reported_kwh(plan, GRID, Target.RESERVE) / findings.slots.hours
     for name, device in site.devices.items():
         units_on = plan.schedule.rows[name].units_on
         if isinstance(device, Generator) and units_on is not None:
@@ -142,7 +157,7 @@ def _check_reserve(findings: Findings, site: Site, plan: Plan, given: Conditions
     findings.about(GRID).at_least("committed capacity", ready_kw, wanted_kw, "reserve_fraction")
 
 
-def _reported_kwh(plan: Plan, device: str, what: Target) -> Floats:
+def reported_kwh(plan: Plan, device: str, what: Target) -> Floats:
     slots = plan.schedule.slots
     amounts_kwh = np.zeros(len(slots))
     for shortfall in plan.shortfalls:

@@ -1,0 +1,108 @@
+"""The `Formulation` that devices write into when their day is uncertain."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.counterpart import Affine, Model, Solution, total
+from gridwright_solvers.devices.formulation import Vector
+from gridwright_solvers.optimize.program import Program
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import Target
+
+
+class UncertainProgram(Program):
+    """Writes into `counterpart` in place of Pyomo. What is stated holds at every outcome."""
+
+    def __init__(self, conditions: Conditions) -> None:
+        super().__init__(conditions.slots)
+        self.counterpart = Model()
+        self.solution: Solution | None = None
+        """What `values` reads."""
+        self.use_kwh: Vector = super().extra_use_kwh()
+        """The extra use of the device that is being written."""
+        self.ranges: dict[int, tuple[float, float]] = {}
+        """For `highest`, where a variable's own bounds do not say how far it goes."""
+        self._kept_slots = conditions.day_parts[0].stop
+        self._everywhere = True
+        self._aims: set[int] = set()
+        self._nominal_squares: dict[int, int] = {}
+
+    @contextmanager
+    def at_forecast(self) -> Iterator[None]:
+        """Within this, what is stated holds only where nothing deviates."""
+        self._everywhere = False
+        yield
+        self._everywhere = True
+
+    def scalar(self, low: float, high: float, *, whole: bool = False) -> Affine:
+        return self.counterpart.variable(low, high, whole=whole)
+
+    def miss(self, what: Target | None, most_kwh: Floats) -> Vector:
+        missed, rank = np.zeros(len(self.slots), dtype=object), 2 * (*Target, None).index(what)
+        for slot in np.flatnonzero(most_kwh > 0).tolist():
+            in_lookahead = slot >= self._kept_slots
+            missed[slot] = self.counterpart.miss(rank + in_lookahead, most_kwh.item(slot))
+            if what is None:
+                self._aims.add(missed[slot].index)
+        return missed
+
+    def extra_use_kwh(self) -> Vector:
+        return self.use_kwh
+
+    def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:
+        squared = np.zeros(len(flow_kw), dtype=object)
+        for slot, each in enumerate(zip(flow_kw, units, strict=True)):
+            squared[slot] = self.counterpart.square(*each, (low_kw, high_kw))
+            nominal = self.counterpart.square(*each, (low_kw, high_kw), everywhere=False)
+            self._nominal_squares[squared[slot].index] = nominal.index
+        return squared
+
+    def loss_square(self, flow_kw: Vector) -> Vector:
+        """Each slot's greatest, which the balance holds ready at every outcome."""
+        high_kw, low_kw = self.highest(flow_kw), -self.highest(-flow_kw)
+        sizes_kw = np.maximum(high_kw, -low_kw)
+        squared = (sizes_kw**2).astype(object)
+        for slot in np.flatnonzero(low_kw < high_kw).tolist():
+            span = 0.0, sizes_kw.item(slot)
+            squared[slot] = self.counterpart.square(flow_kw[slot], 1, span, exact=True)
+        return squared
+
+    def equal(self, left: Vector, right: Vector | float) -> None:
+        for difference in left - right:
+            self.counterpart.equal(difference, 0, everywhere=self._everywhere)
+
+    def at_most(self, left: Vector, right: Vector | float) -> None:
+        for difference in left - right:
+            # An aim is a margin of its own, and is not stacked on that of the sets.
+            is_aim = isinstance(difference, Affine) and not self._aims.isdisjoint(
+                difference.weights
+            )
+            self.counterpart.at_most(difference, 0, everywhere=self._everywhere and not is_aim)
+
+    def exclusive(self, one: Vector, other: Vector) -> None:
+        self.counterpart.exclusive(zip(one, other, strict=True))
+
+    def highest(self, vector: Vector) -> Floats:
+        return np.array([self._highest(total([entry])) for entry in vector])
+
+    def values(self, vector: Vector) -> Floats:
+        assert self.solution is not None
+        return self.solution.nominal(vector.ravel()).reshape(vector.shape)
+
+    def at_nominal_squares(self, cost: Any) -> Affine:
+        """A cost that pays for squares as they are at the forecast, and not at their greatest."""
+        swapped = {self._nominal_squares.get(i, i): weight for i, weight in cost.weights.items()}
+        return Affine(swapped, cost.constant)
+
+    def _highest(self, entry: Affine) -> float:
+        model = self.counterpart
+        return entry.constant + math.fsum(
+            weight * self.ranges.get(index, (model.low[index], model.high[index]))[weight > 0]
+            for index, weight in entry.weights.items()
+            if weight
+        )

@@ -1,0 +1,93 @@
+"""What a controller has seen of the subjects of its rules."""
+
+from collections.abc import Mapping
+
+from gridwright_solvers.devices.device import IDLE, Setpoint
+from gridwright_solvers.devices.ev import Ev
+from gridwright_solvers.methods.rules.policy import Policy
+from gridwright_solvers.replay.present import Present
+from gridwright_solvers.site.budgets import Uncertain
+from gridwright_solvers.site.plan import Plan
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.site.subjects import RENEWABLES, SUBJECT_OF_TYPE, known_in
+
+
+class Seen:
+    """Deviations from the forecast, cut to the range in which the rules hold.
+
+    What was not seen, as before a restart, counts as forecast.
+    """
+
+    def __init__(self, site: Site, plan: Plan) -> None:
+        self._site, self._spans = site, Policy.model_validate(plan.policy or {}).spans
+        self._deviations: dict[tuple[str, int], float] = {}
+        conditions = site.conditions(plan.schedule.slots, {})
+        self._cars = {
+            name: car.service(conditions)
+            for name, car in site.devices_of(Ev).items()
+            if _subject(name) in self._spans
+        }
+        self._returns: dict[tuple[str, int], list[int]] = {}
+        """For a car and a slot, the slots of the trips from which it is then surely back."""
+        for name, service in self._cars.items():
+            for slot in service.duty.used_kwh.nonzero()[0].tolist():
+                back = known_in(Uncertain.EV_USE, slot, service.duty.plugged)
+                self._returns.setdefault((name, back), []).append(slot)
+        self._last_slot: int | None = None
+        self._expected_kwh: dict[str, float] = {}
+        self._gone_kwh: dict[str, float] = {}
+
+    def deviation(self, subject: str, slot: int) -> float:
+        return self._deviations.get((subject, slot), 0.0)
+
+    def extra_use_kwh(self, name: str, slot: int) -> float:
+        """What a car turns out, in this slot, to have used beyond what was declared."""
+        trips = self._returns.get((name, slot), ())
+        return sum(self.deviation(_subject(name), trip) for trip in trips)
+
+    def look(self, present: Present) -> None:
+        totals_kw: dict[str, float] = {}
+        for name, device in self._site.devices.items():
+            if (subject := SUBJECT_OF_TYPE.get(device.type)) in self._spans:
+                given_kw = present.reach(name, IDLE).high_kw * (1 if subject in RENEWABLES else -1)
+                totals_kw[subject] = totals_kw.get(subject, 0.0) + given_kw
+        for name, total_kw in totals_kw.items():
+            self._note(name, present.slot, total_kw)
+        if self._last_slot != present.slot - 1:
+            self._gone_kwh.clear()
+        for name in self._cars:
+            self._look_at_car(name, present)
+
+    def expect(self, present: Present, asked: Mapping[str, Setpoint]) -> None:
+        """Note what each car would hold after this slot if it made no trip."""
+        self._last_slot = present.slot
+        for name, service in self._cars.items():
+            gain_kwh = service.rating.gain_kwh(asked[name].level_kw, present.hours)
+            held_kwh = service.idle_kwh(present.slot, present.state.devices[name])
+            self._expected_kwh[name] = held_kwh + gain_kwh
+
+    def _look_at_car(self, name: str, present: Present) -> None:
+        """A trip's use is the energy that went missing while the car might have been away."""
+        duty, held_kwh = self._cars[name].duty, present.state.devices[name].energy_kwh or 0.0
+        if name in self._gone_kwh:
+            self._gone_kwh[name] += self._expected_kwh[name] - held_kwh
+            trips = self._returns.get((name, present.slot), [])
+            for slot in trips:
+                share = duty.used_kwh[slot] / duty.used_kwh[trips].sum()
+                self._note(_subject(name), slot, share * self._gone_kwh[name])
+        if duty.plugged[present.slot] == 1:
+            self._gone_kwh.pop(name, None)
+        elif self._was_home(name, present.slot):
+            self._gone_kwh.setdefault(name, 0.0)
+
+    def _was_home(self, name: str, slot: int) -> bool:
+        return slot == 0 or bool(self._cars[name].duty.plugged[slot - 1] == 1)
+
+    def _note(self, subject: str, slot: int, value: float) -> None:
+        span = self._spans[subject]
+        within = min(max(value, span.least[slot]), span.most[slot])
+        self._deviations[subject, slot] = within - span.nominal[slot]
+
+
+def _subject(car: str) -> str:
+    return f"{Uncertain.EV_USE}:{car}"
