@@ -73,7 +73,8 @@ def usual_errors(trials: list[Trial]) -> dict[str, float]:
 def energy_score(trial: Trial, kind: str, units: dict[str, float]) -> float:
     """`E|X - y| - E|X - X'| / 2` over all slots and traces at once. Lower is better."""
     misses = np.hstack([(trial.courses(kind, n) - y) / units[n] for n, y in trial.actual.items()])
-    misses, weights = misses[:, np.isfinite(misses[0])], trial.sets[kind].weights
+    measured = np.isfinite(np.concatenate(list(trial.actual.values())))
+    misses, weights = misses[:, measured], trial.sets[kind].weights
     spread = weights @ squareform(pdist(misses)) @ weights
     return float(weights @ np.linalg.norm(misses, axis=1) - spread / 2)
 

@@ -7,7 +7,7 @@ from scipy import stats
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.scenarios import Draws, forward_selection, reduced
 from gridwright_solvers.uncertainty.scenarios.marginals import LEVELS
-from gridwright_solvers.uncertainty.scenarios.reduction import matched
+from gridwright_solvers.uncertainty.scenarios.reduction import matched, rebalanced
 from gridwright_solvers.uncertainty.scenarios.stakes import net_demand_kw, stakes_of
 from tests.sites import DAY, heat_load, load, site_of
 
@@ -69,6 +69,13 @@ def test_the_mean_holds_where_bounds_forbid_the_spread():
     law = np.repeat([0.0, 100], [10, 190])[:, np.newaxis]
     moved = matched(np.array([[100.0], [100]]), np.array([0.5, 0.5]), law)
     assert moved.ravel() == pytest.approx([90, 100])
+
+
+def test_a_glimmer_whose_variance_underflows_is_left_alone():
+    draws = np.random.default_rng(0).uniform(0, 1, (20, 3)) * [1e-200, 5, 5]
+    moved = rebalanced(draws[:4], np.full(4, 0.25), draws, 1.0)
+    assert moved[:, 0] == pytest.approx(0)
+    assert moved[:, 1:].mean(axis=0) == pytest.approx(draws[:, 1:].mean(axis=0))
 
 
 def draws_on(site, **traces):

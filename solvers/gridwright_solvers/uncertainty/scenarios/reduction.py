@@ -38,7 +38,7 @@ def rebalanced(values: Floats, weights: Floats, draws: Floats, slot_hours: float
     overstate how far a day's energy can stray.
     """
     mean, deviation = draws.mean(axis=0), draws.std(axis=0)
-    if not (varies := np.ptp(draws, axis=0) > 0).any():
+    if not (varies := deviation > 1e-9 * np.abs(draws).max()).any():
         return values
     kept, many = (
         (each[:, varies] - centre[varies]) / deviation[varies]
