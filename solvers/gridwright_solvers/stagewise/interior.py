@@ -12,10 +12,13 @@ from gridwright_solvers.stagewise.solution import Integers
 
 PATIENCE = 15
 """A member is given up after this many steps that do not lower its error by a tenth."""
-PINNED = 1e-7
+NEAR = 10
+"""Within this many times the tolerance, a stall is put down to rounding and ends sooner."""
+PINNED = 1e-5
 """With less room a bound gets no barrier. Limits that leave no interior have no central path."""
-FLOOR = 1e-4
-"""Errors are relative to the size of the answer, or to this if that is less."""
+LEAST_SIZE, LEAST_TURNOVER = 1e-3, 0.1
+"""Errors are relative to the size of the answer and of its cost, plus these."""
+DIVERGED = 1e9
 SIDES = np.array([1.0, -1.0])[:, None, None, None]
 
 
@@ -37,6 +40,8 @@ class Residuals(Batch):
     """The complementarity at which each bound should end."""
     excess: Floats
     """(B, 1): the mean distance from it, which without a barrier is mu of equation 85."""
+    turnover: Floats
+    """(B, 1): the size of the cost's terms, against which the gap is measured."""
     error: Floats
 
 
@@ -53,26 +58,29 @@ def residuals(program: Program, point: Point) -> Residuals:
         off_centre = (largest(products * soft) / program.barrier / 10) ** 2
     gap = inner(products, program.bounded)
     sizes = np.abs(point.z)
+    size = largest(sizes)
     unbalanced = np.abs(dual - point.pressure[0] + point.pressure[1])
     np.abs(slope, out=slope)
+    turnover = LEAST_TURNOVER + inner(slope, sizes)
     errors = [
-        largest(np.abs(primal)) / (FLOOR + largest(sizes)),
+        largest(np.abs(primal)) / (LEAST_SIZE + np.where(size < DIVERGED, size, np.nan)),
         largest(unbalanced / (slope + (1 + 1e-3 * largest(np.abs(point.multipliers))))),
-        gap / (FLOOR + inner(slope, sizes)),
+        gap / turnover,
         off_centre,
     ]
-    return Residuals(primal, dual, target, gap / program.pairs, np.max(errors, axis=0))
+    return Residuals(primal, dual, target, gap / program.pairs, turnover, np.max(errors, axis=0))
 
 
 def first_point(program: Program) -> Point:
-    """Well inside the bounds, with every complementarity alike."""
+    """Well inside the bounds, which take up the cost's slope and press alike beyond that."""
     margin = np.minimum((program.high - program.low) / 2, 0.5)
     z = np.clip(0.0, program.low + margin, program.high - margin)
     room = np.where(program.bounded, [z - program.low, program.high - z], 1.0)
-    weights = np.abs(program.slope(z)) * program.free
-    level = inner(weights, np.ones_like(z)) / program.pairs
-    pressure = program.bounded * np.maximum(np.maximum(level, program.barrier), 1.0) / room
-    return Point(z, np.zeros_like(program.offset), room, pressure)
+    slope = program.slope(z) * program.free
+    level = 2 * np.maximum(inner(np.abs(slope), np.ones_like(z)) / program.pairs, 1.0)
+    taken_up = np.maximum(slope * SIDES, 0.0) / np.maximum(room, 1.0)
+    pressure = np.maximum(level, program.barrier) / room + taken_up
+    return Point(z, np.zeros_like(program.offset), room, pressure * program.bounded)
 
 
 def minimise(program: Program, point: Point, tolerance: Floats, limit: Integers) -> Outcome:
@@ -84,9 +92,10 @@ def minimise(program: Program, point: Point, tolerance: Floats, limit: Integers)
         left = residuals(program, point)
         error = left.error[:, 0]
         best.iterations[members] = iteration
-        progress = members[error < 0.9 * mark[members]]
-        deadline[progress] = iteration + PATIENCE
-        mark[members] = np.where(deadline[members] == iteration + PATIENCE, error, mark[members])
+        progress = error < 0.9 * mark[members]
+        patience = np.where(error < NEAR * tolerance[members], 3, PATIENCE)
+        mark[members[progress]] = error[progress]
+        deadline[members[progress]] = iteration + patience[progress]
         going = (error > tolerance[members]) & (iteration < np.minimum(deadline, limit)[members])
         # Copying a point is not free, so only one that could be the answer is kept.
         near = error < np.minimum(best.error[members], 1e3 * tolerance[members])
@@ -99,11 +108,11 @@ def minimise(program: Program, point: Point, tolerance: Floats, limit: Integers)
             rest = np.flatnonzero(going)
             members, program = members[rest], program.take(rest)
             point, left = point.take(rest), left.take(rest)
-        point = _step(program, point, left)
+        point = _step(program, point, left, tolerance[members, None])
     return best
 
 
-def _step(program: Program, point: Point, left: Residuals) -> Point:
+def _step(program: Program, point: Point, left: Residuals, tolerance: Floats) -> Point:
     """Steps 2 to 4. Changes of room and pressure are held as shares of their present values."""
     newton = Newton(program, point)
     room, pressure = point.room, point.pressure
@@ -126,7 +135,13 @@ def _step(program: Program, point: Point, left: Residuals) -> Point:
     reached = products * (1 + primal * widening) * (1 + dual * pressing)
     excess = inner(np.abs(reached - left.target), program.bounded) / program.pairs
     centring = np.where(left.excess > 0, np.minimum(excess / left.excess, 1.0), 0.0) ** 3
-    aim = left.target + centring * left.excess - products * widening * pressing
+    # The second-order term assumes a full predictor step, and can cycle after a short one.
+    shorter = np.minimum(primal, dual)
+    second_order = products * widening * pressing * np.where(shorter < 0.2, shorter, 1.0)
+    # Pressing on far below the tolerance would only spoil the conditioning.
+    least = np.where(left.target > 0, 0.0, 0.1 * tolerance * left.turnover / program.pairs)
+    aim = left.target + np.maximum(centring * left.excess, least) - second_order
+    np.maximum(aim, left.target / 2, out=aim, where=left.target > 0)
     dz, multipliers, widening, pressing = direction(aim)
     primal, dual = _lengths(program, widening, pressing, 0.995)
     return Point(

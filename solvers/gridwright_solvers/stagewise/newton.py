@@ -14,6 +14,7 @@ from gridwright_solvers.stagewise.program import (
     Program,
     from_next,
     from_previous,
+    largest,
     times,
     transposed_times,
 )
@@ -22,8 +23,8 @@ from gridwright_solvers.stagewise.triangles import cholesky, inverse, product
 
 DAMPING = 1e-10
 """The curvature that every variable has at least."""
-GIVE = 1e-12
-"""How far a row, the dynamics or a fixed state yields to a unit of its multiplier."""
+GIVE = 1e-8
+"""How far a row, the dynamics or a fixed state yields to the largest of the multipliers."""
 
 
 class Newton:
@@ -35,6 +36,7 @@ class Newton:
         ratios = point.pressure / point.room
         diagonal = ratios[0] + ratios[1] + DAMPING
         diagonal[program.curved] += np.einsum("iibt->ibt", program.hessian)
+        self.give = GIVE / (1 + largest(np.abs(point.multipliers)))
         scales = program.free / np.sqrt(diagonal)
         self.scales = scales[nx:]
         self.block: Floats | None = None
@@ -42,7 +44,7 @@ class Newton:
         stiffness = np.eye(nx)[:, :, None, None] * np.ones(diagonal.shape[1:])
         if program.coupled:
             self._factor_hessian(scales, stiffness)
-        stiffness *= np.sqrt(np.where(program.free[:nx], diagonal[:nx], 1 / GIVE))
+        stiffness *= np.sqrt(np.where(program.free[:nx], diagonal[:nx], 1 / self.give))
         if self.cross is not None:
             self.cross *= np.sqrt(diagonal[:nx])
         self._orthogonalise()
@@ -84,7 +86,7 @@ class Newton:
         count, _, *batch = jacobian.shape
         # Each row's give is one more control, which moves that row alone.
         rows = np.zeros((count, nu + count, *batch))
-        rows[range(count), range(nu, nu + count)] = np.sqrt(GIVE)
+        rows[range(count), range(nu, nu + count)] = np.sqrt(self.give)
         self.on_controls = self._whiten(jacobian[:, nx:], rows[:, :nu])
         self.on_states = jacobian[:, :nx].copy()
         if self.cross is not None:

@@ -7,6 +7,7 @@ An inequality is an equality with a slack among the controls.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Self
 
 import numpy as np
@@ -26,14 +27,14 @@ def transposed_times(matrix: Floats, vector: Floats) -> Floats:
 
 def inner(left: Floats, right: Floats) -> Floats:
     """The inner product of each member's entries, as a column."""
-    shape = (-1, *left.shape[-2:])
+    shape = (prod(left.shape[:-2]), *left.shape[-2:])
     total: Floats = np.einsum("ibt,ibt->b", left.reshape(shape), right.reshape(shape))
     return total[:, None]
 
 
 def largest(values: Floats) -> Floats:
     """Each member's largest entry, or zero if that is more, as a column."""
-    most: Floats = values.reshape(-1, *values.shape[-2:]).max(axis=0, initial=0.0)
+    most: Floats = values.max(axis=tuple(range(values.ndim - 2)), initial=0.0)
     return np.asarray(most.max(axis=1, keepdims=True))
 
 

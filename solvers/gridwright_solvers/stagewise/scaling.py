@@ -119,6 +119,7 @@ def _sizes(raw: Program) -> Floats:
     entries = np.abs(raw.jacobian).max(axis=-1)
     entries[range(m, m + nx), range(nx)] = 1.0
     offsets = np.abs(raw.offset).max(axis=-1)
+    size = np.minimum(size, _plausible(entries, offsets, size))
     # Each pass carries sizes one row further, as from a bound to a state and on to its control.
     for _ in range(3):
         rows = np.maximum(offsets, (entries * size).max(axis=1, initial=0.0))[:, None]
@@ -127,6 +128,16 @@ def _sizes(raw: Program) -> Floats:
         size = np.where(found, np.maximum(size, implied), size)
         unknown &= ~found
     return np.asarray(size[..., None])
+
+
+def _plausible(entries: Floats, offsets: Floats, size: Floats) -> Floats:
+    """The most that any of its rows could ask of a variable, whose bound may stand for no limit."""
+    terms = np.concatenate([entries * size, offsets[:, None]], axis=1)
+    middle = terms.shape[1] - 1 - np.count_nonzero(terms, axis=1, keepdims=True) // 2
+    median = np.take_along_axis(np.sort(terms, axis=1), middle.clip(0), axis=1)
+    asked = np.where(entries > 0, np.maximum(median, offsets[:, None]) / entries, 0.0)
+    most = 100 * asked.max(axis=0, initial=0.0)
+    return np.where(most > 0, most, np.inf)
 
 
 def _typical(weights: Floats) -> Floats:

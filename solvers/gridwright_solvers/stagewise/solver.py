@@ -5,19 +5,19 @@ from dataclasses import fields, replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.stagewise.failure import EVIDENT, has_ray
-from gridwright_solvers.stagewise.interior import FLOOR
+from gridwright_solvers.stagewise.failure import EVIDENT, has_ray, least_miss
+from gridwright_solvers.stagewise.interior import LEAST_TURNOVER, NEAR, Outcome
 from gridwright_solvers.stagewise.newton import Newton
 from gridwright_solvers.stagewise.problem import Arrays, Problem, checked_arrays
-from gridwright_solvers.stagewise.program import Point, Program
+from gridwright_solvers.stagewise.program import Program
 from gridwright_solvers.stagewise.scaling import scaled_program
 from gridwright_solvers.stagewise.solution import Integers, Solution, Status
-from gridwright_solvers.stagewise.sqp import optimise, restore, subproblem
+from gridwright_solvers.stagewise.sqp import optimise, subproblem
 from gridwright_solvers.stagewise.triangles import product
 from gridwright_solvers.stagewise.verification import Candidate, verify
 
-ALLOWANCE = 100
-"""The steps aim at the tolerance. A point is accepted within this many times that."""
+ALWAYS_ACCEPTED = 1e-7
+"""Rounding can stall a degenerate problem at about this error, whatever the tolerance."""
 CHUNK_ENTRIES = 2_000_000
 """A batch is solved in parts whose Jacobians have about this many entries, to bound memory."""
 
@@ -61,7 +61,7 @@ def _solve_part(arrays: Arrays, tolerance: float, barrier: float, limit: int) ->
     n, equal = arrays["gradient"].shape[-1], arrays["equalities.bound"].shape[-1]
     crossed = (program.low > program.high).any(axis=(0, 2))
     program = replace(program, high=np.maximum(program.low, program.high))
-    point, error, iterations = optimise(program, tolerance, limit)
+    (point, error, iterations), codes = _attempt(program, tolerance, limit)
 
     z = _batch_first(np.clip(point.z, program.low, program.high) * units.z)
     z[:, 0, :nx] = arrays["start"]
@@ -72,15 +72,11 @@ def _solve_part(arrays: Arrays, tolerance: float, barrier: float, limit: int) ->
         costates=multipliers[..., m:],
         multipliers=multipliers[:, :-1, :m],
         sizes=_batch_first(units.z[:n]),
-        least_cost=FLOOR * units.cost[:, 0],
+        least_cost=LEAST_TURNOVER * units.cost[:, 0],
     )
     cost, checked = verify(arrays, found, barrier)
-    solved = (np.maximum(error, checked) <= ALLOWANCE * tolerance) & ~crossed
-    codes = np.where(iterations < limit, Status.NUMERICAL, Status.ITERATION_LIMIT)
+    solved = (np.maximum(error, checked) <= _accepted(tolerance)) & ~crossed
     codes[solved], codes[crossed] = Status.SOLVED, Status.INFEASIBLE
-    failed = np.flatnonzero(~solved & ~crossed)
-    if len(failed):
-        codes[failed] = _causes(program.take(failed), point.take(failed), codes[failed])
 
     newton = Newton(subproblem(program, point), point)
     root = newton.riccati.root / units.z[:nx]
@@ -101,13 +97,31 @@ def _solve_part(arrays: Arrays, tolerance: float, barrier: float, limit: int) ->
     return Solution(status=status, iterations=iterations, **answers)
 
 
-def _causes(program: Program, point: Point, otherwise: Integers) -> Integers:
-    point, miss = restore(program, point)
-    causes = np.where(miss > EVIDENT, Status.INFEASIBLE, otherwise)
-    feasible = np.flatnonzero(miss <= EVIDENT)
-    if len(feasible):
-        causes[feasible[has_ray(program.take(feasible))]] = Status.UNBOUNDED
-    return causes
+def _accepted(tolerance: float) -> float:
+    return max(NEAR * tolerance, ALWAYS_ACCEPTED)
+
+
+def _attempt(program: Program, tolerance: float, limit: int) -> tuple[Outcome, Integers]:
+    """The best points, and the status that each member has unless its point is accepted."""
+    outcome = optimise(program, tolerance, np.full(len(program.barrier), limit))
+    codes = np.full(len(outcome.error), Status.NUMERICAL)
+    failed = np.flatnonzero(~(outcome.error <= _accepted(tolerance)))
+    if len(failed):
+        miss, z = least_miss(program.take(failed))
+        codes[failed[miss > EVIDENT]] = Status.INFEASIBLE
+        failed, z = failed[miss <= EVIDENT], z[:, miss <= EVIDENT]
+    if len(failed):
+        endless = has_ray(program.take(failed))
+        codes[failed[endless]] = Status.UNBOUNDED
+        failed, z = failed[~endless], z[:, ~endless]
+    if len(failed) and len(program.curvature):
+        # Tangents may contradict each other where the rows do not, but not at a feasible point.
+        second = optimise(program.take(failed), tolerance, limit - outcome.iterations[failed], z)
+        outcome.point.put(failed, second.point)
+        outcome.error[failed] = second.error
+        outcome.iterations[failed] += second.iterations
+    codes[(codes == Status.NUMERICAL) & (outcome.iterations >= limit)] = Status.ITERATION_LIMIT
+    return outcome, codes
 
 
 def _batch_first(array: Floats) -> Floats:

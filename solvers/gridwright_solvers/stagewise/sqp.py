@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.stagewise.failure import EVIDENT, least_miss
-from gridwright_solvers.stagewise.interior import Outcome, first_point, minimise, residuals
+from gridwright_solvers.stagewise.interior import NEAR, Outcome, first_point, minimise, residuals
 from gridwright_solvers.stagewise.program import Point, Program, times
+from gridwright_solvers.stagewise.solution import Integers
 
-ROUNDS = 60
 FORCING = 0.01
 """A subproblem is solved to this share of the present error, as it will soon be replaced."""
 
 
-def subproblem(program: Program, point: Point, damping: Floats | float = 0.0) -> Program:
+def subproblem(program: Program, point: Point) -> Program:
     """Equations A.6 to A.8: the rows' tangents at the point, and the Lagrangian's Hessian."""
     if not len(program.curvature):
         return program
@@ -26,7 +25,6 @@ def subproblem(program: Program, point: Point, damping: Floats | float = 0.0) ->
     bending = np.einsum("rijbt,rbt->ijbt", program.curvature, point.multipliers[:m])
     free = program.free[curved]
     hessian = _convex((program.hessian + bending) * free * free[:, None])
-    hessian[range(len(z)), range(len(z))] += damping
     gradient = program.gradient.copy()
     gradient[curved] += times(program.hessian - hessian, z)
     return replace(
@@ -49,57 +47,54 @@ def _convex(hessian: Floats) -> Floats:
     return hessian
 
 
-def optimise(program: Program, tolerance: float, limit: int) -> Outcome:
-    """One quadratic program if the rows are linear, and otherwise a series of them."""
-    count = len(program.barrier)
-    point = first_point(program)
+def optimise(
+    program: Program, tolerance: float, limit: Integers, guess: Floats | None = None
+) -> Outcome:
+    """One quadratic program if the rows are linear, and otherwise a series of them.
+
+    Each starts where the last one ended. A round that does not lower the error damps the next.
+    """
+    count, start = len(limit), first_point(program)
     if not len(program.curvature):
-        return minimise(program, point, np.full(count, tolerance), np.full(count, limit))
+        return minimise(program, start, np.full(count, tolerance), limit)
     members = np.arange(count)
-    result = Outcome(point.take(members), np.full(count, np.inf), np.zeros_like(members))
-    start, point = point, _near_zero(program, point)
-    error, damping = np.ones(count), np.zeros((count, 1))
-    for _ in range(ROUNDS):
+    result = Outcome(start.take(members), np.full(count, np.inf), np.zeros_like(members))
+    # Curvature matters least near zero, but at zero itself a pure square has no tangent.
+    near_zero = 0.99 * np.clip(0.0, program.low, program.high) + 0.01 * start.z
+    point = replace(start, z=near_zero if guess is None else guess)
+    error, damping = np.ones(count), np.full(count, 0.0 if guess is None else 1.0)
+    local, was_stuck = subproblem(program, point), np.zeros(count, dtype=bool)
+    while True:
         wanted = np.maximum(FORCING * np.minimum(error, 1.0), tolerance / 2)
-        local = subproblem(program, point, damping)
-        found = minimise(local, start, wanted, limit - result.iterations[members])
-        point = found.point
-        stuck = np.flatnonzero(~(found.error <= 10 * wanted))
-        hopeless = np.zeros(len(members), dtype=bool)
-        if len(stuck):
-            restored, miss = restore(program.take(stuck), point.take(stuck))
-            point.put(stuck, restored)
-            hopeless[stuck] = ~(miss <= EVIDENT)
-        before, error = error, residuals(subproblem(program, point), point).error[:, 0]
-        damping = np.where((error > 0.9 * before)[:, None], 4 * damping + 1e-2, damping / 4)
-        result.point.put(members, point)
-        result.error[members] = error
-        result.iterations[members] += found.iterations
-        rest = np.flatnonzero(
-            (error > tolerance) & ~hopeless & (result.iterations[members] < limit)
-        )
-        if not len(rest):
-            break
-        members, program, point = members[rest], program.take(rest), point.take(rest)
-        error, damping = error[rest], damping[rest]
-        start = point
-    return result
+        budget = limit[members] - result.iterations[members]
+        found = minimise(_damped(local, point, damping), start, wanted, budget)
+        result.iterations[members] += np.clip(found.iterations, 1, budget)
+        stuck = ~(found.error <= NEAR * wanted)
+        again = np.flatnonzero(stuck)
+        found.point.put(again, point.take(again))
+        point, local = found.point, subproblem(program, found.point)
+        before, error = error, residuals(local, point).error[:, 0]
+        slow = error > 0.9 * before
+        damping = np.where(slow, 4 * damping + np.where(stuck, 1.0, 0.01), damping / 4)
+        better = np.flatnonzero(error < result.error[members])
+        result.point.put(members[better], point.take(better))
+        result.error[members[better]] = error[better]
+        going = (error > np.where(slow, NEAR, 1) * tolerance) & ~(stuck & was_stuck)
+        going &= (result.iterations < limit)[members]
+        if not going.any():
+            return result
+        rest = np.flatnonzero(going)
+        members, error, damping, was_stuck = members[rest], error[rest], damping[rest], stuck[rest]
+        program, local, start = program.take(rest), local.take(rest), point.take(rest)
+        point, again = point.take(rest), np.flatnonzero(was_stuck)
+        start.put(again, first_point(program.take(again)))
 
 
-def _near_zero(program: Program, inside: Point) -> Point:
-    """Where curvature matters least, but off zero itself, at which a pure square has no tangent."""
-    return replace(inside, z=0.99 * np.clip(0.0, program.low, program.high) + 0.01 * inside.z)
-
-
-def restore(program: Program, point: Point) -> tuple[Point, Floats]:
-    """A fresh point whose tangents can be met, and the least miss that was reached."""
-    fresh = first_point(program)
-    point = replace(fresh, z=np.clip(np.nan_to_num(point.z), program.low, program.high))
-    for _ in range(10 if len(program.curvature) else 1):
-        miss, z = least_miss(subproblem(program, point))
-        point = replace(fresh, z=z)
-        if not (miss > EVIDENT).any():
-            break
-    z = 0.99 * point.z + 0.01 * fresh.z
-    room = np.where(program.bounded, [z - program.low, program.high - z], 1.0)
-    return Point(z, fresh.multipliers, room, fresh.pressure * fresh.room / room), miss
+def _damped(local: Program, point: Point, damping: Floats) -> Program:
+    """With a charge for leaving the point, in the variables whose tangents would go stale."""
+    if not damping.any():
+        return local
+    gradient, weight = local.gradient.copy(), damping[:, None]
+    gradient[local.curved] -= weight * point.z[local.curved]
+    identity = np.eye(len(local.curved))[:, :, None, None]
+    return replace(local, gradient=gradient, hessian=local.hessian + weight * identity)

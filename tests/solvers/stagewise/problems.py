@@ -1,4 +1,4 @@
-"""Seeded stage-wise problems, all generated, with every array at its full shape."""
+"""Stage-wise problems. Those with a seed are generated, and have every array at its full shape."""
 
 from dataclasses import replace
 
@@ -152,3 +152,28 @@ def sliced(problem, members=slice(None), first_stage=0):
         return value[members][:, first_stage:] if staged else value[members]
 
     return replace(problem, **{name: cut(name, value) for name, value in vars(problem).items()})
+
+
+def one_stage(gradient, low, high, **others):
+    return Problem(
+        start=np.zeros(0),
+        dynamics=0.0,
+        drift=0.0,
+        gradient=gradient,
+        control_low=low,
+        control_high=high,
+        state_low=0.0,
+        state_high=0.0,
+        **others,
+    )
+
+
+def three_units(losses):
+    """Wood and Wollenberg's case, less its fixed cost of 949."""
+    return one_stage(
+        [7.92, 7.85, 7.97],
+        [150, 100, 50],
+        [600, 400, 200],
+        hessian=2 * np.diag([0.001562, 0.00194, 0.00482]),
+        equalities=Constraints(np.ones((1, 3)), 850.0, -2 * np.diag(losses)),
+    )
