@@ -219,6 +219,13 @@ def test_fixed_sets_are_shares_of_the_forecast_within_what_is_physical():
     assert "load" not in sets_of(forecaster, deviations={"load": 0, "wind": 0.1})
 
 
+@pytest.mark.parametrize("settings", [{}, {"deviations": 0.2}])
+def test_a_forecast_that_is_zero_but_for_rounding_cannot_fall(settings):
+    solar = np.tile(day_of(*[0] * 8, 1e-300, 10, 20, 10), PAST + 3)
+    forecaster = forecaster_of({"a": pv("solar")}, solar=(solar, solar * (1 + 0.2 * noise())))
+    assert np.flatnonzero(sets_of(forecaster, **settings)["pv"].fall).tolist() == [9, 10, 11]
+
+
 def test_a_budget_is_fitted_to_fixed_bounds():
     forecaster = forecaster_of({"a": load("demand")}, demand=about(100, 5 * noise()))
     spent = np.minimum(np.abs(5 * noise(1, (20000, 24))) / 20, 1).sum(axis=1)

@@ -10,9 +10,7 @@ from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.budgets.cars import used_kwh
-from gridwright_solvers.uncertainty.budgets.quantities import parts_of, total
-
-_ROUNDING = 1e-9
+from gridwright_solvers.uncertainty.budgets.quantities import NEGLIGIBLE_SHARE, parts_of, total
 
 
 @dataclass(frozen=True)
@@ -46,10 +44,10 @@ def escapes_of(site: Site, sets: Iterable[BudgetSet], measured: Conditions) -> E
         if each.subject in (Uncertain.PV, Uncertain.WIND):
             # An idle plant's own use is no output. It would put every calm hour outside the set.
             deviation = np.maximum(deviation, -each.nominal.clip(min=0))
-        rounding = _ROUNDING * (1 + np.abs(each.nominal))
+        rounding = NEGLIGIBLE_SHARE * np.abs([each.nominal, each.rise, each.fall]).max()
         outside = (deviation > each.rise + rounding) | (-deviation > each.fall + rounding)
         if (judged := outside | (np.isfinite(deviation) & (each.rise + each.fall > 0))).any():
-            over_budget = np.nansum(each.shares(deviation)) > each.budget_slots + _ROUNDING
+            over_budget = np.nansum(each.shares(deviation)) > each.budget_slots + NEGLIGIBLE_SHARE
             others = by_subject.get(each.subject, Escape(0, 0, over_budget=False))
             by_subject[each.subject] = Escape(
                 others.slots + int(judged.sum()),

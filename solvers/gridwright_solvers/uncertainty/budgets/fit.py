@@ -14,7 +14,12 @@ from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.uncertainty.budgets.cars import car_sets
 from gridwright_solvers.uncertainty.budgets.errors import law_of
-from gridwright_solvers.uncertainty.budgets.quantities import Part, parts_of, total
+from gridwright_solvers.uncertainty.budgets.quantities import (
+    NEGLIGIBLE_SHARE,
+    Part,
+    parts_of,
+    total,
+)
 from gridwright_solvers.uncertainty.budgets.settings import SetSettings
 from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.scenarios.marginals import Marginal
@@ -69,13 +74,12 @@ def _set_of(
 ) -> tuple[BudgetSet, str]:
     centre, note = total([part for part, _ in unknown], forecast), ""
     if (share := settings.deviations.get(subject)) is not None:
-        rise, fall = np.sum(
-            [_fixed(part, forecast, share) * slots for part, slots in unknown], axis=0
-        )
+        widths = [_fixed(part, forecast, share) * slots for part, slots in unknown]
+        rise, fall = _beyond_rounding(np.sum(widths, axis=0), centre)
     else:
         tails = np.array([[1 - settings.coverage], [1 + settings.coverage]]) / 2
         low, high = law().at(tails.repeat(len(centre), axis=1)) - centre
-        rise, fall = _beyond_rounding(high, centre), _beyond_rounding(-low, centre)
+        rise, fall = _beyond_rounding(np.array([high, -low]), centre)
         if law().lacks_history:
             note = "it is taken as certain" + " in some slots" * bool((rise + fall).any())
     uncertain = rise + fall > 0
@@ -96,8 +100,9 @@ def _fixed(part: Part, forecast: Conditions, share: float) -> Floats:
     return np.clip([key.most - value, value - key.least], 0, share * np.abs(value))
 
 
-def _beyond_rounding(width: Floats, centre: Floats) -> Floats:
-    return np.where(width > 1e-9 * np.abs(centre), width, 0.0)
+def _beyond_rounding(widths: Floats, centre: Floats) -> Floats:
+    """A forecast of PV can be 1e-320 at dusk. A solver cannot scale rules by a width like that."""
+    return np.where(widths > NEGLIGIBLE_SHARE * np.abs([centre, *widths]).max(), widths, 0.0)
 
 
 def _budget(

@@ -16,6 +16,8 @@ from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.keys import Dimension, Role, Varies
 from gridwright_solvers.site.site import Site
 
+NEGLIGIBLE_SHARE = 1e-6
+"""Of a subject's largest value, what counts as rounding."""
 _FLOWS: Mapping[Uncertain, tuple[type[Device], Role]] = {
     Uncertain.LOAD: (Load, Role.DEMAND),
     Uncertain.HEAT: (HeatLoad, Role.DEMAND),
