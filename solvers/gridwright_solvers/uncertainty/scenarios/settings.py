@@ -10,7 +10,7 @@ from gridwright_solvers.site.keys import Keys, Whole, fault
 class ScenarioSettings(Keys):
     scenarios: Annotated[Whole, Field(ge=1)] = 10
     """How many scenarios are kept. One is the point forecast."""
-    draws: Annotated[Whole, Field(ge=2, le=5000)] = 500
+    draws: Annotated[Whole, Field(ge=2, le=5000)] = 400
     """How many are drawn, before they are reduced to that number."""
     sampling: Literal["copula", "lattice"] = "copula"
     """Correlated errors about the forecast, or the paper's independent draws of wind and sun."""
