@@ -78,7 +78,7 @@ class RuleModel(SiteModel):
         tie_price = TIE_SHARE * usual_price(self._site, self._conditions)
         return Goals(
             worst=program.counterpart.worst_case(cost + total(self.market.adverse_extra)),
-            expected=program.at_nominal_squares(cost) + total(self.market.expected_extra),
+            expected=program.expected(cost) + total(self.market.expected_extra),
             tie=tie_price * total(program.avoided_kwh),
         )
 
@@ -146,6 +146,15 @@ class RuleModel(SiteModel):
             with program.at_forecast():
                 program.at_most(margin_kw, most_kw * cover.share)
         return -margin_kw
+
+    def _pay_for_peaks(self) -> None:
+        program, first = self.program, len(self.program.costs)
+        super()._pay_for_peaks()
+        last = len(program.costs)
+        with program.at_forecast():
+            super()._pay_for_peaks()
+        for worst in reversed(program.costs[first:last]):
+            program.nominal_twins[worst.index] = program.costs.pop().index
 
     def _keep_turndown(self) -> None:
         with self.program.at_forecast():

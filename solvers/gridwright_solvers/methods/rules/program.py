@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -27,10 +26,11 @@ class UncertainProgram(Program):
         """The extra use of the device that is being written."""
         self.ranges: dict[int, tuple[float, float]] = {}
         """For `highest`, where a variable's own bounds do not say how far it goes."""
+        self.nominal_twins: dict[int, int] = {}
+        """For a variable that is paid for at its greatest, the same at the forecast."""
         self._kept_slots = conditions.day_parts[0].stop
         self._everywhere = True
         self._aims: set[int] = set()
-        self._nominal_squares: dict[int, int] = {}
 
     @contextmanager
     def at_forecast(self) -> Iterator[None]:
@@ -59,7 +59,7 @@ class UncertainProgram(Program):
         for slot, each in enumerate(zip(flow_kw, units, strict=True)):
             squared[slot] = self.counterpart.square(*each, (low_kw, high_kw))
             nominal = self.counterpart.square(*each, (low_kw, high_kw), everywhere=False)
-            self._nominal_squares[squared[slot].index] = nominal.index
+            self.nominal_twins[squared[slot].index] = nominal.index
         return squared
 
     def loss_square(self, flow_kw: Vector) -> Vector:
@@ -94,9 +94,9 @@ class UncertainProgram(Program):
         assert self.solution is not None
         return self.solution.nominal(vector.ravel()).reshape(vector.shape)
 
-    def at_nominal_squares(self, cost: Any) -> Affine:
-        """A cost that pays for squares as they are at the forecast, and not at their greatest."""
-        swapped = {self._nominal_squares.get(i, i): weight for i, weight in cost.weights.items()}
+    def expected(self, cost: Affine) -> Affine:
+        """A cost that pays for squares and peaks as they are at the forecast."""
+        swapped = {self.nominal_twins.get(i, i): weight for i, weight in cost.weights.items()}
         return Affine(swapped, cost.constant)
 
     def _highest(self, entry: Affine) -> float:

@@ -40,6 +40,11 @@ class Seen:
     def deviation(self, subject: str, slot: int) -> float:
         return self._deviations.get((subject, slot), 0.0)
 
+    def extra_supply_kw(self, slot: int) -> float:
+        """By how much net demand for power falls short of its forecast."""
+        output_kw = sum(self.deviation(each, slot) for each in RENEWABLES)
+        return output_kw - self.deviation(Uncertain.LOAD, slot)
+
     def extra_use_kwh(self, name: str, slot: int) -> float:
         """What a car turns out, in this slot, to have used beyond what was declared."""
         trips = self._returns.get((name, slot), ())
