@@ -1,0 +1,207 @@
+"""The same adaptive community, built and solved by Gridwright and by RSOME. Needs `.[bench]`.
+
+python benchmarks/rules.py [--without-rsome]
+
+The profiles are generated. Both sides solve with HiGHS, in a process of their own.
+"""
+
+import datetime as dt
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from gridwright_solvers import Site
+from gridwright_solvers.devices.store import Store
+from gridwright_solvers.methods.rules import plan_with_rules
+from gridwright_solvers.replay.audit import audit_plan
+from gridwright_solvers.site.budgets import BudgetSet, Uncertain
+from gridwright_solvers.site.plan import Briefing
+
+DAY = dt.date(2021, 9, 8)
+REPEATS = 5
+TRIPS = (
+    ("07:00", "16:00", 9),
+    ("08:00", "18:30", 14),
+    ("08:30", "12:30", 4),
+    ("13:00", "22:00", 11),
+    ("17:00", "20:00", 5),
+)
+SCENARIO_B = {
+    Uncertain.LOAD: ("demand", 0.2),
+    Uncertain.PV: ("solar", 0.25),
+    Uncertain.DAY_AHEAD_PRICE: ("day_ahead", 0.1),
+    Uncertain.REAL_TIME_PRICE: ("intraday", 0.2),
+}
+CAR_SHARE = 0.1
+LINE_KW = 30
+
+
+def community(days: int) -> Site:
+    """Ten homes with PV, and the lossless battery and five cars of the paper's Table I."""
+    car = {"type": "ev", "capacity_kwh": 54, "charge_kw": 7.6, "discharge_kw": 7.6}
+    cars = {
+        f"car{number}": car | {"trips": [{"leave": leave, "back": back, "energy_kwh": kwh}]}
+        for number, (leave, back, kwh) in enumerate(TRIPS, 1)
+    }
+    battery = {"type": "battery", "capacity_kwh": 10, "charge_kw": 20, "discharge_kw": 20}
+    return Site.model_validate(
+        {
+            "name": "community",
+            "timezone": "UTC",
+            "step_minutes": 15,
+            "lookahead_hours": 24 * (days - 1),
+            "traces": {trace: {} for trace, _ in SCENARIO_B.values()},
+            "grid": {
+                "import_limit_kw": LINE_KW,
+                "export_limit_kw": LINE_KW,
+                "day_ahead_price": "day_ahead",
+                "real_time_price": "intraday",
+            },
+            "devices": {
+                "homes": {"type": "load", "power_kw": "demand"},
+                "roofs": {"type": "pv", "power_kw": "solar"},
+                "battery": battery,
+                **cars,
+            },
+        }
+    )
+
+
+def briefing_of(site: Site) -> Briefing:
+    """One budget of a quarter of the slots, and of one trip a day, over the whole horizon."""
+    slots, random = site.horizon(DAY), np.random.default_rng(0)
+    hour = np.arange(len(slots)) * slots.hours % 24
+
+    def bump(at: float, width: float) -> np.ndarray:
+        return np.exp(-(((hour - at) / width) ** 2))
+
+    def noise(share: float) -> np.ndarray:
+        return 1 + share * random.uniform(-1, 1, len(slots))
+
+    price = (0.11 + 0.05 * bump(8, 2) + 0.07 * bump(19, 2) - 0.02 * bump(13, 3)) * noise(0.03)
+    traces = {
+        "demand": (2.5 + 2 * bump(7.5, 1.5) + 4 * bump(19, 2.5)) * noise(0.15),
+        "solar": 20 * np.sin(np.pi * (hour - 6) / 14).clip(min=0).round(9) * noise(0.1),
+        "day_ahead": price,
+        "intraday": price * noise(0.05),
+    }
+    conditions = site.conditions(slots, traces)
+    figures = [
+        (each, traces[t], share, len(slots) / 4, None) for each, (t, share) in SCENARIO_B.items()
+    ]
+    for name, store in site.devices_of(Store).items():
+        if (used_kwh := store.service(conditions).duty.used_kwh).any():
+            figures.append((Uncertain.EV_USE, used_kwh, CAR_SHARE, len(conditions.day_parts), name))
+    sets = tuple(
+        BudgetSet(subject, nominal, share * nominal, share * nominal, budget, car, daily=False)
+        for subject, nominal, share, budget, car in figures
+    )
+    return Briefing(conditions, sets=sets)
+
+
+def by_gridwright(site: Site, briefing: Briefing, second_solve: bool = False) -> float:
+    found = plan_with_rules(site, briefing, site.initial_state(DAY), second_solve=second_solve)
+    return found.worst_cost
+
+
+def by_rsome(site: Site, briefing: Briefing) -> float:
+    """The paper's equations 1 to 13, with one rule for each store and no deviation that is zero."""
+    import rsome
+    from rsome import ro
+
+    model, conditions = ro.Model(), briefing.conditions
+    count, hours = len(conditions.slots), conditions.slots.hours
+    sets = {each.name: each for each in briefing.sets}
+    intraday = sets.pop(Uncertain.REAL_TIME_PRICE)
+    duties = {n: store.service(conditions).duty for n, store in site.devices_of(Store).items()}
+
+    # RSOME needs all its random variables before any expression in them.
+    shares = {name: model.rvar(np.count_nonzero(each.rise)) for name, each in sets.items()}
+    values, supports, seen = {}, {}, []
+    for name, each in sets.items():
+        slots, share = np.flatnonzero(each.rise), shares[name]
+        values[name] = each.nominal + np.diag(each.rise)[:, slots] @ share
+        supports[name] = [share <= 1, share >= -1, rsome.norm(share, 1) <= each.budget_slots]
+        for index, slot in enumerate(slots.tolist()):
+            known = slot + (each.subject is not Uncertain.PV)
+            while each.device and known < count and duties[each.device].plugged[known] < 1:
+                known += 1
+            if known < count and each.subject is not Uncertain.DAY_AHEAD_PRICE:
+                seen.append((known, share[index]))
+
+    pv_kw, buy_kw, sell_kw, *charges_kw = rules = [model.ldr(count) for _ in range(3 + len(duties))]
+    for rule in rules:
+        for slot, share in seen:
+            rule[slot].adapt(share)
+    position_kw = model.dvar(count)
+    grid_kw = position_kw + buy_kw - sell_kw
+    limits = [buy_kw >= 0, sell_kw >= 0, grid_kw <= LINE_KW, grid_kw >= -LINE_KW]
+    limits += [
+        pv_kw >= 0,
+        pv_kw <= values["pv"],
+        pv_kw + grid_kw - sum(charges_kw) >= values["load"],
+    ]
+    for charge_kw, (name, duty) in zip(charges_kw, duties.items(), strict=True):
+        rating, used_kwh = site.devices[name].rating, values.get(f"ev_use:{name}", np.zeros(count))
+        energy_kwh = np.tri(count) @ (hours * charge_kw - used_kwh)
+        limits += [energy_kwh >= 0, energy_kwh + used_kwh <= rating.capacity_kwh]
+        limits += [charge_kw <= rating.charge_kw * duty.plugged]
+        limits += [charge_kw >= -rating.discharge_kw * duty.plugged]
+
+    day_ahead = sets[Uncertain.DAY_AHEAD_PRICE]
+    dearest = np.maximum(intraday.nominal + intraday.rise, day_ahead.nominal)
+    cheapest = np.minimum(intraday.nominal - intraday.fall, day_ahead.nominal)
+    cost = values[day_ahead.name] @ position_kw + dearest @ buy_kw - cheapest @ sell_kw
+    price_support = supports.pop(day_ahead.name)
+    support = [limit for each in supports.values() for limit in each]
+    model.minmax(hours * cost, support + price_support)
+    model.st([limit.forall(support) for limit in limits])
+    model.solve(display=False)
+    return model.get()
+
+
+def _measured(solve: Callable[..., float], days: int, *options: bool) -> tuple[float, float, float]:
+    site = community(days)
+    briefing, began = briefing_of(site), time.process_time()
+    worst = solve(site, briefing, *options)
+    seconds = time.process_time() - began
+    return worst, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def apart(*job: object) -> tuple[float, float, float]:
+    """The optimum, the CPU seconds and the peak MB of a fresh process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, *job).result()
+
+
+def main(with_rsome: bool) -> None:
+    jobs = {
+        f"Gridwright, {96 * days} slots{', both solves' * second}": (by_gridwright, days, second)
+        for second in (False, True)
+        for days in (1, 2)
+    }
+    rounds = [[apart(*job) for job in jobs.values()] for _ in range(REPEATS)]
+    results = dict(zip(jobs, np.median(rounds, axis=0).tolist(), strict=True))
+    if with_rsome:
+        results["RSOME, 96 slots"] = apart(by_rsome, 1)
+    print("| Run | Worst cost | CPU seconds | Peak MB |\n|---|---|---|---|")
+    for name, (worst, seconds, megabytes) in results.items():
+        print(f"| {name} | {worst:.6f} | {seconds:.2f} | {megabytes:,.0f} |")
+    seconds = [each[1] for each in results.values()]
+    print(f"\n192 against 96 slots: {seconds[1] / seconds[0]:.1f} times,", end=" ")
+    print(f"and {seconds[3] / seconds[2]:.1f} with both solves")
+    if with_rsome:
+        print(f"RSOME against Gridwright: {seconds[4] / seconds[0]:.0f} times")
+    for site in map(community, (1, 2)):
+        plan = plan_with_rules(site, briefing := briefing_of(site), site.initial_state(DAY)).plan
+        if findings := audit_plan(site, plan, briefing):
+            sys.exit("\n".join(findings))
+
+
+if __name__ == "__main__":
+    main("--without-rsome" not in sys.argv)
