@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright_solvers.arrays import Floats
+from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.stagewise.newton import Newton
 from gridwright_solvers.stagewise.program import Batch, Point, Program, inner, largest
 from gridwright_solvers.stagewise.solution import Integers
@@ -19,6 +19,7 @@ PINNED = 1e-5
 LEAST_SIZE, LEAST_TURNOVER = 1e-3, 0.1
 """Errors are relative to the size of the answer and of its cost, plus these."""
 DIVERGED = 1e9
+"""A member with a scaled variable this large is given up."""
 SIDES = np.array([1.0, -1.0])[:, None, None, None]
 
 
@@ -43,6 +44,8 @@ class Residuals(Batch):
     turnover: Floats
     """(B, 1): the size of the cost's terms, against which the gap is measured."""
     error: Floats
+    off_centre: Floats
+    """(B, 1): 1e-4 when the worst complementarity is a tenth away from the barrier."""
 
 
 def residuals(program: Program, point: Point) -> Residuals:
@@ -52,23 +55,25 @@ def residuals(program: Program, point: Point) -> Residuals:
     products = point.room * point.pressure
     target, off_centre = np.zeros_like(program.barrier), np.zeros_like(program.barrier)
     if program.barrier.any():
-        soft = program.bounded * (point.room > PINNED)
-        target = program.barrier * soft
+        target = program.barrier * point.soft
         products = np.abs(products - target)
-        off_centre = (largest(products * soft) / program.barrier / 10) ** 2
+        off_centre = (largest(products * point.soft) / program.barrier / 10) ** 2
     gap = inner(products, program.bounded)
     sizes = np.abs(point.z)
     size = largest(sizes)
+    size = LEAST_SIZE + np.where(size < DIVERGED, np.minimum(size, 1.0), np.nan)
     unbalanced = np.abs(dual - point.pressure[0] + point.pressure[1])
     np.abs(slope, out=slope)
     turnover = LEAST_TURNOVER + inner(slope, sizes)
     errors = [
-        largest(np.abs(primal)) / (LEAST_SIZE + np.where(size < DIVERGED, size, np.nan)),
+        largest(np.abs(primal)) / size,
         largest(unbalanced / (slope + (1 + 1e-3 * largest(np.abs(point.multipliers))))),
         gap / turnover,
-        off_centre,
+        # Behind a large multiplier, even a small miss is worth something.
+        np.abs(inner(point.multipliers, primal)) / turnover,
     ]
-    return Residuals(primal, dual, target, gap / program.pairs, turnover, np.max(errors, axis=0))
+    error = np.max(errors, axis=0)
+    return Residuals(primal, dual, target, gap / program.pairs, turnover, error, off_centre)
 
 
 def first_point(program: Program) -> Point:
@@ -79,18 +84,27 @@ def first_point(program: Program) -> Point:
     slope = program.slope(z) * program.free
     level = 2 * np.maximum(inner(np.abs(slope), np.ones_like(z)) / program.pairs, 1.0)
     taken_up = np.maximum(slope * SIDES, 0.0) / np.maximum(room, 1.0)
-    pressure = np.maximum(level, program.barrier) / room + taken_up
-    return Point(z, np.zeros_like(program.offset), room, pressure * program.bounded)
+    pressure = program.bounded * (np.maximum(level, program.barrier) / room + taken_up)
+    return Point(z, np.zeros_like(program.offset), room, pressure, program.bounded.copy())
 
 
-def minimise(program: Program, point: Point, tolerance: Floats, limit: Integers) -> Outcome:
-    """Step each member until its error is within its tolerance, it stalls or it hits its limit."""
+def minimise(
+    program: Program, point: Point, tolerance: Floats, limit: Integers, final: Flags
+) -> Outcome:
+    """Step each member until its error is within its tolerance, it stalls or it hits its limit.
+
+    Only a `final` program is worth centring on the barrier.
+    """
     members = np.arange(len(tolerance))
     best = Outcome(point.take(members), np.full(len(members), np.inf), np.zeros_like(members))
     mark, deadline = best.error.copy(), np.full(len(members), PATIENCE)
     for iteration in range(limit.max() + 1):
         left = residuals(program, point)
-        error = left.error[:, 0]
+        centred = final[members, None] & (program.barrier > 0)
+        error = np.maximum(left.error, left.off_centre * centred)[:, 0]
+        # Pressing on far below the tolerance would only spoil the conditioning.
+        least = 0.1 * tolerance[members, None] * left.turnover / program.pairs
+        least = np.minimum(least, np.where(centred, 0.1 * program.barrier, np.inf))
         best.iterations[members] = iteration
         progress = error < 0.9 * mark[members]
         patience = np.where(error < NEAR * tolerance[members], 3, PATIENCE)
@@ -107,12 +121,12 @@ def minimise(program: Program, point: Point, tolerance: Floats, limit: Integers)
         if not going.all():
             rest = np.flatnonzero(going)
             members, program = members[rest], program.take(rest)
-            point, left = point.take(rest), left.take(rest)
-        point = _step(program, point, left, tolerance[members, None])
+            point, left, least = point.take(rest), left.take(rest), least[rest]
+        point = _step(program, point, left, least)
     return best
 
 
-def _step(program: Program, point: Point, left: Residuals, tolerance: Floats) -> Point:
+def _step(program: Program, point: Point, left: Residuals, least: Floats) -> Point:
     """Steps 2 to 4. Changes of room and pressure are held as shares of their present values."""
     newton = Newton(program, point)
     room, pressure = point.room, point.pressure
@@ -130,7 +144,7 @@ def _step(program: Program, point: Point, left: Residuals, tolerance: Floats) ->
         pressing -= widening
         return dz, multipliers, widening, pressing
 
-    _, _, widening, pressing = direction(left.target)
+    _, _, widening, pressing = direction(np.maximum(left.target, least))
     primal, dual = _lengths(program, widening, pressing, 1.0)
     reached = products * (1 + primal * widening) * (1 + dual * pressing)
     excess = inner(np.abs(reached - left.target), program.bounded) / program.pairs
@@ -138,18 +152,16 @@ def _step(program: Program, point: Point, left: Residuals, tolerance: Floats) ->
     # The second-order term assumes a full predictor step, and can cycle after a short one.
     shorter = np.minimum(primal, dual)
     second_order = products * widening * pressing * np.where(shorter < 0.2, shorter, 1.0)
-    # Pressing on far below the tolerance would only spoil the conditioning.
-    least = np.where(left.target > 0, 0.0, 0.1 * tolerance * left.turnover / program.pairs)
-    aim = left.target + np.maximum(centring * left.excess, least) - second_order
+    aim = np.maximum(left.target + centring * left.excess, least) - second_order
     np.maximum(aim, left.target / 2, out=aim, where=left.target > 0)
     dz, multipliers, widening, pressing = direction(aim)
     primal, dual = _lengths(program, widening, pressing, 0.995)
-    return Point(
-        point.z + primal * dz,
-        point.multipliers + dual * multipliers,
-        room * (1 + primal * widening),
-        pressure * (1 + dual * pressing),
-    )
+    z, multipliers = point.z + primal * dz, point.multipliers + dual * multipliers
+    room, soft = room * (1 + primal * widening), point.soft
+    if program.barrier.any():
+        # Near the end a pinned bound stays pinned, or neighbours could take turns for ever.
+        soft = np.where(left.excess > 10 * program.barrier, program.bounded, soft) * (room > PINNED)
+    return Point(z, multipliers, room, pressure * (1 + dual * pressing), soft)
 
 
 def _lengths(

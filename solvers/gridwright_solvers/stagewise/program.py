@@ -65,6 +65,8 @@ class Point(Batch):
     """(2, n, B, T+1): the distance to the low and to the high bound; 1 where there is none."""
     pressure: Floats
     """(2, n, B, T+1): the multipliers of those bounds; 0 where there is none."""
+    soft: Floats
+    """(2, n, B, T+1): 1 for the bounds that the barrier keeps at a distance."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ from gridwright_solvers.stagewise.solution import Integers
 
 NARROW = 1e-13
 """Scaled bounds this close, in either order, differ by rounding and fix their variable."""
+FAR = 100.0
+"""About how far from its only bound a barrier can push a scaled variable."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,14 @@ def scaled_program(arrays: Arrays, barrier: float) -> tuple[Program, Units]:
     weights[raw.curved] += np.einsum("iibt->ibt", hessian)
     cost = _typical(weights * raw.free)
     low, high = raw.low / size, raw.high / size
+    # A barrier would push a free-of-charge variable away from its only bound for ever.
+    tether = barrier / FAR * ((low > -FAR) * 1.0 - (high < FAR))
+    tether[arrays["gradient"].shape[-1] :] = 0.0
     program = replace(
         raw,
         jacobian=jacobian / rows[:, None],
         offset=raw.offset / rows,
-        gradient=gradient / cost,
+        gradient=(gradient + tether) / cost,
         low=low,
         high=np.where(np.abs(high - low) < NARROW, low, high),
         hessian=hessian / cost,

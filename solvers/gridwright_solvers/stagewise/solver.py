@@ -61,7 +61,7 @@ def _solve_part(arrays: Arrays, tolerance: float, barrier: float, limit: int) ->
     n, equal = arrays["gradient"].shape[-1], arrays["equalities.bound"].shape[-1]
     crossed = (program.low > program.high).any(axis=(0, 2))
     program = replace(program, high=np.maximum(program.low, program.high))
-    (point, error, iterations), codes = _attempt(program, tolerance, limit)
+    (point, _, iterations), codes = _attempt(program, tolerance, limit)
 
     z = _batch_first(np.clip(point.z, program.low, program.high) * units.z)
     z[:, 0, :nx] = arrays["start"]
@@ -75,8 +75,6 @@ def _solve_part(arrays: Arrays, tolerance: float, barrier: float, limit: int) ->
         least_cost=LEAST_TURNOVER * units.cost[:, 0],
     )
     cost, checked = verify(arrays, found, barrier)
-    solved = (np.maximum(error, checked) <= _accepted(tolerance)) & ~crossed
-    codes[solved], codes[crossed] = Status.SOLVED, Status.INFEASIBLE
 
     newton = Newton(subproblem(program, point), point)
     root = newton.riccati.root / units.z[:nx]
@@ -91,8 +89,12 @@ def _solve_part(arrays: Arrays, tolerance: float, barrier: float, limit: int) ->
         "bound_gains": _batch_first(gains[:, nx : nx + equal] / units.rows[:equal])[:, :-1],
         "prices": -found.multipliers[..., :equal],
     }
+    solved = (checked <= _accepted(tolerance)) & ~crossed
+    for answer in answers.values():
+        solved &= np.isfinite(answer).all(axis=tuple(range(1, answer.ndim)))
     for answer in answers.values():
         answer[~solved] = np.nan
+    codes[solved], codes[crossed] = Status.SOLVED, Status.INFEASIBLE
     status = np.array([Status(code) for code in codes], dtype=object)
     return Solution(status=status, iterations=iterations, **answers)
 
@@ -117,8 +119,8 @@ def _attempt(program: Program, tolerance: float, limit: int) -> tuple[Outcome, I
     if len(failed) and len(program.curvature):
         # Tangents may contradict each other where the rows do not, but not at a feasible point.
         second = optimise(program.take(failed), tolerance, limit - outcome.iterations[failed], z)
-        outcome.point.put(failed, second.point)
-        outcome.error[failed] = second.error
+        better = np.flatnonzero(second.error < outcome.error[failed])
+        outcome.point.put(failed[better], second.point.take(better))
         outcome.iterations[failed] += second.iterations
     codes[(codes == Status.NUMERICAL) & (outcome.iterations >= limit)] = Status.ITERATION_LIMIT
     return outcome, codes

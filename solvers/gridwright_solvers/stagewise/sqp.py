@@ -41,6 +41,7 @@ def _convex(hessian: Floats) -> Floats:
     """Without its negative eigenvalues, which arise where it pays to bend a row, as to waste."""
     diagonal = np.einsum("iibt->ibt", hessian)
     doubtful = (2 * diagonal < np.abs(hessian).sum(axis=1)).any(axis=0)
+    doubtful &= np.isfinite(hessian).all(axis=(0, 1))
     values, vectors = np.linalg.eigh(np.moveaxis(hessian[:, :, doubtful], -1, 0))
     clipped = (vectors * np.maximum(values, 0.0)[:, None]) @ vectors.swapaxes(1, 2)
     hessian[:, :, doubtful] = np.moveaxis(clipped, 0, -1)
@@ -56,7 +57,7 @@ def optimise(
     """
     count, start = len(limit), first_point(program)
     if not len(program.curvature):
-        return minimise(program, start, np.full(count, tolerance), limit)
+        return minimise(program, start, np.full(count, tolerance), limit, np.full(count, True))
     members = np.arange(count)
     result = Outcome(start.take(members), np.full(count, np.inf), np.zeros_like(members))
     # Curvature matters least near zero, but at zero itself a pure square has no tangent.
@@ -66,20 +67,23 @@ def optimise(
     local, was_stuck = subproblem(program, point), np.zeros(count, dtype=bool)
     while True:
         wanted = np.maximum(FORCING * np.minimum(error, 1.0), tolerance / 2)
-        budget = limit[members] - result.iterations[members]
-        found = minimise(_damped(local, point, damping), start, wanted, budget)
+        budget, final = (limit - result.iterations)[members], wanted < tolerance
+        found = minimise(_damped(local, point, damping), start, wanted, budget, final)
         result.iterations[members] += np.clip(found.iterations, 1, budget)
         stuck = ~(found.error <= NEAR * wanted)
         again = np.flatnonzero(stuck)
         found.point.put(again, point.take(again))
         point, local = found.point, subproblem(program, found.point)
-        before, error = error, residuals(local, point).error[:, 0]
-        slow = error > 0.9 * before
+        left = residuals(local, point)
+        before, error = error, left.error[:, 0]
+        slow = error > np.maximum(0.9 * before, tolerance)
         damping = np.where(slow, 4 * damping + np.where(stuck, 1.0, 0.01), damping / 4)
-        better = np.flatnonzero(error < result.error[members])
+        whole = np.maximum(error, left.off_centre[:, 0])
+        better = np.flatnonzero(whole < result.error[members])
         result.point.put(members[better], point.take(better))
-        result.error[members[better]] = error[better]
-        going = (error > np.where(slow, NEAR, 1) * tolerance) & ~(stuck & was_stuck)
+        result.error[members[better]] = whole[better]
+        going = np.where(final, error, whole) > np.where(slow, NEAR, 1) * tolerance
+        going &= ~(stuck & was_stuck)
         going &= (result.iterations < limit)[members]
         if not going.any():
             return result

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.stagewise.problem import KINDS, Arrays, compact
+from gridwright_solvers.stagewise.scaling import FAR
 
 ROUNDING = 1e-12
 """The share of a sum's terms that is put down to rounding."""
@@ -62,14 +63,15 @@ def verify(arrays: Arrays, found: Candidate, barrier: float) -> tuple[Floats, Fl
 
     on_states = np.concatenate([force[:, 1:, :nx], final_slope], axis=1) - ahead
     state_terms = np.concatenate([terms[:, 1:, :nx], np.abs(final_slope)], axis=1) + np.abs(ahead)
-    for name, values, left, noise, size in (
-        ("state", found.states[:, 1:], on_states, state_terms, sizes[..., :nx]),
-        ("control", found.controls, force[..., nx:], terms[..., nx:], sizes[..., nx:]),
+    for name, part, values, left, summed in (
+        ("state", slice(nx), found.states[:, 1:], on_states, state_terms),
+        ("control", slice(nx, None), found.controls, force[..., nx:], terms[..., nx:]),
     ):
+        size, excused = sizes[..., part], ROUNDING * summed + barrier / FAR / found.sizes[..., part]
         above, below = values - arrays[f"{name}_low"], arrays[f"{name}_high"] - values
         misses.append(-np.minimum(above, below) / size)
         room = np.clip(np.where(left > 0, above, below), 0.0, size)
-        gaps.append(np.maximum(np.abs(left) - ROUNDING * noise, 0.0) * room)
+        gaps.append(np.maximum(np.abs(left) - excused, 0.0) * room)
     gap = np.sum([_total(np.maximum(each - barrier, 0.0)) for each in gaps], axis=0)
     worst = [miss.max(axis=(1, 2), initial=0.0) for miss in misses]
     return cost / 2, np.max([*worst, gap / turnover], axis=0)

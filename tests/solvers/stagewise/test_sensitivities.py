@@ -35,6 +35,15 @@ def differences(problem, barrier):
 @pytest.mark.parametrize("seed", range(4))
 def test_each_stage_matches_finite_differences_of_the_rest(seed, cost, curved, barrier):
     problem = random_problem(seed, cost, curved=curved, members=1, stages=3)
+    if barrier:
+        # The tether of a variable with one bound follows the scaling, which differs for the rest.
+        for limits in (
+            problem.control_low,
+            problem.control_high,
+            problem.state_low,
+            problem.state_high,
+        ):
+            np.clip(limits, -20, 20, out=limits)
     # Without bounds on x_2, the problem that starts from it is all that its costate sees.
     problem.state_low[:, 1], problem.state_high[:, 1] = -np.inf, np.inf
     if curved:
@@ -82,7 +91,7 @@ def test_smoothed_gains_of_a_badly_scaled_dispatch_match_finite_differences():
 
 
 def test_a_barrier_stops_on_the_central_path():
-    """With x_1 = u >= 0 at a price of 4, the least of 4 u - 0.5 log(u) is at 1/8."""
+    """With x_1 = u between 0 and 1, the least of 4 u - 1.5 log(u (1 - u)) is at 1/4."""
     problem = Problem(
         start=[0.0],
         dynamics=[[1.0, 1.0]],
@@ -91,13 +100,13 @@ def test_a_barrier_stops_on_the_central_path():
         control_low=-np.inf,
         control_high=np.inf,
         state_low=0.0,
-        state_high=np.inf,
+        state_high=1.0,
     )
-    solution = solve(problem, barrier=0.5)
-    assert solution.controls[0, 0, 0] == pytest.approx(1 / 8)
-    assert solution.cost[0] == pytest.approx(0.5)
+    solution = solve(problem, barrier=1.5)
+    assert solution.controls[0, 0, 0] == pytest.approx(1 / 4)
+    assert solution.cost[0] == pytest.approx(1)
     assert solution.costates[0, :, 0] == pytest.approx([-4, -4])
-    assert solution.curvatures[0, 1, 0, 0] == pytest.approx(0.5 * 8**2)
+    assert solution.curvatures[0, 1, 0, 0] == pytest.approx(1.5 * (16 + 16 / 9))
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-9])
@@ -108,3 +117,19 @@ def test_a_barrier_copes_with_limits_that_leave_no_interior(tolerance):
         limits = 2 * problem.gradient[0].size + problem.inequalities.bound[0].size
         assert (exact.cost - 1e-3 < smooth.cost).all()
         assert (smooth.cost < exact.cost + 0.01 * limits).all()
+
+
+@pytest.mark.parametrize(("barrier", "tolerance"), [(1e-3, 1e-4), (1e-5, 1e-9), (1.0, 1e-6)])
+def test_a_barrier_copes_with_losses_and_a_control_that_is_free_and_endless(barrier, tolerance):
+    for seed in range(4):
+        problem = storage_problem(seed, losses=True)
+        # Shedding and spilling the same power costs nothing in the first stage.
+        problem.gradient[:, 0, 4:6] = 0
+        smooth = solve(problem, barrier=barrier, tolerance=tolerance)
+        assert smooth.solved.all()
+        assert smooth.iterations.max() < 60
+        excess = smooth.cost - solve(problem).cost
+        assert (excess > 0).all()
+        assert (
+            excess < 2 * barrier * problem.gradient[0].size + tolerance * abs(smooth.cost)
+        ).all()
