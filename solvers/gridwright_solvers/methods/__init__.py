@@ -8,12 +8,23 @@ from gridwright_solvers.methods.lyapunov import LYAPUNOV
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.robust import ROBUST
 from gridwright_solvers.methods.rules import ADAPTIVE, STATIC
+from gridwright_solvers.methods.stochastic import STOCHASTIC
 from gridwright_solvers.methods.unscheduled import GREEDY, PASSIVE
 from gridwright_solvers.site.keys import nearest
 
 METHODS: dict[str, Method[Any]] = {
     method.name: method
-    for method in (PASSIVE, GREEDY, FORECAST, ROBUST, LYAPUNOV, STATIC, ADAPTIVE, HINDSIGHT)
+    for method in (
+        PASSIVE,
+        GREEDY,
+        FORECAST,
+        ROBUST,
+        LYAPUNOV,
+        STOCHASTIC,
+        STATIC,
+        ADAPTIVE,
+        HINDSIGHT,
+    )
 }
 
 

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import Generic, TypeVar
 
 from pydantic import ValidationError
+from pyomo.common.gc_manager import PauseGC
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.replay.follower import PlanFollower
@@ -62,4 +63,6 @@ class Method(Generic[Settings]):
             raise InputError("\n".join(map(str, faults))) from None
 
     def plan(self, site: Site, briefing: Briefing, start: State) -> Plan:
-        return self.planner(site, briefing, start, self.settings(site))
+        # A model is many small objects that all stay alive, so collecting would double its time.
+        with PauseGC():
+            return self.planner(site, briefing, start, self.settings(site))

@@ -22,7 +22,7 @@ class Priorities:
     ) -> None:
         self._program, self._goal = program, goal
         self._solver = Solver(program.model, time_limit_seconds)
-        # What may be missed in a scenario or the lookahead is no reason to miss it in the day itself.
+        # A miss in a scenario or in the lookahead is no reason for one in the day itself.
         stages: dict[tuple[int, ...], list[Any]] = {}
         for miss in program.misses:
             rank = (*Target, None).index(miss.what)

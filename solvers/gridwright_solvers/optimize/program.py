@@ -148,6 +148,9 @@ class Program:
         values = [pyomo.value(entry) + 0.0 for entry in vector.ravel().tolist()]
         return np.array(values).reshape(vector.shape)
 
+    def solved_commitments(self) -> list[Floats]:
+        return [self.values(units).round() for units in self.commitments]
+
     def _each_slot(self, low: Floats | float, high: Floats | float) -> Iterable[list[float]]:
         bounds = np.empty((len(self.slots), 2))
         bounds[:, 0], bounds[:, 1] = low, high

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import Kind
@@ -18,6 +18,13 @@ _LOSS_PASSES = 4
 _CURVE_SHARES = (0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)
 
 
+class Step(NamedTuple):
+    """A store would move up or down by as much as `by_kw`, at `price` for each kW moved."""
+
+    by_kw: float
+    price: float
+
+
 class Market(NamedTuple):
     """What the grid's energy costs beyond the connection's own figures."""
 
@@ -27,12 +34,15 @@ class Market(NamedTuple):
     """Import above this sets a new peak."""
     dump_kw: float = 0.0
     """So much may be imported only to be dumped."""
+    steps: Mapping[str, Sequence[Step]] = {}
+    """For the stores that trade on the worth of their energy."""
 
 
 def dispatch_by_merit(desk: Desk, market: Market) -> None:
     """Move renewables, running units, boilers and heat pumps to their cheapest levels.
 
-    A store leaves its level only to take what is worth nothing, or to avoid a new peak or shedding.
+    Unless it has `steps`, a store leaves its level only to take what is worth nothing, or to avoid
+    a new peak or shedding.
     """
     devices = desk.present.site.devices
     steered_kw = {
@@ -52,7 +62,9 @@ def _clear_once(desk: Desk, market: Market) -> None:
     marginal = (abs(r.cost_per_kwh) + 2 * r.quadratic_cost * r.high_kw for r in desk.reach.values())
     scale = sum(map(abs, prices)) + grid.surplus_discount + max(marginal, default=0) or 1.0
     offers = [
-        o for o in (*_devices(desk, scale), *_last_resorts(desk, market, scale)) if o.width_kw
+        o
+        for o in (*_devices(desk, market, scale), *_last_resorts(desk, market, scale))
+        if o.width_kw
     ]
     imports, exports = _grid(desk, market, scale, +1), _grid(desk, market, scale, -1)
     # Where the fees sum below zero, importing and exporting at once would seem to pay.
@@ -65,7 +77,7 @@ def _cost(offers: list[Offer], taken_kw: list[float]) -> float:
     return math.fsum(offer.price * kw for offer, kw in zip(offers, taken_kw, strict=True))
 
 
-def _devices(desk: Desk, scale: float) -> Iterator[Offer]:
+def _devices(desk: Desk, market: Market, scale: float) -> Iterator[Offer]:
     for name, device in desk.present.site.devices.items():
         reach, level_kw = desk.reach[name], desk.level_kw[name]
         if reach.low_kw == reach.high_kw:
@@ -73,8 +85,11 @@ def _devices(desk: Desk, scale: float) -> Iterator[Offer]:
         if isinstance(device, Reservoir):
             # Of what is worth nothing, the store that wastes least takes first.
             worth = (2 + 2 * device.rating.round_trip) * _TIE * scale
-            yield desk.offer(name, reach.high_kw - level_kw, _LEAVE_PATH * scale)
-            yield desk.offer(name, reach.low_kw - level_kw, -worth)
+            most = _LEAVE_PATH * scale
+            held = Step(reach.high_kw - level_kw, most), Step(reach.low_kw - level_kw, 0.0)
+            for by_kw, price in market.steps.get(name, held):
+                price = min(max(price, -most), most)
+                yield desk.offer(name, by_kw, price + math.copysign(worth, by_kw))
             continue
         shares = _CURVE_SHARES if reach.quadratic_cost else (0, 1)
         # Of two sources that cost the same, fuel is saved before renewables are curtailed.

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.scenarios.copula import fit_copula
 from gridwright_solvers.uncertainty.scenarios.draws import Draws, note_on
@@ -17,9 +18,12 @@ def correlated_draws(
 ) -> Draws:
     forecast, keys = forecaster.forecast(day), forecaster.site.used_traces
     tracks = tracks_of(forecaster, day, forecast)
+    # Units are committed once for all scenarios, so all must have the same ones to choose from.
+    fleets = {each.available for each in forecaster.site.devices_of(Generator).values()}
     marginals = {
         name: marginal_of(track, forecaster.subjects[name], keys[name])
         for name, track in sorted(tracks.items())
+        if name not in fleets
     }
     note = note_on(name for name, marginal in marginals.items() if marginal.lacks_history)
     if not (varying := {name: each for name, each in marginals.items() if each.varies}):

@@ -1,0 +1,169 @@
+"""What is left to choose in each slot of one scenario, once units and the bid are fixed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.devices.device import IDLE, Setpoint
+from gridwright_solvers.devices.reservoir import Reservoir
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED, Carrier, Row, Schedule
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.site.state import DeviceState, State
+
+_Values = Floats | float
+
+
+class Flow(NamedTuple):
+    """A control of the row `name`: its range, its cost, and what each kW of it brings."""
+
+    name: str
+    low_kw: _Values
+    high_kw: Floats
+    cost_per_kwh: _Values = 0.0
+    quadratic_cost: _Values = 0.0
+    power: _Values = 0.0
+    heat: _Values = 0.0
+    stored: _Values = 0.0
+    """The kWh that a store gains for each kWh."""
+    above_peak: _Values = 0.0
+    """1 for import beyond the peak that is paid already."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """The fields of `Flow`, by scenario, slot and flow."""
+
+    names: NDArray[np.str_]
+    low_kw: Floats
+    high_kw: Floats
+    cost_per_kwh: Floats
+    quadratic_cost: Floats
+    power: Floats
+    heat: Floats
+    stored: Floats
+    above_peak: Floats
+
+    @classmethod
+    def of_each(cls, scenarios: Sequence[Sequence[Flow]]) -> "Flows":
+        first = scenarios[0]
+        table = np.empty(
+            (len(Flow._fields) - 1, len(scenarios), len(first[-1].high_kw), len(first))
+        )
+        for scenario, flows in enumerate(scenarios):
+            for column, flow in enumerate(flows):
+                for field, values in enumerate(flow[1:]):
+                    table[field, scenario, :, column] = values
+        return cls(np.array([flow.name for flow in first]), *table)
+
+    def of(self, name: str) -> Flags:
+        own: Flags = self.names == name
+        return own
+
+    @property
+    def carried(self) -> list[Floats]:
+        """Power, and heat where some flow has any."""
+        return [self.power, self.heat] if self.heat.any() else [self.power]
+
+    def supply_prices(self, peak_price: float) -> dict[Carrier, float]:
+        """The mean price of the dearest supply other than from stores; 0 if there is none."""
+        usual = (self.stored == 0) & ~self.of(UNSERVED)
+
+        def dearest(cost: Floats, brings: Floats) -> float:
+            supplies = usual & (brings > 0)
+            return float((cost * supplies / np.where(supplies, brings, 1)).max(axis=-1).mean())
+
+        cost = self.cost_per_kwh + self.quadratic_cost * self.high_kw
+        power_price = dearest(cost, self.power) + peak_price
+        heat_price = dearest(cost - power_price * self.power.clip(max=0), self.heat)
+        return {Carrier.POWER: power_price, Carrier.HEAT: heat_price}
+
+
+def flows_of(
+    site: Site, course: Conditions, outcome: Schedule, position_kw: Floats, start: State
+) -> list[Flow]:
+    """`outcome` is the scenario's schedule in the two-stage plan."""
+    flows: list[Flow] = []
+    for name, device in site.devices.items():
+        if isinstance(device, Reservoir):
+            flows += _of_store(name, device, course)
+        else:
+            flows.append(_of_plant(site, name, course, outcome.rows[name], start.devices[name]))
+    span_kw = np.full(len(position_kw), 1 + (site.losses.b00_kw if site.losses else 0))
+    for flow in flows:
+        ratio = np.maximum(np.abs(flow.power), np.abs(flow.heat))
+        span_kw = span_kw + 2 * ratio * np.maximum(-flow.low_kw, flow.high_kw)
+    if site.grid is not None:
+        flows += _of_grid(site, course, position_kw, start, span_kw)
+    return [*flows, *_last_resorts(site, flows, course.slots.hours, span_kw)]
+
+
+def _of_store(name: str, store: Reservoir, course: Conditions) -> Iterator[Flow]:
+    rating, plugged = store.rating, store.service(course).duty.plugged
+    power, heat = float(store.carrier is Carrier.POWER), float(store.carrier is Carrier.HEAT)
+    most_kw, stored = rating.charge_kw * plugged, rating.charge_efficiency
+    yield Flow(name, 0.0, most_kw, power=-power, heat=-heat, stored=stored)
+    if rating.discharge_kw:
+        most_kw, stored = rating.discharge_kw * plugged, -1 / rating.discharge_efficiency
+        yield Flow(name, 0.0, most_kw, rating.wear_per_kwh, power=power, heat=heat, stored=stored)
+
+
+def _of_plant(site: Site, name: str, course: Conditions, row: Row, state: DeviceState) -> Flow:
+    """As in the controller, a unit's ramp is counted from its planned output."""
+    device, reaches = site.devices[name], []
+    for slot in range(len(course.slots)):
+        asked = IDLE
+        if row.unit_kw is not None:
+            units_on, unit_kw = round(row.count_on()[slot]), tuple(row.unit_kw[slot].tolist())
+            asked = Setpoint(row.power_kw.item(slot), units_on, unit_kw=unit_kw)
+        each = device.reach(course, slot, state, asked)
+        state = device.advance(course, slot, state, asked)
+        costs, ratios = (
+            (each.cost_per_kwh, each.quadratic_cost),
+            (each.power_ratio, each.heat_ratio),
+        )
+        reaches.append((each.low_kw, each.high_kw, *costs, *ratios))
+    return Flow(name, *np.array(reaches).T)
+
+
+def _of_grid(
+    site: Site, course: Conditions, position_kw: Floats, start: State, span_kw: Floats
+) -> Iterator[Flow]:
+    """A flow for each stretch of the exchange that has one price."""
+    tariff, months = site.connection.tariff(course), course.days.astype("datetime64[M]")
+    paid_kw = np.where(months == months[0], start.peak_kw, 0.0)
+    ends_kw = (
+        -np.minimum(tariff.export_limit_kw, span_kw),
+        np.minimum(tariff.import_limit_kw, span_kw),
+    )
+    kinks_kw = [0 * position_kw, position_kw, *[paid_kw] * bool(tariff.demand_charge_per_kw)]
+    edges_kw = np.sort([*ends_kw, *np.clip(kinks_kw, *ends_kw)], axis=0)
+    middle_kw, width_kw = (edges_kw[1:] + edges_kw[:-1]) / 2, np.diff(edges_kw, axis=0)
+    imports = middle_kw >= 0
+    price = tariff.real_time_price + np.where(imports, tariff.import_fee, -tariff.export_fee)
+    price += np.where(middle_kw >= position_kw, tariff.shortfall_premium, -tariff.surplus_discount)
+    # Where export earns more than import costs, it would seem to pay to do both at once.
+    price = np.minimum.accumulate(price[::-1])[::-1]
+    for inward, kw, cost, middle in zip(imports, width_kw, price, middle_kw, strict=True):
+        above = (middle > paid_kw) * float(tariff.demand_charge_per_kw > 0)
+        yield Flow(GRID, -kw * ~inward, kw * inward, cost, power=1.0, above_peak=above)
+
+
+def _last_resorts(site: Site, flows: list[Flow], hours: float, span_kw: Floats) -> Iterator[Flow]:
+    """They keep every slot feasible, at a price above that of any other means."""
+    dearest = max(
+        (np.max(np.abs(f.cost_per_kwh) + 2 * f.quadratic_cost * f.high_kw) for f in flows),
+        default=0.0,
+    )
+    peak_price = site.connection.demand_charge_per_kw / hours
+    penalty = max(site.lost_load_per_kwh, 10 * float(dearest) + 2 * peak_price) or 1.0
+    for carrier in Carrier:
+        power, heat = float(carrier is Carrier.POWER), float(carrier is Carrier.HEAT)
+        if power or any(np.any(flow.heat) for flow in flows):
+            spilling = 0.0 if site.may_dump(carrier) else penalty
+            yield Flow(UNSERVED, 0.0, span_kw, penalty, power=power, heat=heat)
+            yield Flow(SPILL, 0.0, span_kw, spilling, power=-power, heat=-heat)
