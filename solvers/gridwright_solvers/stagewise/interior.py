@@ -97,7 +97,7 @@ def minimise(
     """
     members = np.arange(len(tolerance))
     best = Outcome(point.take(members), np.full(len(members), np.inf), np.zeros_like(members))
-    mark, deadline = best.error.copy(), np.full(len(members), PATIENCE)
+    mark, idle = best.error.copy(), np.zeros_like(members)
     for iteration in range(limit.max() + 1):
         left = residuals(program, point)
         centred = final[members, None] & (program.barrier > 0)
@@ -107,10 +107,10 @@ def minimise(
         least = np.minimum(least, np.where(centred, 0.1 * program.barrier, np.inf))
         best.iterations[members] = iteration
         progress = error < 0.9 * mark[members]
-        patience = np.where(error < NEAR * tolerance[members], 3, PATIENCE)
         mark[members[progress]] = error[progress]
-        deadline[members[progress]] = iteration + patience[progress]
-        going = (error > tolerance[members]) & (iteration < np.minimum(deadline, limit)[members])
+        idle[members] = np.where(progress, 0, idle[members] + 1)
+        patience = np.where(mark < NEAR * tolerance, 3, PATIENCE)
+        going = (error > tolerance[members]) & ((idle < patience) & (iteration < limit))[members]
         # Copying a point is not free, so only one that could be the answer is kept.
         near = error < np.minimum(best.error[members], 1e3 * tolerance[members])
         kept = np.flatnonzero(near | (~going & np.isinf(best.error[members]) & np.isfinite(error)))
@@ -122,11 +122,11 @@ def minimise(
             rest = np.flatnonzero(going)
             members, program = members[rest], program.take(rest)
             point, left, least = point.take(rest), left.take(rest), least[rest]
-        point = _step(program, point, left, least)
+        point = _step(program, point, left, least, ((idle >= 4) & (mark < 0.5))[members, None])
     return best
 
 
-def _step(program: Program, point: Point, left: Residuals, least: Floats) -> Point:
+def _step(program: Program, point: Point, left: Residuals, least: Floats, cycling: Flags) -> Point:
     """Steps 2 to 4. Changes of room and pressure are held as shares of their present values."""
     newton = Newton(program, point)
     room, pressure = point.room, point.pressure
@@ -150,8 +150,11 @@ def _step(program: Program, point: Point, left: Residuals, least: Floats) -> Poi
     excess = inner(np.abs(reached - left.target), program.bounded) / program.pairs
     centring = np.where(left.excess > 0, np.minimum(excess / left.excess, 1.0), 0.0) ** 3
     # The second-order term assumes a full predictor step, and can cycle after a short one.
+    # If it does all the same, plain steps toward the centre take over.
     shorter = np.minimum(primal, dual)
     second_order = products * widening * pressing * np.where(shorter < 0.2, shorter, 1.0)
+    second_order *= ~cycling
+    centring = np.maximum(centring, 0.3 * cycling)
     aim = np.maximum(left.target + centring * left.excess, least) - second_order
     np.maximum(aim, left.target / 2, out=aim, where=left.target > 0)
     dz, multipliers, widening, pressing = direction(aim)

@@ -23,7 +23,9 @@ from gridwright_solvers.stagewise.triangles import cholesky, inverse, product
 
 DAMPING = 1e-10
 """The curvature that every variable has at least."""
-GIVE = 1e-8
+UNBOUNDED_DAMPING = 1e-8
+"""More for one that no bound ever holds, whose rounding would otherwise swamp the rows' give."""
+GIVE = 1e-10
 """How far a row, the dynamics or a fixed state yields to the largest of the multipliers."""
 
 
@@ -34,9 +36,13 @@ class Newton:
         self.program = program
         nx, m = program.nx, program.m
         ratios = point.pressure / point.room
-        diagonal = ratios[0] + ratios[1] + DAMPING
+        diagonal = ratios[0] + ratios[1]
+        diagonal += np.where(diagonal > 0, DAMPING, UNBOUNDED_DAMPING)
         diagonal[program.curved] += np.einsum("iibt->ibt", program.hessian)
-        self.give = GIVE / (1 + largest(np.abs(point.multipliers)))
+        # Rounding asks for more give while multipliers are small. Large ones need less, or they
+        # would come down too slowly.
+        force = 1 + largest(np.abs(point.multipliers))
+        self.give = GIVE * (1 + 100 / force) / force
         scales = program.free / np.sqrt(diagonal)
         self.scales = scales[nx:]
         self.block: Floats | None = None

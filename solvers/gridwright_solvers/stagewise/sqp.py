@@ -6,7 +6,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.stagewise.interior import NEAR, Outcome, first_point, minimise, residuals
-from gridwright_solvers.stagewise.program import Point, Program, times
+from gridwright_solvers.stagewise.program import Point, Program, inner, times
 from gridwright_solvers.stagewise.solution import Integers
 
 FORCING = 0.01
@@ -53,7 +53,7 @@ def optimise(
 ) -> Outcome:
     """One quadratic program if the rows are linear, and otherwise a series of them.
 
-    Each starts where the last one ended. A round that does not lower the error damps the next.
+    Each starts where the last one ended. A round that swings back to no gain damps the next.
     """
     count, start = len(limit), first_point(program)
     if not len(program.curvature):
@@ -65,6 +65,7 @@ def optimise(
     point = replace(start, z=near_zero if guess is None else guess)
     error, damping = np.ones(count), np.full(count, 0.0 if guess is None else 1.0)
     local, was_stuck = subproblem(program, point), np.zeros(count, dtype=bool)
+    move = np.zeros_like(point.z[program.curved])
     while True:
         wanted = np.maximum(FORCING * np.minimum(error, 1.0), tolerance / 2)
         budget, final = (limit - result.iterations)[members], wanted < tolerance
@@ -73,11 +74,13 @@ def optimise(
         stuck = ~(found.error <= NEAR * wanted)
         again = np.flatnonzero(stuck)
         found.point.put(again, point.take(again))
+        last_move, move = move, (found.point.z - point.z)[program.curved]
         point, local = found.point, subproblem(program, found.point)
         left = residuals(local, point)
         before, error = error, left.error[:, 0]
         slow = error > np.maximum(0.9 * before, tolerance)
-        damping = np.where(slow, 4 * damping + np.where(stuck, 1.0, 0.01), damping / 4)
+        swinging = slow & (inner(move, last_move)[:, 0] < 0)
+        damping = np.where(swinging, 4 * damping + 0.01, np.where(stuck, damping + 1, damping / 4))
         whole = np.maximum(error, left.off_centre[:, 0])
         better = np.flatnonzero(whole < result.error[members])
         result.point.put(members[better], point.take(better))
@@ -90,7 +93,7 @@ def optimise(
         rest = np.flatnonzero(going)
         members, error, damping, was_stuck = members[rest], error[rest], damping[rest], stuck[rest]
         program, local, start = program.take(rest), local.take(rest), point.take(rest)
-        point, again = point.take(rest), np.flatnonzero(was_stuck)
+        point, move, again = point.take(rest), move[:, rest], np.flatnonzero(was_stuck)
         start.put(again, first_point(program.take(again)))
 
 
