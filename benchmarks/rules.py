@@ -197,6 +197,8 @@ def main(with_rsome: bool) -> None:
     print(f"and {seconds[3] / seconds[2]:.1f} with both solves")
     if with_rsome:
         print(f"RSOME against Gridwright: {seconds[4] / seconds[0]:.0f} times")
+        if not np.isclose(*(results[f"{by}, 96 slots"][0] for by in ("RSOME", "Gridwright"))):
+            sys.exit("the optima differ")
     for site in map(community, (1, 2)):
         plan = plan_with_rules(site, briefing := briefing_of(site), site.initial_state(DAY)).plan
         if findings := audit_plan(site, plan, briefing):

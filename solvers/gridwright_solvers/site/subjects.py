@@ -20,6 +20,11 @@ RENEWABLES = (Uncertain.PV, Uncertain.WIND)
 SUBJECTS_ON = {Carrier.POWER: (Uncertain.LOAD, *RENEWABLES), Carrier.HEAT: (Uncertain.HEAT,)}
 
 
+def use_of(car: str) -> str:
+    """The name of the set of a car's use."""
+    return f"{Uncertain.EV_USE}:{car}"
+
+
 def supply_shares(site: Site, conditions: Conditions, subject: Uncertain) -> dict[str, Floats]:
     """What each device supplies of one more kW of the subject: in proportion to its forecast."""
     sign = 1.0 if subject in RENEWABLES else -1.0

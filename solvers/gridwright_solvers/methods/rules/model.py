@@ -16,13 +16,13 @@ from gridwright_solvers.methods.rules.market import Market
 from gridwright_solvers.methods.rules.program import UncertainProgram
 from gridwright_solvers.methods.rules.settings import Adapting
 from gridwright_solvers.optimize.site_model import TIE_SHARE, SiteModel, usual_price
-from gridwright_solvers.site.budgets import BudgetSet, Uncertain
+from gridwright_solvers.site.budgets import BudgetSet
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
 from gridwright_solvers.site.schedule import GRID, LOSSES, Carrier, Row
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
-from gridwright_solvers.site.subjects import SUBJECT_OF_TYPE, one_slot, supply_shares
+from gridwright_solvers.site.subjects import SUBJECT_OF_TYPE, one_slot, supply_shares, use_of
 
 _GROUPS = {
     Kind.RENEWABLE: Adapting.RENEWABLES,
@@ -92,7 +92,7 @@ class RuleModel(SiteModel):
     def _device_row(self, name: str) -> Row:
         program, device = self.program, self._site.devices[name]
         first, paid = len(program.counterpart.low), len(program.costs)
-        program.use_kwh = self.deviations.of(f"{Uncertain.EV_USE}:{name}")
+        program.use_kwh = self.deviations.of(use_of(name))
         row = super()._device_row(name)
         costs = np.array(program.costs[paid:], dtype=object).reshape(-1, len(row.power_kw))
         self._device_costs += costs.sum(axis=0)

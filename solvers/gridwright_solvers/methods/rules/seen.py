@@ -9,7 +9,7 @@ from gridwright_solvers.replay.present import Present
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.site import Site
-from gridwright_solvers.site.subjects import RENEWABLES, SUBJECT_OF_TYPE, known_in
+from gridwright_solvers.site.subjects import RENEWABLES, SUBJECT_OF_TYPE, known_in, use_of
 
 
 class Seen:
@@ -25,7 +25,7 @@ class Seen:
         self._cars = {
             name: car.service(conditions)
             for name, car in site.devices_of(Ev).items()
-            if _subject(name) in self._spans
+            if use_of(name) in self._spans
         }
         self._returns: dict[tuple[str, int], list[int]] = {}
         """For a car and a slot, the slots of the trips from which it is then surely back."""
@@ -48,7 +48,7 @@ class Seen:
     def extra_use_kwh(self, name: str, slot: int) -> float:
         """What a car turns out, in this slot, to have used beyond what was declared."""
         trips = self._returns.get((name, slot), ())
-        return sum(self.deviation(_subject(name), trip) for trip in trips)
+        return sum(self.deviation(use_of(name), trip) for trip in trips)
 
     def look(self, present: Present) -> None:
         totals_kw: dict[str, float] = {}
@@ -79,7 +79,7 @@ class Seen:
             trips = self._returns.get((name, present.slot), [])
             for slot in trips:
                 share = duty.used_kwh[slot] / duty.used_kwh[trips].sum()
-                self._note(_subject(name), slot, share * self._gone_kwh[name])
+                self._note(use_of(name), slot, share * self._gone_kwh[name])
         if duty.plugged[present.slot] == 1:
             self._gone_kwh.pop(name, None)
         elif self._was_home(name, present.slot):
@@ -92,7 +92,3 @@ class Seen:
         span = self._spans[subject]
         within = min(max(value, span.least[slot]), span.most[slot])
         self._deviations[subject, slot] = within - span.nominal[slot]
-
-
-def _subject(car: str) -> str:
-    return f"{Uncertain.EV_USE}:{car}"

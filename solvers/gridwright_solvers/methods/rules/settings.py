@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from pydantic import Field
+
 from gridwright_solvers.methods.method import SolverSettings
 from gridwright_solvers.uncertainty.budgets import SetSettings
 
@@ -25,6 +27,5 @@ class StaticSettings(SolverSettings, SetSettings):
 class AdaptiveSettings(StaticSettings):
     """The keys under `methods.adaptive`."""
 
-    rules: tuple[Adapting, ...] = tuple(Adapting)
-    """What follows a rule; the rest is fixed ahead. `cars` includes flexible loads, and
-    `generators` boilers and heat pumps."""
+    rules: tuple[Adapting, ...] = Field(default_factory=lambda: tuple(Adapting))
+    """Any of `renewables`, `stores`, `cars`, `generators` and `intraday`. All if absent."""

@@ -18,10 +18,9 @@ from gridwright_solvers.replay.audit.plan_rules import reported_kwh
 from gridwright_solvers.replay.audit.ranges import Moving
 from gridwright_solvers.replay.audit.rule_book import RuleBook
 from gridwright_solvers.replay.audit.store_rules import books_of
-from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
 from gridwright_solvers.site.schedule import Carrier, Target
-from gridwright_solvers.site.subjects import SUBJECT_OF_TYPE, one_slot, supply_shares
+from gridwright_solvers.site.subjects import SUBJECT_OF_TYPE, one_slot, supply_shares, use_of
 
 
 class Ruled(NamedTuple):
@@ -156,7 +155,7 @@ def _store(device: Reservoir, check: RowFindings, book: RuleBook, final: bool) -
     brought_kwh = np.nan_to_num(duty.arrival_kwh)
     brought_kwh[0] += held_kwh * (stays[0] == 0)
     missed_kwh = np.zeros(len(slots)) if row.missed_kwh is None else row.missed_kwh
-    extra_kwh = book.deviation(f"{Uncertain.EV_USE}:{name}") * np.sign(duty.used_kwh)
+    extra_kwh = book.deviation(use_of(name)) * np.sign(duty.used_kwh)
     taken_kwh = extra_kwh + (duty.used_kwh - missed_kwh) * (duty.used_kwh > 0)
     gain_kw = charge_kw * rating.charge_efficiency - discharge_kw * (
         1 / rating.discharge_efficiency
