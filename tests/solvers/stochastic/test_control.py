@@ -99,3 +99,11 @@ def test_the_solver_gives_every_random_site_with_a_store_its_feedback(seed):
     plan = random_case(seed).plan()
     has_store = any(row.energy_kwh is not None for row in plan.schedule.rows.values())
     assert (plan.policy is not None) == (has_store and plan.status != "fallback")
+
+
+def test_a_battery_that_a_surprise_has_drained_is_not_refilled_above_the_peak():
+    devices = {"load": load("demand"), "battery": battery(50, initial_kwh=50)}
+    case = case_of(devices, {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}, demand=[30])
+    dispatch = case.replay(case.plan(), demand=day_of(30, 70, rest=30))
+    assert dispatch.flow_kw("grid").max() == pytest.approx(30, abs=1e-3)
+    assert dispatch.rows["battery"].energy_kwh[-1] == pytest.approx(10, abs=0.05)

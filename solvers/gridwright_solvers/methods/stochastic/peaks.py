@@ -22,6 +22,8 @@ class Outlook(BaseModel):
     """Net demand, by scenario and slot."""
     others_kw: list[float]
     """What all else adds to it on average."""
+    least_peak_kw: float
+    """The peak that even the easiest scenario comes to."""
 
     @classmethod
     def of(cls, stages: Stages, solution: Solution, scenarios: Scenarios) -> "Outlook":
@@ -31,16 +33,16 @@ class Outlook(BaseModel):
         others_kw = -scenarios.weights @ (flows.power * stages.levels_kw(solution) * rest).sum(
             axis=-1
         )
-        for battery in batteries.values():
-            others_kw[-1] += max(battery.rating.final_kwh - battery.min_kwh, 0) / stages.hours
         demand_kw = np.array(
             [site.net_demand_kw(each, Carrier.POWER) for each in scenarios.courses]
         )
+        exchange_kw = stages.levels_kw(solution) @ flows.of(GRID)
         count = int(np.append(stages.month_goes_on, False).argmin()) + 1
         return cls(
             weights=scenarios.weights.tolist(),
             demand_kw=demand_kw[:, :count].round(6).tolist(),
             others_kw=others_kw[:count].round(6).tolist(),
+            least_peak_kw=float(exchange_kw[:, :count].max(axis=1).min()),
         )
 
 
@@ -48,11 +50,13 @@ class ScenarioCeiling:
     """The month's peak, or the least even import that the median scenario needs from here on.
 
     Each scenario is first moved to meet the present demand, for as long as such errors last.
+    No peak is raised to bring a battery to its `final_kwh`.
     """
 
     def __init__(self, outlook: Outlook) -> None:
         self._weights, self._demand_kw = np.array(outlook.weights), np.array(outlook.demand_kw)
         self._others_kw = np.array(outlook.others_kw)
+        self._least_kw = outlook.least_peak_kw
         self._mean_kw = self._weights @ self._demand_kw
         self._lasting = _autocorrelation(self._demand_kw - self._mean_kw, self._weights)
 
@@ -67,7 +71,7 @@ class ScenarioCeiling:
         lacking_kw = need_kw.cumsum(axis=1) - surprise_kw.clip(0, waiting_kw)
         even_kw = even_import_kw(desk, lacking_kw)
         median_kw = np.quantile(even_kw, 0.5, weights=self._weights, method="inverted_cdf")
-        return max(present.state.peak_kw, float(median_kw))
+        return max(present.state.peak_kw, self._least_kw, float(median_kw))
 
 
 def _autocorrelation(errors_kw: Floats, weights: Floats) -> Floats:
