@@ -29,6 +29,8 @@ def default_of(field) -> str:
         return f'"{default:%H:%M}"'
     if default in (None, "", (), {}):
         return ""
+    if isinstance(default, tuple):
+        return f"[{', '.join(default)}]"
     return f"{default:g}" if isinstance(default, float) else str(default).lower()
 
 

@@ -82,7 +82,7 @@ def run_plan(
             f"{round(miss.amount_kwh, 3):,.10g} kWh {what} at {site.calendar.clock(miss.time)[-5:]}"
         )
     if plan.status is Status.FALLBACK:
-        print("The solver found no plan within time_limit_seconds, so this is the greedy one.")
+        print("The solver found no plan within time_limit_seconds, so a simpler one stands in.")
     folder = store.folder(SCHEDULE, {"site": site.name, "method": method.name, "day": day})
     print(f"\nStored in {folder}")
     return plan.status in (Status.OPTIMAL, Status.FEASIBLE)

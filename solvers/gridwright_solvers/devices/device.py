@@ -71,7 +71,7 @@ class Reach(NamedTuple):
     safe_kw: float = math.inf
     """Above this level, an errand can no longer get its energy in time."""
     idle_kwh: float = 0.0
-    """What a store would hold at the slot's end at level zero."""
+    """What a store would hold at the slot's end at level zero, with trips as plans book them."""
     units: tuple[Range | None, ...] = ()
     """The range of each unit that runs."""
 

@@ -21,8 +21,11 @@ class Formulation(Protocol):
     def commitment(self, least: Floats | float, most: Floats | float) -> Vector:
         """A whole number of units."""
 
-    def miss(self, what: Target, most_kwh: Floats) -> Vector:
-        """The energy by which a target is missed: zero, unless nothing can meet the target."""
+    def miss(self, what: Target | None, most_kwh: Floats) -> Vector:
+        """The energy by which a target is missed: zero, unless nothing can meet the target.
+
+        None is an aim that gives way to every target, and is not reported.
+        """
 
     def extra_use_kwh(self) -> Vector:
         """By how much the device's trips take more than declared; zero in a certain model."""

@@ -279,7 +279,7 @@ def _ready_for_the_largest_use(
         service.rating.min_kwh + so_far_kwh, service.needed_kwh[1:] + duty.slack_kwh
     )
     left_kwh = np.minimum(left_kwh, duty.ceiling_kwh - duty.used_kwh).clip(min=0) * varies
-    lacking_kwh = model.miss(None, left_kwh)  # type: ignore[arg-type]
+    lacking_kwh = model.miss(None, left_kwh)
     model.at_most(left_kwh[varies], (energy_kwh + lacking_kwh)[varies])
 
 

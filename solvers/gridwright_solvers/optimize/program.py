@@ -21,7 +21,6 @@ from gridwright_solvers.site.schedule import Target
 @dataclass(frozen=True)
 class Miss:
     what: Target | None
-    """None is an aim that gives way to every target, and is not reported."""
     slot: int
     variable: Any
     in_scenario: bool

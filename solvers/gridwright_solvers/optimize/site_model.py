@@ -228,9 +228,9 @@ class SiteModel:
     def _pay_for_peaks(self) -> None:
         if not (charge := self._tariff.demand_charge_per_kw):
             return
-        months, so_far_kw = self._conditions.days.astype("datetime64[M]"), self._start.peak_kw
-        for month in np.unique(months):
-            rise_kw, import_kw = self.program.scalar(0, math.inf), self._import_kw[months == month]
+        so_far_kw = self._start.peak_kw
+        for month in self._conditions.month_parts:
+            rise_kw, import_kw = self.program.scalar(0, math.inf), self._import_kw[month]
             self.program.at_most(import_kw, np.full(len(import_kw), so_far_kw + rise_kw))
             self.program.pay(np.full(1, charge * rise_kw))
             so_far_kw = 0.0

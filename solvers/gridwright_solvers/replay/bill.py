@@ -13,7 +13,7 @@ from gridwright_solvers.site.state import State
 def bill(
     site: Site, schedule: Schedule, position_kw: Floats, conditions: Conditions, start: State
 ) -> dict[CostPart, float]:
-    """The cost of running one day's `schedule` with `position_kw` bought day-ahead, by part."""
+    """The cost of running `schedule` with `position_kw` bought day-ahead, by part."""
     tariff, hours = site.connection.tariff(conditions), schedule.slots.hours
     metered_kwh, position_kwh = schedule.flow_kw(GRID) * hours, position_kw * hours
     short_kwh = np.maximum(metered_kwh - position_kwh, 0)
@@ -28,8 +28,11 @@ def bill(
         np.maximum(metered_kwh, 0) @ tariff.import_fee
         + np.maximum(-metered_kwh, 0) @ tariff.export_fee
     )
-    rise_kw = max(float(schedule.flow_kw(GRID).max()) - start.peak_kw, 0)
-    parts[CostPart.DEMAND_CHARGE] = rise_kw * tariff.demand_charge_per_kw
+    peaks_kw = [schedule.flow_kw(GRID)[month].max() for month in conditions.month_parts]
+    peaks_kw[0] -= start.peak_kw
+    parts[CostPart.DEMAND_CHARGE] = (
+        float(np.maximum(peaks_kw, 0).sum()) * tariff.demand_charge_per_kw
+    )
     parts[CostPart.UNSERVED] = schedule.unserved_kwh * site.lost_load_per_kwh
     for name, device in site.devices.items():
         for part, cost in device.costs(

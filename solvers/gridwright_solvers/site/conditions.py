@@ -44,8 +44,11 @@ class Conditions:
     @cached_property
     def day_parts(self) -> list[slice]:
         """The slots of each calendar day."""
-        edges = [0, *(np.flatnonzero(np.diff(self.days)) + 1).tolist(), len(self.slots)]
-        return list(map(slice, edges, edges[1:]))
+        return _runs(self.days)
+
+    @cached_property
+    def month_parts(self) -> list[slice]:
+        return _runs(self.days.astype("datetime64[M]"))
 
     @property
     def down(self) -> Flags:
@@ -74,3 +77,8 @@ class Conditions:
         traces = {name: values[part] for name, values in self.traces.items()}
         outages = None if self.outages is None else self.outages[part]
         return replace(self, slots=slots, traces=traces, outages=outages)
+
+
+def _runs(dates: NDArray[np.datetime64]) -> list[slice]:
+    edges = [0, *(np.flatnonzero(np.diff(dates)) + 1).tolist(), len(dates)]
+    return list(map(slice, edges, edges[1:]))

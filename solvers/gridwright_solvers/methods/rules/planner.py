@@ -3,8 +3,6 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 
-import numpy as np
-
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.counterpart import Result, solve, total
 from gridwright_solvers.devices.device import CostPart
@@ -106,14 +104,8 @@ class RulePlan:
         )
 
     def _bill(self, schedule: Schedule) -> float:
-        """At the forecast's prices. `bill` knows one month's peak, and a horizon can reach two."""
-        site, conditions = self._site, self._conditions
-        parts = bill(site, schedule, self._position_kw, conditions, self._start)
-        months = conditions.days.astype("datetime64[M]")
-        peaks_kw = [schedule.flow_kw(GRID)[months == month].max() for month in np.unique(months)]
-        peaks_kw[0] -= self._start.peak_kw
-        rise_kw = float(np.maximum(peaks_kw, 0).sum())
-        parts[CostPart.DEMAND_CHARGE] = rise_kw * site.connection.demand_charge_per_kw
+        """At the forecast's prices."""
+        parts = bill(self._site, schedule, self._position_kw, self._conditions, self._start)
         return sum(parts.values())
 
     def _risk_cost(self, schedule: Schedule) -> float:

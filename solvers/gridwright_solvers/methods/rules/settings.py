@@ -2,8 +2,6 @@
 
 from enum import StrEnum
 
-from pydantic import Field
-
 from gridwright_solvers.methods.method import SolverSettings
 from gridwright_solvers.uncertainty.budgets import SetSettings
 
@@ -27,5 +25,5 @@ class StaticSettings(SolverSettings, SetSettings):
 class AdaptiveSettings(StaticSettings):
     """The keys under `methods.adaptive`."""
 
-    rules: tuple[Adapting, ...] = Field(default_factory=lambda: tuple(Adapting))
-    """Any of `renewables`, `stores`, `cars`, `generators` and `intraday`. All if absent."""
+    rules: tuple[Adapting, ...] = tuple(Adapting)
+    """What follows rules. Whatever is left out is fixed ahead."""

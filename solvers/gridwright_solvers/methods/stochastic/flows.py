@@ -134,8 +134,8 @@ def _of_grid(
     site: Site, course: Conditions, position_kw: Floats, start: State, span_kw: Floats
 ) -> Iterator[Flow]:
     """A flow for each stretch of the exchange that has one price."""
-    tariff, months = site.connection.tariff(course), course.days.astype("datetime64[M]")
-    paid_kw = np.where(months == months[0], start.peak_kw, 0.0)
+    tariff, paid_kw = site.connection.tariff(course), np.zeros(len(position_kw))
+    paid_kw[course.month_parts[0]] = start.peak_kw
     ends_kw = (
         -np.minimum(tariff.export_limit_kw, span_kw),
         np.minimum(tariff.import_limit_kw, span_kw),

@@ -37,7 +37,7 @@ class Outlook(BaseModel):
             [site.net_demand_kw(each, Carrier.POWER) for each in scenarios.courses]
         )
         exchange_kw = stages.levels_kw(solution) @ flows.of(GRID)
-        count = int(np.append(stages.month_goes_on, False).argmin()) + 1
+        count = scenarios.courses[0].month_parts[0].stop
         return cls(
             weights=scenarios.weights.tolist(),
             demand_kw=demand_kw[:, :count].round(6).tolist(),

@@ -74,13 +74,10 @@ class Stages:
                 for course, outcome in zip(courses, plan.outcomes, strict=True)
             ]
         )
-        months, charge = (
-            courses[0].days.astype("datetime64[M]"),
-            site.connection.demand_charge_per_kw,
-        )
-        self.month_goes_on: Flags = np.append(months[1:] == months[:-1], True)
+        count, charge = len(plan.position_kw), site.connection.demand_charge_per_kw
+        self.month_goes_on: Flags = np.arange(count) + 1 != courses[0].month_parts[0].stop % count
         self.has_peak = charge > 0
-        self.least_peak_price = charge / (len(months) * self.hours)
+        self.least_peak_price = charge / (count * self.hours)
         """What a kWh above the peak costs if the rise serves the whole horizon."""
         prices = self.flows.supply_prices(self.least_peak_price)
         self.paths = {
