@@ -78,8 +78,8 @@ def single_rules(base: Community) -> Experiment:
                 Verdict.NOTE,
                 "With no PV rule the paper fixes the PV output ahead, at the least sun, so no "
                 "other rule has any sun to use. Gridwright fixes the curtailment, so the market, "
-                "the generator and the cars can each take up more sun alone. And all our trips "
-                "may be at their bound at once, which leaves a car's rule little else to gain.",
+                "the generator and the cars can each take up more sun alone. Why the cars gain so "
+                "much more in the paper cannot be told without its trips and profiles.",
             ),
         ],
         chart=[
