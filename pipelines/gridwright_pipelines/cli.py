@@ -150,7 +150,9 @@ def backtest(
 
 @app.command()
 def study(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="robust-chp or two-stage-lyapunov")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="robust-chp, two-stage-lyapunov or stochastic-dp")
+    ],
     out: Out = _OUT,
 ) -> None:
     """Rerun a paper's experiments beside its published figures."""

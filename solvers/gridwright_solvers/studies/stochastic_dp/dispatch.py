@@ -1,0 +1,105 @@
+"""Audited plans choose the units that run, and the paper's solver dispatches them."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.errors import AuditError
+from gridwright_solvers.methods.deterministic import FORECAST
+from gridwright_solvers.methods.stochastic import STOCHASTIC
+from gridwright_solvers.methods.stochastic.stages import Stages
+from gridwright_solvers.planning import audited_plan
+from gridwright_solvers.replay.bill import bill
+from gridwright_solvers.replay.carry import Start, StateSource
+from gridwright_solvers.site.plan import Briefing, Plan, Status
+from gridwright_solvers.site.scenarios import Scenarios
+from gridwright_solvers.site.site import Site
+from gridwright_solvers.stagewise import Solution, solve
+from gridwright_solvers.studies.stochastic_dp.microgrid import Microgrid, scenarios_of
+from gridwright_solvers.studies.stochastic_dp.weather import Weather, expected_day, ten_scenarios
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """The solver's answer for each scenario, under the commitments and the bid of `plan`."""
+
+    site: Site
+    plan: Plan
+    scenarios: Scenarios
+    stages: Stages
+    solution: Solution
+
+    @classmethod
+    def of(cls, site: Site, plan: Plan, weather: Weather) -> "Dispatch":
+        """`weather` need not be what the plan was made for, as no ramp ties a unit to it."""
+        scenarios = scenarios_of(site, weather)
+        committed = replace(plan, outcomes=(plan.schedule,) * len(scenarios.courses))
+        stages = Stages(site, committed, scenarios.courses)
+        # Equation 61: energy that is left at the end is worth nothing.
+        solution = solve(replace(stages.problem(), final_gradient=None, final_hessian=None))
+        if not solution.solved.all():
+            ends = ", ".join(status.name for status in solution.status)
+            raise AuditError(f"the solver did not dispatch every scenario: {ends}")
+        return cls(site, plan, scenarios, stages, solution)
+
+    @property
+    def costs(self) -> Floats:
+        """With what the commitments cost, which the solver takes as given."""
+        plan, course = self.plan, self.scenarios.courses[0]
+        parts = bill(self.site, plan.schedule, plan.position_kw, course, plan.start)
+        return self.solution.cost + parts[CostPart.RUNNING] + parts[CostPart.START]
+
+    @property
+    def cost(self) -> float:
+        return self.mean(self.costs).item()
+
+    @property
+    def stored_kwh(self) -> Floats:
+        """By scenario, as each hour ends."""
+        return self.solution.states[:, 1:, 0]
+
+    def power_kw(self, name: str) -> Floats:
+        """By scenario and hour; supply is positive."""
+        flows = self.stages.flows
+        levels_kw = self.stages.levels_kw(self.solution)
+        power_kw: Floats = (levels_kw * flows.power * flows.of(name)).sum(axis=-1)
+        return power_kw
+
+    def mean(self, by_scenario: Floats) -> Floats:
+        return self.scenarios.weights @ by_scenario
+
+
+@cache
+def on_expected_day(microgrid: Microgrid) -> Dispatch:
+    return _planned_for(microgrid, expected_day())
+
+
+@cache
+def informed() -> tuple[Dispatch, ...]:
+    """Each of the ten scenarios, with a plan of its own."""
+    weather = ten_scenarios()
+    return tuple(_planned_for(Microgrid(), weather.day(k)) for k in range(len(weather.weights)))
+
+
+@cache
+def stochastic() -> Dispatch:
+    return _planned_for(Microgrid(), ten_scenarios())
+
+
+@cache
+def mean_value() -> Dispatch:
+    """The ten scenarios, under the commitments that suit their mean."""
+    on_the_mean = _planned_for(Microgrid(), ten_scenarios().mean())
+    return Dispatch.of(on_the_mean.site, on_the_mean.plan, ten_scenarios())
+
+
+def _planned_for(microgrid: Microgrid, weather: Weather) -> Dispatch:
+    """For one day, the two-stage plan is that of `forecast`, which is quicker to find."""
+    site, method = microgrid.site(), STOCHASTIC if len(weather.weights) > 1 else FORECAST
+    (mean,) = scenarios_of(site, weather.mean()).courses
+    briefing = Briefing(mean, scenarios=scenarios_of(site, weather))
+    plan = audited_plan(site, method, briefing, Start(site.initial_state(), StateSource.SITE_FILE))
+    if plan.status is not Status.OPTIMAL:
+        raise AuditError(f"{microgrid} has no plan that is proven optimal and meets all demand")
+    return Dispatch.of(site, plan, weather)

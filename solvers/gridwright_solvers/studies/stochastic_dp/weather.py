@@ -1,0 +1,84 @@
+"""Generated wind and sun. The laws' forms are the paper's; it prints none of their parameters."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.studies.stochastic_dp import published
+from gridwright_solvers.uncertainty.clearness import CLEAREST, ClearnessLaw
+from gridwright_solvers.uncertainty.scenarios.lattice import Wheel, spin
+from gridwright_solvers.uncertainty.weibull import WeibullWind
+
+SPEED = WeibullWind(shape=2.0, scale=7.0)
+CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3.0, 12.0, 25.0
+CLEARNESS = ClearnessLaw.with_mean(0.5)
+CLASSES = 7
+SCENARIO_SEED, FRESH_SEED = 0, 1
+
+_SUN_HEIGHT = np.sin(np.pi * (np.arange(published.HOURS) + 0.5 - 6) / 12).clip(min=0)
+"""As a share of noon's, on a day with light from 06:00 to 18:00."""
+
+
+class Weather(NamedTuple):
+    """By day and hour, with a weight for each day."""
+
+    wind_kw: Floats
+    pv_kw: Floats
+    weights: Floats
+
+    @classmethod
+    def equally_likely(cls, wind_kw: Floats, pv_kw: Floats) -> "Weather":
+        return cls(wind_kw, pv_kw, np.full(len(wind_kw), 1 / len(wind_kw)))
+
+    def mean(self) -> "Weather":
+        weights = self.weights[np.newaxis]
+        return Weather.equally_likely(weights @ self.wind_kw, weights @ self.pv_kw)
+
+    def day(self, index: int) -> "Weather":
+        return Weather.equally_likely(self.wind_kw[[index]], self.pv_kw[[index]])
+
+
+def turbine_kw(speed_m_s: Floats) -> Floats:
+    """Equation 34. It is linear, where the curve of Gridwright's own turbine is cubic."""
+    rising_kw = np.interp(speed_m_s, [CUT_IN_M_S, RATED_M_S], [0, published.WIND_KW])
+    return np.where(speed_m_s < CUT_OUT_M_S, rising_kw, 0.0)
+
+
+def noon_pv_kw(clearness: Floats) -> Floats:
+    """Equation 37 for level panels, which leaves no square term."""
+    return published.PV_KW * clearness / CLEAREST
+
+
+def expected_day() -> Weather:
+    wind_kw, noon_kw = (wheel.values @ wheel.chances for wheel in _wheels())
+    return Weather.equally_likely(
+        np.full((1, published.HOURS), wind_kw), noon_kw * _SUN_HEIGHT[None]
+    )
+
+
+def ten_scenarios(*, paper_weights: bool = False) -> Weather:
+    """Equations 62 to 66. A dark hour has no wheel, since it adds nothing to a day's chance."""
+    wind, noon = _wheels()
+    light, count = _SUN_HEIGHT > 0, len(published.SCENARIO_COSTS)
+    wheels = [wind] * published.HOURS + [noon] * int(light.sum())
+    values, weights = spin(wheels, count, np.random.default_rng(SCENARIO_SEED))
+    wind_kw, pv_kw = values[:, : published.HOURS], np.zeros((count, published.HOURS))
+    pv_kw[:, light] = values[:, published.HOURS :] * _SUN_HEIGHT[light]
+    if paper_weights:
+        return Weather(wind_kw, pv_kw, weights)
+    return Weather.equally_likely(wind_kw, pv_kw)
+
+
+def fresh_days(count: int) -> Weather:
+    """Independent draws from the laws themselves, with no lattice and no classes."""
+    levels = np.random.default_rng(FRESH_SEED).random((2, count, published.HOURS))
+    return Weather.equally_likely(
+        turbine_kw(SPEED.ppf(levels[0])), noon_pv_kw(CLEARNESS.ppf(levels[1])) * _SUN_HEIGHT
+    )
+
+
+@cache
+def _wheels() -> tuple[Wheel, Wheel]:
+    return Wheel.through(SPEED, turbine_kw, CLASSES), Wheel.through(CLEARNESS, noon_pv_kw, CLASSES)
