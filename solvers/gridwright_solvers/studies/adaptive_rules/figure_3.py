@@ -56,7 +56,7 @@ def static_against_adaptive(base: Community) -> Experiment:
                 "The paper finds a larger gain on average than in the worst case.",
             ),
             Finding(
-                Verdict.on_claim(all(np.diff(mean) > 0)),
+                Verdict.on_figure(mean[-1] - mean[0], paper[-1] - paper[0]),
                 f"The paper's mean gain grows with the uncertainty, by {paper[-1] - paper[0]:.1f} "
                 f"points from A to C; ours changes by {mean[-1] - mean[0]:.1f}.",
             ),
