@@ -151,7 +151,10 @@ def backtest(
 @app.command()
 def study(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="robust-chp, two-stage-lyapunov or stochastic-dp")
+        str,
+        typer.Argument(
+            metavar="NAME", help="robust-chp, two-stage-lyapunov, stochastic-dp or adaptive-rules"
+        ),
     ],
     out: Out = _OUT,
 ) -> None:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
+from gridwright_solvers.studies.adaptive_rules import ADAPTIVE_RULES
 from gridwright_solvers.studies.robust_chp import ROBUST_CHP
 from gridwright_solvers.studies.stochastic_dp import STOCHASTIC_DP
 from gridwright_solvers.studies.study import Study
 from gridwright_solvers.studies.two_stage_lyapunov import TWO_STAGE_LYAPUNOV
 
 STUDIES: Mapping[str, Study] = {
-    study.name: study for study in (ROBUST_CHP, TWO_STAGE_LYAPUNOV, STOCHASTIC_DP)
+    study.name: study for study in (ROBUST_CHP, TWO_STAGE_LYAPUNOV, STOCHASTIC_DP, ADAPTIVE_RULES)
 }

@@ -10,6 +10,7 @@ import pytest
 
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.site.rules import Term
+from gridwright_solvers.studies import STUDIES
 from gridwright_solvers.studies.adaptive_rules import ADAPTIVE_RULES, community
 from gridwright_solvers.studies.adaptive_rules.community import Community
 from gridwright_solvers.studies.adaptive_rules.course import Course
@@ -40,7 +41,7 @@ def shares_of(case, draws):
 
 
 def test_the_study_runs_the_paper_s_size():
-    assert {each.args for each in ADAPTIVE_RULES.experiments} == {(FULL,)}
+    assert {each.args for each in STUDIES["adaptive-rules"].experiments} == {(FULL,)}
     assert draws_of(FULL).values["load"].shape == (100, 192)
     devices = FULL.site.devices
     stores = [devices[name].rating[:3] for name in devices if name.startswith(("car", "battery"))]
