@@ -12,6 +12,7 @@ from gridwright_solvers.uncertainty.scenarios.correlated import correlated_draws
 from gridwright_solvers.uncertainty.scenarios.draws import Draws
 from gridwright_solvers.uncertainty.scenarios.independent import lattice_draws
 from gridwright_solvers.uncertainty.scenarios.lattice import Wheel, spin
+from gridwright_solvers.uncertainty.scenarios.price_gap import with_earned_gap
 from gridwright_solvers.uncertainty.scenarios.reduction import (
     forward_selection,
     matched,
@@ -46,7 +47,8 @@ def draws_of(forecaster: Forecaster, day: dt.date, settings: ScenarioSettings) -
     generator = np.random.default_rng(seed)
     if settings.sampling == "lattice":
         return lattice_draws(forecaster, day, settings, generator)
-    return correlated_draws(forecaster, day, settings.draws, generator)
+    draws = correlated_draws(forecaster, day, settings.draws, generator)
+    return with_earned_gap(draws, forecaster, day)
 
 
 def reduced(site: Site, draws: Draws, count: int) -> Draws:
