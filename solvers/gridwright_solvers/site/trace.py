@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from gridwright_solvers.site.keys import Amount, Keys, Number
 
 
-def _as_texts(value: object) -> object:
+def as_texts(value: object) -> object:
     # YAML reads a node number or a year as a number, but files hold them as text.
     items = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(item, bool) for item in items):
@@ -17,7 +17,7 @@ def _as_texts(value: object) -> object:
     )
 
 
-Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(as_texts)]
 
 
 class Trace(Keys):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gridwright_solvers import InputError
 from gridwright_solvers.replay.audit import audit_plan
 from gridwright_solvers.site.schedule import Schedule
 from tests.sites import battery, day_of, generator, load, misses, pv
@@ -80,6 +81,11 @@ def test_cvar_buys_insurance_once_the_tail_weighs_enough(settings, units_on):
     grid = {"day_ahead_price": 2.2}
     case = case_of(devices, grid, None, settings, [0.98, 0.02], demand=[0, day_of(100)])
     assert case.plan().schedule.rows["unit"].units_on[0] == units_on
+
+
+def test_a_cvar_level_with_no_weight_is_refused():
+    with pytest.raises(InputError, match=r"methods\.stochastic\.cvar_level: has no effect"):
+        case_of({"load": load(1)}, GRID, settings={"cvar_level": 0.8}).plan()
 
 
 def test_an_island_commits_for_its_highest_scenario():

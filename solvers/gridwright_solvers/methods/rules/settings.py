@@ -1,8 +1,12 @@
 """The keys of `static` and `adaptive`."""
 
 from enum import StrEnum
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from gridwright_solvers.methods.method import SolverSettings
+from gridwright_solvers.site.trace import as_texts
 from gridwright_solvers.uncertainty.budgets import SetSettings
 
 
@@ -25,5 +29,5 @@ class StaticSettings(SolverSettings, SetSettings):
 class AdaptiveSettings(StaticSettings):
     """The keys under `methods.adaptive`."""
 
-    rules: tuple[Adapting, ...] = tuple(Adapting)
+    rules: Annotated[tuple[Adapting, ...], BeforeValidator(as_texts)] = tuple(Adapting)
     """What follows rules. Whatever is left out is fixed ahead."""

@@ -1,11 +1,11 @@
 """The keys under `methods.stochastic`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gridwright_solvers.methods.method import SolverSettings
-from gridwright_solvers.site.keys import Amount, Share
+from gridwright_solvers.site.keys import Amount, Share, fault
 from gridwright_solvers.uncertainty.scenarios import ScenarioSettings
 
 
@@ -17,4 +17,10 @@ class StochasticSettings(SolverSettings, ScenarioSettings):
     report_values: bool = False
     """Work out the value of the stochastic solution and of perfect information. Takes time."""
     feedback: Literal["values", "gains"] = "values"
-    """Stores trade on the value of their energy; or, as in the paper, follow the gains alone."""
+    """Stores trade on the worth of their energy; or, as in the paper, follow the gains alone."""
+
+    @model_validator(mode="after")
+    def _a_level_has_a_weight(self) -> Self:
+        if "cvar_level" in self.model_fields_set and "cvar_weight" not in self.model_fields_set:
+            raise fault(["cvar_level"], "has no effect without cvar_weight; set that or remove it")
+        return self
