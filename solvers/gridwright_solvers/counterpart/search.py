@@ -14,7 +14,7 @@ from gridwright_solvers.counterpart.protection import Protection
 from gridwright_solvers.counterpart.solution import Solution
 from gridwright_solvers.counterpart.squares import Curve
 from gridwright_solvers.optimize.highs import Verdict
-from gridwright_solvers.optimize.search import CURVE_GAP, first_difference_kwh
+from gridwright_solvers.optimize.search import CURVE_GAP, first_difference_kwh, is_proven
 
 _MOST_ROUNDS = 8
 _MOST_REFINEMENTS = 60
@@ -182,11 +182,7 @@ class _Search:
 
 
 def _reaches(result: Result | None, least: list[float], bound: float) -> bool:
-    return (
-        result is not None
-        and first_difference_kwh(result.missed, least) <= 0
-        and result.goal - bound <= CURVE_GAP * abs(result.goal) + 1e-6
-    )
+    return result is not None and is_proven(result.missed, result.goal, least, bound)
 
 
 def _gap(result: Result, bound: float) -> float | None:

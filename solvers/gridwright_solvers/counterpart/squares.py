@@ -7,10 +7,12 @@ import numpy as np
 from gridwright_solvers.counterpart.affine import Affine, total
 from gridwright_solvers.counterpart.lp import Lp
 from gridwright_solvers.counterpart.model import Square
-from gridwright_solvers.optimize.squares import FIRST_TANGENTS, PLACE_TOLERANCE
-
-_SOLVER_SLACK = 3e-7
-_FREE_MOVES = 3
+from gridwright_solvers.optimize.squares import (
+    FIRST_TANGENTS,
+    FREE_MOVES,
+    PLACE_TOLERANCE,
+    SOLVER_SLACK,
+)
 
 
 class Curve:
@@ -32,7 +34,7 @@ class Curve:
         square, units = self.square, round(self._lp.value(self._units))
         place = size / units if units else 0.0
         excess = self._lp.value(square.variable) - place * size / square.scale
-        tolerance = max(PLACE_TOLERANCE**2 * square.scale, _SOLVER_SLACK)
+        tolerance = max(PLACE_TOLERANCE**2 * square.scale, SOLVER_SLACK)
         if (self.moves and abs(excess) > tolerance) or (square.exact and excess > tolerance):
             self._pin(flow, size)
             return True
@@ -61,7 +63,7 @@ class Curve:
         rows = [self._below_tangent(size, size + math.copysign(1, flow) * moved)]
         self._rows = self._lp.require(rows, low=0).tolist()
         self.moves += 1
-        if self.moves > _FREE_MOVES:  # It jumps between corners, so its steps must shrink.
+        if self.moves > FREE_MOVES:  # It jumps between corners, so its steps must shrink.
             step = abs(flow - self._pinned_flow) / 2
             self._rows += self._lp.require([moved - step], low=-2 * step).tolist()
         self._pinned_flow = flow

@@ -36,6 +36,14 @@ class Answer:
     verdict: Verdict
     bound: float = -math.inf
 
+    @classmethod
+    def of_all(cls, answers: "list[Answer]") -> "Answer":
+        """For solves that each build on the one before."""
+        if all(each.verdict is Verdict.OPTIMAL for each in answers):
+            return answers[-1]
+        found = any(each.found for each in answers)
+        return cls(Verdict.INCUMBENT if found else Verdict.NO_ANSWER, answers[-1].bound)
+
     @property
     def found(self) -> bool:
         return self.verdict in (Verdict.OPTIMAL, Verdict.INCUMBENT)

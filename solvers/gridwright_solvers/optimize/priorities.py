@@ -38,11 +38,7 @@ class Priorities:
         answer = self._minimise(self._goal, share_of_time=1)
         if answer.verdict is not Verdict.INFEASIBLE:
             return answer
-        answers = [*self._give_way(), self._minimise(self._goal, share_of_time=1)]
-        if all(each.verdict is Verdict.OPTIMAL for each in answers):
-            return answers[-1]
-        found = any(each.found for each in answers)
-        return Answer(Verdict.INCUMBENT if found else Verdict.NO_ANSWER, answers[-1].bound)
+        return Answer.of_all([*self._give_way(), self._minimise(self._goal, share_of_time=1)])
 
     def missed_kwh(self) -> list[float]:
         """By priority."""

@@ -113,12 +113,14 @@ def first_difference_kwh(one: list[float], other: list[float]) -> float:
     return next((a - b for a, b in pairs if not math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-5)), 0)
 
 
-def _reaches(candidate: _Candidate | None, least_kwh: list[float], bound: float) -> bool:
-    return (
-        candidate is not None
-        and first_difference_kwh(candidate.missed_kwh, least_kwh) <= 0
-        and candidate.goal - bound <= CURVE_GAP * abs(candidate.goal) + 1e-6
-    )
+def is_proven(missed_kwh: list[float], goal: float, least_kwh: list[float], bound: float) -> bool:
+    """No solution misses less, or has a goal that is better by more than `CURVE_GAP`."""
+    near = goal - bound <= CURVE_GAP * abs(goal) + 1e-6
+    return near and first_difference_kwh(missed_kwh, least_kwh) <= 0
+
+
+def _reaches(best: _Candidate | None, least_kwh: list[float], bound: float) -> bool:
+    return best is not None and is_proven(best.missed_kwh, best.goal, least_kwh, bound)
 
 
 def _better(one: _Candidate | None, other: _Candidate | None) -> _Candidate | None:

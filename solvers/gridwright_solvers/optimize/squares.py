@@ -9,8 +9,8 @@ import pyomo.core as pyomo
 FIRST_TANGENTS = 13
 PLACE_TOLERANCE = 1e-5
 """A solution is good once a tangent lies within this share of the rating from it."""
-_SOLVER_SLACK = 3e-7
-_FREE_MOVES = 3
+SOLVER_SLACK = 3e-7
+FREE_MOVES = 3
 
 
 class Square:
@@ -44,7 +44,7 @@ class Square:
     def refine(self) -> bool:
         """Tighten the program around the present solution; False if that is right already."""
         place, excess = self._place(), self.variable.value - self._true_value()
-        tolerance = max(PLACE_TOLERANCE**2 * self.scale, _SOLVER_SLACK)
+        tolerance = max(PLACE_TOLERANCE**2 * self.scale, SOLVER_SLACK)
         if (self.pinned and abs(excess) > tolerance) or (self.is_loss and excess > tolerance):
             self._pin_at(place)
             return True
@@ -96,7 +96,7 @@ class Square:
         self.variable.bounds = (None, None)
         self._moves += 1
         # Newton needs few moves. More mean that it jumps between corners, so its steps must shrink.
-        step = abs(place - self._places[-1]) / 2 if self._moves > _FREE_MOVES else math.inf
+        step = abs(place - self._places[-1]) / 2 if self._moves > FREE_MOVES else math.inf
         self._places.append(place)
         low, high = max(place - step, self._span[0]), min(place + step, self._span[1])
         self._pin = (
