@@ -86,10 +86,10 @@ def _devices(desk: Desk, market: Market, scale: float) -> Iterator[Offer]:
             # Of what is worth nothing, the store that wastes least takes first.
             worth = (2 + 2 * device.rating.round_trip) * _TIE * scale
             most = _LEAVE_PATH * scale
-            held = Step(reach.high_kw - level_kw, most), Step(reach.low_kw - level_kw, 0.0)
+            held = Step(reach.high_kw - level_kw, math.inf), Step(reach.low_kw - level_kw, 0.0)
             for by_kw, price in market.steps.get(name, held):
-                price = min(max(price, -most), most)
-                yield desk.offer(name, by_kw, price + math.copysign(worth, by_kw))
+                price += math.copysign(worth, by_kw)
+                yield desk.offer(name, by_kw, min(max(price, -most), most))
             continue
         shares = _CURVE_SHARES if reach.quadratic_cost else (0, 1)
         # Of two sources that cost the same, fuel is saved before renewables are curtailed.
