@@ -148,3 +148,16 @@ def test_the_lookahead_pays_a_new_months_peak_apart():
     first = DAY.replace(day=30)
     days = replayed_days(PEAKY, CHARGED, top=top, first=first, demand=demand)
     assert days[0].dispatch.rows["battery"].energy_kwh[-1] == pytest.approx(20)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_store_that_wastes_least_defends_the_peak_whatever_the_order_of_devices(order):
+    stores = [
+        ("battery", battery(50, initial_kwh=50, charge_efficiency=0.9)),
+        ("hydrogen", battery(50, initial_kwh=50, charge_efficiency=0.3)),
+    ]
+    devices = {"load": load("demand"), **dict(stores[::order])}
+    demand = np.full(24, 30.0), day_of(30, 40, rest=30)
+    grid = {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}
+    dispatch = replayed(devices, grid, demand=demand).dispatch
+    assert [dispatch.flow_kw(name)[1] for name, _ in stores] == pytest.approx([10, 0])

@@ -83,9 +83,9 @@ def _devices(desk: Desk, market: Market, scale: float) -> Iterator[Offer]:
         if reach.low_kw == reach.high_kw:
             continue
         if isinstance(device, Reservoir):
-            # Of what is worth nothing, the store that wastes least takes first.
+            # The store that wastes least is the first to give, and to take what is worth nothing.
             worth = (2 + 2 * device.rating.round_trip) * _TIE * scale
-            most = _LEAVE_PATH * scale
+            most = _LEAVE_PATH * scale - worth
             held = Step(reach.high_kw - level_kw, math.inf), Step(reach.low_kw - level_kw, 0.0)
             for by_kw, price in market.steps.get(name, held):
                 price += math.copysign(worth, by_kw)
