@@ -45,7 +45,7 @@ def _draw(axes: "Axes", panel: Panel) -> None:
     axes.grid(axis="y", color="0.9")
     axes.spines[["top", "right"]].set_visible(False)
     if len(panel.series) > 1:
-        axes.legend(frameon=False)
+        axes.legend(edgecolor="none", framealpha=0.85)
 
 
 def _draw_curves(axes: "Axes", panel: Panel) -> None:

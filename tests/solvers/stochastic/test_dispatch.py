@@ -121,6 +121,22 @@ def test_the_worth_at_the_solvers_own_charge_is_its_costate():
     assert worth == pytest.approx(0.1 + 0.004 * 220 / 3, abs=0.01)
 
 
+@pytest.mark.parametrize(("grid", "scarce_price"), [({"day_ahead_price": 0.2}, 0.2), (None, 0.9)])
+def test_what_is_left_is_worth_the_dearest_supply_when_empty_and_nothing_when_full(
+    grid, scarce_price
+):
+    # Nothing uses the store or fills it, so its worth stays the one at the horizon's end.
+    devices = {
+        "diesel": generator(10, cost_per_kwh=0.9, cost_per_hour=1),
+        "battery": battery(100, charge_kw=0, initial_kwh=50, final_kwh=0),
+    }
+    worth = worth_after(case_of(devices, grid), 23)
+    expected = [scarce_price * (1 - kwh / 100) for kwh in (2.5, 52.5, 97.5)]
+    assert [worth(kwh) for kwh in (2.5, 52.5, 97.5)] == pytest.approx(
+        expected, abs=scarce_price / 40
+    )
+
+
 def test_a_scenario_that_the_solver_fails_on_is_left_out(monkeypatch):
     def fails_on_the_first(problem, **keys):
         solution = solve(problem, **keys)

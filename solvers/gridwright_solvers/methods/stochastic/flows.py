@@ -70,8 +70,12 @@ class Flows:
         return [self.power, self.heat] if self.heat.any() else [self.power]
 
     def supply_prices(self, peak_price: float) -> dict[Carrier, float]:
-        """The mean price of the dearest supply other than from stores; 0 if there is none."""
-        usual = (self.stored == 0) & ~self.of(UNSERVED)
+        """The mean price of the dearest supply other than from stores; 0 if there is none.
+
+        A unit that is off counts only on an island, where it would have to start.
+        """
+        is_there = (self.high_kw > 0) | (GRID not in self.names)
+        usual = is_there & (self.stored == 0) & ~self.of(UNSERVED)
 
         def dearest(cost: Floats, brings: Floats) -> float:
             supplies = usual & (brings > 0)
