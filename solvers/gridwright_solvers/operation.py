@@ -4,7 +4,6 @@ import datetime as dt
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 from gridwright_solvers.errors import InputError
@@ -47,7 +46,6 @@ class DayResult:
     state_source: StateSource
     dispatch: Schedule | None = None
     settlement: Settlement | None = None
-    replay_start: State | None = None
     planning_seconds: float = 0.0
 
 
@@ -74,7 +72,8 @@ def plan_day(
     """
     Coverage(site, history).require_plannable(day)
     opening = Opening(measured=None if state is None else measurement_of(site, day, state))
-    return next(_run(site, history, [day], method, lambda day: False, opening)).plan
+    forecaster, named = Forecaster(site, history), method_named(method or site.method)
+    return planned_day(forecaster, named, day, _briefer(forecaster, named), opening).plan
 
 
 def backtest(
@@ -82,19 +81,21 @@ def backtest(
 ) -> Iterator[DayResult]:
     """Plan, replay and settle each day from `first` to `last`, from the site's initial state."""
     Coverage(site, history).require_replayable(first, last)
-    return _run(site, history, days_between(first, last), method, lambda day: True, Opening())
+    forecaster, named = Forecaster(site, history), method_named(method or site.method)
+    return _chain(forecaster, named, days_between(first, last), _briefer(forecaster, named))
 
 
-def _run(
-    site: Site,
-    history: History,
-    days: list[dt.date],
-    name: str | None,
-    is_over: Callable[[dt.date], bool],
-    opening: Opening,
+def _chain(
+    forecaster: Forecaster,
+    method: Method[Any],
+    days: Iterable[dt.date],
+    brief: Callable[[dt.date], Briefing],
 ) -> Iterator[DayResult]:
-    method, forecaster = method_named(name or site.method), Forecaster(site, history)
-    return run_days(forecaster, method, days, _briefer(forecaster, method), is_over, opening)
+    eve = Eve()
+    for day in days:
+        planned = planned_day(forecaster, method, day, brief, Opening(eve))
+        yield (result := replayed_day(forecaster, method, planned, eve.end))
+        eve = Eve(result.plan, eve.end, result.settlement and result.settlement.end)
 
 
 def _briefer(forecaster: Forecaster, method: Method[Any]) -> Callable[[dt.date], Briefing]:
@@ -113,69 +114,58 @@ def _briefer(forecaster: Forecaster, method: Method[Any]) -> Callable[[dt.date],
     return brief
 
 
-def run_days(
+def planned_day(
     forecaster: Forecaster,
     method: Method[Any],
-    days: Iterable[dt.date],
+    day: dt.date,
     brief: Callable[[dt.date], Briefing],
-    is_over: Callable[[dt.date], bool],
     opening: Opening,
-) -> Iterator[DayResult]:
-    """Plan consecutive `days`, and replay those that are over. Raises if an audit fails.
+) -> DayResult:
+    """Plan `day`. Raises if the audit fails.
 
     `brief` gives what is known of a day at its gate; a method that sees the truth does not ask it.
     """
-    site = forecaster.site
-    if method.sight is Sight.TRUTH:
-        brief = partial(_truth, forecaster, Coverage(site, forecaster.history))
-    for day in days:
-        began = time.perf_counter()
-        start = _start(forecaster, method, day, opening)
-        briefing = brief(day)
-        if method.sight is Sight.EVIDENCE:
-            briefing = replace(briefing, evidence=evidence_of(forecaster, day))
-        briefing = briefing.part(slice(start.slot, None))
-        plan = audited_plan(site, method, briefing, start)
-        result = DayResult(day, plan, start.source, planning_seconds=time.perf_counter() - began)
-        # What was measured counts for more than what the replay made of the day before.
-        replayed = None if start.source is StateSource.MEASURED else opening.eve.end
-        if is_over(day) and not start.slot:
-            true_start = start.state
-            if replayed is not None:
-                true_start = adopt(site, replayed).into(day)
-            elif method.sight is not Sight.TRUTH:
-                true_start = as_driven(site, day, start.state)
-            result = _replayed(forecaster, method, result, briefing, true_start)
-        yield result
-        end = result.settlement.end if result.settlement else None
-        opening = Opening(Eve(result.plan, replayed, end))
+    began = time.perf_counter()
+    start = _start(forecaster, method, day, opening)
+    briefing = _truth(forecaster, day) if method.sight is Sight.TRUTH else brief(day)
+    if method.sight is Sight.EVIDENCE:
+        briefing = replace(briefing, evidence=evidence_of(forecaster, day))
+    plan = audited_plan(forecaster.site, method, briefing.part(slice(start.slot, None)), start)
+    return DayResult(day, plan, start.source, planning_seconds=time.perf_counter() - began)
 
 
-def _replayed(
-    forecaster: Forecaster,
-    method: Method[Any],
-    planned: DayResult,
-    briefing: Briefing,
-    start: State,
+def replayed_day(
+    forecaster: Forecaster, method: Method[Any], planned: DayResult, before: State | None
 ) -> DayResult:
-    site, plan, outturn = forecaster.site, planned.plan, forecaster.outturn(planned.day)
-    if briefing.conditions.foreseen:
+    """Replay and settle a day that is over. `before` is the replayed end of the day before.
+
+    A plan that starts during its day comes back as it is. Raises if the audit fails.
+    """
+    site, day, plan = forecaster.site, planned.day, planned.plan
+    if plan.schedule.slots.start > site.calendar.midnight(day):
+        return planned
+    start, outturn = plan.start, forecaster.outturn(day)
+    # What was measured counts for more than what the replay made of the day before.
+    if before is not None and planned.state_source is not StateSource.MEASURED:
+        start = adopt(site, before).into(day)
+    elif method.sight is not Sight.TRUTH:
+        start = as_driven(site, day, start)
+    if method.sight is Sight.TRUTH:
         outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))
     simulation = simulate(site, method.controller(site, plan), outturn.conditions, start)
-    briefing = briefing.part(slice(len(plan.position_kw)))
-    settlement = settle(site, simulation, plan.position_kw, outturn, start, briefing)
+    settlement = settle(site, simulation, plan.position_kw, outturn, start, plan.promise)
     dispatch = simulation.dispatch
     require_clean(
         audit_dispatch(
             site, dispatch, plan.position_kw, outturn.conditions, start, settlement.cost
         ),
-        f"the {method.name} replay of {planned.day}",
+        f"the {method.name} replay of {day}",
     )
-    return replace(planned, dispatch=dispatch, settlement=settlement, replay_start=start)
+    return replace(planned, dispatch=dispatch, settlement=settlement)
 
 
-def _truth(forecaster: Forecaster, coverage: Coverage, day: dt.date) -> Briefing:
-    if not coverage.is_over(day):
+def _truth(forecaster: Forecaster, day: dt.date) -> Briefing:
+    if not forecaster.coverage.is_over(day):
         raise InputError(
             f"hindsight needs the data of all of {day}; use another method for this day"
         )

@@ -10,7 +10,7 @@ from gridwright_solvers.replay.audit import audit_plan, require_clean
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.carry import Start, StateSource
 from gridwright_solvers.site.contradictions import contradictions
-from gridwright_solvers.site.plan import Briefing, Plan, Status
+from gridwright_solvers.site.plan import Briefing, Plan, Promise, Status
 from gridwright_solvers.site.site import Site
 
 
@@ -29,7 +29,7 @@ def audited_plan(site: Site, method: Method[Any], briefing: Briefing, start: Sta
         briefing = briefing.part(conditions.day_parts[0])
         plan = _first_day(site, plan, briefing)
         require_clean(audit_plan(site, plan, briefing, final=False), subject)
-    return plan
+    return replace(plan, promise=Promise(briefing.thresholds_kw, briefing.sets))
 
 
 def _first_day(site: Site, plan: Plan, briefing: Briefing) -> Plan:

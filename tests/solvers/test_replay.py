@@ -182,7 +182,7 @@ def test_a_plan_knows_the_morning_and_the_replay_knows_the_whole_day(method, ass
     history = history_of(site, demand=actual, expected=expected)
     second = list(backtest(site, history, DAY, DAY + ONE_DAY, method))[1]
     assert second.plan.start.devices["battery"].energy_kwh == pytest.approx(assumed_kwh)
-    assert second.replay_start.devices["battery"].energy_kwh == pytest.approx(35)
+    assert second.settlement.start.devices["battery"].energy_kwh == pytest.approx(35)
 
 
 @pytest.mark.parametrize("method", ["robust", "hindsight"])

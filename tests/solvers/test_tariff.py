@@ -48,7 +48,7 @@ def test_a_plan_does_not_defend_a_peak_that_was_lost_before_the_gate(hour, assum
     actual[hour] = 200
     second = replayed_days(PEAKY, CHARGED, demand=(expected, actual))[1]
     assert second.plan.start.peak_kw == pytest.approx(assumed_kw)
-    assert second.replay_start.peak_kw == pytest.approx(200)
+    assert second.settlement.start.peak_kw == pytest.approx(200)
 
 
 def test_load_is_not_shed_to_save_the_demand_charge():

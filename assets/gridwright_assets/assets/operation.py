@@ -39,7 +39,7 @@ from gridwright_assets.store.tables import (
 from gridwright_assets.workspace import Workspace, fingerprint
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.operation import DayResult, Opening, run_days
+from gridwright_solvers.operation import DayResult, Opening, planned_day, replayed_day
 from gridwright_solvers.site.measurement import measurement_of
 from gridwright_solvers.site.plan import Briefing
 from gridwright_solvers.site.site import Site
@@ -58,7 +58,7 @@ _UPSTREAM = {
 
 
 def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
-    upstream = _UPSTREAM[method.sight]
+    upstream = _UPSTREAM.get(method.sight, (FORECASTS,))
 
     def key(table: Table) -> dg.AssetKey:
         return wiring.method_key(method.name, table)
@@ -144,14 +144,18 @@ def _stored_days(
             measured = measurement_of(site, days[0], json.loads(tags[STATE_TAG]))
             opening = Opening(opening.eve, measured, results.plan(days[0]))
         counted = with_progress(workspace, method.name, days)
-        for result in run_days(workspace.forecaster, method, counted, brief, is_over, opening):
+        for day in counted:
+            result = planned_day(workspace.forecaster, method, day, brief, opening)
+            if is_over(day):
+                result = replayed_day(workspace.forecaster, method, result, opening.eve.end)
             actuals = workspace.actuals_fingerprint(result.day)
             seen = actuals if method.sight is Sight.TRUTH else None
             planned = fingerprint(
                 workspace.gate_fingerprint(result.day), method.name, result.plan.start, seen
             )
-            results.write(result, planned, fingerprint(planned, actuals, result.replay_start))
+            results.write(result, planned, fingerprint(planned, actuals, opening.eve.end))
             yield result
+            opening = Opening(results.eve(day + dt.timedelta(1)))
 
 
 def _briefing(

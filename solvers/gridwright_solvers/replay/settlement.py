@@ -11,8 +11,9 @@ from gridwright_solvers.devices.store import Store
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.exposure import Exposure, exposure_of
 from gridwright_solvers.replay.simulator import Simulation
+from gridwright_solvers.replay.valuation import worth_per_kwh
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Briefing
+from gridwright_solvers.site.plan import Promise
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
@@ -36,6 +37,9 @@ class Settlement:
     parts: Mapping[CostPart, float]
     unserved_kwh: float
     stored_kwh: float
+    worth_per_kwh: Mapping[str, float]
+    """What a kWh in each store was worth on this day, by a measure that no method can move."""
+    start: State
     end: State
     exposure: Exposure
     estimated: bool
@@ -55,23 +59,24 @@ def settle(
     position_kw: Floats,
     outturn: Outturn,
     start: State,
-    briefing: Briefing,
+    promise: Promise,
 ) -> Settlement:
-    """`briefing` is what the plan was told of the day, without its lookahead."""
     end = simulation.dispatch.end_state(start)
     return Settlement(
         parts=bill(site, simulation.dispatch, position_kw, outturn.conditions, start),
         unserved_kwh=simulation.dispatch.unserved_kwh,
         stored_kwh=sum(end.devices[name].energy_kwh or 0.0 for name in site.devices_of(Store)),
+        worth_per_kwh=worth_per_kwh(site, outturn.conditions),
+        start=start,
         end=end,
         exposure=exposure_of(site, simulation.dispatch, outturn.conditions, start),
         estimated=outturn.estimated,
         interventions=simulation.interventions,
         reliability={
             carrier: _reliability(site, outturn.measured, carrier, threshold_kw)
-            for carrier, threshold_kw in briefing.thresholds_kw.items()
+            for carrier, threshold_kw in promise.thresholds_kw.items()
         },
-        escapes=escapes_of(site, briefing.sets, outturn.measured),
+        escapes=escapes_of(site, promise.sets, outturn.measured),
     )
 
 

@@ -50,6 +50,14 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class Promise:
+    """What a plan was told to withstand on its day. Its settlement is held against this."""
+
+    thresholds_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
+    sets: tuple[BudgetSet, ...] = ()
+
+
+@dataclass(frozen=True)
 class Briefing:
     """The day and its lookahead as a method sees them, with the rest only if it asks."""
 
@@ -108,6 +116,11 @@ class Plan:
     """What the plan saves, over its scenarios, on the commitments and bid for their mean."""
     information_value: float | None = None
     """What knowing the scenario at the gate would save on top."""
+    promise: Promise = field(default_factory=Promise)
+    chosen: str | None = None
+    """The candidate that `auto` used."""
+    reason: str | None = None
+    """Why it did."""
 
     @property
     def end_state(self) -> State:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import ONE_DAY, Slots, days_between
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.coverage import Coverage
 from gridwright_solvers.site.history import History
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.outages import outages_of
@@ -53,6 +54,10 @@ class Forecaster:
         self._demand_forecast = lru_cache(REMEMBERED_DAYS * len(Carrier))(self._try_demand)
         self.lookahead = lru_cache(REMEMBERED_DAYS * len(self.subjects))(self._lookahead)
         self.known_at_gate = lru_cache(2)(history.at_gate)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return Coverage(self.site, self.history)
 
     def point(self, trace: str, day: dt.date) -> PointForecast:
         if isinstance(attempt := self._attempt(trace, day), str):
