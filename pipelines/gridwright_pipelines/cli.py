@@ -32,6 +32,10 @@ def _day(text: str) -> dt.date:
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")]
+First = Annotated[dt.date, typer.Option("--from", parser=_day, metavar="D", help="The first day.")]
+Last = Annotated[
+    dt.date, typer.Option("--to", parser=_day, metavar="D", help="The last day, included.")
+]
 _OUT = Path("out")
 
 
@@ -127,12 +131,8 @@ def plan(
 @app.command()
 def backtest(
     site: SitePath,
-    first: Annotated[
-        dt.date, typer.Option("--from", parser=_day, metavar="D", help="The first day.")
-    ],
-    last: Annotated[
-        dt.date, typer.Option("--to", parser=_day, metavar="D", help="The last day, included.")
-    ],
+    first: First,
+    last: Last,
     methods: Annotated[
         str | None,
         typer.Option(
@@ -146,6 +146,65 @@ def backtest(
     from gridwright_pipelines.commands.backtest import run_backtest
 
     run_backtest(site, first, last, methods, out)
+
+
+@app.command()
+def report(
+    site: SitePath,
+    first: Annotated[
+        dt.date | None,
+        typer.Option("--from", parser=_day, metavar="D", help="By default the first settled day."),
+    ] = None,
+    last: Annotated[
+        dt.date | None,
+        typer.Option("--to", parser=_day, metavar="D", help="By default the last settled day."),
+    ] = None,
+    out: Out = _OUT,
+) -> None:
+    """Write one offline HTML page that compares the methods over the stored days."""
+    from gridwright_pipelines.commands.report import run_report
+
+    run_report(site, first, last, out)
+
+
+@app.command()
+def sweep(
+    site: SitePath,
+    settings: Annotated[
+        list[str],
+        typer.Option(
+            "--set",
+            metavar="KEY=V1,V2",
+            help="A key, such as devices.chp.count, and its values. Repeat it for a grid.",
+        ),
+    ],
+    first: First,
+    last: Last,
+    methods: Annotated[
+        str | None, typer.Option(metavar="A,B", help="By default the site's own.")
+    ] = None,
+    out: Out = _OUT,
+) -> None:
+    """Backtest variants of the site: sizes, budgets, risks."""
+    from gridwright_pipelines.commands.sweep import run_sweep
+
+    run_sweep(site, settings, first, last, methods, out)
+
+
+@app.command()
+def control(
+    site: SitePath,
+    day: Annotated[
+        dt.date | None,
+        typer.Option(parser=_day, metavar="D", help="By default the day of each line's time."),
+    ] = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help="By default the site's.")] = None,
+    out: Out = _OUT,
+) -> None:
+    """Run the plan live: a JSON line of measurements in, a JSON line of set-points out."""
+    from gridwright_pipelines.commands.control import run_control
+
+    run_control(site, day, method, out)
 
 
 @app.command()
