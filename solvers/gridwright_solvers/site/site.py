@@ -39,6 +39,7 @@ from gridwright_solvers.site.losses import Losses
 from gridwright_solvers.site.schedule import SITE_ROWS, Carrier
 from gridwright_solvers.site.state import State
 from gridwright_solvers.site.trace import Trace
+from gridwright_solvers.site.unattended import Operation
 
 SomeDevice = TypeVar("SomeDevice", bound=Device)
 
@@ -88,6 +89,8 @@ class Site(Keys):
     """The losses of the site's own network."""
     trip_seed: Annotated[Whole, Field(ge=0)] = 0
     """The seed from which replays draw cars' times and use, within their slack."""
+    operation: Operation = Operation()
+    """Retries and alerts while `gridwright ui` runs."""
 
     @field_validator("gate", mode="before")
     @classmethod
