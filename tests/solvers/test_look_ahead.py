@@ -38,7 +38,10 @@ def history_with(site, **changed):
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "hindsight"])
 @pytest.mark.parametrize("lookahead_hours", [0, 30])
 def test_nothing_after_the_gate_changes_the_plan(method, lookahead_hours):
-    site = noisy_site({"demand_charge_per_kw": 2}, lookahead_hours=lookahead_hours)
+    brief_trial = {"auto": {"candidates": ["lyapunov", "robust"], "trial_days": 2}}
+    site = noisy_site(
+        {"demand_charge_per_kw": 2}, lookahead_hours=lookahead_hours, methods=brief_trial
+    )
     later = dict.fromkeys(["demand", "heating", "solar", "real_time"], slice(GATE, None))
     changed = history_with(site, **later, day_ahead=slice(MIDNIGHT, None))
     assert np.array_equal(

@@ -32,6 +32,8 @@ class Sight(Enum):
     """The forecast, with scenarios around it."""
     SETS = auto()
     """The forecast, with budget sets around it."""
+    RECORD = auto()
+    """What other methods would have cost, and whatever the chosen one sees."""
     TRUTH = auto()
     """What really happened, and the true state at midnight."""
 

@@ -1,0 +1,110 @@
+"""The keys under `methods.auto`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
+
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods.method import Method, Sight
+from gridwright_solvers.methods.registry import METHODS
+from gridwright_solvers.site.faults import faults_of
+from gridwright_solvers.site.keys import Amount, Keys, Whole, fault, nearest
+from gridwright_solvers.site.site import Site
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A method, and the settings in which it departs from those under `methods`."""
+
+    method: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def base(self) -> Method[Any]:
+        return METHODS[self.method]
+
+    @property
+    def name(self) -> str:
+        keys = ", ".join(
+            f"{key}: {value if isinstance(value, str) else json.dumps(value)}"
+            for key, value in sorted(self.settings.items())
+        )
+        return f"{self.method} ({keys})" if keys else self.method
+
+    def site_for(self, site: Site) -> Site:
+        """The site as it would be if this were its method."""
+        if not self.settings:
+            return site
+        settings = {**site.methods.get(self.method, {}), **self.settings}
+        changed = site.model_copy(update={"methods": site.methods | {self.method: settings}})
+        try:
+            self.base.settings(changed)
+        except InputError as error:
+            raise InputError(f"methods.auto.candidates: with {self.name}, {error}") from None
+        return changed
+
+
+YARDSTICK = Candidate("forecast")
+"""Always replayed, since no candidate may leave more unserved than it does."""
+
+
+def _candidate(given: object) -> Candidate:
+    settings = dict(given) if isinstance(given, Mapping) else {"method": given}
+    known = [name for name, each in METHODS.items() if each.sight not in _UNFIT]
+    if not isinstance(name := settings.pop("method", None), str):
+        raise ValueError("must be a method's name, or like {method: robust, risk: 0.05}")
+    if name not in known:
+        cause = _UNFIT[METHODS[name].sight] if name in METHODS else "is not a method"
+        raise ValueError(f"{name!r} {cause}; {nearest(name, known)}")
+    try:
+        METHODS[name].settings_type.model_validate(settings)
+    except ValidationError as error:
+        first = faults_of(error)[0]
+        raise fault(first.place, first.cause) from None
+    return Candidate(name, settings)
+
+
+_UNFIT = {Sight.TRUTH: "cannot plan a day ahead", Sight.RECORD: "cannot be its own candidate"}
+
+
+def _listed(given: object) -> object:
+    if not given:
+        raise ValueError("is empty; list at least one method, or remove the key")
+    return given if isinstance(given, list | tuple) else [given]
+
+
+class AutoSettings(Keys):
+    candidates: Annotated[
+        tuple[Annotated[Candidate, PlainValidator(_candidate)], ...],
+        BeforeValidator(_listed),
+        Field(
+            default=(
+                "stochastic",
+                "lyapunov",
+                "forecast",
+                "adaptive",
+                "static",
+                "robust",
+                "greedy",
+            ),
+            validate_default=True,
+        ),
+    ]
+    """Methods, by name or with settings: `{method: robust, risk: 0.05}`. Ties go to the first."""
+    least_lead: Amount = 1.0
+    """Records within this many standard errors of each other are tied."""
+    record_days: Annotated[Whole, Field(ge=1, le=366)] = 120
+    """The latest days on which candidates are compared."""
+    trial_days: Annotated[Whole, Field(ge=0, le=366)] = 28
+    """With no record yet, the candidates are first replayed over up to this many earlier days."""
+
+    @model_validator(mode="after")
+    def _candidates_differ(self) -> Self:
+        names = [each.name for each in self.candidates]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise fault(["candidates", index], f"{name} is listed twice; remove one")
+        return self
