@@ -20,6 +20,7 @@ from tests.sites import (
 
 GRID = {"day_ahead_price": 0.1, "export_limit_kw": 50, "outages": "down"}
 BACKUP = generator(6, backup=True, cost_per_kwh=0.5, start_cost=2)
+NO_TRIAL = {"methods": {"auto": {"trial_days": 0}}}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -30,7 +31,7 @@ def test_in_an_outage_backups_start_then_stores_help_and_then_load_is_shed(metho
         "diesel": BACKUP,
         "battery": battery(6, initial_kwh=6, wear_per_kwh=1),
     }
-    day = replayed(devices, GRID, method, down=day_of(1, 1))
+    day = replayed(devices, GRID, method, NO_TRIAL, down=day_of(1, 1))
     assert day.plan.schedule.flow_kw("diesel") == pytest.approx(np.zeros(24))
     assert day.dispatch.flow_kw("grid")[:2] == pytest.approx([0, 0])
     assert day.dispatch.flow_kw("diesel")[:3] == pytest.approx([6, 6, 0])
@@ -42,7 +43,7 @@ def test_in_an_outage_backups_start_then_stores_help_and_then_load_is_shed(metho
 @pytest.mark.parametrize("method", METHODS)
 def test_in_an_outage_nothing_is_exported_and_the_position_is_settled(method):
     grid = GRID | {"shortfall_premium_per_kwh": 0.05, "surplus_discount_per_kwh": 0.05}
-    day = replayed({"load": load(2), "pv": pv(10)}, grid, method, down=day_of(0, 1))
+    day = replayed({"load": load(2), "pv": pv(10)}, grid, method, NO_TRIAL, down=day_of(0, 1))
     assert day.dispatch.flow_kw("pv")[:3] == pytest.approx([10, 2, 10])
     assert day.settlement.cost == pytest.approx(-24 * 0.8 + 8 * 0.15)
 

@@ -72,6 +72,11 @@ class Lead(NamedTuple):
     def exceeds(self, errors: float) -> bool:
         return self.saving > errors * self.error
 
+    @property
+    def is_dead_heat(self) -> bool:
+        """They cost the same on every day."""
+        return self.days > 0 and self.error == 0
+
 
 @dataclass(frozen=True)
 class Scales:

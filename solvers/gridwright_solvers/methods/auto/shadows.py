@@ -112,13 +112,12 @@ class Shadows:
                 shadow.rests_until = None
             return
         earliest = memory.next_day + (LEAST_REST_DAYS - 1) * ONE_DAY
+        back = (earliest.replace(day=1) + 31 * ONE_DAY).replace(day=1)
         for name, shadow in memory.shadows.items():
-            if (
-                name not in (YARDSTICK.name, memory.chosen)
-                and shadow.run_days >= LEAST_RUN_DAYS
-                and contest.lead(leader, name).exceeds(BEATEN_BY)
-            ):
-                back = (earliest.replace(day=1) + 31 * ONE_DAY).replace(day=1)
+            if name in (YARDSTICK.name, leader, memory.chosen) or shadow.run_days < LEAST_RUN_DAYS:
+                continue
+            lead = contest.lead(leader, name)
+            if lead.exceeds(BEATEN_BY) or lead.is_dead_heat:
                 memory.shadows[name] = Shadow(record=shadow.record, rests_until=back)
 
 
