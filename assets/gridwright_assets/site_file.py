@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -28,6 +28,8 @@ class SiteFile:
     site: Site
     path: Path
     warnings: tuple[str, ...] = ()
+    keys: str = ""
+    """What the file holds, as JSON, without the `operation` that may name a secret."""
 
     @property
     def folder(self) -> Path:
@@ -36,9 +38,19 @@ class SiteFile:
 
     @cached_property
     def digest(self) -> str:
-        """Changes with every key, but not with comments or layout."""
-        keys = json.dumps(self.site.model_dump(), default=str, sort_keys=True)
-        return hashlib.sha256(keys.encode()).hexdigest()
+        """Changes with every key that bears on all methods, but not with comments or layout."""
+        keys = self.site.model_dump(exclude={"method", "methods", "operation"})
+        # What files hold is fingerprinted day by day, so that a new row redoes no earlier day.
+        for trace in keys["traces"].values():
+            del trace["file"]
+        for name, car in self.site.devices_of(Ev).items():
+            keys["devices"][name]["sessions"] = car.sessions is not None
+        return _hashed([keys, list(self.site.devices)])
+
+    def digest_for(self, method: str | None) -> str:
+        """The same with a method's settings. `auto` has those of every method."""
+        named = [each for each in METHODS.values() if method in (each.name, "auto")]
+        return _hashed([self.digest, *(each.settings(self.site).model_dump() for each in named)])
 
 
 def load_site(path: Path) -> SiteFile:
@@ -64,7 +76,9 @@ def parse_site(data: object, path: Path, place: Callable[[Fault], str] | None = 
         faults = faults_of(error)
     if faults:
         raise InputError("\n".join(f"{place(each) if place else path}: {each}" for each in faults))
-    return _with_sessions(site, path.absolute())
+    written = data if isinstance(data, dict) else {}
+    keys = json.dumps({k: value for k, value in written.items() if k != "operation"}, default=str)
+    return replace(_with_sessions(site, path.absolute()), keys=keys)
 
 
 def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
@@ -73,6 +87,10 @@ def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
     for each in site_files:
         if (other := seen.setdefault(_as_stored(each.site.name), each)) is not each:
             raise InputError(f"{each.path}: name: is also that of {other.path}; rename one of them")
+
+
+def _hashed(keys: object) -> str:
+    return hashlib.sha256(json.dumps(keys, default=str, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def _with_sessions(site: Site, path: Path) -> SiteFile:

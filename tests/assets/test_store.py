@@ -8,14 +8,14 @@ import pytest
 
 from gridwright_assets.site_file import load_site
 from gridwright_assets.store.parquet import Part, Store, rows_of
-from gridwright_assets.store.results import Results
+from gridwright_assets.store.results import Entry, Results
 from gridwright_assets.store.tables import BIDS, FORECASTS, SHORTFALLS
 from gridwright_assets.workspace import Workspace
 from gridwright_solvers import InputError
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.site.rules import Term
 from tests.files import noisy_frame, stored_bytes, write_site
-from tests.sites import DAY, ONE_DAY, battery, day_of, generator, load, replayed
+from tests.sites import DAY, battery, day_of, generator, load, replayed
 
 PARTITION = {"site": "mill", "method": "robust", "day": DAY}
 NOON = pd.date_range(f"{DAY} 12:00Z", periods=1)
@@ -54,7 +54,8 @@ def test_a_write_that_fails_part_way_changes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", disk_fills_at_the_second_file)
     with pytest.raises(OSError, match="No space"):
         store.write([bid(2.0), bid(2.0, method="forecast")])
-    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+    left = [path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".lock"]
+    assert {path: path.read_bytes() for path in left} == before
 
 
 def test_a_file_of_a_later_format_is_neither_read_nor_replaced(tmp_path):
@@ -100,9 +101,9 @@ def short_day():
 
 def test_a_plan_comes_back_as_it_was_stored(tmp_path, short_day):
     results = Results(Store(tmp_path), "mill", "forecast")
-    results.write(short_day, "a", "b")
-    eve, plan = results.eve(DAY + ONE_DAY), short_day.plan
-    assert (eve.start, eve.end) == (None, short_day.settlement.end)
+    results.write(Entry(short_day, "a", "b"))
+    eve, plan = results.entry(DAY).result, short_day.plan
+    assert eve.settlement == short_day.settlement
     assert (eve.plan.start, eve.plan.cost, eve.plan.shortfalls) == (
         plan.start,
         plan.cost,
@@ -126,7 +127,7 @@ def test_rules_are_stored_by_time_and_come_back_exactly(tmp_path):
     day = replayed({"battery": battery(4)}, top={"step_minutes": 15, "timezone": "Europe/Berlin"})
     figures = {"risk_cost": 0.7, "stochastic_value": 0.0, "information_value": 2.5}
     results = Results(Store(tmp_path), "mill", "adaptive")
-    results.write(replace(day, plan=replace(day.plan, rules=RULES, **figures)), "a", "b")
+    results.write(Entry(replace(day, plan=replace(day.plan, rules=RULES, **figures)), "a", "b"))
     plan = results.plan(DAY)
     assert (plan.rules, {name: getattr(plan, name) for name in figures}) == (RULES, figures)
     second = pd.read_parquet(tmp_path / "rules").iloc[1]
@@ -139,10 +140,10 @@ def test_rules_are_stored_by_time_and_come_back_exactly(tmp_path):
 def test_rules_neither_outlive_their_plan_nor_go_missing_unnoticed(tmp_path, short_day):
     results = Results(Store(tmp_path), "mill", "adaptive")
     ruled = replace(short_day, plan=replace(short_day.plan, rules=RULES))
-    results.write(ruled, "a", "b")
-    results.write(short_day, "c", "d")
+    results.write(Entry(ruled, "a", "b"))
+    results.write(Entry(short_day, "c", "d"))
     assert (results.plan(DAY).rules, stored_bytes(tmp_path / "rules")) == ((), {})
-    results.write(ruled, "a", "b")
+    results.write(Entry(ruled, "a", "b"))
     next((tmp_path / "rules").rglob("*.parquet")).unlink()
     with pytest.raises(InputError, match=r"rules.*is missing"):
         results.plan(DAY)
@@ -150,8 +151,8 @@ def test_rules_neither_outlive_their_plan_nor_go_missing_unnoticed(tmp_path, sho
 
 def test_a_replay_does_not_outlive_its_plan(tmp_path, short_day):
     results = Results(Store(tmp_path), "mill", "forecast")
-    results.write(short_day, "a", "b")
-    results.write(DayResult(DAY, short_day.plan, short_day.state_source), "c", "d")
+    results.write(Entry(short_day, "a", "b"))
+    results.write(Entry(DayResult(DAY, short_day.plan, short_day.state_source), "c", "d"))
     assert {path.parts[-5] for path in stored_bytes(tmp_path)} == {
         "schedule",
         "schedule_units",
@@ -163,7 +164,7 @@ def test_a_replay_does_not_outlive_its_plan(tmp_path, short_day):
 
 def test_tables_of_two_plans_are_never_taken_for_one(tmp_path, short_day):
     results = Results(Store(tmp_path), "mill", "robust")
-    results.write(short_day, "a", "b")
+    results.write(Entry(short_day, "a", "b"))
     results.store.write([Part(SHORTFALLS, PARTITION, rows_of(SHORTFALLS), "other")])
     with pytest.raises(InputError, match="belongs to another plan"):
         results.plan(DAY)
@@ -172,7 +173,7 @@ def test_tables_of_two_plans_are_never_taken_for_one(tmp_path, short_day):
 def ingested(tmp_path, frame, **top):
     workspace = Workspace(load_site(write_site(tmp_path, frame, **top)), Store(tmp_path / "out"))
     for trace in workspace.site.traces:
-        workspace.store.write(workspace.ingest(trace)[1])
+        workspace.ingest(trace)
     return workspace
 
 
@@ -203,7 +204,7 @@ def test_a_changed_definition_starts_afresh_and_keeps_the_old_readings(tmp_path)
 def test_stored_inputs_that_are_out_of_date_are_not_used(tmp_path):
     frame = noisy_frame()
     workspace = ingested(tmp_path, frame)
-    workspace.store.write([workspace.day_part(FORECASTS, DAY, rows_of(FORECASTS))])
+    workspace.made(FORECASTS, DAY, lambda: rows_of(FORECASTS))
     frame.loc[f"{DAY} 00:00Z", "demand"] += 1
     assert ingested(tmp_path, frame).day_rows(FORECASTS, DAY).num_rows == 0
     frame.loc[frame.index[5], "demand"] += 1

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -11,8 +12,7 @@ from gridwright_assets.assets import metadata
 from gridwright_assets.assets.wiring import METHOD_TAG, Wiring, with_progress
 from gridwright_assets.store.budgets import budget_rows
 from gridwright_assets.store.outlook import uncertainty_set_rows
-from gridwright_assets.store.parquet import Part
-from gridwright_assets.store.scenarios import scenario_rows
+from gridwright_assets.store.scenarios import scenario_rows, scenarios_from
 from gridwright_assets.store.tables import (
     FORECASTS,
     SCENARIOS,
@@ -26,41 +26,44 @@ from gridwright_solvers.methods.method import Method, Sight
 from gridwright_solvers.uncertainty.budgets import day_sets_of
 from gridwright_solvers.uncertainty.scenarios import scenarios_of
 
-Made = tuple[pa.Table, metadata.Metadata]
-
 
 # Both need the forecasts of months before the day, and work them out from the traces.
 def set_asset(wiring: Wiring, methods: Sequence[Method[Any]]) -> dg.AssetsDefinition:
     @wiring.asset(UNCERTAINTY_SETS, deps=[wiring.key(FORECASTS.name)])
-    def uncertainty_sets(context: dg.AssetExecutionContext) -> list[Part]:
+    def uncertainty_sets(context: dg.AssetExecutionContext) -> None:
         """KL radii, budget sets, and intervals of prices and cars' times, for the run's methods."""
         site, workspace = wiring.site, wiring.workspace(context)
 
-        def make(method: Method[Any], day: dt.date, is_last: bool) -> Made:
+        def make(method: Method[Any], day: dt.date) -> pa.Table:
             if method.sight is Sight.THRESHOLDS:
-                rows = uncertainty_set_rows(workspace.assessor, day)
-            else:
-                fitted = day_sets_of(workspace.forecaster, day, method.settings(site))
-                rows = budget_rows(site, workspace.forecaster.forecast(day).slots, fitted)
-            return rows, metadata.of_uncertainty_sets(rows)
+                return uncertainty_set_rows(workspace.assessor, day)
+            fitted = day_sets_of(workspace.forecaster, day, method.settings(site))
+            return budget_rows(site, workspace.forecaster.forecast(day).slots, fitted)
 
-        return _each_day_and_method(context, wiring, UNCERTAINTY_SETS, methods, make)
+        def show(rows: pa.Table, day: dt.date, is_last: bool) -> metadata.Metadata:
+            return metadata.of_uncertainty_sets(rows)
+
+        _each_day_and_method(context, wiring, UNCERTAINTY_SETS, methods, make, show)
 
     return uncertainty_sets
 
 
 def scenario_asset(wiring: Wiring, methods: Sequence[Method[Any]]) -> dg.AssetsDefinition:
     @wiring.asset(SCENARIOS, deps=[wiring.key(FORECASTS.name)])
-    def scenarios(context: dg.AssetExecutionContext) -> list[Part]:
+    def scenarios(context: dg.AssetExecutionContext) -> None:
         """Courses that the traces may take around their forecast, each with its weight."""
-        site, forecaster = wiring.site, wiring.workspace(context).forecaster
+        site, workspace = wiring.site, wiring.workspace(context)
 
-        def make(method: Method[Any], day: dt.date, is_last: bool) -> Made:
-            drawn = scenarios_of(forecaster, day, method.settings(site))
-            chart = metadata.fan_chart(site, forecaster.forecast(day), drawn) if is_last else {}
-            return scenario_rows(drawn), metadata.of_scenarios(drawn) | chart
+        def make(method: Method[Any], day: dt.date) -> pa.Table:
+            return scenario_rows(scenarios_of(workspace.forecaster, day, method.settings(site)))
 
-        return _each_day_and_method(context, wiring, SCENARIOS, methods, make)
+        def show(rows: pa.Table, day: dt.date, is_last: bool) -> metadata.Metadata:
+            forecast = workspace.forecaster.forecast(day)
+            drawn = scenarios_from(forecast, rows)
+            chart = metadata.fan_chart(site, forecast, drawn) if is_last else {}
+            return metadata.of_scenarios(drawn) | chart
+
+        _each_day_and_method(context, wiring, SCENARIOS, methods, make, show)
 
     return scenarios
 
@@ -70,28 +73,28 @@ def _each_day_and_method(
     wiring: Wiring,
     table: Table,
     methods: Sequence[Method[Any]],
-    make: Callable[[Method[Any], dt.date, bool], Made],
-) -> list[Part]:
+    make: Callable[[Method[Any], dt.date], pa.Table],
+    show: Callable[[pa.Table, dt.date, bool], metadata.Metadata],
+) -> None:
     """For the methods that the run goes on to. If it goes on to none, for all that can be served.
 
     Each method has its own file, so no run pays for another method's rows, or replaces them.
     """
-    workspace, days, parts = wiring.workspace(context), wiring.days(context), []
+    workspace, days = wiring.workspace(context), wiring.days(context)
     wanted = [method for method in methods if _is_in_run(context, wiring, method)]
     for day in with_progress(workspace, table.name, days):
         shown: metadata.Metadata = {}
         for method in wanted or methods:
             try:
-                rows, figures = make(method, day, day == days[-1])
+                rows = workspace.made(table, day, partial(make, method, day), method.name)
             except InputError as error:
                 if wanted or len(methods) == 1:
                     raise
                 shown[f"{method.name}: not made"] = str(error)
                 continue
-            parts.append(workspace.day_part(table, day, rows, method.name))
+            figures = show(rows, day, day == days[-1])
             shown |= {f"{method.name}: {label}": value for label, value in figures.items()}
         context.add_asset_metadata(shown, partition_key=day.isoformat())
-    return parts
 
 
 def _is_in_run(context: dg.AssetExecutionContext, wiring: Wiring, method: Method[Any]) -> bool:

@@ -8,6 +8,7 @@ import datetime as dt
 import json
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import dagster as dg
@@ -16,14 +17,17 @@ import pyarrow as pa
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.wiring import (
     BACKTEST_TAG,
+    METHOD_TAG,
     STATE_TAG,
     DayTable,
     Wiring,
     schema_metadata,
     with_progress,
 )
+from gridwright_assets.chain import Chain
 from gridwright_assets.store import outlook
 from gridwright_assets.store.budgets import budget_sets_from
+from gridwright_assets.store.results import Entry
 from gridwright_assets.store.scenarios import scenarios_from
 from gridwright_assets.store.tables import (
     BIDS,
@@ -36,16 +40,16 @@ from gridwright_assets.store.tables import (
     UNCERTAINTY_SETS,
     Table,
 )
-from gridwright_assets.workspace import Workspace, fingerprint
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.operation import DayResult, Opening, planned_day, replayed_day
+from gridwright_solvers.operation import DayResult
 from gridwright_solvers.site.measurement import measurement_of
 from gridwright_solvers.site.plan import Briefing
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.assessor import guarded
 
 AUDIT_CHECK = "audit"
+UNCHANGED = "days unchanged"
 
 _UPSTREAM = {
     Sight.FORECAST: (FORECASTS,),
@@ -103,59 +107,47 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
         context: dg.AssetExecutionContext, **tables: DayTable
     ) -> Iterator[dg.AssetMaterialization | dg.AssetCheckResult]:
         workspace, days = wiring.workspace(context), wiring.days(context)
+        chain = Chain(workspace, method, partial(_briefing, wiring.site, method, tables))
+        unchanged = 0
         try:
-            for result in _stored_days(workspace, method, days, tables, context.run.tags):
-                for table, shown in _shown(
-                    wiring.site, result, charted=result.day == days[-1]
-                ).items():
-                    yield dg.AssetMaterialization(
-                        key(table), partition=result.day.isoformat(), metadata=shown
-                    )
+            for entry, is_new in _entries(chain, days, context.run.tags):
+                unchanged += not is_new
+                shown = _shown(wiring.site, entry, charted=entry.result.day == days[-1])
+                yield from _materializations(wiring, method.name, entry.result.day, shown)
         except AuditError as error:
             yield dg.AssetCheckResult(
                 passed=False, asset_key=audit.asset_key, description=str(error)
             )
             raise
+        for name, result in workspace.settled:
+            if result.day not in days:
+                yield from _materializations(wiring, name, result.day, _of_replay(result))
         yield dg.AssetCheckResult(
-            passed=True, asset_key=audit.asset_key, metadata={"days": len(days)}
+            passed=True,
+            asset_key=audit.asset_key,
+            metadata={"days": len(days), UNCHANGED: unchanged},
         )
 
     return operate
 
 
-def _stored_days(
-    workspace: Workspace,
-    method: Method[Any],
-    days: list[dt.date],
-    tables: dict[str, DayTable],
-    tags: Mapping[str, str],
-) -> Iterator[DayResult]:
-    site, results, now = workspace.site, workspace.results(method.name), dt.datetime.now(dt.UTC)
-    brief = partial(_briefing, site, method, tables)
-
-    def is_over(day: dt.date) -> bool:
-        return BACKTEST_TAG in tags or (
-            site.calendar.slots(day).end <= now and workspace.coverage.is_over(day)
-        )
-
-    with workspace.store.lock(site.name, method.name):
-        opening = Opening(results.eve(days[0]))
-        if STATE_TAG in tags:
-            measured = measurement_of(site, days[0], json.loads(tags[STATE_TAG]))
-            opening = Opening(opening.eve, measured, results.plan(days[0]))
-        counted = with_progress(workspace, method.name, days)
-        for day in counted:
-            result = planned_day(workspace.forecaster, method, day, brief, opening)
-            if is_over(day):
-                result = replayed_day(workspace.forecaster, method, result, opening.eve.end)
-            actuals = workspace.actuals_fingerprint(result.day)
-            seen = actuals if method.sight is Sight.TRUTH else None
-            planned = fingerprint(
-                workspace.gate_fingerprint(result.day), method.name, result.plan.start, seen
-            )
-            results.write(result, planned, fingerprint(planned, actuals, opening.eve.end))
-            yield result
-            opening = Opening(results.eve(day + dt.timedelta(1)))
+def _entries(
+    chain: Chain, days: list[dt.date], tags: Mapping[str, str]
+) -> Iterator[tuple[Entry, bool]]:
+    """Plans are issued by the plan job, from a measured state, and for days that are not over."""
+    workspace, now = chain.workspace, dt.datetime.now(dt.UTC)
+    counted = with_progress(workspace, chain.method.name, days)
+    if BACKTEST_TAG in tags:
+        yield from chain.backtest(counted, lambda day: True)
+        return
+    measured, past = None, []
+    if STATE_TAG in tags:
+        measured = measurement_of(workspace.site, days[0], json.loads(tags[STATE_TAG]))
+    elif METHOD_TAG not in tags:
+        past = [day for day in days if workspace.site.calendar.slots(day).end <= now]
+    yield from chain.backtest(islice(counted, len(past)), workspace.is_over)
+    for day in counted:
+        yield chain.issue(day, measured if day == days[0] else None)
 
 
 def _briefing(
@@ -176,11 +168,28 @@ def _briefing(
     return Briefing(forecast)
 
 
-def _shown(site: Site, result: DayResult, *, charted: bool) -> dict[Table, metadata.Metadata]:
+def _shown(site: Site, entry: Entry, *, charted: bool) -> dict[Table, metadata.Metadata]:
+    result = entry.result
     shown = {SCHEDULE: metadata.of_plan(result), BIDS: metadata.of_bids(result)}
-    if result.settlement is not None:
-        shown[DISPATCH] = metadata.of_dispatch(result.settlement)
-        shown[SETTLEMENTS] = metadata.of_settlement(result.settlement)
+    if entry.late_traces:
+        shown[SCHEDULE]["late traces"] = ", ".join(entry.late_traces)
     if charted:
         shown[SCHEDULE] |= metadata.day_chart(site, result.plan.schedule)
-    return shown
+    return shown | _of_replay(result)
+
+
+def _of_replay(result: DayResult) -> dict[Table, metadata.Metadata]:
+    if (settlement := result.settlement) is None:
+        return {}
+    return {
+        DISPATCH: metadata.of_dispatch(settlement),
+        SETTLEMENTS: metadata.of_settlement(settlement),
+    }
+
+
+def _materializations(
+    wiring: Wiring, method: str, day: dt.date, shown: Mapping[Table, metadata.Metadata]
+) -> Iterator[dg.AssetMaterialization]:
+    for table, figures in shown.items():
+        key = wiring.method_key(method, table)
+        yield dg.AssetMaterialization(key, partition=day.isoformat(), metadata=figures)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -10,7 +11,6 @@ import pyarrow as pa
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.wiring import DayTable, Wiring, with_progress
 from gridwright_assets.store import outlook
-from gridwright_assets.store.parquet import Part
 from gridwright_assets.store.tables import (
     DISTRIBUTIONS,
     FORECASTS,
@@ -24,10 +24,10 @@ from gridwright_solvers.methods.robust import ROBUST
 
 def forecast_asset(wiring: Wiring) -> dg.AssetsDefinition:
     @wiring.asset(FORECASTS, deps=wiring.trace_keys())
-    def forecasts(context: dg.AssetExecutionContext) -> list[Part]:
+    def forecasts(context: dg.AssetExecutionContext) -> None:
         """Each trace's point forecast and 80 % interval, from what was known at the gate."""
         forecaster = wiring.workspace(context).forecaster
-        return _each_day(
+        _each_day(
             context,
             wiring,
             FORECASTS,
@@ -43,10 +43,10 @@ def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
     # The first needs the forecasts of months before the day. Depending on those partitions would
     # make a backfill run far past the days asked for, so it works them out from the traces.
     @wiring.asset(DISTRIBUTIONS, deps=[wiring.key(FORECASTS.name)])
-    def distributions(context: dg.AssetExecutionContext) -> list[Part]:
+    def distributions(context: dg.AssetExecutionContext) -> None:
         """KDE and normal references for demand, Weibull for wind, and the law of clearness."""
         assessor = wiring.workspace(context).assessor
-        return _each_day(
+        _each_day(
             context,
             wiring,
             DISTRIBUTIONS,
@@ -64,7 +64,7 @@ def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
         forecasts: DayTable,
         distributions: DayTable,
         uncertainty_sets: DayTable,
-    ) -> list[Part]:
+    ) -> None:
         """The least supply whose worst-case chance of falling short is the site's risk."""
         site, settings = wiring.site, wiring.workspace(context).assessor.settings
 
@@ -73,7 +73,7 @@ def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
             sets = uncertainty_sets.rows(day, ROBUST.name)
             return outlook.threshold_rows(site, settings, forecast, distributions.rows(day), sets)
 
-        return _each_day(context, wiring, THRESHOLDS, rows, metadata.of_thresholds)
+        _each_day(context, wiring, THRESHOLDS, rows, metadata.of_thresholds)
 
     return [distributions, thresholds]
 
@@ -85,15 +85,13 @@ def _each_day(
     rows_for: Callable[[dt.date], pa.Table],
     figures: Callable[[pa.Table], Mapping[str, Any]],
     portrait: Callable[[Workspace, dt.date], Mapping[str, Any]] | None = None,
-) -> list[Part]:
+) -> None:
     """Every day shows its `figures` in the UI. Only the run's last gets the costly `portrait`."""
-    workspace, days, parts = wiring.workspace(context), wiring.days(context), []
+    workspace, days = wiring.workspace(context), wiring.days(context)
     for day in with_progress(workspace, table.name, days):
-        rows = rows_for(day)
-        parts.append(workspace.day_part(table, day, rows))
+        rows = workspace.made(table, day, partial(rows_for, day))
         shown = {
             **figures(rows),
             **(portrait(workspace, day) if portrait and day == days[-1] else {}),
         }
         context.add_asset_metadata(shown, partition_key=day.isoformat())
-    return parts

@@ -28,8 +28,8 @@ def trace_asset(wiring: Wiring, name: str) -> dg.AssetsDefinition:
     def ingest(
         context: dg.AssetExecutionContext,
     ) -> Iterator[dg.Output[object] | dg.AssetCheckResult]:
-        read, parts = wiring.workspace(context).ingest(name)
-        yield dg.Output(parts, metadata=vars(summarise(wiring.site, read)))
+        read = wiring.workspace(context).ingest(name)
+        yield dg.Output(None, metadata=vars(summarise(wiring.site, read)))
         yield dg.AssetCheckResult(
             passed=not read.warnings,
             severity=dg.AssetCheckSeverity.WARN,

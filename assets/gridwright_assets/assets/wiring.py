@@ -9,9 +9,8 @@ from typing import Any
 import dagster as dg
 import pyarrow as pa
 
-from gridwright_assets.store.parquet import Part
 from gridwright_assets.store.tables import TABLES, Table
-from gridwright_assets.workspace import Workspace
+from gridwright_assets.workspace import Work, Workspace
 from gridwright_solvers.site.site import Site
 
 # Ranged runs are what makes a backfill usable, and operators can do nothing about their label.
@@ -20,7 +19,7 @@ warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)
 BACKTEST_TAG = "gridwright/backtest"
 """On a run whose every day must be replayed, whatever the clock says."""
 METHOD_TAG = "gridwright/method"
-"""On a run of a whole job that is for this method alone."""
+"""On a run of a whole job that is for this method alone. Such a run issues its plans."""
 STATE_TAG = "gridwright/state"
 """A measured state, as JSON, from which the run's first day starts."""
 
@@ -37,13 +36,11 @@ class DayTable:
 
 
 class ParquetIOManager(dg.IOManager):
-    """Writes an asset's files atomically, for one day or for a range."""
-
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
 
-    def handle_output(self, context: dg.OutputContext, obj: Sequence[Part]) -> None:
-        self._workspace.store.write(obj)
+    def handle_output(self, context: dg.OutputContext, obj: object) -> None:
+        """A step stores each day as it finishes, so that one that is killed has lost none."""
 
     def load_input(self, context: dg.InputContext) -> DayTable:
         name = context.asset_key.path[-1]
@@ -83,7 +80,7 @@ class Wiring:
     def asset(
         self, table: Table, *path: str, **more: Any
     ) -> Callable[[Callable[..., object]], dg.AssetsDefinition]:
-        """`dagster.asset` for a function that returns parts of `table`."""
+        """`dagster.asset` for a function that stores `table`."""
         decorator: Callable[[Callable[..., object]], dg.AssetsDefinition] = dg.asset(
             key=self.key(table.name, *path),
             group_name=self.prefix,
@@ -107,14 +104,16 @@ class Wiring:
         return workspace
 
     def days(self, context: dg.AssetExecutionContext) -> list[dt.date]:
-        """The run's days, once it is sure that the data can serve them."""
+        """The run's days, once it is sure that the data can serve them and it is its turn."""
         days = [dt.date.fromisoformat(key) for key in context.partition_keys]
-        coverage = self.workspace(context).coverage
+        workspace = self.workspace(context)
+        coverage = workspace.coverage
         if BACKTEST_TAG in context.run.tags:
             coverage.require_replayable(days[0], days[-1])
         else:
             coverage.require_plannable(days[0])
             coverage.require_plannable(days[-1])
+        workspace.take_turn(Work.LIVE if METHOD_TAG in context.run.tags else Work.BACKTEST)
         return days
 
 

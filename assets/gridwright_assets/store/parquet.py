@@ -1,18 +1,18 @@
 """Hive-partitioned Parquet files that are either whole or absent."""
 
-import os
-import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import Any, final
+from urllib.parse import quote, unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
 
+from gridwright_assets.store.files import Journal
 from gridwright_assets.store.tables import FORMAT_VERSION, Table
 from gridwright_solvers.errors import InputError
 
@@ -20,8 +20,14 @@ _FILE_NAME = "data.parquet"
 _VERSION_KEY, _FINGERPRINT_KEY = b"gridwright.format_version", b"gridwright.fingerprint"
 
 Partition = Mapping[str, object]
+Place = tuple[Table, Partition]
 
 
+class DamageError(InputError):
+    """A stored file cannot be read, or does not belong with the others of its day."""
+
+
+@final
 @dataclass(frozen=True)
 class Part:
     """The rows of one file, and a fingerprint of the inputs that they came from."""
@@ -88,73 +94,82 @@ class Store:
     def folder(self, table: Table, partition: Partition) -> Path:
         """The folder of a partition, or of all that share its leading keys."""
         keys = table.keys[: len(partition)]
-        return self.root.joinpath(
-            table.name, *(f"{k}={quote(str(partition[k]), safe='')}" for k in keys)
-        )
+        return self.root.joinpath(table.name, *(f"{k}={_name(partition[k])}" for k in keys))
 
-    def write(self, parts: Sequence[Part]) -> None:
-        """Write all files aside before any takes its place, so a failed write changes nothing."""
-        staged: dict[Path, Path] = {}
-        try:
-            for part in parts:
-                path = self.path(part.table, part.partition)
-                self._refuse_newer(path)
-                path.parent.mkdir(parents=True, exist_ok=True)
-                # Readers of a Hive folder pass over names that start with a dot.
-                aside = staged[path] = path.with_name(f".{uuid.uuid4().hex}.tmp")
-                marks = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: part.fingerprint}
-                with aside.open("wb") as file:
-                    pq.write_table(part.rows.replace_schema_metadata(marks), file)
-                    file.flush()
-                    os.fsync(file.fileno())
-            for path, aside in staged.items():
-                aside.replace(path)
-        finally:
-            for aside in staged.values():
-                aside.unlink(missing_ok=True)
+    def write(self, parts: Sequence[Part], removed: Iterable[Place] = ()) -> None:
+        """Change these files of one site together, or not at all."""
+        files: dict[Path, bytes | None] = {self.path(*place): None for place in removed}
+        files |= {self.path(part.table, part.partition): _encoded(part) for part in parts}
+        for path in files:
+            _refuse_newer(path, _marks_of(path))
+        if parts:
+            self._journal(parts[0].partition).commit(files)
 
     def read(self, table: Table, partition: Partition) -> Part | None:
-        path = self.path(table, partition)
-        if not path.is_file():
-            return None
-        self._refuse_newer(path)
-        try:
-            with pq.ParquetFile(path) as file:
-                rows = file.read(use_threads=False)
-            fingerprint = (rows.schema.metadata or {})[_FINGERPRINT_KEY].decode()
-            return Part(
-                table, partition, rows.select(table.schema.names).cast(table.schema), fingerprint
-            )
-        except (pa.ArrowException, OSError, KeyError, ValueError) as error:
-            raise InputError(
-                f"{path}: is damaged or was not written by Gridwright ({error}); "
-                "restore it, or move it away and run its day again"
-            ) from None
-
-    def remove(self, table: Table, partition: Partition) -> None:
-        self._refuse_newer(path := self.path(table, partition))
-        path.unlink(missing_ok=True)
+        path, journal = self.path(table, partition), self._journal(partition)
+        # Another run may be replacing the file just now, and then it is back at the second look.
+        for _ in range(2):
+            journal.recover()
+            with suppress(FileNotFoundError, NotADirectoryError):
+                return Part(table, partition, *_decoded(path, table))
+        return None
 
     def values_of(self, table: Table, partition: Partition) -> list[str]:
         """The stored values of the key that follows those in `partition`."""
-        key = table.keys[len(partition)]
-        return sorted(
-            each.name.partition("=")[2] for each in self.folder(table, partition).glob(f"{key}=*")
+        self._journal(partition).recover()
+        pattern = "/".join([*(f"{key}=*" for key in table.keys[len(partition) :]), _FILE_NAME])
+        folder = self.folder(table, partition)
+        found = {each.relative_to(folder).parts[0] for each in folder.glob(pattern)}
+        return sorted(unquote(name.partition("=")[2]) for name in found)
+
+    def lock(self, site: object, purpose: str) -> BaseFileLock:
+        """The system frees it when its holder dies. A thread may take it again while it has it."""
+        path = self.root.absolute() / ".locks" / f"{_name(site)}.{purpose}.lock"
+        return FileLock(path, is_singleton=True)
+
+    def _journal(self, partition: Partition) -> Journal:
+        site = partition.get("site", "")
+        folder = self.root / ".pending" / f"site={_name(site)}"
+        return Journal(self.root, folder, self.lock(site, "commit"))
+
+
+def _name(value: object) -> str:
+    return quote(str(value), safe="")
+
+
+def _encoded(part: Part) -> bytes:
+    marks = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: part.fingerprint}
+    pq.write_table(part.rows.replace_schema_metadata(marks), sink := pa.BufferOutputStream())
+    return bytes(sink.getvalue())
+
+
+def _decoded(path: Path, table: Table) -> tuple[pa.Table, str]:
+    content = path.read_bytes()
+    try:
+        rows = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+        _refuse_newer(path, marks := rows.schema.metadata or {})
+        return rows.select(table.schema.names).cast(table.schema), marks[_FINGERPRINT_KEY].decode()
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+        raise DamageError(
+            f"{path}: is damaged or was not written by Gridwright ({error}); "
+            "restore it, or move it away and run its day again"
+        ) from None
+
+
+def _marks_of(path: Path) -> Mapping[bytes, bytes]:
+    try:
+        return pq.read_metadata(path).metadata or {}
+    except (pa.ArrowException, OSError):
+        return {}
+
+
+def _refuse_newer(path: Path, marks: Mapping[bytes, bytes]) -> None:
+    if (version := marks.get(_VERSION_KEY, b"").decode()).isdecimal() and int(
+        version
+    ) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, but this Gridwright knows only up to "
+            f"{FORMAT_VERSION}; upgrade Gridwright, or choose another output folder"
         )
-
-    def lock(self, *names: str) -> BaseFileLock:
-        """Keeps two runs from interleaving their work on one chain of days."""
-        (folder := self.root / ".locks").mkdir(parents=True, exist_ok=True)
-        return FileLock(folder / f"{'.'.join(names)}.lock")
-
-    @staticmethod
-    def _refuse_newer(path: Path) -> None:
-        try:
-            version = int((pq.read_metadata(path).metadata or {}).get(_VERSION_KEY, 0))
-        except (pa.ArrowException, OSError, ValueError):
-            return
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: has format version {version}, but this Gridwright knows only up to "
-                f"{FORMAT_VERSION}; upgrade Gridwright, or choose another output folder"
-            )

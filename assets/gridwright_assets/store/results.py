@@ -1,26 +1,38 @@
 """A method's days in the store: plans, replays and settlements."""
 
 import datetime as dt
-import json
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, final
 
 import pandas as pd
 import pyarrow as pa
 
-from gridwright_assets.store.parquet import Part, Partition, Store, records_of, rows_of
-from gridwright_assets.store.rules import rule_rows, rules_from
-from gridwright_assets.store.schedules import (
-    flow_rows,
-    schedule_of,
-    state_of,
-    state_text,
-    unit_rows,
+from gridwright_assets.store.parquet import (
+    DamageError,
+    Part,
+    Partition,
+    Place,
+    Store,
+    records_of,
+    rows_of,
 )
+from gridwright_assets.store.records import (
+    plan_fields,
+    plan_record,
+    settlement_of,
+    settlement_record,
+)
+from gridwright_assets.store.rules import rule_rows, rules_from
+from gridwright_assets.store.schedules import flow_rows, schedule_of, state_of, unit_rows
 from gridwright_assets.store.tables import (
     BIDS,
     DISPATCH,
     DISPATCH_UNITS,
+    ISSUED,
+    OF_A_PLAN,
+    OF_A_REPLAY,
     PLANS,
     RULES,
     SCHEDULE,
@@ -29,115 +41,173 @@ from gridwright_assets.store.tables import (
     SHORTFALLS,
     Table,
 )
-from gridwright_solvers.errors import InputError
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.replay.carry import Eve, StateSource
-from gridwright_solvers.replay.settlement import Settlement
-from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.plan import Plan, Status
-from gridwright_solvers.site.schedule import Shortfall, Target
+from gridwright_solvers.replay.carry import StateSource
+from gridwright_solvers.site.plan import Plan
+from gridwright_solvers.site.schedule import Schedule, Shortfall, Target
 from gridwright_solvers.site.state import State
 
-_FIGURES = (
-    "cost",
-    "risk_cost",
-    "stochastic_value",
-    "information_value",
-    "gap",
-    "solve_seconds",
-    "price_budget_hours",
-)
-"""What `plans` holds just as a `Plan` has it."""
+
+@final
+@dataclass(frozen=True)
+class Entry:
+    """A day's result, with what the store notes about where it came from."""
+
+    result: DayResult
+    plan_fingerprint: str
+    replay_fingerprint: str = ""
+    site_digest: str = ""
+    late_traces: tuple[str, ...] = ()
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Tells plans apart, even two from the same inputs of which one ran out of time."""
+        return self.plan_fingerprint, self.result.plan.status.value, float(self.result.plan.cost)
+
+    @property
+    def end(self) -> State | None:
+        return self.result.settlement and self.result.settlement.end
+
+    def unreplayed(self) -> "Entry":
+        result = replace(self.result, dispatch=None, settlement=None)
+        return replace(self, result=result, replay_fingerprint="")
 
 
 @dataclass(frozen=True)
 class Results:
-    """The stored days of one site and method."""
+    """The stored days of one site and method: the latest of each, or those of a given `issue`."""
 
     store: Store
     site: str
     method: str
+    issue: int | None = None
 
-    def write(self, result: DayResult, plan_fingerprint: str, replay_fingerprint: str) -> None:
+    def days(self) -> list[dt.date]:
+        """Those that have a plan."""
+        stored = self.store.values_of(
+            self._table(PLANS), {"site": self.site, "method": self.method}
+        )
+        return list(map(dt.date.fromisoformat, stored))
+
+    def write(self, entry: Entry) -> None:
         """Replace a day. A replay of an earlier plan for it does not outlive that plan."""
-        plan, partition = result.plan, self._partition(result.day)
+        self.store.write(self.parts(entry), self.places(entry.result.day))
+
+    def parts(self, entry: Entry) -> list[Part]:
+        result, plan = entry.result, entry.result.plan
+        notes = {"site_digest": entry.site_digest, "late_traces": ",".join(entry.late_traces)}
         planned = {
             SCHEDULE: flow_rows(plan.schedule),
             SCHEDULE_UNITS: unit_rows(plan.schedule),
             BIDS: _bid_rows(plan),
             SHORTFALLS: records_of(SHORTFALLS, map(vars, plan.shortfalls)),
             **({RULES: rule_rows(plan.rules, plan.schedule.slots)} if plan.rules else {}),
-            PLANS: records_of(PLANS, [_plan_record(result)]),
+            PLANS: records_of(PLANS, [plan_record(result) | notes]),
         }
-        parts = [Part(table, partition, rows, plan_fingerprint) for table, rows in planned.items()]
-        if result.dispatch is not None and result.settlement is not None:
-            record = _settlement_record(result.settlement)
-            replayed = {
-                DISPATCH: flow_rows(result.dispatch),
-                DISPATCH_UNITS: unit_rows(result.dispatch),
-                SETTLEMENTS: records_of(SETTLEMENTS, [record]),
-            }
-            parts += [
-                Part(table, partition, rows, replay_fingerprint) for table, rows in replayed.items()
-            ]
-        self.store.write(parts)
-        if not plan.rules:
-            self.store.remove(RULES, partition)
-        if result.dispatch is None:
-            for table in (SETTLEMENTS, DISPATCH, DISPATCH_UNITS):
-                self.store.remove(table, partition)
+        return self._parts(result.day, planned, entry.plan_fingerprint) + self.replay_parts(entry)
+
+    def replay_parts(self, entry: Entry) -> list[Part]:
+        result = entry.result
+        if result.dispatch is None or result.settlement is None:
+            return []
+        replayed = {
+            DISPATCH: flow_rows(result.dispatch),
+            DISPATCH_UNITS: unit_rows(result.dispatch),
+            SETTLEMENTS: records_of(SETTLEMENTS, [settlement_record(result.settlement)]),
+        }
+        return self._parts(result.day, replayed, entry.replay_fingerprint)
+
+    def places(
+        self, day: dt.date, tables: Sequence[Table] = OF_A_PLAN + OF_A_REPLAY
+    ) -> list[Place]:
+        return [(self._table(table), self.partition(day)) for table in tables]
+
+    def partition(self, day: dt.date) -> Partition:
+        issue = {} if self.issue is None else {"issue": self.issue}
+        return {"site": self.site, "method": self.method, "day": day, **issue}
+
+    def entry(self, day: dt.date) -> Entry | None:
+        # Files of two plans are met if another run replaces the day between two reads.
+        with suppress(DamageError):
+            return self._entry(day)
+        return self._entry(day)
 
     def plan(self, day: dt.date) -> Plan | None:
-        if (summary := self.store.read(PLANS, self._partition(day))) is None:
+        entry = self.entry(day)
+        return entry and entry.result.plan
+
+    def dispatch(self, day: dt.date) -> Schedule | None:
+        entry = self.entry(day)
+        return entry and entry.result.dispatch
+
+    def end(self, day: dt.date) -> State | None:
+        """Where the replay of `day` ended."""
+        return next((state_of(each["end_state"]) for each in self.records(SETTLEMENTS, day)), None)
+
+    def records(self, table: Table, day: dt.date) -> list[dict[str, Any]]:
+        part = self.read(table, day)
+        return [] if part is None else list(part.rows.to_pylist())
+
+    def read(self, table: Table, day: dt.date) -> Part | None:
+        return self.store.read(self._table(table), self.partition(day))
+
+    def _entry(self, day: dt.date) -> Entry | None:
+        if (summary := self.read(PLANS, day)) is None:
             return None
+        record = summary.rows.to_pylist()[0]
+        source = StateSource(record["state_source"])
+        result = DayResult(day, self._plan(summary, record), source)
+        result = replace(result, planning_seconds=record["planning_seconds"])
+        if (settled := self.read(SETTLEMENTS, day)) is not None:
+            flows, units = (self._beside(settled, table) for table in (DISPATCH, DISPATCH_UNITS))
+            result = replace(
+                result,
+                dispatch=schedule_of(flows, units, record["step_minutes"]),
+                settlement=settlement_of(settled.rows.to_pylist()[0]),
+            )
+        return Entry(
+            result,
+            summary.fingerprint,
+            settled.fingerprint if settled else "",
+            record["site_digest"],
+            tuple(filter(None, record["late_traces"].split(","))),
+        )
+
+    def _plan(self, summary: Part, record: dict[str, Any]) -> Plan:
         flows, units, bids, shortfalls = (
             self._beside(summary, table) for table in (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS)
         )
-        record = summary.rows.to_pylist()[0]
         schedule = schedule_of(flows, units, record["step_minutes"])
         rules = self._beside(summary, RULES) if record["rule_terms"] else rows_of(RULES)
         return Plan(
             schedule=schedule,
             position_kw=bids["position_kw"].to_numpy(),
             expected_price_per_kwh=bids["expected_price_per_kwh"].to_numpy(),
-            start=state_of(record["start_state"]),
-            status=Status(record["status"]),
             shortfalls=tuple(
                 Shortfall(
                     pd.Timestamp(row["time"]), row["device"], Target(row["what"]), row["amount_kwh"]
                 )
                 for row in shortfalls.to_pylist()
             ),
-            **{name: record[name] for name in _FIGURES},
             rules=rules_from(rules, schedule.slots),
-            policy=record["policy"] and json.loads(record["policy"]),
+            **plan_fields(record),
         )
 
-    def eve(self, day: dt.date) -> Eve:
-        """What is stored about the day before `day`."""
-        before = day - ONE_DAY
-        sources = [record["state_source"] for record in self.records(PLANS, before)]
-        start = None if StateSource.MEASURED in sources else self._replayed_end(before - ONE_DAY)
-        return Eve(self.plan(before), start, self._replayed_end(before))
-
-    def records(self, table: Table, day: dt.date) -> list[dict[str, Any]]:
-        part = self.store.read(table, self._partition(day))
-        return [] if part is None else list(part.rows.to_pylist())
-
-    def _replayed_end(self, day: dt.date) -> State | None:
-        return next((state_of(each["end_state"]) for each in self.records(SETTLEMENTS, day)), None)
-
     def _beside(self, summary: Part, table: Table) -> pa.Table:
-        part = self.store.read(table, summary.partition)
+        part = self.store.read(table := self._table(table), summary.partition)
         if part is None or part.fingerprint != summary.fingerprint:
-            raise InputError(
+            raise DamageError(
                 f"{self.store.path(table, summary.partition)}: is missing or belongs to another "
                 f"plan than the day's other tables; plan {summary.partition['day']} again"
             )
         return part.rows
 
-    def _partition(self, day: dt.date) -> Partition:
-        return {"site": self.site, "method": self.method, "day": day}
+    def _parts(self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str) -> list[Part]:
+        partition = self.partition(day)
+        return [Part(self._table(table), partition, rows[table], fingerprint) for table in rows]
+
+    def _table(self, table: Table) -> Table:
+        return table if self.issue is None else ISSUED[table.name]
 
 
 def _bid_rows(plan: Plan) -> pa.Table:
@@ -149,42 +219,3 @@ def _bid_rows(plan: Plan) -> pa.Table:
             "expected_price_per_kwh": plan.expected_price_per_kwh,
         },
     )
-
-
-def _plan_record(result: DayResult) -> dict[str, object]:
-    plan = result.plan
-    return {
-        "status": plan.status,
-        **{name: getattr(plan, name) for name in _FIGURES},
-        "planning_seconds": result.planning_seconds,
-        "rule_terms": len(plan.rules),
-        "state_source": result.state_source,
-        "start_state": state_text(plan.start),
-        "policy": plan.policy and json.dumps(plan.policy),
-        "step_minutes": plan.schedule.slots.step_minutes,
-        "audit": "passed",
-    }
-
-
-def _settlement_record(settlement: Settlement) -> dict[str, object]:
-    record: dict[str, object] = {
-        "cost": settlement.cost,
-        **{f"{part}_cost": cost for part, cost in settlement.parts.items()},
-        "unserved_kwh": settlement.unserved_kwh,
-        **vars(settlement.exposure),
-        "stored_kwh": settlement.stored_kwh,
-        "peak_kw": settlement.end.peak_kw,
-        "end_state": state_text(settlement.end),
-        "estimated": settlement.estimated,
-        "interventions": settlement.interventions,
-        "audit": "passed",
-    }
-    for carrier, reliability in settlement.reliability.items():
-        record[f"{carrier}_slots"] = reliability.slots
-        record[f"{carrier}_exceeded_slots"] = reliability.exceeded_slots
-        record[f"{carrier}_margin_kw"] = reliability.mean_margin_kw
-    if (escapes := settlement.escapes) is not None:
-        record["outside_slots"] = escapes.outside_slots
-        for subject, escape in escapes.by_subject.items():
-            record |= {f"{subject}_set_{name}": value for name, value in vars(escape).items()}
-    return record

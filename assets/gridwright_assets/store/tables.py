@@ -242,6 +242,11 @@ PLANS = Table(
         Column("state_source", _TEXT, "`measured`, `replayed`, `planned` or `site_file`"),
         Column("start_state", _TEXT, "The state that it starts from, as JSON"),
         Column("policy", _TEXT, "What a method's own controller needs, as JSON", optional=True),
+        Column("promise", _TEXT, "The thresholds and sets that it was made for, as JSON"),
+        Column("chosen", _TEXT, "The candidate that `auto` used", optional=True),
+        Column("reason", _TEXT, "Why it did", optional=True),
+        Column("late_traces", _TEXT, "Those that lacked data due at the gate, joined by commas"),
+        Column("site_digest", _TEXT, "A hash of the site's keys and of this method's settings"),
         Column("rule_terms", _WHOLE, "How many rows it has in `rules`"),
         Column("step_minutes", _WHOLE, "The length of its slots"),
         Column("audit", _TEXT, "`passed`; a plan that fails is not stored"),
@@ -275,6 +280,8 @@ SETTLEMENTS = Table(
         Column("islandable_hours", _REAL, "Hours in which the site could have run alone"),
         Column("stored_kwh", _REAL, "What the stores hold at the day's end"),
         Column("peak_kw", _REAL, "The month's highest import so far"),
+        Column("worth_per_kwh", _TEXT, "What a kWh in each store was worth that day, as JSON"),
+        Column("start_state", _TEXT, "The state at the day's start, as JSON"),
         Column("end_state", _TEXT, "The state at the day's end, as JSON"),
         Column("estimated", _FLAG, "Forecasts stood in for missing actuals"),
         Column("interventions", _WHOLE, "Slots in which the simulator overrode the controller"),
@@ -303,6 +310,23 @@ SETTLEMENTS = Table(
     ),
 )
 
+OF_A_PLAN = (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS, RULES, PLANS)
+OF_A_REPLAY = (DISPATCH, DISPATCH_UNITS, SETTLEMENTS)
+
+ISSUES = Table(
+    "issues",
+    (*_BY_METHOD, "issue"),
+    "plan that was issued, numbered from 1 within its day",
+    (
+        Column("issued_at", _TIME, "When it was stored"),
+        Column("site_keys", _TEXT, "The site file as it was then, less `operation`, as JSON"),
+    ),
+)
+ISSUED = {
+    table.name: Table(f"issued_{table.name}", ISSUES.keys, table.grain, table.columns)
+    for table in (*OF_A_PLAN, *OF_A_REPLAY)
+}
+
 TABLES = (
     SCHEDULE,
     DISPATCH,
@@ -320,4 +344,6 @@ TABLES = (
     FORECASTS,
     TRACES,
     READINGS,
+    ISSUES,
+    *ISSUED.values(),
 )

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from gridwright_assets.exports import csv_folder
 from gridwright_assets.site_file import load_site, load_state
+from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.store.results import Results
-from gridwright_assets.store.tables import FORECASTS, PLANS, SCENARIOS, SCHEDULE, UNCERTAINTY_SETS
+from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, UNCERTAINTY_SETS
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_pipelines.definitions import PLAN, tomorrow
 from gridwright_pipelines.runs import run_job
@@ -60,12 +61,17 @@ def run_plan(
     warn(run_job(PLAN, site_file, out, day, day, [method], measured=measured))
     warn(_notes(store, site, day, method), most=None)
 
-    results = Results(store, site.name, method.name)
-    plan = results.plan(day)
-    assert plan is not None
+    issue = Issues(store, site.name, method.name).in_force(day)
+    entry = issue.entry(day)
+    assert entry is not None
+    plan = entry.result.plan
     cost = _money(site, plan.cost)
     print(f"{site.name}, {day}, {method.name}: {plan.status}, estimated cost {cost}")
-    print(f"It starts from {_SOURCES[results.records(PLANS, day)[0]['state_source']]}.")
+    print(f"It starts from {_SOURCES[entry.result.state_source]}.")
+    if plan.chosen:
+        print(f"It uses {plan.chosen}. {plan.reason}")
+    if entry.late_traces:
+        print(f"It is marked as made without the latest data of {', '.join(entry.late_traces)}.")
     for label, value in [
         ("the stochastic solution", plan.stochastic_value),
         ("perfect information", plan.information_value),
@@ -84,7 +90,8 @@ def run_plan(
     if plan.status is Status.FALLBACK:
         print("The solver found no plan within time_limit_seconds, so a simpler one stands in.")
     folder = store.folder(SCHEDULE, {"site": site.name, "method": method.name, "day": day})
-    print(f"\nStored in {folder}")
+    print(f"\nStored in {folder}, and kept as issue {issue.issue} of that day.")
+    print(f"Its set-points and bids are in {csv_folder(store, site, method.name, day)} as CSV.")
     return plan.status in (Status.OPTIMAL, Status.FEASIBLE)
 
 

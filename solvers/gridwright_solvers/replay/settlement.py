@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import final
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Reliability:
     mean_margin_kw: float | None
 
 
+@final
 @dataclass(frozen=True)
 class Settlement:
     """`estimated` says that forecasts stood in for missing actuals."""

@@ -19,7 +19,7 @@ class Coverage:
     """The span of each trace that the site uses. Gaps inside a span do not matter here."""
 
     def __init__(self, site: Site, history: History) -> None:
-        self._calendar = site.calendar
+        self._site, self._history, self._calendar = site, history, site.calendar
         self._starts: dict[str, pd.Timestamp] = {}
         self._ends: dict[str, pd.Timestamp] = {}
         for name in site.used_traces:
@@ -41,6 +41,27 @@ class Coverage:
         if self._measured:
             return any(self._ends[name] >= end for name in self._measured)
         return all(trace_end >= end for trace_end in self._ends.values())
+
+    def late_traces(self, day: dt.date) -> list[str]:
+        """The traces that a plan for `day` reads, and that lack what was due by its gate."""
+        site, known = self._site, self._history.at_gate(day)
+        due, late = known.due_at_gate(day), []
+        helping = (site.traces[name] for name in site.used_traces)
+        read = {*site.used_traces, *(x for each in helping for x in (*each.drivers, each.forecast))}
+        for name in (name for name in site.traces if name in read):
+            series = known.series[name]
+            present = np.flatnonzero(np.isfinite(series.values))
+            grace = pd.Timedelta(0)
+            if series.publication is Publication.MEASURED:
+                grace = max(
+                    pd.Timedelta(hours=site.traces[name].late_after_hours), series.slots.step
+                )
+            if not len(present) or (
+                series.slots.start + series.slots.step * int(present[-1] + 1) + grace
+                < due[series.publication]
+            ):
+                late.append(name)
+        return late
 
     def require_plannable(self, day: dt.date) -> None:
         gate, slots = self._calendar.gate(day), self._calendar.slots(day)

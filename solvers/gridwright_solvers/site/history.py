@@ -77,11 +77,7 @@ class History:
 
     def at_gate(self, day: dt.date) -> "History":
         """What was known when the plan for `day` was made. Every fit goes through this."""
-        horizons = {
-            Publication.MEASURED: self.calendar.gate(day),
-            Publication.THROUGH_GATE_DAY: self.calendar.midnight(day),
-            Publication.THROUGH_PLANNED_DAY: self.calendar.midnight(day + ONE_DAY),
-        }
+        horizons = self.due_at_gate(day)
         return History(
             self.calendar,
             {
@@ -91,3 +87,13 @@ class History:
                 for name, series in self.series.items()
             },
         )
+
+    def due_at_gate(self, day: dt.date) -> dict[Publication, pd.Timestamp]:
+        """How far each kind of trace should reach by then."""
+        end = self.calendar.midnight(day + ONE_DAY)
+        return {
+            Publication.MEASURED: self.calendar.gate(day),
+            Publication.THROUGH_GATE_DAY: self.calendar.midnight(day),
+            Publication.THROUGH_PLANNED_DAY: end,
+            Publication.AHEAD: end,
+        }

@@ -52,6 +52,8 @@ class Trace(Keys):
     """`[low, high]`, as the file has its values. Anything outside is missing."""
     max_gap_hours: Amount = 3.0
     """Gaps up to this long are filled and flagged. Longer ones stay missing."""
+    late_after_hours: Annotated[Amount, Field(le=672)] = 3.0
+    """A measured trace is late if, at the gate, its last value is older than this."""
     ahead: bool = False
     """The values are known before the gate, as a weather forecast or a fixed tariff is."""
     drivers: Texts = ()
