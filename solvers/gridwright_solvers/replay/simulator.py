@@ -1,6 +1,6 @@
 """Runs a controller through a day, slot by slot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -18,7 +18,6 @@ from gridwright_solvers.site.schedule import (
     NEGLIGIBLE_KW,
     SPILL,
     UNSERVED,
-    Carrier,
     Row,
     Schedule,
 )
@@ -34,47 +33,70 @@ class Simulation:
     interventions: int
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """One slot, balanced."""
+
+    flows_kw: Mapping[str, tuple[float, float]]
+    """Power and heat, for each device and for each of the site's rows that can apply."""
+    setpoints: Mapping[str, Setpoint]
+    intervened: bool
+
+    @property
+    def grid_kw(self) -> float:
+        return self.flows_kw[GRID][0]
+
+    def end_state(self, site: Site, conditions: Conditions, slot: int, start: State) -> State:
+        devices = {
+            name: device.advance(conditions, slot, start.devices[name], self.setpoints[name])
+            for name, device in site.devices.items()
+        }
+        return State(devices, max(start.peak_kw, self.grid_kw))
+
+
+def run_slot(controller: Controller, present: Present) -> Outcome:
+    """Ask the controller, and apply the physics. Replay and live control both go through this."""
+    balanced = Balancing(present, controller(present))
+    desk, grid_kw = balanced.desk, balanced.grid_kw
+    flows_kw = {
+        name: (level_kw * desk.reach[name].power_ratio, level_kw * desk.reach[name].heat_ratio)
+        for name, level_kw in desk.level_kw.items()
+    }
+    flows_kw[GRID] = grid_kw, 0.0
+    if present.site.losses:
+        flows_kw[LOSSES] = -desk.loss_kw, 0.0
+    power_kw, heat_kw = (
+        0.0 if abs(kw) < NEGLIGIBLE_KW else kw for kw in (-desk.power_kw - grid_kw, -desk.heat_kw)
+    )
+    flows_kw[SPILL] = min(power_kw, 0.0) - desk.dump_kw, min(heat_kw, 0.0)
+    flows_kw[UNSERVED] = max(power_kw, 0.0), max(heat_kw, 0.0)
+    setpoints = {name: desk.setpoint(name) for name in desk.level_kw}
+    return Outcome(flows_kw, setpoints, balanced.intervened)
+
+
 def simulate(
     site: Site, controller: Controller, conditions: Conditions, start: State
 ) -> Simulation:
     """Replay the slots of `conditions`, which lie within one day."""
     slots, grid = conditions.slots, site.connection
     tariff = grid.tariff(conditions)
-    flows_kw = {name: np.zeros((2, len(slots))) for name in (*site.devices, GRID, LOSSES)}
-    open_kw, dump_kw = np.zeros((2, len(slots))), np.zeros((2, len(slots)))
-    state, states, interventions = start, [], 0
+    state, states, outcomes = start, [], []
     for slot in range(len(slots)):
         connection = Connection.at(tariff, slot, price_known=grid.real_time_known)
         reach = _reach_in(site, conditions, slot, state)
         present = Present(site, slot, slots.hours, state, connection, reach)
-        balanced = Balancing(present, controller(present))
-        desk, grid_kw = balanced.desk, balanced.grid_kw
-        for name, level_kw in desk.level_kw.items():
-            ratios = desk.reach[name]
-            flows_kw[name][:, slot] = level_kw * ratios.power_ratio, level_kw * ratios.heat_ratio
-        flows_kw[GRID][0, slot], flows_kw[LOSSES][0, slot] = grid_kw, -desk.loss_kw
-        open_kw[:, slot], dump_kw[0, slot] = (-desk.power_kw - grid_kw, -desk.heat_kw), desk.dump_kw
-        interventions += balanced.intervened
-        devices = {
-            name: device.advance(conditions, slot, state.devices[name], desk.setpoint(name))
-            for name, device in site.devices.items()
-        }
-        states.append(state := State(devices, max(state.peak_kw, grid_kw)))
+        outcomes.append(outcome := run_slot(controller, present))
+        states.append(state := outcome.end_state(site, conditions, slot, state))
 
-    open_kw[np.abs(open_kw) < NEGLIGIBLE_KW] = 0
-    rows = {
-        name: device.complete(
-            _row(flows_kw[name], [each.devices[name] for each in states]),
-            conditions,
-            start.devices[name],
-        )
-        for name, device in site.devices.items()
+    flows_kw = {
+        name: np.array([each.flows_kw[name] for each in outcomes], dtype=float).T.copy() + 0.0
+        for name in outcomes[0].flows_kw
     }
-    for name in (GRID, LOSSES) if site.losses else (GRID,):
-        rows[name] = Row.on(Carrier.POWER, flows_kw[name][0] + 0.0)
-    rows[SPILL] = Row(*np.minimum(open_kw, 0) - dump_kw + 0.0)
-    rows[UNSERVED] = Row(*np.maximum(open_kw, 0))
-    return Simulation(Schedule.of(slots, rows), interventions)
+    rows = {name: Row(*each) for name, each in flows_kw.items()}
+    for name, device in site.devices.items():
+        row = _row(flows_kw[name], [each.devices[name] for each in states])
+        rows[name] = device.complete(row, conditions, start.devices[name])
+    return Simulation(Schedule.of(slots, rows), sum(each.intervened for each in outcomes))
 
 
 def _reach_in(
@@ -88,7 +110,7 @@ def _reach_in(
 
 
 def _row(flows_kw: Floats, states: list[DeviceState]) -> Row:
-    power_kw, heat_kw = flows_kw + 0.0
+    power_kw, heat_kw = flows_kw
     if states[0].units is not None:
         unit_kw = np.array([outputs_kw(state.units or ()) for state in states])
         return Row(power_kw, heat_kw, None, np.isfinite(unit_kw).sum(axis=1) + 0.0, unit_kw)
