@@ -1,4 +1,4 @@
-"""What is measured at a site at one instant, as a `--state` file gives it."""
+"""What is measured at a site at one instant, as a `--state` file or a line of `control` has it."""
 
 import datetime as dt
 import math
@@ -10,18 +10,22 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationError
 
+from gridwright_solvers.devices.device import Device
 from gridwright_solvers.devices.generator import Generator
+from gridwright_solvers.devices.heat_pump import HeatPump
 from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import ONE_DAY
 from gridwright_solvers.site.faults import Fault, faults_of
 from gridwright_solvers.site.keys import Amount, Keys, Number, Whole, nearest
+from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
 
-_NOISE = 0.05
+NOISE = 0.05
 """The share of its rating by which a device's meter may be off zero."""
-_MOST_OVERFILL = 5
+MOST_OVER_RATING = 5
+"""A reading of more than so many times the rating is in another unit."""
 
 
 def _iso_time(value: object) -> object:
@@ -34,12 +38,12 @@ def _iso_time(value: object) -> object:
 
 
 class Reading(Keys):
-    """What is measured of one device, in the signs of `schedule`."""
+    """What is measured of one device. Supply is positive; a load's demand takes either sign."""
 
     power_kw: Number | None = None
-    """A generator's output, of all its units together. Other devices' does not carry over."""
+    """A generator's output, all units together. For `control`, also a load, PV or wind."""
     heat_kw: Number | None = None
-    """Its heat, which does not carry over."""
+    """For `control`, a heat load's demand."""
     energy_kwh: Number | None = None
     """What a store holds, a car will hold on return, or a flexible load has had so far."""
     units_on: Annotated[Whole, Field(ge=0)] | None = None
@@ -56,35 +60,52 @@ class Measurement(Keys):
     peak_kw: Amount | None = None
     """The month's highest import so far."""
     price_per_kwh: Number | None = None
-    """The present price, which a plan does not use."""
+    """The present real-time price, for `control`."""
     grid_up: bool | None = None
-    """Whether the grid is there, which a plan does not use."""
+    """Whether the grid is there, for `control`."""
     devices: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Reading] = Field(
         default_factory=dict
     )
     """The readings, by device."""
 
+    def instants(self, site: Site) -> list[dt.datetime]:
+        """What `time` can mean, in UTC: two instants in a repeated hour, none in a skipped one."""
+        if self.time is None or self.time.tzinfo:
+            return [self.time.astimezone(dt.UTC)] if self.time else []
+        zone = ZoneInfo(site.timezone)
+        passes = {self.time.replace(tzinfo=zone, fold=fold).astimezone(dt.UTC) for fold in (0, 1)}
+        return sorted(at for at in passes if at.astimezone(zone).replace(tzinfo=None) == self.time)
+
     def instant(self, site: Site, day: dt.date) -> pd.Timestamp:
         if self.time is None:
             return site.calendar.midnight(day)
-        zone = self.time.tzinfo or ZoneInfo(site.timezone)
-        return pd.Timestamp(self.time.replace(tzinfo=zone).astimezone(dt.UTC))
+        return pd.Timestamp(self.instants(site)[0])
 
-    def _faults(self, site: Site, day: dt.date) -> Iterator[Fault]:
-        """Why this cannot start a plan for `day`."""
-        slots = site.calendar.slots(day - ONE_DAY, day)
-        if self.time and not (
-            abs(self.time.year - day.year) < 2
-            and slots.start <= self.instant(site, day) < slots.end
-        ):
-            yield Fault(("time",), f"must lie on the planned day, {day}, or on the day before")
+    def faults(self, site: Site) -> Iterator[Fault]:
+        """Why this cannot have been measured at the site."""
+        if self.time and not 1900 <= self.time.year <= 2200:
+            yield Fault(("time",), "must lie between the years 1900 and 2200")
+        elif self.time and not self.instants(site):
+            yield Fault(("time",), f"is skipped by the clock in {site.timezone}; add its offset")
         for name, reading in self.devices.items():
             if name not in site.devices:
                 cause = f"is no device of the site; {nearest(name, site.devices)}"
                 yield Fault(("devices", name), cause)
             else:
-                faults = _reading_faults(site.devices[name], reading)
+                device = site.devices[name]
+                faults = (*_flow_faults(device, reading), *_state_faults(device, reading))
                 yield from (Fault(("devices", name, key), cause) for key, cause in faults)
+
+    def _faults_for_plan(self, site: Site, day: dt.date) -> list[Fault]:
+        outside = Fault(("time",), f"must lie on the planned day, {day}, or on the day before")
+        if self.time and abs(self.time.year - day.year) > 1:
+            return [outside]
+        slots, faults = site.calendar.slots(day - ONE_DAY, day), list(self.faults(site))
+        if len(instants := self.instants(site)) > 1:
+            faults.append(Fault(("time",), f"comes twice in {site.timezone}; add its offset"))
+        elif instants and not slots.start <= instants[0] < slots.end:
+            faults.append(outside)
+        return faults
 
     def over(self, site: Site, assumed: State) -> State:
         """`assumed`, with what is measured in its place."""
@@ -103,7 +124,7 @@ def measurement_of(
     """Validate a state for the plan of `day`. `place` says where the user wrote a key."""
     try:
         measured = Measurement.model_validate(data)
-        faults = list(measured._faults(site, day))
+        faults = measured._faults_for_plan(site, day)
     except ValidationError as error:
         faults = faults_of(error)
     if faults:
@@ -111,14 +132,26 @@ def measurement_of(
     return measured
 
 
-def _reading_faults(device: object, reading: Reading) -> Iterator[tuple[str, str]]:
+def _flow_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
+    on_power = device.carrier is Carrier.POWER
+    if reading.power_kw and not (on_power or isinstance(device, HeatPump)):
+        yield "power_kw", "does not apply, as the device deals in heat; give heat_kw"
+    if reading.heat_kw and on_power and not isinstance(device, Generator):
+        yield "heat_kw", "does not apply, as the device deals in power; give power_kw"
+    if isinstance(device, Generator) and reading.power_kw:
+        size = max(device.count, 1) * device.max_kw
+        if not -NOISE * size <= reading.power_kw <= MOST_OVER_RATING * size:
+            yield "power_kw", f"cannot be the output of {size:g} kW; check its sign and its unit"
+
+
+def _state_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
     if reading.energy_kwh is not None:
         if not isinstance(device, Reservoir):
             yield "energy_kwh", "does not apply, as the device stores nothing"
         elif (
-            not -_NOISE * (size := device.rating.capacity_kwh)
+            not -NOISE * (size := device.rating.capacity_kwh)
             <= reading.energy_kwh
-            <= _MOST_OVERFILL * size
+            <= MOST_OVER_RATING * size
         ):
             yield "energy_kwh", f"cannot be in a store of {size:g} kWh; check its sign and its unit"
     if not isinstance(device, Generator):
@@ -128,7 +161,7 @@ def _reading_faults(device: object, reading: Reading) -> Iterator[tuple[str, str
         yield "units_on", f"must be at most the generator's count, which is {device.count}"
     elif reading.hours and reading.units_on == (0 if reading.hours > 0 else device.count):
         yield "hours", f"contradicts units_on {reading.units_on}; positive is on, and negative off"
-    elif reading.units_on == 0 and (reading.power_kw or 0) > _NOISE * device.max_kw:
+    elif reading.units_on == 0 and (reading.power_kw or 0) > NOISE * device.max_kw:
         yield "power_kw", "contradicts units_on 0"
 
 
