@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.method import Method, Sight
@@ -78,7 +78,7 @@ def _listed(given: object) -> object:
 
 class AutoSettings(Keys):
     candidates: Annotated[
-        tuple[Annotated[Candidate, PlainValidator(_candidate)], ...],
+        tuple[Annotated[Candidate, BeforeValidator(_candidate)], ...],
         BeforeValidator(_listed),
         Field(
             default=(
