@@ -1,0 +1,121 @@
+"""What is stored for a day that is being controlled: its plans, and the forecast behind them."""
+
+import datetime as dt
+import shlex
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from gridwright_assets.site_file import SiteFile
+from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.parquet import Store, matching
+from gridwright_assets.store.tables import FORECASTS, PLANS
+from gridwright_assets.workspace import Workspace
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods.method import Method, Sight
+from gridwright_solvers.replay.carry import _fits as fits
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.plan import Plan
+
+
+class Orders:
+    def __init__(
+        self, site_file: SiteFile, store: Store, method: Method[Any], warn: Callable[[str], None]
+    ) -> None:
+        self._site_file, self._site, self._store = site_file, site_file.site, store
+        self._method, self._warn = method, warn
+        self._issues = Issues(store, self._site.name, method.name)
+
+    def exist(self) -> bool:
+        return bool(self._issues.days() or self._issues.numbered(None).days())
+
+    def no_plan(self, day: dt.date | None) -> str:
+        """What to tell the operator."""
+        command = [
+            "gridwright",
+            "plan",
+            str(self._site_file.path),
+            *["--day", str(day)] * bool(day),
+        ]
+        command += ["--method", self._method.name, "--out", str(self._store.root)]
+        lacking = f"no {self._method.name} plan{f' for {day}' * bool(day)} is stored"
+        return f"{lacking}; make one with: {shlex.join(command)}"
+
+    def version(self, day: dt.date) -> object:
+        """Changes whenever the day's plans do, and is cheap enough to ask for on each line."""
+        with suppress(OSError):
+            if numbers := self._issues.numbers(day):
+                return numbers
+            stat = self._store.path(PLANS, self._issues.numbered(None).partition(day)).stat()
+            return stat.st_ino, stat.st_mtime_ns
+        return None
+
+    def plans(self, day: dt.date) -> tuple[list[Plan], list[str]]:
+        """The last plan, after those that it leaves a part of the day to; and why any is unfit."""
+        plans: list[Plan] = []
+        faults = []
+        numbers: list[int | None] = [*reversed(self._issues.numbers(day))]
+        for number in numbers or [None]:
+            try:
+                plan = self._plan(day, number)
+            except (InputError, OSError) as error:
+                faults.append(str(error))
+                continue
+            if plan and (not plans or len(plan.position_kw) > len(plans[0].position_kw)):
+                plans.insert(0, plan)
+                if plan.schedule.slots.start == self._site.calendar.midnight(day):
+                    break
+        return plans, faults
+
+    def forecast(self, day: dt.date) -> Conditions:
+        slots = self._site.calendar.slots(day)
+        for source in self._sources(day):
+            with suppress(InputError, OSError):
+                traces = source()
+                if all(len(values) for values in traces.values()):
+                    resized = {name: np.resize(each, len(slots)) for name, each in traces.items()}
+                    return self._site.conditions(slots, resized)
+        raise InputError(f"no forecast of the site's traces can be had, and {self.no_plan(day)}")
+
+    def _plan(self, day: dt.date, number: int | None) -> Plan | None:
+        if (entry := self._issues.numbered(number).entry(day)) is None:
+            return None
+        if not fits(self._site, entry.result.plan):
+            raise InputError(
+                f"the plan for {day} was made for other devices or slots than "
+                f"{self._site_file.path} had when control started; plan again, and restart control"
+            )
+        if entry.site_digest != self._site_file.digest_for(self._method.name):
+            self._warn(
+                f"the plan for {day} was made with other keys than {self._site_file.path} had when "
+                "control started; it is followed within that file's limits"
+            )
+        return entry.result.plan
+
+    def _sources(self, day: dt.date) -> Iterator[Callable[[], dict[str, Floats]]]:
+        """The best first. The last is an earlier day's forecast, for data that has stopped."""
+
+        def computed() -> dict[str, Floats]:
+            workspace = Workspace(self._site_file, self._store)
+            workspace.coverage.require_plannable(day)
+            if self._method.sight is Sight.TRUTH:
+                return dict(workspace.forecaster.outturn(day).conditions.traces)
+            return dict(workspace.forecaster.forecast(day).traces)
+
+        if self._method.sight is Sight.TRUTH:
+            yield computed
+        yield lambda: self._stored(day)
+        yield computed
+        stored = self._store.values_of(FORECASTS, {"site": self._site.name})
+        if earlier := [each for each in map(dt.date.fromisoformat, stored) if each < day]:
+            yield lambda: self._stored(earlier[-1])
+
+    def _stored(self, day: dt.date) -> dict[str, Floats]:
+        part = self._store.read(FORECASTS, {"site": self._site.name, "day": day})
+        return {
+            name: matching(part.rows, trace=name)["value"].to_numpy() if part else np.zeros(0)
+            for name in self._site.used_traces
+        }
