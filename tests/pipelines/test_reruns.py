@@ -1,0 +1,88 @@
+"""A rerun makes the days whose inputs changed, those that follow from them, and no others."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from gridwright_assets import fingerprints
+from tests.files import gridwright, noisy_frame, table, write_site
+from tests.sites import DAY, ONE_DAY
+
+DAYS = [DAY + offset * ONE_DAY for offset in range(4)]
+
+
+@pytest.fixture
+def rerun(tmp_path, capsys):
+    """Backtests, and returns the days, counted from 0, that were written to each folder."""
+
+    def run(site, methods="forecast", out=tmp_path / "out"):
+        def written():
+            return {path: path.stat().st_mtime_ns for path in out.rglob("day=*/*.parquet")}
+
+        before, days = written(), ["--from", DAYS[0], "--to", DAYS[-1]]
+        done = gridwright(capsys, "backtest", site, *days, "--methods", methods, "--out", out)
+        assert done.status == 0, done.err
+        made = {}
+        for path, _ in sorted(written().items() - before.items()):
+            name, _, *method, day, _ = (x.split("=")[-1] for x in path.relative_to(out).parts)
+            made.setdefault(" ".join([name, *method]), []).append(list(map(str, DAYS)).index(day))
+        return made
+
+    return run
+
+
+def test_only_a_changed_setting_of_its_own_or_changed_code_redoes_a_method(
+    rerun, tmp_path, monkeypatch
+):
+    both = "forecast,robust"
+    rerun(write_site(tmp_path), both)
+    assert rerun(write_site(tmp_path, method="greedy", operation={"retries": 1}), both) == {}
+    assert rerun(write_site(tmp_path, methods={"robust": {"risk": 0.01}}), both) == {}
+    made = rerun(site := write_site(tmp_path, methods={"robust": {"risk": 0.2}}), both)
+    assert made["thresholds"] == made["plans robust"] == [0, 1, 2, 3]
+    assert not {"forecasts", "plans forecast"} & set(made)
+    monkeypatch.setattr(fingerprints, "code_fingerprint", lambda: "a later release")
+    assert rerun(site)["plans forecast"] == [0, 1, 2, 3]
+
+
+def test_a_correction_redoes_its_day_and_all_after_it(rerun, tmp_path):
+    frame, both = noisy_frame(), "forecast,hindsight"
+    rerun(write_site(tmp_path, frame), both)
+    plan = table(tmp_path / "out", "plans", method="forecast", day=DAYS[1])
+    # This is after the gate for the third day, so the fourth is the first to be forecast with it.
+    frame.loc[f"{DAYS[1]} 18:00Z", "demand"] += 30
+    made = rerun(site := write_site(tmp_path, frame), both)
+    assert (made["forecasts"], made["plans hindsight"]) == ([3], [1, 2, 3])
+    assert (made["settlements forecast"][0], made["settlements forecast"][-1]) == (1, 3)
+    assert table(tmp_path / "out", "plans", method="forecast", day=DAYS[1]).equals(plan)
+    rerun(site, both, tmp_path / "afresh")
+    for name in ("schedule", "dispatch", "settlements"):
+        pd.testing.assert_frame_equal(
+            table(tmp_path / "out", name), table(tmp_path / "afresh", name)
+        )
+
+
+def test_later_data_redoes_nothing_and_a_lost_or_damaged_file_only_its_day(rerun, tmp_path):
+    frame, out = noisy_frame(), tmp_path / "out"
+    rerun(write_site(tmp_path, frame))
+    site = write_site(tmp_path, pd.concat([frame, frame[-24:].shift(24, freq="h")]))
+    assert rerun(site) == {}
+    bids = table(out, "bids")
+    shutil.rmtree(out / f"bids/site=mill/method=forecast/day={DAYS[1]}")
+    (out / f"forecasts/site=mill/day={DAYS[2]}/data.parquet").write_bytes(b"PAR1")
+    made = rerun(site)
+    assert (made["plans forecast"], made["forecasts"]) == ([1], [2])
+    assert table(out, "bids").equals(bids)
+
+
+def test_a_new_charging_session_redoes_no_day_long_before_it(rerun, tmp_path):
+    def site_with(*days):
+        rows = [f"{day} 08:00,{day} 16:00,10" for day in days]
+        (tmp_path / "car.csv").write_text("\n".join(["plug_in,plug_out,energy_kwh", *rows]))
+        car = {"type": "ev", "capacity_kwh": 50, "charge_kw": 5, "sessions": "car.csv"}
+        return write_site(tmp_path, traces={}, grid={"day_ahead_price": 0.5}, devices={"car": car})
+
+    rerun(site_with(DAYS[0]))
+    assert rerun(site_with(DAYS[0], DAYS[3]))["plans forecast"] == [2, 3]
+    assert table(tmp_path / "out", "settlements")["cost"].tolist() == pytest.approx([5, 0, 0, 5])
