@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import dagster as dg
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -100,6 +101,9 @@ def test_a_backtest_that_is_killed_again_and_again_ends_as_an_unbroken_one(
     assert gridwright(capsys, *arguments(site, out)).status == 0
     assert are_equal(results_in(out), results_in(after))
     assert finished.stat().st_mtime_ns == written
+    with dg.DagsterInstance.from_config(str(out / "dagster")) as instance:
+        statuses = [run.status.value for run in instance.get_runs()]
+    assert statuses == ["SUCCESS", *["CANCELED"] * 4, "SUCCESS"]
 
 
 @pytest.mark.parametrize(
