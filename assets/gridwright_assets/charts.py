@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridwright_assets.colours import row_colours
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
@@ -57,20 +58,27 @@ def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) 
 def day_chart(site: Site, schedule: Schedule) -> "Figure":
     """Supply stacked above zero and use below it, for each carrier."""
     figure, panels = _panels(len(site.carriers), columns=1, width=9)
-    edges = np.arange(len(schedule.slots) + 1) * schedule.slots.hours
+    slots, colours = schedule.slots, row_colours(site, schedule.rows)
+    edges = np.arange(len(slots) + 1)
+    clock = slots.times.tz_convert(site.timezone)
+    marked = np.flatnonzero((clock.hour % 3 == 0) & (clock.minute == 0))
     for axes, carrier in zip(panels, site.carriers, strict=True):
-        above, below = np.zeros(len(schedule.slots)), np.zeros(len(schedule.slots))
-        for index, (name, row) in enumerate(schedule.rows.items()):
+        above, below, bands = np.zeros(len(slots)), np.zeros(len(slots)), {}
+        for name, row in schedule.rows.items():
             if not (flow_kw := row.flow_kw(carrier)).any():
                 continue
             base = np.where(flow_kw > 0, above, below)
-            axes.stairs(
-                base + flow_kw, edges, baseline=base, fill=True, color=f"C{index}", label=name
+            bands[name] = axes.stairs(
+                base + flow_kw, edges, baseline=base, fill=True, color=colours[name]
             )
             above, below = above + flow_kw.clip(min=0), below + flow_kw.clip(max=0)
-        axes.set(ylabel=f"{carrier}, kW", xlabel="hours from midnight", xlim=(0, edges[-1]))
-        if axes.patches:
-            axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        axes.set(ylabel=f"{carrier}, kW", xlabel=site.timezone, xlim=(0, len(slots)))
+        axes.set_xticks(marked, clock[marked].strftime("%H:%M"))
+        if bands:
+            # Given outright, since a label that starts with an underscore would be passed over.
+            axes.legend(
+                bands.values(), bands, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+            )
     return figure
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridwright_assets.store.files import write_whole
 from gridwright_assets.studies.charts import chart_png
 from gridwright_assets.studies.page import page_html
 from gridwright_assets.studies.tables import PrintedExperiment, table_csv
@@ -40,5 +41,5 @@ def run_study(name: str, out: Path) -> StudyOutput:
     page = folder / "index.html"
     files[page.name] = page_html(study, printed, charts).encode()
     for file_name, content in files.items():
-        (folder / file_name).write_bytes(content)
+        write_whole(folder / file_name, content)
     return StudyOutput(folder, page, printed)
