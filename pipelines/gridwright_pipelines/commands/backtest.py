@@ -1,101 +1,107 @@
 """`backtest` and `demo`."""
 
 import datetime as dt
-from collections.abc import Sequence
 from pathlib import Path
 
-from gridwright_assets.comparison import Standing, standing_of
-from gridwright_assets.site_file import load_site
+from gridwright_assets.comparison import Comparison, Standing, compare, read_record, verdict_on
+from gridwright_assets.comparison.columns import saving_columns
+from gridwright_assets.comparison.promises import days_outside
+from gridwright_assets.report import write_report
+from gridwright_assets.site_file import SiteFile, load_site
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.store.results import Results
-from gridwright_pipelines.commands.terminal import print_table, progress_bars, warn
+from gridwright_pipelines.commands.options import methods_of, require_order
+from gridwright_pipelines.commands.terminal import (
+    command_line,
+    print_table,
+    print_verdict,
+    progress_bars,
+    warn,
+)
 from gridwright_pipelines.definitions import BACKTEST
 from gridwright_pipelines.runs import run_job
 from gridwright_pipelines.sample import DEMO_FIRST, DEMO_LAST, write_demo
-from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import method_named
-from gridwright_solvers.methods.robust import ROBUST
-from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.plan import Status
-from gridwright_solvers.site.site import Site
 
 
 def run_demo(out: Path) -> None:
     print("The demo site has real weather; its loads and prices are generated.")
-    run_backtest(write_demo(out), DEMO_FIRST, DEMO_LAST, None, out)
+    site_file = _backtest(write_demo(out), DEMO_FIRST, DEMO_LAST, None, out)
+    print(f"The report is in {write_report(site_file, Store(out), DEMO_FIRST, DEMO_LAST).page}")
 
 
 def run_backtest(path: Path, first: dt.date, last: dt.date, listed: str | None, out: Path) -> None:
+    _backtest(path, first, last, listed, out)
+    command = command_line("report", path, "--from", first, "--to", last, "--out", out)
+    print(f"For intervals, risk and each day's dispatch: {command}")
+
+
+def _backtest(path: Path, first: dt.date, last: dt.date, listed: str | None, out: Path) -> SiteFile:
     site_file = load_site(path)
     site = site_file.site
-    if last < first:
-        raise InputError(f"--to: {last} comes before --from {first}; swap them")
-    names = (
-        ["passive", "greedy", "forecast", site.method, "hindsight"]
-        if listed is None
-        else listed.split(",")
-    )
-    place = f"{path}: method" if listed is None else "--methods"
-    methods = [method_named(name, place) for name in dict.fromkeys(name.strip() for name in names)]
+    require_order(first, last)
+    if listed is None:
+        own = method_named(site.method, f"{path}: method")
+        listed = f"passive,greedy,forecast,{own.name},hindsight"
+    methods = methods_of(listed)
     with progress_bars() as progress:
         warnings = run_job(BACKTEST, site_file, out, first, last, methods, progress)
     warn(warnings)
 
-    days = days_between(first, last)
-    standings = [standing_of(Results(Store(out), site.name, m.name), days) for m in methods]
-    print(f"\n{site.name}, {first} to {last}: {len(days)} days, all audited\n")
-    _print_comparison(site, standings)
-    print()
-    for standing in standings:
-        _print_caveats(site, standing)
-    if estimated := standings[0].estimated_days:
+    records = [read_record(site_file, Store(out), each.name, first, last) for each in methods]
+    comparison = compare(site, records)
+    print(f"\n{site.name}, {first} to {last}: {len(comparison.days)} days, all audited\n")
+    _print_comparison(comparison)
+    print_verdict(verdict_on(comparison))
+    for standing in comparison.standings:
+        _print_caveats(standing)
+    if estimated := max(int(each.total("estimated")) for each in records):
         print(f"On {estimated} days, forecasts stood in for missing actuals.")
-    print(f"The tables are in {out}. To see the run: gridwright ui {path} --out {out}")
+    print(f"The tables are in {out}. To see the run: {command_line('ui', path, '--out', out)}")
+    return site_file
 
 
-def _print_comparison(site: Site, standings: Sequence[Standing]) -> None:
-    base = next((each for each in standings if each.method == "passive"), standings[0])
+def _print_comparison(comparison: Comparison) -> None:
+    savings = saving_columns(comparison)
     print_table(
         [
             "method",
-            f"cost {site.currency or ''}".strip(),
-            f"saving on {base.method}",
+            f"cost {comparison.site.currency or ''}".strip(),
+            "with stores valued",
+            *(column.heading for column in savings),
             "unserved kWh",
-            "left stored kWh",
             "planning s/day",
         ],
         [
             [
                 each.method,
-                f"{each.cost:,.2f}",
-                f"{100 * (base.cost - each.cost) / abs(base.cost):.1f} %"
-                if base.cost and each is not base
-                else "",
-                f"{each.unserved_kwh:,.1f}",
-                f"{each.stored_kwh:,.0f}",
-                f"{each.planning_seconds:,.2f}",
+                f"{each.bill:z,.2f}",
+                f"{each.cost:z,.2f}",
+                *(column.value(each.method) for column in savings),
+                f"{each.unserved_kwh:z,.1f}",
+                f"{each.record.daily('planning_seconds').mean():,.2f}",
             ]
-            for each in standings
+            for each in comparison.standings
         ],
     )
 
 
-def _print_caveats(site: Site, standing: Standing) -> None:
-    for carrier, record in standing.reliability.items():
+def _print_caveats(standing: Standing) -> None:
+    name = standing.method
+    for each in standing.thresholds:
         print(
-            f"{standing.method}: {carrier} demand exceeded its threshold in "
-            f"{100 * record.exceeded_slots / record.slots:.2f} % of slots (risk "
-            f"{100 * ROBUST.settings(site).risk_of(carrier):g} %); "
-            f"mean margin {record.mean_margin_kw:,.1f} kW."
+            f"{name}: {each.carrier} demand exceeded its threshold in "
+            f"{100 * each.exceeded.value:.2f} % of slots (risk {100 * each.risk:g} %); "
+            f"mean margin {each.mean_margin_kw:,.1f} kW."
         )
     if standing.sets:
-        print(f"{standing.method}: something left its set on {standing.days_outside} of the days.")
-    for subject, kept in standing.sets.items():
+        print(f"{name}: something left its set on {days_outside(standing.record)} of the days.")
+    for kept in standing.sets:
         print(
-            f"{standing.method}: {subject} left its bounds in "
+            f"{name}: {kept.subject} left its bounds in "
             f"{100 * kept.outside_slots / kept.slots:.1f} % of slots, and its budget on "
             f"{kept.over_budget_days} of {kept.days} days."
         )
     for status in (Status.SHORTFALL, Status.FALLBACK):
-        if count := standing.statuses.get(status):
-            print(f"{standing.method}: {count} of the plans have the status {status}.")
+        if count := int((standing.record.rows["status"] == status).sum()):
+            print(f"{name}: {count} of the plans have the status {status}.")

@@ -1,13 +1,18 @@
 """Tables, warnings and progress on the terminal."""
 
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 from rich.table import Table
+
+if TYPE_CHECKING:
+    from gridwright_assets.comparison import Verdict
 
 _MOST_WARNINGS = 10
 
@@ -27,6 +32,15 @@ def print_table(
     Console(
         markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
     ).print(table)
+
+
+def print_verdict(verdict: "Verdict") -> None:
+    print("", verdict.headline, *verdict.cautions, *verdict.findings, "", sep="\n")
+
+
+def command_line(*arguments: object) -> str:
+    """A command that can be pasted, whatever is in its paths."""
+    return shlex.join(["gridwright", *map(str, arguments)])
 
 
 def warn(warnings: Sequence[str], most: int | None = _MOST_WARNINGS) -> None:

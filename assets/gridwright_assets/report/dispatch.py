@@ -1,0 +1,153 @@
+"""Every day's planned and replayed flows, packed for `dispatch.js`.
+
+A year of ten methods holds millions of numbers. So each day is deflated on its own, and the page
+unpacks only the one that it shows. A series is stored as the differences of its rounded values.
+"""
+
+import base64
+import datetime as dt
+import json
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gridwright_assets.colours import row_colours
+from gridwright_assets.comparison import Record
+from gridwright_assets.comparison.figures import energy, money
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.results import Results
+from gridwright_assets.store.scan import scan
+from gridwright_assets.store.tables import DISPATCH, SCHEDULE
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.flexible_load import FlexibleLoad
+from gridwright_solvers.site.site import Site
+
+_QUANTITIES = ("power_kw", "heat_kw", "energy_kwh")
+_LEAST_LEVELS = 300
+"""The day's largest value is rounded to at least this many steps, which is finer than a pixel."""
+
+
+@dataclass(frozen=True)
+class _Flows:
+    start: dt.datetime
+    devices: Sequence[str]
+    values: Mapping[str, Floats]
+    """By quantity, then device and slot."""
+
+
+@dataclass(frozen=True)
+class _Day:
+    planned: _Flows
+    replayed: _Flows
+    step_minutes: int
+    note: str
+
+
+def packed_days(site: Site, store: Store, records: Sequence[Record]) -> dict[str, Any]:
+    by_day: dict[dt.date, dict[str, _Day]] = defaultdict(dict)
+    for record in records:
+        for day, found in _days_of(site, Results(store, site.name, record.method), record).items():
+            by_day[day][record.method] = found
+    devices = (
+        name for each in by_day.values() for d in each.values() for name in d.planned.devices
+    )
+    return {
+        "colours": row_colours(site, devices),
+        "days": {str(day): _packed(site, by_day[day]) for day in sorted(by_day)},
+    }
+
+
+def _days_of(site: Site, results: Results, record: Record) -> dict[dt.date, _Day]:
+    columns = ("time", "device", *_QUANTITIES)
+    planned, replayed = (
+        {day: _flows(site, rows) for day, rows in scan(results, table, record.days, columns)}
+        for table in (SCHEDULE, DISPATCH)
+    )
+    return {
+        day: _Day(planned[day], replayed[day], row["step_minutes"], _note(site, day, row))
+        for day, row in zip(record.days, record.rows.to_dict("records"), strict=True)
+        if day in planned and day in replayed
+    }
+
+
+def _flows(site: Site, rows: pa.Table) -> _Flows:
+    devices = rows["device"].unique().to_pylist()
+    values = {q: np.nan_to_num(rows[q].to_numpy()).reshape(-1, len(devices)).T for q in _QUANTITIES}
+    # What a flexible load has had is no energy in store.
+    values["energy_kwh"][[isinstance(site.devices.get(d), FlexibleLoad) for d in devices]] = 0
+    return _Flows(rows["time"][0].as_py(), devices, values)
+
+
+def _note(site: Site, day: dt.date, row: Mapping[Any, Any]) -> str:
+    def said(name: str) -> str:
+        return "" if pd.isna(row[name]) else str(row[name])
+
+    planned, settled = (
+        money(row[name], site.currency, exact=True) for name in ("planned_cost", "cost")
+    )
+    hours = site.calendar.slots(day).count * site.step_minutes / 60
+    sentences = [
+        (hours != 24, f"The clocks change, so the day has {hours:g} hours."),
+        (True, f"Planned at {planned}, settled at {settled}."),
+        (round(row["unserved_kwh"], 1), f"{energy(row['unserved_kwh'])} went unserved."),
+        (row["status"] in ("shortfall", "fallback"), f"The plan's status is {row['status']}."),
+        (row["estimated"], "Forecasts stood in for missing actuals."),
+        (said("late_traces"), f"Late at the gate: {said('late_traces')}."),
+        (not row["is_current"], "It was run with an older site file."),
+        (said("chosen"), f"It chose {said('chosen')}. {said('reason')}"),
+    ]
+    return " ".join(sentence for applies, sentence in sentences if applies)
+
+
+def _packed(site: Site, methods: Mapping[str, _Day]) -> str:
+    flows = [each for day in methods.values() for each in (day.planned, day.replayed)]
+    decimals = {q: _decimals(each.values[q] for each in flows) for q in _QUANTITIES}
+    shown = {
+        name: {
+            "note": day.note,
+            "clock": _clock(
+                day.replayed.start,
+                day.replayed.values["power_kw"].shape[1],
+                day.step_minutes,
+                site.timezone,
+            ),
+            "planned": _series(day.planned, decimals),
+            "replayed": _series(day.replayed, decimals),
+        }
+        for name, day in methods.items()
+    }
+    text = json.dumps({"decimals": decimals, "methods": shown}, separators=(",", ":"))
+    return base64.b64encode(zlib.compress(text.encode())).decode()
+
+
+def _decimals(values: Iterable[Floats]) -> int:
+    largest = max(float(np.abs(each).max()) for each in values)
+    return min(math.ceil(math.log10(_LEAST_LEVELS / largest)), 3) if largest else 0
+
+
+def _series(flows: _Flows, decimals: Mapping[str, int]) -> dict[str, list[tuple[str, list[int]]]]:
+    series = {}
+    for quantity, values in flows.values.items():
+        steps = np.diff(np.rint(values * 10.0 ** decimals[quantity]).astype(int), prepend=0)
+        series[quantity] = [
+            (name, own.tolist())
+            for name, own in zip(flows.devices, steps, strict=True)
+            if own.any()
+        ]
+    return series
+
+
+@lru_cache(4)
+def _clock(start: dt.datetime, count: int, step_minutes: int, zone: str) -> list[str]:
+    """The edges of the slots as the site's clock shows them, such as `02:00 CEST`."""
+    edges = (start + dt.timedelta(minutes=step_minutes * at) for at in range(count + 1))
+    return [f"{edge.astimezone(ZoneInfo(zone)):%H:%M %Z}" for edge in edges]

@@ -1,0 +1,117 @@
+"""The report, from the store to its page."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridwright_assets.colours import distinct, method_colours
+from gridwright_assets.comparison import (
+    Comparison,
+    Record,
+    Verdict,
+    compare,
+    read_record,
+    verdict_on,
+)
+from gridwright_assets.comparison.columns import saving_columns
+from gridwright_assets.comparison.footing import shared_days
+from gridwright_assets.comparison.standings import Saving, has_demand_charge
+from gridwright_assets.report import costs, days, quality
+from gridwright_assets.report.dispatch import packed_days
+from gridwright_assets.report.page import write_page
+from gridwright_assets.site_file import SiteFile
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.tables import SETTLEMENTS
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods import METHODS
+
+
+@dataclass(frozen=True)
+class Report:
+    page: Path
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class Aside:
+    """A method outside the comparison, against the first one in it on the days that they share."""
+
+    record: Record
+    shared_days: int
+    saving: Saving | None
+
+
+def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.date) -> Report:
+    """Of the settled days from `first` to `last`. It changes no table."""
+    site = site_file.site
+    records = [read_record(site_file, store, name, first, last) for name in METHODS]
+    if not (records := [each for each in records if each.days]):
+        raise _nothing_stored(site_file, store)
+    comparison = compare(site, records)
+    verdict, top = verdict_on(comparison), comparison.standings[0]
+    colours = method_colours(each.method for each in records)
+    reference = comparison.named("hindsight") or comparison.named("forecast") or top
+    spells = [spell for each in records for spell in days.spells_of(each)]
+    choices = Counter(spell.chosen for spell in spells for _ in spell.days)
+    page = store.root / "report" / f"{site.name}.html"
+    write_page(
+        page,
+        "report.html",
+        site=site,
+        comparison=comparison,
+        standings=comparison.standings,
+        verdict=verdict,
+        records=records,
+        descriptions={each.method: METHODS[each.method].description for each in records},
+        colours=colours,
+        columns=saving_columns(comparison),
+        interval_charts=costs.interval_charts(comparison),
+        has_demand_charge=has_demand_charge(comparison.standings),
+        asides=_asides(comparison, records),
+        parts=costs.Parts.of(comparison),
+        cumulative_charts=costs.cumulative_charts(comparison, colours),
+        dearest_days=days.dearest_days(top),
+        reference=reference,
+        losses=days.worst_losses(comparison, reference),
+        dispatch=packed_days(site, store, records),
+        spells=spells,
+        choices=choices.most_common(),
+        choice_colours=distinct(choices, method_colours(METHODS)),
+        traces=quality.trace_qualities(site, store, comparison.days[0], comparison.days[-1]),
+        late_days={each.method: quality.late_days(each) for each in records},
+        warnings=quality.data_warnings(site_file, store),
+    )
+    return Report(page, verdict)
+
+
+def _asides(comparison: Comparison, records: Sequence[Record]) -> list[Aside]:
+    top = next(each for each in records if each.method == comparison.standings[0].method)
+    asides = []
+    for record in comparison.left_out:
+        saving = None
+        if shared := shared_days([record, top]):
+            pair = compare(comparison.site, [record, top])
+            by_name = {each.method: each for each in pair.standings}
+            saving = pair.saving(by_name[record.method], by_name[top.method])
+        asides.append(Aside(record, len(shared), saving))
+    return asides
+
+
+def _nothing_stored(site_file: SiteFile, store: Store) -> InputError:
+    name = site_file.site.name
+    stored = sorted(
+        day
+        for method in METHODS
+        for day in store.values_of(SETTLEMENTS, {"site": name, "method": method})
+    )
+    if stored:
+        return InputError(
+            f"--from, --to: no settled day of {name} lies in this range; those in {store.root} "
+            f"run from {stored[0]} to {stored[-1]}"
+        )
+    return InputError(
+        f"{store.root}: holds no settled day of {name}; run `gridwright backtest {site_file.path} "
+        "--from D --to D` first, or name the folder of an earlier run with --out"
+    )

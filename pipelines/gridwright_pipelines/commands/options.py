@@ -1,0 +1,18 @@
+"""The options that `backtest`, `report` and `sweep` share."""
+
+import datetime as dt
+from typing import Any
+
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods import method_named
+from gridwright_solvers.methods.method import Method
+
+
+def require_order(first: dt.date, last: dt.date) -> None:
+    if last < first:
+        raise InputError(f"--to: {last} comes before --from {first}; swap them")
+
+
+def methods_of(listed: str) -> list[Method[Any]]:
+    names = dict.fromkeys(name.strip() for name in listed.split(","))
+    return [method_named(name, "--methods") for name in names]

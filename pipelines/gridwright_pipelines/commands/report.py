@@ -1,0 +1,19 @@
+"""`report`."""
+
+import datetime as dt
+from pathlib import Path
+
+from gridwright_assets.report import write_report
+from gridwright_assets.site_file import load_site
+from gridwright_assets.store.parquet import Store
+from gridwright_pipelines.commands.options import require_order
+from gridwright_pipelines.commands.terminal import print_verdict
+
+
+def run_report(path: Path, first: dt.date | None, last: dt.date | None, out: Path) -> None:
+    site_file = load_site(path)
+    first, last = first or dt.date.min, last or dt.date.max
+    require_order(first, last)
+    report = write_report(site_file, Store(out), first, last)
+    print_verdict(report.verdict)
+    print(f"The report is in {report.page}")
