@@ -17,6 +17,7 @@ from gridwright_solvers.live.stamps import stamped, unstamped
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.site.calendar import ONE_DAY
 from gridwright_solvers.site.measurement import Measurement
+from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 _EARLY = dt.timedelta(minutes=90)
@@ -45,9 +46,9 @@ class ControlRoom:
         day: dt.date | None,
         warn: Callable[[str], None],
     ) -> None:
-        self._site, self._method, self._day, self._warn = site_file.site, method, day, warn
+        self._method, self._day, self._warn = method, day, warn
         self._orders = Orders(site_file, store, method, warn)
-        self._folder = store.root / "control" / f"site={self._site.name}"
+        self._folder = store.root / "control" / f"site={self.site.name}"
         self._journals: dict[dt.date, DayJournal] = {}
         self._shift: _Shift | None = None
         self._warned_of: str | None = None
@@ -56,17 +57,21 @@ class ControlRoom:
         elif not self._orders.exist():
             raise InputError(self._orders.no_plan(None))
 
+    @property
+    def site(self) -> Site:
+        return self._orders.site
+
     def answer(self, line: Measurement, now: dt.datetime) -> dict[str, object]:
         """The journal has the line before this returns. An `InputError` has changed nothing."""
         time = self._time_of(line, now)
-        day, early = self._site.calendar.day_of(time), time > now + _EARLY
+        day, early = self.site.calendar.day_of(time), time > now + _EARLY
         shift, journal = self._shift_at(day, now, early=early), self._journal(day)
         logbook = journal.logbook
         gone = logbook.given_up_by(time, early=early)
         entry, outcome = shift.live.answer(time, line, logbook.by_slot(time, gone))
         journal.add(replace(entry, early=early), gone | logbook.outdated_by(time, gone))
 
-        zone = (line.time and line.time.tzinfo) or ZoneInfo(self._site.timezone)
+        zone = (line.time and line.time.tzinfo) or ZoneInfo(self.site.timezone)
         answer = {"time": time.astimezone(zone).isoformat(), "devices": rows_of(outcome, entry.end)}
         if shift.live.scene(logbook.slot_of(time)).plan is not None:
             return dict(answer)
@@ -76,7 +81,7 @@ class ControlRoom:
         return {**answer, "fallback": shift.no_plan}
 
     def _time_of(self, line: Measurement, now: dt.datetime) -> dt.datetime:
-        site = self._site
+        site = self.site
         day = site.calendar.day_of(line.instants(site)[0]) if line.time else self._day
         if self._day not in (None, day):
             raise InputError(
@@ -93,7 +98,7 @@ class ControlRoom:
         if shift is None or shift.day != day:
             # A day that is neither today nor next to any line is more likely a wrong stamp.
             lines = (self._journal(each).logbook.entries for each in (day - ONE_DAY, day))
-            is_running = any(lines) or day == self._site.calendar.day_of(now)
+            is_running = any(lines) or day == self.site.calendar.day_of(now)
             try:
                 self._shift = self._shift_of(day, early=early, needs_plan=not is_running)
             except InputError as error:
@@ -106,6 +111,8 @@ class ControlRoom:
         return self._shift
 
     def _shift_of(self, day: dt.date, *, early: bool, needs_plan: bool) -> _Shift:
+        if self._shift is not None:
+            self._orders.reread_site()
         version, (plans, faults) = self._orders.version(day), self._orders.plans(day)
         no_plan = faults[0] if faults else self._orders.no_plan(day)
         if needs_plan and not plans:
@@ -113,15 +120,15 @@ class ControlRoom:
         if plans:
             for fault in faults:
                 self._warn(f"an issue is passed over, as {fault}")
-            first = self._site.calendar.clock(plans[0].schedule.slots.start)
+            first = self.site.calendar.clock(plans[0].schedule.slots.start)
             no_plan = f"the day's plan begins only at {first}"
         self._journal(day)
         forecast, opening = self._orders.forecast(day), self._end_of(day - ONE_DAY, early=early)
-        live = LiveDay(self._site, forecast, plans, self._method.controller, opening)
+        live = LiveDay(self.site, forecast, plans, self._method.controller, opening)
         return _Shift(day, early, version, live, no_plan)
 
     def _end_of(self, day: dt.date, *, early: bool) -> State | None:
-        logbook, slots = self._journal(day).logbook, self._site.calendar.slots(day)
+        logbook, slots = self._journal(day).logbook, self.site.calendar.slots(day)
         # A day that was rehearsed in advance says nothing of how it really ended.
         rehearsed = [at for at, entry in logbook.entries.items() if entry.early and not early]
         if not (entries := logbook.by_slot(slots.end, rehearsed)):
@@ -129,12 +136,12 @@ class ControlRoom:
         if len(slots) - 1 in entries:
             return entries[len(slots) - 1].end
         plans, forecast = self._orders.plans(day)[0], self._orders.forecast(day)
-        return LiveDay(self._site, forecast, plans, self._method.controller).end_state(entries)
+        return LiveDay(self.site, forecast, plans, self._method.controller).end_state(entries)
 
     def _journal(self, day: dt.date) -> DayJournal:
         """The last few stay in memory, which is all there is of them while the disk is full."""
         journal = self._journals.pop(day, None)
-        self._journals[day] = journal or DayJournal(self._folder, self._site, day, self._warn)
+        self._journals[day] = journal or DayJournal(self._folder, self.site, day, self._warn)
         if journal is None:
             kept = [each for each, other in self._journals.items() if other.logbook.entries]
             self._journals = {each: self._journals[each] for each in (*kept[-_OPEN_JOURNALS:], day)}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright_assets.site_file import SiteFile
+from gridwright_assets.site_file import SiteFile, load_site
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store, matching
 from gridwright_assets.store.tables import FORECASTS, PLANS
@@ -19,15 +19,33 @@ from gridwright_solvers.methods.method import Method, Sight
 from gridwright_solvers.replay.carry import _fits as fits
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.plan import Plan
+from gridwright_solvers.site.site import Site
 
 
 class Orders:
     def __init__(
         self, site_file: SiteFile, store: Store, method: Method[Any], warn: Callable[[str], None]
     ) -> None:
-        self._site_file, self._site, self._store = site_file, site_file.site, store
+        self._site_file, self._store = site_file, store
         self._method, self._warn = method, warn
-        self._issues = Issues(store, self._site.name, method.name)
+        self._issues = Issues(store, self.site.name, method.name)
+
+    @property
+    def site(self) -> Site:
+        return self._site_file.site
+
+    def reread_site(self) -> None:
+        """A new plan may come from new ratings or sessions. Other devices take a restart."""
+        path = self._site_file.path
+        try:
+            site_file = load_site(path)
+        except (InputError, OSError) as error:
+            self._warn(f"the site stays as it was last read, as {error}")
+            return
+        if _outline(site_file.site) == _outline(self.site):
+            self._site_file = site_file
+        else:
+            self._warn(f"{path}: has other devices or slots now; restart control to use them")
 
     def exist(self) -> bool:
         return bool(self._issues.days() or self._issues.numbered(None).days())
@@ -66,32 +84,32 @@ class Orders:
                 continue
             if plan and (not plans or len(plan.position_kw) > len(plans[0].position_kw)):
                 plans.insert(0, plan)
-                if plan.schedule.slots.start == self._site.calendar.midnight(day):
+                if plan.schedule.slots.start == self.site.calendar.midnight(day):
                     break
         return plans, faults
 
     def forecast(self, day: dt.date) -> Conditions:
-        slots = self._site.calendar.slots(day)
+        slots = self.site.calendar.slots(day)
         for source in self._sources(day):
             with suppress(InputError, OSError):
                 traces = source()
                 if all(len(values) for values in traces.values()):
                     resized = {name: np.resize(each, len(slots)) for name, each in traces.items()}
-                    return self._site.conditions(slots, resized)
+                    return self.site.conditions(slots, resized)
         raise InputError(f"no forecast of the site's traces can be had, and {self.no_plan(day)}")
 
     def _plan(self, day: dt.date, number: int | None) -> Plan | None:
         if (entry := self._issues.numbered(number).entry(day)) is None:
             return None
-        if not fits(self._site, entry.result.plan):
+        if not fits(self.site, entry.result.plan):
             raise InputError(
-                f"the plan for {day} was made for other devices or slots than "
-                f"{self._site_file.path} had when control started; plan again, and restart control"
+                f"the plan for {day} was made for other devices or slots than those of "
+                f"{self._site_file.path}; plan the day again"
             )
         if entry.site_digest != self._site_file.digest_for(self._method.name):
             self._warn(
-                f"the plan for {day} was made with other keys than {self._site_file.path} had when "
-                "control started; it is followed within that file's limits"
+                f"{self._site_file.path}: has changed since the plan for {day} was made; that plan "
+                "is followed within the present limits, until you plan the day again"
             )
         return entry.result.plan
 
@@ -109,13 +127,19 @@ class Orders:
             yield computed
         yield lambda: self._stored(day)
         yield computed
-        stored = self._store.values_of(FORECASTS, {"site": self._site.name})
+        stored = self._store.values_of(FORECASTS, {"site": self.site.name})
         if earlier := [each for each in map(dt.date.fromisoformat, stored) if each < day]:
             yield lambda: self._stored(earlier[-1])
 
     def _stored(self, day: dt.date) -> dict[str, Floats]:
-        part = self._store.read(FORECASTS, {"site": self._site.name, "day": day})
+        part = self._store.read(FORECASTS, {"site": self.site.name, "day": day})
         return {
             name: matching(part.rows, trace=name)["value"].to_numpy() if part else np.zeros(0)
-            for name in self._site.used_traces
+            for name in self.site.used_traces
         }
+
+
+def _outline(site: Site) -> object:
+    """What lines and the journal rely on."""
+    devices = {name: (d.type, getattr(d, "count", 0)) for name, d in site.devices.items()}
+    return site.name, site.timezone, site.step_minutes, devices

@@ -15,7 +15,6 @@ from gridwright_assets.site_file import load_site
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import method_named
-from gridwright_solvers.site.site import Site
 
 _MOST_CHARACTERS = 1000
 
@@ -35,7 +34,7 @@ def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) ->
     with held, redirect_stdout(sys.stderr):
         room = ControlRoom(site_file, store, method, day, lambda text: _say(f"warning: {text}"))
         for number, line in enumerate(lines_of(sys.stdin.buffer), 1):
-            answer = _answer(room, site, number, line)
+            answer = _answer(room, number, line)
             try:
                 answers.write(answer + "\n")
                 answers.flush()
@@ -45,9 +44,9 @@ def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) ->
                 return
 
 
-def _answer(room: ControlRoom, site: Site, number: int, line: bytes) -> str:
+def _answer(room: ControlRoom, number: int, line: bytes) -> str:
     try:
-        answer = room.answer(measurement_in(line, site), dt.datetime.now(dt.UTC))
+        answer = room.answer(measurement_in(line, room.site), dt.datetime.now(dt.UTC))
         return json.dumps(answer, allow_nan=False)
     except InputError as error:
         cause = str(error)

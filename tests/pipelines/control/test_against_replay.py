@@ -11,13 +11,17 @@ from tests.live import assert_same_as_dispatch, control
 from tests.sites import DAY, NOISY_DEVICES, ONE_DAY, car, trip
 
 LAST = DAY + ONE_DAY
+QUICK = {
+    "stochastic": {"scenarios": 3, "draws": 20},
+    "auto": {"candidates": ["lyapunov"], "trial_days": 1},
+}
 
 
 @pytest.fixture(scope="module")
 def replayed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("replayed")
     devices = NOISY_DEVICES | {"van": car(trip("07:30", "16:00", 25), initial_kwh=10)}
-    site = write_site(folder, devices=devices)
+    site = write_site(folder, devices=devices, methods=QUICK)
     run_backtest(site, DAY, LAST, ",".join(METHODS), folder / "out")
     return site, folder / "out"
 

@@ -142,6 +142,14 @@ def test_a_plan_issued_during_the_day_takes_over_from_its_first_slot(plant):
     assert (figures(answers, "battery"), held(answers)) == ([-10, -10, 0, 0], [110, 120, 240, 240])
 
 
+def test_a_new_plan_brings_the_ratings_that_it_was_made_with(plant):
+    room = plant.of(HOUSE).room()
+    answers = [room.answer(Measurement(), at("00:00"))]
+    plant.of(HOUSE | {"battery": battery(500, 4, initial_kwh=400)})
+    answers.append(room.answer(Measurement(), at("01:00")))
+    assert held(answers) == [390, 386]
+
+
 @pytest.mark.parametrize(
     ("day", "stamps", "offsets"),
     [
