@@ -21,6 +21,8 @@ _MOST_CHARACTERS = 1000
 
 def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) -> None:
     """Answer each line of standard input, until it ends or nobody reads the answers."""
+    if sys.stdin is None or sys.stdout is None:
+        raise InputError("standard input or output is closed; control reads one, writes the other")
     site_file = load_site(path)
     site, store, answers = site_file.site, Store(out), sys.stdout
     method = method_named(name or site.method, "--method" if name else f"{path}: method")

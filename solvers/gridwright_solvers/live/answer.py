@@ -5,6 +5,7 @@ from gridwright_solvers.site.schedule import SPILL, UNSERVED
 from gridwright_solvers.site.state import State
 
 _DIGITS = 9
+"""Enough for the rows to sum to zero within the audit's tolerance."""
 
 
 def rows_of(outcome: Outcome, end: State) -> dict[str, dict[str, float]]:

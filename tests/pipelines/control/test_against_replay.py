@@ -69,3 +69,13 @@ def test_a_controller_that_remembers_is_not_misled_by_corrected_or_late_lines(
     answers = run(method, lines).answers
     dispatch = table(replayed[1], "dispatch", method=method, day=DAY)
     assert_same_as_dispatch([answers[each] for each in kept], dispatch)
+
+
+@pytest.mark.parametrize("time", [f"{LAST + ONE_DAY}T00:00Z", None])
+def test_the_fallback_runs_where_no_forecast_is_stored_even_long_after_the_data(time, run):
+    measured = {"time": time, "devices": {"buildings": {"power_kw": 50}}}
+    answer = run("robust", [actuals()[-1], measured]).answers[-1]
+    assert answer["fallback"].startswith("no robust plan")
+    assert answer["devices"]["buildings"]["power_kw"] == -50
+    # The site's heat demand swings between 60 and 100 kW, with noise of 5.
+    assert -120 < answer["devices"]["radiators"]["heat_kw"] < -40
