@@ -87,6 +87,13 @@ def test_a_key_reaches_into_lists_and_dotted_names_and_past_no_alias(tmp_path):
     assert leaving == [["06:30:00", "07:00:00"], ["08:00:00", "07:00:00"]]
 
 
+def test_null_removes_a_device(tmp_path):
+    base = load_site(write_site(tmp_path, traces={}, grid=GRID, devices=DEVICES))
+    variants = variants_of(base, parse_settings(["devices.chp=null,{type: pv, power_kw: 1}"]))
+    types = [[device.type for device in each.site_file.site.devices.values()] for each in variants]
+    assert types == [["load"], ["load", "pv"]]
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -167,7 +167,8 @@ def _charts(
             name: np.array([measure(each.standing) for each in run], dtype=float)
             for name, run in runs.items()
         }
-        if title == cost or np.nan_to_num(list(series.values())).any():
+        found = np.concatenate([*series.values()])
+        if title == cost or len(set(found[np.isfinite(found)])) > 1:
             yield LineChart.of(title, x, ticks, series, colours, unit=unit, from_zero=title != cost)
 
 

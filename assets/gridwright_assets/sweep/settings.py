@@ -35,7 +35,7 @@ class Choice:
         return f"{self.key}={json.dumps(value, default=str)}"
 
     def applied_to(self, document: object) -> object:
-        """A copy of a site file's content, with this value in place."""
+        """A copy of a site file's content, with this value in place. Null removes a key."""
         return self._placed(document, self.key.split("."), ())
 
     def _placed(self, level: object, words: Sequence[str], above: tuple[str, ...]) -> object:
@@ -57,6 +57,8 @@ class Choice:
         if name not in keys and rest and above in _NAMED_LEVELS:
             raise self._error(above, f"has none named {name!r}; {nearest(name, keys)}")
         key = keys.get(name, name)
+        if self.value is None and not rest and key in level:
+            return {other: value for other, value in level.items() if other != key}
         return level | {key: self._placed(level.get(key), rest, (*above, name))}
 
     def _error(self, place: Sequence[str], cause: str) -> InputError:

@@ -33,9 +33,9 @@ class Variant:
 
 def file_name(words: Iterable[str]) -> str:
     """Readable, and safe on any file system. A hash keeps apart what is lost in making it so."""
-    text = ",".join(words)
+    text = "+".join(words)
     # No equals sign, or readers of Hive folders would take the name for a column.
-    safe = re.sub(r"[^A-Za-z0-9._,-]+", "_", text.replace('"', ""))[:_LONGEST_NAME]
+    safe = re.sub(r"[^A-Za-z0-9._+-]+", "_", text.replace('"', ""))[:_LONGEST_NAME]
     return f"{safe}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 
 
