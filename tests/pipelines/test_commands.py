@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from gridwright_pipelines.commands.terminal import print_table
 from tests.files import gridwright, noisy_frame, table, write_site
 
 
@@ -12,6 +13,16 @@ def test_help_imports_nothing_heavy():
     heavy = {"dagster", "pandas", "pyomo"}
     script = f"import sys, gridwright_pipelines.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_table_on_a_narrow_screen_breaks_no_figure(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "44")
+    monkeypatch.setenv("TERM", "xterm")
+    row = ["stochastic", "5,081,131.00", "12.5", "4,781,158.00"]
+    print_table(["method", "cost", "saving over passive", "with stores valued"], [row])
+    last = capsys.readouterr().out.splitlines()[-1]
+    assert (last.split(), len(last) <= 44) == (row, True)
 
 
 def test_a_new_site_plans_tomorrow_as_it_is_and_is_never_overwritten(tmp_path, capsys):

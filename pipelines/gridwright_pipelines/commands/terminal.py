@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 from rich.table import Table
@@ -21,17 +22,26 @@ def print_table(
     columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
     """The first `text_columns` are set to the left, and the rest, as numbers, to the right."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, column in enumerate(columns):
-        table.add_column(
-            column, justify="left" if index < text_columns else "right", overflow="fold"
-        )
+    rows = list(rows)
+    # Users' names are not markup, and a pipe has no width to fold figures at.
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
+    )
+    cells = list(zip(columns, *rows, strict=True))
+    widths, gap = [max(map(cell_len, each)) for each in cells], 3
+    # On a narrow screen, headings and remarks break between words, and a figure never within.
+    least = [max(map(cell_len, " ".join(each).split()), default=0) for each in cells]
+    if sum(least) + gap * (len(cells) - 1) > console.width:
+        gap = 1
+    while (total := sum(widths) + gap * (len(cells) - 1)) > console.width and widths != least:
+        widths[max(range(len(cells)), key=lambda at: widths[at] - least[at])] -= 1
+    console.width = max(console.width, total)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, gap // 2))
+    for index, (column, width) in enumerate(zip(columns, widths, strict=True)):
+        table.add_column(column, justify="left" if index < text_columns else "right", width=width)
     for row in rows:
         table.add_row(*row)
-    # Users' names are not markup, and a pipe has no width to fold figures at.
-    Console(
-        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
-    ).print(table)
+    console.print(table)
 
 
 def print_verdict(verdict: "Verdict") -> None:
