@@ -10,6 +10,7 @@ import pytest
 from gridwright_assets.colours import row_colours
 from gridwright_assets.comparison import Record, compare, verdict_on
 from gridwright_assets.comparison.columns import saving_columns
+from gridwright_assets.report.days import spells_of, worst_losses
 from gridwright_assets.store.schedules import state_text
 from gridwright_assets.store.tables import SETTLEMENTS
 from gridwright_solvers import Site
@@ -94,8 +95,13 @@ def test_one_peak_is_one_piece_of_evidence_whichever_day_it_fell_on():
     ("records", "words"),
     [
         ([record("hindsight", [1]), record("robust", [5])], "`robust` cost 5.00 EUR over 1 day."),
+        ([record("robust", [1], unserved_kwh=2)], "`robust` left 2.0 kWh unserved."),
         ([record("hindsight", [1])], "no site can run it"),
         ([record("greedy", [1]), record("passive", [1])], "`passive` and `greedy` cost least"),
+        (
+            [record("robust", [1]), record("auto", [1]), record("greedy", [4])],
+            "Its lead over the next, `greedy`, is 3.00 EUR",
+        ),
         ([record("passive", [2]), record("robust", [1])], "Intervals need at least 14 days"),
         ([record("forecast", [1]), record("hindsight", [1])], "the same as `forecast`, so there"),
         ([record("forecast", [1]), record("hindsight", [3])], "2.00 EUR more than `forecast`, so"),
@@ -147,6 +153,19 @@ def test_with_no_day_in_common_nothing_is_compared():
         ["forecast"],
         2,
     )
+
+
+def test_the_worst_day_is_named_with_the_part_that_lost_it():
+    bid = {"day_ahead_cost": [9, 60], "deviation_cost": [0, -58], "start_cost": [0, 10]}
+    comparison, _ = judged(record("robust", [9, 12], **bid), record("hindsight", [5, 1]))
+    (loss,) = worst_losses(comparison, comparison.named("hindsight"))
+    assert (loss.method, loss.day.day, loss.excess, loss.cause) == ("robust", 2, 11, "starts")
+
+
+def test_each_change_of_choice_is_listed_with_its_reason():
+    auto = record("auto", [1] * 4, chosen=["a", "a", "b", "a"], reason=["w", "x", "y", "z"])
+    spells = [(each.chosen, len(each.days), each.reason) for each in spells_of(auto)]
+    assert spells == [("a", 2, "w"), ("b", 1, "y"), ("a", 1, "z")]
 
 
 def test_no_two_rows_of_a_schedule_share_a_colour():

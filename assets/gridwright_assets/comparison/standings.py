@@ -145,9 +145,12 @@ def compare(site: Site, records: Sequence[Record]) -> Comparison:
     kept = comparable(records)
     worth = mean_worth(kept)
     standings = [Standing.of(site, record, worth) for record in kept]
-    # Rounded, so that of methods that cost the same the simplest comes first.
-    standings.sort(
-        key=lambda s: (not s.can_be_run, round(s.cost, 2), list(METHODS).index(s.method))
-    )
+    standings.sort(key=_rank)
     names = {record.method for record in kept}
     return Comparison(site, standings, [r for r in records if r.method not in names], worth)
+
+
+def _rank(each: Standing) -> tuple[float, ...]:
+    """Of methods that cost the same, the more reliable comes first, and then the simpler."""
+    simplicity = list(METHODS).index(each.method)
+    return not each.can_be_run, round(each.cost, 2), round(each.unserved_kwh, 1), simplicity

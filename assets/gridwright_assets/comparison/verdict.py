@@ -33,7 +33,7 @@ def verdict_on(comparison: Comparison) -> Verdict:
     leader, *others = runnable
     findings = [
         *_on_savings(comparison, leader),
-        *(_on_lead(comparison, leader, others[0]) if others else ()),
+        *_on_lead(comparison, leader, others),
         *_on_gap(comparison, leader),
     ]
     if len(comparison.standings) > 1 and not comparison.bootstrap.has_intervals:
@@ -43,19 +43,20 @@ def verdict_on(comparison: Comparison) -> Verdict:
 
 
 def _headline(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> str:
-    name, days = f"`{leader.method}`", counted(len(comparison.days), "day")
+    days = counted(len(comparison.days), "day")
     if not others:
-        return f"{name} cost {_money(comparison)(leader.cost)} over {days}."
-    tied = [each for each in others if each.cost - leader.cost < NEGLIGIBLE_MONEY]
-    if tied:
-        name = listed(f"`{each.method}`" for each in (leader, *tied))
-    opening = f"{name} cost least over {days}"
+        return f"`{leader.method}` cost {_money(comparison)(leader.cost)} over {days}."
+    dearer = _dearer(leader, others)
+    tied = [leader, *others[: len(others) - len(dearer)]]
+    opening = f"{listed(f'`{each.method}`' for each in tied)} cost least over {days}"
     if _more_reliable(leader, others):
-        subject = f"`{leader.method}` " if tied else ""
-        return f"{opening}, but {subject}left more energy unserved."
-    lead = comparison.saving(leader, others[0]).money
-    if not tied and lead.interval and lead.may_be_zero:
-        return f"{opening}, but cannot be told from `{others[0].method}`."
+        return f"{opening}, but left more energy unserved."
+    if (
+        dearer
+        and (lead := comparison.saving(leader, dearer[0]).money).interval
+        and lead.may_be_zero
+    ):
+        return f"{opening}, but cannot be told from `{dearer[0].method}`."
     return f"{opening}."
 
 
@@ -70,12 +71,14 @@ def _on_savings(comparison: Comparison, leader: Standing) -> Iterator[str]:
         yield f"`{leader.method}` saved {listed(savings)}."
 
 
-def _on_lead(comparison: Comparison, leader: Standing, second: Standing) -> Iterator[str]:
-    lead, money = comparison.saving(leader, second).money, _money(comparison)
-    if lead.value >= NEGLIGIBLE_MONEY:
+def _on_lead(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> Iterator[str]:
+    for second in _dearer(leader, others)[:1]:
+        lead = comparison.saving(leader, second).money
         judged = "may be chance" if lead.may_be_zero else "is more than chance explains"
-        ending = f", which {judged}" if lead.interval else ""
-        yield f"Its lead over the next, `{second.method}`, is {_with_span(lead, money)}{ending}."
+        yield (
+            f"Its lead over the next, `{second.method}`, is {_with_span(lead, _money(comparison))}"
+            f"{f', which {judged}' if lead.interval else ''}."
+        )
 
 
 def _on_gap(comparison: Comparison, leader: Standing) -> Iterator[str]:
@@ -102,6 +105,9 @@ def _on_service(
     comparison: Comparison, leader: Standing, others: Sequence[Standing]
 ) -> Iterator[str]:
     if not (better := _more_reliable(leader, others)):
+        if leader.unserved_kwh >= NEGLIGIBLE_KWH:
+            rest = ", and no other method that can be run left less" * bool(others)
+            yield f"`{leader.method}` left {energy(leader.unserved_kwh)} unserved{rest}."
         return
     least = min(each.unserved_kwh for each in better)
     choice = next(each for each in better if each.unserved_kwh < least + NEGLIGIBLE_KWH)
@@ -159,6 +165,10 @@ def _on_peaks(comparison: Comparison) -> Iterator[str]:
                 f"charge between them. Compare them on every day from {day.replace(day=1)}."
             )
             return
+
+
+def _dearer(leader: Standing, others: Sequence[Standing]) -> list[Standing]:
+    return [each for each in others if round(each.cost, 2) > round(leader.cost, 2)]
 
 
 def _more_reliable(leader: Standing, others: Sequence[Standing]) -> list[Standing]:

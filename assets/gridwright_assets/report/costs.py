@@ -37,8 +37,7 @@ def interval_charts(comparison: Comparison) -> list[IntervalChart]:
     charts = [IntervalChart(f"Saving over `{base.method}`", axis, saved, labels)]
     if gap := gap_column(comparison):
         closed = _scaled(gap, 100)
-        shown = [e for e in closed.values() if _GAP_SHOWN[0] <= e.value <= _GAP_SHOWN[1]]
-        axis = Axis.over(np.clip(ends_of(shown), *_GAP_SHOWN), "%")
+        axis = Axis.over(np.clip(ends_of(closed.values()), *_GAP_SHOWN), "%")
         labels = {name: gap.value(name) for name in closed}
         charts.append(
             IntervalChart("Gap closed, from `forecast` to `hindsight`", axis, closed, labels)

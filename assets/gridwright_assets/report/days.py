@@ -52,6 +52,9 @@ def worst_losses(comparison: Comparison, reference: Standing) -> list[Loss]:
             part_name(part): own.daily(f"{part}_cost")[at] - other.daily(f"{part}_cost")[at]
             for part in CostPart
         }
+        # A larger bid is offset by its deviation, so neither is a cause by itself.
+        markets = (part_name(CostPart.DAY_AHEAD), part_name(CostPart.DEVIATION))
+        by_part["energy from the grid"] = sum(map(by_part.pop, markets))
         by_part["less left in stores"] = excess[at] - sum(by_part.values())
         cause = max(by_part, key=by_part.__getitem__)
         losses.append(Loss(each.method, comparison.days[at], float(excess[at]), cause))
