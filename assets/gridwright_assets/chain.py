@@ -108,7 +108,8 @@ class Chain:
         if entry.replay_fingerprint == mark:
             return entry
         result = replayed_day(self.workspace.forecaster, self.method, entry.result, before)
-        return replace(entry, result=result, replay_fingerprint=mark)
+        actuals = self.workspace.fingerprints.of_actuals(result.day)
+        return replace(entry, result=result, replay_fingerprint=mark, actuals_digest=actuals)
 
 
 def _intact(results: Results, day: dt.date) -> Entry | None:

@@ -89,7 +89,8 @@ class _Settler:
                 )
             return None
         result = replayed_day(forecaster, self._method, entry.result, before)
-        settled = replace(entry, result=result, replay_fingerprint=mark)
+        actuals = workspace.fingerprints.of_actuals(day)
+        settled = replace(entry, result=result, replay_fingerprint=mark, actuals_digest=actuals)
         latest, as_latest = workspace.results(self._method.name).entry(day), None
         if latest is not None and latest.identity == entry.identity:
             as_latest = replace(

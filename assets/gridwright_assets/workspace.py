@@ -13,10 +13,11 @@ import pyarrow as pa
 from filelock import Timeout
 
 from gridwright_assets.fingerprints import Fingerprints, fingerprint
-from gridwright_assets.readers import Ingested, definition
+from gridwright_assets.readers import Ingested
 from gridwright_assets.site_file import SiteFile
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import DamageError, Part, Partition, Store, rows_of
+from gridwright_assets.store.readings import readings_partition
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import DISTRIBUTIONS, READINGS, THRESHOLDS, TRACES, Table
 from gridwright_assets.traces import read_history, read_trace, series_of
@@ -70,7 +71,7 @@ class Workspace:
         """Read a trace's files on top of the readings stored under its definition, and store it."""
         site = self.site
         partition = {"site": site.name, "trace": trace}
-        kept_under = partition | {"definition": definition(site.traces[trace], site.calendar)}
+        kept_under = readings_partition(site, trace)
         with self.store.lock(site.name, "ingest"):
             earlier = self.store.read(READINGS, kept_under)
             read = read_trace(self.site_file, trace, earlier and earlier.rows.to_pandas())

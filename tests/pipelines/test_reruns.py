@@ -63,6 +63,21 @@ def test_a_correction_redoes_its_day_and_all_after_it(rerun, tmp_path):
         )
 
 
+def test_the_report_tells_of_a_correction_that_only_one_method_has_met(rerun, tmp_path, capsys):
+    def caution():
+        gridwright(capsys, "report", tmp_path, "--out", tmp_path / "out")
+        page = (tmp_path / "out/report/mill.html").read_text("utf-8")
+        return f"different data on 1 day, first on {DAYS[3]}" in page
+
+    frame = noisy_frame()
+    rerun(write_site(tmp_path, frame), "passive,greedy")
+    frame.loc[f"{DAYS[3]} 18:00Z", "demand"] += 30
+    rerun(site := write_site(tmp_path, frame), "passive")
+    assert caution()
+    rerun(site, "greedy")
+    assert not caution()
+
+
 def test_later_data_redoes_nothing_and_a_lost_or_damaged_file_only_its_day(rerun, tmp_path):
     frame, out = noisy_frame(), tmp_path / "out"
     rerun(write_site(tmp_path, frame))

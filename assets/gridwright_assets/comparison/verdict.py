@@ -26,7 +26,11 @@ class Verdict:
 
 def verdict_on(comparison: Comparison) -> Verdict:
     runnable = [each for each in comparison.standings if each.can_be_run]
-    doubts = [*_on_left_out(comparison), *_on_older_days(comparison), *_on_peaks(comparison)]
+    doubts = [
+        doubt
+        for on in (_on_left_out, _on_older_days, _on_corrections, _on_peaks)
+        for doubt in on(comparison)
+    ]
     if not runnable:
         headline = f"Only `{comparison.standings[0].method}` is settled, and no site can run it."
         return Verdict(None, headline, ["It needs to know the future."], doubts)
@@ -147,6 +151,17 @@ def _on_older_days(comparison: Comparison) -> Iterator[str]:
         yield (
             f"The site file has changed since {len(older):,} of these days were run, from "
             f"{older[0]} to {older[-1]}. Backtest them again to judge the site as it is now."
+        )
+
+
+def _on_corrections(comparison: Comparison) -> Iterator[str]:
+    digests = zip(
+        *(each.record.rows["actuals_digest"] for each in comparison.standings), strict=True
+    )
+    if apart := [day for day, x in zip(comparison.days, digests, strict=True) if len(set(x)) > 1]:
+        yield (
+            f"The methods were settled on different data on {counted(len(apart), 'day')}, first on "
+            f"{apart[0]}. Backtest them together, so that all meet the corrected data."
         )
 
 

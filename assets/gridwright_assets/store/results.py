@@ -58,6 +58,7 @@ class Entry:
     replay_fingerprint: str = ""
     site_digest: str = ""
     late_traces: tuple[str, ...] = ()
+    actuals_digest: str = ""
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -70,7 +71,7 @@ class Entry:
 
     def unreplayed(self) -> "Entry":
         result = replace(self.result, dispatch=None, settlement=None)
-        return replace(self, result=result, replay_fingerprint="")
+        return replace(self, result=result, replay_fingerprint="", actuals_digest="")
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,11 @@ class Results:
         result = entry.result
         if result.dispatch is None or result.settlement is None:
             return []
+        record = settlement_record(result.settlement) | {"actuals_digest": entry.actuals_digest}
         replayed = {
             DISPATCH: flow_rows(result.dispatch),
             DISPATCH_UNITS: unit_rows(result.dispatch),
-            SETTLEMENTS: records_of(SETTLEMENTS, [settlement_record(result.settlement)]),
+            SETTLEMENTS: records_of(SETTLEMENTS, [record]),
         }
         return self._parts(result.day, replayed, entry.replay_fingerprint)
 
@@ -171,6 +173,7 @@ class Results:
             settled.fingerprint if settled else "",
             record["site_digest"],
             tuple(filter(None, record["late_traces"].split(","))),
+            str(settled.rows["actuals_digest"][0]) if settled else "",
         )
 
     def _plan(self, summary: Part, record: dict[str, Any]) -> Plan:

@@ -284,6 +284,7 @@ SETTLEMENTS = Table(
         Column("start_state", _TEXT, "The state at the day's start, as JSON"),
         Column("end_state", _TEXT, "The state at the day's end, as JSON"),
         Column("estimated", _FLAG, "Forecasts stood in for missing actuals"),
+        Column("actuals_digest", _TEXT, "A hash of the day's data, as it was settled on"),
         Column("interventions", _WHOLE, "Slots in which the simulator overrode the controller"),
         *(
             Column(f"{carrier}_{name}", kind, meaning.format(carrier), optional=True)
