@@ -8,13 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from gridwright_assets import charts
+from gridwright_assets.store.tables import DISPATCH, SETTLEMENTS, Table
 from gridwright_assets.workspace import Workspace
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.settlement import Settlement
 from gridwright_solvers.site.calendar import ONE_DAY, days_between
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import Schedule
+from gridwright_solvers.site.schedule import MARGIN, Carrier, Schedule
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.skill import skill_of
 from gridwright_solvers.uncertainty.weather import weather_fits
@@ -113,6 +115,8 @@ def of_plan(result: DayResult) -> Metadata:
         "value of the stochastic solution": plan.stochastic_value,
         "value of perfect information": plan.information_value,
         "rule terms": len(plan.rules) or None,
+        "chosen": plan.chosen,
+        "reason": plan.reason,
     }
     return {
         "status": plan.status.value,
@@ -121,8 +125,16 @@ def of_plan(result: DayResult) -> Metadata:
         "solve seconds": plan.solve_seconds,
         "shortfall, kWh": sum((miss.amount_kwh for miss in plan.shortfalls), 0.0),
         "starts from": f"the {result.state_source.replace('_', ' ')} state",
+        **_margins(plan),
         **{label: value for label, value in extras.items() if value is not None},
     }
+
+
+def _margins(plan: Plan) -> Metadata:
+    """The supply that the plan holds ready above the forecast, as a mean over the day."""
+    row = plan.schedule.rows.get(MARGIN)
+    held_kw = {carrier: -row.flow_kw(carrier) for carrier in Carrier} if row else {}
+    return {f"{c} margin, kW": float(kw.mean()) for c, kw in held_kw.items() if kw.any()}
 
 
 def of_bids(result: DayResult) -> Metadata:
@@ -130,6 +142,17 @@ def of_bids(result: DayResult) -> Metadata:
     return {
         "bought, kWh": float(position_kwh.clip(min=0).sum()),
         "sold, kWh": float((-position_kwh).clip(min=0).sum()),
+    }
+
+
+def of_replay(site: Site, result: DayResult, *, charted: bool) -> dict[Table, Metadata]:
+    """For the dispatch and the settlement; nothing if the day has not been replayed."""
+    if result.dispatch is None or result.settlement is None:
+        return {}
+    chart = day_chart(site, result.dispatch) if charted else {}
+    return {
+        DISPATCH: of_dispatch(result.settlement) | chart,
+        SETTLEMENTS: of_settlement(result.settlement) | {"planned cost": result.plan.cost},
     }
 
 
@@ -146,6 +169,9 @@ def of_dispatch(settlement: Settlement) -> Metadata:
 def of_settlement(settlement: Settlement) -> Metadata:
     parts = {part.replace("_", " "): cost for part, cost in settlement.parts.items()}
     shown: Metadata = {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
+    for carrier, held in settlement.reliability.items():
+        shown[f"slots above the {carrier} threshold"] = held.exceeded_slots
+        shown[f"{carrier} margin, kW"] = held.mean_margin_kw
     if (escapes := settlement.escapes) is not None:
         over = [subject for subject, each in escapes.by_subject.items() if each.over_budget]
         shown |= {"slots outside a set": escapes.outside_slots, "over budget": ", ".join(over)}
