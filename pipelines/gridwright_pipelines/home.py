@@ -11,6 +11,13 @@ telemetry:
   enabled: false
 nux:
   enabled: false
+# Only long runs are ever held in the queue, so none of them keeps a daily plan waiting.
+concurrency:
+  runs:
+    max_concurrent_runs: -1
+    tag_concurrency_limits:
+      - {key: dagster/backfill, limit: 4}
+      - {key: gridwright/backtest, limit: 4}
 """
 
 

@@ -1,26 +1,26 @@
 """What `workspace.yaml` loads: the sites in `GRIDWRIGHT_SITES`, or else the built-in one."""
 
 import os
-import re
 from pathlib import Path
 
 import dagster as dg
+from dagster._core.definitions.definitions_load_context import (
+    DefinitionsLoadContext,
+    DefinitionsLoadType,
+)
 
-from gridwright_assets.site_file import load_site
 from gridwright_assets.store.parquet import Store
-from gridwright_pipelines.definitions import build_definitions
+from gridwright_pipelines.automation.outbox import say
+from gridwright_pipelines.definitions import roster_definitions
+from gridwright_pipelines.roster import listed_sites, load_roster
 from gridwright_pipelines.sample import write_demo
 
 
 @dg.definitions
 def definitions() -> dg.Definitions:
     out = Path(os.environ.get("GRIDWRIGHT_OUT", "out")).absolute()
-    paths = _site_paths(os.environ.get("GRIDWRIGHT_SITES", "")) or [write_demo(out)]
-    return build_definitions([load_site(path) for path in paths], Store(out))
-
-
-def _site_paths(listed: str) -> list[Path]:
-    """Separated as in PATH, or by commas."""
-    entries = [entry.strip() for entry in listed.split(os.pathsep)]
-    parts = [[entry] if Path(entry).exists() else re.split(r"\s*,\s*", entry) for entry in entries]
-    return [Path(part) for each in parts for part in each if part]
+    entries = load_roster(listed_sites() or [write_demo(out)])
+    # Every run loads the sites too, and need not say it again.
+    if DefinitionsLoadContext.get().load_type is DefinitionsLoadType.INITIALIZATION:
+        say([f"no daily plan until this is mended: {e.problem}" for e in entries if e.problem])
+    return roster_definitions(entries, Store(out))

@@ -7,7 +7,9 @@ import pytest
 from gridwright_assets.site_file import load_site
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines import workspace
-from gridwright_pipelines.definitions import build_definitions, tomorrow
+from gridwright_pipelines.definitions import build_definitions, roster_definitions, tomorrow
+from gridwright_pipelines.roster import load_roster
+from gridwright_solvers import METHODS
 from tests.files import noisy_frame, table, write_site
 from tests.sites import DAY, site_of
 
@@ -64,9 +66,8 @@ def test_the_plan_job_of_the_ui_runs_the_sites_method_and_warns_of_bad_data(tmp_
 def test_a_site_whose_file_is_missing_or_whose_method_is_unknown_still_loads(tmp_path):
     site = load_site(write_site(tmp_path, method="divination"))
     (tmp_path / "data.csv").unlink()
-    with pytest.warns(UserWarning, match="no daily plan"):
-        definitions = build_definitions([site], Store(tmp_path / "out"))
-    assert [job.name for job in definitions.jobs] == ["mill_backtest"]
+    definitions = build_definitions([site], Store(tmp_path / "out"))
+    assert [job.name for job in definitions.jobs] == ["mill_backtest", "mill_ingest"]
 
 
 @pytest.mark.parametrize(
@@ -81,3 +82,40 @@ def test_the_workspace_loads_the_listed_sites_or_the_demo(
     specs = workspace.definitions().resolve_all_asset_specs()
     assert {spec.group_name for spec in specs} == groups
     assert all(spec.description for spec in specs)
+
+
+def test_every_asset_shows_what_its_table_holds(tmp_path):
+    auto = {"auto": {"candidates": ["forecast", "greedy"], "trial_days": 1}}
+    site, out = load_site(write_site(tmp_path, methods=auto)), tmp_path / "out"
+    job = build_definitions([site], Store(out)).resolve_job_def("mill_backtest")
+    events = job.execute_in_process(partition_key=str(DAY)).get_asset_materialization_events()
+    shown = {
+        event.asset_key.path[-1]: {k: v.value for k, v in event.materialization.metadata.items()}
+        for event in events
+    }
+    assert set(shown) == {key.path[-1] for key in job.asset_layer.executable_asset_keys}
+    assert all(shown.values())
+
+    for method in METHODS:
+        plan, bill = (table(out, name, method=method).iloc[0] for name in ("plans", "settlements"))
+        assert shown[f"{method}_schedule"]["cost"] == pytest.approx(plan["cost"])
+        assert shown[f"{method}_settlements"]["cost"] == pytest.approx(bill["cost"])
+        assert "image/png" in shown[f"{method}_schedule"]["chart"]
+    robust, thresholds = shown["robust_schedule"], table(out, "thresholds", carrier="power")
+    margin_kw = (thresholds["threshold_kw"] - thresholds["forecast_kw"]).mean()
+    assert robust["power margin, kW"] == pytest.approx(margin_kw, abs=1e-3)
+    assert robust["gap"] == table(out, "plans", method="robust")["gap"][0]
+    choice = table(out, "plans", method="auto").iloc[0]
+    assert choice["chosen"] in ("forecast", "greedy")
+    assert [shown["auto_schedule"][key] for key in ("chosen", "reason")] == [
+        choice["chosen"],
+        choice["reason"],
+    ]
+
+
+@pytest.mark.parametrize("name", ["class", "site", "broken_sites"])
+def test_a_sites_name_clashes_with_none_of_the_definitions_own(tmp_path, name):
+    paths = [write_site(tmp_path / "good", name=name), tmp_path / "config" / "site.yaml"]
+    definitions = roster_definitions(load_roster(paths), Store(tmp_path / "out"))
+    definitions.get_repository_def().load_all_definitions()
+    assert len(definitions.schedules) == 1

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from gridwright_assets.assets.unattended import is_unattended_plan, let_writers_finish
 from gridwright_assets.assets.wiring import Wiring
 from gridwright_assets.store.tables import TRACES
 from gridwright_assets.traces import summarise
+from gridwright_assets.workspace import Workspace
+from gridwright_solvers.errors import InputError
 
 QUALITY_CHECK = "plausible"
 
@@ -16,7 +19,7 @@ def trace_asset(wiring: Wiring, name: str) -> dg.AssetsDefinition:
     check = dg.AssetCheckSpec(
         QUALITY_CHECK,
         asset=wiring.key(TRACES.name, name),
-        description="Warns of stuck meters, spikes and prices that are all zero.",
+        description="Warns of stuck meters, spikes, all-zero prices, and files unread at the gate.",
     )
 
     @wiring.asset(
@@ -28,7 +31,19 @@ def trace_asset(wiring: Wiring, name: str) -> dg.AssetsDefinition:
     def ingest(
         context: dg.AssetExecutionContext,
     ) -> Iterator[dg.Output[object] | dg.AssetCheckResult]:
-        read = wiring.workspace(context).ingest(name)
+        workspace = wiring.workspace(context)
+        if must_plan := is_unattended_plan(context.run):
+            let_writers_finish(context, workspace.site_file, name)
+        try:
+            read = workspace.ingest(name)
+        except InputError as error:
+            if not (must_plan and _is_stored(workspace, name)):
+                raise
+            yield dg.Output(None, metadata={"kept as last stored": str(error)})
+            yield dg.AssetCheckResult(
+                passed=False, severity=dg.AssetCheckSeverity.WARN, description=str(error)
+            )
+            return
         yield dg.Output(None, metadata=vars(summarise(wiring.site, read)))
         yield dg.AssetCheckResult(
             passed=not read.warnings,
@@ -37,3 +52,11 @@ def trace_asset(wiring: Wiring, name: str) -> dg.AssetsDefinition:
         )
 
     return ingest
+
+
+def _is_stored(workspace: Workspace, trace: str) -> bool:
+    try:
+        workspace.series(trace)
+    except InputError:
+        return False
+    return True

@@ -50,9 +50,12 @@ def _write(folder: Path, contents: dict[str, str]) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in contents.items():
+            # Every run loads the demo site, and a file that is written anew sets off another.
+            if (folder / name).is_file() and (folder / name).read_bytes() == text.encode():
+                continue
             # The UI loads the demo site in several processes, which must not see half a file.
             aside = folder / f".{uuid.uuid4().hex}.tmp"
-            aside.write_text(text, encoding="utf-8")
+            aside.write_bytes(text.encode())
             aside.replace(folder / name)
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise InputError(

@@ -51,3 +51,9 @@ methods:
     heat_risk: 0.1             # and the heat in 10 %.
     radius: auto               # How far to distrust the fitted distribution; auto follows the record.
     price_budget_hours: 8      # Plan for the worst prices in this many hours of the day.
+
+# While `gridwright ui` runs:
+operation:
+  retries: 3                   # If data is late at the gate, read the files again this often,
+  retry_minutes: 5             # this far apart, and then plan on what there is.
+  # webhook: "https://..."     # Where alerts are posted; or set GRIDWRIGHT_WEBHOOK.

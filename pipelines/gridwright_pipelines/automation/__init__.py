@@ -1,0 +1,1 @@
+"""What the daemon does by itself: ingest, plan, settle, check and alert."""

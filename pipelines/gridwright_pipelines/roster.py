@@ -1,0 +1,67 @@
+"""The sites of one UI. Each loads by itself, so that a broken one leaves the others running."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from gridwright_assets.site_file import SiteFile, load_site, require_distinct_names
+from gridwright_pipelines.automation.files import content_digest
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.site.keys import nearest
+from gridwright_solvers.site.site import Site
+
+SITES_VARIABLE = "GRIDWRIGHT_SITES"
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+    digest: str | None
+    """Of the file, just before it was loaded."""
+    site_file: SiteFile | None
+    """None if it does not load."""
+    problem: str | None = None
+    """Why it gets no daily plan."""
+
+
+def listed_sites() -> list[Path]:
+    """Those in the environment, separated as in PATH or by commas."""
+    entries = [entry.strip() for entry in os.environ.get(SITES_VARIABLE, "").split(os.pathsep)]
+    parts = [[entry] if Path(entry).exists() else re.split(r"\s*,\s*", entry) for entry in entries]
+    return [Path(part) for each in parts for part in each if part]
+
+
+def load_roster(paths: Iterable[Path]) -> list[Entry]:
+    """Of two sites with one name, the first keeps it. A file given twice counts once."""
+    entries: list[Entry] = []
+    files = ((path / "site.yaml" if path.is_dir() else path).absolute() for path in paths)
+    for path in {os.path.normpath(path): path for path in files}.values():
+        entries.append(_entry(path, [each.site_file for each in entries if each.site_file]))
+    return entries
+
+
+def entry_of(site_file: SiteFile) -> Entry:
+    path, site = site_file.path, site_file.site
+    problem = None if site.method in METHODS else f"{path}: {unknown_method(site)}"
+    return Entry(path, content_digest(path), site_file, problem)
+
+
+def unknown_method(site: Site) -> str:
+    return f"method: {site.method!r} is not known; {nearest(site.method, METHODS)}"
+
+
+def _entry(path: Path, earlier: list[SiteFile]) -> Entry:
+    digest = content_digest(path)
+    try:
+        site_file = load_site(path)
+        require_distinct_names([*earlier, site_file])
+    except InputError as error:
+        return Entry(path, digest, None, str(error))
+    except Exception as error:  # Whatever one site's files set off, the others must run.
+        return Entry(
+            path, digest, None, f"{path}: cannot be loaded ({type(error).__name__}: {error})"
+        )
+    return replace(entry_of(site_file), digest=digest)

@@ -1,0 +1,71 @@
+"""Stands in for Dagster's daemon: ticks a sensor on a clock of its own, and runs what it asks."""
+
+import datetime as dt
+from collections import defaultdict
+
+import dagster as dg
+
+from gridwright_assets.store.parquet import Store
+from gridwright_pipelines.definitions import roster_definitions
+from gridwright_pipelines.roster import load_roster
+
+
+class Daemon:
+    def __init__(self, out, instance):
+        self.out, self.instance = out, instance
+        self.ahead = dt.timedelta()
+        self.cursors = defaultdict(lambda: None)
+        self.checks, self.notes, self.runs = [], [], []
+
+    def now(self):
+        return dt.datetime.now(dt.UTC) + self.ahead
+
+    def wait(self, minutes):
+        self.ahead += dt.timedelta(minutes=minutes)
+
+    def start(self, *paths):
+        """Also a restart: the cursors and the runs are kept."""
+        self.paths = paths or self.paths
+        self.definitions = roster_definitions(load_roster(self.paths), Store(self.out))
+        self.repository = self.definitions.get_repository_def()
+
+    def tick(self, sensor="farm_watch"):
+        """The runs that one tick asks for."""
+        context = dg.build_sensor_context(
+            self.instance, self.cursors[sensor], repository_def=self.repository
+        )
+        result = self.repository.get_sensor_def(sensor).evaluate_tick(context)
+        self.cursors[sensor] = result.cursor
+        self.checks += result.asset_events
+        self.notes.append(result.skip_message)
+        return result.run_requests
+
+    def schedule(self, at=None):
+        """The runs that the schedule asks for."""
+        with dg.build_schedule_context(
+            self.instance, at or self.now(), repository_def=self.repository
+        ) as context:
+            return (
+                self.repository.get_schedule_def("farm_daily").evaluate_tick(context).run_requests
+            )
+
+    def execute(self, request):
+        job = self.repository.get_job(request.job_name)
+        result = job.execute_in_process(
+            request.run_config,
+            self.instance,
+            request.partition_key,
+            raise_on_error=False,
+            tags=request.tags,
+        )
+        self.runs.append(result)
+        return request.job_name.removeprefix("farm_") + " failed" * (not result.success)
+
+    def record(self, request, status):
+        """A run that is left in `status`."""
+        job = self.repository.get_job(request.job_name)
+        return self.instance.create_run_for_job(job, status=status, tags=request.tags)
+
+    def work(self, ticks=5):
+        """What ran in so many ticks, such as `["ingest", "plan failed"]`."""
+        return [self.execute(request) for _ in range(ticks) for request in self.tick()]
