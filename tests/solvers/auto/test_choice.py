@@ -81,6 +81,12 @@ def test_a_peak_that_was_inherited_at_a_restart_does_not_erase_the_days_before_i
     assert lead.saving == pytest.approx(60)
 
 
+def test_a_months_peak_is_one_event_however_often_the_candidates_restarted():
+    low, high = (record(*[Entry(0, peak_kw=kw)] * 30) for kw in (20, 50))
+    lead = scales(demand_charge_per_kw=6, restarts=JUNE[::5]).lead(low, high)
+    assert (lead.saving, lead.error) == pytest.approx((180, 180))
+
+
 def test_a_cheaper_candidate_that_left_more_unserved_than_forecast_is_not_chosen():
     chosen, reason = choose(cheap=record(Entry(1, unserved_kwh=2.5), 1), forecast=record(9, 9))
     assert chosen == "forecast"

@@ -64,7 +64,7 @@ def recorded(plan, name="forecast"):
     return memory_of(plan).shadows[name].record
 
 
-@pytest.mark.parametrize("trial_days", [2, 3])
+@pytest.mark.parametrize("trial_days", [3, 4])
 def test_a_cold_start_replays_earlier_days_and_takes_the_one_that_learned_the_bias(trial_days):
     plan = plan_day(*misled(14, trial_days=trial_days), DAY, "auto")
     assert list(recorded(plan)) == [DAY - (n + 2) * ONE_DAY for n in reversed(range(trial_days))]

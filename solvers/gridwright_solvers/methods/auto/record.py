@@ -105,11 +105,12 @@ class Scales:
         """
         worth = np.mean([self.worth_per_kwh[day] for day in days], axis=0)
         costs = [record[day].cost - float(worth @ record[day].gained_kwh) for day in days]
+        charges = dict.fromkeys(((day.year, day.month) for day in days), 0.0)
         for (year, month, _), group in itertools.groupby(days, self._stretch):
             stretch = list(group)
             share = len(stretch) / calendar.monthrange(year, month)[1]
-            costs.append(self.demand_charge_per_kw * record[stretch[-1]].peak_kw * share)
-        return costs
+            charges[year, month] += self.demand_charge_per_kw * record[stretch[-1]].peak_kw * share
+        return [*costs, *charges.values()]
 
     def _stretch(self, day: dt.date) -> tuple[int, int, int]:
         return day.year, day.month, sum(restart <= day for restart in self.restarts)

@@ -94,7 +94,8 @@ class AutoSettings(Keys):
         ),
     ]
     """Methods, by name or with settings: `{method: robust, risk: 0.05}`. Ties go to the first."""
-    least_lead: Amount = 1.0
+    # One lucky day or month is a lead of 1, and two are at most the root of 2.
+    least_lead: Amount = 1.5
     """Records within this many standard errors of each other are tied."""
     record_days: Annotated[Whole, Field(ge=1, le=366)] = 120
     """The latest days on which candidates are compared."""
