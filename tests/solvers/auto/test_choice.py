@@ -116,6 +116,11 @@ def test_if_none_kept_the_risk_the_cheapest_of_those_that_left_the_least_unserve
     assert "No candidate kept the site's risk" in reason
 
 
+def test_a_candidate_that_sat_out_an_outage_is_not_taken_for_the_only_safe_one():
+    forecast = record(1, 1, Entry(1, unserved_kwh=90, power_short=0.5))
+    assert choose(rested=record(9, 9), forecast=forecast)[0] == "forecast"
+
+
 def test_without_a_record_the_first_is_chosen_and_with_one_it_comes_before_those_that_have_none():
     assert choose(a={}, forecast={})[0] == "a"
     assert choose(a={}, forecast=record(1))[0] == "forecast"

@@ -236,6 +236,12 @@ def test_a_beaten_candidate_rests_until_the_first_of_a_month_four_weeks_on():
     assert (days[0], days[6:]) == ("May 26", ["Jun 01", "Jul 01", "Jul 02"])
 
 
+def test_a_rest_ends_before_a_short_record_runs_out():
+    site, history = misled(14, candidates=["passive", "lyapunov"], trial_days=14, record_days=8)
+    plan = plan_day(site, history, DAY + 10 * ONE_DAY, "auto")
+    assert (plan.chosen, len(recorded(plan, "passive"))) == ("lyapunov", 6)
+
+
 def test_neither_the_choice_nor_the_record_sees_past_the_gate():
     def policy(changed_from):
         site, history = misled(14, trial_days=2, least_lead=0)

@@ -44,7 +44,8 @@ class Contest:
 
     def breach(self, name: str) -> str | None:
         """How a candidate failed to keep the site's risk, if it did."""
-        entries = self.records[name].values()
+        # Having sat out the day of a long outage must not make a candidate look safe.
+        entries = {**self.records[self.yardstick], **self.records[name]}.values()
         for what, share, risk in (
             ("power", fmean(each.power_short for each in entries), self.risks.risk),
             ("heat", fmean(each.heat_short for each in entries), self.risks.heat_risk),

@@ -76,7 +76,8 @@ class Shadows:
         joining = memory.shadows[YARDSTICK.name].footing
         joining = joining or Footing(planned=self._site.initial_state(day))
         for name, shadow in memory.shadows.items():
-            if shadow.rests_until is not None and day < shadow.rests_until:
+            # A rest ends early if too little is left of the record that it was based on.
+            if day < (shadow.rests_until or day) and len(shadow.record) >= LEAST_RUN_DAYS:
                 continue
             footing, shadow.rests_until = own or shadow.footing or joining, None
             try:
