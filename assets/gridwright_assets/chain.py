@@ -1,6 +1,7 @@
 """A method's consecutive days, each stored as it finishes and made only if its inputs changed."""
 
 import datetime as dt
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +12,12 @@ from gridwright_assets.fingerprints import fingerprint
 from gridwright_assets.settling import replay_fingerprint, settle_before
 from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.results import Entry, Results
+from gridwright_assets.store.schedules import state_text
+from gridwright_assets.succession import Succession
 from gridwright_assets.workspace import Work, Workspace
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.methods.auto.policy import Policy, memory_of
+from gridwright_solvers.methods.auto.settings import Candidate
 from gridwright_solvers.methods.method import Method, Sight
 from gridwright_solvers.operation import Opening, planned_day, replayed_day
 from gridwright_solvers.replay.carry import Eve, StateSource
@@ -36,7 +42,7 @@ class Chain:
         for count, day in enumerate(days):
             if not count:
                 eve, began = results.entry(day - ONE_DAY), results.end(day - 2 * ONE_DAY)
-            stored = _intact(results, day)
+            stored = results.intact(day)
             entry, before = self._planned(day, eve, began, stored), eve and eve.end
             if is_over(day):
                 entry = self._replayed(entry, before)
@@ -48,24 +54,56 @@ class Chain:
     def issue(self, day: dt.date, measured: Measurement | None = None) -> tuple[Entry, bool]:
         """Plan a real day, going on from the plans that were issued before it."""
         workspace, issues = self.workspace, self.workspace.issues(self.method.name)
-        workspace.take_turn(Work.LIVE)
-        settle_before(workspace, self.method, day)
-        eve = issues.in_force(day - ONE_DAY).entry(day - ONE_DAY)
-        began = issues.in_force(day - 2 * ONE_DAY).end(day - 2 * ONE_DAY)
-        last, latest = issues.latest(day), workspace.results(self.method.name)
-        issued = last and _intact(last, day)
-        stored = issued or _intact(latest, day)
-        entry = self._planned(day, eve, began, stored, measured)
-        if is_new := entry is not issued:
-            issues.issue(entry.unreplayed(), workspace.site_file.keys, dt.datetime.now(dt.UTC))
-        write_plan_csv(workspace.store, workspace.site, self.method.name, entry.result)
-        if workspace.is_over(day):
-            settle_before(workspace, self.method, day + ONE_DAY)
-        entry = issues.in_force(day).entry(day) or entry
-        shown = _intact(latest, day)
-        if shown is None or (shown.identity, shown.end) != (entry.identity, entry.end):
-            latest.write(entry)
+        latest = workspace.results(self.method.name)
+        # Only for this day: the run may be a backfill that has other methods' seasons to come.
+        with workspace.turn(Work.LIVE):
+            settle_before(workspace, day)
+            chain, eve, began = self._going_on_to(day)
+            last = issues.latest(day)
+            issued = last and _salvaged(last, day)
+            entry = chain._planned(day, eve, began, issued or latest.intact(day), measured)
+            if is_new := entry is not issued:
+                entry = entry.unreplayed()
+                issues.issue(entry, workspace.site_file.keys, dt.datetime.now(dt.UTC))
+            write_plan_csv(workspace.store, workspace.site, self.method.name, entry.result)
+            if workspace.is_over(day):
+                settle_before(workspace, day + ONE_DAY)
+            entry = issues.in_force(day).intact(day) or entry
+            if entry.end is None and issues.settled(day):
+                # It came too late to be billed, but as the latest result it has a replay too.
+                entry = self._replayed(entry, eve and eve.end)
+            shown = latest.intact(day)
+            if shown is None or (shown.identity, shown.end) != (entry.identity, entry.end):
+                latest.write(entry)
         return entry, is_new
+
+    def _going_on_to(self, day: dt.date) -> tuple["Chain", Entry | None, State | None]:
+        """The chain that can run the eve's plan, that plan, and the replayed start of its day."""
+        workspace, name, eve = self.workspace, self.method.name, day - ONE_DAY
+        succession, latest = Succession(workspace), workspace.results(name)
+        ran, began = succession.ran(name, eve), None
+        for issue in map(ran.numbered, [*reversed(ran.numbers(eve)), None]) if ran else [latest]:
+            if (entry := _salvaged(issue, eve)) is not None:
+                break
+        else:
+            return self, None, None
+        with suppress(DamageError):
+            if ran and issue.issue and succession.ran(ran.method, eve - ONE_DAY):
+                began = succession.end_before(ran.method, eve, ran.stamp(issue, eve).issued_at)
+            elif entry.result.state_source is not StateSource.SITE_FILE:
+                began = workspace.results(issue.method).end(eve - ONE_DAY)
+        if issue.method == name:
+            return self, entry, began
+        former = METHODS[issue.method]
+        if self.method.sight is not Sight.RECORD:
+            method = replace(self.method, controller=former.controller)
+            return replace(self, method=method), entry, began
+        # `auto` runs any method's plan as its own, and keeps the record of a backtest up to here.
+        own = latest.intact(eve)
+        memory = memory_of(own and own.result.plan)
+        plan = Policy.around(entry.result.plan, Candidate(former.name), "", memory)
+        mark = fingerprint(entry.plan_fingerprint, own and own.identity)
+        return self, Entry(replace(entry.result, plan=plan), mark), began
 
     def _planned(
         self,
@@ -81,12 +119,13 @@ class Chain:
         if eve is not None and eve.result.state_source is StateSource.MEASURED:
             began = None
         known = Eve(eve and eve.result.plan, began, eve and eve.end)
-        inputs: list[object] = [marks.at_gate(day, name), name, eve and eve.identity, began]
+        inputs: list[object] = [marks.at_gate(day, name), name, eve and eve.identity]
+        inputs.append(began and state_text(began))
         inputs.append(
             began and forecaster.is_final(day - 2 * ONE_DAY, forecaster.known_at_gate(day))
         )
         if self.method.sight is Sight.TRUTH:
-            inputs += [marks.of_truth(day), known.end]
+            inputs += [marks.of_truth(day), known.end and state_text(known.end)]
         if measured is not None:
             inputs.append(measured.model_dump_json())
         mark = fingerprint(*inputs)
@@ -112,8 +151,10 @@ class Chain:
         return replace(entry, result=result, replay_fingerprint=mark, actuals_digest=actuals)
 
 
-def _intact(results: Results, day: dt.date) -> Entry | None:
-    """A day that is damaged is made again."""
-    with suppress(DamageError):
-        return results.entry(day)
-    return None
+def _salvaged(results: Results, day: dt.date) -> Entry | None:
+    """The day, or its plan alone. A plan that is damaged is told of, but holds no other up."""
+    try:
+        return results.intact(day) or results.unreplayed(day)
+    except DamageError as error:
+        logging.getLogger(__name__).warning("warning: planning without a stored plan: %s", error)
+        return None

@@ -12,9 +12,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Give numbers as numbers: a string is text, even if it looks like one. None is left empty."""
+    write_whole(path, csv_bytes(header, rows))
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([_guarded(cell) for cell in row] for row in (header, *rows))
-    write_whole(path, text.getvalue().encode())
+    return text.getvalue().encode()
 
 
 def _guarded(cell: object) -> object:

@@ -3,7 +3,7 @@
 import datetime as dt
 from pathlib import Path
 
-from gridwright_assets.csv_text import write_csv
+from gridwright_assets.csv_text import csv_bytes
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.schedules import flow_rows
 from gridwright_solvers.operation import DayResult
@@ -22,8 +22,7 @@ def write_plan_csv(store: Store, site: Site, method: str, result: DayResult) -> 
     slots = plan.schedule.slots
     # With its offset, a time is unambiguous in the hour that a clock change repeats.
     clock = {time: time.tz_convert(site.timezone).isoformat() for time in slots.times}
-    write_csv(
-        folder / "setpoints.csv",
+    setpoints = csv_bytes(
         ["time", *_SETPOINTS],
         (
             [clock[row["time"]], *(_short(row[name]) for name in _SETPOINTS)]
@@ -31,11 +30,11 @@ def write_plan_csv(store: Store, site: Site, method: str, result: DayResult) -> 
         ),
     )
     figures = plan.position_kw, plan.position_kw * slots.hours, plan.expected_price_per_kwh
-    write_csv(
-        folder / "bids.csv",
+    bids = csv_bytes(
         ["time", "position_kw", "position_kwh", "expected_price_per_kwh"],
         zip(clock.values(), *(map(_short, each.tolist()) for each in figures), strict=True),
     )
+    store.write_files(site.name, {folder / "setpoints.csv": setpoints, folder / "bids.csv": bids})
 
 
 def _short(cell: object) -> object:

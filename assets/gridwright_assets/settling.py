@@ -1,27 +1,26 @@
 """Settles the plans that were issued, as their actuals arrive and as those are corrected."""
 
 import datetime as dt
-import json
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
+from gridwright_assets.as_issued import AsIssued, OutlivedError
 from gridwright_assets.fingerprints import fingerprint
-from gridwright_assets.site_file import parse_site
 from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.results import Entry, Results
 from gridwright_assets.store.schedules import state_text
+from gridwright_assets.succession import Succession
 from gridwright_assets.workspace import Work, Workspace
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.methods.method import Method
 from gridwright_solvers.operation import DayResult, replayed_day
+from gridwright_solvers.replay.carry import StateSource
 from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.history import History
 from gridwright_solvers.site.state import State
-from gridwright_solvers.uncertainty.forecaster import Forecaster
 
 _LOG = logging.getLogger(__name__)
 
@@ -33,96 +32,99 @@ def replay_fingerprint(workspace: Workspace, entry: Entry, before: State | None)
 
 def settle_issued(workspace: Workspace) -> Iterator[tuple[str, DayResult]]:
     """Each day that was settled anew, with its method. Days that fail are raised after the rest."""
-    errors: list[InputError | AuditError] = []
-    with workspace.store.lock(workspace.site.name, Work.LIVE):
-        for method in METHODS.values():
-            settler = _Settler(workspace, method)
-            yield from ((method.name, result) for result in settler.settle(dt.date.max))
-            errors += settler.errors
-    if errors:
+    with workspace.turn(Work.LIVE):
+        settler = _Settler(workspace)
+        yield from settler.settle(dt.date.min, dt.date.max)
+    if errors := settler.errors:
         raise type(errors[0])("\n".join(map(str, errors)))
 
 
-def settle_before(workspace: Workspace, method: Method[Any], day: dt.date) -> None:
+def settle_before(workspace: Workspace, day: dt.date) -> None:
     """For a plan's sake: a day that cannot be settled is told of, but holds no plan up."""
-    settler = _Settler(workspace, method)
-    workspace.settled += [(method.name, result) for result in settler.settle(day)]
+    settler = _Settler(workspace)
+    workspace.settled += settler.settle(workspace.settled_before, day)
+    workspace.settled_before = day
     for error in settler.errors:
         _LOG.warning("warning: %s", error)
 
 
 class _Settler:
-    """A day is replayed on the site as it was when its plan was issued, with the data of now."""
+    """Of a day whose settlement stands, it reads only the issues' stamps and the end state."""
 
-    def __init__(self, workspace: Workspace, method: Method[Any]) -> None:
-        self._workspace, self._method = workspace, method
-        self._issues = workspace.issues(method.name)
-        self._forecaster = lru_cache(1)(self._forecaster_then)
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._succession = workspace, Succession(workspace)
+        self._site_then = lru_cache(len(METHODS))(self._as_issued)
         self.errors: list[InputError | AuditError] = []
 
-    def settle(self, until: dt.date) -> Iterator[DayResult]:
-        for day in self._issues.days():
+    def settle(self, first: dt.date, until: dt.date) -> Iterator[tuple[str, DayResult]]:
+        # Day by day, since a day may go on from one that another method ran.
+        issued = ((day, name) for name in METHODS for day in self._workspace.issues(name).days())
+        for day, name in sorted(each for each in issued if first <= each[0] < until):
+            issues, unsettled = self._workspace.issues(name), f"the {name} plan of {day}"
             try:
-                if day < until and self._workspace.is_over(day) and (result := self._settled(day)):
-                    yield result
+                if self._workspace.is_over(day) and (result := self._settled(issues, day)):
+                    yield name, result
+            except OutlivedError as error:
+                # Nothing can mend this, so it fails no run. A settlement that there is stands.
+                if self._succession.settled(issues, day) is None:
+                    _LOG.warning("warning: %s is not settled, as %s", unsettled, error)
             except (InputError, AuditError) as error:
-                cause = f"the {self._method.name} plan of {day} is not settled: {error}"
-                self.errors.append(type(error)(cause))
+                self.errors.append(type(error)(f"{unsettled} is not settled: {error}"))
 
-    def _settled(self, day: dt.date) -> DayResult | None:
-        workspace, issues, eve = self._workspace, self._issues, day - ONE_DAY
-        if (found := _last_whole(issues, day, workspace)) is None:
+    def _settled(self, issues: Issues, day: dt.date) -> DayResult | None:
+        succession, method = self._succession, issues.method
+        standing = succession.settled(issues, day)
+        if (found := self._to_bill(issues, day, standing and standing.number)) is None:
             return None
-        issue, entry = found
-        before = issues.in_force(eve).end(eve)
-        # A first issue goes on from a backtest, but no later backtest unsettles it.
-        mark = replay_fingerprint(workspace, entry, before if issues.numbers(eve) else None)
-        if entry.replay_fingerprint == mark:
+        issue, issued_at, then = found
+        if isinstance(then, AsIssued):
+            then.require_data(day, from_its_start=standing is not None)
+        before = succession.end_before(method, day, issued_at)
+        billed_kw = succession.billed_peak_kw(method, day)
+        actuals = then.fingerprints.of_actuals(day)
+        mark = fingerprint(issue.issue, actuals, before and state_text(before), billed_kw)
+        if standing and standing.fingerprint == mark:
             return None
-        if (forecaster := self._forecaster(issues.site_keys(issue, day))) is None:
-            if entry.result.settlement is None:
-                _LOG.warning(
-                    "warning: the %s plan of %s is not settled, as the site's traces or clock have "
-                    "changed since it was issued",
-                    self._method.name,
-                    day,
-                )
-            return None
-        result = replayed_day(forecaster, self._method, entry.result, before)
-        actuals = workspace.fingerprints.of_actuals(day)
+        entry = issues.plan(issue, day)
+        if succession.ran(method, day - ONE_DAY) is None:
+            # It went on from a backtest. That is not in the mark, so no later one unsettles it.
+            with suppress(DamageError):
+                if entry.result.state_source is not StateSource.SITE_FILE:
+                    before = self._workspace.results(method).end(day - ONE_DAY)
+        result = _replayed(then, method, entry.result, before, billed_kw)
         settled = replace(entry, result=result, replay_fingerprint=mark, actuals_digest=actuals)
-        latest, as_latest = workspace.results(self._method.name).entry(day), None
-        if latest is not None and latest.identity == entry.identity:
-            as_latest = replace(
-                settled, replay_fingerprint=replay_fingerprint(workspace, entry, before)
-            )
-        issues.settle(issue, settled, as_latest)
+        issues.settle(issue, settled)
+        succession.forget(issues, day)
         return result
 
-    def _forecaster_then(self, keys: str) -> Forecaster | None:
-        workspace = self._workspace
-        if keys == workspace.site_file.keys:
-            return workspace.forecaster
-        then, now = json.loads(keys), json.loads(workspace.site_file.keys)
-        # A car's sessions are data, and are read from where they lie now.
-        for name, device in then.get("devices", {}).items():
-            if device.get("sessions") and (
-                found := now.get("devices", {}).get(name, {}).get("sessions")
-            ):
-                device["sessions"] = found
-        site, series = parse_site(then, workspace.site_file.path).site, workspace.history.series
-        clocks = [(each.timezone, each.step_minutes) for each in (site, workspace.site)]
-        if clocks[0] != clocks[1] or not set(site.traces) <= set(series):
-            return None
-        return Forecaster(site, History(site.calendar, series))
+    def _to_bill(
+        self, issues: Issues, day: dt.date, known_whole: int | None
+    ) -> tuple[Results, dt.datetime, Workspace] | None:
+        """Of the issues that cover the day, the last before it began, or ended, or at all."""
+        slots, ranked = self._workspace.site.calendar.slots(day), []
+        for number in issues.numbers(day):
+            at, keys = issues.stamp(issues.numbered(number), day)
+            ranked.append((at < slots.start, at < slots.end, number, at, keys))
+        for *_, number, at, keys in sorted(ranked, reverse=True):
+            issue, then = issues.numbered(number), self._site_then(keys)
+            if number == known_whole or issues.start(issue, day) <= slots.start:
+                return issue, at, then
+        return None
+
+    def _as_issued(self, keys: str) -> Workspace:
+        now = self._workspace
+        return now if keys == now.site_file.keys else AsIssued(now, keys)
 
 
-def _last_whole(issues: Issues, day: dt.date, workspace: Workspace) -> tuple[Results, Entry] | None:
-    """The last issue that covers all of its day."""
-    for issue in map(issues.numbered, reversed(issues.numbers(day))):
-        entry = issue.entry(day)
-        if entry and entry.result.plan.schedule.slots.start <= workspace.site.calendar.midnight(
-            day
-        ):
-            return issue, entry
-    return None
+def _replayed(
+    then: Workspace, method: str, planned: DayResult, before: State | None, billed_kw: float
+) -> DayResult:
+    """Whatever the replay starts from, a peak that the month has paid for is not paid again."""
+
+    def raised(state: State) -> State:
+        return replace(state, peak_kw=max(state.peak_kw, billed_kw))
+
+    plan = planned.plan
+    start = replace(planned, plan=replace(plan, start=raised(plan.start)))
+    replayed = replayed_day(then.forecaster, METHODS[method], start, before and raised(before))
+    return replace(replayed, plan=plan)

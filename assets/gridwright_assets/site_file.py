@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from gridwright_solvers.methods import METHODS
 from gridwright_solvers.site.faults import Fault, faults_of
 from gridwright_solvers.site.keys import nearest
 from gridwright_solvers.site.measurement import Measurement, measurement_of
+from gridwright_solvers.site.sessions import Sessions
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.forecasting import holiday_region
 
@@ -52,6 +53,17 @@ class SiteFile:
         named = [each for each in METHODS.values() if method in (each.name, "auto")]
         return _hashed([self.digest, *(each.settings(self.site).model_dump() for each in named)])
 
+    def as_it_was(self, keys: str) -> "SiteFile":
+        """The site by its earlier `keys`, for a replay. Cars' sessions are data, so today's."""
+        # A controller takes its settings from its plan, so those of then need not be valid now.
+        then = {key: value for key, value in json.loads(keys).items() if key != "methods"}
+        try:
+            site = Site.model_validate(then)
+        except ValidationError as error:
+            raise InputError("; ".join(map(str, faults_of(error)))) from None
+        cars = self.site.devices_of(Ev).items()
+        return _with_sessions(site, self.path, {n: c.sessions for n, c in cars if c.sessions})
+
 
 def load_site(path: Path) -> SiteFile:
     """Read and validate a site file, or the `site.yaml` in a folder."""
@@ -78,7 +90,7 @@ def parse_site(data: object, path: Path, place: Callable[[Fault], str] | None = 
         raise InputError("\n".join(f"{place(each) if place else path}: {each}" for each in faults))
     written = data if isinstance(data, dict) else {}
     keys = json.dumps({k: value for k, value in written.items() if k != "operation"}, default=str)
-    return replace(_with_sessions(site, path.absolute()), keys=keys)
+    return replace(_with_sessions(site, path.absolute(), {}), keys=keys)
 
 
 def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
@@ -93,17 +105,18 @@ def _hashed(keys: object) -> str:
     return hashlib.sha256(json.dumps(keys, default=str, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _with_sessions(site: Site, path: Path) -> SiteFile:
+def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> SiteFile:
     """The mathematics reads no files, so each car is given its sessions as rows."""
     devices = dict(site.devices)
     warnings = list(_short_sights(site))
     for name, car in site.devices.items():
         if isinstance(car, Ev) and car.sessions is not None:
-            place = f"devices.{name}.sessions"
-            read = read_sessions(car.sessions, place=place, folder=path.parent, zone=site.timezone)
-            sessions = car.sessions.model_copy(update={"rows": read.rows})
+            if (sessions := known.get(name)) is None:
+                place, folder = f"devices.{name}.sessions", path.parent
+                read = read_sessions(car.sessions, place=place, folder=folder, zone=site.timezone)
+                sessions = car.sessions.model_copy(update={"rows": read.rows})
+                warnings += read.warnings
             devices[name] = car.model_copy(update={"sessions": sessions})
-            warnings += read.warnings
     return SiteFile(site.model_copy(update={"devices": devices}), path, tuple(warnings))
 
 

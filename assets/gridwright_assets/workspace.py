@@ -3,8 +3,8 @@
 import datetime as dt
 import hashlib
 import logging
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from enum import StrEnum
 from functools import cached_property
 
@@ -51,18 +51,28 @@ class Workspace:
         self.progress: Progress = progress or (lambda step, done, total: None)
         self.settled: list[tuple[str, DayResult]] = []
         """The issued days that were settled on the way to a plan, each with its method."""
+        self.settled_before = dt.date.min
+        """The issued days before this one have been seen to, with the data as it is now."""
+        self._last_made: dict[tuple[str, object], Part] = {}
         self._ingested: dict[str, Series] = {}
         self._turns = ExitStack()
 
-    def take_turn(self, work: Work) -> None:
-        """Wait for other runs of this kind, and keep later ones waiting until `close`."""
+    @contextmanager
+    def turn(self, work: Work) -> Iterator[None]:
+        """Wait for other runs of this kind, and keep later ones waiting."""
         lock = self.store.lock(self.site.name, work)
         try:
-            self._turns.enter_context(lock.acquire(blocking=False))
+            held = lock.acquire(blocking=False)
         except Timeout:
             waiting = "%s: waiting for another %s run in %s"
             logging.getLogger(__name__).warning(waiting, self.site.name, work, self.store.root)
-            self._turns.enter_context(lock)
+            held = lock.acquire()
+        with held:
+            yield
+
+    def take_turn(self, work: Work) -> None:
+        """The same until `close`."""
+        self._turns.enter_context(self.turn(work))
 
     def close(self) -> None:
         self._turns.close()
@@ -88,6 +98,7 @@ class Workspace:
         self._ingested[trace] = self._series_in(trace, slots)
         for name in _FROM_THE_TRACES:
             vars(self).pop(name, None)
+        self.settled_before = dt.date.min
         return read
 
     @cached_property
@@ -147,15 +158,21 @@ class Workspace:
     ) -> pa.Table:
         """A day's rows: those stored if their inputs stand, or else new ones, which are stored."""
         partition, inputs = self._partition(table, day, method), self._inputs(table, day, method)
+        part = None
         with suppress(DamageError):
-            if (part := self.store.read(table, partition)) and part.fingerprint == inputs:
-                return part.rows
-        self.store.write([Part(table, partition, rows := make(), inputs)])
-        return rows
+            part = self.store.read(table, partition)
+        if part is None or part.fingerprint != inputs:
+            self.store.write([part := Part(table, partition, make(), inputs)])
+        # A backtest with other settings may replace the file before a plan's next step reads it.
+        self._last_made[table.name, partition.get("method")] = part
+        return part.rows
 
     def day_rows(self, table: Table, day: dt.date, method: str | None = None) -> pa.Table:
         """A day's stored rows, if they come from the site file and the traces as they are now."""
-        part = self.store.read(table, self._partition(table, day, method))
+        partition = self._partition(table, day, method)
+        part = self._last_made.get((table.name, partition.get("method")))
+        if part is None or part.partition != partition:
+            part = self.store.read(table, partition)
         if part is None or part.fingerprint != self._inputs(table, day, method):
             state = "missing" if part is None else "older than the site file or its data"
             whose = f" for {method}" * ("method" in table.keys)

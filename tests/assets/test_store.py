@@ -1,4 +1,5 @@
 import os
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -73,6 +74,15 @@ def test_a_damaged_file_is_named(tmp_path):
     store.write([bid(1.0)])
     store.path(BIDS, PARTITION).write_bytes(b"PAR1 and nothing more")
     with pytest.raises(InputError, match=r"day=2025-06-02.data\.parquet: is damaged"):
+        store.read(BIDS, PARTITION)
+
+
+def test_a_flipped_bit_is_not_read_as_another_figure(tmp_path):
+    store = Store(tmp_path)
+    store.write([bid(1234.5678)])
+    path, figure = store.path(BIDS, PARTITION), struct.pack("<d", 1234.5678)
+    path.write_bytes(path.read_bytes().replace(figure, struct.pack("<d", -1234.5678), 1))
+    with pytest.raises(InputError, match="is damaged"):
         store.read(BIDS, PARTITION)
 
 
@@ -199,6 +209,21 @@ def test_a_changed_definition_starts_afresh_and_keeps_the_old_readings(tmp_path)
     demand(frame[:200], "kW")
     assert demand(frame[200:], "MW") == pytest.approx(1000 * frame["demand"][200:])
     assert demand(frame[200:], "kW") == pytest.approx(frame["demand"])
+
+
+def test_a_reading_in_place_of_a_filled_gap_is_a_change_though_its_value_is_the_same(tmp_path):
+    frame, meter = noisy_frame().assign(kw=8.0), {"file": "data.csv", "column": "kw", "unit": "kW"}
+    keys = {"traces": {"demand": meter}, "grid": None, "devices": {"a": load("demand")}}
+    one, other = (ingested(tmp_path, x, **keys) for x in (frame.drop(frame.index[100]), frame))
+    assert (one.series("demand").values == other.series("demand").values).all()
+    assert one.fingerprints.at_gate(DAY, None) != other.fingerprints.at_gate(DAY, None)
+
+
+def test_a_step_gets_the_rows_of_its_own_run_though_another_has_replaced_them(tmp_path):
+    mine, other = ingested(tmp_path, None), ingested(tmp_path, None, lookahead_hours=1)
+    for workspace in (mine, other):
+        workspace.made(FORECASTS, DAY, lambda: rows_of(FORECASTS))
+    assert mine.day_rows(FORECASTS, DAY).num_rows == 0
 
 
 def test_stored_inputs_that_are_out_of_date_are_not_used(tmp_path):

@@ -42,7 +42,6 @@ from gridwright_assets.store.tables import (
 )
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.operation import DayResult
 from gridwright_solvers.site.measurement import measurement_of
 from gridwright_solvers.site.plan import Briefing
 from gridwright_solvers.site.site import Site
@@ -121,7 +120,8 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
             raise
         for name, result in workspace.settled:
             if result.day not in days:
-                yield from _materializations(wiring, name, result.day, _of_replay(result))
+                shown = metadata.of_replay(wiring.site, result, charted=False)
+                yield from _materializations(wiring, name, result.day, shown)
         yield dg.AssetCheckResult(
             passed=True,
             asset_key=audit.asset_key,
@@ -175,16 +175,7 @@ def _shown(site: Site, entry: Entry, *, charted: bool) -> dict[Table, metadata.M
         shown[SCHEDULE]["late traces"] = ", ".join(entry.late_traces)
     if charted:
         shown[SCHEDULE] |= metadata.day_chart(site, result.plan.schedule)
-    return shown | _of_replay(result)
-
-
-def _of_replay(result: DayResult) -> dict[Table, metadata.Metadata]:
-    if (settlement := result.settlement) is None:
-        return {}
-    return {
-        DISPATCH: metadata.of_dispatch(settlement),
-        SETTLEMENTS: metadata.of_settlement(settlement),
-    }
+    return shown | metadata.of_replay(site, result, charted=charted)
 
 
 def _materializations(

@@ -1,5 +1,6 @@
 """Hive-partitioned Parquet files that are either whole or absent."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from gridwright_solvers.errors import InputError
 
 _FILE_NAME = "data.parquet"
 _VERSION_KEY, _FINGERPRINT_KEY = b"gridwright.format_version", b"gridwright.fingerprint"
+_WRITTEN_AS = {"day": r"\d{4}-\d\d-\d\d", "issue": r"\d+"}
+"""Any other folder, such as a file manager's copy of a day, is not one of ours."""
 
 Partition = Mapping[str, object]
 Place = tuple[Table, Partition]
@@ -105,13 +108,19 @@ class Store:
         if parts:
             self._journal(parts[0].partition).commit(files)
 
-    def read(self, table: Table, partition: Partition) -> Part | None:
+    def write_files(self, site: str, files: Mapping[Path, bytes]) -> None:
+        """The same for files in the folder that belong to no table."""
+        self._journal({"site": site}).commit(files)
+
+    def read(
+        self, table: Table, partition: Partition, columns: Sequence[str] | None = None
+    ) -> Part | None:
         path, journal = self.path(table, partition), self._journal(partition)
         # Another run may be replacing the file just now, and then it is back at the second look.
         for _ in range(2):
             journal.recover()
             with suppress(FileNotFoundError, NotADirectoryError):
-                return Part(table, partition, *_decoded(path, table))
+                return Part(table, partition, *_decoded(path, table, columns))
         return None
 
     def values_of(self, table: Table, partition: Partition) -> list[str]:
@@ -120,17 +129,23 @@ class Store:
         pattern = "/".join([*(f"{key}=*" for key in table.keys[len(partition) :]), _FILE_NAME])
         folder = self.folder(table, partition)
         found = {each.relative_to(folder).parts[0] for each in folder.glob(pattern)}
-        return sorted(unquote(name.partition("=")[2]) for name in found)
+        values = (unquote(name.partition("=")[2]) for name in found)
+        form = _WRITTEN_AS.get(table.keys[len(partition)], ".*")
+        return sorted(value for value in values if re.fullmatch(form, value))
 
     def lock(self, site: object, purpose: str) -> BaseFileLock:
         """The system frees it when its holder dies. A thread may take it again while it has it."""
         path = self.root.absolute() / ".locks" / f"{_name(site)}.{purpose}.lock"
         return FileLock(path, is_singleton=True)
 
+    def commit_lock(self, site: object) -> BaseFileLock:
+        """While it is held, no other run changes a file of the site."""
+        return self.lock(site, "commit")
+
     def _journal(self, partition: Partition) -> Journal:
         site = partition.get("site", "")
         folder = self.root / ".pending" / f"site={_name(site)}"
-        return Journal(self.root, folder, self.lock(site, "commit"))
+        return Journal(self.root, folder, self.commit_lock(site))
 
 
 def _name(value: object) -> str:
@@ -139,16 +154,19 @@ def _name(value: object) -> str:
 
 def _encoded(part: Part) -> bytes:
     marks = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: part.fingerprint}
-    pq.write_table(part.rows.replace_schema_metadata(marks), sink := pa.BufferOutputStream())
+    sink = pa.BufferOutputStream()
+    pq.write_table(part.rows.replace_schema_metadata(marks), sink, write_page_checksum=True)
     return bytes(sink.getvalue())
 
 
-def _decoded(path: Path, table: Table) -> tuple[pa.Table, str]:
+def _decoded(path: Path, table: Table, columns: Sequence[str] | None) -> tuple[pa.Table, str]:
     content = path.read_bytes()
+    schema = table.schema if columns is None else pa.schema(map(table.schema.field, columns))
     try:
-        rows = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        rows = file.read(columns, use_threads=False)
         _refuse_newer(path, marks := rows.schema.metadata or {})
-        return rows.select(table.schema.names).cast(table.schema), marks[_FINGERPRINT_KEY].decode()
+        return rows.select(schema.names).cast(schema), marks[_FINGERPRINT_KEY].decode()
     except InputError:
         raise
     except (pa.ArrowException, OSError, KeyError, ValueError) as error:

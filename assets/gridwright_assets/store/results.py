@@ -134,6 +134,16 @@ class Results:
             return self._entry(day)
         return self._entry(day)
 
+    def intact(self, day: dt.date) -> Entry | None:
+        """None also for a day that is damaged, for those who can make it again."""
+        with suppress(DamageError):
+            return self.entry(day)
+        return None
+
+    def unreplayed(self, day: dt.date) -> Entry | None:
+        """The plan, whatever has become of its replay."""
+        return self._entry(day, replayed=False)
+
     def plan(self, day: dt.date) -> Plan | None:
         entry = self.entry(day)
         return entry and entry.result.plan
@@ -153,14 +163,14 @@ class Results:
     def read(self, table: Table, day: dt.date) -> Part | None:
         return self.store.read(self._table(table), self.partition(day))
 
-    def _entry(self, day: dt.date) -> Entry | None:
+    def _entry(self, day: dt.date, *, replayed: bool = True) -> Entry | None:
         if (summary := self.read(PLANS, day)) is None:
             return None
         record = summary.rows.to_pylist()[0]
         source = StateSource(record["state_source"])
         result = DayResult(day, self._plan(summary, record), source)
         result = replace(result, planning_seconds=record["planning_seconds"])
-        if (settled := self.read(SETTLEMENTS, day)) is not None:
+        if (settled := self.read(SETTLEMENTS, day) if replayed else None) is not None:
             flows, units = (self._beside(settled, table) for table in (DISPATCH, DISPATCH_UNITS))
             result = replace(
                 result,
@@ -201,7 +211,8 @@ class Results:
         if part is None or part.fingerprint != summary.fingerprint:
             raise DamageError(
                 f"{self.store.path(table, summary.partition)}: is missing or belongs to another "
-                f"plan than the day's other tables; plan {summary.partition['day']} again"
+                f"plan than the day's other tables; restore it, or plan {summary.partition['day']} "
+                "again"
             )
         return part.rows
 

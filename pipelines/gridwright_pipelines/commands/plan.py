@@ -61,9 +61,8 @@ def run_plan(
     warn(run_job(PLAN, site_file, out, day, day, [method], measured=measured))
     warn(_notes(store, site, day, method), most=None)
 
-    issue = Issues(store, site.name, method.name).in_force(day)
-    entry = issue.entry(day)
-    assert entry is not None
+    issues = Issues(store, site.name, method.name)
+    entry = issues.plan(issue := issues.in_force(day), day)
     plan = entry.result.plan
     cost = _money(site, plan.cost)
     print(f"{site.name}, {day}, {method.name}: {plan.status}, estimated cost {cost}")
