@@ -124,7 +124,7 @@ def test_a_site_of_then_that_no_longer_loads_fails_no_run(shop, caplog):
     ids=["missed day", "changed method", "measured start", "re-plan during the day"],
 )
 def test_a_months_peak_is_billed_once(shop, plans):
-    shop.frame.loc[f"{DAY} 18:00Z", "kw"] = 30
+    shop.frame.loc[[f"{day} 18:00Z" for day in DAYS], "kw"] = 30
     shop.open(DAY, grid=CHARGED)
     for offset, method, state in plans:
         shop.issue(DAYS[offset], method, **state)
