@@ -17,6 +17,7 @@ from gridwright_solvers.site.measurement import Measurement, Reading
 from gridwright_solvers.site.sessions import Sessions
 from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.trace import Trace
+from gridwright_solvers.site.unattended import Operation
 
 MARK = "<!-- The rest of this page is written by docs/reference.py. -->"
 
@@ -31,6 +32,8 @@ def default_of(field) -> str:
         return ""
     if isinstance(default, tuple):
         return f"[{', '.join(default)}]"
+    if isinstance(default, Operation):
+        return ""
     return f"{default:g}" if isinstance(default, float) else str(default).lower()
 
 
@@ -47,6 +50,7 @@ def keys_section(title, keys) -> list[str]:
 
 def site_file() -> list[str]:
     levels = {"## Top level": Site, "## A trace": Trace, "## `grid`": Grid, "## `losses`": Losses}
+    levels["## `operation`"] = Operation
     levels |= {f"## Device `{name}`": device for name, device in DEVICE_TYPES.items()}
     levels |= {"## One of `trips`": Trip, "## `sessions`": Sessions}
     for name, method in METHODS.items():

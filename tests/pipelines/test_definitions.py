@@ -113,7 +113,7 @@ def test_every_asset_shows_what_its_table_holds(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("name", ["class", "site", "broken_sites"])
+@pytest.mark.parametrize("name", ["class", "site", "broken_sites", "7-eleven"])
 def test_a_sites_name_clashes_with_none_of_the_definitions_own(tmp_path, name):
     paths = [write_site(tmp_path / "good", name=name), tmp_path / "config" / "site.yaml"]
     definitions = roster_definitions(load_roster(paths), Store(tmp_path / "out"))

@@ -5,10 +5,23 @@ from contextlib import closing
 
 import dagster as dg
 
-from gridwright_assets.assets.wiring import ParquetIOManager, Wiring
+from gridwright_assets.assets.wiring import DayTable, Wiring
 from gridwright_assets.site_file import SiteFile
 from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.tables import TABLES
 from gridwright_assets.workspace import Progress, Workspace
+
+
+class ParquetIOManager(dg.IOManager):
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+
+    def handle_output(self, context: dg.OutputContext, obj: object) -> None:
+        """A step stores each day as it finishes, so that one that is killed has lost none."""
+
+    def load_input(self, context: dg.InputContext) -> DayTable:
+        name = context.asset_key.path[-1]
+        return DayTable(self._workspace, next(table for table in TABLES if table.name == name))
 
 
 def site_resources(

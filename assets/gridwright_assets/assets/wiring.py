@@ -9,7 +9,7 @@ from typing import Any
 import dagster as dg
 import pyarrow as pa
 
-from gridwright_assets.store.tables import TABLES, Table
+from gridwright_assets.store.tables import Table
 from gridwright_assets.workspace import Work, Workspace
 from gridwright_solvers.site.site import Site
 
@@ -35,18 +35,6 @@ class DayTable:
         return self.workspace.day_rows(self.table, day, method)
 
 
-class ParquetIOManager(dg.IOManager):
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
-
-    def handle_output(self, context: dg.OutputContext, obj: object) -> None:
-        """A step stores each day as it finishes, so that one that is killed has lost none."""
-
-    def load_input(self, context: dg.InputContext) -> DayTable:
-        name = context.asset_key.path[-1]
-        return DayTable(self._workspace, next(table for table in TABLES if table.name == name))
-
-
 @dataclass(frozen=True)
 class Wiring:
     site: Site
@@ -58,11 +46,11 @@ class Wiring:
 
     @property
     def workspace_key(self) -> str:
-        return f"{self.prefix}_workspace"
+        return f"workspace_{self.prefix}"
 
     @property
     def io_key(self) -> str:
-        return f"{self.prefix}_parquet"
+        return f"parquet_{self.prefix}"
 
     def key(self, *path: str) -> dg.AssetKey:
         return dg.AssetKey([self.prefix, *map(dagster_name, path)])
