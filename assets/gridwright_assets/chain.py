@@ -1,6 +1,7 @@
 """A method's consecutive days, each stored as it finishes and made only if its inputs changed."""
 
 import datetime as dt
+import json
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -10,11 +11,13 @@ from typing import Any
 from gridwright_assets.exports import write_plan_csv
 from gridwright_assets.fingerprints import fingerprint
 from gridwright_assets.settling import replay_fingerprint, settle_before
+from gridwright_assets.store.issues import Stamp
 from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.results import Entry, Results
 from gridwright_assets.store.schedules import state_text
 from gridwright_assets.succession import Succession
 from gridwright_assets.workspace import Work, Workspace
+from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.auto.policy import Policy, memory_of
 from gridwright_solvers.methods.auto.settings import Candidate
@@ -22,7 +25,7 @@ from gridwright_solvers.methods.method import Method, Sight
 from gridwright_solvers.operation import Opening, planned_day, replayed_day
 from gridwright_solvers.replay.carry import Eve, StateSource
 from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.measurement import Measurement
+from gridwright_solvers.site.measurement import Measurement, measurement_of
 from gridwright_solvers.site.plan import Briefing, Status
 from gridwright_solvers.site.state import State
 
@@ -64,7 +67,8 @@ class Chain:
             entry = chain._planned(day, eve, began, issued or latest.intact(day), measured)
             if is_new := entry is not issued:
                 entry = entry.unreplayed()
-                issues.issue(entry, workspace.site_file.keys, dt.datetime.now(dt.UTC))
+                state = None if measured is None else measured.model_dump_json(exclude_none=True)
+                issues.issue(entry, Stamp(dt.datetime.now(dt.UTC), workspace.site_file.keys, state))
             write_plan_csv(workspace.store, workspace.site, self.method.name, entry.result)
             if workspace.is_over(day):
                 settle_before(workspace, day + ONE_DAY)
@@ -76,6 +80,14 @@ class Chain:
             if shown is None or (shown.identity, shown.end) != (entry.identity, entry.end):
                 latest.write(entry)
         return entry, is_new
+
+    def last_measured(self, day: dt.date) -> Measurement | None:
+        """What the day's last issue was given, if the site as it is now can start from that."""
+        issues = self.workspace.issues(self.method.name)
+        with suppress(InputError):
+            if (last := issues.latest(day)) and (state := issues.stamp(last, day).measured):
+                return measurement_of(self.workspace.site, day, json.loads(state))
+        return None
 
     def _going_on_to(self, day: dt.date) -> tuple["Chain", Entry | None, State | None]:
         """The chain that can run the eve's plan, that plan, and the replayed start of its day."""

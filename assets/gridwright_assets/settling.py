@@ -103,7 +103,7 @@ class _Settler:
         """Of the issues that cover the day, the last before it began, or ended, or at all."""
         slots, ranked = self._workspace.site.calendar.slots(day), []
         for number in issues.numbers(day):
-            at, keys = issues.stamp(issues.numbered(number), day)
+            at, keys, _ = issues.stamp(issues.numbered(number), day)
             ranked.append((at < slots.start, at < slots.end, number, at, keys))
         for *_, number, at, keys in sorted(ranked, reverse=True):
             issue, then = issues.numbered(number), self._site_then(keys)

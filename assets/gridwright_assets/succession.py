@@ -63,7 +63,7 @@ class Succession:
             issues = self._workspace.issues(name)
             with suppress(DamageError):
                 if last := issues.latest(day):
-                    issued_at, keys = issues.stamp(last, day)
+                    issued_at, keys, _ = issues.stamp(last, day)
                     named = json.loads(keys).get("method", Site.model_fields["method"].default)
                     ranks[issues] = named == name, issued_at
         return max(ranks, key=ranks.__getitem__, default=None)

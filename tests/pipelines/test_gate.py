@@ -50,6 +50,16 @@ def test_the_schedule_plans_at_the_gate_and_the_sensor_does_not_do_it_again(farm
     assert list(table(daemon.out, "issued_plans")["day"]) == [str(farm.tomorrow)]
 
 
+def test_the_plan_at_the_gate_keeps_a_state_that_was_measured_before(farm, daemon, capsys):
+    farm.drop("a.csv", farm.at(-10), farm.at(0, hour=12), 100)
+    open_gate_now(farm, daemon)
+    (state := farm.folder / "state.json").write_text('{"peak_kw": 321}')
+    gridwright(capsys, "plan", farm.path, "--state", state, "--out", daemon.out)
+    farm.drop("a.csv", farm.at(-10), farm.at(0, hour=14), 100)
+    assert [daemon.execute(request) for request in daemon.schedule()] == ["plan"]
+    assert list(table(daemon.out, "issued_plans")["state_source"]) == ["measured"] * 2
+
+
 def test_a_missed_gate_is_caught_up_once(farm, daemon, hook):
     daemon.start(farm.path)
     assert daemon.work() == ["ingest", "plan"]

@@ -15,6 +15,7 @@ import dagster as dg
 import pyarrow as pa
 
 from gridwright_assets.assets import metadata
+from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_assets.assets.wiring import (
     BACKTEST_TAG,
     METHOD_TAG,
@@ -143,6 +144,8 @@ def _entries(
     measured, past = None, []
     if STATE_TAG in tags:
         measured = measurement_of(workspace.site, days[0], json.loads(tags[STATE_TAG]))
+    elif UNATTENDED_TAG in tags:
+        measured = chain.last_measured(days[0])
     elif METHOD_TAG not in tags:
         past = [day for day in days if workspace.site.calendar.slots(day).end <= now]
     yield from chain.backtest(islice(counted, len(past)), workspace.is_over)

@@ -24,6 +24,7 @@ from gridwright_solvers.site.state import State
 class Stamp(NamedTuple):
     issued_at: dt.datetime
     site_keys: str
+    measured: str | None
 
 
 class Settled(NamedTuple):
@@ -82,14 +83,14 @@ class Issues:
                         return Settled(number, part.fingerprint, state_of(str(part.rows[0][0])))
         return None
 
-    def issue(self, entry: Entry, site_keys: str, now: dt.datetime) -> None:
+    def issue(self, entry: Entry, stamp: Stamp) -> None:
         """Add a plan, and make it the day's latest result."""
         day, latest = entry.result.day, self.numbered(None)
         # An issue that has lost a file keeps its number, or what is left of it would be replaced.
         tables = [ISSUES, *(ISSUED[table.name] for table in OF_A_PLAN)]
         taken = [number for table in tables for number in self.numbers(day, table)]
         issue = self.numbered(max(taken, default=0) + 1)
-        rows = records_of(ISSUES, [{"issued_at": now, "site_keys": site_keys}])
+        rows = records_of(ISSUES, [stamp._asdict()])
         mark = Part(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
         self.store.write([*latest.parts(entry), *issue.parts(entry), mark], latest.places(day))
 

@@ -321,6 +321,7 @@ ISSUES = Table(
     (
         Column("issued_at", _TIME, "When it was stored"),
         Column("site_keys", _TEXT, "The site file as it was then, less `operation`, as JSON"),
+        Column("measured", _TEXT, "The `--state` that it was given, as JSON", optional=True),
     ),
 )
 ISSUED = {
