@@ -30,7 +30,7 @@ def write_page(path: Path, template: str, **context: object) -> None:
         write_whole(path, content)
     except (NotADirectoryError, IsADirectoryError, FileExistsError, PermissionError) as error:
         raise InputError(
-            f"--out: cannot write {path} ({error.strerror}); make that a folder that you may write to"
+            f"--out: cannot write {path} ({error.strerror}); clear the way, or allow writing there"
         ) from None
 
 
