@@ -11,7 +11,7 @@ import yaml
 
 from gridwright_assets.live.control_room import ControlRoom
 from gridwright_assets.site_file import load_site
-from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.issues import Issues, Stamp
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Entry
 from gridwright_solvers import METHODS, plan_day
@@ -80,7 +80,9 @@ class Plant:
             day, plan_day(site, site.history(), day, None, state), StateSource.PLANNED
         )
         entry = Entry(result, "inputs", site_digest=site_file.digest_for(site.method))
-        Issues(Store(self.out), "test", site.method).issue(entry, "{}", dt.datetime.now(dt.UTC))
+        Issues(Store(self.out), "test", site.method).issue(
+            entry, Stamp(dt.datetime.now(dt.UTC), "{}")
+        )
 
     def run(self, *lines, options=()):
         return control(self._capsys, lines, self.path, "--out", self.out, *options)

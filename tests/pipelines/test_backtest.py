@@ -23,7 +23,8 @@ def run(capsys, site, out, first=DAY, last=LAST, methods="robust"):
 
 
 def test_a_backtest_stores_prints_and_records_what_the_mathematics_gives(tmp_path, capsys):
-    path, out = write_site(tmp_path), tmp_path / "out"
+    brief_trial = {"auto": {"trial_days": 1}}
+    path, out = write_site(tmp_path, methods=brief_trial), tmp_path / "out"
     done = run(capsys, path, out, methods=",".join(METHODS))
     assert done.status == 0
 

@@ -11,6 +11,7 @@ import pytest
 from gridwright_assets.chain import Chain
 from gridwright_assets.settling import settle_issued
 from gridwright_assets.site_file import load_site
+from gridwright_assets.store.issues import Stamp
 from gridwright_assets.store.parquet import DamageError, Store
 from gridwright_assets.workspace import Work, Workspace
 from gridwright_solvers.methods import METHODS
@@ -158,7 +159,7 @@ def test_a_measurement_during_a_day_carries_into_the_plans_made_after_it(shop, o
 def test_a_plan_made_after_its_day_does_not_replace_the_bill_of_the_one_that_ran(shop):
     entry = shop.open(DAY).issue(DAY)
     in_time = shop.workspace.site.calendar.gate(DAY)
-    shop.workspace.issues("forecast").issue(entry, shop.workspace.site_file.keys, in_time)
+    shop.workspace.issues("forecast").issue(entry, Stamp(in_time, shop.workspace.site_file.keys))
     shop.open(devices={"load": load("demand"), "kiln": load(5)}).issue(DAY)
     assert (shop.billed("issue"), shop.billed()) == ([2], pytest.approx([24]))
     assert table(shop.out, "settlements")["cost"].tolist() == pytest.approx([36])

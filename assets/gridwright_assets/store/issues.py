@@ -24,7 +24,7 @@ from gridwright_solvers.site.state import State
 class Stamp(NamedTuple):
     issued_at: dt.datetime
     site_keys: str
-    measured: str | None
+    measured: str | None = None
 
 
 class Settled(NamedTuple):
