@@ -119,7 +119,8 @@ def test_a_file_that_is_dropped_in_is_ingested_planned_on_and_settled(ui):
     farm.drop("b.csv", farm.at(-10, hour=9), farm.at(0, hour=9), 90)
     settles_at(90)
     server.wait_for(lambda: planned_is("SUCCEEDED"))
-    assert cost_shown(server, "forecast_schedule", farm.tomorrow) > 0
+    # The check reads the store, which has the plan before its run has told the UI.
+    assert server.wait_for(lambda: cost_shown(server, "forecast_schedule", farm.tomorrow)) > 0
 
     runs = [run for run in server.ask(RUNS)["results"] if run["jobName"].startswith("farm")]
     assert "FAILURE" not in {run["status"] for run in runs}

@@ -16,7 +16,7 @@ from gridwright_assets.workspace import Workspace
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.replay.carry import _fits as fits
+from gridwright_solvers.replay.carry import fits
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.site import Site

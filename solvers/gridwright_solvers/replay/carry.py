@@ -67,7 +67,7 @@ class Carry:
     ) -> None:
         self._forecaster, self._site, self._day = forecaster, forecaster.site, day
         self._eve, self._controller = eve, controller
-        self._plan = eve.plan if eve.plan and _fits(self._site, eve.plan) else None
+        self._plan = eve.plan if eve.plan and fits(self._site, eve.plan) else None
 
     def from_gate(self) -> Start:
         """Replay the eve's plan up to the gate, then roll to midnight by the rest of it."""
@@ -88,7 +88,7 @@ class Carry:
         instant, slots = measured.instant(site, day), site.calendar.slots(day)
         if instant >= slots.start:
             slot, state = slots.ended_by(instant), self.from_gate().state
-            if issued and _fits(site, issued) and (done := issued.schedule.slots.ended_by(instant)):
+            if issued and fits(site, issued) and (done := issued.schedule.slots.ended_by(instant)):
                 state = adopt(site, issued.schedule.part(slice(done)).end_state(issued.start))
             else:
                 state = _left_alone(
@@ -206,7 +206,7 @@ def _left_alone(
     return replace(state, devices=devices)
 
 
-def _fits(site: Site, plan: Plan) -> bool:
+def fits(site: Site, plan: Plan) -> bool:
     """The plan was made for the site's present slots and devices, so its controller can run."""
     slots, planned = plan.schedule.slots, plan.start.devices
     day = site.calendar.slots(site.calendar.day_of(slots.start))
