@@ -15,7 +15,7 @@ from benchmarks.commands import GRIDWRIGHT, costs_in, over_days
 from benchmarks.real_sites import RANGES, real_site, site_path
 from benchmarks.results import Ratio, print_table, require_installed, require_same
 from benchmarks.timing import Usage, usage_of
-from gridwright_pipelines.event_log import open_instance
+from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_solvers import backtest
 
 DAYS, FEW_DAYS, DEVICE_DAYS = 90, 33, 14

@@ -11,27 +11,27 @@ import numpy as np
 from benchmarks.real_sites import RANGES, real_site
 from benchmarks.results import print_heading, print_row
 from benchmarks.timing import timed
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site.calendar import days_between
-from gridwright_solvers.uncertainty.budgets import SetSettings, budget_sets_of, escapes_of
-from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.uncertainty.budgets import SetSettings, budget_sets_of, violations_of
 
 COLUMNS = ("Site", "Subject", "Rise", "Fall", "Budget, h", "Slots outside", "Days over budget")
 
 
 def measure(name: str) -> str:
     """Prints the site's rows, and returns a line on all its subjects together."""
-    forecaster = Forecaster(*real_site(name))
+    forecasts = SiteForecasts(*real_site(name))
     records, seconds, left = defaultdict(list), [], []
     for day in days_between(*RANGES[name]):
-        forecaster.forecast(day)
-        taken, sets = timed(partial(budget_sets_of, forecaster, day, SetSettings()))
+        forecasts.forecast(day)
+        taken, sets = timed(partial(budget_sets_of, forecasts, day, SetSettings()))
         seconds.append(taken)
-        measured = forecaster.outturn(day).measured
+        measured = forecasts.outturn(day).measured
         sets = [each.part(slice(len(measured.slots))) for each in sets]
-        escapes = escapes_of(forecaster.site, sets, measured)
-        left.append(escapes is not None and escapes.outside_slots / len(measured.slots))
+        violations = violations_of(forecasts.site, sets, measured)
+        left.append(violations is not None and violations.outside_slots / len(measured.slots))
         for each in sets:
-            if escapes is not None and (escape := escapes.by_subject.get(each.subject)):
+            if violations is not None and (escape := violations.by_subject.get(each.subject)):
                 widths = each.nominal.mean(), each.rise.mean(), each.fall.mean()
                 hours = each.budget_slots * measured.slots.hours
                 records[each.subject].append([*widths, hours, *vars(escape).values()])

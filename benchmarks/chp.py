@@ -21,13 +21,13 @@ def by_method(units: int) -> float:
     """At budget 0 and with the thresholds as demand, `robust` is `forecast`."""
     day = ChpDay(units)
     site = day.site()
-    return METHODS["forecast"].plan(site, day.briefing(), site.initial_state()).cost
+    return METHODS["forecast"].plan(site, day.inputs(), site.initial_state()).cost
 
 
 def by_plan_day(units: int) -> float:
     """With the check of the data, the forecasts of traces that are known ahead, and the audit."""
     day = ChpDay(units)
-    site, conditions = day.site(), day.briefing().conditions
+    site, conditions = day.site(), day.inputs().conditions
     series = {
         name: Series.of(conditions.slots, values, Publication.AHEAD)
         for name, values in conditions.traces.items()

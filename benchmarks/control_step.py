@@ -23,7 +23,7 @@ import numpy as np
 from benchmarks.results import Ratio, WrongAnswer, print_heading, print_row, require_same
 from benchmarks.timing import in_turns
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.lyapunov import (
+from gridwright_solvers.methods.lyapunov.algorithm import (
     Decision,
     PriceBounds,
     Slot,

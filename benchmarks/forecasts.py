@@ -19,10 +19,10 @@ from benchmarks.results import (
 )
 from benchmarks.timing import timed
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.forecasting.skill import skill_of
 from gridwright_solvers.site.calendar import ONE_DAY, days_between
 from gridwright_solvers.site.sun import sun_over
-from gridwright_solvers.uncertainty.forecaster import Forecaster
-from gridwright_solvers.uncertainty.skill import skill_of
 
 OTHER_YEARS = {
     "campus": [(dt.date(2016, 2, 1), dt.date(2016, 12, 30))],
@@ -44,9 +44,9 @@ COLUMNS = (
 )
 
 
-def earlier(forecaster: Forecaster, trace: str, days: list[dt.date], back: int) -> Floats:
+def earlier(forecasts: SiteForecasts, trace: str, days: list[dt.date], back: int) -> Floats:
     """The trace `back` days before each slot: by the clock, or by the sun if that does better."""
-    calendar, series = forecaster.calendar, forecaster.history.series[trace]
+    calendar, series = forecasts.calendar, forecasts.history.series[trace]
     slots = calendar.slots(days[0], days[-1])
     by_sun = series.over(replace(slots, start=slots.start - ONE_DAY * back))
     clock = slots.times.tz_convert(calendar.zone).tz_localize(None) - ONE_DAY * back
@@ -59,14 +59,14 @@ def earlier(forecaster: Forecaster, trace: str, days: list[dt.date], back: int) 
     return min(by_clock, by_sun, key=lambda values: float(np.nanmean(np.abs(values - actual))))
 
 
-def coverage(forecaster: Forecaster, trace: str, days: list[dt.date]) -> float:
+def coverage(forecasts: SiteForecasts, trace: str, days: list[dt.date]) -> float:
     """The share of values within their interval; for solar traces, of those in daylight."""
-    subject, inside = forecaster.subjects[trace], []
+    subject, inside = forecasts.subjects[trace], []
     for day in days:
-        if (interval := forecaster.interval(trace, day)) is None:
+        if (interval := forecasts.interval(trace, day)) is None:
             continue
-        slots = forecaster.calendar.slots(day)
-        actual = forecaster.history.series[trace].over(slots)
+        slots = forecasts.calendar.slots(day)
+        actual = forecasts.history.series[trace].over(slots)
         counted = np.isfinite(actual)
         if subject.is_solar and subject.location is not None:
             counted &= sun_over(subject.location, slots).zenith_deg < 90
@@ -74,21 +74,21 @@ def coverage(forecaster: Forecaster, trace: str, days: list[dt.date]) -> float:
     return float(np.concatenate(inside).mean())
 
 
-def figures(forecaster: Forecaster, trace: str, days: list[dt.date]) -> list[str]:
+def figures(forecasts: SiteForecasts, trace: str, days: list[dt.date]) -> list[str]:
     # The first call pays for imports.
-    forecaster.point(trace, days[0])
-    seconds, points = timed(lambda: [forecaster.point(trace, day) for day in days])
+    forecasts.point(trace, days[0])
+    seconds, points = timed(lambda: [forecasts.point(trace, day) for day in days])
     ms_a_day = 1000 * seconds / (len(days) - 1)
-    unit = forecaster.subjects[trace].dimension.value
+    unit = forecasts.subjects[trace].dimension.value
     if all(point.model == "known" for point in points):
         return [unit, "known at the gate", *[""] * 6]
 
-    actual = forecaster.history.series[trace].over(forecaster.calendar.slots(days[0], days[-1]))
-    baselines = [earlier(forecaster, trace, days, back) for back in (2, 7)]
+    actual = forecasts.history.series[trace].over(forecasts.calendar.slots(days[0], days[-1]))
+    baselines = [earlier(forecasts, trace, days, back) for back in (2, 7)]
     errors = np.array([np.concatenate([point.values for point in points]), *baselines]) - actual
     scored = np.isfinite(errors).all(axis=0)
     ours, *theirs = np.abs(errors[:, scored]).mean(axis=1)
-    reported = skill_of(forecaster, trace, days, forecaster.history)
+    reported = skill_of(forecasts, trace, days, forecasts.history)
     # The two may leave out different slots, where a naive forecast is missing.
     require_same(f"the error of {trace}", reported.error, ours, share=0.01)
     return [
@@ -96,19 +96,19 @@ def figures(forecaster: Forecaster, trace: str, days: list[dt.date]) -> list[str
         *(f"{error:.4g}" for error in (ours, *theirs)),
         f"{100 * (1 - ours / min(theirs)):.1f} %",
         f"{100 * errors[0, scored].mean() / np.abs(actual[scored]).mean():+.1f} %",
-        f"{100 * coverage(forecaster, trace, days):.1f} %",
+        f"{100 * coverage(forecasts, trace, days):.1f} %",
         f"{ms_a_day:.1f}",
     ]
 
 
 def rows(name: str) -> Iterator[list[object]]:
-    forecaster = Forecaster(*real_site(name))
-    traces = list(forecaster.subjects)
+    forecasts = SiteForecasts(*real_site(name))
+    traces = list(forecasts.subjects)
     for first, last in (RANGES[name], *OTHER_YEARS.get(name, ())):
         days = days_between(first, last)
         for trace in traces:
-            yield [name, trace, first, *figures(forecaster, trace, days)]
-        traces = [trace for trace in traces if forecaster.subjects[trace].role == "demand"]
+            yield [name, trace, first, *figures(forecasts, trace, days)]
+        traces = [trace for trace in traces if forecasts.subjects[trace].role == "demand"]
 
 
 def run(*names: str) -> None:

@@ -23,10 +23,10 @@ from benchmarks.results import (
     print_row,
     require_same,
 )
-from gridwright_assets.site_file import load_site
-from gridwright_assets.site_yaml import read_yaml
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.config.site_yaml import read_yaml
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.workspace import Workspace
 from gridwright_solvers.site.calendar import days_between
 
 COLUMNS = ["power_kw", "heat_kw", "energy_kwh", "units_on"]
@@ -45,7 +45,7 @@ def without_slack(path, out):
 
 
 def lines_of(workspace, day):
-    site, actual = workspace.site, workspace.forecaster.outturn(day).conditions
+    site, actual = workspace.site, workspace.forecasts.outturn(day).conditions
     prices = site.connection.tariff(actual).real_time_price
     given = {
         n: (f"{d.carrier}_kw", d.given_kw(actual)) for n, d in site.devices.items() if d.is_given

@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 
 from benchmarks.results import Skipped
-from gridwright_assets.site_file import load_site
-from gridwright_assets.traces import read_history
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.runs.traces import read_history
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.history import History
-from gridwright_solvers.site.site import Site
 
 RANGES = {
     "campus": (dt.date(2017, 2, 1), dt.date(2017, 12, 30)),

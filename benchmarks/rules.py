@@ -19,11 +19,11 @@ from benchmarks.results import (
 )
 from benchmarks.timing import apart, peak_megabytes, timed
 from gridwright_solvers import Site
-from gridwright_solvers.devices.store import Store
-from gridwright_solvers.methods.rules import plan_with_rules
+from gridwright_solvers.devices.store import EnergyStore
+from gridwright_solvers.methods.decision_rules import plan_with_rules
+from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.replay.audit import audit_plan
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.plan import Briefing
 
 DAY = dt.date(2021, 9, 8)
 REPEATS = 5
@@ -75,7 +75,7 @@ def community(days: int) -> Site:
     )
 
 
-def briefing_of(site: Site) -> Briefing:
+def briefing_of(site: Site) -> PlanningInputs:
     """One budget of a quarter of the slots, and of one trip a day, over the whole horizon."""
     slots, random = site.horizon(DAY), np.random.default_rng(0)
     hour = np.arange(len(slots)) * slots.hours % 24
@@ -97,31 +97,34 @@ def briefing_of(site: Site) -> Briefing:
     figures = [
         (each, traces[t], share, len(slots) / 4, None) for each, (t, share) in SCENARIO_B.items()
     ]
-    for name, store in site.devices_of(Store).items():
-        if (used_kwh := store.service(conditions).duty.used_kwh).any():
+    for name, store in site.devices_of(EnergyStore).items():
+        if (used_kwh := store.service(conditions).availability.used_kwh).any():
             figures.append((Uncertain.EV_USE, used_kwh, CAR_SHARE, len(conditions.day_parts), name))
     sets = tuple(
         BudgetSet(subject, nominal, share * nominal, share * nominal, budget, car, daily=False)
         for subject, nominal, share, budget, car in figures
     )
-    return Briefing(conditions, sets=sets)
+    return PlanningInputs(conditions, sets=sets)
 
 
-def by_gridwright(site: Site, briefing: Briefing, second_solve: bool = False) -> float:
-    found = plan_with_rules(site, briefing, site.initial_state(DAY), second_solve=second_solve)
+def by_gridwright(site: Site, inputs: PlanningInputs, second_solve: bool = False) -> float:
+    found = plan_with_rules(site, inputs, site.initial_state(DAY), second_solve=second_solve)
     return found.worst_cost
 
 
-def by_rsome(site: Site, briefing: Briefing) -> float:
+def by_rsome(site: Site, inputs: PlanningInputs) -> float:
     """The paper's equations 1 to 13, with one rule for each store and no deviation that is zero."""
     import rsome
     from rsome import ro
 
-    model, conditions = ro.Model(), briefing.conditions
+    model, conditions = ro.Model(), inputs.conditions
     count, hours = len(conditions.slots), conditions.slots.hours
-    sets = {each.name: each for each in briefing.sets}
+    sets = {each.name: each for each in inputs.sets}
     intraday = sets.pop(Uncertain.REAL_TIME_PRICE)
-    duties = {n: store.service(conditions).duty for n, store in site.devices_of(Store).items()}
+    duties = {
+        n: store.service(conditions).availability
+        for n, store in site.devices_of(EnergyStore).items()
+    }
 
     # RSOME needs all its random variables before any expression in them.
     shares = {name: model.rvar(np.count_nonzero(each.rise)) for name, each in sets.items()}
@@ -149,12 +152,12 @@ def by_rsome(site: Site, briefing: Briefing) -> float:
         pv_kw <= values["pv"],
         pv_kw + grid_kw - sum(charges_kw) >= values["load"],
     ]
-    for charge_kw, (name, duty) in zip(charges_kw, duties.items(), strict=True):
+    for charge_kw, (name, availability) in zip(charges_kw, duties.items(), strict=True):
         rating, used_kwh = site.devices[name].rating, values.get(f"ev_use:{name}", np.zeros(count))
         energy_kwh = np.tri(count) @ (hours * charge_kw - used_kwh)
         limits += [energy_kwh >= 0, energy_kwh + used_kwh <= rating.capacity_kwh]
-        limits += [charge_kw <= rating.charge_kw * duty.plugged]
-        limits += [charge_kw >= -rating.discharge_kw * duty.plugged]
+        limits += [charge_kw <= rating.charge_kw * availability.plugged]
+        limits += [charge_kw >= -rating.discharge_kw * availability.plugged]
 
     day_ahead = sets[Uncertain.DAY_AHEAD_PRICE]
     dearest = np.maximum(intraday.nominal + intraday.rise, day_ahead.nominal)
@@ -170,11 +173,11 @@ def by_rsome(site: Site, briefing: Briefing) -> float:
 
 def _measured(solve: Callable[..., float], days: int, *options: bool) -> tuple[float, float, float]:
     """The optimum, the CPU seconds and the peak MB of this process."""
-    for loaded_on_first_use in ("highspy", "gridwright_solvers.counterpart.search"):
+    for loaded_on_first_use in ("highspy", "gridwright_solvers.optimize.counterpart.search"):
         import_module(loaded_on_first_use)
     site = community(days)
-    briefing = briefing_of(site)
-    seconds, worst = timed(lambda: solve(site, briefing, *options))
+    inputs = briefing_of(site)
+    seconds, worst = timed(lambda: solve(site, inputs, *options))
     return worst, seconds, peak_megabytes()
 
 
@@ -194,8 +197,8 @@ def run() -> Iterator[Ratio]:
     optima = (results[f"{by}, 96 slots"][0] for by in ("RSOME", "Gridwright"))
     require_same("the worst cost", *optima, share=1e-5)
     for site in map(community, (1, 2)):
-        plan = plan_with_rules(site, briefing := briefing_of(site), site.initial_state(DAY)).plan
-        if findings := audit_plan(site, plan, briefing):
+        plan = plan_with_rules(site, inputs := briefing_of(site), site.initial_state(DAY)).plan
+        if findings := audit_plan(site, plan, inputs):
             raise WrongAnswer("\n".join(findings))
     one_day, two_days, both_one_day, both_two_days, rsome = (each[1] for each in results.values())
     yield Ratio("Decision rules: RSOME / Gridwright", rsome / one_day, at_least=20)

@@ -17,8 +17,8 @@ from benchmarks.results import (
 )
 from benchmarks.timing import timed
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site.calendar import days_between
-from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.scenarios import (
     Draws,
     ScenarioSettings,
@@ -38,23 +38,23 @@ class Trial:
     sets: dict[str, Draws]
     actual: dict[str, Floats]
 
-    def courses(self, kind: str, trace: str) -> Floats:
+    def trajectories(self, kind: str, trace: str) -> Floats:
         draws = self.sets[kind]
         fixed = np.tile(draws.forecast.traces[trace], (len(draws.weights), 1))
         return draws.traces.get(trace, fixed)
 
 
-def trial_of(forecaster: Forecaster, day: dt.date) -> Trial:
-    site, copula = forecaster.site, draws_of(forecaster, day, SETTINGS)
+def trial_of(forecasts: SiteForecasts, day: dt.date) -> Trial:
+    site, copula = forecasts.site, draws_of(forecasts, day, SETTINGS)
     generator = np.random.default_rng(day.toordinal())
     shuffled = {name: generator.permuted(values, axis=0) for name, values in copula.traces.items()}
     sets = {"copula": copula, "independent": replace(copula, traces=shuffled)}
-    sets["lattice"] = draws_of(forecaster, day, ScenarioSettings(sampling="lattice"))
+    sets["lattice"] = draws_of(forecasts, day, ScenarioSettings(sampling="lattice"))
     sets |= {
         f"{kind}, kept": reduced(site, each, SETTINGS.scenarios) for kind, each in sets.items()
     }
     sets["forecast"] = Draws(copula.forecast)
-    series, slots = forecaster.history.series, copula.forecast.slots
+    series, slots = forecasts.history.series, copula.forecast.slots
     return Trial(sets, {name: series[name].over(slots) for name in copula.traces})
 
 
@@ -63,13 +63,15 @@ def usual_errors(trials: list[Trial]) -> dict[str, float]:
     errors: dict[str, list[Floats]] = {}
     for trial in trials:
         for name, actual in trial.actual.items():
-            errors.setdefault(name, []).append(actual - trial.courses("forecast", name)[0])
+            errors.setdefault(name, []).append(actual - trial.trajectories("forecast", name)[0])
     return {name: float(np.nanmean(np.abs(np.concatenate(e)))) for name, e in errors.items()}
 
 
 def energy_score(trial: Trial, kind: str, units: dict[str, float]) -> float:
     """`E|X - y| - E|X - X'| / 2` over all slots and traces at once. Lower is better."""
-    misses = np.hstack([(trial.courses(kind, n) - y) / units[n] for n, y in trial.actual.items()])
+    misses = np.hstack(
+        [(trial.trajectories(kind, n) - y) / units[n] for n, y in trial.actual.items()]
+    )
     measured = np.isfinite(np.concatenate(list(trial.actual.values())))
     misses, weights = misses[:, measured], trial.sets[kind].weights
     spread = weights @ squareform(pdist(misses)) @ weights
@@ -80,7 +82,7 @@ def variogram_score(trial: Trial, kind: str, units: dict[str, float]) -> float:
     """Of order 1/2, over each trace's errors at `LAGS_HOURS`. Lower is better."""
     terms, draws = [], trial.sets[kind]
     for name, actual in trial.actual.items():
-        errors = np.vstack([actual, trial.courses(kind, name)]) - draws.forecast.traces[name]
+        errors = np.vstack([actual, trial.trajectories(kind, name)]) - draws.forecast.traces[name]
         for hours in LAGS_HOURS:
             lag = round(hours / draws.forecast.slots.hours)
             roots = np.sqrt(np.abs(errors[:, lag:] - errors[:, :-lag]) / units[name])
@@ -88,10 +90,12 @@ def variogram_score(trial: Trial, kind: str, units: dict[str, float]) -> float:
     return float(np.nanmean(np.concatenate(terms)))
 
 
-def is_within(courses: Floats, weights: Floats, actual: Floats) -> Floats:
+def is_within(trajectories: Floats, weights: Floats, actual: Floats) -> Floats:
     """For each column that varies and was measured, whether its 80 % interval held."""
-    low, high = np.quantile(courses, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf")
-    judged = np.isfinite(actual) & (np.ptp(courses, axis=0) > 0)
+    low, high = np.quantile(
+        trajectories, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf"
+    )
+    judged = np.isfinite(actual) & (np.ptp(trajectories, axis=0) > 0)
     return ((low <= actual) & (actual <= high))[judged].astype(float)
 
 
@@ -100,10 +104,10 @@ def coverages(trials: list[Trial], kind: str) -> list[str]:
     slots, sums = [], []
     for trial in trials:
         for name, actual in trial.actual.items():
-            courses, weights = trial.courses(kind, name), trial.sets[kind].weights
-            slots.append(is_within(courses, weights, actual))
+            trajectories, weights = trial.trajectories(kind, name), trial.sets[kind].weights
+            slots.append(is_within(trajectories, weights, actual))
             sums.append(
-                is_within(courses.sum(1, keepdims=True), weights, actual.sum(keepdims=True))
+                is_within(trajectories.sum(1, keepdims=True), weights, actual.sum(keepdims=True))
             )
     held = map(np.concatenate, (slots, sums))
     return [f"{100 * each.mean():.0f} %" if len(each) else "" for each in held]
@@ -114,9 +118,9 @@ def autocorrelation(trials: list[Trial], kind: str | None, trace: str, hours: in
     sums = np.zeros(3)
     for trial in (trial for trial in trials if trace in trial.actual):
         law = trial.sets["copula"].laws[trace]
-        courses = trial.courses(kind, trace) if kind else trial.actual[trace][np.newaxis]
+        trajectories = trial.trajectories(kind, trace) if kind else trial.actual[trace][np.newaxis]
         weights = trial.sets[kind].weights if kind else np.ones(1)
-        errors = (courses - law.mean(axis=0)) / law.std(axis=0).mean()
+        errors = (trajectories - law.mean(axis=0)) / law.std(axis=0).mean()
         lag = round(hours / trial.sets["copula"].forecast.slots.hours)
         early, late = errors[:, :-lag], errors[:, lag:]
         products = np.array([early * late, early**2, late**2])
@@ -153,21 +157,21 @@ def persistence_rows(name: str, trials: list[Trial]) -> Iterator[list[str]]:
         yield [name, trace, *cells]
 
 
-def seconds_a_day(forecaster: Forecaster, days: list[dt.date]) -> float:
+def seconds_a_day(forecasts: SiteForecasts, days: list[dt.date]) -> float:
     """Once the forecasts of the days before are remembered."""
-    return timed(lambda: [scenarios_of(forecaster, d, SETTINGS) for d in days]).seconds / len(days)
+    return timed(lambda: [scenarios_of(forecasts, d, SETTINGS) for d in days]).seconds / len(days)
 
 
 def run(*names: str) -> None:
     scores, persistence, speeds = [], [], []
     for name in names or RANGES:
-        forecaster = Forecaster(*real_site(name))
+        forecasts = SiteForecasts(*real_site(name))
         days = days_between(*RANGES[name])[::3]
-        trials = [trial_of(forecaster, day) for day in days]
+        trials = [trial_of(forecasts, day) for day in days]
         trials = [t for t in trials if any(np.isfinite(y).any() for y in t.actual.values())]
         scores += score_rows(name, trials)
         persistence += persistence_rows(name, trials)
-        speeds.append([name, str(len(trials)), f"{seconds_a_day(forecaster, days[::4]):.3f}"])
+        speeds.append([name, str(len(trials)), f"{seconds_a_day(forecasts, days[::4]):.3f}"])
     held = ["Slots in 80 % interval", "Sums in it"]
     print_table(["Site", "Courses", "Energy", "Above copula", "Variogram", *held], scores)
     print_table(["Site", "Trace", f"History at {LAGS_HOURS} h", "Draws", "Kept"], persistence)

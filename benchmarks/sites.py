@@ -21,9 +21,9 @@ import yaml
 
 from benchmarks.results import Ratio, WrongAnswer, print_heading, print_row
 from benchmarks.timing import apart, peak_megabytes
-from gridwright_assets.site_file import load_site
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.workspace import Workspace
 from gridwright_pipelines.sample import write_sample
 from tests.pipelines.server import Server, serving
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from gridwright_assets.store.tables import TABLES
 from gridwright_solvers.devices import DEVICE_TYPES
 from gridwright_solvers.devices.trip import Trip
+from gridwright_solvers.market.grid import Grid
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.site.grid import Grid
+from gridwright_solvers.microgrid.measurement import Measurement, Reading
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.keys import Keys, Varies
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.losses import Losses
-from gridwright_solvers.site.measurement import Measurement, Reading
 from gridwright_solvers.site.sessions import Session, Sessions
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.trace import Trace
 from gridwright_solvers.site.unattended import Operation
 

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 import yaml
 
+from gridwright_assets.config.site_file import load_site
 from gridwright_assets.live.control_room import ControlRoom
-from gridwright_assets.site_file import load_site
-from gridwright_assets.store.issues import Issues, Stamp
+from gridwright_assets.store.issues import Issues, IssueStamp
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.store.results import Entry
+from gridwright_assets.store.results import StoredDay
 from gridwright_solvers import METHODS, plan_day
+from gridwright_solvers.microgrid.request import StateSource
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.replay.carry import StateSource
 from tests.files import gridwright
 from tests.sites import DAY
 
@@ -79,9 +79,9 @@ class Plant:
         result = DayResult(
             day, plan_day(site, site.history(), day, None, state), StateSource.PLANNED
         )
-        entry = Entry(result, "inputs", site_digest=site_file.digest_for(site.method))
+        entry = StoredDay(result, "inputs", site_digest=site_file.digest_for(site.method))
         Issues(Store(self.out), "test", site.method).issue(
-            entry, Stamp(dt.datetime.now(dt.UTC), "{}")
+            entry, IssueStamp(dt.datetime.now(dt.UTC), "{}")
         )
 
     def run(self, *lines, options=()):

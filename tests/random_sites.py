@@ -126,11 +126,11 @@ def random_site(seed, days=2):
         losses=draw.losses(devices),
     )
     shape = (2, 24 * days)
-    courses = {
+    trajectories = {
         name: draw.size * draw.random.uniform(-0.02, 1.2, shape)
         for name in ("demand", "heating", "solar")
     }
-    courses["price"] = draw.random.normal(0.12, 0.1, shape)
-    courses["cop"] = draw.random.uniform(1, 4, shape)
-    courses["units"] = draw.random.choice([3, 1, 0], shape, p=[0.85, 0.1, 0.05])
-    return devices, draw.one_of(grid, grid, grid, None), top, courses
+    trajectories["price"] = draw.random.normal(0.12, 0.1, shape)
+    trajectories["cop"] = draw.random.uniform(1, 4, shape)
+    trajectories["units"] = draw.random.choice([3, 1, 0], shape, p=[0.85, 0.1, 0.05])
+    return devices, draw.one_of(grid, grid, grid, None), top, trajectories

@@ -152,10 +152,10 @@ def backtest(
     scheduler: Scheduler = None,
 ) -> None:
     """Plan, replay and settle each day of a range, and compare the methods."""
-    from gridwright_assets.spread.staffing import Staffing
+    from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
     from gridwright_pipelines.commands.backtest import run_backtest
 
-    run_backtest(site, first, last, methods, out, Staffing(workers, scheduler))
+    run_backtest(site, first, last, methods, out, ClusterConfig(workers, scheduler))
 
 
 @app.command()
@@ -198,10 +198,10 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Backtest variants of the site: sizes, budgets, risks."""
-    from gridwright_assets.spread.staffing import Staffing
+    from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
     from gridwright_pipelines.commands.sweep import run_sweep
 
-    run_sweep(site, settings, first, last, methods, out, Staffing(workers, scheduler))
+    run_sweep(site, settings, first, last, methods, out, ClusterConfig(workers, scheduler))
 
 
 @app.command()
@@ -247,10 +247,10 @@ def ui(
     scheduler: Scheduler = None,
 ) -> None:
     """Serve the Dagster UI on 127.0.0.1, with the daemon that plans tomorrow at each gate."""
-    from gridwright_assets.spread.staffing import Staffing
+    from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
     from gridwright_pipelines.commands.ui import serve
 
-    raise typer.Exit(serve(sites or [], out, port, Staffing(workers, scheduler)))
+    raise typer.Exit(serve(sites or [], out, port, ClusterConfig(workers, scheduler)))
 
 
 def main() -> None:

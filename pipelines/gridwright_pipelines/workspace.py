@@ -10,12 +10,12 @@ from pathlib import Path
 
 import dagster as dg
 
-from gridwright_assets.fingerprints import fingerprint
-from gridwright_assets.site_file import load_site
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_assets.store.parquet import Store
+from gridwright_pipelines.automation.location import repositories, site_repository
 from gridwright_pipelines.automation.outbox import say
-from gridwright_pipelines.location import repositories, site_repository
-from gridwright_pipelines.roster import listed_sites, load_roster, site_paths
+from gridwright_pipelines.automation.site_registry import listed_sites, load_roster, site_paths
 from gridwright_pipelines.sample import write_demo
 
 _ROSTER, _SITE = "roster", "site_"

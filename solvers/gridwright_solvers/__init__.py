@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from gridwright_solvers.errors import AuditError, InputError
     from gridwright_solvers.methods import METHODS
+    from gridwright_solvers.microgrid.site import Site
     from gridwright_solvers.operation import backtest, plan_day
-    from gridwright_solvers.site.site import Site
     from gridwright_solvers.uncertainty.kl import robust_threshold
 
 __all__ = [
@@ -28,7 +28,7 @@ _HOMES = {
     "AuditError": "errors",
     "InputError": "errors",
     "METHODS": "methods",
-    "Site": "site.site",
+    "Site": "microgrid.site",
     "backtest": "operation",
     "plan_day": "operation",
     "robust_threshold": "uncertainty.kl",

@@ -88,10 +88,10 @@ class Bootstrap:
         It has no interval if the whole changes sign among the draws, since it is then unbounded.
         """
         value = float(part.sum() / abs(whole.sum()))
-        wholes = np.sign(whole.sum()) * (self._weights @ whole)
-        if np.mean(wholes <= 0) > _MOST_CROSSINGS:
+        integers = np.sign(whole.sum()) * (self._weights @ whole)
+        if np.mean(integers <= 0) > _MOST_CROSSINGS:
             return Estimate(value)
-        return self._estimate(value, (self._weights @ part)[wholes > 0] / wholes[wholes > 0])
+        return self._estimate(value, (self._weights @ part)[integers > 0] / integers[integers > 0])
 
     def _estimate(self, value: float, drawn: Floats) -> Estimate:
         if not self.has_intervals:

@@ -12,8 +12,8 @@ from pathlib import Path
 import typer.main
 
 from benchmarks.__main__ import LONG, USUAL
-from gridwright_assets.site_file import parse_site
-from gridwright_assets.site_yaml import read_yaml
+from gridwright_assets.config.site_file import parse_site
+from gridwright_assets.config.site_yaml import read_yaml
 from gridwright_pipelines.cli import app
 from tests.docs.pages import ROOT, blocks_of
 from tests.files import gridwright

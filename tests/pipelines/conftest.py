@@ -3,8 +3,8 @@ import os
 import pytest
 
 from gridwright_pipelines.automation import watched
-from gridwright_pipelines.event_log import open_instance
-from gridwright_pipelines.home import dagster_home
+from gridwright_pipelines.definitions.event_log import open_instance
+from gridwright_pipelines.definitions.home import dagster_home
 from tests.browser import find_browser
 from tests.pipelines.daemon import Daemon
 from tests.pipelines.today import LiveSite, webhook

@@ -8,8 +8,8 @@ import dagster as dg
 
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines import workspace
-from gridwright_pipelines.location import repositories
-from gridwright_pipelines.roster import load_roster
+from gridwright_pipelines.automation.location import repositories
+from gridwright_pipelines.automation.site_registry import load_roster
 
 
 def code_location(monkeypatch, sites, out):

@@ -6,12 +6,12 @@ import dagster as dg
 
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.wiring import Wiring, dagster_name
-from gridwright_assets.settling import settle_issued
+from gridwright_assets.runs.settling import settle_issued
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import PLANS
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.site import Site
 
 PLANNED_CHECK = "tomorrow_is_planned"
 _CHARTED = 7 * ONE_DAY

@@ -7,17 +7,17 @@ import dagster as dg
 import numpy as np
 import pyarrow as pa
 
-from gridwright_assets import charts
-from gridwright_assets.spread.workers import Fits
+from gridwright_assets.report import charts
+from gridwright_assets.runs.parallel.workers import Fits
 from gridwright_assets.store.scenarios import scenario_values, scenarios_from
 from gridwright_assets.store.tables import DISPATCH, SETTLEMENTS, Table
+from gridwright_solvers.forecasting.skill import skill_of
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.settlement import Settlement
 from gridwright_solvers.site.calendar import ONE_DAY, days_between
-from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.schedule import MARGIN, Carrier, Schedule
-from gridwright_solvers.site.site import Site
-from gridwright_solvers.uncertainty.skill import skill_of
 from gridwright_solvers.uncertainty.weather import weather_fits
 
 SKILL_DAYS = 28
@@ -35,11 +35,11 @@ def of_forecasts(rows: pa.Table) -> Metadata:
 
 def forecast_skill(fits: Fits, day: dt.date, rows: pa.Table) -> Metadata:
     """The record of the last weeks, as far as it was known at the gate."""
-    forecaster, records = fits.forecaster, []
+    forecasts, records = fits.forecasts, []
     days = days_between(day - SKILL_DAYS * ONE_DAY, day - ONE_DAY)
-    known = forecaster.known_at_gate(day)
-    for trace in forecaster.subjects:
-        if skill := skill_of(forecaster, trace, days, known):
+    known = forecasts.known_at_gate(day)
+    for trace in forecasts.subjects:
+        if skill := skill_of(forecasts, trace, days, known):
             records.append(
                 {
                     "trace": trace,
@@ -63,9 +63,9 @@ def of_distributions(rows: pa.Table) -> Metadata:
 
 
 def fit_chart(fits: Fits, day: dt.date, rows: pa.Table) -> Metadata:
-    assessor = fits.assessor
-    samples = {carrier: assessor.sample(carrier, day) for carrier in fits.site.carriers}
-    weather = list(weather_fits(fits.forecaster, day, assessor.settings.window_days))
+    estimator = fits.estimator
+    samples = {carrier: estimator.sample(carrier, day) for carrier in fits.site.carriers}
+    weather = list(weather_fits(fits.forecasts, day, estimator.settings.window_days))
     figure = charts.fit_chart(samples, weather)
     return {} if figure is None else {"fits": dg.MetadataValue.md(charts.as_markdown(figure))}
 
@@ -93,7 +93,7 @@ def of_scenarios(rows: pa.Table) -> Metadata:
 
 
 def fan_chart(fits: Fits, day: dt.date, rows: pa.Table) -> Metadata:
-    forecast = fits.forecaster.forecast(day)
+    forecast = fits.forecasts.forecast(day)
     figure = charts.fan_chart(fits.site, forecast, scenarios_from(forecast, rows))
     return {} if figure is None else {"fan": dg.MetadataValue.md(charts.as_markdown(figure))}
 
@@ -171,9 +171,9 @@ def of_settlement(settlement: Settlement) -> Metadata:
     for carrier, held in settlement.reliability.items():
         shown[f"slots above the {carrier} threshold"] = held.exceeded_slots
         shown[f"{carrier} margin, kW"] = held.mean_margin_kw
-    if (escapes := settlement.escapes) is not None:
-        over = [subject for subject, each in escapes.by_subject.items() if each.over_budget]
-        shown |= {"slots outside a set": escapes.outside_slots, "over budget": ", ".join(over)}
+    if (violations := settlement.violations) is not None:
+        over = [subject for subject, each in violations.by_subject.items() if each.over_budget]
+        shown |= {"slots outside a set": violations.outside_slots, "over budget": ", ".join(over)}
     return shown
 
 

@@ -22,10 +22,10 @@ from gridwright_assets.assets.wiring import (
     Wiring,
     schema_metadata,
 )
-from gridwright_assets.chain import Chain
-from gridwright_assets.outlook import UPSTREAM
-from gridwright_assets.spread.lanes import Lane
-from gridwright_assets.store.results import Entry
+from gridwright_assets.runs.chain import Chain
+from gridwright_assets.runs.input_tables import tables_of
+from gridwright_assets.runs.parallel.lanes import Lane
+from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.tables import (
     BIDS,
     DISPATCH,
@@ -36,8 +36,8 @@ from gridwright_assets.store.tables import (
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.site.measurement import measurement_of
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.measurement import measurement_of
+from gridwright_solvers.microgrid.site import Site
 
 AUDIT_CHECK = "audit"
 
@@ -56,7 +56,7 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
             skippable=True,
         )
 
-    planned_from = wiring.keys(*UPSTREAM[method.sight]) or wiring.trace_keys()
+    planned_from = wiring.keys(*tables_of(method)) or wiring.trace_keys()
     audit = dg.AssetCheckSpec(
         AUDIT_CHECK,
         asset=key(SCHEDULE),
@@ -125,7 +125,7 @@ def _days_of(
     return workspace.workers.finish(shared.chains.take(method.name))
 
 
-def _entries(chain: Chain, days: list[dt.date], tags: Mapping[str, str]) -> Lane[Entry]:
+def _entries(chain: Chain, days: list[dt.date], tags: Mapping[str, str]) -> Lane[StoredDay]:
     """Plans are issued by the plan job, from a measured state, and for days that are not over."""
     workspace, now = chain.workspace, dt.datetime.now(dt.UTC)
     counted = workspace.counted(chain.method.name, days)
@@ -144,7 +144,7 @@ def _entries(chain: Chain, days: list[dt.date], tags: Mapping[str, str]) -> Lane
         yield chain.issue(day, measured if day == days[0] else None)
 
 
-def _shown(site: Site, entries: Lane[Entry], last: dt.date) -> Lane[Shown]:
+def _shown(site: Site, entries: Lane[StoredDay], last: dt.date) -> Lane[Shown]:
     for entry in entries:
         if entry is None:
             yield None

@@ -14,12 +14,12 @@ from gridwright_assets.assets.wiring import (
     Shown,
     Wiring,
 )
-from gridwright_assets.site_file import SiteFile
-from gridwright_assets.spread.lanes import Abreast
-from gridwright_assets.spread.staffing import Staffing
-from gridwright_assets.spread.workers import IN_PROCESS, Workers
+from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
+from gridwright_assets.runs.parallel.lanes import Abreast
+from gridwright_assets.runs.parallel.workers import IN_PROCESS, Workers
+from gridwright_assets.runs.workspace import Progress, Workspace
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.workspace import Progress, Workspace
 from gridwright_solvers.methods import METHODS
 
 CLUSTER = "cluster"
@@ -39,7 +39,7 @@ def cluster(context: dg.InitResourceContext) -> Iterator[Workers]:
         yield IN_PROCESS
         return
     config = context.resource_config
-    with (Staffing(**config) if config else Staffing.of(os.environ)).opened() as workers:
+    with (ClusterConfig(**config) if config else ClusterConfig.of(os.environ)).opened() as workers:
         yield workers
 
 

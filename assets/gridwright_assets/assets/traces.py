@@ -7,9 +7,9 @@ import dagster as dg
 
 from gridwright_assets.assets.unattended import is_unattended_plan, let_writers_finish
 from gridwright_assets.assets.wiring import Wiring
+from gridwright_assets.runs.traces import summarise
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.tables import TRACES
-from gridwright_assets.traces import summarise
-from gridwright_assets.workspace import Workspace
 from gridwright_solvers.errors import InputError
 
 QUALITY_CHECK = "plausible"

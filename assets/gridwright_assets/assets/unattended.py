@@ -6,8 +6,8 @@ from contextlib import suppress
 import dagster as dg
 
 from gridwright_assets.assets.wiring import METHOD_TAG
+from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers.files.unpacking import find_files
-from gridwright_assets.site_file import SiteFile
 from gridwright_solvers.errors import InputError
 
 UNATTENDED_TAG = "gridwright/unattended"

@@ -8,10 +8,10 @@ from typing import Any
 
 import dagster as dg
 
-from gridwright_assets.spread.lanes import Abreast
+from gridwright_assets.runs.parallel.lanes import Abreast
+from gridwright_assets.runs.workspace import Work, Workspace
 from gridwright_assets.store.tables import Table
-from gridwright_assets.workspace import Work, Workspace
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.site import Site
 
 # Ranged runs are what makes a backfill usable, and operators can do nothing about their label.
 warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.live.journal import DayJournal, prune
 from gridwright_assets.live.orders import Orders
-from gridwright_assets.site_file import SiteFile
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.answer import rows_of
 from gridwright_solvers.live.day import LiveDay
 from gridwright_solvers.live.stamps import stamped, unstamped
 from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.measurement import Measurement
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 _EARLY = dt.timedelta(minutes=90)

@@ -18,7 +18,7 @@ from gridwright_assets.store.files import write_whole
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.day import fitted
 from gridwright_solvers.live.logbook import Entry, Logbook
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.site import Site
 
 VERSION = 1
 KEPT_DAYS = 31

@@ -8,9 +8,9 @@ from typing import BinaryIO
 from pydantic import ValidationError
 
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site.faults import faults_of
-from gridwright_solvers.site.measurement import Measurement
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.key_errors import problems_of
 
 MOST_BYTES = 1_000_000
 _CURE = 'write one object on each line, such as {"time": "2025-03-31T11:00+02:00"}'
@@ -31,7 +31,7 @@ def measurement_in(line: bytes, site: Site) -> Measurement:
         measured = Measurement.model_validate(data)
         faults = list(measured.faults(site))
     except ValidationError as error:
-        faults = faults_of(error)
+        faults = problems_of(error)
     if faults:
         raise InputError("\n".join(map(str, faults)))
     return measured

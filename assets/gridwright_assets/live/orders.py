@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from gridwright_assets.site_file import SiteFile, load_site
+from gridwright_assets.config.site_file import SiteFile, load_site
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store, matching
 from gridwright_assets.store.tables import FORECASTS, PLANS
-from gridwright_assets.workspace import Workspace
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.replay.carry import fits
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation.initial_state import fits
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Plan
-from gridwright_solvers.site.site import Site
 
 
 class Orders:
@@ -119,11 +119,11 @@ class Orders:
         def computed() -> dict[str, Floats]:
             workspace = Workspace(self._site_file, self._store)
             workspace.coverage.require_plannable(day)
-            if self._method.sight is Sight.TRUTH:
-                return dict(workspace.forecaster.outturn(day).conditions.traces)
-            return dict(workspace.forecaster.forecast(day).traces)
+            if self._method.has_foresight:
+                return dict(workspace.forecasts.outturn(day).conditions.traces)
+            return dict(workspace.forecasts.forecast(day).traces)
 
-        if self._method.sight is Sight.TRUTH:
+        if self._method.has_foresight:
             yield computed
         yield lambda: self._stored(day)
         yield computed

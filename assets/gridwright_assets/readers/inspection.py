@@ -51,8 +51,8 @@ def inspect_file(
     request = Request(column, where, timezone, stamp, time, date_order, decimal)
     for key, choices in _CHOICES.items():
         if (given := getattr(request, key)) not in (None, *choices):
-            cure = f"choose from {', '.join(choices)}"
-            raise InputError(f"{request.key(key)}: {quote(given)} is not known; {cure}")
+            hint = f"choose from {', '.join(choices)}"
+            raise InputError(f"{request.key(key)}: {quote(given)} is not known; {hint}")
     source = read_source([path], request)
     readings = source.readings
     warnings = source.warnings + stand_ins(readings)

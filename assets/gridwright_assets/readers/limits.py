@@ -9,11 +9,11 @@ from gridwright_solvers.errors import InputError
 class Limit:
     most: int
     what: str
-    cure: str = "split the data, or export only what the site needs"
+    hint: str = "split the data, or export only what the site needs"
 
     def check(self, amount: float, place: str) -> None:
         if amount > self.most:
-            raise InputError(f"{place}: past the limit of {self.most:,} {self.what}; {self.cure}")
+            raise InputError(f"{place}: past the limit of {self.most:,} {self.what}; {self.hint}")
 
 
 FILE_BYTES = Limit(1_000_000_000, "bytes in a file")

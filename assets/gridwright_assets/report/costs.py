@@ -5,11 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright_assets.colours import PART_COLOURS
-from gridwright_assets.comparison import Comparison
-from gridwright_assets.comparison.columns import Column, gap_column, saving_column
-from gridwright_assets.comparison.figures import percent
-from gridwright_assets.comparison.standings import NEGLIGIBLE_MONEY
+from gridwright_assets.report.colours import PART_COLOURS
 from gridwright_assets.report.drawing import (
     Axis,
     IntervalChart,
@@ -18,6 +14,10 @@ from gridwright_assets.report.drawing import (
     ends_of,
     stacked,
 )
+from gridwright_assets.runs.comparison import Comparison
+from gridwright_assets.runs.comparison.columns import Column, gap_column, saving_column
+from gridwright_assets.runs.comparison.figures import percent
+from gridwright_assets.runs.comparison.standings import NEGLIGIBLE_MONEY
 from gridwright_solvers.bootstrap import Estimate
 from gridwright_solvers.devices.device import CostPart
 

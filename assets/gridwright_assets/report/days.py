@@ -7,9 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
-from gridwright_assets.comparison import Comparison, Record, Standing
-from gridwright_assets.comparison.standings import NEGLIGIBLE_MONEY
 from gridwright_assets.report.costs import part_name
+from gridwright_assets.runs.comparison import Comparison, Record, Standing
+from gridwright_assets.runs.comparison.standings import NEGLIGIBLE_MONEY
 from gridwright_solvers.devices.device import CostPart
 
 _DEAREST_DAYS = 5

@@ -20,15 +20,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gridwright_assets.colours import row_colours
-from gridwright_assets.comparison import Record
-from gridwright_assets.comparison.figures import energy, money
+from gridwright_assets.report.colours import row_colours
+from gridwright_assets.runs.comparison import Record
+from gridwright_assets.runs.comparison.figures import energy, money
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import DISPATCH, SCHEDULE
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.flexible_load import FlexibleLoad
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.site import Site
 
 _QUANTITIES = ("power_kw", "heat_kw", "energy_kwh")
 _LEAST_LEVELS = 300

@@ -6,8 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridwright_assets.colours import distinct, method_colours
-from gridwright_assets.comparison import (
+from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.report import costs, days, quality
+from gridwright_assets.report.colours import distinct, method_colours
+from gridwright_assets.report.dispatch import packed_days
+from gridwright_assets.report.page import write_page
+from gridwright_assets.runs.comparison import (
     Comparison,
     Record,
     Verdict,
@@ -15,13 +19,9 @@ from gridwright_assets.comparison import (
     read_record,
     verdict_on,
 )
-from gridwright_assets.comparison.columns import saving_columns
-from gridwright_assets.comparison.footing import shared_days
-from gridwright_assets.comparison.standings import Saving, has_demand_charge
-from gridwright_assets.report import costs, days, quality
-from gridwright_assets.report.dispatch import packed_days
-from gridwright_assets.report.page import write_page
-from gridwright_assets.site_file import SiteFile
+from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.runs.comparison.footing import shared_days
+from gridwright_assets.runs.comparison.standings import Saving, has_demand_charge
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import SETTLEMENTS
 from gridwright_solvers.errors import InputError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from markupsafe import Markup, escape
 
-from gridwright_assets.comparison import figures
+from gridwright_assets.runs.comparison import figures
 from gridwright_assets.store.files import write_whole
 from gridwright_solvers import bootstrap
 from gridwright_solvers.errors import InputError

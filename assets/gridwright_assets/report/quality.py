@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridwright_assets.comparison import Record
-from gridwright_assets.site_file import SiteFile
+from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.comparison import Record
+from gridwright_assets.runs.traces import longest_gap, read_trace
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.readings import readings_partition
 from gridwright_assets.store.tables import READINGS, TRACES
-from gridwright_assets.traces import longest_gap, read_trace
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.site import Site
 
 
 @dataclass(frozen=True)

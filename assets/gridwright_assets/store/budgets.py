@@ -9,10 +9,9 @@ import pyarrow as pa
 
 from gridwright_assets.store.parquet import matching, repeated, rows_of
 from gridwright_assets.store.tables import UNCERTAINTY_SETS
-from gridwright_solvers.devices.ev import Ev
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.budgets import DaySets
 
 _BY_SLOT = ("nominal", "rise", "fall")
@@ -54,7 +53,7 @@ def budget_sets_from(rows: pa.Table) -> tuple[BudgetSet, ...]:
 
 def _car_times(site: Site, slots: Slots) -> Iterator[dict[str, Any]]:
     """Each departure and arrival that has slack, and can fall within the slots."""
-    for name, car in site.devices_of(Ev).items():
+    for name, car in site.vehicles.items():
         for journey in car.journeys(slots, site.timezone):
             for subject, leeway in [("departure", journey.leave), ("arrival", journey.back)]:
                 time, earliest, latest = (

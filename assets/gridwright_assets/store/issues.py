@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridwright_assets.store.parquet import DamageError, Part, Store, records_of
-from gridwright_assets.store.results import Entry, Results
+from gridwright_assets.store.results import Results, StoredDay
 from gridwright_assets.store.schedules import state_of
 from gridwright_assets.store.tables import (
     BIDS,
@@ -21,7 +21,7 @@ from gridwright_assets.store.tables import (
 from gridwright_solvers.site.state import State
 
 
-class Stamp(NamedTuple):
+class IssueStamp(NamedTuple):
     issued_at: dt.datetime
     site_keys: str
     measured: str | None = None
@@ -59,14 +59,14 @@ class Issues:
         """The day's last issue; if it has none, whatever a backtest has stored for it."""
         return self.latest(day) or self.numbered(None)
 
-    def stamp(self, issue: Results, day: dt.date) -> Stamp:
-        return Stamp(**self._kept(ISSUES, issue, day).rows.to_pylist()[0])
+    def stamp(self, issue: Results, day: dt.date) -> IssueStamp:
+        return IssueStamp(**self._kept(ISSUES, issue, day).rows.to_pylist()[0])
 
     def start(self, issue: Results, day: dt.date) -> dt.datetime:
         time: dt.datetime = self._kept(ISSUED[BIDS.name], issue, day).rows["time"][0].as_py()
         return time
 
-    def plan(self, issue: Results, day: dt.date) -> Entry:
+    def plan(self, issue: Results, day: dt.date) -> StoredDay:
         """Without its replay."""
         if (entry := issue.unreplayed(day)) is None:
             raise self._missing(ISSUED[PLANS.name], issue, day)
@@ -83,7 +83,7 @@ class Issues:
                         return Settled(number, part.fingerprint, state_of(str(part.rows[0][0])))
         return None
 
-    def issue(self, entry: Entry, stamp: Stamp) -> None:
+    def issue(self, entry: StoredDay, stamp: IssueStamp) -> None:
         """Add a plan, and make it the day's latest result."""
         day, latest = entry.result.day, self.numbered(None)
         # An issue that has lost a file keeps its number, or what is left of it would be replaced.
@@ -94,7 +94,7 @@ class Issues:
         mark = Part(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
         self.store.write([*latest.parts(entry), *issue.parts(entry), mark], latest.places(day))
 
-    def settle(self, issue: Results, entry: Entry) -> None:
+    def settle(self, issue: Results, entry: StoredDay) -> None:
         """Store the replay of an issue, in place of any other issue's, so a day is billed once.
 
         It becomes the latest result too, unless that is another plan with a replay of its own.

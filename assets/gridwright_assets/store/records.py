@@ -9,13 +9,13 @@ import numpy as np
 
 from gridwright_assets.store.schedules import state_of, state_text
 from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.microgrid.plan import Guarantees, Status
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.exposure import Exposure
 from gridwright_solvers.replay.settlement import Reliability, Settlement
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.plan import Promise, Status
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.uncertainty.budgets.escapes import Escape, Escapes
+from gridwright_solvers.uncertainty.budgets.violations import SetViolation, SetViolations
 
 Record = Mapping[str, Any]
 
@@ -80,16 +80,18 @@ def settlement_record(settlement: Settlement) -> dict[str, object]:
     }
     for carrier, kept in settlement.reliability.items():
         record |= {f"{carrier}_{to}": getattr(kept, name) for name, to in _OF_A_THRESHOLD.items()}
-    if (escapes := settlement.escapes) is not None:
-        record["outside_slots"] = escapes.outside_slots
-        for subject, escape in escapes.by_subject.items():
+    if (violations := settlement.violations) is not None:
+        record["outside_slots"] = violations.outside_slots
+        for subject, escape in violations.by_subject.items():
             record |= {f"{subject}_set_{name}": value for name, value in vars(escape).items()}
     return record
 
 
 def settlement_of(record: Record) -> Settlement:
-    escapes = {
-        subject: Escape(*(record[f"{subject}_set_{each.name}"] for each in fields(Escape)))
+    violations = {
+        subject: SetViolation(
+            *(record[f"{subject}_set_{each.name}"] for each in fields(SetViolation))
+        )
         for subject in Uncertain
         if record[f"{subject}_set_slots"] is not None
     }
@@ -106,20 +108,20 @@ def settlement_of(record: Record) -> Settlement:
             for carrier in Carrier
             if record[f"{carrier}_slots"] is not None
         },
-        escapes=None
+        violations=None
         if outside_slots is None
-        else Escapes(by_subject=escapes, outside_slots=outside_slots),
+        else SetViolations(by_subject=violations, outside_slots=outside_slots),
     )
 
 
-def _promise_text(promise: Promise) -> str:
+def _promise_text(promise: Guarantees) -> str:
     plain = {"thresholds_kw": dict(promise.thresholds_kw), "sets": list(map(vars, promise.sets))}
     return json.dumps(plain, default=lambda array: array.tolist())
 
 
-def _promise_of(text: str) -> Promise:
+def _promise_of(text: str) -> Guarantees:
     plain = json.loads(text)
-    return Promise(
+    return Guarantees(
         {Carrier(name): np.array(values) for name, values in plain["thresholds_kw"].items()},
         tuple(
             BudgetSet(

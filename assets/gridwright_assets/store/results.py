@@ -41,16 +41,16 @@ from gridwright_assets.store.tables import (
     SHORTFALLS,
     Table,
 )
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.request import StateSource
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.replay.carry import StateSource
-from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.schedule import Shortfall, Target
 from gridwright_solvers.site.state import State
 
 
 @final
 @dataclass(frozen=True)
-class Entry:
+class StoredDay:
     """A day's result, with what the store notes about where it came from."""
 
     result: DayResult
@@ -69,7 +69,7 @@ class Entry:
     def end(self) -> State | None:
         return self.result.settlement and self.result.settlement.end
 
-    def unreplayed(self) -> "Entry":
+    def unreplayed(self) -> "StoredDay":
         result = replace(self.result, dispatch=None, settlement=None)
         return replace(self, result=result, replay_fingerprint="", actuals_digest="")
 
@@ -90,11 +90,11 @@ class Results:
         )
         return list(map(dt.date.fromisoformat, stored))
 
-    def write(self, entry: Entry) -> None:
+    def write(self, entry: StoredDay) -> None:
         """Replace a day. A replay of an earlier plan for it does not outlive that plan."""
         self.store.write(self.parts(entry), self.places(entry.result.day))
 
-    def parts(self, entry: Entry) -> list[Part]:
+    def parts(self, entry: StoredDay) -> list[Part]:
         result, plan = entry.result, entry.result.plan
         notes = {"site_digest": entry.site_digest, "late_traces": ",".join(entry.late_traces)}
         planned = {
@@ -107,7 +107,7 @@ class Results:
         }
         return self._parts(result.day, planned, entry.plan_fingerprint) + self.replay_parts(entry)
 
-    def replay_parts(self, entry: Entry) -> list[Part]:
+    def replay_parts(self, entry: StoredDay) -> list[Part]:
         result = entry.result
         if result.dispatch is None or result.settlement is None:
             return []
@@ -128,19 +128,19 @@ class Results:
         issue = {} if self.issue is None else {"issue": self.issue}
         return {"site": self.site, "method": self.method, "day": day, **issue}
 
-    def entry(self, day: dt.date) -> Entry | None:
+    def entry(self, day: dt.date) -> StoredDay | None:
         # Files of two plans are met if another run replaces the day between two reads.
         with suppress(DamageError):
             return self._entry(day)
         return self._entry(day)
 
-    def intact(self, day: dt.date) -> Entry | None:
+    def intact(self, day: dt.date) -> StoredDay | None:
         """None also for a day that is damaged, for those who can make it again."""
         with suppress(DamageError):
             return self.entry(day)
         return None
 
-    def unreplayed(self, day: dt.date) -> Entry | None:
+    def unreplayed(self, day: dt.date) -> StoredDay | None:
         """The plan, whatever has become of its replay."""
         return self._entry(day, replayed=False)
 
@@ -167,7 +167,7 @@ class Results:
             if part := self.store.read(self._table(table), self.partition(day), columns):
                 yield day, part.rows
 
-    def _entry(self, day: dt.date, *, replayed: bool = True) -> Entry | None:
+    def _entry(self, day: dt.date, *, replayed: bool = True) -> StoredDay | None:
         if (summary := self.read(PLANS, day)) is None:
             return None
         record = summary.rows.to_pylist()[0]
@@ -181,7 +181,7 @@ class Results:
                 dispatch=schedule_of(flows, units, record["step_minutes"]),
                 settlement=settlement_of(settled.rows.to_pylist()[0]),
             )
-        return Entry(
+        return StoredDay(
             result,
             summary.fingerprint,
             settled.fingerprint if settled else "",

@@ -8,27 +8,27 @@ import pyarrow.compute as pc
 from gridwright_assets.store.parquet import rows_of
 from gridwright_assets.store.tables import RULES
 from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.rules import Term
+from gridwright_solvers.site.decision_rules import RuleTerm
 
 _SLOT_OF = {"time": "slot", "seen_time": "seen_slot"}
 
 
-def rule_rows(terms: Sequence[Term], slots: Slots) -> pa.Table:
+def rule_rows(terms: Sequence[RuleTerm], slots: Slots) -> pa.Table:
     start, step = _microseconds(slots)
-    columns = dict(zip(Term._fields, map(list, zip(*terms, strict=True)), strict=True))
+    columns = dict(zip(RuleTerm._fields, map(list, zip(*terms, strict=True)), strict=True))
     for time, name in _SLOT_OF.items():
         columns[time] = [None if x is None else start + step * x for x in columns.pop(name)]
     return rows_of(RULES, columns)
 
 
-def rules_from(rows: pa.Table, slots: Slots) -> tuple[Term, ...]:
+def rules_from(rows: pa.Table, slots: Slots) -> tuple[RuleTerm, ...]:
     start, step = _microseconds(slots)
     fields = {}
     for name, values in zip(rows.column_names, rows.columns, strict=True):
         if name in _SLOT_OF:
             values = pc.divide(pc.subtract(values.cast(pa.int64()), start), step)
         fields[_SLOT_OF.get(name, name)] = values.to_pylist()
-    return tuple(map(Term, *(fields[name] for name in Term._fields)))
+    return tuple(map(RuleTerm, *(fields[name] for name in RuleTerm._fields)))
 
 
 def _microseconds(slots: Slots) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from gridwright_solvers.site.scenarios import Scenarios
 
 
 def scenario_rows(scenarios: Scenarios) -> pa.Table:
-    first, count = scenarios.courses[0], len(scenarios.courses)
+    first, count = scenarios.trajectories[0], len(scenarios.trajectories)
     slots = len(first.slots)
     shared = {
         "time": first.slots.times[np.tile(np.arange(slots), count)],
@@ -23,7 +23,7 @@ def scenario_rows(scenarios: Scenarios) -> pa.Table:
     blocks = (
         shared
         | repeated(count * slots, trace=trace, note=scenarios.note)
-        | {"value": np.concatenate([course.traces[trace] for course in scenarios.courses])}
+        | {"value": np.concatenate([course.traces[trace] for course in scenarios.trajectories])}
         for trace in first.traces
     )
     return rows_of(SCENARIOS, *blocks)
@@ -33,11 +33,11 @@ def scenarios_from(forecast: Conditions, rows: pa.Table) -> Scenarios:
     if not rows.num_rows:
         return Scenarios.certain(forecast)
     weights, by_trace, note = scenario_values(rows)
-    courses = tuple(
+    trajectories = tuple(
         replace(forecast, traces=dict(zip(by_trace, course, strict=True)))
         for course in zip(*by_trace.values(), strict=True)
     )
-    return Scenarios(courses, weights, note)
+    return Scenarios(trajectories, weights, note)
 
 
 def scenario_values(rows: pa.Table) -> tuple[Floats, dict[str, Floats], str]:

@@ -8,8 +8,8 @@ from pathlib import Path
 import dagster as dg
 from pydantic import ValidationError
 
-from gridwright_assets.site_yaml import read_yaml
-from gridwright_pipelines.roster import Entry, load_roster
+from gridwright_assets.config.site_yaml import read_yaml
+from gridwright_pipelines.automation.site_registry import RegisteredSite, load_roster
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.unattended import Operation
 
@@ -22,7 +22,7 @@ def label_of(path: Path) -> str:
     return path.parent.name if path.stem == "site" else path.stem
 
 
-def broken_keys(entries: Sequence[Entry]) -> dict[Path, dg.AssetKey]:
+def broken_keys(entries: Sequence[RegisteredSite]) -> dict[Path, dg.AssetKey]:
     keys: dict[Path, dg.AssetKey] = {}
     for entry in entries:
         name = re.sub(r"\W", "_", label_of(entry.path), flags=re.ASCII) or "site"
@@ -33,7 +33,7 @@ def broken_keys(entries: Sequence[Entry]) -> dict[Path, dg.AssetKey]:
     return keys
 
 
-def broken_definitions(entries: Sequence[Entry]) -> dg.Definitions:
+def broken_definitions(entries: Sequence[RegisteredSite]) -> dg.Definitions:
     """An asset for each, whose description and failing check say what is wrong."""
     keys, paths = broken_keys(entries), [entry.path for entry in entries]
     specs = [
@@ -45,7 +45,7 @@ def broken_definitions(entries: Sequence[Entry]) -> dg.Definitions:
     return dg.Definitions(assets=specs, asset_checks=checks)
 
 
-def operation_of(entry: Entry) -> Operation:
+def operation_of(entry: RegisteredSite) -> Operation:
     """The site's keys under `operation`, if at least those can be read."""
     if entry.site_file is not None:
         return entry.site_file.site.operation

@@ -12,8 +12,8 @@ from gridwright_assets.store.tables import PLANS, SHORTFALLS
 from gridwright_pipelines.automation.ledger import DAY_TAG, as_it_ended, failure_of
 from gridwright_pipelines.automation.watched import Watched
 from gridwright_pipelines.automation.webhook import Alert, Kind
-from gridwright_solvers.site.plan import Status
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.plan import Status
+from gridwright_solvers.microgrid.site import Site
 
 Event = tuple[object, Alert]
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from gridwright_assets.fingerprints import fingerprint
+from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers.files.unpacking import find_files
-from gridwright_assets.site_file import SiteFile
-from gridwright_solvers.devices.ev import Ev
+from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_solvers.errors import InputError
 
 
@@ -18,7 +17,7 @@ def trace_files(site_file: SiteFile) -> list[Path]:
 
 def session_files(site_file: SiteFile) -> list[Path]:
     """Those of the cars, which are read as the site loads."""
-    cars = site_file.site.devices_of(Ev).values()
+    cars = site_file.site.vehicles.values()
     patterns = (each for car in cars if car.sessions for each in car.sessions.file)
     return _found(site_file, patterns)
 

@@ -12,11 +12,11 @@ from pydantic import BaseModel
 from gridwright_assets.assets.issued import issues_of
 from gridwright_pipelines.automation import watched as watching
 from gridwright_pipelines.automation.intake import Step
-from gridwright_pipelines.automation.ledger import Attempt, Ledger, request
+from gridwright_pipelines.automation.ledger import Attempt, RunHistory, request
+from gridwright_pipelines.automation.site_registry import unknown_method
 from gridwright_pipelines.automation.watched import Watched
-from gridwright_pipelines.roster import unknown_method
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar
-from gridwright_solvers.site.site import Site
 
 _SCHEDULES_TURN = dt.timedelta(minutes=2)
 """How long after the gate the plan is left to the schedule."""
@@ -50,7 +50,7 @@ def daily_schedule(watched: Watched, job: Any) -> dg.ScheduleDefinition:
         # A clock change can push a late gate over midnight, into its own day.
         day = today if at <= calendar.gate(today := calendar.day_of(at)) else today + ONE_DAY
         if context.instance_ref is not None:
-            attempts = Ledger(context.instance, now, watched.loaded).attempts(job.name, day)
+            attempts = RunHistory(context.instance, now, watched.loaded).attempts(job.name, day)
             if any(not each.run.is_failure for each in attempts):
                 return dg.SkipReason(f"The sensor has seen to {day} already.")
         if (late := watched.readiness(day).late) and _may_wait(site, day, now, retried=0):
@@ -72,7 +72,7 @@ class CatchUp(BaseModel):
     last_read: dt.datetime | None = None
     """When the data was last found to be late."""
 
-    def step(self, watched: Watched, ledger: Ledger, intake: Step) -> Step:
+    def step(self, watched: Watched, ledger: RunHistory, intake: Step) -> Step:
         site, now, day = watched.site, ledger.now, self.day
         if watched.plan_job is None:
             return Step(unknown_method(site))
@@ -113,7 +113,7 @@ class CatchUp(BaseModel):
         return Step(f"{note}.", request(watched.ingest_job, watched.cause(now)), is_working=True)
 
 
-def _cause(watched: Watched, ledger: Ledger, attempts: list[Attempt]) -> str:
+def _cause(watched: Watched, ledger: RunHistory, attempts: list[Attempt]) -> str:
     """After a failure, only an ingest makes a new cause: files that keep changing make no storm."""
     if not attempts:
         return watched.cause(ledger.now)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import dagster as dg
 from pydantic import BaseModel
 
-from gridwright_pipelines.automation.ledger import Attempt, Ledger, request
+from gridwright_pipelines.automation.ledger import Attempt, RunHistory, request
 from gridwright_pipelines.automation.watched import Watched
 
 _LONGEST_WAIT = dt.timedelta(minutes=10)
@@ -38,7 +38,7 @@ class Intake(BaseModel):
     changed: dt.datetime | None = None
     """When a change that is yet to be ingested was first seen."""
 
-    def step(self, watched: Watched, ledger: Ledger) -> Step:
+    def step(self, watched: Watched, ledger: RunHistory) -> Step:
         now, cause = ledger.now, watched.cause(ledger.now)
         is_at_rest, self.seen = cause == self.seen, cause
         attempts = ledger.attempts(watched.ingest_job)

@@ -8,7 +8,7 @@ from itertools import takewhile
 import dagster as dg
 
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
-from gridwright_pipelines.definitions import QUIET
+from gridwright_pipelines.definitions.jobs import QUIET
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.site.unattended import Operation
 
@@ -75,7 +75,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class RunHistory:
     instance: dg.DagsterInstance
     now: dt.datetime
     loaded: dt.datetime

@@ -5,7 +5,7 @@ import sys
 
 from pydantic import BaseModel, SecretStr
 
-from gridwright_assets.fingerprints import fingerprint
+from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_pipelines.automation.webhook import Alert, DeliveryError, post, webhook_of
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.unattended import Operation

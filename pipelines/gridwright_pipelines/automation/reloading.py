@@ -12,15 +12,15 @@ from pathlib import Path
 import dagster as dg
 from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 
-from gridwright_assets.site_file import SiteFile
+from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.workspace import Workspace
 from gridwright_pipelines.automation import broken, events, files
 from gridwright_pipelines.automation import watched as watching
 from gridwright_pipelines.automation.outbox import Outbox, say
+from gridwright_pipelines.automation.site_registry import RegisteredSite, load_roster
 from gridwright_pipelines.automation.watch import Cursor
 from gridwright_pipelines.automation.webhook import Kind
-from gridwright_pipelines.roster import Entry, load_roster
 from gridwright_solvers.errors import InputError
 
 SENSOR = "site_files"
@@ -35,7 +35,9 @@ class _Memory(Cursor):
 class _Served:
     """The sites as this server loaded them, and as their files are now."""
 
-    def __init__(self, entries: Sequence[Entry], store: Store, first_days: Mapping[Path, dt.date]):
+    def __init__(
+        self, entries: Sequence[RegisteredSite], store: Store, first_days: Mapping[Path, dt.date]
+    ):
         self.loaded, self.current = list(entries), list(entries)
         self._store, self._first_days = store, first_days
         self._seen: str | None = None
@@ -73,12 +75,12 @@ class _Served:
         return False
 
 
-def _outline(entries: Sequence[Entry]) -> list[object]:
+def _outline(entries: Sequence[RegisteredSite]) -> list[object]:
     return [(entry.digest, entry.problem) for entry in entries]
 
 
 def reload_sensor(
-    entries: Sequence[Entry], store: Store, first_days: Mapping[Path, dt.date], pace: int
+    entries: Sequence[RegisteredSite], store: Store, first_days: Mapping[Path, dt.date], pace: int
 ) -> dg.SensorDefinition:
     served = _Served(entries, store, first_days)
 
@@ -122,7 +124,7 @@ def _alert_of_problems(served: _Served, memory: _Memory, now: dt.datetime) -> It
             yield from outbox.deliver(broken.operation_of(known), now)
 
 
-def _failed_checks(entries: Sequence[Entry]) -> Iterator[dg.AssetCheckEvaluation]:
+def _failed_checks(entries: Sequence[RegisteredSite]) -> Iterator[dg.AssetCheckEvaluation]:
     keys = broken.broken_keys(entries)
     for entry in entries:
         if entry.problem:

@@ -14,7 +14,7 @@ from gridwright_pipelines.automation import events
 from gridwright_pipelines.automation import watched as watching
 from gridwright_pipelines.automation.gate import CatchUp, due_day
 from gridwright_pipelines.automation.intake import Intake, Step
-from gridwright_pipelines.automation.ledger import Ledger
+from gridwright_pipelines.automation.ledger import RunHistory
 from gridwright_pipelines.automation.outbox import Outbox, say
 from gridwright_pipelines.automation.watched import Watched
 from gridwright_solvers.errors import InputError
@@ -71,7 +71,7 @@ def site_sensor(name: str, watched: Watched, jobs: Sequence[Any], pace: int) -> 
     def watch(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Ingests changed files and settles, catches up on tomorrow's plan, checks it, alerts."""
         memory, now = _Memory.of(context), watching.clock()
-        tick = _decide(watched, Ledger(context.instance, now, watched.loaded), memory)
+        tick = _decide(watched, RunHistory(context.instance, now, watched.loaded), memory)
         told = [alert.text for event, alert in tick.events if memory.outbox.add(event, alert, now)]
         told += memory.outbox.deliver(watched.site.operation, now)
         say(told)
@@ -86,7 +86,7 @@ def site_sensor(name: str, watched: Watched, jobs: Sequence[Any], pace: int) -> 
     return watch
 
 
-def _decide(watched: Watched, ledger: Ledger, memory: _Memory) -> _Tick:
+def _decide(watched: Watched, ledger: RunHistory, memory: _Memory) -> _Tick:
     now, calendar = ledger.now, watched.site.calendar
     after, memory.ticked = (memory.ticked or now) - _OVERLAP, now
     tick = _Tick(
@@ -106,7 +106,7 @@ def _decide(watched: Watched, ledger: Ledger, memory: _Memory) -> _Tick:
 
 
 def _follow_plan(
-    watched: Watched, ledger: Ledger, memory: _Memory, day: dt.date, tick: _Tick
+    watched: Watched, ledger: RunHistory, memory: _Memory, day: dt.date, tick: _Tick
 ) -> None:
     site, now = watched.site, ledger.now
     if memory.catch_up is None or memory.catch_up.day != day:

@@ -4,13 +4,13 @@ import datetime as dt
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
-from gridwright_assets.site_file import SiteFile
+from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import TRACES
-from gridwright_assets.workspace import Workspace
 from gridwright_pipelines.automation import files
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.site import Site
 
 
 def clock() -> dt.datetime:

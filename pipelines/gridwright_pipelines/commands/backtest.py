@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gridwright_assets.comparison import Comparison, Standing, compare, read_record, verdict_on
-from gridwright_assets.comparison.columns import saving_columns
-from gridwright_assets.comparison.promises import days_outside
-from gridwright_assets.comparison.record import Record
-from gridwright_assets.site_file import SiteFile, load_site
-from gridwright_assets.spread.staffing import ALONE, Staffing
+from gridwright_assets.config.site_file import SiteFile, load_site
+from gridwright_assets.runs.comparison import Comparison, Standing, compare, read_record, verdict_on
+from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.runs.comparison.promises import days_outside
+from gridwright_assets.runs.comparison.record import Record
+from gridwright_assets.runs.parallel.cluster_config import ALONE, ClusterConfig
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.commands.options import methods_of, require_order
+from gridwright_pipelines.commands.run_cache import RunCache
 from gridwright_pipelines.commands.terminal import (
     command_line,
     print_table,
@@ -21,16 +22,20 @@ from gridwright_pipelines.commands.terminal import (
     progress_bars,
     warn,
 )
-from gridwright_pipelines.receipts import Receipt
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.site.plan import Status
+from gridwright_solvers.microgrid.plan import Status
 
 
 def run_backtest(
-    path: Path, first: dt.date, last: dt.date, listed: str | None, out: Path, staffing: Staffing
+    path: Path,
+    first: dt.date,
+    last: dt.date,
+    listed: str | None,
+    out: Path,
+    cluster_config: ClusterConfig,
 ) -> None:
-    backtest_and_compare(path, first, last, listed, out, staffing)
+    backtest_and_compare(path, first, last, listed, out, cluster_config)
     command = command_line("report", path, "--from", first, "--to", last, "--out", out)
     print(f"For intervals, risk and each day's dispatch: {command}")
 
@@ -41,7 +46,7 @@ def backtest_and_compare(
     last: dt.date,
     listed: str | None,
     out: Path,
-    staffing: Staffing = ALONE,
+    cluster_config: ClusterConfig = ALONE,
 ) -> SiteFile:
     site_file = load_site(path)
     site = site_file.site
@@ -49,7 +54,7 @@ def backtest_and_compare(
     if listed is None:
         own = method_named(site.method, f"{path}: method")
         listed = f"passive,greedy,forecast,{own.name},hindsight"
-    records = _records(site_file, first, last, methods_of(listed), out, staffing)
+    records = _records(site_file, first, last, methods_of(listed), out, cluster_config)
     comparison = compare(site, records)
     print(f"\n{site.name}, {first} to {last}: {len(comparison.days)} days, all audited\n")
     _print_comparison(comparison)
@@ -68,21 +73,21 @@ def _records(
     last: dt.date,
     methods: Sequence[Method[Any]],
     out: Path,
-    staffing: Staffing,
+    cluster_config: ClusterConfig,
 ) -> list[Record]:
     def read() -> list[Record]:
         return [read_record(site_file, Store(out), each.name, first, last) for each in methods]
 
-    receipt = Receipt(site_file, out, first, last, [each.name for each in methods])
+    receipt = RunCache(site_file, out, first, last, [each.name for each in methods])
     if (warnings := receipt.standing_warnings()) is not None:
         warn(warnings)
         print("Nothing has changed since this backtest last ran.", file=sys.stderr)
         return read()
 
-    from gridwright_pipelines.definitions import BACKTEST
-    from gridwright_pipelines.runs import run_job
+    from gridwright_pipelines.definitions.execution import run_job
+    from gridwright_pipelines.definitions.jobs import BACKTEST
 
-    with staffing.opened() as workers, progress_bars() as progress:
+    with cluster_config.opened() as workers, progress_bars() as progress:
         warnings = run_job(
             BACKTEST, site_file, receipt.store, first, last, methods, progress, workers=workers
         )

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gridwright_assets.site_file import load_site
-from gridwright_assets.traces import read_trace, summarise
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.runs.traces import read_trace, summarise
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_solvers.errors import InputError
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from filelock import Timeout
 
+from gridwright_assets.config.site_file import load_site
 from gridwright_assets.live.control_room import ControlRoom
 from gridwright_assets.live.lines import lines_of, measurement_in
-from gridwright_assets.site_file import load_site
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import method_named

@@ -5,20 +5,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gridwright_assets.exports import csv_folder
-from gridwright_assets.site_file import load_site, load_state
+from gridwright_assets.config.site_file import load_site, load_state
+from gridwright_assets.store.exports import csv_folder
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, UNCERTAINTY_SETS
 from gridwright_pipelines.commands.terminal import print_table, warn
-from gridwright_pipelines.definitions import PLAN, tomorrow
-from gridwright_pipelines.runs import run_job
-from gridwright_solvers.devices.store import Store as Storage
+from gridwright_pipelines.definitions.execution import run_job
+from gridwright_pipelines.definitions.jobs import PLAN, tomorrow
 from gridwright_solvers.methods import method_named
-from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.site.plan import Plan, Status
+from gridwright_solvers.methods.inputs import (
+    BUDGET_SETS,
+    KL_THRESHOLDS,
+    POINT_FORECAST,
+    WEIGHTED_SCENARIOS,
+)
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.plan import Plan, Status
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Carrier, Target
-from gridwright_solvers.site.site import Site
 
 _MISSED = {
     Target.SURPLUS: "of surplus with nowhere to go",
@@ -33,9 +38,10 @@ _MISSED = {
     Target.HEAT_MARGIN: "short of the heat threshold",
 }
 _NOTED = {
-    Sight.THRESHOLDS: (UNCERTAINTY_SETS, "radius for {subject}"),
-    Sight.SETS: (UNCERTAINTY_SETS, "set for {subject}"),
-    Sight.SCENARIOS: (SCENARIOS, "scenarios"),
+    POINT_FORECAST: (FORECASTS, "forecast of {trace}"),
+    KL_THRESHOLDS: (UNCERTAINTY_SETS, "radius for {subject}"),
+    BUDGET_SETS: (UNCERTAINTY_SETS, "set for {subject}"),
+    WEIGHTED_SCENARIOS: (SCENARIOS, "scenarios"),
 }
 _SOURCES = {
     "measured": "the measured state",
@@ -100,8 +106,7 @@ def _money(site: Site, amount: float) -> str:
 
 def _notes(store: Store, site: Site, day: dt.date, method: Method[Any]) -> list[str]:
     """Where the plan had to make do with less than usual."""
-    used = [] if method.sight is Sight.TRUTH else [(FORECASTS, "forecast of {trace}")]
-    used += [_NOTED[method.sight]] if method.sight in _NOTED else []
+    used = [_NOTED[each] for each in method.inputs if each in _NOTED]
     keys, notes = {"site": site.name, "method": method.name, "day": day}, []
     for table, about in used:
         part = store.read(table, {key: keys[key] for key in table.keys})
@@ -114,17 +119,18 @@ def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
     """What is unusual about the plan's start."""
     if (start := plan.schedule.slots.start) > site.calendar.midnight(day):
         yield f"It covers the day from {site.calendar.clock(start)[-5:]} on, and is not replayed."
-    for name, device in site.devices.items():
+    ratings = {name: each.rating for name, each in site.storage.items() if each.holds_energy}
+    for name, rating in ratings.items():
         held_kwh = plan.start.devices[name].energy_kwh or 0.0
-        if isinstance(device, Storage) and held_kwh < device.min_kwh - NEGLIGIBLE_KW:
+        if held_kwh < rating.min_kwh - NEGLIGIBLE_KW:
             yield (
-                f"{name} starts at {held_kwh:g} kWh, below its min_kwh of {device.min_kwh:g}; "
+                f"{name} starts at {held_kwh:g} kWh, below its min_kwh of {rating.min_kwh:g}; "
                 "it is not discharged until it has recovered."
             )
-        elif isinstance(device, Storage) and held_kwh > device.capacity_kwh + NEGLIGIBLE_KW:
+        elif held_kwh > rating.capacity_kwh + NEGLIGIBLE_KW:
             yield (
                 f"{name} starts at {held_kwh:g} kWh, above its capacity_kwh of "
-                f"{device.capacity_kwh:g}; it is not charged until it is below that."
+                f"{rating.capacity_kwh:g}; it is not charged until it is below that."
             )
 
 

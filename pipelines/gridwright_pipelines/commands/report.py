@@ -3,8 +3,8 @@
 import datetime as dt
 from pathlib import Path
 
+from gridwright_assets.config.site_file import load_site
 from gridwright_assets.report import write_report
-from gridwright_assets.site_file import load_site
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.commands.options import require_order
 from gridwright_pipelines.commands.terminal import print_verdict

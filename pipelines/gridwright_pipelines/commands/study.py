@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridwright_assets.studies import run_study
+from gridwright_assets.report.studies import run_study
 from gridwright_pipelines.commands.terminal import print_table
 
 

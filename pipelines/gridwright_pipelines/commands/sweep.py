@@ -4,16 +4,16 @@ import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
-from gridwright_assets.site_file import load_site
-from gridwright_assets.spread.staffing import Staffing
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.report.sweep import findings, printed, write_sweep_page, write_table
+from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
+from gridwright_assets.runs.sweep.history import require_data
+from gridwright_assets.runs.sweep.outcomes import Outcome, Sweep, unread
+from gridwright_assets.runs.sweep.settings import parse_settings
+from gridwright_assets.runs.sweep.trials import Trial, run_trials
+from gridwright_assets.runs.sweep.variants import Variant, file_name, options_of, variants_of
 from gridwright_assets.store.files import writing_to
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.sweep.history import require_data
-from gridwright_assets.sweep.outcomes import Outcome, Sweep, unread
-from gridwright_assets.sweep.output import findings, printed, write_sweep_page, write_table
-from gridwright_assets.sweep.settings import parse_settings
-from gridwright_assets.sweep.trials import Trial, run_trials
-from gridwright_assets.sweep.variants import Variant, file_name, options_of, variants_of
 from gridwright_pipelines.commands.options import methods_of, require_order
 from gridwright_pipelines.commands.terminal import print_table, progress_bars, warn
 from gridwright_solvers.methods import method_named
@@ -26,7 +26,7 @@ def run_sweep(
     last: dt.date,
     methods: str | None,
     out: Path,
-    staffing: Staffing,
+    cluster_config: ClusterConfig,
 ) -> None:
     base = load_site(path)
     require_order(first, last)
@@ -37,7 +37,7 @@ def run_sweep(
         if cause := unread(choice.key, (name for each in trials for name in each.methods)):
             warn([f"--set {choice.key}: {cause}"])
 
-    sweep = Sweep(_run_all(trials, staffing))
+    sweep = Sweep(_run_all(trials, cluster_config))
     stem = trials[0].folder.parent / f"to-{last}-{file_name(sweep.keys)}"
     table, page = Path(f"{stem}.csv"), Path(f"{stem}.html")
     write_table(table, sweep)
@@ -59,10 +59,10 @@ def _methods(variant: Variant, listed: str | None) -> tuple[str, ...]:
     return (method_named(variant.site_file.site.method, place).name,)
 
 
-def _run_all(trials: Sequence[Trial], staffing: Staffing) -> list[Outcome]:
+def _run_all(trials: Sequence[Trial], cluster_config: ClusterConfig) -> list[Outcome]:
     with writing_to(trials[0].out):
         trials[0].folder.parent.mkdir(parents=True, exist_ok=True)
-    with staffing.opened() as workers, progress_bars(drop_finished=True) as progress:
+    with cluster_config.opened() as workers, progress_bars(drop_finished=True) as progress:
         tried = []
         for number, each in enumerate(run_trials(trials, workers, progress), 1):
             progress("variants", number, len(trials))

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeE
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from gridwright_assets.comparison import Verdict
+    from gridwright_assets.runs.comparison import Verdict
 
 _MOST_WARNINGS = 10
 

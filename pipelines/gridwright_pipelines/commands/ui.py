@@ -13,11 +13,15 @@ from pathlib import Path
 import dagster as dg
 from filelock import FileLock, Timeout
 
-from gridwright_assets.spread.staffing import SCHEDULER_VARIABLE, WORKERS_VARIABLE, Staffing
+from gridwright_assets.runs.parallel.cluster_config import (
+    SCHEDULER_VARIABLE,
+    WORKERS_VARIABLE,
+    ClusterConfig,
+)
+from gridwright_pipelines.automation.site_registry import SITES_VARIABLE, listed_sites, load_roster
 from gridwright_pipelines.automation.webhook import webhook_of
-from gridwright_pipelines.event_log import home_for_the_ui
-from gridwright_pipelines.home import dagster_home
-from gridwright_pipelines.roster import SITES_VARIABLE, listed_sites, load_roster
+from gridwright_pipelines.definitions.event_log import home_for_the_ui
+from gridwright_pipelines.definitions.home import dagster_home
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.unattended import Operation
 
@@ -26,14 +30,14 @@ _UNDER_WAY = [dg.DagsterRunStatus[name] for name in ("STARTING", "STARTED", "CAN
 _STOP_SECONDS = 20
 
 
-def serve(sites: Sequence[Path], out: Path, port: int, staffing: Staffing) -> int:
+def serve(sites: Sequence[Path], out: Path, port: int, cluster_config: ClusterConfig) -> int:
     """Run Dagster's webserver and daemon until interrupted, and return the exit status."""
     entries = load_roster(sites or listed_sites())
     if entries and not any(entry.site_file for entry in entries):
         raise InputError("\n".join(entry.problem or "" for entry in entries))
     webhook_of(Operation())  # A bad one in the environment is refused now, not at the first alert.
     _require_free(port)
-    staffing = staffing if staffing.is_cluster else Staffing.of(os.environ)
+    cluster_config = cluster_config if cluster_config.is_cluster else ClusterConfig.of(os.environ)
     home = dagster_home(out)
     environment = os.environ | {
         "DAGSTER_DISABLE_TELEMETRY": "1",
@@ -54,7 +58,7 @@ def serve(sites: Sequence[Path], out: Path, port: int, staffing: Staffing) -> in
     # A shell's `&` leaves SIGINT ignored, which a child inherits; a handler is not inherited.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with _only_daemon(home), _opened(home) as instance, staffing.address() as scheduler:
+    with _only_daemon(home), _opened(home) as instance, cluster_config.address() as scheduler:
         # The runs of all sites share the one cluster.
         environment |= {WORKERS_VARIABLE: "", SCHEDULER_VARIABLE: scheduler or ""}
         environment["DAGSTER_HOME"] = str(home_for_the_ui(home))

@@ -12,24 +12,27 @@ from gridwright_solvers.devices.load import HeatLoad, Load
 from gridwright_solvers.devices.pv import Pv
 from gridwright_solvers.devices.store import Battery, HeatStore
 from gridwright_solvers.devices.wind import Wind
-from gridwright_solvers.site.keys import fault, nearest
+from gridwright_solvers.registry import Registry
+from gridwright_solvers.site.keys import did_you_mean, key_error
 
-DEVICE_TYPES: dict[str, type[Device]] = {
-    device.model_fields["type"].default: device
-    for device in (
-        Load,
-        HeatLoad,
-        Pv,
-        Wind,
-        Generator,
-        Boiler,
-        HeatPump,
-        Battery,
-        HeatStore,
-        Ev,
-        FlexibleLoad,
-    )
-}
+DEVICE_TYPES: Registry[type[Device]] = Registry(
+    {
+        device.model_fields["type"].default: device
+        for device in (
+            Load,
+            HeatLoad,
+            Pv,
+            Wind,
+            Generator,
+            Boiler,
+            HeatPump,
+            Battery,
+            HeatStore,
+            Ev,
+            FlexibleLoad,
+        )
+    }
+)
 
 
 def device_from(keys: object) -> object:
@@ -37,8 +40,8 @@ def device_from(keys: object) -> object:
     if not isinstance(keys, Mapping):
         return keys
     if "type" not in keys:
-        raise fault(["type"], f"is required; choose from {', '.join(DEVICE_TYPES)}")
+        raise key_error(["type"], f"is required; choose from {', '.join(DEVICE_TYPES)}")
     if (named := str(keys["type"])) not in DEVICE_TYPES:
-        cure = nearest(named, DEVICE_TYPES)
-        raise fault(["type"], f"{named!r} is not a device that this version knows; {cure}")
+        hint = did_you_mean(named, DEVICE_TYPES)
+        raise key_error(["type"], f"{named!r} is not a device that this version knows; {hint}")
     return DEVICE_TYPES[named].model_validate(keys)

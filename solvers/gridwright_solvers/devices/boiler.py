@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
-from gridwright_solvers.devices.device import CostPart, Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Amount, Price
 from gridwright_solvers.site.schedule import Carrier, Row
 from gridwright_solvers.site.state import DeviceState
@@ -23,6 +23,9 @@ class Boiler(Device):
     cost_per_kwh: Price = 0.0
     """The fuel cost of a kWh of heat."""
 
+    def supply_cost_per_kwh(self, conditions: Conditions, power_price: float) -> float:
+        return float(conditions.of(self.cost_per_kwh).mean())
+
     def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
         heat_kw = model.variable(0, self.max_kw)
         model.pay(conditions.of(self.cost_per_kwh) * conditions.slots.hours * heat_kw)
@@ -30,9 +33,9 @@ class Boiler(Device):
 
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         cost_per_kwh = conditions.at(self.cost_per_kwh, slot)
-        return Reach(0.0, self.max_kw, cost_per_kwh, power_ratio=0.0, heat_ratio=1.0)
+        return OperatingRange(0.0, self.max_kw, cost_per_kwh, power_ratio=0.0, heat_ratio=1.0)
 
     def costs(
         self, row: Row, conditions: Conditions, start: DeviceState

@@ -3,17 +3,22 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from enum import Enum, StrEnum, auto
-from typing import ClassVar, NamedTuple
+from enum import Enum, auto
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.costs import CostPart as CostPart
+from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Keys
 from gridwright_solvers.site.schedule import Carrier, Row, Target
 from gridwright_solvers.site.state import DeviceState
+
+if TYPE_CHECKING:
+    from gridwright_solvers.devices.capabilities import CommittedUnits, Storage, Vehicle
 
 
 class Kind(Enum):
@@ -23,22 +28,10 @@ class Kind(Enum):
     RENEWABLE = auto()
     PLANT = auto()
     STORE = auto()
-    ERRAND = auto()
+    DEFERRABLE = auto()
     """A store that is owed energy by a deadline: a car, or a flexible load."""
-
-
-class CostPart(StrEnum):
-    """The parts of a day's bill."""
-
-    DAY_AHEAD = "day_ahead"
-    DEVIATION = "deviation"
-    FEE = "fee"
-    DEMAND_CHARGE = "demand_charge"
-    FUEL = "fuel"
-    RUNNING = "running"
-    START = "start"
-    WEAR = "wear"
-    UNSERVED = "unserved"
+    ERRAND = DEFERRABLE
+    """An alias, which programs written for release 0.1 use."""
 
 
 Range = tuple[float, float]
@@ -58,7 +51,7 @@ class Setpoint(NamedTuple):
 IDLE = Setpoint(0.0)
 
 
-class Reach(NamedTuple):
+class OperatingRange(NamedTuple):
     """The levels that a device can take in one slot, and what each kW of level brings."""
 
     low_kw: float
@@ -80,6 +73,10 @@ class Reach(NamedTuple):
         return len(self.units) - self.units.count(None)
 
 
+Reach = OperatingRange
+"""An alias, which programs written for release 0.1 use."""
+
+
 class Device(Keys, ABC):
     """A device's keys and its behaviour."""
 
@@ -87,6 +84,51 @@ class Device(Keys, ABC):
 
     kind: ClassVar[Kind]
     carrier: ClassVar[Carrier] = Carrier.POWER
+    uncertain_as: ClassVar[Uncertain | None] = None
+    """The budget set that covers the forecast error of `given_kw`. None takes it as certain."""
+
+    def as_storage(self) -> "Storage | None":
+        """Declare that the device carries energy from slot to slot."""
+        return None
+
+    def as_units(self) -> "CommittedUnits | None":
+        """Declare that the device consists of units that are started and stopped."""
+        return None
+
+    def as_vehicle(self) -> "Vehicle | None":
+        """Declare that the device leaves the site, on trips or between charging sessions."""
+        return None
+
+    @property
+    def trace_names(self) -> list[str]:
+        """The traces that the device's keys name."""
+        return [use.trace for use in self.trace_uses()]
+
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        """The carriers that the device can supply or use."""
+        return (self.carrier,)
+
+    @property
+    def max_given_kw(self) -> float:
+        """The upper bound on `given_kw` under any weather."""
+        return math.inf
+
+    @property
+    def max_draw_kw(self) -> float:
+        """The most electric power that a plant draws to make heat."""
+        return 0.0
+
+    def supply_cost_per_kwh(self, conditions: Conditions, power_price: float) -> float | None:
+        """Return a plant's mean cost of a kWh at full output, by which stored energy is valued.
+
+        `power_price` is what the plant pays for power. None leaves the device out of that value.
+        """
+        return None
+
+    def named(self, name: str, seed: int) -> Self:
+        """Return the device as part of a site, which gives it a name and a seed for its draws."""
+        return self
 
     @property
     def is_given(self) -> bool:
@@ -124,7 +166,7 @@ class Device(Keys, ABC):
     @abstractmethod
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         """What is possible in `slot`, coming from `state`, with the units nearest to `asked`."""
 
     def advance(

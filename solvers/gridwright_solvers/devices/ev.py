@@ -6,15 +6,16 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import PrivateAttr, model_validator
 
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.availability import Availability, Foresight, Stay, place_of
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.duty import Duty, Foresight, Stay, place_of
 from gridwright_solvers.devices.journey import Journey, journeys_of, timetable_of
-from gridwright_solvers.devices.store import Store
+from gridwright_solvers.devices.store import EnergyStore
 from gridwright_solvers.devices.trip import Trip
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots, days_between
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.keys import Amount, fault
+from gridwright_solvers.site.keys import Amount, key_error
 from gridwright_solvers.site.schedule import Target
 from gridwright_solvers.site.sessions import Sessions
 from gridwright_solvers.site.state import DeviceState
@@ -22,14 +23,14 @@ from gridwright_solvers.site.state import DeviceState
 _SOME_WEEK = days_between(dt.date(2001, 1, 1), dt.date(2001, 1, 8))
 
 
-class Ev(Store):
+class Ev(EnergyStore):
     """A battery that is not always there.
 
     A trip takes its energy as the car leaves, so nothing is owed across midnight. A session begins
     at `initial_kwh`, or as much lower as its energy needs room, and gets that energy and no more.
     """
 
-    kind: ClassVar[Kind] = Kind.ERRAND
+    kind: ClassVar[Kind] = Kind.DEFERRABLE
     errand: ClassVar[Target] = Target.TRIP
 
     type: Literal["ev"] = "ev"
@@ -44,19 +45,22 @@ class Ev(Store):
     @model_validator(mode="after")
     def _is_in_one_place_at_a_time(self) -> Self:
         if self.trips and self.sessions is not None:
-            raise fault(["sessions"], "cannot stand beside trips; give one of the two")
+            raise key_error(["sessions"], "cannot stand beside trips; give one of the two")
         dates = [day + ONE_DAY * k for trip in self.trips for day in trip.dates for k in (-1, 0, 1)]
         journeys = journeys_of(self.trips, Calendar("UTC"), {*_SOME_WEEK, *dates})
         for one, other in itertools.pairwise(journeys):
             if other.leave.declared < one.back.declared:
-                raise fault(
+                raise key_error(
                     ["trips"],
                     f"one has leave {other.trip.leave:%H:%M}, while the one with leave "
                     f"{one.trip.leave:%H:%M} is not back until {one.trip.back:%H:%M}",
                 )
         return self
 
-    def seeded(self, seed: int, name: str) -> Self:
+    def as_vehicle(self) -> Self:
+        return self
+
+    def named(self, name: str, seed: int) -> Self:
         """The car as a site has it. Its name counts, so that two cars alike do not move as one."""
         car = self.model_copy()
         car._seed = (seed, *name.encode())
@@ -82,13 +86,18 @@ class Ev(Store):
             for _, _, leave, _, energy in self._journeys_in(conditions.slots, conditions)
         )
 
-    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Duty, Foresight]:
+    def booked_use_kwh(self, actual: Conditions) -> Floats:
+        """Return the energy that the trips really took, in the slots in which plans book them."""
+        punctual = tuple(trip.model_copy(update={"slack_minutes": 0.0}) for trip in self.trips)
+        return self.model_copy(update={"trips": punctual}).service(actual).availability.used_kwh
+
+    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, Foresight]:
         if self.sessions is not None:
             return super().timetable(slots, conditions)
         journeys = self._journeys_in(slots, conditions)
         return timetable_of(journeys, slots, self.min_kwh, self.capacity_kwh)
 
-    def duty(self, slots: Slots, zone: str) -> Duty:
+    def availability(self, slots: Slots, zone: str) -> Availability:
         if self.sessions is None:
             return self.timetable(slots, Conditions(slots, zone=zone))[0]
         if self.sessions.rows is None:
@@ -105,7 +114,7 @@ class Ev(Store):
         )
         levels_kwh = self.min_kwh, self._initial_kwh, self.capacity_kwh
         most_gain_kwh = self.rating.gain_kwh(-self.charge_kw, slots.hours)
-        return Duty.of_stays(len(slots), stays, levels_kwh, most_gain_kwh)
+        return Availability.of_stays(len(slots), stays, levels_kwh, most_gain_kwh)
 
     @property
     def _final_kwh(self) -> float:

@@ -7,8 +7,8 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from gridwright_solvers.devices.availability import Availability, Stay, place_of
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.duty import Duty, Stay, place_of
 from gridwright_solvers.devices.reservoir import Rating, Reservoir
 from gridwright_solvers.site.calendar import Calendar, Slots
 from gridwright_solvers.site.conditions import Conditions
@@ -20,7 +20,7 @@ from gridwright_solvers.site.state import DeviceState
 class FlexibleLoad(Reservoir):
     """Its stored energy is what it has had since its window opened."""
 
-    kind: ClassVar[Kind] = Kind.ERRAND
+    kind: ClassVar[Kind] = Kind.DEFERRABLE
     errand: ClassVar[Target] = Target.FLEXIBLE_LOAD
 
     type: Literal["flexible_load"] = "flexible_load"
@@ -41,7 +41,7 @@ class FlexibleLoad(Reservoir):
         # A window that opened before the first day has had what it needs to end well.
         return DeviceState(0.0 if first_day is None else self.service(first_day).needed_kwh.item(0))
 
-    def duty(self, slots: Slots, zone: str) -> Duty:
+    def availability(self, slots: Slots, zone: str) -> Availability:
         calendar = Calendar(zone)
         windows = (
             calendar.span(day, self.from_, self.until) for day in calendar.days_around(slots)
@@ -53,4 +53,4 @@ class FlexibleLoad(Reservoir):
             if start < end
         )
         # With no limit on power, a later window always yields a shared slot, so none are joined.
-        return Duty.of_stays(len(slots), stays, (0.0, 0.0, self.energy_kwh), math.inf)
+        return Availability.of_stays(len(slots), stays, (0.0, 0.0, self.energy_kwh), math.inf)

@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from gridwright_solvers.devices.device import Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.devices.device import Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Amount, Dimension, Varies, Varying
 from gridwright_solvers.site.schedule import Carrier, Row
 from gridwright_solvers.site.state import DeviceState
@@ -27,6 +27,17 @@ class HeatPump(Device):
     cop: Annotated[Varying, Varies(Dimension.NUMBER, least=LEAST_COP)]
     """The kW of heat for each kW of power."""
 
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        return tuple(Carrier)
+
+    @property
+    def max_draw_kw(self) -> float:
+        return self.max_kw
+
+    def supply_cost_per_kwh(self, conditions: Conditions, power_price: float) -> float:
+        return power_price / max(float(conditions.of(self.cop).mean()), LEAST_COP)
+
     def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
         cop = conditions.of(self.cop)
         power_kw = model.variable(0, np.where(cop < LEAST_COP, 0, self.max_kw))
@@ -34,7 +45,7 @@ class HeatPump(Device):
 
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         if (cop := conditions.at(self.cop, slot)) < LEAST_COP:
-            return Reach(0.0, 0.0, power_ratio=-1.0, heat_ratio=1.0)
-        return Reach(0.0, self.max_kw * cop, power_ratio=-1 / cop, heat_ratio=1.0)
+            return OperatingRange(0.0, 0.0, power_ratio=-1.0, heat_ratio=1.0)
+        return OperatingRange(0.0, self.max_kw * cop, power_ratio=-1 / cop, heat_ratio=1.0)

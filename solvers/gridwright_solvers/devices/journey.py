@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright_solvers.devices.duty import Duty, Foresight, covered, place_of
+from gridwright_solvers.devices.availability import Availability, Foresight, covered, place_of
 from gridwright_solvers.devices.trip import Trip
 from gridwright_solvers.site.calendar import Calendar, Slots
 
@@ -108,7 +108,7 @@ def journeys_of(
 
 def timetable_of(
     journeys: Iterable[Journey], slots: Slots, min_kwh: float, capacity_kwh: float
-) -> tuple[Duty, Foresight]:
+) -> tuple[Availability, Foresight]:
     count, away, maybe_away = len(slots), [], []
     used_kwh, slack_kwh, undriven_kwh, most_kwh, booked_kwh = np.zeros((5, count))
     edges, spent_kwh = np.arange(count + 1), np.zeros(count + 1)
@@ -129,8 +129,8 @@ def timetable_of(
         most_kwh[index == latest_slot] += energy.most
         spent_kwh[(slot < edges) & (edges <= latest_slot)] += energy.most
         booked_kwh += energy.declared * (1.0 * (math.floor(declared) <= index) - (slot < index))
-    duty = replace(
-        Duty.stationary(count, capacity_kwh),
+    availability = replace(
+        Availability.stationary(count, capacity_kwh),
         plugged=1 - covered(count, away),
         surely_plugged=1 - covered(count, maybe_away),
         due_kwh=np.where(used_kwh > 0, min_kwh + used_kwh, 0),
@@ -139,4 +139,4 @@ def timetable_of(
         undriven_kwh=undriven_kwh,
     )
     due_kwh = np.where(most_kwh > 0, min_kwh + most_kwh, 0)
-    return duty, Foresight(due_kwh, most_kwh, spent_kwh, booked_kwh)
+    return availability, Foresight(due_kwh, most_kwh, spent_kwh, booked_kwh)

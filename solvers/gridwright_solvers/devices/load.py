@@ -3,9 +3,10 @@
 from typing import Annotated, ClassVar, Literal
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.device import Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.devices.device import Device, Kind, OperatingRange, Setpoint
+from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Dimension, Role, Varies, Varying
 from gridwright_solvers.site.schedule import Carrier, Row
 from gridwright_solvers.site.state import DeviceState
@@ -23,16 +24,18 @@ class FixedDemand(Device):
 
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         level_kw = conditions.derive(self, lambda: self.given_kw(conditions)).item(slot)
         on_power = self.carrier is Carrier.POWER
-        return Reach(
+        return OperatingRange(
             level_kw, level_kw, power_ratio=float(on_power), heat_ratio=float(not on_power)
         )
 
 
 class Load(FixedDemand):
     """Demand for power."""
+
+    uncertain_as: ClassVar[Uncertain] = Uncertain.LOAD
 
     type: Literal["load"] = "load"
     power_kw: Demand
@@ -46,6 +49,7 @@ class HeatLoad(FixedDemand):
     """Demand for heat."""
 
     carrier: ClassVar[Carrier] = Carrier.HEAT
+    uncertain_as: ClassVar[Uncertain] = Uncertain.HEAT
 
     type: Literal["heat_load"] = "heat_load"
     heat_kw: Demand

@@ -1,12 +1,13 @@
 """Photovoltaics, from measured power or from irradiance."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.renewable import Renewable
+from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.keys import Amount, Dimension, Number, Role, Varies, Varying
 from gridwright_solvers.site.sun import sun_over
@@ -18,6 +19,8 @@ SYSTEM_EFFICIENCY = 0.86
 
 class Pv(Renewable):
     """A PV array. Irradiance is split by the Erbs model and put on its plane by Hay-Davies."""
+
+    uncertain_as: ClassVar[Uncertain] = Uncertain.PV
 
     type: Literal["pv"] = "pv"
     power_kw: Annotated[Varying | None, Varies(Dimension.POWER, Role.SOLAR)] = None
@@ -39,6 +42,10 @@ class Pv(Renewable):
     @property
     def needs_location(self) -> bool:
         return self.irradiance is not None
+
+    @property
+    def max_given_kw(self) -> float:
+        return np.inf if self.peak_kw is None else self.peak_kw
 
     def _output_kw(self, conditions: Conditions) -> Floats:
         if self.power_kw is not None:

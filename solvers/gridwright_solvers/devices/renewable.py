@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.device import Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.devices.device import Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.keys import fault
+from gridwright_solvers.site.formulation import Formulation
+from gridwright_solvers.site.keys import key_error
 from gridwright_solvers.site.schedule import Carrier, Row
 from gridwright_solvers.site.state import DeviceState
 
@@ -41,9 +41,9 @@ class Renewable(Device):
 
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         given_kw = self.given_kw(conditions).item(slot)
-        return Reach(min(given_kw, 0) if self.curtailable else given_kw, given_kw)
+        return OperatingRange(min(given_kw, 0) if self.curtailable else given_kw, given_kw)
 
     def _require_power_or(self, *weather_keys: str) -> None:
         """The output is either stated as `power_kw`, or worked out from all of `weather_keys`."""
@@ -51,8 +51,8 @@ class Renewable(Device):
         choice = f"give either power_kw, or {' and '.join(weather_keys)}"
         if "power_kw" in stated:
             for key in sorted(stated - {"type", "power_kw", "curtailable"}):
-                raise fault([key], f"has no effect beside power_kw; {choice}")
+                raise key_error([key], f"has no effect beside power_kw; {choice}")
             return
         for key in weather_keys:
             if key not in stated:
-                raise fault([key], f"is required; {choice}")
+                raise key_error([key], f"is required; {choice}")

@@ -4,16 +4,16 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.device import CostPart, Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.duty import Duty, Foresight
-from gridwright_solvers.devices.formulation import Formulation, Vector, at_end, before
+from gridwright_solvers.devices.availability import Availability, Foresight
+from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Formulation, Vector, at_end, before
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier, Row, Target
 from gridwright_solvers.site.state import DeviceState
 
@@ -56,7 +56,7 @@ class Service:
     """A reservoir over some slots."""
 
     rating: Rating
-    duty: Duty
+    availability: Availability
     kept: float
     """The share of its energy that outlasts a slot."""
     needed_kwh: Floats
@@ -69,12 +69,12 @@ class Service:
     @property
     def final_kwh(self) -> float:
         """The least that the site file wants a plan to leave, less what a trip took in advance."""
-        stated_kwh = min(self.rating.final_kwh, self.duty.ceiling_kwh.item(-1))
-        return max(stated_kwh - self.duty.undriven_kwh.item(-1), 0)
+        stated_kwh = min(self.rating.final_kwh, self.availability.ceiling_kwh.item(-1))
+        return max(stated_kwh - self.availability.undriven_kwh.item(-1), 0)
 
     def idle_kwh(self, slot: int, state: DeviceState) -> float:
         """What is left in a slot of the energy that it began with, before a trip takes any."""
-        arrival_kwh = self.duty.arrival_kwh.item(slot)
+        arrival_kwh = self.availability.arrival_kwh.item(slot)
         return self.kept * (_held(state) if math.isnan(arrival_kwh) else arrival_kwh)
 
 
@@ -87,18 +87,22 @@ class Reservoir(Device):
     kind: ClassVar[Kind] = Kind.STORE
     errand: ClassVar[Target | None] = None
     """What is missed when the store lacks what is due."""
+    holds_energy: ClassVar[bool] = False
+
+    def as_storage(self) -> Self:
+        return self
 
     @property
     @abstractmethod
     def rating(self) -> Rating: ...
 
-    def duty(self, slots: Slots, zone: str) -> Duty:
-        return Duty.stationary(len(slots), self.rating.capacity_kwh)
+    def availability(self, slots: Slots, zone: str) -> Availability:
+        return Availability.stationary(len(slots), self.rating.capacity_kwh)
 
-    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Duty, Foresight]:
+    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, Foresight]:
         """The duty over `slots` as it comes in `conditions`, and what is known of it beforehand."""
-        duty = self.duty(slots, conditions.zone)
-        return duty, Foresight.full(duty)
+        availability = self.availability(slots, conditions.zone)
+        return availability, Foresight.full(availability)
 
     def service(self, conditions: Conditions) -> Service:
         return conditions.derive(self, lambda: self._service(conditions))
@@ -108,21 +112,21 @@ class Reservoir(Device):
 
     def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
         service, hours, held_kwh = self.service(conditions), conditions.slots.hours, _held(start)
-        rating, duty = service.rating, service.duty
-        charge_kw = model.variable(0, rating.charge_kw * duty.plugged)
-        discharge_kw = model.variable(0, rating.discharge_kw * duty.plugged)
+        rating, availability = service.rating, service.availability
+        charge_kw = model.variable(0, rating.charge_kw * availability.plugged)
+        discharge_kw = model.variable(0, rating.discharge_kw * availability.plugged)
         if rating.round_trip < 1 or rating.wear_per_kwh:
             # Without loss or wear, charging and discharging at once is the same as their net.
             model.exclusive(charge_kw, discharge_kw)
         charged_kwh = _within_limits(model, service, held_kwh, charge_kw, discharge_kw)
         usable_kwh = charged_kwh - model.extra_use_kwh()
-        missed_kwh = self._meet_what_is_due(model, duty, usable_kwh, held_kwh)
+        missed_kwh = self._meet_what_is_due(model, availability, usable_kwh, held_kwh)
         energy_kwh = np.where(
-            duty.used_kwh > 0, usable_kwh + missed_kwh - duty.used_kwh, charged_kwh
+            availability.used_kwh > 0, usable_kwh + missed_kwh - availability.used_kwh, charged_kwh
         )
         gain_kw = rating.charge_efficiency * charge_kw - discharge_kw / rating.discharge_efficiency
         model.equal(charged_kwh, _carried_kwh(service, energy_kwh, held_kwh) + hours * gain_kw)
-        if duty.slack_kwh.any():
+        if availability.slack_kwh.any():
             _ready_for_the_largest_use(model, service, conditions, energy_kwh)
 
         wanted_kwh = at_end(len(energy_kwh), service.final_kwh)
@@ -137,20 +141,20 @@ class Reservoir(Device):
     def complete(self, row: Row, conditions: Conditions, start: DeviceState) -> Row:
         if self.errand is None:
             return row
-        due_kwh = self.service(conditions).duty.due_kwh
+        due_kwh = self.service(conditions).availability.due_kwh
         lacking_kwh = due_kwh - self._charged_kwh(row, conditions, start)
         return replace(row, missed_kwh=np.where(lacking_kwh > NEGLIGIBLE_KW, lacking_kwh, 0))
 
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         service, hours = self.service(conditions), conditions.slots.hours
-        rating, duty = service.rating, service.duty
+        rating, availability = service.rating, service.availability
         idle_kwh = service.idle_kwh(slot, state)
-        plugged, on_power = duty.plugged.item(slot), self.carrier is Carrier.POWER
-        filling_kw = rating.level_kw(max(duty.ceiling_kwh.item(slot) - idle_kwh, 0), hours)
+        plugged, on_power = availability.plugged.item(slot), self.carrier is Carrier.POWER
+        filling_kw = rating.level_kw(max(availability.ceiling_kwh.item(slot) - idle_kwh, 0), hours)
         emptying_kw = rating.level_kw(min(rating.min_kwh - idle_kwh, 0), hours)
-        return Reach(
+        return OperatingRange(
             low_kw=max(-rating.charge_kw * plugged, filling_kw),
             high_kw=min(rating.discharge_kw * plugged, emptying_kw),
             cost_per_kwh=rating.wear_per_kwh,
@@ -165,7 +169,7 @@ class Reservoir(Device):
     ) -> DeviceState:
         service, reach = self.service(conditions), self.reach(conditions, slot, state, asked)
         level_kw = min(max(asked.level_kw, reach.low_kw), reach.high_kw)
-        used_kwh = service.duty.used_kwh.item(slot)
+        used_kwh = service.availability.used_kwh.item(slot)
         energy_kwh = service.idle_kwh(slot, state) - used_kwh
         energy_kwh += service.rating.gain_kwh(level_kw, conditions.slots.hours)
         return DeviceState(max(energy_kwh, service.rating.min_kwh if used_kwh > 0 else 0.0))
@@ -184,7 +188,7 @@ class Reservoir(Device):
         below_kwh = service.rating.min_kwh - self._charged_kwh(row, conditions, start)
         lacking_kwh = service.final_kwh - row.energy_kwh.item(-1)
         misses = {
-            Target.MIN_CHARGE: np.where(service.duty.plugged > 0, below_kwh, 0),
+            Target.MIN_CHARGE: np.where(service.availability.plugged > 0, below_kwh, 0),
             Target.FINAL_CHARGE: at_end(len(below_kwh), lacking_kwh),
         }
         if self.errand is not None and row.missed_kwh is not None:
@@ -199,7 +203,7 @@ class Reservoir(Device):
             _carried_kwh(service, row.energy_kwh, _held(start)) - rating.min_kwh, 0
         )
         left_kw: Floats = left_kwh * rating.discharge_efficiency / conditions.slots.hours
-        return np.minimum(left_kw, rating.discharge_kw * service.duty.plugged)
+        return np.minimum(left_kw, rating.discharge_kw * service.availability.plugged)
 
     def needed_at_end_kwh(self, conditions: Conditions, power_share: float) -> float:
         """The least from which this share of full power meets all that is due after the slots."""
@@ -213,16 +217,16 @@ class Reservoir(Device):
         kept = (1 - rating.loss_per_hour) ** slots.hours
         further = round(FORESIGHT_HOURS / slots.hours) if self.errand else 0
         count = len(slots)
-        duty, ahead = self.timetable(replace(slots, count=count + further), conditions)
+        availability, ahead = self.timetable(replace(slots, count=count + further), conditions)
         most_gain_kwh = rating.gain_kwh(-power_share * rating.charge_kw, slots.hours)
-        hardest = replace(duty, due_kwh=ahead.due_kwh, used_kwh=ahead.used_kwh)
+        hardest = replace(availability, due_kwh=ahead.due_kwh, used_kwh=ahead.used_kwh)
         needed_kwh = _needed_kwh(hardest, kept, most_gain_kwh)
         wanted_kwh = np.maximum(ahead.due_kwh, needed_kwh[1:] + ahead.used_kwh)
         if not conditions.actual:
-            duty = replace(duty, plugged=duty.surely_plugged)
+            availability = replace(availability, plugged=availability.surely_plugged)
         return Service(
             rating,
-            duty.first(count),
+            availability.first(count),
             kept,
             needed_kwh=np.maximum(needed_kwh - ahead.spent_kwh, 0)[: count + 1],
             wanted_kwh=np.maximum(wanted_kwh - ahead.spent_kwh[:-1], 0)[:count],
@@ -230,13 +234,15 @@ class Reservoir(Device):
         )
 
     def _meet_what_is_due(
-        self, model: Formulation, duty: Duty, charged_kwh: Vector, held_kwh: float
+        self, model: Formulation, availability: Availability, charged_kwh: Vector, held_kwh: float
     ) -> Vector:
         if self.errand is None:
             return np.zeros(len(charged_kwh))
-        due, missed_kwh = duty.due_kwh > 0, model.miss(self.errand, duty.due_kwh)
-        spare_kwh = model.variable(0, np.where(due, np.maximum(duty.ceiling_kwh, held_kwh), 0))
-        model.equal((charged_kwh + missed_kwh - spare_kwh)[due], duty.due_kwh[due])
+        due, missed_kwh = availability.due_kwh > 0, model.miss(self.errand, availability.due_kwh)
+        spare_kwh = model.variable(
+            0, np.where(due, np.maximum(availability.ceiling_kwh, held_kwh), 0)
+        )
+        model.equal((charged_kwh + missed_kwh - spare_kwh)[due], availability.due_kwh[due])
         # A car that missed more than it lacked would come home with energy from nowhere.
         model.exclusive(missed_kwh[due], spare_kwh[due])
         return missed_kwh
@@ -253,18 +259,18 @@ def _within_limits(
     model: Formulation, service: Service, held_kwh: float, charge_kw: Vector, discharge_kw: Vector
 ) -> Vector:
     """The energy after charging: within the limits, or outside them and moving no further out."""
-    least_kwh, duty = service.rating.min_kwh, service.duty
+    least_kwh, availability = service.rating.min_kwh, service.availability
     idle_kwh = min(held_kwh, least_kwh) * service.kept ** np.arange(1, len(charge_kw) + 1)
-    charged_kwh = model.variable(idle_kwh, np.maximum(duty.ceiling_kwh, held_kwh))
+    charged_kwh = model.variable(idle_kwh, np.maximum(availability.ceiling_kwh, held_kwh))
 
-    sunk_kwh = np.where(duty.plugged > 0, least_kwh - idle_kwh, 0)
+    sunk_kwh = np.where(availability.plugged > 0, least_kwh - idle_kwh, 0)
     low, below_kwh = sunk_kwh > 0, model.miss(Target.MIN_CHARGE, sunk_kwh)
     model.at_most(least_kwh - below_kwh[low], charged_kwh[low])
     model.exclusive(discharge_kw[low], below_kwh[low])
 
-    if (high := held_kwh > duty.ceiling_kwh).any():
-        above_kwh = model.variable(0, np.maximum(held_kwh - duty.ceiling_kwh, 0))
-        model.at_most((charged_kwh - above_kwh)[high], duty.ceiling_kwh[high])
+    if (high := held_kwh > availability.ceiling_kwh).any():
+        above_kwh = model.variable(0, np.maximum(held_kwh - availability.ceiling_kwh, 0))
+        model.at_most((charged_kwh - above_kwh)[high], availability.ceiling_kwh[high])
         model.exclusive(charge_kw[high], above_kwh[high])
     return charged_kwh
 
@@ -276,30 +282,34 @@ def _ready_for_the_largest_use(
 
     This gives way to every other target, and is no shortfall: the declared trip is still met.
     """
-    duty, varies = service.duty, service.duty.slack_kwh > 0
-    so_far_kwh = np.concatenate([duty.slack_kwh[day].cumsum() for day in conditions.day_parts])
-    left_kwh = np.maximum(
-        service.rating.min_kwh + so_far_kwh, service.needed_kwh[1:] + duty.slack_kwh
+    availability, varies = service.availability, service.availability.slack_kwh > 0
+    so_far_kwh = np.concatenate(
+        [availability.slack_kwh[day].cumsum() for day in conditions.day_parts]
     )
-    left_kwh = np.minimum(left_kwh, duty.ceiling_kwh - duty.used_kwh).clip(min=0) * varies
+    left_kwh = np.maximum(
+        service.rating.min_kwh + so_far_kwh, service.needed_kwh[1:] + availability.slack_kwh
+    )
+    left_kwh = (
+        np.minimum(left_kwh, availability.ceiling_kwh - availability.used_kwh).clip(min=0) * varies
+    )
     lacking_kwh = model.miss(None, left_kwh)
     model.at_most(left_kwh[varies], (energy_kwh + lacking_kwh)[varies])
 
 
 def _carried_kwh(service: Service, energy_kwh: Vector, held_kwh: float) -> Vector:
     """What is left in each slot of the energy that it began with."""
-    arrival_kwh = service.duty.arrival_kwh
+    arrival_kwh = service.availability.arrival_kwh
     return service.kept * np.where(np.isnan(arrival_kwh), before(energy_kwh, held_kwh), arrival_kwh)
 
 
-def _needed_kwh(duty: Duty, kept: float, most_gain_kwh: float) -> Floats:
-    needed_kwh = np.zeros(len(duty.plugged) + 1)
-    for slot in reversed(range(np.flatnonzero(duty.due_kwh).max(initial=-1) + 1)):
-        if math.isnan(duty.arrival_kwh.item(slot)):
-            later_kwh = needed_kwh.item(slot + 1) + duty.used_kwh.item(slot)
-            ceiling_kwh = duty.ceiling_kwh.item(slot)
-            wanted_kwh = min(max(duty.due_kwh.item(slot), later_kwh), ceiling_kwh)
-            lacking_kwh = wanted_kwh - most_gain_kwh * duty.surely_plugged.item(slot)
+def _needed_kwh(availability: Availability, kept: float, most_gain_kwh: float) -> Floats:
+    needed_kwh = np.zeros(len(availability.plugged) + 1)
+    for slot in reversed(range(np.flatnonzero(availability.due_kwh).max(initial=-1) + 1)):
+        if math.isnan(availability.arrival_kwh.item(slot)):
+            later_kwh = needed_kwh.item(slot + 1) + availability.used_kwh.item(slot)
+            ceiling_kwh = availability.ceiling_kwh.item(slot)
+            wanted_kwh = min(max(availability.due_kwh.item(slot), later_kwh), ceiling_kwh)
+            lacking_kwh = wanted_kwh - most_gain_kwh * availability.surely_plugged.item(slot)
             needed_kwh[slot] = min(max(lacking_kwh / kept, 0), ceiling_kwh)
     return needed_kwh
 

@@ -7,13 +7,15 @@ from pydantic import Field, model_validator
 
 from gridwright_solvers.devices.reservoir import Rating, Reservoir
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.keys import Amount, Efficiency, fault
+from gridwright_solvers.site.keys import Amount, Efficiency, key_error
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.site.state import DeviceState
 
 
-class Store(Reservoir):
+class EnergyStore(Reservoir):
     """The keys of a reservoir that can give its energy back."""
+
+    holds_energy: ClassVar[bool] = True
 
     capacity_kwh: Amount
     """The most that it holds."""
@@ -40,9 +42,11 @@ class Store(Reservoir):
     def _levels_fit_the_capacity(self) -> Self:
         for key in ("min_kwh", "initial_kwh", "final_kwh"):
             if (getattr(self, key) or 0) > self.capacity_kwh:
-                raise fault([key], f"must be at most capacity_kwh, which is {self.capacity_kwh:g}")
+                raise key_error(
+                    [key], f"must be at most capacity_kwh, which is {self.capacity_kwh:g}"
+                )
         if self.initial_kwh is not None and self.initial_kwh < self.min_kwh:
-            raise fault(["initial_kwh"], f"must be at least min_kwh, which is {self.min_kwh:g}")
+            raise key_error(["initial_kwh"], f"must be at least min_kwh, which is {self.min_kwh:g}")
         return self
 
     @cached_property
@@ -62,13 +66,13 @@ class Store(Reservoir):
         return self._initial_kwh if self.final_kwh is None else self.final_kwh
 
 
-class Battery(Store):
+class Battery(EnergyStore):
     """A store of power."""
 
     type: Literal["battery"] = "battery"
 
 
-class HeatStore(Store):
+class HeatStore(EnergyStore):
     """A store of heat."""
 
     carrier: ClassVar[Carrier] = Carrier.HEAT

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridwright_solvers.site.keys import Amount, ClockTime, Keys, fault, nearest
+from gridwright_solvers.site.keys import Amount, ClockTime, Keys, did_you_mean, key_error
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _NAMES = {day[:3]: (day,) for day in _WEEKDAYS} | {
@@ -35,7 +35,7 @@ def _days(value: object) -> tuple[str, ...]:
         with suppress(ValueError):
             named = named or (dt.date.fromisoformat(word).isoformat(),)
         if not named:
-            raise ValueError(f"{item!r} is no weekday and no date; {nearest(word, _NAMES)}")
+            raise ValueError(f"{item!r} is no weekday and no date; {did_you_mean(word, _NAMES)}")
         days += named
     if not days:
         raise ValueError("is empty; name some days, or remove the trip")
@@ -61,13 +61,15 @@ class Trip(Keys):
     @model_validator(mode="after")
     def _takes_time(self) -> Self:
         if self.back == self.leave:
-            raise fault(["back"], "must differ from leave")
+            raise key_error(["back"], "must differ from leave")
         return self
 
     @model_validator(mode="after")
     def _brings_no_energy_home(self) -> Self:
         if self.slack_kwh > self.energy_kwh:
-            raise fault(["slack_kwh"], f"must be at most energy_kwh, which is {self.energy_kwh:g}")
+            raise key_error(
+                ["slack_kwh"], f"must be at most energy_kwh, which is {self.energy_kwh:g}"
+            )
         return self
 
     @property

@@ -1,14 +1,23 @@
 """A wind turbine, from measured power or from wind speed."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.renewable import Renewable
+from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.keys import Amount, Dimension, Positive, Role, Varies, Varying, fault
+from gridwright_solvers.site.keys import (
+    Amount,
+    Dimension,
+    Positive,
+    Role,
+    Varies,
+    Varying,
+    key_error,
+)
 
 SHEAR_EXPONENT = 1 / 7
 """The power law's usual exponent, for open land and neutral air."""
@@ -16,6 +25,8 @@ SHEAR_EXPONENT = 1 / 7
 
 class Wind(Renewable):
     """A turbine whose output rises with the cube of the speed from cut-in to its rating."""
+
+    uncertain_as: ClassVar[Uncertain] = Uncertain.WIND
 
     type: Literal["wind"] = "wind"
     power_kw: Annotated[Varying | None, Varies(Dimension.POWER, Role.WIND)] = None
@@ -39,11 +50,15 @@ class Wind(Renewable):
     def _describes_one_turbine(self) -> Self:
         self._require_power_or("rated_kw", "speed")
         if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
-            raise fault(["rated_m_s"], "must be above cut_in_m_s and at most cut_out_m_s")
+            raise key_error(["rated_m_s"], "must be above cut_in_m_s and at most cut_out_m_s")
         if (self.measured_height_m is None) != (self.hub_height_m is None):
             absent = "hub_height_m" if self.hub_height_m is None else "measured_height_m"
-            raise fault([absent], "is required; give both heights or neither")
+            raise key_error([absent], "is required; give both heights or neither")
         return self
+
+    @property
+    def max_given_kw(self) -> float:
+        return np.inf if self.rated_kw is None else self.rated_kw
 
     def _output_kw(self, conditions: Conditions) -> Floats:
         if self.power_kw is not None:

@@ -1,6 +1,6 @@
 """A slot's outcome as the rows of `dispatch` have it."""
 
-from gridwright_solvers.replay.simulator import Outcome
+from gridwright_solvers.replay.simulator import SlotResult
 from gridwright_solvers.site.schedule import SPILL, UNSERVED
 from gridwright_solvers.site.state import State
 
@@ -8,7 +8,7 @@ _DIGITS = 9
 """Enough for the rows to sum to zero within the audit's tolerance."""
 
 
-def rows_of(outcome: Outcome, end: State) -> dict[str, dict[str, float]]:
+def rows_of(outcome: SlotResult, end: State) -> dict[str, dict[str, float]]:
     rows = {}
     for name, (power_kw, heat_kw) in outcome.flows_kw.items():
         if name in (SPILL, UNSERVED) and not (power_kw or heat_kw):

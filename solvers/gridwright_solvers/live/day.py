@@ -11,14 +11,14 @@ from gridwright_solvers.live.logbook import Entry, Observed
 from gridwright_solvers.live.moment import Moment
 from gridwright_solvers.live.observing import observed_in
 from gridwright_solvers.live.scene import Scene
-from gridwright_solvers.methods.unscheduled import self_consume
-from gridwright_solvers.replay.carry import adopt
-from gridwright_solvers.replay.present import Controller, Present
-from gridwright_solvers.replay.simulator import Outcome, run_slot
+from gridwright_solvers.methods.heuristics import self_consume
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation.initial_state import adopt
+from gridwright_solvers.replay.observation import Controller, Observation
+from gridwright_solvers.replay.simulator import SlotResult, run_slot
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.measurement import Measurement
-from gridwright_solvers.site.plan import Plan
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import DeviceState, State
 
 
@@ -57,7 +57,7 @@ class LiveDay:
 
     def answer(
         self, time: dt.datetime, line: Measurement, entries: Mapping[int, Entry]
-    ) -> tuple[Entry, Outcome]:
+    ) -> tuple[Entry, SlotResult]:
         """`entries` has each slot's latest entry before `time`."""
         slot = (time - self.slots.start) // self.slots.step
         scene = self.scene(slot)
@@ -155,7 +155,7 @@ def _is_alike(one: DeviceState, other: DeviceState) -> bool:
     return all(math.isclose(*pair, abs_tol=1e-6) for pair in pairs)
 
 
-def _tried(controller: Controller, plan: Plan | None, present: Present) -> Outcome:
+def _tried(controller: Controller, plan: Plan | None, present: Observation) -> SlotResult:
     """A copy answers, since a controller may remember, and another line may come in this slot."""
     fixed = (present.site, plan, plan.schedule, *plan.rules) if plan else (present.site,)
     return run_slot(copy.deepcopy(controller, {id(each): each for each in fixed}), present)

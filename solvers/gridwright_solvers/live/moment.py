@@ -9,15 +9,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from gridwright_solvers.devices.device import IDLE, Reach
-from gridwright_solvers.devices.ev import Ev
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.devices.reservoir import Reservoir
+from gridwright_solvers.devices.capabilities import CommittedUnits
+from gridwright_solvers.devices.device import IDLE, OperatingRange
 from gridwright_solvers.live.logbook import Course, Entry, Observed
 from gridwright_solvers.live.scene import Scene
-from gridwright_solvers.replay.present import Present
-from gridwright_solvers.replay.simulator import Outcome
-from gridwright_solvers.site.measurement import Measurement
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.replay.observation import Observation
+from gridwright_solvers.replay.simulator import SlotResult
 from gridwright_solvers.site.schedule import GRID
 from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
 
@@ -38,26 +36,30 @@ class Moment:
         self._slot, into = divmod(time - midnight, step)
         self._past_hours, self._hours = into / _HOUR, scene.slots.hours
         self._unit_hours = self._past_hours * (self._past_hours >= _PROMPT_HOURS)
-        self._stores = {n: d for n, d in self._site.devices.items() if isinstance(d, Reservoir)}
+        self._stores = self._site.storage
         self._earlier = before if isinstance(before, Entry) else None
         self._so_far_kwh: dict[str, float] = {}
         """What each store has gained, and the meter counted, in the slot so far."""
         if isinstance(before, Entry):
             observed, since = observed.over(before.observed), (time - before.time) / _HOUR
-            self._so_far_kwh = {name: each.after(since) for name, each in before.courses.items()}
+            self._so_far_kwh = {
+                name: each.after(since) for name, each in before.trajectories.items()
+            }
         self._opening = before.start if isinstance(before, Entry) else before
         self._observed, self._conditions = observed, scene.conditions(observed)
 
-    def answer(self, line: Measurement, run: Callable[[Present], Outcome]) -> tuple[Entry, Outcome]:
+    def answer(
+        self, line: Measurement, run: Callable[[Observation], SlotResult]
+    ) -> tuple[Entry, SlotResult]:
         """`run` must give the same for the same slot, however often it is called."""
         start, now = dict(self._opening.devices), {}
-        for name, generator in self._site.devices_of(Generator).items():
+        for name, generator in self._site.generators.items():
             start[name], now[name] = self._fleet(name, generator, line)
         peak_kw = self._opening.peak_kw if line.peak_kw is None else line.peak_kw
         held_kwh = {n: r.energy_kwh for n, r in line.devices.items() if r.energy_kwh is not None}
         if held_kwh and self._past_hours and not self._so_far_kwh:
             # Nothing tells how the stores ran until now, so they ran as they would have been told.
-            told = self._run(run, State(start, peak_kw), now)[1].courses
+            told = self._run(run, State(start, peak_kw), now)[1].trajectories
             self._so_far_kwh = {name: told[name].so_far_kwh for name in held_kwh}
         for name, kwh in held_kwh.items():
             start[name] = self._worked_back(name, max(kwh, 0.0))
@@ -65,8 +67,11 @@ class Moment:
         return entry, outcome
 
     def _run(
-        self, run: Callable[[Present], Outcome], start: State, units: Mapping[str, DeviceState]
-    ) -> tuple[Outcome, Entry]:
+        self,
+        run: Callable[[Observation], SlotResult],
+        start: State,
+        units: Mapping[str, DeviceState],
+    ) -> tuple[SlotResult, Entry]:
         now, slot = replace(start, devices={**start.devices, **units}), self._slot
         moved = [name for name in self._stores if self._past_hours and name in self._so_far_kwh]
         reaches = {name: self._reach_from_now(name, start.devices[name]) for name in moved}
@@ -85,9 +90,14 @@ class Moment:
         for name in moved:
             end[name] = DeviceState(max((end[name].energy_kwh or 0.0) + ahead_kwh[name], 0.0))
         peak_kw = max(start.peak_kw, outcome.grid_kw + ahead_kwh[GRID] / self._hours)
-        courses = {name: Course(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
+        trajectories = {name: Course(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
         return outcome, Entry(
-            self._time, self._observed, start, State(end, peak_kw), courses, self._scene.first_slot
+            self._time,
+            self._observed,
+            start,
+            State(end, peak_kw),
+            trajectories,
+            self._scene.first_slot,
         )
 
     def _worked_back(self, name: str, held_kwh: float) -> DeviceState:
@@ -96,7 +106,7 @@ class Moment:
             return DeviceState(held_kwh)
         store = self._stores[name]
         kept = (1 - store.rating.loss_per_hour) ** self._past_hours
-        before_trip_kwh = held_kwh + self._taken_kwh(store)
+        before_trip_kwh = held_kwh + self._taken_kwh(name)
         start_kwh = (before_trip_kwh - self._so_far_kwh.get(name, 0.0)) / kept
         start_kwh = min(max(start_kwh, 0.0), max(store.rating.capacity_kwh, held_kwh))
         service = store.service(self._conditions)
@@ -104,22 +114,22 @@ class Moment:
         self._so_far_kwh[name] = before_trip_kwh - kept * began_kwh
         return DeviceState(start_kwh)
 
-    def _taken_kwh(self, store: Reservoir) -> float:
+    def _taken_kwh(self, name: str) -> float:
         """By the trips that have left in this slot so far."""
-        if not isinstance(store, Ev):
+        if (car := self._site.devices[name].as_vehicle()) is None:
             return 0.0
         now = self._time.timestamp()
         began = self._scene.slots.times[self._slot].timestamp()
-        journeys = store.journeys(self._scene.slots, self._site.timezone)
+        journeys = car.journeys(self._scene.slots, self._site.timezone)
         return sum(
             each.energy_kwh.declared for each in journeys if began <= each.leave.declared < now
         )
 
-    def _reach_from_now(self, name: str, start: DeviceState) -> Reach:
+    def _reach_from_now(self, name: str, start: DeviceState) -> OperatingRange:
         store, slot, left_hours = self._stores[name], self._slot, self._hours - self._past_hours
         service, rating = store.service(self._conditions), store.rating
         held_kwh = service.idle_kwh(slot, start) + self._so_far_kwh[name]
-        room_kwh = max(service.duty.ceiling_kwh.item(slot) - held_kwh, 0)
+        room_kwh = max(service.availability.ceiling_kwh.item(slot) - held_kwh, 0)
         whole = store.reach(self._conditions, slot, start, IDLE)
         return whole._replace(
             low_kw=max(whole.low_kw, rating.level_kw(room_kwh, left_hours)),
@@ -130,7 +140,7 @@ class Moment:
         )
 
     def _fleet(
-        self, name: str, generator: Generator, line: Measurement
+        self, name: str, generator: CommittedUnits, line: Measurement
     ) -> tuple[DeviceState, DeviceState]:
         """The units at the slot's start, and now. Their minimum times run by the line's time."""
 
@@ -151,7 +161,7 @@ class Moment:
         return _aged(now, -self._unit_hours), now
 
 
-def _ramping(generator: Generator, hours: float, now: Unit, start: Unit) -> Unit:
+def _ramping(generator: CommittedUnits, hours: float, now: Unit, start: Unit) -> Unit:
     """A ramp runs from the slot before, however many answers this one has had."""
     if not now.is_on or math.isinf(ramp_kw := generator.ramp_kw(hours)):
         return now

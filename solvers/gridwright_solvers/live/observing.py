@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.logbook import Observed
 from gridwright_solvers.live.scene import Scene
-from gridwright_solvers.site.faults import Fault
-from gridwright_solvers.site.measurement import MOST_OVER_RATING, NOISE, Measurement
+from gridwright_solvers.microgrid.measurement import MOST_OVER_RATING, NOISE, Measurement
+from gridwright_solvers.site.key_errors import KeyProblem
 from gridwright_solvers.site.schedule import Carrier
 
 _MOST_TIMES_THE_SITE = 200
@@ -27,17 +25,19 @@ def observed_in(line: Measurement, scene: Scene) -> Observed:
         least_kw, most_kw = _range_kw(scene, name)
         if not least_kw <= kw <= most_kw:
             cause = f"cannot be outside {least_kw:g} to {most_kw:g} kW; check its sign and its unit"
-            faults.append(Fault(("devices", name, key), cause))
+            faults.append(KeyProblem(("devices", name, key), cause))
         given_kw[name] = -abs(kw) if _only_draws(scene, name) else kw
     if faults:
         raise InputError("\n".join(map(str, faults)))
     return Observed(given_kw, line.price_per_kwh, line.grid_up)
 
 
-def _figure_faults(line: Measurement) -> Iterator[Fault]:
+def _figure_faults(line: Measurement) -> Iterator[KeyProblem]:
     for key in ("peak_kw", "price_per_kwh"):
         if abs(getattr(line, key) or 0) > _MOST_FIGURE:
-            yield Fault((key,), "is too large to have been measured; leave out what is not known")
+            yield KeyProblem(
+                (key,), "is too large to have been measured; leave out what is not known"
+            )
 
 
 def _only_draws(scene: Scene, name: str) -> bool:
@@ -67,7 +67,7 @@ def _size_kw(scene: Scene) -> float:
         [
             0.0,
             *(float(abs(kw).max()) for kw in scene.given_kw.values()),
-            *(each.max_kw * each.count for each in site.devices_of(Generator).values()),
-            *(d.rating.charge_kw for d in site.devices.values() if isinstance(d, Reservoir)),
+            *(each.max_kw * each.count for each in site.generators.values()),
+            *(d.rating.charge_kw for d in site.storage.values()),
         ]
     )

@@ -8,12 +8,12 @@ from functools import cache
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.device import Kind, Reach, Setpoint
+from gridwright_solvers.devices.device import Kind, OperatingRange, Setpoint
 from gridwright_solvers.live.logbook import Observed
-from gridwright_solvers.replay.present import Connection, Present
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.replay.observation import Connection, Observation
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Plan
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 _LONG_AGO = dt.timedelta(days=30)
@@ -46,8 +46,8 @@ class Scene:
         observed: Observed,
         start: State,
         now: State | None = None,
-        reaches: Mapping[str, Reach] | None = None,
-    ) -> Present:
+        reaches: Mapping[str, OperatingRange] | None = None,
+    ) -> Observation:
         """Later in a slot, what is possible goes by `now`, or is given in `reaches`."""
         site, conditions, states = self.site, self.conditions(observed), (now or start).devices
         connection = Connection.at(
@@ -59,7 +59,7 @@ class Scene:
             connection = connection._replace(real_time_price=observed.price_per_kwh)
 
         @cache
-        def reach(name: str, asked: Setpoint) -> Reach:
+        def reach(name: str, asked: Setpoint) -> OperatingRange:
             if reaches and name in reaches:
                 return reaches[name]
             device = site.devices[name]
@@ -70,7 +70,7 @@ class Scene:
             low_kw = min(given_kw, 0) if getattr(device, "curtailable", False) else given_kw
             return usual._replace(low_kw=low_kw, high_kw=given_kw)
 
-        return Present(site, slot - self.first_slot, self.slots.hours, start, connection, reach)
+        return Observation(site, slot - self.first_slot, self.slots.hours, start, connection, reach)
 
     def _is_down(self, observed: Observed) -> bool:
         return observed.grid_up is False and self.site.grid is not None

@@ -2,8 +2,8 @@
 
 import datetime as dt
 
-from gridwright_solvers.site.measurement import Measurement
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid.site import Site
 
 
 def stamped(

@@ -2,33 +2,36 @@
 
 from dataclasses import replace
 
-from gridwright_solvers.methods.method import Method, Sight, SolverSettings
-from gridwright_solvers.methods.unscheduled import plan_by_rule, self_consume
-from gridwright_solvers.optimize.site_model import SiteModel
-from gridwright_solvers.site.plan import Briefing, Plan, Status
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.methods.heuristics import plan_by_rule, self_consume
+from gridwright_solvers.methods.inputs import ACTUALS, POINT_FORECAST
+from gridwright_solvers.methods.method import Method, SolverSettings
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.site.state import State
 
 
-def plan_optimally(site: Site, briefing: Briefing, start: State, settings: SolverSettings) -> Plan:
+def plan_optimally(
+    site: Site, briefing: PlanningInputs, start: State, settings: SolverSettings
+) -> Plan:
     model = SiteModel(site, briefing.conditions, start)
     return solved(model, site, briefing, start, settings)
 
 
 def solved(
-    model: SiteModel, site: Site, briefing: Briefing, start: State, settings: SolverSettings
+    model: SiteModel, site: Site, inputs: PlanningInputs, start: State, settings: SolverSettings
 ) -> Plan:
     """The model's plan; or, if the solver finds none in time, the greedy one, so marked."""
     if (plan := model.solve(settings.time_limit_seconds)) is not None:
         return plan
-    plan = plan_by_rule(self_consume, site, briefing, start)
+    plan = plan_by_rule(self_consume, site, inputs, start)
     return replace(plan, status=Status.FALLBACK, solve_seconds=model.seconds)
 
 
 FORECAST = Method(
     name="forecast",
     description="The optimal plan for the point forecast.",
-    sight=Sight.FORECAST,
+    inputs=(POINT_FORECAST,),
     settings_type=SolverSettings,
     planner=plan_optimally,
 )
@@ -36,7 +39,7 @@ FORECAST = Method(
 HINDSIGHT = Method(
     name="hindsight",
     description="The optimal plan for the true loads, renewables and day-ahead prices.",
-    sight=Sight.TRUTH,
+    inputs=(ACTUALS,),
     settings_type=SolverSettings,
     planner=plan_optimally,
 )

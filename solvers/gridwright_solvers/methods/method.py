@@ -1,41 +1,56 @@
 """What a method is: settings, a way to plan a day, and a controller to run the plan."""
 
 import gc
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Generic, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, Generic, TypeVar
 
 from pydantic import ValidationError
 
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.methods.inputs import (
+    ACTUALS,
+    BUDGET_SETS,
+    FORECAST_ERRORS,
+    KL_THRESHOLDS,
+    POINT_FORECAST,
+    PRICE_INTERVAL,
+    WEIGHTED_SCENARIOS,
+    Input,
+)
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
+from gridwright_solvers.microgrid.request import PlanningRequest
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.follower import PlanFollower
-from gridwright_solvers.replay.present import Controller
-from gridwright_solvers.site.faults import faults_of
+from gridwright_solvers.replay.observation import Controller
+from gridwright_solvers.site.key_errors import problems_of
 from gridwright_solvers.site.keys import Keys, Positive
-from gridwright_solvers.site.plan import Briefing, Plan
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 Settings = TypeVar("Settings", bound=Keys)
 
 
-class Sight(Enum):
-    """What a method's briefing holds."""
+class Sight(tuple[Input, ...], Enum):
+    """Names for common sets of inputs. Programs written for release 0.1 pass one as `sight=`."""
 
-    FORECAST = auto()
-    THRESHOLDS = auto()
-    """The forecast, with thresholds and the price interval."""
-    EVIDENCE = auto()
-    """The forecast, with its past errors and the last weeks."""
-    SCENARIOS = auto()
-    """The forecast, with scenarios around it."""
-    SETS = auto()
-    """The forecast, with budget sets around it."""
-    RECORD = auto()
-    """What other methods would have cost, and whatever the chosen one sees."""
-    TRUTH = auto()
-    """What really happened, and the true state at midnight."""
+    FORECAST = (POINT_FORECAST,)
+    THRESHOLDS = (POINT_FORECAST, KL_THRESHOLDS, PRICE_INTERVAL)
+    EVIDENCE = (POINT_FORECAST, FORECAST_ERRORS)
+    SCENARIOS = (POINT_FORECAST, WEIGHTED_SCENARIOS)
+    SETS = (POINT_FORECAST, BUDGET_SETS)
+    TRUTH = (ACTUALS,)
+    RECORD = FORECAST
+
+
+class _AcceptsSight(type):
+    """Lets `Method(sight=...)` stand for `Method(inputs=...)`."""
+
+    def __call__(cls, *args: Any, **keywords: Any) -> Any:
+        if "sight" in keywords:
+            keywords["inputs"] = keywords.pop("sight")
+        return super().__call__(*args, **keywords)
 
 
 class SolverSettings(Keys):
@@ -46,30 +61,53 @@ class SolverSettings(Keys):
 
 
 @dataclass(frozen=True)
-class Method(Generic[Settings]):
+class Method(Generic[Settings], metaclass=_AcceptsSight):
+    """A way to plan and run a day. Add one to `METHODS`, and its assets and commands follow."""
+
     name: str
     description: str
-    sight: Sight
+    inputs: tuple[Input, ...]
+    """What its planner needs: `POINT_FORECAST` or `ACTUALS`, and any others."""
     settings_type: type[Settings]
-    planner: Callable[[Site, Briefing, State, Settings], Plan]
+    planner: Callable[[Site, PlanningInputs, State, Settings], Plan]
     controller: Callable[[Site, Plan], Controller] = PlanFollower
     keeps_final_charge: bool = True
     """Its plans meet `final_kwh`, or report by how much they do not."""
+    request_planner: Callable[[SiteForecasts, PlanningRequest, Settings], Plan] | None = None
+    """Replaces `planner` for a method that runs other methods. It returns an audited plan."""
+    overrides: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """Settings that take precedence over those of the site file."""
+
+    def __post_init__(self) -> None:
+        if POINT_FORECAST not in self.inputs and ACTUALS not in self.inputs:
+            raise ValueError(f"method {self.name}: inputs must hold POINT_FORECAST or ACTUALS")
+
+    @property
+    def sight(self) -> tuple[Input, ...]:
+        """The name that `inputs` had in release 0.1."""
+        return next((each for each in Sight if each == self.inputs), self.inputs)
+
+    @property
+    def has_foresight(self) -> bool:
+        """Whether it plans with the actuals and the true state, as `hindsight` does."""
+        return ACTUALS in self.inputs
 
     def settings(self, site: Site) -> Settings:
         """What the site says under `methods`, with the defaults for the rest."""
         try:
-            return self.settings_type.model_validate(site.methods.get(self.name, {}))
+            return self.settings_type.model_validate(
+                {**site.methods.get(self.name, {}), **self.overrides}
+            )
         except ValidationError as error:
-            faults = faults_of(error, under=("methods", self.name))
+            faults = problems_of(error, under=("methods", self.name))
             raise InputError("\n".join(map(str, faults))) from None
 
-    def plan(self, site: Site, briefing: Briefing, start: State) -> Plan:
+    def plan(self, site: Site, inputs: PlanningInputs, start: State) -> Plan:
         # A model is many small objects that all stay alive, so collecting would double its time.
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            return self.planner(site, briefing, start, self.settings(site))
+            return self.planner(site, inputs, start, self.settings(site))
         finally:
             if was_collecting:
                 gc.enable()

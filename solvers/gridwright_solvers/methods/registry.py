@@ -3,34 +3,38 @@
 from typing import Any
 
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods.decision_rules import ADAPTIVE, STATIC
 from gridwright_solvers.methods.deterministic import FORECAST, HINDSIGHT
+from gridwright_solvers.methods.heuristics import GREEDY, PASSIVE
 from gridwright_solvers.methods.lyapunov import LYAPUNOV
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.robust import ROBUST
-from gridwright_solvers.methods.rules import ADAPTIVE, STATIC
 from gridwright_solvers.methods.stochastic import STOCHASTIC
-from gridwright_solvers.methods.unscheduled import GREEDY, PASSIVE
-from gridwright_solvers.site.keys import nearest
+from gridwright_solvers.registry import Registry
+from gridwright_solvers.site.keys import did_you_mean
 
-METHODS: dict[str, Method[Any]] = {
-    method.name: method
-    for method in (
-        PASSIVE,
-        GREEDY,
-        FORECAST,
-        ROBUST,
-        LYAPUNOV,
-        STOCHASTIC,
-        STATIC,
-        ADAPTIVE,
-        HINDSIGHT,
-    )
-}
+METHODS: Registry[Method[Any]] = Registry(
+    {
+        method.name: method
+        for method in (
+            PASSIVE,
+            GREEDY,
+            FORECAST,
+            ROBUST,
+            LYAPUNOV,
+            STOCHASTIC,
+            STATIC,
+            ADAPTIVE,
+            HINDSIGHT,
+        )
+    },
+    late_module="gridwright_solvers.operation.auto",
+)
 
 
 def method_named(name: str, place: str = "method") -> Method[Any]:
     """`place` says where the user wrote the name."""
     if name not in METHODS:
-        cure = nearest(name, METHODS)
-        raise InputError(f"{place}: {name!r} is not a method that this version knows; {cure}")
+        hint = did_you_mean(name, METHODS)
+        raise InputError(f"{place}: {name!r} is not a method that this version knows; {hint}")
     return METHODS[name]

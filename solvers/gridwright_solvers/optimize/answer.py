@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 
-class Verdict(Enum):
+class SolveStatus(Enum):
     OPTIMAL = auto()
     INCUMBENT = auto()
     INFEASIBLE = auto()
@@ -13,20 +13,20 @@ class Verdict(Enum):
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolveResult:
     """With `found`, the LP's values hold the solution."""
 
-    verdict: Verdict
+    verdict: SolveStatus
     bound: float = -math.inf
 
     @classmethod
-    def of_all(cls, answers: "list[Answer]") -> "Answer":
+    def of_all(cls, answers: "list[SolveResult]") -> "SolveResult":
         """For solves that each build on the one before."""
-        if all(each.verdict is Verdict.OPTIMAL for each in answers):
+        if all(each.verdict is SolveStatus.OPTIMAL for each in answers):
             return answers[-1]
         found = any(each.found for each in answers)
-        return cls(Verdict.INCUMBENT if found else Verdict.NO_ANSWER, answers[-1].bound)
+        return cls(SolveStatus.INCUMBENT if found else SolveStatus.NO_ANSWER, answers[-1].bound)
 
     @property
     def found(self) -> bool:
-        return self.verdict in (Verdict.OPTIMAL, Verdict.INCUMBENT)
+        return self.verdict in (SolveStatus.OPTIMAL, SolveStatus.INCUMBENT)

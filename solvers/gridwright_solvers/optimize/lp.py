@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Indices, Rows
-from gridwright_solvers.optimize.answer import Answer, Verdict
+from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -105,7 +105,7 @@ class Lp:
         parts = (weight * self.values.item(i) for i, weight in expression.weights.items())
         return expression.constant + sum(parts)
 
-    def minimise(self, goal: Affine, share_of_time: float) -> Answer:
+    def minimise(self, goal: Affine, share_of_time: float) -> SolveResult:
         """Take up to this share of the time that is left."""
         highs, count = self._highs, self.width
         costs = np.zeros(count)
@@ -119,14 +119,14 @@ class Lp:
             highs.clearSolver()  # An old basis can lead the simplex method astray.
             status = self._run(share_of_time, _DUAL)
         if status in _INFEASIBLE:
-            return Answer(Verdict.INFEASIBLE)
+            return SolveResult(SolveStatus.INFEASIBLE)
         info, optimal = highs.getInfo(), status == "kOptimal"
         feasible = info.primal_solution_status == _FEASIBLE
         if not (optimal or (feasible and self._wholes)):
-            return Answer(Verdict.NO_ANSWER)
+            return SolveResult(SolveStatus.NO_ANSWER)
         self.values = np.array(highs.getSolution().col_value)
         bound = info.mip_dual_bound if self._wholes else info.objective_function_value
-        return Answer(Verdict.OPTIMAL if optimal else Verdict.INCUMBENT, bound)
+        return SolveResult(SolveStatus.OPTIMAL if optimal else SolveStatus.INCUMBENT, bound)
 
     def _run(self, share_of_time: float, simplex: int) -> str:
         """The name of the status in which HiGHS ends."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Protocol, TypeVar
 
 from gridwright_solvers.optimize.affine import Affine
-from gridwright_solvers.optimize.answer import Answer, Verdict
+from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
 from gridwright_solvers.optimize.exclusions import Exclusions
 from gridwright_solvers.optimize.lp import Lp
 from gridwright_solvers.optimize.problem import Point, Problem
@@ -43,14 +43,14 @@ class Priorities:
         self._allowances: list[int] = []
         self.demand_all()
 
-    def solve(self, goal: Affine) -> Answer:
+    def solve(self, goal: Affine) -> SolveResult:
         """If anything is found, the LP's values hold the best of it."""
         answer = self.minimise(goal, share_of_time=1)
-        if answer.verdict is not Verdict.INFEASIBLE:
+        if answer.verdict is not SolveStatus.INFEASIBLE:
             return answer
-        return Answer.of_all([*self._give_way(), self.minimise(goal, share_of_time=1)])
+        return SolveResult.of_all([*self._give_way(), self.minimise(goal, share_of_time=1)])
 
-    def minimise(self, goal: Affine, share_of_time: float) -> Answer:
+    def minimise(self, goal: Affine, share_of_time: float) -> SolveResult:
         """Solve, adding what the answer breaks. If none is found, the LP's values stay."""
         lp, held, bound = self._lp, self._lp.values, -math.inf
         while (answer := lp.minimise(goal, share_of_time)).found:
@@ -58,7 +58,7 @@ class Priorities:
                 bound = answer.bound
             statement = self._statement
             if not (statement.refine() or self.exclusions.enforce(statement.solution())):
-                return Answer(answer.verdict, bound)
+                return SolveResult(answer.verdict, bound)
         lp.values = held
         return answer
 
@@ -72,7 +72,7 @@ class Priorities:
         self._allowances = []
         self._lp.bound(self._misses, 0, 0)
 
-    def _give_way(self) -> Iterator[Answer]:
+    def _give_way(self) -> Iterator[SolveResult]:
         """A stage that runs out of time holds its target at the best solution so far."""
         lp, solved = self._lp, False
         self.demand_all()

@@ -51,7 +51,7 @@ class Problem:
 
     low: list[float] = field(default_factory=list)
     high: list[float] = field(default_factory=list)
-    wholes: list[int] = field(default_factory=list)
+    integers: list[int] = field(default_factory=list)
     misses: dict[Rank, list[int]] = field(default_factory=dict)
     exclusions: list[list[Pair]] = field(default_factory=list)
     squares: list[Square] = field(default_factory=list)
@@ -60,7 +60,7 @@ class Problem:
         self, low: float = -math.inf, high: float = math.inf, *, whole: bool = False
     ) -> Affine:
         if whole:
-            self.wholes.append(len(self.low))
+            self.integers.append(len(self.low))
         self.low.append(low)
         self.high.append(high)
         return Affine({len(self.low) - 1: 1.0})
@@ -83,7 +83,7 @@ class Problem:
         return Problem(
             low=[self.low[index] for index in order],
             high=[self.high[index] for index in order],
-            wholes=[places[index] for index in self.wholes],
+            integers=[places[index] for index in self.integers],
             misses={rank: [places[i] for i in each] for rank, each in self.misses.items()},
             exclusions=[[(places[a], places[b]) for a, b in group] for group in self.exclusions],
             squares=[square.renumbered(places) for square in self.squares],

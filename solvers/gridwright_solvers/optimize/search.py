@@ -8,7 +8,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
-from gridwright_solvers.optimize.answer import Answer, Verdict
+from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
 from gridwright_solvers.optimize.priorities import Priorities, Statement
 from gridwright_solvers.optimize.problem import Point
 from gridwright_solvers.optimize.squares import Curve
@@ -62,7 +62,7 @@ class Search(Generic[P]):
         self._chosen = self._lp.values
         """The LP's values from which the best result's whole numbers were taken."""
 
-    def choose_wholes(self) -> Result[P] | None:
+    def choose_integers(self) -> Result[P] | None:
         """None if time ran out before anything was found."""
         lp, deadline = self._lp, self._lp.deadline
         best: Result[P] | None = None
@@ -74,7 +74,7 @@ class Search(Generic[P]):
                 break
             if not self._is_pinned:
                 bound = max(bound, answer.bound)
-            in_time, least = answer.verdict is Verdict.OPTIMAL, self._priorities.missed()
+            in_time, least = answer.verdict is SolveStatus.OPTIMAL, self._priorities.missed()
             choice = self._choice(values := lp.values)
             # A choice that came to nothing may do better once the curves have moved.
             repeated = choice in self._tried and (best is not None or not self._curves)
@@ -89,19 +89,19 @@ class Search(Generic[P]):
 
     @property
     def _wholes(self) -> list[int]:
-        return [*self._problem.wholes, *self._exclusions.binaries]
+        return [*self._problem.integers, *self._exclusions.binaries]
 
     @property
     def _is_pinned(self) -> bool:
         return any(curve.pinned for curve in self._curves)
 
     def _choice(self, values: Floats) -> list[float]:
-        return [*values[self._problem.wholes].round().tolist(), *self._exclusions.sides(values)]
+        return [*values[self._problem.integers].round().tolist(), *self._exclusions.sides(values)]
 
     def _free(self) -> None:
         problem, lp = self._problem, self._lp
-        low, high = ([ends[i] for i in problem.wholes] for ends in (problem.low, problem.high))
-        lp.bound(problem.wholes, low, high)
+        low, high = ([ends[i] for i in problem.integers] for ends in (problem.low, problem.high))
+        lp.bound(problem.integers, low, high)
         lp.bound(list(self._exclusions.binaries), 0, 1)
         lp.make_whole(self._wholes)
         self._exclusions.branching = True
@@ -146,7 +146,7 @@ class Search(Generic[P]):
         cost, goal = solution.nominal([self._cost, self._goal]).tolist()
         return Result(solution, cost, goal, self._priorities.missed())
 
-    def _solve(self) -> Answer:
+    def _solve(self) -> SolveResult:
         answer = self._priorities.solve(self._goal)
         if answer.found or not self._is_pinned:
             return answer

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import Kind, Setpoint
-from gridwright_solvers.replay.desk import SLACK_KW, Desk
+from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.offers import Offer, clear
-from gridwright_solvers.replay.present import Present
+from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, SPILL, Carrier
 
 _NOTICEABLE_KW = 1e-3
@@ -38,80 +38,89 @@ class Balancing:
     after that. The rest is `unserved` or `spill`.
     """
 
-    def __init__(self, present: Present, asked: Mapping[str, Setpoint]) -> None:
+    def __init__(self, present: Observation, asked: Mapping[str, Setpoint]) -> None:
         self._present, self._site, self._limits = present, present.site, present.connection
         self._asked = asked
-        self.desk = self._balanced({})
+        self.dispatch = self._balanced({})
         switched: dict[str, int] = {}
-        while max(harm := self._harm(self.desk)) > NEGLIGIBLE_KW:
+        while max(harm := self._harm(self.dispatch)) > NEGLIGIBLE_KW:
             trials = ((units, self._balanced(units)) for units in self._switchings(switched, harm))
             better = next((each for each in trials if self._harm(each[1]).is_less_than(harm)), None)
             if better is None:
                 break
-            switched, self.desk = better
+            switched, self.dispatch = better
 
     @property
     def grid_kw(self) -> float:
-        return self._grid_kw(self.desk)
+        return self._grid_kw(self.dispatch)
 
     @property
     def intervened(self) -> bool:
         """Some device ended away from what was asked of it."""
-        desk = self.desk
-        for name, reach in desk.reach.items():
+        dispatch = self.dispatch
+        for name, reach in dispatch.reach.items():
             asked = self._asked.get(name) or Setpoint(
                 reach.high_kw if self._site.devices[name].is_given else 0.0
             )
-            moved_kw = abs(desk.level_kw[name] - asked.level_kw)
+            moved_kw = abs(dispatch.level_kw[name] - asked.level_kw)
             if moved_kw > _NOTICEABLE_KW or reach.units_on != asked.units_on:
                 return True
         return False
 
-    def _grid_kw(self, desk: Desk) -> float:
-        return min(max(-desk.power_kw, -self._limits.export_limit_kw), self._limits.import_limit_kw)
+    def _grid_kw(self, dispatch: SlotDispatch) -> float:
+        return min(
+            max(-dispatch.power_kw, -self._limits.export_limit_kw), self._limits.import_limit_kw
+        )
 
-    def _balanced(self, switched: Mapping[str, int]) -> Desk:
-        desk = Desk(self._present)
+    def _balanced(self, switched: Mapping[str, int]) -> SlotDispatch:
+        dispatch = SlotDispatch(self._present)
         for name, setpoint in self._asked.items():
             if name != SPILL:
-                desk.commit(name, setpoint)
+                dispatch.commit(name, setpoint)
             elif self._site.dump_power:
-                desk.dump_kw = max(-setpoint.level_kw, 0)
-        dumped_heat_kw = max(desk.heat_kw, 0) * self._site.dump_heat
+                dispatch.dump_kw = max(-setpoint.level_kw, 0)
+        dumped_heat_kw = max(dispatch.heat_kw, 0) * self._site.dump_heat
         for name, units_on in switched.items():
-            desk.commit(name, desk.setpoint(name)._replace(units_on=units_on))
+            dispatch.commit(name, dispatch.setpoint(name)._replace(units_on=units_on))
         # Each pass takes losses as linear, and so is a step of Newton's method.
         for _ in range(_MOST_PASSES if self._site.losses else 1):
-            lacking_kw, before = -desk.power_kw - self._grid_kw(desk), dict(desk.level_kw)
-            heat_kw = desk.heat_kw - dumped_heat_kw
-            if max(abs(lacking_kw), abs(heat_kw), *self._owed_kw(desk)) < SLACK_KW / 100:
+            lacking_kw, before = (
+                -dispatch.power_kw - self._grid_kw(dispatch),
+                dict(dispatch.level_kw),
+            )
+            heat_kw = dispatch.heat_kw - dumped_heat_kw
+            if max(abs(lacking_kw), abs(heat_kw), *self._owed_kw(dispatch)) < SLACK_KW / 100:
                 break
-            offers = [*self._offers(desk), Offer("", dumped_heat_kw, 0.0, heat=-1)]
+            offers = [*self._offers(dispatch), Offer("", dumped_heat_kw, 0.0, heat=-1)]
             offers = [offer for offer in offers if offer.width_kw > 0]
-            desk.take(offers, clear(offers, lacking_kw, -desk.heat_kw))
-            if all(abs(desk.level_kw[name] - kw) < SLACK_KW for name, kw in before.items()):
+            dispatch.take(offers, clear(offers, lacking_kw, -dispatch.heat_kw))
+            if all(abs(dispatch.level_kw[name] - kw) < SLACK_KW for name, kw in before.items()):
                 break
-        return desk
+        return dispatch
 
-    def _offers(self, desk: Desk) -> Iterator[Offer]:
-        site, span_kw, grid_kw = self._site, desk.span_kw(), self._grid_kw(desk)
+    def _offers(self, dispatch: SlotDispatch) -> Iterator[Offer]:
+        site, span_kw, grid_kw = self._site, dispatch.span_kw(), self._grid_kw(dispatch)
         for carrier in Carrier:
-            for kind in (Kind.RENEWABLE, Kind.PLANT, Kind.STORE, Kind.ERRAND):
-                names = [name for name in desk.named(kind, carrier) if not self._is_held(name)]
+            for kind in (Kind.RENEWABLE, Kind.PLANT, Kind.STORE, Kind.DEFERRABLE):
+                names = [name for name in dispatch.named(kind, carrier) if not self._is_held(name)]
                 for rank, name in enumerate(names):
-                    yield from self._moves(desk, name, rank / len(names))
+                    yield from self._moves(dispatch, name, rank / len(names))
         yield Offer(GRID, min(self._limits.import_limit_kw - grid_kw, span_kw), 0.0, power=1)
         yield Offer(GRID, min(self._limits.export_limit_kw + grid_kw, span_kw), 0.0, power=-1)
-        yield Offer(SPILL, desk.dump_kw, _FREELY / 2, power=1, level=-1)
+        yield Offer(SPILL, dispatch.dump_kw, _FREELY / 2, power=1, level=-1)
         yield Offer("", span_kw, _SHED_LOAD, power=1)
         yield Offer("", span_kw, _DUMP if site.dump_power else _OVERFLOW, power=-1)
-        if any(reach.heat_ratio for reach in desk.reach.values()):
+        if any(reach.heat_ratio for reach in dispatch.reach.values()):
             yield Offer("", span_kw, _SHED_HEAT, heat=1)
             yield Offer("", span_kw, 3 * _FREELY if site.dump_heat else _OVERFLOW, heat=-1)
 
-    def _moves(self, desk: Desk, name: str, rank: float) -> Iterator[Offer]:
+    def _moves(self, dispatch: SlotDispatch, name: str, rank: float) -> Iterator[Offer]:
         """The cheapest of a kind is raised first, and lowered last."""
-        device, reach, level_kw = self._site.devices[name], desk.reach[name], desk.level_kw[name]
+        device, reach, level_kw = (
+            self._site.devices[name],
+            dispatch.reach[name],
+            dispatch.level_kw[name],
+        )
         if device.kind is Kind.RENEWABLE:
             up, down = _FREELY, _CURTAIL
         elif device.kind is Kind.PLANT:
@@ -119,33 +128,33 @@ class Balancing:
         else:
             up = down = _STORE
         safe_kw = min(max(reach.safe_kw, reach.low_kw), reach.high_kw)
-        yield desk.offer(name, max(safe_kw - level_kw, 0), up + rank)
-        yield desk.offer(name, reach.high_kw - max(safe_kw, level_kw), _STRAND)
-        yield desk.offer(name, min(safe_kw - level_kw, 0), -_STRAND / 2)
-        yield desk.offer(name, reach.low_kw - min(safe_kw, level_kw), down + 1 - rank)
+        yield dispatch.offer(name, max(safe_kw - level_kw, 0), up + rank)
+        yield dispatch.offer(name, reach.high_kw - max(safe_kw, level_kw), _STRAND)
+        yield dispatch.offer(name, min(safe_kw - level_kw, 0), -_STRAND / 2)
+        yield dispatch.offer(name, reach.low_kw - min(safe_kw, level_kw), down + 1 - rank)
 
     def _is_held(self, name: str) -> bool:
         return name in self._asked and self._asked[name].held
 
-    def _owed_kw(self, desk: Desk) -> list[float]:
+    def _owed_kw(self, dispatch: SlotDispatch) -> list[float]:
         """By how much each errand draws less than it must, and could."""
         return [
-            max(desk.level_kw[name] - max(reach.safe_kw, reach.low_kw), 0)
-            for name, reach in desk.reach.items()
+            max(dispatch.level_kw[name] - max(reach.safe_kw, reach.low_kw), 0)
+            for name, reach in dispatch.reach.items()
             if not self._is_held(name)
         ]
 
-    def _harm(self, desk: Desk) -> _Harm:
-        power_kw, site = desk.power_kw + self._grid_kw(desk), self._site
+    def _harm(self, dispatch: SlotDispatch) -> _Harm:
+        power_kw, site = dispatch.power_kw + self._grid_kw(dispatch), self._site
         surplus_kw = max(power_kw, 0) * (not site.dump_power)
-        surplus_kw += max(desk.heat_kw, 0) * (not site.dump_heat)
-        owed_kw = math.fsum(self._owed_kw(desk))
-        return _Harm(surplus_kw, max(-power_kw, 0), max(-desk.heat_kw, 0), owed_kw)
+        surplus_kw += max(dispatch.heat_kw, 0) * (not site.dump_heat)
+        owed_kw = math.fsum(self._owed_kw(dispatch))
+        return _Harm(surplus_kw, max(-power_kw, 0), max(-dispatch.heat_kw, 0), owed_kw)
 
     def _switchings(self, switched: dict[str, int], harm: _Harm) -> Iterator[dict[str, int]]:
         """Against a surplus one unit fewer, dearest first; else one more, cheapest first."""
-        plants, step = self.desk.named(Kind.PLANT), -1 if harm.surplus > NEGLIGIBLE_KW else 1
+        plants, step = self.dispatch.named(Kind.PLANT), -1 if harm.surplus > NEGLIGIBLE_KW else 1
         for name in plants[::step]:
-            reach = self.desk.reach[name]
+            reach = self.dispatch.reach[name]
             if 0 <= reach.units_on + step <= len(reach.units):
                 yield switched | {name: reach.units_on + step}

@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.devices.reservoir import Reservoir
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier, Schedule
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 
@@ -32,13 +30,13 @@ def exposure_of(site: Site, dispatch: Schedule, actual: Conditions, start: State
     given_kw, ready_kw = np.zeros(count), np.zeros(count)
     for name, device in site.devices.items():
         row = dispatch.rows[name]
-        if isinstance(device, Generator) and row.units_on is not None:
-            lacking_kw -= device.max_kw * (
-                device.available_units(down) if device.backup else row.units_on
+        if (units := device.as_units()) and row.units_on is not None:
+            lacking_kw -= units.max_kw * (
+                units.available_units(down) if units.backup else row.units_on
             )
-        elif isinstance(device, Reservoir) and device.carrier is Carrier.POWER:
+        elif (storage := device.as_storage()) and device.carrier is Carrier.POWER:
             given_kw += np.maximum(row.power_kw, 0)
-            ready_kw += device.ready_kw(row, actual, start.devices[name])
+            ready_kw += storage.ready_kw(row, actual, start.devices[name])
     tariff = site.connection.tariff(actual)
     return Exposure(
         outage_hours=float(tariff.down.sum()) * hours,

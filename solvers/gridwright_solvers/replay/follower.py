@@ -5,18 +5,18 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import Kind, Range, Setpoint
-from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.devices.generator.fleet import shared_out
-from gridwright_solvers.replay.ceiling import Ceiling
-from gridwright_solvers.replay.desk import Desk
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.replay.charge_tracking import ChargeTracker
 from gridwright_solvers.replay.islanding import start_backup
 from gridwright_solvers.replay.merit_order import Market, dispatch_by_merit
-from gridwright_solvers.replay.present import Present
-from gridwright_solvers.replay.steering import Steering
-from gridwright_solvers.site.plan import Plan
+from gridwright_solvers.replay.observation import Observation
+from gridwright_solvers.replay.peak_target import PeakTarget
+from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import SPILL, Carrier, Row
-from gridwright_solvers.site.site import Site
 
 
 class PlanFollower:
@@ -26,56 +26,59 @@ class PlanFollower:
     """
 
     def __init__(
-        self, site: Site, plan: Plan, overrule: Callable[[Desk, Market], Market] | None = None
+        self,
+        site: Site,
+        plan: Plan,
+        overrule: Callable[[SlotDispatch, Market], Market] | None = None,
     ) -> None:
         self._plan, self._overrule = plan, overrule
-        self._generators = site.devices_of(Generator)
-        self._steering = Steering(site, plan)
-        self._ceiling = Ceiling(site, plan)
+        self._generators = site.generators
+        self._steering = ChargeTracker(site, plan)
+        self._ceiling = PeakTarget(site, plan)
 
-    def __call__(self, present: Present) -> dict[str, Setpoint]:
-        desk, rows, leeways = Desk(present), self._plan.schedule.rows, {}
+    def __call__(self, present: Observation) -> dict[str, Setpoint]:
+        dispatch, rows, leeways = SlotDispatch(present), self._plan.schedule.rows, {}
         for name, generator in self._generators.items():
-            leeways[name] = _commit(desk, name, generator, rows[name], self._plan)
-        for name in desk.named(Kind.PLANT, Carrier.HEAT):
-            desk.set(name, rows[name].heat_kw.item(present.slot))
-        market = self._market(desk)
-        self._steering.steer(desk, market.price)
+            leeways[name] = _commit(dispatch, name, generator, rows[name], self._plan)
+        for name in dispatch.named(Kind.PLANT, Carrier.HEAT):
+            dispatch.set(name, rows[name].heat_kw.item(present.slot))
+        market = self._market(dispatch)
+        self._steering.steer(dispatch, market.price)
         if self._overrule is not None:
-            market = self._overrule(desk, market)
-        start_backup(desk)
-        dispatch_by_merit(desk, market)
+            market = self._overrule(dispatch, market)
+        start_backup(dispatch)
+        dispatch_by_merit(dispatch, market)
         for name, leeway in leeways.items():
-            if desk.reach[name].units_on == len(leeway) - leeway.count(None):
-                desk.unit_kw[name] = shared_out(desk.level_kw[name], leeway)
-        return desk.setpoints()
+            if dispatch.reach[name].units_on == len(leeway) - leeway.count(None):
+                dispatch.unit_kw[name] = shared_out(dispatch.level_kw[name], leeway)
+        return dispatch.setpoints()
 
-    def _market(self, desk: Desk) -> Market:
-        present = desk.present
+    def _market(self, dispatch: SlotDispatch) -> Market:
+        present = dispatch.present
         plan, slot, price = self._plan, present.slot, present.connection.real_time_price
         return Market(
             price=plan.expected_price_per_kwh.item(slot) if price is None else price,
             position_kw=plan.position_kw.item(slot),
-            peak_kw=self._ceiling.at(desk),
+            peak_kw=self._ceiling.at(dispatch),
             dump_kw=-plan.schedule.flow_kw(SPILL).item(slot),
         )
 
 
 def _commit(
-    desk: Desk, name: str, generator: Generator, row: Row, plan: Plan
+    dispatch: SlotDispatch, name: str, generator: CommittedUnits, row: Row, plan: Plan
 ) -> Sequence[Range | None]:
     """Run the planned units. Return each one's range from which its next output is in reach."""
     assert row.unit_kw is not None
-    slot, hours = desk.present.slot, desk.present.hours
+    slot, hours = dispatch.present.slot, dispatch.present.hours
     were_on = np.isfinite(row.unit_kw[slot - 1]).tolist()
     if not slot:
         were_on = [unit.is_on for unit in plan.start.devices[name].units or ()]
-    columns = _columns(were_on, [u.is_on for u in desk.present.state.devices[name].units or ()])
+    columns = _columns(were_on, [u.is_on for u in dispatch.present.state.devices[name].units or ()])
     now_kw = row.unit_kw[slot, columns].tolist()
     units_on = sum(not math.isnan(kw) for kw in now_kw)
-    desk.commit(name, Setpoint(row.power_kw.item(slot), units_on, unit_kw=tuple(now_kw)))
+    dispatch.commit(name, Setpoint(row.power_kw.item(slot), units_on, unit_kw=tuple(now_kw)))
     if (ramp_kw := generator.ramp_kw(hours)) >= generator.max_kw:
-        return desk.reach[name].units
+        return dispatch.reach[name].units
 
     next_kw = now_kw
     if slot + 1 < len(row.unit_kw):
@@ -83,11 +86,11 @@ def _commit(
     else:
         ramp_kw = 0.0  # The next day may build on the planned end.
     leeway: list[Range | None] = []
-    for span, kw in zip(desk.reach[name].units, next_kw, strict=True):
+    for span, kw in zip(dispatch.reach[name].units, next_kw, strict=True):
         ends = (0.0, generator.edge_kw(hours)) if math.isnan(kw) else (kw - ramp_kw, kw + ramp_kw)
         low_kw, high_kw = np.clip(ends, *span).tolist() if span else (0.0, 0.0)
         leeway.append(span and (low_kw, high_kw))
-    desk.narrow(name, *(sum(span[end] for span in leeway if span) for end in (0, 1)))
+    dispatch.narrow(name, *(sum(span[end] for span in leeway if span) for end in (0, 1)))
     return leeway
 
 

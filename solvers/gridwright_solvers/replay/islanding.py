@@ -3,18 +3,17 @@
 import math
 
 from gridwright_solvers.devices.device import Kind, Setpoint
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.replay.desk import SLACK_KW, Desk
+from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
 
 
-def start_backup(desk: Desk) -> None:
+def start_backup(dispatch: SlotDispatch) -> None:
     """Run as many backup units as the deficit takes, so that stores last for what they cannot."""
-    if not desk.present.connection.down:
+    if not dispatch.present.connection.down:
         return
-    plants = desk.named(Kind.PLANT)
-    desk.share_out(plants, max(-desk.power_kw, 0))
+    plants = dispatch.named(Kind.PLANT)
+    dispatch.share_out(plants, max(-dispatch.power_kw, 0))
     for name in plants:
-        device = desk.present.site.devices[name]
-        if isinstance(device, Generator) and device.backup and desk.power_kw < -SLACK_KW:
-            wanted_kw = desk.level_kw[name] - desk.power_kw
-            desk.commit(name, Setpoint(wanted_kw, math.ceil(wanted_kw / device.max_kw)))
+        units = dispatch.present.site.devices[name].as_units()
+        if units and units.backup and dispatch.power_kw < -SLACK_KW:
+            wanted_kw = dispatch.level_kw[name] - dispatch.power_kw
+            dispatch.commit(name, Setpoint(wanted_kw, math.ceil(wanted_kw / units.max_kw)))

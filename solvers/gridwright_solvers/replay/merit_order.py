@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.reservoir import Reservoir
-from gridwright_solvers.replay.desk import Desk
 from gridwright_solvers.replay.offers import Offer, clear
+from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import GRID, SPILL, Carrier
 
 # What ranks above or below every real price, in multiples of the highest one.
@@ -38,56 +37,58 @@ class Market(NamedTuple):
     """For the stores that trade on the worth of their energy."""
 
 
-def dispatch_by_merit(desk: Desk, market: Market) -> None:
+def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
     """Move renewables, running units, boilers and heat pumps to their cheapest levels.
 
     Unless it has `steps`, a store leaves its level only to take what is worth nothing, or to avoid
     a new peak or shedding.
     """
-    devices = desk.present.site.devices
-    steered_kw = {
-        name: kw for name, kw in desk.level_kw.items() if isinstance(devices[name], Reservoir)
-    }
+    devices = dispatch.present.site.devices
+    steered_kw = {name: kw for name, kw in dispatch.level_kw.items() if devices[name].as_storage()}
     # Each pass takes losses as linear around the answer of the one before.
-    for _ in range(_LOSS_PASSES if desk.present.site.losses else 1):
+    for _ in range(_LOSS_PASSES if dispatch.present.site.losses else 1):
         for name, level_kw in steered_kw.items():
-            desk.set(name, level_kw)
-        desk.dump_kw = 0.0
-        _clear_once(desk, market)
+            dispatch.set(name, level_kw)
+        dispatch.dump_kw = 0.0
+        _clear_once(dispatch, market)
 
 
-def _clear_once(desk: Desk, market: Market) -> None:
-    grid = desk.present.connection
+def _clear_once(dispatch: SlotDispatch, market: Market) -> None:
+    grid = dispatch.present.connection
     prices = (market.price, grid.import_fee, grid.export_fee, grid.shortfall_premium)
-    marginal = (abs(r.cost_per_kwh) + 2 * r.quadratic_cost * r.high_kw for r in desk.reach.values())
+    marginal = (
+        abs(r.cost_per_kwh) + 2 * r.quadratic_cost * r.high_kw for r in dispatch.reach.values()
+    )
     scale = sum(map(abs, prices)) + grid.surplus_discount + max(marginal, default=0) or 1.0
-    span_kw = desk.span_kw()
-    last_resorts = _last_resorts(desk, scale, span_kw + market.dump_kw)
-    offers = [o for o in (*_devices(desk, market, scale), *last_resorts) if o.width_kw]
-    imports, exports = (_grid(desk, market, scale, span_kw, sign) for sign in (+1, -1))
+    span_kw = dispatch.span_kw()
+    last_resorts = _last_resorts(dispatch, scale, span_kw + market.dump_kw)
+    offers = [o for o in (*_devices(dispatch, market, scale), *last_resorts) if o.width_kw]
+    imports, exports = (_grid(dispatch, market, scale, span_kw, sign) for sign in (+1, -1))
     # Where the fees sum below zero, importing and exporting at once would seem to pay.
     sides = [imports, exports] if grid.import_fee + grid.export_fee < 0 else [imports + exports]
-    answers = [(offers + s, clear(offers + s, -desk.power_kw, -desk.heat_kw)) for s in sides]
-    desk.take(*(min(answers, key=_cost) if len(answers) > 1 else answers[0]))
+    answers = [
+        (offers + s, clear(offers + s, -dispatch.power_kw, -dispatch.heat_kw)) for s in sides
+    ]
+    dispatch.take(*(min(answers, key=_cost) if len(answers) > 1 else answers[0]))
 
 
 def _cost(answer: tuple[list[Offer], list[float]]) -> float:
     return math.fsum(offer.price * kw for offer, kw in zip(*answer, strict=True))
 
 
-def _devices(desk: Desk, market: Market, scale: float) -> Iterator[Offer]:
-    for name, device in desk.present.site.devices.items():
-        reach, level_kw = desk.reach[name], desk.level_kw[name]
+def _devices(dispatch: SlotDispatch, market: Market, scale: float) -> Iterator[Offer]:
+    for name, device in dispatch.present.site.devices.items():
+        reach, level_kw = dispatch.reach[name], dispatch.level_kw[name]
         if reach.low_kw == reach.high_kw:
             continue
-        if isinstance(device, Reservoir):
+        if storage := device.as_storage():
             # The store that wastes least is the first to give, and to take what is worth nothing.
-            worth = (2 + 2 * device.rating.round_trip) * _TIE * scale
+            worth = (2 + 2 * storage.rating.round_trip) * _TIE * scale
             most = _LEAVE_PATH * scale - worth
             held = Step(reach.high_kw - level_kw, math.inf), Step(reach.low_kw - level_kw, 0.0)
             for by_kw, price in market.steps.get(name, held):
                 price += math.copysign(worth, by_kw)
-                yield desk.offer(name, by_kw, min(max(price, -most), most))
+                yield dispatch.offer(name, by_kw, min(max(price, -most), most))
             continue
         shares = _CURVE_SHARES if reach.quadratic_cost else (0, 1)
         # Of two sources that cost the same, fuel is saved before renewables are curtailed.
@@ -96,32 +97,34 @@ def _devices(desk: Desk, market: Market, scale: float) -> Iterator[Offer]:
             for near, far in itertools.pairwise(shares):
                 middle_kw = level_kw + room_kw * (near + far) / 2
                 price = reach.cost_per_kwh + 2 * reach.quadratic_cost * middle_kw + tie
-                yield desk.offer(name, room_kw * (far - near), price if room_kw > 0 else -price)
+                yield dispatch.offer(name, room_kw * (far - near), price if room_kw > 0 else -price)
 
 
-def _last_resorts(desk: Desk, scale: float, span_kw: float) -> Iterator[Offer]:
-    site = desk.present.site
+def _last_resorts(dispatch: SlotDispatch, scale: float, span_kw: float) -> Iterator[Offer]:
+    site = dispatch.present.site
     yield Offer("", span_kw, _SHED_LOAD * scale, power=1)
     if site.dump_power:
         yield Offer(SPILL, 2 * span_kw, _TIE * scale, power=-1)
     else:
         yield Offer("", span_kw, _OVERFLOW * scale, power=-1)
-    if any(reach.heat_ratio for reach in desk.reach.values()):
+    if any(reach.heat_ratio for reach in dispatch.reach.values()):
         dumping = _TIE if site.may_dump(Carrier.HEAT) else _OVERFLOW
         yield Offer("", span_kw, _SHED_HEAT * scale, heat=1)
         yield Offer("", span_kw, dumping * scale, heat=-1)
 
 
-def _grid(desk: Desk, market: Market, scale: float, span_kw: float, sign: int) -> list[Offer]:
+def _grid(
+    dispatch: SlotDispatch, market: Market, scale: float, span_kw: float, sign: int
+) -> list[Offer]:
     """The steps of import (`sign` +1) or of export (-1), from zero outward."""
-    grid = desk.present.connection
+    grid = dispatch.present.connection
     if sign > 0:
-        reaches = desk.reach.values()
+        reaches = dispatch.reach.values()
         uses_kw = (max(-r.low_kw * r.power_ratio, -r.high_kw * r.power_ratio, 0) for r in reaches)
-        most_kw = min(grid.import_limit_kw, sum(uses_kw) + 2 * desk.loss_kw + market.dump_kw)
+        most_kw = min(grid.import_limit_kw, sum(uses_kw) + 2 * dispatch.loss_kw + market.dump_kw)
     else:
         most_kw = min(grid.export_limit_kw, span_kw)
-    peak_price = desk.present.site.connection.demand_charge_per_kw / desk.present.hours
+    peak_price = dispatch.present.site.connection.demand_charge_per_kw / dispatch.present.hours
     if peak_price >= scale:  # It outweighs every price, so stores too leave their path for it.
         peak_price = _NEW_PEAK * scale
     inner_kw = (sign * market.position_kw, sign * market.peak_kw)

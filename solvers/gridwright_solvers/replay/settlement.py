@@ -8,18 +8,17 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart
-from gridwright_solvers.devices.store import Store
+from gridwright_solvers.forecasting.site_forecasts import Outturn
+from gridwright_solvers.microgrid.plan import Guarantees
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.exposure import Exposure, exposure_of
 from gridwright_solvers.replay.simulator import Simulation
 from gridwright_solvers.replay.valuation import worth_per_kwh
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Promise
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
-from gridwright_solvers.uncertainty.budgets import Escapes, escapes_of
-from gridwright_solvers.uncertainty.forecaster import Outturn
+from gridwright_solvers.uncertainty.budgets import SetViolations, violations_of
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Settlement:
     estimated: bool
     interventions: int
     reliability: Mapping[Carrier, Reliability]
-    escapes: Escapes | None = None
+    violations: SetViolations | None = None
     """Where the day left the plan's budget sets, if it had any."""
 
     @property
@@ -61,13 +60,17 @@ def settle(
     position_kw: Floats,
     outturn: Outturn,
     start: State,
-    promise: Promise,
+    promise: Guarantees,
 ) -> Settlement:
     end = simulation.dispatch.end_state(start)
     return Settlement(
         parts=bill(site, simulation.dispatch, position_kw, outturn.conditions, start),
         unserved_kwh=simulation.dispatch.unserved_kwh,
-        stored_kwh=sum(end.devices[name].energy_kwh or 0.0 for name in site.devices_of(Store)),
+        stored_kwh=sum(
+            end.devices[name].energy_kwh or 0.0
+            for name, each in site.storage.items()
+            if each.holds_energy
+        ),
         worth_per_kwh=worth_per_kwh(site, outturn.conditions),
         start=start,
         end=end,
@@ -78,7 +81,7 @@ def settle(
             carrier: _reliability(site, outturn.measured, carrier, threshold_kw)
             for carrier, threshold_kw in promise.thresholds_kw.items()
         },
-        escapes=escapes_of(site, promise.sets, outturn.measured),
+        violations=violations_of(site, promise.sets, outturn.measured),
     )
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.device import Reach, Setpoint
+from gridwright_solvers.devices.device import OperatingRange, Setpoint
 from gridwright_solvers.devices.generator.fleet import outputs_kw
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.balancing import Balancing
-from gridwright_solvers.replay.present import Connection, Controller, Present
+from gridwright_solvers.replay.observation import Connection, Controller, Observation
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import (
     GRID,
@@ -20,7 +21,6 @@ from gridwright_solvers.site.schedule import (
     Row,
     Schedule,
 )
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import DeviceState, State
 
 
@@ -33,7 +33,7 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SlotResult:
     """One slot, balanced."""
 
     flows_kw: Mapping[str, tuple[float, float]]
@@ -53,24 +53,28 @@ class Outcome:
         return State(devices, max(start.peak_kw, self.grid_kw))
 
 
-def run_slot(controller: Controller, present: Present) -> Outcome:
+def run_slot(controller: Controller, present: Observation) -> SlotResult:
     """Ask the controller, and apply the physics. Replay and live control both go through this."""
     balanced = Balancing(present, controller(present))
-    desk, grid_kw = balanced.desk, balanced.grid_kw
+    dispatch, grid_kw = balanced.dispatch, balanced.grid_kw
     flows_kw = {
-        name: (level_kw * desk.reach[name].power_ratio, level_kw * desk.reach[name].heat_ratio)
-        for name, level_kw in desk.level_kw.items()
+        name: (
+            level_kw * dispatch.reach[name].power_ratio,
+            level_kw * dispatch.reach[name].heat_ratio,
+        )
+        for name, level_kw in dispatch.level_kw.items()
     }
     flows_kw[GRID] = grid_kw, 0.0
     if present.site.losses:
-        flows_kw[LOSSES] = -desk.loss_kw, 0.0
+        flows_kw[LOSSES] = -dispatch.loss_kw, 0.0
     power_kw, heat_kw = (
-        0.0 if abs(kw) < NEGLIGIBLE_KW else kw for kw in (-desk.power_kw - grid_kw, -desk.heat_kw)
+        0.0 if abs(kw) < NEGLIGIBLE_KW else kw
+        for kw in (-dispatch.power_kw - grid_kw, -dispatch.heat_kw)
     )
-    flows_kw[SPILL] = min(power_kw, 0.0) - desk.dump_kw, min(heat_kw, 0.0)
+    flows_kw[SPILL] = min(power_kw, 0.0) - dispatch.dump_kw, min(heat_kw, 0.0)
     flows_kw[UNSERVED] = max(power_kw, 0.0), max(heat_kw, 0.0)
-    setpoints = {name: desk.setpoint(name) for name in desk.level_kw}
-    return Outcome(flows_kw, setpoints, balanced.intervened)
+    setpoints = {name: dispatch.setpoint(name) for name in dispatch.level_kw}
+    return SlotResult(flows_kw, setpoints, balanced.intervened)
 
 
 def simulate(
@@ -83,7 +87,7 @@ def simulate(
     for slot in range(len(slots)):
         connection = Connection.at(tariff, slot, price_known=grid.real_time_known)
         reach = _reach_in(site, conditions, slot, state)
-        present = Present(site, slot, slots.hours, state, connection, reach)
+        present = Observation(site, slot, slots.hours, state, connection, reach)
         outcomes.append(outcome := run_slot(controller, present))
         states.append(state := outcome.end_state(site, conditions, slot, state))
 
@@ -100,10 +104,10 @@ def simulate(
 
 def _reach_in(
     site: Site, conditions: Conditions, slot: int, state: State
-) -> Callable[[str, Setpoint], Reach]:
-    found: dict[tuple[str, Setpoint], Reach] = {}
+) -> Callable[[str, Setpoint], OperatingRange]:
+    found: dict[tuple[str, Setpoint], OperatingRange] = {}
 
-    def reach(name: str, asked: Setpoint) -> Reach:
+    def reach(name: str, asked: Setpoint) -> OperatingRange:
         if (known := found.get((name, asked))) is None:
             known = site.devices[name].reach(conditions, slot, state.devices[name], asked)
             found[name, asked] = known

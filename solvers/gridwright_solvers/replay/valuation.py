@@ -4,23 +4,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridwright_solvers.devices.boiler import Boiler
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.devices.heat_pump import LEAST_COP, HeatPump
-from gridwright_solvers.devices.store import Store
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 
 def worth_per_kwh(site: Site, conditions: Conditions) -> dict[str, float]:
     """By store: what the supply that a stored kWh replaces would have cost, less its wear."""
     power = _power_price(site, conditions)
-    price = {Carrier.POWER: power, Carrier.HEAT: _heat_price(site, conditions, power)}
+    # With no boiler or heat pump, heat is a by-product, and free.
+    heat = min(_supply_costs(site, conditions, Carrier.HEAT, power), default=0.0)
+    price = {Carrier.POWER: power, Carrier.HEAT: heat}
     return {
-        name: store.discharge_efficiency * max(price[store.carrier] - store.wear_per_kwh, 0.0)
-        for name, store in site.devices_of(Store).items()
+        name: store.rating.discharge_efficiency
+        * max(price[store.carrier] - store.rating.wear_per_kwh, 0.0)
+        for name, store in site.storage.items()
+        if store.holds_energy
     }
 
 
@@ -37,21 +37,12 @@ def _power_price(site: Site, conditions: Conditions) -> float:
     if site.grid is not None:
         tariff = site.grid.tariff(conditions)
         return float(np.mean(tariff.day_ahead_price + tariff.import_fee))
-    costs = [
-        float(conditions.of(unit.cost_per_kwh).mean())
-        + unit.cost_per_hour / unit.max_kw
-        + unit.quadratic_cost * unit.max_kw
-        for unit in site.devices_of(Generator).values()
-        if unit.max_kw > 0
-    ]
-    return min(costs, default=site.lost_load_per_kwh)
+    return min(_supply_costs(site, conditions, Carrier.POWER, 0.0), default=site.lost_load_per_kwh)
 
 
-def _heat_price(site: Site, conditions: Conditions, power_price: float) -> float:
-    """That of the cheapest boiler or heat pump. With neither, heat is a by-product, and free."""
-    fired = (conditions.of(each.cost_per_kwh).mean() for each in site.devices_of(Boiler).values())
-    pumped = (
-        power_price / max(conditions.of(each.cop).mean(), LEAST_COP)
-        for each in site.devices_of(HeatPump).values()
-    )
-    return float(min([*fired, *pumped], default=0.0))
+def _supply_costs(
+    site: Site, conditions: Conditions, carrier: Carrier, power_price: float
+) -> list[float]:
+    devices = (each for each in site.devices.values() if each.carrier is carrier)
+    costs = (each.supply_cost_per_kwh(conditions, power_price) for each in devices)
+    return [cost for cost in costs if cost is not None]

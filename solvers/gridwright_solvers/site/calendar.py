@@ -81,6 +81,11 @@ class Calendar:
         """The instant, on the day before, at which the plan for `day` is made."""
         return _instant(self.zone, day - ONE_DAY, self.gate_time)
 
+    def last_gated_day(self, instant: pd.Timestamp) -> dt.date:
+        """Return the latest day whose gate is at or before `instant`."""
+        today = self.day_of(instant)
+        return today + ONE_DAY if self.gate(today + ONE_DAY) <= instant else today
+
     def day_of(self, instant: dt.datetime) -> dt.date:
         return instant.astimezone(ZoneInfo(self.zone)).date()
 

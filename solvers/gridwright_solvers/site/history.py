@@ -1,9 +1,10 @@
-"""A site's traces on its slots, and the one function that cuts them at the gate."""
+"""A site's traces on its slots, and the cut that leaves only what was known at an instant."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,13 @@ class Publication(Enum):
     """All of it."""
 
 
+class Vintage(NamedTuple):
+    """One issue of a trace that is published repeatedly, such as a weather forecast."""
+
+    issued_at: pd.Timestamp
+    series: "Series"
+
+
 @dataclass(frozen=True)
 class Series:
     """One trace on consecutive slots, in Gridwright's units. A missing value is NaN.
@@ -41,6 +49,8 @@ class Series:
     known_at: NDArray[np.datetime64]
     publication: Publication = Publication.MEASURED
     dimension: Dimension = Dimension.NUMBER
+    vintages: tuple[Vintage, ...] = ()
+    """If the values have issue times: every issue, oldest first."""
 
     @classmethod
     def of(
@@ -59,7 +69,18 @@ class Series:
             values[first - offset : last - offset] = self.values[first:last]
         return values
 
+    def issued_by(self, instant: pd.Timestamp) -> "Series":
+        """Return the series with each slot's value from the newest vintage issued by `instant`."""
+        if not self.vintages:
+            return self
+        values = np.full(len(self.slots), np.nan)
+        for vintage in (each for each in self.vintages if each.issued_at <= instant):
+            issued = vintage.series.over(self.slots)
+            np.copyto(values, issued, where=np.isfinite(issued))
+        return replace(self, values=values, vintages=())
+
     def known_by(self, instant: pd.Timestamp) -> "Series":
+        """Return the slots that had ended by `instant`, with NaN for values that came later."""
         count = self.slots.ended_by(instant)
         values, known_at = self.values[:count], self.known_at[:count]
         cut = instant.to_datetime64().astype(known_at.dtype)
@@ -77,25 +98,31 @@ class History:
     calendar: Calendar
     series: Mapping[str, Series]
 
-    def at_gate(self, day: dt.date) -> "History":
-        """What was known when the plan for `day` was made. Every fit goes through this."""
-        horizons = self.due_at_gate(day)
-        return History(
-            self.calendar,
-            {
-                name: series
-                if series.publication is Publication.AHEAD
-                else series.known_by(horizons[series.publication])
-                for name, series in self.series.items()
-            },
-        )
+    def as_of(self, instant: pd.Timestamp) -> "History":
+        """Return what was known at `instant`.
 
-    def due_at_gate(self, day: dt.date) -> dict[Publication, pd.Timestamp]:
-        """How far each kind of trace should reach by then."""
-        end = self.calendar.midnight(day + ONE_DAY)
+        This is the only guard against look-ahead: every forecast and fit reads its data through it.
+        """
+        ends, known = self.due_at(instant), {}
+        for name, series in self.series.items():
+            series = series.issued_by(instant)
+            is_ahead = series.publication is Publication.AHEAD
+            known[name] = series if is_ahead else series.known_by(ends[series.publication])
+        return History(self.calendar, known)
+
+    def at_gate(self, day: dt.date) -> "History":
+        """Return what was known at the gate for `day`, on the day before."""
+        return self.as_of(self.calendar.gate(day))
+
+    def due_at(self, instant: pd.Timestamp) -> dict[Publication, pd.Timestamp]:
+        """Return how far each kind of trace should reach at `instant`."""
+        calendar = self.calendar
+        planned = calendar.last_gated_day(instant)
+        # A clock change can push a late gate past midnight. It still belongs to the day before.
+        today = planned - ONE_DAY if instant == calendar.gate(planned) else calendar.day_of(instant)
         return {
-            Publication.MEASURED: self.calendar.gate(day),
-            Publication.THROUGH_GATE_DAY: self.calendar.midnight(day),
-            Publication.THROUGH_PLANNED_DAY: end,
-            Publication.AHEAD: end,
+            Publication.MEASURED: instant,
+            Publication.THROUGH_GATE_DAY: calendar.midnight(today + ONE_DAY),
+            Publication.THROUGH_PLANNED_DAY: calendar.midnight(planned + ONE_DAY),
+            Publication.AHEAD: calendar.midnight(planned + ONE_DAY),
         }

@@ -43,7 +43,7 @@ class Role(StrEnum):
     OTHER = "other"
 
 
-def nearest(word: object, known: Iterable[str]) -> str:
+def did_you_mean(word: object, known: Iterable[str]) -> str:
     """The cure for an unknown word: the known one that is nearest to it, or else all of them."""
     choices = list(known)
     if close := difflib.get_close_matches(str(word).lower(), choices, n=1):
@@ -51,7 +51,7 @@ def nearest(word: object, known: Iterable[str]) -> str:
     return f"choose from {', '.join(choices)}" if choices else "there are none to choose from"
 
 
-def fault(place: Iterable[object], cause: str) -> PydanticCustomError:
+def key_error(place: Iterable[object], cause: str) -> PydanticCustomError:
     """A validation error that points below the level being validated."""
     return PydanticCustomError("fault", "{cause}", {"place": tuple(place), "cause": cause})
 
@@ -116,10 +116,10 @@ class Keys(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, Mapping) else ():
             if key not in known:
-                cure = nearest(key, known)
+                hint = did_you_mean(key, known)
                 if str(key).isdigit():  # Within braces, YAML ends a value at its comma.
-                    cure = "write numbers with a point, and no decimal comma or thousands mark"
-                raise fault([key], f"is not a key that this version knows; {cure}")
+                    hint = "write numbers with a point, and no decimal comma or thousands mark"
+                raise key_error([key], f"is not a key that this version knows; {hint}")
         return data
 
     def trace_uses(self) -> Iterator[TraceUse]:
@@ -157,8 +157,8 @@ def _known_zone(zone: str) -> str:
         ZoneInfo(zone)
     except (KeyError, ValueError, OSError):
         same = [known for known in available_timezones() if known.lower() == zone.lower()]
-        cure = f"did you mean {same[0]!r}?" if same else "use an IANA name such as Europe/Berlin"
-        raise ValueError(f"{zone!r} is not a time zone; {cure}") from None
+        hint = f"did you mean {same[0]!r}?" if same else "use an IANA name such as Europe/Berlin"
+        raise ValueError(f"{zone!r} is not a time zone; {hint}") from None
     return zone
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.site.keys import Amount, Keys, Number, fault
+from gridwright_solvers.site.keys import Amount, Keys, Number, key_error
 from gridwright_solvers.site.trace import Texts
 
 
@@ -26,15 +26,17 @@ class Losses(Keys):
     def _coefficients_fit_the_devices(self) -> Self:
         count = len(self.devices)
         if len(set(self.devices)) < count:
-            raise fault(["devices"], "names a device twice")
+            raise key_error(["devices"], "names a device twice")
         if self.b is not None and {len(self.b), *map(len, self.b)} != {count}:
-            raise fault(["b"], f"must have {count} rows of {count} numbers, one for each device")
+            raise key_error(
+                ["b"], f"must have {count} rows of {count} numbers, one for each device"
+            )
         if self.b0 is not None and len(self.b0) != count:
-            raise fault(["b0"], f"must have {count} numbers, one for each device")
+            raise key_error(["b0"], f"must have {count} numbers, one for each device")
         if (np.abs(self.linear) >= 1).any():
-            raise fault(["b0"], "must lie between -1 and 1, as it is a share of the power")
+            raise key_error(["b0"], "must lie between -1 and 1, as it is a share of the power")
         if count and np.linalg.eigvalsh(self.matrix)[0] < -1e-9 * np.abs(self.matrix).max():
-            raise fault(["b"], "gives negative losses at some outputs; check its signs")
+            raise key_error(["b"], "gives negative losses at some outputs; check its signs")
         return self
 
     @property

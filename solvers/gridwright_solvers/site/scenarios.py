@@ -12,7 +12,7 @@ from gridwright_solvers.site.conditions import Conditions
 class Scenarios:
     """All courses cover the same slots and traces. The weights are positive and sum to one."""
 
-    courses: tuple[Conditions, ...]
+    trajectories: tuple[Conditions, ...]
     weights: Floats
     note: str = ""
     """For the operator: what had too little history, and so follows its forecast."""
@@ -22,4 +22,4 @@ class Scenarios:
         return cls((course,), np.ones(1), note)
 
     def part(self, part: slice) -> "Scenarios":
-        return replace(self, courses=tuple(course.part(part) for course in self.courses))
+        return replace(self, trajectories=tuple(course.part(part) for course in self.trajectories))

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from gridwright_solvers.site.keys import Amount, Keys, fault
+from gridwright_solvers.site.keys import Amount, Keys, key_error
 from gridwright_solvers.site.trace import Texts
 
 Column = Annotated[str | None, Field(coerce_numbers_to_str=True)]
@@ -23,7 +23,7 @@ class Session(Keys):
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:
         if self.plug_out <= self.plug_in:
-            raise fault(["plug_out"], "must come after plug_in")
+            raise key_error(["plug_out"], "must come after plug_in")
         return self
 
 
@@ -61,5 +61,5 @@ class Sessions(Keys):
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if bool(self.file) == (self.rows is not None):
-            raise fault(["file"], "give either file or rows")
+            raise key_error(["file"], "give either file or rows")
         return self

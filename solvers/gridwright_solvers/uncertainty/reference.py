@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.spread import Record, spread_of
 from gridwright_solvers.uncertainty.kde import Kde
-from gridwright_solvers.uncertainty.spread import Record, spread_of
 
 
 @dataclass(frozen=True)

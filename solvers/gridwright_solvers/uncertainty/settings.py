@@ -5,11 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator
 
+from gridwright_solvers.forecasting.spread import LEAST_DAYS
 from gridwright_solvers.site.keys import Amount, Keys, Share, Whole
 from gridwright_solvers.site.schedule import Carrier
-
-LEAST_DAYS = 5
-"""No distribution is fitted to fewer days than this."""
 
 
 def _radius(value: object) -> object:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site.calendar import ONE_DAY
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.sun import sun_over
 from gridwright_solvers.uncertainty.clearness import ClearnessLaw, clearness_index, fit_clearness
-from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.weibull import WeibullWind, fit_weibull
 
 
@@ -22,11 +22,11 @@ class WeatherFit:
     samples: Floats
 
 
-def weather_fits(forecaster: Forecaster, day: dt.date, window_days: int) -> Iterator[WeatherFit]:
+def weather_fits(forecasts: SiteForecasts, day: dt.date, window_days: int) -> Iterator[WeatherFit]:
     """A law for each trace of wind speed or irradiance that has enough values."""
-    location = forecaster.site.location
-    slots = forecaster.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
-    for trace, series in forecaster.known_at_gate(day).series.items():
+    location = forecasts.site.location
+    slots = forecasts.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
+    for trace, series in forecasts.known_at_gate(day).series.items():
         law: WeibullWind | ClearnessLaw | None = None
         samples = series.over(slots)
         if series.dimension is Dimension.SPEED:

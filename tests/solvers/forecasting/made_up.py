@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridwright_solvers.forecasting import ForecastTarget, forecast_trace
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar
 from gridwright_solvers.site.history import History, Publication, Series
 from gridwright_solvers.site.keys import Dimension, Role
-from gridwright_solvers.uncertainty.forecasting import Subject, forecast_trace
 
 WEDNESDAY = dt.date(2021, 6, 16)
-LOAD = Subject("x", Role.DEMAND, Dimension.POWER)
-PRICE = Subject("x", Role.PRICE, Dimension.PRICE)
-SOLAR = Subject("x", Role.SOLAR, Dimension.POWER)
-WIND = Subject("x", Role.WIND, Dimension.POWER)
+LOAD = ForecastTarget("x", Role.DEMAND, Dimension.POWER)
+PRICE = ForecastTarget("x", Role.PRICE, Dimension.PRICE)
+SOLAR = ForecastTarget("x", Role.SOLAR, Dimension.POWER)
+WIND = ForecastTarget("x", Role.WIND, Dimension.POWER)
 
 
 @dataclass

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.site.calendar import Calendar
-from gridwright_solvers.uncertainty.forecasting import holiday_region
 from tests.solvers.forecasting.made_up import LOAD, World
 
 # Germany's weekday holidays up to Whit Monday 2021, and the Friday after Ascension Day.
@@ -99,8 +99,8 @@ def test_the_region_is_the_stated_one_or_else_the_zones_country(zone, stated, re
 @pytest.mark.parametrize(
     ("stated", "cure"), [("Germany", "such as DE"), ("", "or none"), ("GB-LON", "GB-ENG")]
 )
-def test_an_unknown_region_is_refused_with_a_cure(stated, cure):
-    with pytest.raises(ValueError, match=cure):
+def test_an_unknown_region_is_refused_with_a_cure(stated, hint):
+    with pytest.raises(ValueError, match=hint):
         holiday_region("UTC", stated)
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gridwright_solvers.forecasting.sheet import Sheet
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar
 from gridwright_solvers.site.history import History, Publication
 from gridwright_solvers.site.keys import Dimension
-from gridwright_solvers.uncertainty.forecasting.sheet import Sheet
 from tests.solvers.forecasting.made_up import LOAD, World
 
 ROWS = 20

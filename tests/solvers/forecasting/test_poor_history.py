@@ -7,17 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting import ForecastTarget
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.history import Publication
 from gridwright_solvers.site.keys import Dimension, Role
 from gridwright_solvers.site.location import Location
-from gridwright_solvers.uncertainty.forecasting import Subject
 from tests.solvers.forecasting.made_up import LOAD, PRICE, SOLAR, WIND, World
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-SHARE = Subject("x", Role.OTHER, Dimension.NUMBER)
-SPEED = Subject("x", Role.WIND, Dimension.SPEED)
+SHARE = ForecastTarget("x", Role.OTHER, Dimension.NUMBER)
+SPEED = ForecastTarget("x", Role.WIND, Dimension.SPEED)
 PLACED = replace(SOLAR, location=Location(latitude=69.6, longitude=19.0))
 
 

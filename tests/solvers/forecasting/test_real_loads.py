@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridwright_solvers.forecasting import forecast_trace, holiday_region
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots
 from gridwright_solvers.site.history import History, Publication, Series
 from gridwright_solvers.site.keys import Dimension
-from gridwright_solvers.uncertainty.forecasting import forecast_trace, holiday_region
 from tests.solvers.forecasting.made_up import LOAD
 
 CAMPUS = ("campus/loads.csv.gz", Calendar("Europe/London"), "2017-02-01", "2017-12-30")

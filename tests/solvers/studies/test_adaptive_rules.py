@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gridwright_solvers.errors import AuditError
-from gridwright_solvers.site.rules import Term
+from gridwright_solvers.site.decision_rules import RuleTerm
 from gridwright_solvers.studies import STUDIES
 from gridwright_solvers.studies.adaptive_rules import ADAPTIVE_RULES, community
 from gridwright_solvers.studies.adaptive_rules.community import Community
@@ -34,7 +34,7 @@ def table_of(experiment):
 
 
 def shares_of(case, draws):
-    for each in case.briefing.sets:
+    for each in case.inputs.sets:
         deviations, moving = draws.values[each.name] - each.nominal, each.rise > 0
         assert not deviations[:, ~moving].any()
         yield each, deviations[:, moving] / each.rise[moving]
@@ -66,7 +66,7 @@ def test_the_profiles_have_the_stated_levels():
     ],
 )
 def test_the_sets_are_those_of_table_2(scenario, load, pv, car, day_ahead, intraday):
-    sets = Community(scenario).briefing.sets
+    sets = Community(scenario).inputs.sets
     widths = {each.name: each.rise.sum() / each.nominal.sum() for each in sets}
     expected = {"load": load, "pv": pv, "day_ahead_price": day_ahead, "real_time_price": intraday}
     assert widths == pytest.approx(expected | {f"ev_use:car{n}": car for n in range(1, 6)})
@@ -138,7 +138,7 @@ def test_static_provides_for_the_most_load_and_least_sun_and_adaptive_for_the_lo
 )
 def test_the_check_sees_a_rule_that_is_off_at_noon(limit, device, decision, kw):
     plan, draws = trial_of(SMALL, ADAPTIVE).plan, draws_of(SMALL)
-    spoilt = replace(plan, rules=(*plan.rules, Term(48, device, decision, kw)))
+    spoilt = replace(plan, rules=(*plan.rules, RuleTerm(48, device, decision, kw)))
     assert not Course(plan, draws).breaches()[limit].any()
     assert Course(spoilt, draws).breaches()[limit].all()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gridwright_solvers.errors import AuditError
-from gridwright_solvers.optimize.site_model import SiteModel
+from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.studies.robust_chp import published
 from gridwright_solvers.studies.robust_chp.day import CHP, ChpDay
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from matplotlib.figure import Figure
 
-from gridwright_assets.studies.charts import chart_png
+from gridwright_assets.report.studies.charts import chart_png
 from gridwright_solvers.studies.study import Experiment, Mark, Panel, Series
 
 

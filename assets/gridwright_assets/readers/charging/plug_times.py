@@ -65,14 +65,14 @@ def _sort_out(found: SessionTable, first: Stamps, last: Stamps) -> tuple[Flags, 
     keep = has_in | has_out
     for index in np.flatnonzero(~keep):
         keep[index] = not _is_remark(found, int(index))
-    for moment, broken, cure in (
+    for moment, broken, hint in (
         (found.plug_in, ~has_in & ~(no_in & no_out), "or delete the row"),
         (found.plug_out, ~has_out & ~no_out, "or empty the cell if the session is still open"),
     ):
         if (broken := broken & keep).any():
             raise InputError(
                 f"{cite(table, moment, broken.argmax())} in column {quote(moment.title(table))} "
-                f"is not a date and time; write it like 2024-01-31 13:00, {cure}"
+                f"is not a date and time; write it like 2024-01-31 13:00, {hint}"
             )
     return keep, has_out
 

@@ -37,11 +37,11 @@ def find_header(sheet: Sheet, request: Request) -> Header:
     names = rows[at] if at >= 0 else []
     if not places:
         near = get_close_matches(request.column, names, 1)
-        cure = f"did you mean {quote(near[0])}? It" if near else "it"
+        hint = f"did you mean {quote(near[0])}? It" if near else "it"
         has = f" has {listing(names)}" if names else " has no header; give a column's number"
         raise MissingColumnError(
             f"{sheet.label}: no column {quote(request.column)} ({request.key('column')}); "
-            f"{cure}{has}"
+            f"{hint}{has}"
         )
     if len(places) > 1:
         choices = [f"field {place + 1}" for place in places]

@@ -168,8 +168,8 @@ def _stated_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str
     mark = "," if request.decimal == "comma" else "."
     for row, cell in cells.items():
         if mark not in cell.marks():
-            cure = f"correct or remove {request.key('decimal')}"
-            refuse_value(table, row, f"is no number with a decimal {request.decimal}; {cure}")
+            hint = f"correct or remove {request.key('decimal')}"
+            refuse_value(table, row, f"is no number with a decimal {request.decimal}; {hint}")
     return mark
 
 

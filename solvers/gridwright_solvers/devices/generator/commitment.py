@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.formulation import Formulation, Vector, before, recent
 from gridwright_solvers.devices.generator.fleet import Fleet, Units
 from gridwright_solvers.devices.generator.keys import SLACK_HOURS
-from gridwright_solvers.devices.generator.warmth import can_pair, pay_for_cold_starts
+from gridwright_solvers.devices.generator.startup_cost import can_pair, pay_for_cold_starts
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Formulation, Vector, before, recent
 from gridwright_solvers.site.schedule import Row
 
 

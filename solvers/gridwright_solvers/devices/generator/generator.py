@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from gridwright_solvers.devices.device import CostPart, Device, Kind, Reach, Setpoint
-from gridwright_solvers.devices.formulation import Formulation
+from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.devices.generator.commitment import commit
 from gridwright_solvers.devices.generator.fleet import Fleet
 from gridwright_solvers.devices.generator.keys import GeneratorKeys
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Row
+from gridwright_solvers.site.formulation import Formulation
+from gridwright_solvers.site.schedule import Carrier, Row
 from gridwright_solvers.site.state import DeviceState, Unit
 
 
@@ -20,6 +20,17 @@ class Generator(GeneratorKeys, Device):
     """Identical units. Each has its own hours, output and switches, and its column in `unit_kw`."""
 
     kind: ClassVar[Kind] = Kind.PLANT
+
+    def as_units(self) -> Self:
+        return self
+
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        return tuple(Carrier)
+
+    def supply_cost_per_kwh(self, conditions: Conditions, power_price: float) -> float:
+        fuel = float(conditions.of(self.cost_per_kwh).mean())
+        return fuel + self.cost_per_hour / self.max_kw + self.quadratic_cost * self.max_kw
 
     def fleet(self, conditions: Conditions) -> Fleet:
         return conditions.derive(
@@ -55,10 +66,10 @@ class Generator(GeneratorKeys, Device):
 
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
-    ) -> Reach:
+    ) -> OperatingRange:
         units = self.fleet(conditions).ranges(slot, state.units or (), asked)
         running = [each for each in units if each]
-        return Reach(
+        return OperatingRange(
             low_kw=sum((low for low, _ in running), 0.0),
             high_kw=sum((high for _, high in running), 0.0),
             cost_per_kwh=conditions.at(self.cost_per_kwh, slot),

@@ -18,7 +18,7 @@ from gridwright_solvers.site.keys import (
     Varies,
     Varying,
     Whole,
-    fault,
+    key_error,
 )
 
 SLACK_HOURS = 1e-6
@@ -71,7 +71,7 @@ class GeneratorKeys(Keys):
     @model_validator(mode="after")
     def _least_is_within_most(self) -> Self:
         if self.min_kw > self.max_kw:
-            raise fault(["min_kw"], f"must be at most max_kw, which is {self.max_kw:g}")
+            raise key_error(["min_kw"], f"must be at most max_kw, which is {self.max_kw:g}")
         return self
 
     @model_validator(mode="after")
@@ -79,28 +79,30 @@ class GeneratorKeys(Keys):
         rules = [k for k in ("cold_after_hours", "cooling_hours") if getattr(self, k) is not None]
         if self.cold_start_cost is None:
             if rules:
-                raise fault([rules[0]], "has no effect without cold_start_cost")
+                raise key_error([rules[0]], "has no effect without cold_start_cost")
         elif len(rules) != 1:
-            raise fault(["cold_start_cost"], "needs either cold_after_hours or cooling_hours")
+            raise key_error(["cold_start_cost"], "needs either cold_after_hours or cooling_hours")
         elif self.cold_start_cost < self.start_cost:
             cause = f"must be at least start_cost, which is {self.start_cost:g} and part of it"
-            raise fault(["cold_start_cost"], cause)
+            raise key_error(["cold_start_cost"], cause)
         return self
 
     @model_validator(mode="after")
     def _initial_state_is_possible(self) -> Self:
         if self.initial_hours == 0:
-            raise fault(["initial_hours"], "must be positive for on, or negative for off")
+            raise key_error(["initial_hours"], "must be positive for on, or negative for off")
         if (self.initial_hours or 0) <= 0:
             if self.initial_kw:
-                raise fault(["initial_kw"], "needs positive initial_hours, or the units are off")
+                raise key_error(
+                    ["initial_kw"], "needs positive initial_hours, or the units are off"
+                )
         elif self.backup:
-            raise fault(
+            raise key_error(
                 ["initial_hours"], "has the units on, but with backup they run in outages only"
             )
         elif self.initial_kw is not None and not self.min_kw <= self.initial_kw <= self.max_kw:
             limits = f"{self.min_kw:g} to {self.max_kw:g}"
-            raise fault(["initial_kw"], f"must lie within min_kw and max_kw, {limits}")
+            raise key_error(["initial_kw"], f"must lie within min_kw and max_kw, {limits}")
         return self
 
     def ramp_kw(self, hours: float) -> float:

@@ -4,33 +4,30 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.store import Battery
-from gridwright_solvers.lyapunov import newsvendor_bid
-from gridwright_solvers.site.plan import Briefing
+from gridwright_solvers.methods.lyapunov.algorithm import newsvendor_bid
+from gridwright_solvers.microgrid.plan import PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Schedule
-from gridwright_solvers.site.site import Site
 
 
-def expected_prices(site: Site, briefing: Briefing) -> tuple[Floats, Floats]:
+def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]:
     """The mean day-ahead and real-time prices of the day itself."""
-    assert briefing.evidence is not None
-    day = briefing.conditions.day_parts[0]
-    tariff = site.connection.tariff(briefing.conditions.part(day))
+    assert inputs.evidence is not None
+    day = inputs.conditions.day_parts[0]
+    tariff = site.connection.tariff(inputs.conditions.part(day))
     return (
-        tariff.day_ahead_price + briefing.evidence.day_ahead_bias,
-        tariff.real_time_price + briefing.evidence.real_time_bias,
+        tariff.day_ahead_price + inputs.evidence.day_ahead_bias,
+        tariff.real_time_price + inputs.evidence.real_time_bias,
     )
 
 
-def bid_kw(site: Site, schedule: Schedule, briefing: Briefing) -> Floats:
+def bid_kw(site: Site, schedule: Schedule, inputs: PlanningInputs) -> Floats:
     """Lemma 1 for the exchange with idle batteries. The lookahead keeps its planned exchange."""
-    assert briefing.evidence is not None
-    day, position_kw = briefing.conditions.day_parts[0], schedule.flow_kw(GRID).copy()
-    conditions, schedule = briefing.conditions.part(day), schedule.part(day)
-    tariff, errors_kw = site.connection.tariff(conditions), briefing.evidence.errors_kw
-    exchange_kw = sum(
-        (schedule.flow_kw(name) for name in site.devices_of(Battery)), position_kw[day]
-    )
+    assert inputs.evidence is not None
+    day, position_kw = inputs.conditions.day_parts[0], schedule.flow_kw(GRID).copy()
+    conditions, schedule = inputs.conditions.part(day), schedule.part(day)
+    tariff, errors_kw = site.connection.tariff(conditions), inputs.evidence.errors_kw
+    exchange_kw = sum((schedule.flow_kw(name) for name in site.batteries), position_kw[day])
     curtailed_kw = np.zeros(len(exchange_kw))
     for name, device in site.devices.items():
         if device.kind is Kind.RENEWABLE:
@@ -40,7 +37,7 @@ def bid_kw(site: Site, schedule: Schedule, briefing: Briefing) -> Floats:
         curtailed_kw > NEGLIGIBLE_KW, (errors_kw - curtailed_kw).clip(min=0), errors_kw
     )
     outcomes_kw = np.clip(exchange_kw + errors_kw, -tariff.export_limit_kw, tariff.import_limit_kw)
-    day_ahead, real_time = expected_prices(site, briefing)
+    day_ahead, real_time = expected_prices(site, inputs)
     position_kw[day] = newsvendor_bid(
         outcomes_kw,
         day_ahead,

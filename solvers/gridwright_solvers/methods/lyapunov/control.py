@@ -7,16 +7,15 @@ from typing import Literal
 from pydantic import BaseModel
 
 from gridwright_solvers.devices.device import IDLE, Kind
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.devices.store import Battery
-from gridwright_solvers.lyapunov import Queue, Slot, Storage, Store, solve_slot
-from gridwright_solvers.replay.desk import SLACK_KW, Desk
+from gridwright_solvers.devices.reservoir import Rating
+from gridwright_solvers.methods.lyapunov.algorithm import Queue, Slot, Storage, Store, solve_slot
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.islanding import start_backup
 from gridwright_solvers.replay.merit_order import Market
-from gridwright_solvers.replay.present import Controller
-from gridwright_solvers.site.plan import Plan
-from gridwright_solvers.site.site import Site
+from gridwright_solvers.replay.observation import Controller
+from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
 
 
 class Line(BaseModel):
@@ -42,7 +41,7 @@ class Policy(BaseModel):
     """Expected, for a site that cannot see it in time."""
 
 
-def storage_of(battery: Battery) -> Storage:
+def storage_of(battery: Rating) -> Storage:
     return Storage(
         battery.min_kwh,
         battery.capacity_kwh,
@@ -71,37 +70,39 @@ def controller_of(site: Site, plan: Plan) -> Controller:
 class _Queues:
     def __init__(self, site: Site, policy: Policy) -> None:
         self._site, self._policy = site, policy
-        batteries = site.devices_of(Battery)
-        self._storages = {n: storage_of(b) for n, b in batteries.items() if n in policy.queues}
+        batteries = site.batteries
+        self._storages = {
+            n: storage_of(b.rating) for n, b in batteries.items() if n in policy.queues
+        }
 
-    def __call__(self, desk: Desk, market: Market) -> Market:
-        present, grid = desk.present, desk.present.connection
+    def __call__(self, dispatch: SlotDispatch, market: Market) -> Market:
+        present, grid = dispatch.present, dispatch.present.connection
         if grid.real_time_price is None:
             market = market._replace(price=self._policy.real_time_price[present.slot])
         stores = []
         for name, storage in self._storages.items():
-            desk.reach[name] = reach = present.reach(name, IDLE)
-            desk.set(name, 0.0)
+            dispatch.reach[name] = reach = present.reach(name, IDLE)
+            dispatch.set(name, 0.0)
             stores.append(self._policy.queues[name].store(storage, reach.idle_kwh, present.hours))
-        start_backup(desk)
+        start_backup(dispatch)
         paid_peak_kw = present.state.peak_kw if math.isfinite(market.peak_kw) else math.inf
-        levels_kw = powers_kw(stores, self._slot(desk, market), paid_peak_kw) if stores else ()
+        levels_kw = powers_kw(stores, self._slot(dispatch, market), paid_peak_kw) if stores else ()
         for name, level_kw in zip(self._storages, levels_kw, strict=True):
-            desk.set(name, level_kw)
+            dispatch.set(name, level_kw)
             # The merit order may still draw on it against shedding, but not charge it further.
-            desk.narrow(name, level_kw, math.inf)
+            dispatch.narrow(name, level_kw, math.inf)
         return market
 
-    def _slot(self, desk: Desk, market: Market) -> Slot:
-        site, grid, hours = self._site, desk.present.connection, desk.present.hours
-        free_kw = desk.footroom_kw(desk.named(Kind.RENEWABLE))
+    def _slot(self, dispatch: SlotDispatch, market: Market) -> Slot:
+        site, grid, hours = self._site, dispatch.present.connection, dispatch.present.hours
+        free_kw = dispatch.footroom_kw(dispatch.named(Kind.RENEWABLE))
         return Slot(
             hours=hours,
-            net_demand_kw=-desk.power_kw,
+            net_demand_kw=-dispatch.power_kw,
             buy_price=market.price + grid.shortfall_premium,
             sell_price=market.price - grid.surplus_discount,
             position_kw=market.position_kw,
-            curtailable_kw=max(free_kw, desk.power_kw) if site.dump_power else free_kw,
+            curtailable_kw=max(free_kw, dispatch.power_kw) if site.dump_power else free_kw,
             import_fee=grid.import_fee,
             export_fee=grid.export_fee,
             import_limit_kw=grid.import_limit_kw,
@@ -110,15 +111,14 @@ class _Queues:
             peak_price=site.connection.demand_charge_per_kw / hours,
             outage_probability=grid.outage_probability if self._policy.credits_discharge else 0.0,
             shedding_cost=site.lost_load_per_kwh,
-            backup_kw=self._standby_kw(desk),
+            backup_kw=self._standby_kw(dispatch),
         )
 
-    def _standby_kw(self, desk: Desk) -> float:
+    def _standby_kw(self, dispatch: SlotDispatch) -> float:
         """What units would add in an outage: running ones their headroom, backups their rating."""
         standby_kw = 0.0
-        for name, device in self._site.devices.items():
-            if isinstance(device, Generator):
-                backups = device.available if isinstance(device.available, float) else device.count
-                units = min(backups, device.count) if device.backup else desk.reach[name].units_on
-                standby_kw += units * device.max_kw - desk.level_kw[name]
+        for name, device in self._site.generators.items():
+            backups = device.available if isinstance(device.available, float) else device.count
+            units = min(backups, device.count) if device.backup else dispatch.reach[name].units_on
+            standby_kw += units * device.max_kw - dispatch.level_kw[name]
         return standby_kw

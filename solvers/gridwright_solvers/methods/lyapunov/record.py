@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.devices.store import Battery
-from gridwright_solvers.lyapunov import Slot
+from gridwright_solvers.devices.reservoir import Rating
+from gridwright_solvers.methods.lyapunov.algorithm import Slot
 from gridwright_solvers.methods.lyapunov.control import Line, powers_kw, storage_of
-from gridwright_solvers.site.plan import Briefing
+from gridwright_solvers.microgrid.plan import PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import Carrier, Schedule
-from gridwright_solvers.site.site import Site
 
 
 @dataclass(frozen=True)
@@ -30,18 +29,18 @@ class Record:
     demand_charge_per_kw: float
 
     @classmethod
-    def of(cls, site: Site, schedule: Schedule, briefing: Briefing) -> "Record":
+    def of(cls, site: Site, schedule: Schedule, inputs: PlanningInputs) -> "Record":
         """With less than a day on record, the forecast stands in."""
-        assert briefing.evidence is not None
-        past = briefing.evidence.recent
-        errors_kw = np.nan_to_num(briefing.evidence.recent_errors_kw)
+        assert inputs.evidence is not None
+        past = inputs.evidence.recent
+        errors_kw = np.nan_to_num(inputs.evidence.recent_errors_kw)
         known = np.isfinite([np.zeros(len(past.slots)), *past.traces.values()]).all(axis=0)
         if not past.traces or known.sum() * past.slots.hours < 24:
-            past = briefing.conditions
+            past = inputs.conditions
             errors_kw, known = np.zeros(len(past.slots)), np.ones(len(past.slots), dtype=bool)
-        day, others_kw = briefing.conditions.day_parts[0], np.zeros(len(past.slots))
+        day, others_kw = inputs.conditions.day_parts[0], np.zeros(len(past.slots))
         for name, device in site.devices.items():
-            if not device.is_given and not isinstance(device, Battery):
+            if not device.is_given and name not in site.batteries:
                 others_kw += np.resize(schedule.flow_kw(name)[day], len(others_kw))
         net_kw = site.net_demand_kw(past, Carrier.POWER) - others_kw
 
@@ -53,7 +52,7 @@ class Record:
             *(np.clip(net_kw - errors_kw, *limits_kw), np.maximum(-net_kw, 0)),
             *(tariff.import_fee, tariff.export_fee, tariff.import_limit_kw, tariff.export_limit_kw),
         ]
-        shortage_price = _shortage_price(site, briefing)
+        shortage_price = _shortage_price(site, inputs)
         marginal = tariff.real_time_price + np.where(
             net_kw > 0, tariff.import_fee, -tariff.export_fee
         )
@@ -66,12 +65,12 @@ class Record:
             grid.demand_charge_per_kw,
         )
 
-    def cost(self, batteries: Sequence[Battery], lines: Sequence[Line]) -> float:
+    def cost(self, batteries: Sequence[Rating], lines: Sequence[Line]) -> float:
         """The bill from half-full batteries, with what they end with at the mean price.
 
         The record counts as one month, whose peak starts at the usual import.
         """
-        storages, ratings = list(map(storage_of, batteries)), [each.rating for each in batteries]
+        storages, ratings = list(map(storage_of, batteries)), batteries
         stored_kwh = [(each.min_kwh + each.capacity_kwh) / 2 for each in batteries]
         charged = self.demand_charge_per_kw > 0
         usual_kw = max(float(np.median([slot.net_demand_kw for slot in self.slots])), 0)
@@ -110,8 +109,8 @@ class Record:
         )
 
 
-def _shortage_price(site: Site, briefing: Briefing) -> float:
+def _shortage_price(site: Site, inputs: PlanningInputs) -> float:
     """What a kWh beyond the import limit costs: the dearest fuel, or else lost load."""
-    units = [d for d in site.devices.values() if isinstance(d, Generator) and not d.backup]
-    fuel = (float(briefing.conditions.of(unit.cost_per_kwh).mean()) for unit in units)
+    units = [d for d in site.generators.values() if not d.backup]
+    fuel = (float(inputs.conditions.of(unit.cost_per_kwh).mean()) for unit in units)
     return max(fuel, default=site.lost_load_per_kwh)

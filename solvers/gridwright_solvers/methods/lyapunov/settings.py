@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from gridwright_solvers.methods.method import SolverSettings
-from gridwright_solvers.site.keys import Number, fault
+from gridwright_solvers.site.keys import Number, key_error
 
 
 def _weight(value: object) -> object:
@@ -28,5 +28,5 @@ class LyapunovSettings(SolverSettings):
     @model_validator(mode="after")
     def _range_rises(self) -> Self:
         if self.price_range_per_kwh and self.price_range_per_kwh[0] > self.price_range_per_kwh[1]:
-            raise fault(["price_range_per_kwh"], "must be [low, high], with low at most high")
+            raise key_error(["price_range_per_kwh"], "must be [low, high], with low at most high")
         return self

@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from gridwright_solvers.devices.store import Battery
-from gridwright_solvers.lyapunov import (
+from gridwright_solvers.methods.lyapunov.algorithm import (
     PriceBounds,
     Queue,
     Storage,
@@ -18,9 +17,9 @@ from gridwright_solvers.lyapunov import (
 from gridwright_solvers.methods.lyapunov.control import Line, storage_of
 from gridwright_solvers.methods.lyapunov.record import Record
 from gridwright_solvers.methods.lyapunov.settings import LyapunovSettings
-from gridwright_solvers.site.plan import Briefing
+from gridwright_solvers.microgrid.plan import PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import Schedule
-from gridwright_solvers.site.site import Site
 
 PRICE_QUANTILES = (0.05, 0.95)
 """One spike would otherwise set the bounds, and make V tiny."""
@@ -29,15 +28,15 @@ _FLAT_V = 1e15
 
 
 def tuned_queues(
-    site: Site, schedule: Schedule, briefing: Briefing, settings: LyapunovSettings
+    site: Site, schedule: Schedule, inputs: PlanningInputs, settings: LyapunovSettings
 ) -> dict[str, Line]:
-    if not (batteries := site.devices_of(Battery)):
+    if not (batteries := {name: each.rating for name, each in site.batteries.items()}):
         return {}
-    record, hours = Record.of(site, schedule, briefing), schedule.slots.hours
+    record, hours = Record.of(site, schedule, inputs), schedule.slots.hours
     low, high = settings.price_range_per_kwh or np.quantile(record.marginal_prices, PRICE_QUANTILES)
     bounds = PriceBounds(float(low), float(high))
     storages = list(map(storage_of, batteries.values()))
-    chance = float(site.connection.tariff(briefing.conditions).outage_probability.max())
+    chance = float(site.connection.tariff(inputs.conditions).outage_probability.max())
     risky = PriceBounds(bounds.low, bounds.high, chance, site.lost_load_per_kwh)
     final = bounds if settings.risk_term == "none" else risky
     if settings.v == "auto":

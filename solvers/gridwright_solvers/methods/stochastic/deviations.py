@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.formulation import Vector
-from gridwright_solvers.optimize.program import Program
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.model.program import Program
 from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.site import Site
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def without_bets(site: Site, scenarios: Scenarios) -> list[Deviations]:
 
     Otherwise the position would run to the grid's limits, and draw the dispatch after it.
     """
-    each = [Deviations.of(site, course) for course in scenarios.courses]
+    each = [Deviations.of(site, course) for course in scenarios.trajectories]
     cheaper = np.minimum(scenarios.weights @ [one.buy_per_kwh for one in each], 0)
     dearer = np.maximum(scenarios.weights @ [one.sell_per_kwh for one in each], 0)
     return [Deviations(one.buy_per_kwh - cheaper, one.sell_per_kwh - dearer) for one in each]

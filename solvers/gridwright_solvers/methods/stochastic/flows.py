@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.devices.device import IDLE, Setpoint
-from gridwright_solvers.devices.reservoir import Reservoir
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED, Carrier, Row, Schedule
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import DeviceState, State
 
 _Values = Floats | float
@@ -93,8 +93,8 @@ def flows_of(
     """`outcome` is the scenario's schedule in the two-stage plan."""
     flows: list[Flow] = []
     for name, device in site.devices.items():
-        if isinstance(device, Reservoir):
-            flows += _of_store(name, device, course)
+        if store := device.as_storage():
+            flows += _of_store(name, store, course)
         else:
             flows.append(_of_plant(site, name, course, outcome.rows[name], start.devices[name]))
     span_kw = np.full(len(position_kw), 1 + (site.losses.b00_kw if site.losses else 0))
@@ -106,8 +106,8 @@ def flows_of(
     return [*flows, *_last_resorts(site, flows, course.slots.hours, span_kw)]
 
 
-def _of_store(name: str, store: Reservoir, course: Conditions) -> Iterator[Flow]:
-    rating, plugged = store.rating, store.service(course).duty.plugged
+def _of_store(name: str, store: Storage, course: Conditions) -> Iterator[Flow]:
+    rating, plugged = store.rating, store.service(course).availability.plugged
     power, heat = float(store.carrier is Carrier.POWER), float(store.carrier is Carrier.HEAT)
     most_kw, stored = rating.charge_kw * plugged, rating.charge_efficiency
     yield Flow(name, 0.0, most_kw, power=-power, heat=-heat, stored=stored)

@@ -7,10 +7,10 @@ import numpy as np
 
 from gridwright_solvers.methods.stochastic.deviations import without_bets
 from gridwright_solvers.methods.stochastic.two_stage import Answer, TwoStageModel
-from gridwright_solvers.optimize.site_model import SiteModel
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 
@@ -44,7 +44,7 @@ def expected_costs(
         cost_of(
             TwoStageModel(site, start, Scenarios.certain(course), [own], answer.exchange_range_kw)
         )
-        for course, own in zip(scenarios.courses, deviations, strict=True)
+        for course, own in zip(scenarios.trajectories, deviations, strict=True)
     ]
     mean_value, model = None, SiteModel(site, _mean(scenarios), start)
     if (plan := model.solve(time_limit_seconds)) is not None:
@@ -58,9 +58,9 @@ def expected_costs(
 
 
 def _mean(scenarios: Scenarios) -> Conditions:
-    first = scenarios.courses[0]
+    first = scenarios.trajectories[0]
     traces = {
-        name: scenarios.weights @ [course.traces[name] for course in scenarios.courses]
+        name: scenarios.weights @ [course.traces[name] for course in scenarios.trajectories]
         for name in first.traces
     }
     return replace(first, traces=traces)

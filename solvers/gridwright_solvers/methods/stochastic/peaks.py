@@ -5,10 +5,9 @@ from pydantic import BaseModel
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.devices.store import Battery
 from gridwright_solvers.methods.stochastic.stages import Stages
-from gridwright_solvers.replay.ceiling import even_import_kw
-from gridwright_solvers.replay.desk import Desk
+from gridwright_solvers.replay.peak_target import even_import_kw
+from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID, UNSERVED, Carrier
 from gridwright_solvers.stagewise import Solution
@@ -27,17 +26,17 @@ class Outlook(BaseModel):
 
     @classmethod
     def of(cls, stages: Stages, solution: Solution, scenarios: Scenarios) -> "Outlook":
-        site, flows, batteries = stages.site, stages.flows, stages.site.devices_of(Battery)
+        site, flows, batteries = stages.site, stages.flows, stages.site.batteries
         given = [name for name, device in site.devices.items() if device.is_given]
         rest = ~np.isin(flows.names, [GRID, UNSERVED, *batteries, *given])
         others_kw = -scenarios.weights @ (flows.power * stages.levels_kw(solution) * rest).sum(
             axis=-1
         )
         demand_kw = np.array(
-            [site.net_demand_kw(each, Carrier.POWER) for each in scenarios.courses]
+            [site.net_demand_kw(each, Carrier.POWER) for each in scenarios.trajectories]
         )
         exchange_kw = stages.levels_kw(solution) @ flows.of(GRID)
-        count = scenarios.courses[0].month_parts[0].stop
+        count = scenarios.trajectories[0].month_parts[0].stop
         return cls(
             weights=scenarios.weights.tolist(),
             demand_kw=demand_kw[:, :count].round(6).tolist(),
@@ -60,16 +59,18 @@ class ScenarioCeiling:
         self._mean_kw = self._weights @ self._demand_kw
         self._lasting = _autocorrelation(self._demand_kw - self._mean_kw, self._weights)
 
-    def at(self, desk: Desk, demand_kw: float) -> float:
-        present, slot = desk.present, desk.present.slot
+    def at(self, dispatch: SlotDispatch, demand_kw: float) -> float:
+        present, slot = dispatch.present, dispatch.present.slot
         ahead_kw = self._demand_kw[:, slot:]
         lasting = self._lasting[: ahead_kw.shape[1]]
         need_kw = ahead_kw + (demand_kw - ahead_kw[:, :1]) * lasting + self._others_kw[slot:]
         # Cars and flexible loads can wait out a surprise, for as long as their deadlines allow.
-        waiting_kw = sum(max(desk.reach[name].safe_kw, 0) for name in desk.named(Kind.ERRAND))
+        waiting_kw = sum(
+            max(dispatch.reach[name].safe_kw, 0) for name in dispatch.named(Kind.DEFERRABLE)
+        )
         surprise_kw = (demand_kw - self._mean_kw[slot]) * lasting.cumsum()
         lacking_kw = need_kw.cumsum(axis=1) - surprise_kw.clip(0, waiting_kw)
-        even_kw = even_import_kw(desk, lacking_kw)
+        even_kw = even_import_kw(dispatch, lacking_kw)
         median_kw = np.quantile(even_kw, 0.5, weights=self._weights, method="inverted_cdf")
         return max(present.state.peak_kw, self._least_kw, float(median_kw))
 

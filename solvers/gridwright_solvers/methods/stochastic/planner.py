@@ -2,18 +2,17 @@
 
 from dataclasses import replace
 
-from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.methods.stochastic.deviations import Deviations, without_bets
 from gridwright_solvers.methods.stochastic.information import expected_costs
 from gridwright_solvers.methods.stochastic.settings import StochasticSettings
 from gridwright_solvers.methods.stochastic.two_stage import Answer, TwoStageModel
-from gridwright_solvers.optimize.site_model import SiteModel, certain_program
+from gridwright_solvers.microgrid.plan import Plan, Status
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.model.site_model import SiteModel, certain_program
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Plan, Status
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID, Schedule
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 
@@ -35,7 +34,9 @@ def two_stage_plan(
         parts = bill(site, schedule.part(day), answer.position_kw[day], course.part(day), start)
         return sum(parts.values())
 
-    expected = float(scenarios.weights @ list(map(day_cost, answer.outcomes, scenarios.courses)))
+    expected = float(
+        scenarios.weights @ list(map(day_cost, answer.outcomes, scenarios.trajectories))
+    )
     risk_cost = expected - day_cost(plan.schedule, forecast)
     unproven = plan.status is Status.OPTIMAL and not answer.solution.optimal
     plan = replace(
@@ -64,7 +65,7 @@ def first_stage(
     tariff = site.connection.tariff(forecast)
     limits_kw = -tariff.export_limit_kw, tariff.import_limit_kw
     model = TwoStageModel(site, start, scenarios, without_bets(site, scenarios), limits_kw)
-    if site.devices_of(Generator):
+    if site.generators:
         model.serve(forecast)
     if settings.cvar_weight:
         model.weigh_the_tail(settings.cvar_weight, settings.cvar_level)

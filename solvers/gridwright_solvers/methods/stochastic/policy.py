@@ -9,10 +9,10 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.peaks import Outlook
 from gridwright_solvers.methods.stochastic.stages import Stages
 from gridwright_solvers.methods.stochastic.worth import Worth
-from gridwright_solvers.site.plan import Plan
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.stagewise import Solution, solve
 
 TOLERANCE = 1e-6
@@ -39,21 +39,23 @@ class Policy(BaseModel):
 
 def policy_of(site: Site, plan: Plan, scenarios: Scenarios, *, trades: bool) -> Policy | None:
     """A scenario that the solver fails on is left out. None without any, or without stores."""
-    grid, weights, courses = site.connection, scenarios.weights, scenarios.courses
-    price = weights @ [course.of(grid.deviation_price) for course in courses]
+    grid, weights, trajectories = site.connection, scenarios.weights, scenarios.trajectories
+    price = weights @ [course.of(grid.deviation_price) for course in trajectories]
     if not grid.real_time_known and isinstance(trace := grid.deviation_price, str):
-        courses = tuple(replace(each, traces={**each.traces, trace: price}) for each in courses)
-    if not (stages := Stages(site, plan, courses)).paths:
+        trajectories = tuple(
+            replace(each, traces={**each.traces, trace: price}) for each in trajectories
+        )
+    if not (stages := Stages(site, plan, trajectories)).paths:
         return None
     solution = solve(stages.problem(), tolerance=TOLERANCE)
     if not solution.solved.all():
         if not (kept := np.flatnonzero(solution.solved).tolist()):
             return None
-        fewer = Scenarios(tuple(courses[k] for k in kept), weights[kept] / weights[kept].sum())
+        fewer = Scenarios(tuple(trajectories[k] for k in kept), weights[kept] / weights[kept].sum())
         outcomes = tuple(plan.outcomes[k] for k in kept)
         return policy_of(site, replace(plan, outcomes=outcomes), fewer, trades=trades)
 
-    count, worth, stores = courses[0].day_parts[0].stop, Worth(stages, solution, weights), {}
+    count, worth, stores = trajectories[0].day_parts[0].stop, Worth(stages, solution, weights), {}
     for name in stages.paths:
         feedback = (each[:count] for each in _feedback(stages, solution, scenarios, name))
         columns = (each.round(8).tolist() for each in (*feedback, *worth.curve(name, count)))
@@ -79,7 +81,7 @@ def _feedback(
     gains[..., stores : stores + len(flows.carried)] = level @ solution.bound_gains[:, :, own]
     demand_kw = [
         np.column_stack([stages.site.net_demand_kw(course, carrier) for carrier in Carrier])
-        for course in scenarios.courses
+        for course in scenarios.trajectories
     ]
     seen = np.concatenate([solution.states[:, :-1, :stores], demand_kw], axis=-1)
     base_kw = stages.levels_kw(solution) @ level - (gains * seen).sum(axis=-1)

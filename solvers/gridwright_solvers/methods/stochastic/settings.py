@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gridwright_solvers.methods.method import SolverSettings
-from gridwright_solvers.site.keys import Amount, Share, fault
+from gridwright_solvers.site.keys import Amount, Share, key_error
 from gridwright_solvers.uncertainty.scenarios import ScenarioSettings
 
 
@@ -22,5 +22,7 @@ class StochasticSettings(SolverSettings, ScenarioSettings):
     @model_validator(mode="after")
     def _a_level_has_a_weight(self) -> Self:
         if "cvar_level" in self.model_fields_set and "cvar_weight" not in self.model_fields_set:
-            raise fault(["cvar_level"], "has no effect without cvar_weight; set that or remove it")
+            raise key_error(
+                ["cvar_level"], "has no effect without cvar_weight; set that or remove it"
+            )
         return self

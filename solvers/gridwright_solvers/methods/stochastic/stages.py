@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
-from gridwright_solvers.devices.reservoir import Reservoir
+from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.methods.stochastic.flows import Flows, flows_of
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.schedule import GRID, Row
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.stagewise import Constraints, Problem, Solution
 
 
@@ -30,16 +30,17 @@ class Path:
     scarce_price: float
 
     @classmethod
-    def of(cls, store: Reservoir, course: Conditions, supply_price: float) -> "Path":
+    def of(cls, store: Storage, course: Conditions, supply_price: float) -> "Path":
         service = store.service(course)
-        duty, arrives = service.duty, np.isfinite(service.duty.arrival_kwh)
-        low_kwh = np.maximum(duty.due_kwh - duty.used_kwh, store.rating.min_kwh)
+        availability, arrives = service.availability, np.isfinite(service.availability.arrival_kwh)
+        low_kwh = np.maximum(availability.due_kwh - availability.used_kwh, store.rating.min_kwh)
         low_kwh[-1] = max(low_kwh[-1], service.final_kwh)
         return cls(
             kept=service.kept * ~arrives,
-            drift_kwh=service.kept * np.nan_to_num(duty.arrival_kwh) - duty.used_kwh,
+            drift_kwh=service.kept * np.nan_to_num(availability.arrival_kwh)
+            - availability.used_kwh,
             low_kwh=low_kwh,
-            high_kwh=np.maximum(duty.ceiling_kwh - duty.used_kwh, low_kwh),
+            high_kwh=np.maximum(availability.ceiling_kwh - availability.used_kwh, low_kwh),
             scarce_price=supply_price * store.rating.discharge_efficiency,
         )
 
@@ -60,30 +61,33 @@ class Path:
 
 
 class Stages:
-    """The plan's `outcomes`, which are for `courses`, with its units and its bid fixed.
+    """The plan's `outcomes`, which are for `trajectories`, with its units and its bid fixed.
 
     The states are the stores' energies, and under a demand charge the month's peak. The controls
     are the flows, and then the peak's rise. The equalities balance power and heat.
     """
 
-    def __init__(self, site: Site, plan: Plan, courses: Sequence[Conditions]) -> None:
+    def __init__(self, site: Site, plan: Plan, trajectories: Sequence[Conditions]) -> None:
         self.site, self._plan, self.hours = site, plan, plan.schedule.slots.hours
         self.flows = Flows.of_each(
             [
                 flows_of(site, course, outcome, plan.position_kw, plan.start)
-                for course, outcome in zip(courses, plan.outcomes, strict=True)
+                for course, outcome in zip(trajectories, plan.outcomes, strict=True)
             ]
         )
         count, charge = len(plan.position_kw), site.connection.demand_charge_per_kw
-        self.month_goes_on: Flags = np.arange(count) + 1 != courses[0].month_parts[0].stop % count
+        self.month_goes_on: Flags = (
+            np.arange(count) + 1 != trajectories[0].month_parts[0].stop % count
+        )
         self.has_peak = charge > 0
         self.least_peak_price = charge / (count * self.hours)
         """What a kWh above the peak costs if the rise serves the whole horizon."""
         prices = self.flows.supply_prices(self.least_peak_price)
         self.paths = {
-            name: Path.of(each, courses[0], prices[each.carrier] or site.lost_load_per_kwh or 1.0)
-            for name, each in site.devices.items()
-            if isinstance(each, Reservoir)
+            name: Path.of(
+                each, trajectories[0], prices[each.carrier] or site.lost_load_per_kwh or 1.0
+            )
+            for name, each in site.storage.items()
         }
         self._batch, self._states = self.flows.power.shape[:2], len(self.paths) + self.has_peak
 

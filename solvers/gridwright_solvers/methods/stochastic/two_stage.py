@@ -8,18 +8,18 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.deviations import Deviations
-from gridwright_solvers.optimize.problem import Point
-from gridwright_solvers.optimize.search import Result
-from gridwright_solvers.optimize.site_model import (
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.model.site_model import (
     SiteModel,
     certain_program,
     tie_price,
     usual_price,
 )
+from gridwright_solvers.optimize.problem import Point
+from gridwright_solvers.optimize.search import Result
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID, Schedule
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 
@@ -50,9 +50,9 @@ class TwoStageModel:
         commitments: Sequence[Floats] = (),
     ) -> None:
         self._site, self._start, self._scenarios, self._range_kw = site, start, scenarios, range_kw
-        self._program = certain_program(scenarios.courses[0], commitments)
+        self._program = certain_program(scenarios.trajectories[0], commitments)
         self._position_kw = self._program.variable(*range_kw)
-        self._models = list(map(self._scenario, scenarios.courses, deviations))
+        self._models = list(map(self._scenario, scenarios.trajectories, deviations))
         self._costs = np.fromiter((sum(each.program.costs) for each in self._models), object)
         for weight, model in zip(scenarios.weights, self._models, strict=True):
             self._program.avoid(np.full(1, weight * sum(model.program.avoided_kwh)))
@@ -77,7 +77,9 @@ class TwoStageModel:
         """None if time ran out, or if given commitments leave no dispatch. Call it once."""
         program, scenarios = self._program, self._scenarios
         program.pay((1 - self._tail) * scenarios.weights * self._costs)
-        solution = program.solve(tie_price(self._site, scenarios.courses[0]), time_limit_seconds)
+        solution = program.solve(
+            tie_price(self._site, scenarios.trajectories[0]), time_limit_seconds
+        )
         if solution is None:
             return None
         outcomes = tuple(model.schedule() for model in self._models)

@@ -6,6 +6,8 @@ device it takes only the keys, the output that the weather allows, and its timet
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.plan_rules import (
@@ -23,30 +25,28 @@ from gridwright_solvers.replay.audit.site_rules import (
 )
 from gridwright_solvers.replay.audit.worst_case import check_rules
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Briefing, Plan
 from gridwright_solvers.site.schedule import GRID, MARGIN, Schedule
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.state import State
 
 
-def audit_plan(site: Site, plan: Plan, briefing: Briefing, *, final: bool = True) -> list[str]:
+def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = True) -> list[str]:
     """Every way in which a plan breaks a limit, hides a miss or misstates its cost.
 
     With `final`, the stores' `final_kwh` is owed at its end.
     """
-    findings = Findings(site.calendar, briefing.conditions.slots)
+    findings = Findings(site.calendar, inputs.conditions.slots)
     if check_shape(findings, site, plan.schedule, plan.position_kw):
-        _check_day(findings, site, plan.schedule, plan.position_kw, briefing.conditions, plan.start)
+        _check_day(findings, site, plan.schedule, plan.position_kw, inputs.conditions, plan.start)
         exchange_kw = (plan.schedule.flow_kw(GRID),) * 2
-        if plan.rules or (briefing.sets and plan.risk_cost):
-            exchange_kw = check_rules(findings, site, plan, briefing, final=final)
-        check_promises(findings, site, plan, briefing, exchange_kw)
+        if plan.rules or (inputs.sets and plan.risk_cost):
+            exchange_kw = check_rules(findings, site, plan, inputs, final=final)
+        check_promises(findings, site, plan, inputs, exchange_kw)
         if final:
-            check_final_charge(findings, site, plan, briefing.conditions)
-        findings.add_cost(worst_price_harm(plan, briefing) + plan.risk_cost)
+            check_final_charge(findings, site, plan, inputs.conditions)
+        findings.add_cost(worst_price_harm(plan, inputs) + plan.risk_cost)
         findings.compare_cost(plan.cost)
         if plan.outcomes:
-            findings.lines += _audit_outcomes(site, plan, briefing)
+            findings.lines += _audit_outcomes(site, plan, inputs)
     return findings.lines
 
 
@@ -68,11 +68,11 @@ def audit_dispatch(
     return findings.lines
 
 
-def _audit_outcomes(site: Site, plan: Plan, briefing: Briefing) -> list[str]:
+def _audit_outcomes(site: Site, plan: Plan, inputs: PlanningInputs) -> list[str]:
     """Each scenario's schedule keeps the limits and the commitments, and they give `risk_cost`."""
-    if briefing.scenarios is None or len(briefing.scenarios.courses) != len(plan.outcomes):
+    if inputs.scenarios is None or len(inputs.scenarios.trajectories) != len(plan.outcomes):
         return ["scenarios: the plan has no schedule for each"]
-    day, lines = briefing.conditions.day_parts[0], []
+    day, lines = inputs.conditions.day_parts[0], []
 
     def checked(schedule: Schedule, conditions: Conditions) -> Findings:
         findings, schedule = Findings(site.calendar, conditions.slots.part(day)), schedule.part(day)
@@ -81,12 +81,12 @@ def _audit_outcomes(site: Site, plan: Plan, briefing: Briefing) -> list[str]:
             _check_day(findings, site, schedule, position_kw, conditions.part(day), plan.start)
         return findings
 
-    expected = Findings(site.calendar, briefing.conditions.slots)
-    for index, course in enumerate(briefing.scenarios.courses):
+    expected = Findings(site.calendar, inputs.conditions.slots)
+    for index, course in enumerate(inputs.scenarios.trajectories):
         findings = checked(plan.outcomes[index], course)
         lines += [f"scenario {index + 1}, {line}" for line in findings.lines]
-        expected.add_cost(briefing.scenarios.weights[index] * findings.cost)
-    expected.compare_cost(checked(plan.schedule, briefing.conditions).cost + plan.risk_cost)
+        expected.add_cost(inputs.scenarios.weights[index] * findings.cost)
+    expected.compare_cost(checked(plan.schedule, inputs.conditions).cost + plan.risk_cost)
     return lines + [f"expected {line}" for line in expected.lines]
 
 

@@ -6,10 +6,11 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.devices.store import Battery
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.store_rules import books_of
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Briefing, Plan, Status
 from gridwright_solvers.site.schedule import (
     DEMAND_TARGET,
     GRID,
@@ -21,25 +22,24 @@ from gridwright_solvers.site.schedule import (
     Schedule,
     Target,
 )
-from gridwright_solvers.site.site import Site
 
 
 def check_promises(
     findings: Findings,
     site: Site,
     plan: Plan,
-    briefing: Briefing,
+    inputs: PlanningInputs,
     exchange_kw: tuple[Floats, Floats],
 ) -> None:
     """The bid hedges physical need, and every target is met or its miss is reported.
 
     `exchange_kw` is the least and the most that the schedule or its rules take from the grid.
     """
-    _check_position(findings, site, plan, briefing, exchange_kw)
+    _check_position(findings, site, plan, inputs, exchange_kw)
     _check_demand(findings, site, plan)
-    _check_thresholds(findings, site, plan, briefing)
-    _check_stores(findings, site, plan, briefing.conditions)
-    _check_reserve(findings, site, plan, briefing.conditions)
+    _check_thresholds(findings, site, plan, inputs)
+    _check_stores(findings, site, plan, inputs.conditions)
+    _check_reserve(findings, site, plan, inputs.conditions)
     if plan.shortfalls and plan.status not in (Status.SHORTFALL, Status.FALLBACK):
         findings.lines.append(f"status: is {plan.status}, but the plan has shortfalls")
 
@@ -56,23 +56,23 @@ def check_final_charge(findings: Findings, site: Site, plan: Plan, given: Condit
 
 def check_commitments(findings: Findings, site: Site, outcome: Schedule, planned: Schedule) -> None:
     """A scenario runs the planned units, even where their least output has no use in it."""
-    for name, generator in site.devices_of(Generator).items():
+    for name, generator in site.generators.items():
         check, units_on = findings.about(name), planned.rows[name].count_on()
         check.equal("units_on", outcome.rows[name].count_on(), units_on, "the plan's")
         least_kw = generator.min_kw * units_on
         check.allow_surplus(least_kw, generator.heat_ratio * least_kw)
 
 
-def worst_price_harm(plan: Plan, briefing: Briefing) -> float:
+def worst_price_harm(plan: Plan, inputs: PlanningInputs) -> float:
     """What adverse prices can add: each day's worst slots, until its budget is spent."""
-    if (interval := briefing.price_interval) is None:
+    if (interval := inputs.price_interval) is None:
         return 0.0
     position_kw, hours = plan.position_kw, plan.schedule.slots.hours
     per_hour = (
         np.where(position_kw > 0, interval.rise_per_kwh, -interval.fall_per_kwh) * position_kw
     )
     spent_hours = np.clip(plan.price_budget_hours - hours * np.arange(len(per_hour)), 0, hours)
-    days = (per_hour[day] for day in briefing.conditions.day_parts)
+    days = (per_hour[day] for day in inputs.conditions.day_parts)
     return sum(float(np.sort(day)[::-1] @ spent_hours[: len(day)]) for day in days)
 
 
@@ -80,14 +80,14 @@ def _check_position(
     findings: Findings,
     site: Site,
     plan: Plan,
-    briefing: Briefing,
+    inputs: PlanningInputs,
     exchange_kw: tuple[Floats, Floats],
 ) -> None:
     """A method that weighs outcomes may bid for any of them, and for its batteries to idle."""
-    check, tariff = findings.about("bid"), site.connection.tariff(briefing.conditions)
+    check, tariff = findings.about("bid"), site.connection.tariff(inputs.conditions)
     least_kw, most_kw = (each.copy() for each in exchange_kw)
-    if briefing.evidence is not None:
-        errors_kw = briefing.evidence.errors_kw
+    if inputs.evidence is not None:
+        errors_kw = inputs.evidence.errors_kw
         least_kw[: errors_kw.shape[1]] += errors_kw.min(axis=0, initial=0)
         most_kw[: errors_kw.shape[1]] += errors_kw.max(axis=0, initial=0)
         for name, device in site.devices.items():
@@ -115,16 +115,16 @@ def _check_demand(findings: Findings, site: Site, plan: Plan) -> None:
     findings.about(SPILL).equal("surplus", surplus_kw, reported_kw, "the reported shortfall")
 
 
-def _check_thresholds(findings: Findings, site: Site, plan: Plan, briefing: Briefing) -> None:
+def _check_thresholds(findings: Findings, site: Site, plan: Plan, inputs: PlanningInputs) -> None:
     check = findings.about(MARGIN)
     for carrier in Carrier:
         held_kw = -plan.schedule.flow_kw(MARGIN, carrier)
         check.at_least(carrier, held_kw, 0, "zero")
-        if carrier in briefing.thresholds_kw:
+        if carrier in inputs.thresholds_kw:
             held_kw += reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours
-            covered_kw = site.net_demand_kw(briefing.conditions, carrier) + held_kw
+            covered_kw = site.net_demand_kw(inputs.conditions, carrier) + held_kw
             check.at_least(
-                f"{carrier} supply", covered_kw, briefing.thresholds_kw[carrier], "the threshold"
+                f"{carrier} supply", covered_kw, inputs.thresholds_kw[carrier], "the threshold"
             )
 
 
@@ -133,7 +133,9 @@ def _check_stores(findings: Findings, site: Site, plan: Plan, given: Conditions)
         if isinstance(device, Reservoir):
             check, row = findings.about(name), plan.schedule.rows[name]
             charged_kwh = books_of(device, row, given, plan.start.devices[name]).charged_kwh
-            least_kwh = np.where(device.service(given).duty.plugged > 0, device.rating.min_kwh, 0.0)
+            least_kwh = np.where(
+                device.service(given).availability.plugged > 0, device.rating.min_kwh, 0.0
+            )
             accounted_kwh = charged_kwh + reported_kwh(plan, name, Target.MIN_CHARGE)
             check.at_least(
                 "energy with its reported shortfall", accounted_kwh, least_kwh, "min_kwh"

@@ -5,25 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.ev import Ev
+from gridwright_solvers.microgrid.deviations import SUBJECTS_ON, exposure_kw, one_slot
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.plan_rules import reported_kwh
 from gridwright_solvers.replay.audit.ranges import Moving, Ranges
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.plan import Briefing, Plan
-from gridwright_solvers.site.rules import Term
+from gridwright_solvers.site.decision_rules import RuleTerm
 from gridwright_solvers.site.schedule import MARGIN, MARGIN_TARGET, Target
-from gridwright_solvers.site.site import Site
-from gridwright_solvers.site.subjects import SUBJECTS_ON, exposure_kw, one_slot
 
 
 class RuleBook(Ranges):
     """The sets are the briefing's, less what the plan reports that it does not cover."""
 
-    def __init__(self, findings: Findings, site: Site, plan: Plan, briefing: Briefing) -> None:
-        self.site, self.plan, self.conditions = site, plan, briefing.conditions
-        self.full_sets = {each.name: each for each in briefing.sets}
-        super().__init__([self._covered(each) for each in briefing.sets], briefing.conditions)
+    def __init__(self, findings: Findings, site: Site, plan: Plan, inputs: PlanningInputs) -> None:
+        self.site, self.plan, self.conditions = site, plan, inputs.conditions
+        self.full_sets = {each.name: each for each in inputs.sets}
+        super().__init__([self._covered(each) for each in inputs.sets], inputs.conditions)
         self._rules: dict[tuple[str, str], Moving] = {}
         self.unread: set[tuple[str, str]] = set()
         faults = []
@@ -42,7 +41,7 @@ class RuleBook(Ranges):
     def has(self, device: str, decision: str) -> bool:
         return (device, decision) in self._rules
 
-    def _add(self, term: Term) -> None:
+    def _add(self, term: RuleTerm) -> None:
         key, count = (term.device, term.decision), len(self.zero.nominal)
         if key not in self._rules:
             self._rules[key] = Moving(np.zeros(count), {})
@@ -55,7 +54,7 @@ class RuleBook(Ranges):
             rule.slopes[term.subject][term.slot, term.seen_slot] += term.coefficient
         rule.nominal[term.slot] += term.coefficient * value
 
-    def _fault_of(self, term: Term) -> str | None:
+    def _fault_of(self, term: RuleTerm) -> str | None:
         if not 0 <= term.slot < len(self.zero.nominal):
             return "has a slot outside the plan"
         if term.subject is None:
@@ -72,8 +71,8 @@ class RuleBook(Ranges):
             return seen_slot <= slot
         if each.device is None:
             return seen_slot < slot and each.subject in (Uncertain.LOAD, Uncertain.HEAT)
-        duty = self.site.devices_of(Ev)[each.device].service(self.conditions).duty
-        return bool((duty.plugged[seen_slot + 1 : slot + 1] == 1).any())
+        availability = self.site.vehicles[each.device].service(self.conditions).availability
+        return bool((availability.plugged[seen_slot + 1 : slot + 1] == 1).any())
 
     def _covered(self, each: BudgetSet) -> BudgetSet:
         slots, share = self.conditions.slots, np.ones(len(each.nominal))

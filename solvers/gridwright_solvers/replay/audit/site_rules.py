@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import (
@@ -14,7 +15,6 @@ from gridwright_solvers.site.schedule import (
     Carrier,
     Schedule,
 )
-from gridwright_solvers.site.site import Site
 
 
 def check_shape(findings: Findings, site: Site, schedule: Schedule, position_kw: Floats) -> bool:

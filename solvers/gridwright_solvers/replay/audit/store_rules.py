@@ -21,13 +21,17 @@ class Books(NamedTuple):
 
 
 def books_of(device: Reservoir, row: Row, given: Conditions, start: DeviceState) -> Books:
-    rating, duty, hours = device.rating, device.service(given).duty, given.slots.hours
+    rating, availability, hours = (
+        device.rating,
+        device.service(given).availability,
+        given.slots.hours,
+    )
     # With one net power a slot, charging and discharging at once shows as energy gone missing.
     flow_kwh = row.flow_kw(device.carrier) * hours
     gained_kwh = (-flow_kwh).clip(min=0) * rating.charge_efficiency
     gained_kwh -= flow_kwh.clip(min=0) / rating.discharge_efficiency
     books, held_kwh = Books(np.zeros(len(flow_kwh)), np.zeros(len(flow_kwh))), start.energy_kwh or 0
-    steps = np.column_stack([duty.arrival_kwh, gained_kwh, duty.used_kwh]).tolist()
+    steps = np.column_stack([availability.arrival_kwh, gained_kwh, availability.used_kwh]).tolist()
     for slot, (arrival_kwh, gain_kwh, used_kwh) in enumerate(steps):
         held_kwh = arrival_kwh if arrival_kwh >= 0 else held_kwh
         books.charged_kwh[slot] = held_kwh = (
@@ -44,23 +48,31 @@ def check_store(
 ) -> None:
     if (energy_kwh := row.energy_kwh) is None or start.energy_kwh is None:
         return check.say("energy_kwh is missing")
-    rating, duty, flow_kw = device.rating, device.service(given).duty, row.flow_kw(device.carrier)
+    rating, availability, flow_kw = (
+        device.rating,
+        device.service(given).availability,
+        row.flow_kw(device.carrier),
+    )
     books = books_of(device, row, given, start)
     check.equal("energy", energy_kwh, books.left_kwh, "the sum of its flows")
     check.at_most("discharge", flow_kw, rating.discharge_kw, "discharge_kw")
     check.at_most("charge", -flow_kw, rating.charge_kw, "charge_kw")
-    most_kw = np.where(flow_kw > 0, rating.discharge_kw, rating.charge_kw) * duty.plugged
-    check.at_most("power", np.abs(flow_kw) * (duty.plugged < 1), most_kw, "what its times allow")
+    most_kw = np.where(flow_kw > 0, rating.discharge_kw, rating.charge_kw) * availability.plugged
+    check.at_most(
+        "power", np.abs(flow_kw) * (availability.plugged < 1), most_kw, "what its times allow"
+    )
     other = Carrier.HEAT if device.carrier is Carrier.POWER else Carrier.POWER
     check.equal(other, row.flow_kw(other), 0, "zero")
 
     # Outside its limits a store may be, but it may not move further out.
     least_kwh = np.where(flow_kw > ABSOLUTE_TOLERANCE, rating.min_kwh, 0)
-    most_kwh = np.where(flow_kw < -ABSOLUTE_TOLERANCE, duty.ceiling_kwh, np.inf)
+    most_kwh = np.where(flow_kw < -ABSOLUTE_TOLERANCE, availability.ceiling_kwh, np.inf)
     check.at_least("energy", books.charged_kwh, least_kwh, "min_kwh")
     check.at_most("energy", books.charged_kwh, most_kwh, "capacity_kwh")
 
     missed_kwh = np.zeros(len(flow_kw)) if row.missed_kwh is None else row.missed_kwh
-    lacking_kwh = (duty.due_kwh - books.charged_kwh).clip(min=0) * (duty.due_kwh > 0)
+    lacking_kwh = (availability.due_kwh - books.charged_kwh).clip(min=0) * (
+        availability.due_kwh > 0
+    )
     check.equal("missed_kwh", missed_kwh, lacking_kwh, "what it lacks when energy is due")
     return check.pay(flow_kw.clip(min=0) * given.slots.hours * rating.wear_per_kwh)

@@ -5,23 +5,23 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid.deviations import one_slot, real_time_set
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.ranges import Moving
 from gridwright_solvers.replay.audit.rule_book import RuleBook
 from gridwright_solvers.replay.audit.worst_devices import Ruled, check_range, check_ruled
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.plan import Briefing, Plan
-from gridwright_solvers.site.rules import BUY, EXPORT, IMPORT, SELL
+from gridwright_solvers.site.decision_rules import BUY, EXPORT, IMPORT, SELL
 from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED, Carrier
-from gridwright_solvers.site.site import Site
-from gridwright_solvers.site.subjects import one_slot, real_time_set
 
 
 def check_rules(
-    findings: Findings, site: Site, plan: Plan, briefing: Briefing, *, final: bool
+    findings: Findings, site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool
 ) -> tuple[Floats, Floats]:
     """Returns the least and the most that the rules might exchange with the grid."""
-    book = RuleBook(findings, site, plan, briefing)
+    book = RuleBook(findings, site, plan, inputs)
     ruled = {
         name: check_ruled(device, findings.about(name), book, final)
         for name, device in site.devices.items()

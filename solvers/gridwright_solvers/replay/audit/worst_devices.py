@@ -13,14 +13,14 @@ from gridwright_solvers.devices.heat_pump import HeatPump
 from gridwright_solvers.devices.load import FixedDemand
 from gridwright_solvers.devices.renewable import Renewable
 from gridwright_solvers.devices.reservoir import Reservoir
+from gridwright_solvers.microgrid.deviations import one_slot, supply_shares, use_of
 from gridwright_solvers.replay.audit.findings import ABSOLUTE_TOLERANCE, RowFindings
 from gridwright_solvers.replay.audit.plan_rules import reported_kwh
 from gridwright_solvers.replay.audit.ranges import Moving
 from gridwright_solvers.replay.audit.rule_book import RuleBook
 from gridwright_solvers.replay.audit.store_rules import books_of
-from gridwright_solvers.site.rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
+from gridwright_solvers.site.decision_rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
 from gridwright_solvers.site.schedule import Carrier, Target
-from gridwright_solvers.site.subjects import SUBJECT_OF_TYPE, one_slot, supply_shares, use_of
 
 
 class Ruled(NamedTuple):
@@ -62,7 +62,7 @@ def _renewable(device: Renewable, check: RowFindings, book: RuleBook, final: boo
     curtailed_kw = book.rule(check.name, CURTAILED)
     check_range(check, book, "curtailment", curtailed_kw, (0, np.inf if device.curtailable else 0))
     least_kw = available_kw.nominal
-    if (each := book.full_sets.get(subject := SUBJECT_OF_TYPE[device.type])) is not None:
+    if (subject := device.uncertain_as) and (each := book.full_sets.get(subject)) is not None:
         share = supply_shares(book.site, book.conditions, subject)[check.name]
         least_kw = least_kw - share * one_slot(each)[1]
     output_kw = _as_planned(device, check, book, available_kw - curtailed_kw)
@@ -135,28 +135,33 @@ def _store(device: Reservoir, check: RowFindings, book: RuleBook, final: bool) -
     name, given, rating = check.name, book.conditions, device.rating
     row, start = book.plan.schedule.rows[name], book.plan.start.devices[name]
     service, hours, held_kwh = device.service(given), given.slots.hours, start.energy_kwh or 0.0
-    duty, charge_kw, discharge_kw = (
-        service.duty,
+    availability, charge_kw, discharge_kw = (
+        service.availability,
         book.rule(name, CHARGE),
         book.rule(name, DISCHARGE),
     )
-    check_range(check, book, "charge", charge_kw, (0, rating.charge_kw * duty.plugged))
-    check_range(check, book, "discharge", discharge_kw, (0, rating.discharge_kw * duty.plugged))
+    check_range(check, book, "charge", charge_kw, (0, rating.charge_kw * availability.plugged))
+    check_range(
+        check, book, "discharge", discharge_kw, (0, rating.discharge_kw * availability.plugged)
+    )
 
     flow_kw, planned_kw = discharge_kw - charge_kw, row.flow_kw(device.carrier)
-    full = books_of(device, row, given, start).charged_kwh > duty.ceiling_kwh - ABSOLUTE_TOLERANCE
+    full = (
+        books_of(device, row, given, start).charged_kwh
+        > availability.ceiling_kwh - ABSOLUTE_TOLERANCE
+    )
     ruled_kw = np.where(full, np.clip(planned_kw, flow_kw.nominal, None), flow_kw.nominal)
     check.equal("power", planned_kw, ruled_kw, "its rule")
 
-    slots, stays = np.arange(len(planned_kw)), np.cumsum(~np.isnan(duty.arrival_kwh))
+    slots, stays = np.arange(len(planned_kw)), np.cumsum(~np.isnan(availability.arrival_kwh))
     since = slots[:, np.newaxis] - slots
     kept = (1 - rating.loss_per_hour) ** hours
     left = kept ** np.abs(since) * (since >= 0) * (stays[:, np.newaxis] == stays)
-    brought_kwh = np.nan_to_num(duty.arrival_kwh)
+    brought_kwh = np.nan_to_num(availability.arrival_kwh)
     brought_kwh[0] += held_kwh * (stays[0] == 0)
     missed_kwh = np.zeros(len(slots)) if row.missed_kwh is None else row.missed_kwh
-    extra_kwh = book.deviation(use_of(name)) * np.sign(duty.used_kwh)
-    taken_kwh = extra_kwh + (duty.used_kwh - missed_kwh) * (duty.used_kwh > 0)
+    extra_kwh = book.deviation(use_of(name)) * np.sign(availability.used_kwh)
+    taken_kwh = extra_kwh + (availability.used_kwh - missed_kwh) * (availability.used_kwh > 0)
     gain_kw = charge_kw * rating.charge_efficiency - discharge_kw * (
         1 / rating.discharge_efficiency
     )
@@ -164,10 +169,10 @@ def _store(device: Reservoir, check: RowFindings, book: RuleBook, final: bool) -
     charged_kwh = energy_kwh + taken_kwh
 
     least_kwh = rating.min_kwh - reported_kwh(book.plan, name, Target.MIN_CHARGE)
-    limits = least_kwh * (duty.plugged > 0), np.maximum(duty.ceiling_kwh, held_kwh)
+    limits = least_kwh * (availability.plugged > 0), np.maximum(availability.ceiling_kwh, held_kwh)
     check_range(check, book, "energy", charged_kwh, limits)
     ready_kwh = book.lowest(charged_kwh - extra_kwh) + missed_kwh
-    check.at_least("energy, at worst,", ready_kwh, duty.due_kwh, "what is due")
+    check.at_least("energy, at worst,", ready_kwh, availability.due_kwh, "what is due")
     if final:
         end_kwh = book.lowest(energy_kwh) + reported_kwh(book.plan, name, Target.FINAL_CHARGE)
         check.at_least(
@@ -178,7 +183,8 @@ def _store(device: Reservoir, check: RowFindings, book: RuleBook, final: bool) -
 
 
 def _given_kw(device: Device, name: str, book: RuleBook) -> Moving:
-    subject = SUBJECT_OF_TYPE[device.type]
+    if (subject := device.uncertain_as) is None:
+        return book.zero + device.given_kw(book.conditions)
     share = supply_shares(book.site, book.conditions, subject)[name]
     return book.deviation(subject) * share + device.given_kw(book.conditions)
 

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.ev import Ev
+from gridwright_solvers.microgrid.plan import PlanningInputs
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.plan import Briefing
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.profiles import Profiles, generated_profiles
 
@@ -89,7 +88,7 @@ class Community:
         )
 
     @cached_property
-    def briefing(self) -> Briefing:
+    def inputs(self) -> PlanningInputs:
         """As in the paper, the sets are symmetric and one budget spans the horizon."""
         widths, profiles = published.SCENARIOS[self.scenario], generated_profiles(self.days)
         conditions = self.site.conditions(self.site.horizon(FIRST_DAY), profiles._asdict())
@@ -100,15 +99,15 @@ class Community:
             (Uncertain.DAY_AHEAD_PRICE, profiles.day_ahead_price, widths.day_ahead, budget, None),
             (Uncertain.REAL_TIME_PRICE, profiles.real_time_price, widths.intraday, budget, None),
         ]
-        for name, car in self.site.devices_of(Ev).items():
+        for name, car in self.site.vehicles.items():
             # A trip is one deviation, and each may be at its bound.
-            used_kwh = car.service(conditions).duty.used_kwh
+            used_kwh = car.service(conditions).availability.used_kwh
             figures.append((Uncertain.EV_USE, used_kwh, widths.car_use, self.days, name))
         sets = (
             BudgetSet(subject, nominal, width * nominal, width * nominal, slots, car, daily=False)
             for subject, nominal, width, slots, car in figures
         )
-        return Briefing(conditions, sets=tuple(sets))
+        return PlanningInputs(conditions, sets=tuple(sets))
 
     @property
     def hours(self) -> Floats:

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.microgrid.deviations import use_of
+from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.plan import Plan
-from gridwright_solvers.site.rules import BUY, CHARGE, CURTAILED, DISCHARGE, SELL
+from gridwright_solvers.site.decision_rules import BUY, CHARGE, CURTAILED, DISCHARGE, SELL
 from gridwright_solvers.site.schedule import GRID
-from gridwright_solvers.site.subjects import use_of
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.community import BATTERY, GENERATOR, LINE_KW, ROOFS
 from gridwright_solvers.studies.adaptive_rules.draws import Draws

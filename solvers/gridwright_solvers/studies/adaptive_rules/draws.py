@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
-from gridwright_solvers.devices.ev import Ev
 from gridwright_solvers.devices.trip import Trip
 from gridwright_solvers.site.budgets import BudgetSet
 from gridwright_solvers.studies.adaptive_rules import published
@@ -42,12 +41,12 @@ def draws_of(community: Community, *, corners: bool = False, stretch: float = 1.
         return np.sign(even) if corners else even
 
     values = {}
-    for each in community.briefing.sets:
+    for each in community.inputs.sets:
         within = _within_budget(each, shares(len(each.rise.nonzero()[0])), random)
         values[each.name] = each.nominal + stretch * each.rise * within
     away = {
         name: _away(car.trips[0], community.hours, stretch * shares(2 * community.days))
-        for name, car in community.site.devices_of(Ev).items()
+        for name, car in community.site.vehicles.items()
     }
     return Draws(values, away)
 

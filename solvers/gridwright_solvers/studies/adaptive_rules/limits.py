@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridwright_solvers.devices.ev import Ev
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.community import Community
 from gridwright_solvers.studies.adaptive_rules.course import Course
@@ -29,7 +28,7 @@ def limits(base: Community) -> Experiment:
     beyond = _breaches(trials, corners=True, stretch=_STRETCH)
     runs, dearer = len(trials) * base.draws, sum(np.sum(t.costs > t.worst_cost) for t in trials)
     course, hours = trial_of(base, ADAPTIVE).course(), base.hours
-    cars_kwh = np.concatenate([course.energy_kwh(car) for car in base.site.devices_of(Ev)])
+    cars_kwh = np.concatenate([course.energy_kwh(car) for car in base.site.vehicles])
     return Experiment(
         name="limits",
         title=f"The limits, and the range of the draws with all rules in scenario {base.scenario}",

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gridwright_solvers.methods.rules import Adapting
+from gridwright_solvers.methods.decision_rules import Adapting
 
 SOURCE = (
     "the adaptive rules paper (robust energy management of a microgrid with linear decision "

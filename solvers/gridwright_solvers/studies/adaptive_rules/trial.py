@@ -7,9 +7,9 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
-from gridwright_solvers.methods.rules import plan_with_rules
+from gridwright_solvers.methods.decision_rules import plan_with_rules
+from gridwright_solvers.microgrid.plan import Plan, Status
 from gridwright_solvers.replay.audit import audit_plan
-from gridwright_solvers.site.plan import Plan, Status
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.community import FIRST_DAY, Community
 from gridwright_solvers.studies.adaptive_rules.course import Course
@@ -51,12 +51,12 @@ def gain(base_cost: float, cost: float) -> float:
 
 @cache
 def _solved(community: Community, model: str, second_solve: bool) -> Trial:
-    site, briefing = community.site, community.briefing
+    site, inputs = community.site, community.inputs
     start, adapting = site.initial_state(FIRST_DAY), published.TABLE_3[model].adapting
-    found = plan_with_rules(site, briefing, start, adapting, second_solve=second_solve)
+    found = plan_with_rules(site, inputs, start, adapting, second_solve=second_solve)
     if found is None or found.plan.status is not Status.OPTIMAL:
         raise AuditError(f"{community} has no optimal plan of model {model} that covers its sets")
-    if findings := audit_plan(site, found.plan, briefing):
+    if findings := audit_plan(site, found.plan, inputs):
         raise AuditError("\n".join([f"model {model} of {community} fails the audit:", *findings]))
     costs = np.array([found.cost_at(outcome) for outcome in draws_of(community).outcomes()])
     return Trial(community, found.plan, found.worst_cost, costs)

@@ -11,12 +11,12 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import SolverSettings
 from gridwright_solvers.methods.robust import robust_model
-from gridwright_solvers.optimize.site_model import SiteModel
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, PriceInterval, Status
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.replay.audit import audit_plan
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.plan import Briefing, Plan, PriceInterval, Status
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.studies.robust_chp import published
 from gridwright_solvers.studies.robust_chp.table_2 import inferred_solar_mwh
 
@@ -45,13 +45,13 @@ class ChpDay:
 
     def plan(self) -> Plan:
         """The optimal plan of problem 29, once the audit has passed it."""
-        site, briefing = self.site(), self.briefing()
-        model = robust_model(site, briefing, site.initial_state(), self.budget_hours)
+        site, inputs = self.site(), self.inputs()
+        model = robust_model(site, inputs, site.initial_state(), self.budget_hours)
         self._impose_strategy(model)
         plan = model.solve(SolverSettings().time_limit_seconds)
         if plan is None or plan.status is not Status.OPTIMAL:
             raise AuditError(f"{self} has no plan that is proven optimal and meets all demand")
-        if findings := audit_plan(site, plan, briefing):
+        if findings := audit_plan(site, plan, inputs):
             raise AuditError("\n".join([f"the plan for {self} fails the audit:", *findings]))
         return plan
 
@@ -99,7 +99,7 @@ class ChpDay:
             }
         )
 
-    def briefing(self) -> Briefing:
+    def inputs(self) -> PlanningInputs:
         """The printed thresholds stand as the demand, since four lie below their printed mean."""
         per_kwh = self.price_scale / KWH_PER_MWH
         traces = {
@@ -108,7 +108,7 @@ class ChpDay:
             "price": np.array(published.PRICE_LOW_PER_MWH) * per_kwh,
         }
         rise_per_kwh = np.array(published.PRICE_RANGE_PER_MWH) * per_kwh
-        return Briefing(
+        return PlanningInputs(
             Conditions(Calendar("UTC").slots(_DATE), traces),
             price_interval=PriceInterval(rise_per_kwh, np.zeros(published.HOURS)),
         )

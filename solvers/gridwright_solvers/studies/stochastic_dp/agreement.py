@@ -62,7 +62,7 @@ def _schedules(day: Dispatch) -> tuple[Schedule, ...]:
 def _planned_costs(day: Dispatch) -> list[float]:
     return [
         sum(bill(day.site, schedule, day.plan.position_kw, course, day.plan.start).values())
-        for schedule, course in zip(_schedules(day), day.scenarios.courses, strict=True)
+        for schedule, course in zip(_schedules(day), day.scenarios.trajectories, strict=True)
     ]
 
 

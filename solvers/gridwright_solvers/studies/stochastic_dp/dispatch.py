@@ -9,12 +9,12 @@ from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.deterministic import FORECAST
 from gridwright_solvers.methods.stochastic import STOCHASTIC
 from gridwright_solvers.methods.stochastic.stages import Stages
-from gridwright_solvers.planning import audited_plan
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
+from gridwright_solvers.microgrid.request import InitialState, StateSource
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.bill import bill
-from gridwright_solvers.replay.carry import Start, StateSource
-from gridwright_solvers.site.plan import Briefing, Plan, Status
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.stagewise import Solution, solve
 from gridwright_solvers.studies.stochastic_dp.microgrid import Microgrid, scenarios_of
 from gridwright_solvers.studies.stochastic_dp.weather import Weather, expected_day, ten_scenarios
@@ -34,8 +34,8 @@ class Dispatch:
     def of(cls, site: Site, plan: Plan, weather: Weather) -> "Dispatch":
         """`weather` need not be what the plan was made for, as no ramp ties a unit to it."""
         scenarios = scenarios_of(site, weather)
-        committed = replace(plan, outcomes=(plan.schedule,) * len(scenarios.courses))
-        stages = Stages(site, committed, scenarios.courses)
+        committed = replace(plan, outcomes=(plan.schedule,) * len(scenarios.trajectories))
+        stages = Stages(site, committed, scenarios.trajectories)
         # Equation 61: energy that is left at the end is worth nothing.
         solution = solve(replace(stages.problem(), final_gradient=None, final_hessian=None))
         if not solution.solved.all():
@@ -46,7 +46,7 @@ class Dispatch:
     @property
     def costs(self) -> Floats:
         """With what the commitments cost, which the solver takes as given."""
-        plan, course = self.plan, self.scenarios.courses[0]
+        plan, course = self.plan, self.scenarios.trajectories[0]
         parts = bill(self.site, plan.schedule, plan.position_kw, course, plan.start)
         return self.solution.cost + parts[CostPart.RUNNING] + parts[CostPart.START]
 
@@ -97,9 +97,11 @@ def mean_value() -> Dispatch:
 def _planned_for(microgrid: Microgrid, weather: Weather) -> Dispatch:
     """For one day, the two-stage plan is that of `forecast`, which is quicker to find."""
     site, method = microgrid.site(), STOCHASTIC if len(weather.weights) > 1 else FORECAST
-    (mean,) = scenarios_of(site, weather.mean()).courses
-    briefing = Briefing(mean, scenarios=scenarios_of(site, weather))
-    plan = audited_plan(site, method, briefing, Start(site.initial_state(), StateSource.SITE_FILE))
+    (mean,) = scenarios_of(site, weather.mean()).trajectories
+    inputs = PlanningInputs(mean, scenarios=scenarios_of(site, weather))
+    plan = audited_plan(
+        site, method, inputs, InitialState(site.initial_state(), StateSource.SITE_FILE)
+    )
     if plan.status is not Status.OPTIMAL:
         raise AuditError(f"{microgrid} has no plan that is proven optimal and meets all demand")
     return Dispatch.of(site, plan, weather)

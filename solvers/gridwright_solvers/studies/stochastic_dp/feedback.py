@@ -10,12 +10,12 @@ from gridwright_solvers.methods.deterministic import FORECAST
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.stochastic import STOCHASTIC
 from gridwright_solvers.methods.stochastic.policy import policy_of
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.simulator import simulate
-from gridwright_solvers.site.plan import Plan
 from gridwright_solvers.site.schedule import UNSERVED
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.studies.finding import Finding, Verdict
 from gridwright_solvers.studies.stochastic_dp import published
 from gridwright_solvers.studies.stochastic_dp.dispatch import Dispatch, on_expected_day, stochastic
@@ -123,7 +123,7 @@ def _runs() -> dict[str, Run]:
 
 def _replayed(site: Site, method: Method[Any], plan: Plan, weather: Weather) -> Run:
     days = []
-    for actual in scenarios_of(site, weather, actual=True).courses:
+    for actual in scenarios_of(site, weather, actual=True).trajectories:
         day = simulate(site, method.controller(site, plan), actual, plan.start).dispatch
         cost = sum(bill(site, day, plan.position_kw, actual, plan.start).values())
         faults = audit_dispatch(site, day, plan.position_kw, actual, plan.start, cost)

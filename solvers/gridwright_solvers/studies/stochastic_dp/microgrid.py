@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.studies.stochastic_dp import published
 from gridwright_solvers.studies.stochastic_dp.weather import Weather
 
@@ -103,8 +103,8 @@ def _unit(max_kw: float, cost_per_kwh: float) -> dict[str, Any]:
 
 def scenarios_of(site: Site, weather: Weather, *, actual: bool = False) -> Scenarios:
     slots, known = site.horizon(_DATE), {"load": LOAD_KW, "price": PRICE_PER_KWH}
-    courses = (
+    trajectories = (
         site.conditions(slots, known | {"wind": wind_kw, "pv": pv_kw}, actual=actual)
         for wind_kw, pv_kw in zip(weather.wind_kw, weather.pv_kw, strict=True)
     )
-    return Scenarios(tuple(courses), weather.weights)
+    return Scenarios(tuple(trajectories), weather.weights)

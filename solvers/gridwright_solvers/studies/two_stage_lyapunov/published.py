@@ -1,6 +1,6 @@
 """The figures that the two-stage paper prints, in kW, kWh and dollars."""
 
-from gridwright_solvers.lyapunov import PriceBounds, Storage
+from gridwright_solvers.methods.lyapunov.algorithm import PriceBounds, Storage
 
 SOURCE = (
     "the two-stage paper (day-ahead planning, then real-time Lyapunov scheduling of a microgrid "

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.lyapunov import newsvendor_bid
+from gridwright_solvers.methods.lyapunov.algorithm import newsvendor_bid
 from gridwright_solvers.studies.two_stage_lyapunov import published
 
 SEED = 1

@@ -1,6 +1,6 @@
 """Theorem 1: up to which V the queue alone keeps the charge within its limits."""
 
-from gridwright_solvers.lyapunov import safe_v
+from gridwright_solvers.methods.lyapunov.algorithm import safe_v
 from gridwright_solvers.studies.finding import Finding, Verdict
 from gridwright_solvers.studies.study import Column, Experiment, Mark, Panel, Series
 from gridwright_solvers.studies.two_stage_lyapunov import published

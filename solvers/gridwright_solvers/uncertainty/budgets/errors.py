@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.uncertainty.budgets.quantities import Part, total
-from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.scenarios.marginals import Marginal, marginal_of
 from gridwright_solvers.uncertainty.scenarios.track import Track
 
 
 def law_of(
-    forecaster: Forecaster, parts: list[Part], record: Callable[[], Mapping[str, Track]]
+    forecasts: SiteForecasts, parts: list[Part], record: Callable[[], Mapping[str, Track]]
 ) -> Marginal:
     """The law of the parts' sum. Fitted to the sum, it holds how their errors go together."""
     tracks, names = record(), [name for part in parts for name in part.traces]
     sheet = tracks[names[0]].sheet
 
     def summed(traces: Mapping[str, Floats]) -> Floats:
-        return total(parts, forecaster.site.conditions(sheet.span, traces))
+        return total(parts, forecasts.site.conditions(sheet.span, traces))
 
     # Rows overlap, but those of one lead lie end to end, and so go through the devices at once.
     forecast = np.empty(sheet.cells.shape)
@@ -34,5 +34,5 @@ def law_of(
     published = np.all([tracks[name].published for name in names], axis=0)
     track = Track(sheet, forecast, measured, measured[np.isfinite(measured)], published)
     key = replace(parts[0].varies, most=sum(part.varies.most for part in parts))
-    subject = replace(forecaster.subjects[names[0]], role=key.role, dimension=key.dimension)
+    subject = replace(forecasts.subjects[names[0]], role=key.role, dimension=key.dimension)
     return marginal_of(track, subject, key)

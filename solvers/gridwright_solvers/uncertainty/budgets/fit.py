@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.forecasting.spread import LEAST_DAYS
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.uncertainty.budgets.cars import car_sets
@@ -20,10 +22,8 @@ from gridwright_solvers.uncertainty.budgets.quantities import (
     total,
 )
 from gridwright_solvers.uncertainty.budgets.settings import SetSettings
-from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.scenarios.marginals import Marginal
 from gridwright_solvers.uncertainty.scenarios.track import tracks_of
-from gridwright_solvers.uncertainty.settings import LEAST_DAYS
 
 _WHOLE_SHARE = 0.5
 """A past day tells of the budget if this share of its uncertain slots was measured."""
@@ -37,16 +37,16 @@ class DaySets(NamedTuple):
 
 
 def budget_sets_of(
-    forecaster: Forecaster, day: dt.date, settings: SetSettings
+    forecasts: SiteForecasts, day: dt.date, settings: SetSettings
 ) -> tuple[BudgetSet, ...]:
     """Around the forecast of the day and its lookahead. What is certain has no set."""
-    return day_sets_of(forecaster, day, settings).sets
+    return day_sets_of(forecasts, day, settings).sets
 
 
-def day_sets_of(forecaster: Forecaster, day: dt.date, settings: SetSettings) -> DaySets:
-    site, forecast = forecaster.site, forecaster.forecast(day)
-    known = forecaster.over(forecaster.known_at_gate(day), forecast.slots).traces
-    tracks = cache(partial(tracks_of, forecaster, day, forecast))
+def day_sets_of(forecasts: SiteForecasts, day: dt.date, settings: SetSettings) -> DaySets:
+    site, forecast = forecasts.site, forecasts.forecast(day)
+    known = forecasts.over(forecasts.known_at_gate(day), forecast.slots).traces
+    tracks = cache(partial(tracks_of, forecasts, day, forecast))
     sets, notes = [], {}
     for subject, parts in parts_of(site):
         gaps = [(part, np.isnan(known[name])) for part in parts for name in part.traces]
@@ -54,7 +54,7 @@ def day_sets_of(forecaster: Forecaster, day: dt.date, settings: SetSettings) -> 
         if not unknown or settings.deviations.get(subject) == 0:
             continue
         # What is fixed in full needs no past forecasts, which are slow to make.
-        law = cache(partial(law_of, forecaster, [part for part, _ in unknown], tracks))
+        law = cache(partial(law_of, forecasts, [part for part, _ in unknown], tracks))
         made, note = _set_of(subject, total(parts, forecast), unknown, law, forecast, settings)
         if made.rise.any() or made.fall.any():
             sets.append(made)

@@ -1,28 +1,24 @@
 """What the sets of a site are about, and how each follows from its traces."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Device, Kind
-from gridwright_solvers.devices.load import HeatLoad, Load
-from gridwright_solvers.devices.pv import Pv
-from gridwright_solvers.devices.wind import Wind
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.keys import Dimension, Role, Varies
-from gridwright_solvers.site.site import Site
 
 NEGLIGIBLE_SHARE = 1e-6
 """Of a subject's largest value, what counts as rounding."""
-_FLOWS: Mapping[Uncertain, tuple[type[Device], Role]] = {
-    Uncertain.LOAD: (Load, Role.DEMAND),
-    Uncertain.HEAT: (HeatLoad, Role.DEMAND),
-    Uncertain.PV: (Pv, Role.SOLAR),
-    Uncertain.WIND: (Wind, Role.WIND),
+_ROLES = {
+    Uncertain.LOAD: Role.DEMAND,
+    Uncertain.HEAT: Role.DEMAND,
+    Uncertain.PV: Role.SOLAR,
+    Uncertain.WIND: Role.WIND,
 }
 
 
@@ -51,14 +47,11 @@ class Flow:
 
     @property
     def traces(self) -> list[str]:
-        return [use.trace for use in self.device.trace_uses()]
+        return self.device.trace_names
 
     @property
     def varies(self) -> Varies:
-        rating_kw = None
-        if isinstance(self.device, Pv | Wind):
-            rating_kw = self.device.peak_kw if isinstance(self.device, Pv) else self.device.rated_kw
-        return Varies(Dimension.POWER, self.role, 0, math.inf if rating_kw is None else rating_kw)
+        return Varies(Dimension.POWER, self.role, 0, self.device.max_given_kw)
 
     def of(self, conditions: Conditions) -> Floats:
         given_kw = self.device.given_kw(conditions)
@@ -70,9 +63,9 @@ Part = Price | Flow
 
 def parts_of(site: Site) -> Iterator[tuple[Uncertain, list[Part]]]:
     """Each subject that the site has, but for cars, with the parts whose sum it is."""
-    for subject, (kind, role) in _FLOWS.items():
-        if devices := site.devices_of(kind):
-            yield subject, [Flow(device, role) for device in devices.values()]
+    for subject, role in _ROLES.items():
+        if devices := [each for each in site.devices.values() if each.uncertain_as is subject]:
+            yield subject, [Flow(device, role) for device in devices]
     day_ahead, real_time = site.connection.day_ahead_price, site.connection.real_time_price
     if isinstance(day_ahead, str):
         yield Uncertain.DAY_AHEAD_PRICE, [Price(day_ahead)]

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.keys import Amount, Keys, Share, fault, nearest
+from gridwright_solvers.site.keys import Amount, Keys, Share, did_you_mean, key_error
 
 _Deviation = Annotated[Amount, Field(le=1)]
 
@@ -19,7 +19,9 @@ def _by_subject(number: Any) -> BeforeValidator:
             return dict.fromkeys(Uncertain, TypeAdapter(number).validate_python(value))
         for key in value:
             if key not in list(Uncertain):
-                raise fault([key], f"has no budget set; {nearest(key, map(str, Uncertain))}")
+                raise key_error(
+                    [key], f"has no budget set; {did_you_mean(key, map(str, Uncertain))}"
+                )
         return value
 
     return BeforeValidator(spread)

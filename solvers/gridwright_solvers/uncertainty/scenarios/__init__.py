@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.site import Site
-from gridwright_solvers.uncertainty.forecaster import Forecaster
 from gridwright_solvers.uncertainty.scenarios.correlated import correlated_draws
 from gridwright_solvers.uncertainty.scenarios.draws import Draws
 from gridwright_solvers.uncertainty.scenarios.independent import lattice_draws
@@ -33,22 +33,22 @@ __all__ = [
 ]
 
 
-def scenarios_of(forecaster: Forecaster, day: dt.date, settings: ScenarioSettings) -> Scenarios:
+def scenarios_of(forecasts: SiteForecasts, day: dt.date, settings: ScenarioSettings) -> Scenarios:
     """At most `settings.scenarios` courses, over the slots and traces of the day's forecast."""
-    draws = draws_of(forecaster, day, settings)
-    return reduced(forecaster.site, draws, settings.scenarios).as_scenarios()
+    draws = draws_of(forecasts, day, settings)
+    return reduced(forecasts.site, draws, settings.scenarios).as_scenarios()
 
 
-def draws_of(forecaster: Forecaster, day: dt.date, settings: ScenarioSettings) -> Draws:
+def draws_of(forecasts: SiteForecasts, day: dt.date, settings: ScenarioSettings) -> Draws:
     """The courses before reduction; the forecast alone if nothing can be drawn."""
     if settings.scenarios == 1:
-        return Draws(forecaster.forecast(day))
-    seed = [day.toordinal(), *forecaster.site.name.encode(), 0, settings.seed]
+        return Draws(forecasts.forecast(day))
+    seed = [day.toordinal(), *forecasts.site.name.encode(), 0, settings.seed]
     generator = np.random.default_rng(seed)
     if settings.sampling == "lattice":
-        return lattice_draws(forecaster, day, settings, generator)
-    draws = correlated_draws(forecaster, day, settings.draws, generator)
-    return with_earned_gap(draws, forecaster, day)
+        return lattice_draws(forecasts, day, settings, generator)
+    draws = correlated_draws(forecasts, day, settings.draws, generator)
+    return with_earned_gap(draws, forecasts, day)
 
 
 def reduced(site: Site, draws: Draws, count: int) -> Draws:

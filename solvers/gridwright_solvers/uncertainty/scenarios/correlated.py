@@ -5,8 +5,7 @@ import datetime as dt
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.generator import Generator
-from gridwright_solvers.uncertainty.forecaster import Forecaster
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.uncertainty.scenarios.copula import fit_copula
 from gridwright_solvers.uncertainty.scenarios.draws import Draws, note_on
 from gridwright_solvers.uncertainty.scenarios.marginals import marginal_of
@@ -14,14 +13,14 @@ from gridwright_solvers.uncertainty.scenarios.track import Track, tracks_of
 
 
 def correlated_draws(
-    forecaster: Forecaster, day: dt.date, count: int, generator: np.random.Generator
+    forecasts: SiteForecasts, day: dt.date, count: int, generator: np.random.Generator
 ) -> Draws:
-    forecast, keys = forecaster.forecast(day), forecaster.site.used_traces
-    tracks = tracks_of(forecaster, day, forecast)
+    forecast, keys = forecasts.forecast(day), forecasts.site.used_traces
+    tracks = tracks_of(forecasts, day, forecast)
     # Units are committed once for all scenarios, so all must have the same ones to choose from.
-    fleets = {each.available for each in forecaster.site.devices_of(Generator).values()}
+    fleets = {each.available for each in forecasts.site.generators.values()}
     marginals = {
-        name: marginal_of(track, forecaster.subjects[name], keys[name])
+        name: marginal_of(track, forecasts.subjects[name], keys[name])
         for name, track in sorted(tracks.items())
         if name not in fleets
     }

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.spread import LEAST_DAYS
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.uncertainty.settings import LEAST_DAYS
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Draws:
     def as_scenarios(self) -> Scenarios:
         if not self.traces:
             return Scenarios.certain(self.forecast, self.note)
-        courses = (
+        trajectories = (
             {**self.forecast.traces, **{name: values[draw] for name, values in self.traces.items()}}
             for draw in range(len(self.weights))
         )
         return Scenarios(
-            tuple(replace(self.forecast, traces=traces) for traces in courses),
+            tuple(replace(self.forecast, traces=traces) for traces in trajectories),
             self.weights,
             self.note,
         )

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.wind import Wind
+from gridwright_solvers.forecasting.site_forecasts import INTERVAL_WINDOW_DAYS, SiteForecasts
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.site.sun import sun_over
 from gridwright_solvers.uncertainty.clearness import ClearnessLaw
-from gridwright_solvers.uncertainty.forecaster import INTERVAL_WINDOW_DAYS, Forecaster
 from gridwright_solvers.uncertainty.scenarios.draws import Draws, note_on
 from gridwright_solvers.uncertainty.scenarios.lattice import FINE_LEVELS, Wheel, spin
 from gridwright_solvers.uncertainty.scenarios.marginals import marginal_of
@@ -22,10 +21,13 @@ from gridwright_solvers.uncertainty.weibull import WeibullWind
 
 
 def lattice_draws(
-    forecaster: Forecaster, day: dt.date, settings: ScenarioSettings, generator: np.random.Generator
+    forecasts: SiteForecasts,
+    day: dt.date,
+    settings: ScenarioSettings,
+    generator: np.random.Generator,
 ) -> Draws:
-    forecast = forecaster.forecast(day)
-    wheels, lacking = _wheels(forecaster, day, forecast, settings.classes)
+    forecast = forecasts.forecast(day)
+    wheels, lacking = _wheels(forecasts, day, forecast, settings.classes)
     wheels = {name: row for name, row in wheels.items() if any(len(w.values) > 1 for w in row)}
     if not wheels:
         return Draws(forecast, note=note_on(lacking))
@@ -40,23 +42,23 @@ def lattice_draws(
 
 
 def _wheels(
-    forecaster: Forecaster, day: dt.date, forecast: Conditions, classes: int
+    forecasts: SiteForecasts, day: dt.date, forecast: Conditions, classes: int
 ) -> tuple[dict[str, list[Wheel]], list[str]]:
     """A wheel for each slot of each trace of wind or sun, and the traces that lack history."""
-    site, known = forecaster.site, forecaster.known_at_gate(day).series
+    site, known = forecasts.site, forecasts.known_at_gate(day).series
     weather = {
         name: values
         for name, values in sorted(forecast.traces.items())
-        if forecaster.subjects[name].is_weather
+        if forecasts.subjects[name].is_weather
     }
     laws = {
         fit.trace: fit.law
-        for fit in weather_fits(forecaster, day, INTERVAL_WINDOW_DAYS)
+        for fit in weather_fits(forecasts, day, INTERVAL_WINDOW_DAYS)
         if fit.trace in weather
     }
     wheels, lacking = {}, []
-    for name, track in tracks_of(forecaster, day, replace(forecast, traces=weather)).items():
-        marginal = marginal_of(track, forecaster.subjects[name], site.used_traces[name])
+    for name, track in tracks_of(forecasts, day, replace(forecast, traces=weather)).items():
+        marginal = marginal_of(track, forecasts.subjects[name], site.used_traces[name])
         if marginal.lacks_history:
             lacking.append(name)
         if marginal.lacks_history or name not in laws:
@@ -78,7 +80,7 @@ def _speed_wheel(
     """Classes of the turbines' power, each as the middle one of the speeds that give its mean."""
     speeds = law.ppf(FINE_LEVELS)
     sweep = site.conditions(replace(forecast.slots, count=len(speeds)), {trace: speeds})
-    turbines = [each for each in site.devices_of(Wind).values() if each.speed == trace]
+    turbines = [d for d in site.devices.values() if d.is_given and trace in d.trace_names]
     power_kw: Floats = np.sum([turbine.given_kw(sweep) for turbine in turbines], axis=0)
     wheel = Wheel.of(power_kw, classes)
     misses_kw = np.abs(power_kw - wheel.values[:, np.newaxis])

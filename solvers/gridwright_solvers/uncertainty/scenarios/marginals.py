@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.forecasting import ForecastTarget
+from gridwright_solvers.forecasting.spread import LEAST_DAYS, Record, spread_of
 from gridwright_solvers.site.keys import Role, Varies
-from gridwright_solvers.uncertainty.forecasting import Subject
 from gridwright_solvers.uncertainty.scenarios.bounds import bounds_of
 from gridwright_solvers.uncertainty.scenarios.track import Track
-from gridwright_solvers.uncertainty.settings import LEAST_DAYS
-from gridwright_solvers.uncertainty.spread import Record, spread_of
 
 LEVELS = (np.arange(200) + 0.5) / 200
 """A law is its quantiles at these levels, so nothing rarer than 1 in 400 moves its mean."""
@@ -46,7 +45,7 @@ class Marginal:
         return np.minimum(low + (place - below) * (high - low), high)
 
 
-def marginal_of(track: Track, subject: Subject, key: Varies) -> Marginal:
+def marginal_of(track: Track, subject: ForecastTarget, key: Varies) -> Marginal:
     forecast, lead = track.forecast[-1], track.sheet.lead
     quantiles = np.tile(forecast, (len(LEVELS), 1))
     scores, sizes = np.full(lead.shape, np.nan), np.ones(lead.shape)

@@ -5,31 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridwright_solvers.uncertainty.forecaster import INTERVAL_WINDOW_DAYS, Forecaster
+from gridwright_solvers.forecasting.site_forecasts import INTERVAL_WINDOW_DAYS, SiteForecasts
 from gridwright_solvers.uncertainty.scenarios.draws import Draws
 
 _SPIKES = 0.01
 """This share of past gaps, at each end, counts as no larger than the next."""
 
 
-def with_earned_gap(draws: Draws, forecaster: Forecaster, day: dt.date) -> Draws:
+def with_earned_gap(draws: Draws, forecasts: SiteForecasts, day: dt.date) -> Draws:
     """Move the real-time price, so that the mean gap keeps only what past forecasts got right.
 
     The bid turns on that gap, and as the difference of two forecasts it can be all noise.
     """
-    grid = forecaster.site.connection
+    grid = forecasts.site.connection
     live, ahead = grid.real_time_price, grid.day_ahead_price
     if live not in draws.laws or not isinstance(ahead, str) or live == ahead:
         return draws
     assert isinstance(live, str)
-    known = forecaster.known_at_gate(day).series
-    past = forecaster.record(
+    known = forecasts.known_at_gate(day).series
+    past = forecasts.record(
         day, INTERVAL_WINDOW_DAYS, lambda slots: known[live].over(slots) - known[ahead].over(slots)
     )
-    missed = forecaster.errors(live, day).values - forecaster.errors(ahead, day).values
+    missed = forecasts.errors(live, day).values - forecasts.errors(ahead, day).values
     judged = np.isfinite(missed)
     actual, foreseen = past.values[judged], (past.values - missed)[judged]
-    if not forecaster.is_enough(replace(past, values=actual)) or foreseen.var() < 1e-18:
+    if not forecasts.is_enough(replace(past, values=actual)) or foreseen.var() < 1e-18:
         return draws
     tamed = actual.clip(*np.quantile(actual, [_SPIKES, 1 - _SPIKES]))
     earned = np.clip(np.cov(tamed, foreseen, bias=True)[0, 1] / foreseen.var(), 0, 1)

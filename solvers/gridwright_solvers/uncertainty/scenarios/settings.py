@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridwright_solvers.site.keys import Keys, Whole, fault
+from gridwright_solvers.site.keys import Keys, Whole, key_error
 
 
 class ScenarioSettings(Keys):
@@ -25,12 +25,16 @@ class ScenarioSettings(Keys):
     def _every_key_has_an_effect(self) -> Self:
         if self.draws < self.scenarios:
             cause = f"is more than the {self.draws} that are drawn; lower it, or raise draws"
-            raise fault(["scenarios"], cause)
+            raise key_error(["scenarios"], cause)
         for key, field in ScenarioSettings.model_fields.items():
             if key == "scenarios" or getattr(self, key) == field.default:
                 continue
             if self.scenarios == 1:
-                raise fault([key], "has no effect, since one scenario is the forecast; remove it")
+                raise key_error(
+                    [key], "has no effect, since one scenario is the forecast; remove it"
+                )
             if key in ("weights", "classes") and self.sampling != "lattice":
-                raise fault([key], "has no effect without sampling: lattice; set that or remove it")
+                raise key_error(
+                    [key], "has no effect without sampling: lattice; set that or remove it"
+                )
         return self

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.keys import Role
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.site import Site
 from gridwright_solvers.uncertainty.scenarios.draws import Draws
 
 _WORTH = {Carrier.POWER: 1.0, Carrier.HEAT: 1 / 3}
@@ -46,7 +46,9 @@ def net_demand_kw(site: Site, draws: Draws) -> dict[Carrier, Floats]:
         name: np.linspace(values.min(axis=0), values.max(axis=0), _CURVE_POINTS)
         for name, values in draws.traces.items()
     }
-    samples = replace(draws, traces=grids, weights=np.ones(_CURVE_POINTS)).as_scenarios().courses
+    samples = (
+        replace(draws, traces=grids, weights=np.ones(_CURVE_POINTS)).as_scenarios().trajectories
+    )
     shape = len(draws.weights), len(forecast.slots)
     demand_kw = {carrier: np.zeros(shape) for carrier in site.carriers}
     for device in (device for device in site.devices.values() if device.is_given):

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.forecasting.site_forecasts import INTERVAL_WINDOW_DAYS, SiteForecasts
 from gridwright_solvers.site.calendar import ONE_DAY, Slots, days_between
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.wall_clock import hours_of_day
-from gridwright_solvers.uncertainty.forecaster import INTERVAL_WINDOW_DAYS, Forecaster
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,20 @@ class Track:
         return np.where(self.published, np.nan, self.measured[self.sheet.cells])
 
 
-def tracks_of(forecaster: Forecaster, day: dt.date, forecast: Conditions) -> dict[str, Track]:
+def tracks_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions) -> dict[str, Track]:
     """A track for each trace that has a slot still unknown at the gate of `day`."""
-    known, calendar = forecaster.known_at_gate(day).series, forecaster.calendar
+    known, calendar = forecasts.known_at_gate(day).series, forecasts.calendar
     names = [name for name in forecast.traces if np.isnan(known[name].over(forecast.slots)).any()]
     if not names:
         return {}
     days = days_between(day - INTERVAL_WINDOW_DAYS * ONE_DAY, day)
-    sheet = _sheet(forecaster, days, len(forecast.slots))
+    sheet = _sheet(forecasts, days, len(forecast.slots))
     expected = np.full((len(names), *sheet.cells.shape), np.nan)
     labelled = np.zeros(expected.shape, dtype=bool)
     # Day by day, so that each gate's cut of the history is made once.
     for row, each in enumerate(days):
         for index, name in enumerate(names):
-            values, flags = _as_forecast(forecaster, name, each, len(forecast.slots))
+            values, flags = _as_forecast(forecasts, name, each, len(forecast.slots))
             expected[index, row, : len(values)], labelled[index, row, : len(flags)] = values, flags
     year = calendar.slots(day - 365 * ONE_DAY, day - ONE_DAY)
     tracks = {}
@@ -68,8 +68,8 @@ def tracks_of(forecaster: Forecaster, day: dt.date, forecast: Conditions) -> dic
     return tracks
 
 
-def _sheet(forecaster: Forecaster, days: list[dt.date], width: int) -> Sheet:
-    calendar = forecaster.calendar
+def _sheet(forecasts: SiteForecasts, days: list[dt.date], width: int) -> Sheet:
+    calendar = forecasts.calendar
     lengths = np.array([len(calendar.slots(day)) for day in days])
     cells = (np.cumsum(lengths) - lengths)[:, np.newaxis] + np.arange(width)
     span = replace(calendar.slots(days[0]), count=int(cells.max()) + 1)
@@ -78,14 +78,14 @@ def _sheet(forecaster: Forecaster, days: list[dt.date], width: int) -> Sheet:
 
 
 def _as_forecast(
-    forecaster: Forecaster, trace: str, day: dt.date, width: int
+    forecasts: SiteForecasts, trace: str, day: dt.date, width: int
 ) -> tuple[Floats, Flags]:
     """The forecast of a day and its lookahead, and where it may be the published trace itself."""
-    values = forecaster.values(trace, day)
+    values = forecasts.values(trace, day)
     if np.isnan(values).any():
         return np.zeros(0), np.zeros(0, dtype=bool)
-    parts = [forecaster.point(trace, day)]
-    if len(values) < width and forecaster.site.lookahead_hours:
-        parts.append(forecaster.lookahead(trace, day))
+    parts = [forecasts.point(trace, day)]
+    if len(values) < width and forecasts.site.lookahead_hours:
+        parts.append(forecasts.lookahead(trace, day))
     flags = [np.full(len(part.values), "known" in part.model) for part in parts]
     return np.concatenate([part.values for part in parts])[:width], np.concatenate(flags)[:width]

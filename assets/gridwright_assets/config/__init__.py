@@ -1,0 +1,1 @@
+"""Loads and validates site files and state files."""

@@ -1,0 +1,163 @@
+"""A site file on disk, validated once."""
+
+import datetime as dt
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from gridwright_assets.config.site_yaml import read_yaml
+from gridwright_assets.readers import read_sessions
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting import holiday_region
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.microgrid.measurement import Measurement, measurement_of
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.key_errors import KeyProblem, problems_of
+from gridwright_solvers.site.keys import did_you_mean
+from gridwright_solvers.site.sessions import Sessions
+
+
+@dataclass(frozen=True)
+class SiteFile:
+    site: Site
+    path: Path
+    warnings: tuple[str, ...] = ()
+    keys: str = ""
+    """What the file holds, as JSON, without the `operation` that may name a secret."""
+
+    @property
+    def folder(self) -> Path:
+        """What the paths in the file are relative to."""
+        return self.path.parent
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with every key that bears on all methods, but not with comments or layout."""
+        return _hashed([self.site.shared_keys(), list(self.site.devices)])
+
+    def digest_for(self, method: str | None) -> str:
+        """The same with a method's settings. `auto` has those of every method."""
+        named = [each for each in METHODS.values() if method in (each.name, "auto")]
+        return _hashed([self.digest, *(each.settings(self.site).model_dump() for each in named)])
+
+    def as_it_was(self, keys: str) -> "SiteFile":
+        """The site by its earlier `keys`, for a replay. Cars' sessions are data, so today's."""
+        # A controller takes its settings from its plan, so those of then need not be valid now.
+        then = {key: value for key, value in json.loads(keys).items() if key != "methods"}
+        try:
+            site = Site.model_validate(then)
+        except ValidationError as error:
+            raise InputError("; ".join(map(str, problems_of(error)))) from None
+        cars = self.site.vehicles.items()
+        return _with_sessions(site, self.path, {n: c.sessions for n, c in cars if c.sessions})
+
+
+def load_site(path: Path) -> SiteFile:
+    """Read and validate a site file, or the `site.yaml` in a folder."""
+    if path.is_dir():
+        path = path / "site.yaml"
+    document = read_yaml(path, "`gridwright init DIR` writes a site to start from")
+    return parse_site(document.data, path, document.place_of)
+
+
+def load_state(path: Path, site: Site, day: dt.date) -> Measurement:
+    """Read a `--state` file, in JSON or YAML, and check that it can start the plan for `day`."""
+    document = read_yaml(path, 'write one object, such as {"peak_kw": 80}')
+    return measurement_of(site, day, document.data, document.place_of)
+
+
+def parse_site(
+    data: object, path: Path, place: Callable[[KeyProblem], str] | None = None
+) -> SiteFile:
+    """Validate what a site file at `path` holds."""
+    try:
+        site = Site.model_validate(data)
+        faults = [*_trace_faults(site), *_method_faults(site), *_holiday_faults(site)]
+    except ValidationError as error:
+        faults = problems_of(error)
+    if faults:
+        raise InputError("\n".join(f"{place(each) if place else path}: {each}" for each in faults))
+    written = data if isinstance(data, dict) else {}
+    keys = json.dumps({k: value for k, value in written.items() if k != "operation"}, default=str)
+    return replace(_with_sessions(site, path.absolute(), {}), keys=keys)
+
+
+def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
+    """Sites that share an output folder are told apart by name."""
+    seen: dict[str, SiteFile] = {}
+    for each in site_files:
+        if (other := seen.setdefault(_as_stored(each.site.name), each)) is not each:
+            raise InputError(f"{each.path}: name: is also that of {other.path}; rename one of them")
+
+
+def _hashed(keys: object) -> str:
+    return hashlib.sha256(json.dumps(keys, default=str, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> SiteFile:
+    """The mathematics reads no files, so each car is given its sessions as rows."""
+    devices = dict(site.devices)
+    warnings = list(_short_sights(site))
+    for name, car in site.vehicles.items():
+        if car.sessions is not None:
+            if (sessions := known.get(name)) is None:
+                place, folder = f"devices.{name}.sessions", path.parent
+                read = read_sessions(car.sessions, place=place, folder=folder, zone=site.timezone)
+                sessions = car.sessions.model_copy(update={"rows": read.rows})
+                warnings += read.warnings
+            devices[name] = devices[name].model_copy(update={"sessions": sessions})
+    return SiteFile(site.model_copy(update={"devices": devices}), path, tuple(warnings))
+
+
+def _short_sights(site: Site) -> Iterator[str]:
+    """On an island, what a plan does to a unit late in the day can cost load after midnight."""
+    for name, device in site.generators.items():
+        if site.grid is None:
+            hours, key = max((getattr(device, k), k) for k in ("min_up_hours", "min_down_hours"))
+            if hours > site.lookahead_hours + site.step_minutes / 60:
+                yield (
+                    f"devices.{name}: {key} reaches past the end of a plan, so a late start or "
+                    f"stop can spill or shed load on the next day; set lookahead_hours: {hours:g}"
+                )
+
+
+def _as_stored(name: str) -> str:
+    # Dagster's names have no hyphens, and some file systems ignore case.
+    return name.replace("-", "_").lower()
+
+
+def _trace_faults(site: Site) -> Iterator[KeyProblem]:
+    seen: dict[str, str] = {}
+    for name, trace in site.traces.items():
+        if (other := seen.setdefault(_as_stored(name), name)) != name:
+            yield KeyProblem(
+                ("traces", name), f"is too like {other!r} to be stored apart; rename it"
+            )
+        for key in ("file", "column"):
+            if not getattr(trace, key):
+                yield KeyProblem(("traces", name, key), "is required")
+
+
+def _method_faults(site: Site) -> Iterator[KeyProblem]:
+    for name, settings in site.methods.items():
+        if name not in METHODS:
+            cause = f"is not a method that this version knows; {did_you_mean(name, METHODS)}"
+            yield KeyProblem(("methods", name), cause)
+            continue
+        try:
+            METHODS[name].settings_type.model_validate(settings)
+        except ValidationError as error:
+            yield from problems_of(error, under=("methods", name))
+
+
+def _holiday_faults(site: Site) -> Iterator[KeyProblem]:
+    try:
+        if site.holidays is not None:
+            holiday_region(site.timezone, site.holidays)
+    except ValueError as error:
+        yield KeyProblem(("holidays",), str(error))

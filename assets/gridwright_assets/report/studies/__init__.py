@@ -1,0 +1,7 @@
+"""Runs a study and writes its tables, its charts and a page that holds them all."""
+
+from gridwright_assets.report.studies.output import StudyOutput, run_study
+from gridwright_assets.report.studies.tables import PrintedExperiment
+from gridwright_solvers.studies import STUDIES
+
+__all__ = ["STUDIES", "PrintedExperiment", "StudyOutput", "run_study"]

@@ -1,0 +1,183 @@
+"""A sweep as a table, a CSV file and a page."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gridwright_assets.report.colours import distinct
+from gridwright_assets.report.drawing import LineChart
+from gridwright_assets.report.page import write_page
+from gridwright_assets.runs.comparison import Standing
+from gridwright_assets.runs.comparison.figures import amount, chance, counted, energy, money, span
+from gridwright_assets.runs.comparison.promises import ThresholdRecord, days_outside
+from gridwright_assets.runs.comparison.standings import (
+    NEGLIGIBLE_MONEY,
+    bootstrap_for,
+    has_demand_charge,
+)
+from gridwright_assets.runs.comparison.verdict import NEGLIGIBLE_KWH
+from gridwright_assets.runs.sweep.outcomes import Outcome, Sweep
+from gridwright_assets.store.csv_text import write_csv
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.schedule import Carrier
+
+
+@dataclass(frozen=True)
+class Printed:
+    """The table, with each cell as a figure and what qualifies it."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[tuple[str, str]]]
+    text_columns: int
+
+
+def printed(site: Site, sweep: Sweep) -> Printed:
+    standings = [each.standing for each in sweep.outcomes]
+    carriers = [c for c in Carrier if any(_threshold(each, c) for each in standings)]
+    has_sets = any(each.sets for each in standings)
+    rows = []
+    for outcome, step in sweep.steps():
+        own = outcome.standing
+        cells = [(text, "") for text in (*(c.text for c in outcome.variant.choices), own.method)]
+        cells += [
+            (f"{own.cost:z,.2f}", ""),
+            (f"{step.value:+z,.2f}", span(step, amount)) if step else ("", ""),
+            (f"{own.unserved_kwh:z,.1f}", ""),
+        ]
+        for kept in (_threshold(own, carrier) for carrier in carriers):
+            cells += [
+                (chance(kept.exceeded.value), f"risk {chance(kept.risk)}") if kept else ("", "")
+            ]
+        cells += [(str(days_outside(own.record)) if own.sets else "", "")] * has_sets
+        rows.append(cells)
+    headings = [
+        *sweep.keys,
+        "method",
+        f"cost {site.currency or ''}".strip(),
+        "step",
+        "unserved kWh",
+        *(f"{carrier} exceeded" for carrier in carriers),
+        *["days outside a set"] * has_sets,
+    ]
+    return Printed(headings, rows, len(sweep.keys) + 1)
+
+
+def findings(site: Site, sweep: Sweep) -> list[str]:
+    """The headline first."""
+    outcomes = [each for each in sweep.outcomes if each.standing.can_be_run] or sweep.outcomes
+    best, *others = sorted(outcomes, key=lambda each: round(each.standing.cost, 2))
+    written = partial(money, currency=site.currency)
+    days = counted(len(best.standing.record.days), "day")
+
+    def named(outcome: Outcome) -> str:
+        several = len({each.method for each in outcomes}) > 1 and "method" not in sweep.keys
+        return f"`{outcome.variant}`" + f" under `{outcome.method}`" * several
+
+    if all(each.standing.cost - best.standing.cost < NEGLIGIBLE_MONEY for each in others):
+        subject = "Every variant" if others else named(best)
+        return [f"{subject} cost {written(best.standing.cost)} over {days}.", *sweep.idle_keys()]
+    pair = [best.standing, others[0].standing]
+    lead = bootstrap_for([each.standing for each in sweep.outcomes]).total(
+        pair[1].series - pair[0].series
+    )
+    how = "the same" if lead.value < NEGLIGIBLE_MONEY else f"{written(lead.value)} more"
+    doubt = ", which may be chance" * (lead.may_be_zero and lead.value >= NEGLIGIBLE_MONEY)
+    found = [
+        f"{named(best)} cost least over {days}.",
+        f"The next, {named(others[0])}, cost {how}{doubt}.",
+    ]
+    surest = min(others, key=lambda each: round(each.standing.unserved_kwh, 1))
+    if surest.standing.unserved_kwh <= best.standing.unserved_kwh - NEGLIGIBLE_KWH:
+        found.append(
+            f"The cheapest left {energy(best.standing.unserved_kwh)} unserved, and "
+            f"{named(surest)} left {energy(surest.standing.unserved_kwh)}."
+        )
+    return [*found, *sweep.idle_keys()]
+
+
+def write_table(path: Path, sweep: Sweep) -> None:
+    rows: list[list[object]] = []
+    for outcome, step in sweep.steps():
+        own = outcome.standing
+        # A number goes in as one, or a negative one would be guarded as text.
+        row = [
+            c.value if type(c.value) in (int, float) else c.text for c in outcome.variant.choices
+        ]
+        row += [own.method, own.bill, own.cost, step and step.value]
+        row += [*((step and step.interval) or (None, None)), own.unserved_kwh]
+        for kept in (_threshold(own, carrier) for carrier in Carrier):
+            row += [kept.risk, kept.exceeded.value] if kept else [None, None]
+        row += [days_outside(own.record) if own.sets else None, outcome.folder.name]
+        rows.append(row)
+    header = [
+        *("site.method" if key == "method" else key for key in sweep.keys),
+        *("method", "settled_cost", "cost", "step", "step_low", "step_high", "unserved_kwh"),
+        *(f"{carrier}_{name}" for carrier in Carrier for name in ("risk", "exceeded")),
+        *("days_outside_sets", "folder"),
+    ]
+    write_csv(path, header, rows)
+
+
+def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last: dt.date) -> None:
+    standings = [each.standing for each in sweep.outcomes]
+    runs = {_label(sweep, run): run for run in sweep.runs(sweep.stepped)}
+    colours = distinct(runs, {})
+    write_page(
+        path,
+        "sweep.html",
+        site=site,
+        first=first,
+        last=last,
+        findings=findings(site, sweep),
+        key=sweep.keys[sweep.stepped],
+        table=printed(site, sweep),
+        charts=list(_charts(site, sweep, runs, colours)),
+        colours=colours,
+        draws=bootstrap_for(standings),
+        has_demand_charge=has_demand_charge(standings),
+    )
+
+
+def _charts(
+    site: Site, sweep: Sweep, runs: dict[str, list[Outcome]], colours: dict[str, str]
+) -> Iterator[LineChart]:
+    """Values are spaced evenly, which suits words and powers of ten as well as counts."""
+    values = sweep.values(sweep.stepped)
+    x = [round(100 * (at + 0.5) / len(values), 2) for at in range(len(values))]
+    labels = [text if len(text) <= 12 else f"{text[:11]}…" for text in values]
+    ticks = list(zip(x, labels, strict=True))[:: math.ceil(len(values) / 8)]
+
+    def exceeded(carrier: Carrier, standing: Standing) -> float:
+        return 100 * kept.exceeded.value if (kept := _threshold(standing, carrier)) else np.nan
+
+    cost = ", ".join(filter(None, ["Cost with stores valued", site.currency]))
+    measures: list[tuple[str, str, Callable[[Standing], float]]] = [
+        (cost, "", lambda each: each.cost),
+        ("Unserved energy, kWh", "", lambda each: round(each.unserved_kwh, 1)),
+        *((f"Slots above the {c} threshold", "%", partial(exceeded, c)) for c in Carrier),
+        ("Days outside a set", "", lambda s: days_outside(s.record) if s.sets else np.nan),
+    ]
+    for title, unit, measure in measures:
+        series = {
+            name: np.array([measure(each.standing) for each in run], dtype=float)
+            for name, run in runs.items()
+        }
+        found = np.concatenate([*series.values()])
+        if title == cost or len(set(found[np.isfinite(found)])) > 1:
+            yield LineChart.of(title, x, ticks, series, colours, unit=unit, from_zero=title != cost)
+
+
+def _label(sweep: Sweep, run: Sequence[Outcome]) -> str:
+    """What tells a run of values from the others."""
+    choices = enumerate(run[0].variant.choices)
+    others = [str(c) for at, c in choices if at != sweep.stepped and len(sweep.values(at)) > 1]
+    return ", ".join([*dict.fromkeys(each.method for each in run), *others])
+
+
+def _threshold(standing: Standing, carrier: Carrier) -> ThresholdRecord | None:
+    return next((each for each in standing.thresholds if each.carrier is carrier), None)

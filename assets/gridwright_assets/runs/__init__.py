@@ -1,0 +1,1 @@
+"""Backtests, issued plans, settlement and sweeps, and the workers that compute them."""

@@ -1,0 +1,199 @@
+"""The comparison in words: which method to run, and how far to trust that."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from gridwright_assets.runs.comparison import figures
+from gridwright_assets.runs.comparison.figures import chance, counted, energy, listed, percent
+from gridwright_assets.runs.comparison.standings import NEGLIGIBLE_MONEY, Comparison, Standing
+from gridwright_assets.store.schedules import state_of
+from gridwright_solvers.bootstrap import LEAST_DAYS, Estimate
+from gridwright_solvers.site.calendar import ONE_DAY
+
+NEGLIGIBLE_KWH = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    leader: Standing | None
+    """The cheapest method that can be run."""
+    headline: str
+    findings: Sequence[str]
+    cautions: Sequence[str]
+    """What to know before acting on the headline."""
+
+
+def verdict_on(comparison: Comparison) -> Verdict:
+    runnable = [each for each in comparison.standings if each.can_be_run]
+    doubts = [
+        doubt
+        for on in (_on_left_out, _on_older_days, _on_corrections, _on_peaks)
+        for doubt in on(comparison)
+    ]
+    if not runnable:
+        headline = f"Only `{comparison.standings[0].method}` is settled, and no site can run it."
+        return Verdict(None, headline, ["It needs to know the future."], doubts)
+    leader, *others = runnable
+    findings = [
+        *_on_savings(comparison, leader),
+        *_on_lead(comparison, leader, others),
+        *_on_gap(comparison, leader),
+    ]
+    if len(comparison.standings) > 1 and not comparison.bootstrap.has_intervals:
+        findings.append(f"Intervals need at least {LEAST_DAYS} days, so any of this may be chance.")
+    cautions = [*_on_service(comparison, leader, others), *_on_risk(leader), *doubts]
+    return Verdict(leader, _headline(comparison, leader, others), findings, cautions)
+
+
+def _headline(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> str:
+    days = counted(len(comparison.days), "day")
+    if not others:
+        return f"`{leader.method}` cost {_money(comparison)(leader.cost)} over {days}."
+    dearer = _dearer(leader, others)
+    tied = [leader, *others[: len(others) - len(dearer)]]
+    opening = f"{listed(f'`{each.method}`' for each in tied)} cost least over {days}"
+    if _more_reliable(leader, others):
+        return f"{opening}, but left more energy unserved."
+    if (
+        dearer
+        and (lead := comparison.saving(leader, dearer[0]).money).interval
+        and lead.may_be_zero
+    ):
+        return f"{opening}, but cannot be told from `{dearer[0].method}`."
+    return f"{opening}."
+
+
+def _on_savings(comparison: Comparison, leader: Standing) -> Iterator[str]:
+    savings = []
+    for base in comparison.baselines:
+        if base is not leader:
+            saving = comparison.saving(leader, base)
+            share = f" ({percent(saving.share.value)})" if saving.share else ""
+            savings.append(f"{_money(comparison)(saving.money.value)}{share} over `{base.method}`")
+    if savings:
+        yield f"`{leader.method}` saved {listed(savings)}."
+
+
+def _on_lead(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> Iterator[str]:
+    for second in _dearer(leader, others)[:1]:
+        lead = comparison.saving(leader, second).money
+        judged = "may be chance" if lead.may_be_zero else "is more than chance explains"
+        yield (
+            f"Its lead over the next, `{second.method}`, is {_with_span(lead, _money(comparison))}"
+            f"{f', which {judged}' if lead.interval else ''}."
+        )
+
+
+def _on_gap(comparison: Comparison, leader: Standing) -> Iterator[str]:
+    if (gap := comparison.gap) is None:
+        return
+    money = _money(comparison)
+    if (closed := comparison.gap_closed(leader)) is None:
+        how = "the same as" if gap.value > -NEGLIGIBLE_MONEY else f"{money(-gap.value)} more than"
+        yield f"`hindsight` cost {how} `forecast`, so there is no gap to close."
+        return
+    stated = f"The gap from `forecast` to `hindsight` is {_with_span(gap, money)}"
+    if leader.method == "forecast":
+        yield f"{stated}, and no method here closes any of it."
+    else:
+        share = _with_span(closed, partial(percent, decimals=0))
+        yield f"{stated}. `{leader.method}` closes {share} of it."
+    if gap.interval and not closed.interval:
+        yield "That gap may be chance, so shares of it have no interval."
+    elif gap.interval and gap.may_be_zero:
+        yield "That gap may be chance, so shares of it say little."
+
+
+def _on_service(
+    comparison: Comparison, leader: Standing, others: Sequence[Standing]
+) -> Iterator[str]:
+    if not (better := _more_reliable(leader, others)):
+        if leader.unserved_kwh >= NEGLIGIBLE_KWH:
+            rest = ", and no other method that can be run left less" * bool(others)
+            yield f"`{leader.method}` left {energy(leader.unserved_kwh)} unserved{rest}."
+        return
+    least = min(each.unserved_kwh for each in better)
+    choice = next(each for each in better if each.unserved_kwh < least + NEGLIGIBLE_KWH)
+    money, site = _money(comparison), comparison.site
+    price = figures.money(site.lost_load_per_kwh, site.currency, exact=True)
+    yield (
+        f"`{leader.method}` left {energy(leader.unserved_kwh)} unserved, charged at "
+        f"{price} a kWh. `{choice.method}` left "
+        f"{energy(choice.unserved_kwh)}, and cost {money(choice.cost - leader.cost)} more."
+    )
+
+
+def _on_risk(leader: Standing) -> Iterator[str]:
+    for each in leader.thresholds:
+        if not each.is_kept:
+            yield (
+                f"`{leader.method}` promised a {each.carrier} risk of {chance(each.risk)}, but "
+                f"demand exceeded its threshold in {chance(each.exceeded.value)} of slots."
+            )
+
+
+def _on_left_out(comparison: Comparison) -> Iterator[str]:
+    for record in comparison.left_out:
+        own, others = record.rows["is_current"], comparison.standings[0].record.rows["is_current"]
+        if others.any() and not own.any():
+            cause = "it was run with an older site file"
+        elif own.any() and not others.any():
+            cause = "the others were run with an older site file"
+        else:
+            cause = "it shares too few days with the others"
+        yield f"`{record.method}` is not ranked, as {cause}. Backtest them together to rank it."
+
+
+def _on_older_days(comparison: Comparison) -> Iterator[str]:
+    rows = comparison.standings[0].record.rows
+    if older := list(rows.index[~rows["is_current"]]):
+        yield (
+            f"The site file has changed since {len(older):,} of these days were run, from "
+            f"{older[0]} to {older[-1]}. Backtest them again to judge the site as it is now."
+        )
+
+
+def _on_corrections(comparison: Comparison) -> Iterator[str]:
+    digests = zip(
+        *(each.record.rows["actuals_digest"] for each in comparison.standings), strict=True
+    )
+    if apart := [day for day, x in zip(comparison.days, digests, strict=True) if len(set(x)) > 1]:
+        yield (
+            f"The methods were settled on different data on {counted(len(apart), 'day')}, first on "
+            f"{apart[0]}. Backtest them together, so that all meet the corrected data."
+        )
+
+
+def _on_peaks(comparison: Comparison) -> Iterator[str]:
+    """Where the shared days begin or resume within a month, each method brings its own peak."""
+    rate, shared = comparison.site.connection.demand_charge_per_kw, set(comparison.days)
+    for day in comparison.days if rate else ():
+        if day - ONE_DAY in shared:
+            continue
+        starts = (str(each.record.rows["start_state"][day]) for each in comparison.standings)
+        peaks_kw = [state_of(start).peak_kw for start in starts]
+        if (stake := rate * (max(peaks_kw) - min(peaks_kw))) >= NEGLIGIBLE_MONEY:
+            yield (
+                f"The methods enter {day} with different peaks for the month, paid for on days "
+                f"that are not compared. That can move up to {_money(comparison)(stake)} of demand "
+                f"charge between them. Compare them on every day from {day.replace(day=1)}."
+            )
+            return
+
+
+def _dearer(leader: Standing, others: Sequence[Standing]) -> list[Standing]:
+    return [each for each in others if round(each.cost, 2) > round(leader.cost, 2)]
+
+
+def _more_reliable(leader: Standing, others: Sequence[Standing]) -> list[Standing]:
+    return [each for each in others if each.unserved_kwh <= leader.unserved_kwh - NEGLIGIBLE_KWH]
+
+
+def _money(comparison: Comparison) -> Callable[[float], str]:
+    return partial(figures.money, currency=comparison.site.currency)
+
+
+def _with_span(estimate: Estimate, written: Callable[[float], str]) -> str:
+    interval = figures.span(estimate, written)
+    return written(estimate.value) + (f" ({interval})" if interval else "")

@@ -1,0 +1,62 @@
+"""A variant's data: the site's files, on top of the readings that the site has stored.
+
+Those readings can hold history that the files no longer have.
+"""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gridwright_assets.readers import definition
+from gridwright_assets.runs.sweep.variants import Variant, options_of
+from gridwright_assets.runs.traces import read_trace, series_of
+from gridwright_assets.store.parquet import Part, Store
+from gridwright_assets.store.readings import readings_partition
+from gridwright_assets.store.tables import READINGS
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.microgrid.coverage import Coverage
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.history import History, Series
+
+
+def hand_down_readings(base: Site, store: Store, site: Site, own: Store) -> None:
+    """Give a variant just what the site has now, so that old and new variants see the same."""
+    for trace in site.traces:
+        if (part := _inherited(base, store, site, trace)) is not None:
+            own.write([part])
+        else:
+            own.path(READINGS, readings_partition(site, trace)).unlink(missing_ok=True)
+
+
+def require_data(
+    base: Site, store: Store, variants: Sequence[Variant], first: dt.date, last: dt.date
+) -> None:
+    """Every variant can read its traces, and they cover the days. Nothing is stored."""
+    read: dict[str, Series] = {}
+    for variant in variants:
+        site, series = variant.site_file.site, {}
+        try:
+            for name, trace in site.traces.items():
+                uses = site.calendar, site.currency, site.dimension_of(name)
+                if (key := repr((name, trace, uses, site.publication_of(name)))) not in read:
+                    part = _inherited(base, store, site, name)
+                    got = read_trace(
+                        variant.site_file, name, part.rows.to_pandas() if part else None
+                    )
+                    read[key] = series_of(site, name, got.slots, got.dimension)
+                series[name] = read[key]
+            Coverage(site, History(site.calendar, series)).require_replayable(first, last)
+        except InputError as error:
+            raise InputError(f"{error} (with {options_of(variant.choices)})") from None
+
+
+def _inherited(base: Site, store: Store, site: Site, name: str) -> Part | None:
+    own = readings_partition(site, name)
+    source = own
+    if name in base.traces:
+        # Readings are stored before `scale`, so a sweep over the size of a plant keeps its history.
+        unscaled = site.traces[name].model_copy(update={"scale": base.traces[name].scale})
+        if definition(unscaled, site.calendar) == definition(base.traces[name], base.calendar):
+            source = readings_partition(base, name)
+    part = store.read(READINGS, source)
+    return part and replace(part, partition=own)

@@ -1,0 +1,105 @@
+"""What `--set KEY=V1,V2` asks for."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from gridwright_assets.config.site_yaml import read_yaml
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.site.keys import did_you_mean
+
+_NAMED_LEVELS = (("devices",), ("traces",))
+"""Where the keys are the user's own names, so that an unknown one is a slip and no default."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One value for one key."""
+
+    key: str
+    value: object
+    text: str
+    """As the user wrote it."""
+
+    def __str__(self) -> str:
+        return f"{self.key}={self.text}"
+
+    @property
+    def canonical(self) -> str:
+        """The same however the value was written."""
+        is_whole = isinstance(self.value, float) and self.value.is_integer()
+        value = int(self.value) if is_whole else self.value  # type: ignore[call-overload]
+        return f"{self.key}={json.dumps(value, default=str)}"
+
+    def applied_to(self, document: object) -> object:
+        """A copy of a site file's content, with this value in place. Null removes a key."""
+        return self._placed(document, self.key.split("."), ())
+
+    def _placed(self, level: object, words: Sequence[str], above: tuple[str, ...]) -> object:
+        # Each level on the way is copied, since YAML's aliases let two devices share one.
+        if not words:
+            return self.value
+        if isinstance(level, list):
+            if words[0] not in map(str, range(len(level))):
+                raise self._error(above, f"is a list of {len(level)}; name a place in it, from 0")
+            at = int(words[0])
+            placed = self._placed(level[at], words[1:], (*above, words[0]))
+            return [*level[:at], placed, *level[at + 1 :]]
+        if not isinstance(level := {} if level is None else level, dict):
+            raise self._error(above, "holds one value and has no keys; end the key there")
+        keys = {str(key): key for key in level}
+        # A device's name may itself hold dots.
+        taken = next((n for n in range(len(words), 1, -1) if ".".join(words[:n]) in keys), 1)
+        name, rest = ".".join(words[:taken]), words[taken:]
+        if name not in keys and rest and above in _NAMED_LEVELS:
+            raise self._error(above, f"has none named {name!r}; {did_you_mean(name, keys)}")
+        key = keys.get(name, name)
+        if self.value is None and not rest and key in level:
+            return {other: value for other, value in level.items() if other != key}
+        return level | {key: self._placed(level.get(key), rest, (*above, name))}
+
+    def _error(self, place: Sequence[str], cause: str) -> InputError:
+        return InputError(f"--set {self}: {'.'.join(place)}: {cause}")
+
+
+def parse_settings(settings: Sequence[str]) -> list[list[Choice]]:
+    """The choices for each key, in the order given."""
+    parsed = [_choices(setting) for setting in settings]
+    for one, other in combinations((each[0].key for each in parsed), 2):
+        if f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}."):
+            raise InputError(f"--set {other}: overlaps --set {one}; give all values in one --set")
+    return parsed
+
+
+def _choices(setting: str) -> list[Choice]:
+    key, _, values = (part.strip() for part in setting.partition("="))
+    if not all(key.split(".")) or not values:
+        raise InputError(
+            f"--set {setting}: needs a key and values; write it like devices.chp.count=4,6,8"
+        )
+    if key == "name":
+        raise InputError(f"--set {setting}: the name changes no result; choose another key")
+    choices = [Choice(key, value, text) for value, text in _values(setting, values)]
+    for one, other in combinations(choices, 2):
+        if one.canonical == other.canonical:
+            raise InputError(f"--set {setting}: has {other.text} twice; remove one")
+    return choices
+
+
+def _values(setting: str, values: str) -> list[tuple[object, str]]:
+    """Read by the site file's own reader, so that both have one syntax and the same limits."""
+    text = f"[{values}]"
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "values")).write_bytes(text.encode(errors="surrogateescape"))
+        try:
+            document = read_yaml(path, "give a value")
+        except InputError as error:
+            cause = str(error).removeprefix(str(path)).partition(": ")[2]
+            raise InputError(f"--set {setting}: {cause}") from None
+    if not isinstance(document.data, list) or not document.data:
+        raise InputError(f"--set {setting}: is no list of values; separate them by commas")
+    texts = [text[node.start_mark.index : node.end_mark.index] for node in document.root.value]
+    return list(zip(document.data, texts, strict=True))

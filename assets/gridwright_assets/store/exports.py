@@ -1,0 +1,41 @@
+"""An issued plan as CSV on the site's clock, for those who key in bids and set-points."""
+
+import datetime as dt
+from pathlib import Path
+
+from gridwright_assets.store.csv_text import csv_bytes
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.schedules import flow_rows
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation import DayResult
+
+_SETPOINTS = ("device", "power_kw", "heat_kw", "energy_kwh", "units_on")
+_DIGITS = 6
+
+
+def csv_folder(store: Store, site: Site, method: str, day: dt.date) -> Path:
+    return store.root / "csv" / site.name / method / day.isoformat()
+
+
+def write_plan_csv(store: Store, site: Site, method: str, result: DayResult) -> None:
+    plan, folder = result.plan, csv_folder(store, site, method, result.day)
+    slots = plan.schedule.slots
+    # With its offset, a time is unambiguous in the hour that a clock change repeats.
+    clock = {time: time.tz_convert(site.timezone).isoformat() for time in slots.times}
+    setpoints = csv_bytes(
+        ["time", *_SETPOINTS],
+        (
+            [clock[row["time"]], *(_short(row[name]) for name in _SETPOINTS)]
+            for row in flow_rows(plan.schedule).to_pylist()
+        ),
+    )
+    figures = plan.position_kw, plan.position_kw * slots.hours, plan.expected_price_per_kwh
+    bids = csv_bytes(
+        ["time", "position_kw", "position_kwh", "expected_price_per_kwh"],
+        zip(clock.values(), *(map(_short, each.tolist()) for each in figures), strict=True),
+    )
+    store.write_files(site.name, {folder / "setpoints.csv": setpoints, folder / "bids.csv": bids})
+
+
+def _short(cell: object) -> object:
+    return round(cell, _DIGITS) + 0.0 if isinstance(cell, float) else cell

@@ -1,0 +1,143 @@
+"""The rows of the tables that lead up to a plan, and the way back from them."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridwright_assets.store.parquet import matching, records_of, repeated, rows_of
+from gridwright_assets.store.tables import DISTRIBUTIONS, FORECASTS, THRESHOLDS, UNCERTAINTY_SETS
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.microgrid.plan import PriceInterval
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.uncertainty.kde import Kde
+from gridwright_solvers.uncertainty.kl import robust_threshold
+from gridwright_solvers.uncertainty.reference import Reference
+from gridwright_solvers.uncertainty.settings import RiskSettings
+from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
+from gridwright_solvers.uncertainty.weather import WeatherFit, weather_fits
+from gridwright_solvers.uncertainty.weibull import WeibullWind
+
+_PRICE = "day_ahead_price"
+
+
+def forecast_rows(forecasts: SiteForecasts, day: dt.date) -> pa.Table:
+    times, blocks = forecasts.calendar.slots(day).times, []
+    horizon = forecasts.forecast(day)
+    lacking = len(forecasts.site.horizon(day)) - len(horizon.slots)
+    cut_short = f"the lookahead ends {lacking} slots early, for want of history" * bool(lacking)
+    for trace in forecasts.subjects:
+        point = forecasts.point(trace, day)
+        low, high = forecasts.interval(trace, day) or (None, None)
+        note = "; ".join(filter(None, [point.note, cut_short]))
+        labels = repeated(len(times), trace=trace, model=point.model, note=note)
+        blocks.append({"time": times, "value": point.values, "low": low, "high": high, **labels})
+        later = forecasts.lookahead(trace, day)
+        if count := len(horizon.slots) - len(times):
+            labels = repeated(count, trace=trace, model=later.model, note=later.note)
+            blocks.append(
+                {"time": horizon.slots.times[-count:], "value": later.values[:count], **labels}
+            )
+    return rows_of(FORECASTS, *blocks)
+
+
+def forecast_of(site: Site, day: dt.date, rows: pa.Table) -> Conditions:
+    traces = {name: _column(rows, "value", trace=name) for name in site.used_traces}
+    count = min(map(len, traces.values()), default=None)
+    return site.conditions(site.horizon(day).part(slice(count)), traces)
+
+
+def distribution_rows(estimator: ThresholdEstimator, day: dt.date) -> pa.Table:
+    weather = weather_fits(estimator.forecasts, day, estimator.settings.window_days)
+    return records_of(
+        DISTRIBUTIONS, [*_reference_records(estimator, day), *map(_weather_record, weather)]
+    )
+
+
+def _reference_records(estimator: ThresholdEstimator, day: dt.date) -> Iterator[dict[str, Any]]:
+    for carrier in estimator.forecasts.site.carriers:
+        sample = estimator.sample(carrier, day)
+        for family in ("kde", "normal"):
+            shape = sample.fit(family).shape
+            yield {
+                "subject": carrier,
+                "family": family,
+                "samples": len(sample.scores),
+                "ks": shape.distance_from(sample.scores),
+                "location_kw": sample.location_kw,
+                "scale_kw": sample.scale_kw,
+                **vars(shape),
+            }
+
+
+def _weather_record(fit: WeatherFit) -> dict[str, Any]:
+    law = fit.law
+    record = {"subject": fit.trace, "samples": law.count, "ks": law.ks}
+    if isinstance(law, WeibullWind):
+        return record | {
+            "family": "weibull",
+            "shape": law.shape,
+            "scale_m_s": law.scale,
+            "calm_share": law.calm_share,
+        }
+    return record | {"family": "clearness", "mean": law.mean, "upper": law.upper, "rate": law.rate}
+
+
+def uncertainty_set_rows(estimator: ThresholdEstimator, day: dt.date) -> pa.Table:
+    site = estimator.forecasts.site
+    times, blocks = site.calendar.slots(day).times, []
+    for carrier in site.carriers:
+        radius = estimator.radius(carrier, day)
+        ball = repeated(
+            len(times), subject=carrier, kind="kl_ball", radius=radius.value, note=radius.note
+        )
+        blocks.append({"time": times, **ball})
+    if (interval := estimator.price_interval(day)) is not None:
+        labels = repeated(len(times), subject=_PRICE, kind="interval", note="")
+        blocks.append(
+            {"time": times, "rise": interval.rise_per_kwh, "fall": interval.fall_per_kwh, **labels}
+        )
+    return rows_of(UNCERTAINTY_SETS, *blocks)
+
+
+def price_interval_of(rows: pa.Table) -> PriceInterval | None:
+    rise, fall = (_column(rows, name, subject=_PRICE) for name in ("rise", "fall"))
+    return PriceInterval(rise, fall) if len(rise) else None
+
+
+def threshold_rows(
+    site: Site,
+    settings: RiskSettings,
+    forecast: Conditions,
+    distributions: pa.Table,
+    sets: pa.Table,
+) -> pa.Table:
+    forecast = forecast.part(forecast.day_parts[0])
+    times, blocks = forecast.slots.times, []
+    for carrier in site.carriers:
+        fit = matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
+        shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
+        reference = Reference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
+        risk, radius = settings.risk_of(carrier), _column(sets, "radius", subject=carrier).item(0)
+        blocks.append(
+            {
+                "time": times,
+                "forecast_kw": site.net_demand_kw(forecast, carrier),
+                "threshold_kw": robust_threshold(reference, risk, radius),
+                **repeated(len(times), carrier=carrier, risk=risk, radius=radius),
+            }
+        )
+    return rows_of(THRESHOLDS, *blocks)
+
+
+def thresholds_of(site: Site, rows: pa.Table) -> Mapping[Carrier, Floats]:
+    return {carrier: _column(rows, "threshold_kw", carrier=carrier) for carrier in site.carriers}
+
+
+def _column(rows: pa.Table, name: str, **where: str) -> Floats:
+    return np.array(matching(rows, **where)[name].to_numpy(), dtype=float)

@@ -1,0 +1,1 @@
+"""A site's Dagster assets and jobs, and how a command runs them."""

@@ -1,0 +1,83 @@
+"""The one factory of a site's assets and jobs, for the UI, the daemon and the command line."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any
+
+import dagster as dg
+
+from gridwright_assets.assets import site_assets
+from gridwright_assets.assets.resources import site_resources
+from gridwright_assets.assets.wiring import BACKTEST_TAG, METHOD_TAG, Wiring, dagster_name
+from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.workspace import Progress
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.tables import SETTLEMENTS
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.calendar import ONE_DAY
+
+PLAN, BACKTEST, INGEST = "plan", "backtest", "ingest"
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+"""A run's config. The UI keeps its whole log, which on the terminal would bury what matters."""
+
+
+def job_name(site: Site, kind: str) -> str:
+    return f"{dagster_name(site.name)}_{kind}"
+
+
+def tomorrow(site: Site, now: dt.datetime | None = None) -> dt.date:
+    """Tomorrow at the site, wherever the host is."""
+    return site.calendar.day_of(now or dt.datetime.now(dt.UTC)) + ONE_DAY
+
+
+def site_definitions(
+    site_file: SiteFile,
+    store: Store,
+    first: dt.date,
+    last: dt.date,
+    methods: Sequence[Method[Any]] | None = None,
+    progress: Progress | None = None,
+) -> dg.Definitions:
+    """One site's assets and jobs, with partitions that reach from `first` to `last`.
+
+    The job `backtest` runs `methods`, by default all. The job `plan` runs the first of them, by
+    default the site's own, if that is known.
+    """
+    site = site_file.site
+    wiring = site_wiring(site, first, last)
+    assets = site_assets(wiring, methods or METHODS.values())
+
+    everything = dg.AssetSelection.assets(*assets)
+    description = "Plans, replays and settles past days by every method."
+    jobs = [site_job(site, BACKTEST, everything, description, {BACKTEST_TAG: "true"})]
+    if own := methods[0] if methods else METHODS.get(site.method):
+        needed = dg.AssetSelection.assets(wiring.method_key(own.name, SETTLEMENTS)).upstream()
+        description = f"Plans a day by {own.name}."
+        jobs.append(site_job(site, PLAN, needed, description, {METHOD_TAG: own.name}))
+    resources = site_resources(wiring, site_file, store, progress)
+    return dg.Definitions(assets=assets, jobs=jobs, resources=resources)
+
+
+def site_wiring(site: Site, first: dt.date, last: dt.date) -> Wiring:
+    partitions = dg.DailyPartitionsDefinition(
+        start_date=first.isoformat(),
+        timezone=site.timezone,
+        # A day counts as a partition once it is over, so tomorrow needs an offset of two.
+        end_offset=2 + max((last - tomorrow(site)).days, 0),
+    )
+    return Wiring(site, partitions)
+
+
+def site_job(
+    site: Site, kind: str, selection: dg.AssetSelection, description: str, tags: dict[str, str]
+) -> Any:
+    # In one process the steps share their forecasts, and a run costs a twentieth of the time.
+    return dg.define_asset_job(
+        job_name(site, kind),
+        selection,
+        description=description,
+        tags=tags,
+        executor_def=dg.in_process_executor,
+    )

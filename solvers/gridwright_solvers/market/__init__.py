@@ -1,0 +1,1 @@
+"""The grid connection, and the tariff components that price the exchange through it."""

@@ -1,0 +1,52 @@
+"""From the model's rows, which hold bounds on stored energy and on losses, to the true ones."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.capabilities import Storage
+from gridwright_solvers.devices.device import IDLE
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import LOSSES, MARGIN, Carrier, Row, Schedule
+from gridwright_solvers.site.state import DeviceState, State
+
+
+def as_run(
+    site: Site,
+    schedule: Schedule,
+    conditions: Conditions,
+    start: State,
+    extra_use_kwh: Mapping[str, Floats],
+) -> Schedule:
+    """What is freed goes to `margin`. With no margin, the model had nothing to bound."""
+    rows = dict(schedule.rows)
+    for name, store in site.storage.items():
+        if MARGIN in rows:
+            used_kwh = store.service(conditions).availability.used_kwh + extra_use_kwh.get(
+                name, 0.0
+            )
+            rows[name] = _netted(store, rows[name], conditions, start.devices[name], used_kwh)
+    if (losses := site.losses) is not None:
+        flows_kw = np.reshape([rows[n].power_kw for n in losses.devices], (-1, len(schedule.slots)))
+        rows[LOSSES] = Row.on(Carrier.POWER, -losses.loss_kw(flows_kw.T))
+    if rows.pop(MARGIN, None) is not None:
+        over_kw = (np.sum([row.flow_kw(c) for row in rows.values()], axis=0) for c in Carrier)
+        rows[MARGIN] = Row(*(0.0 - kw.round(9) for kw in over_kw))
+    return replace(schedule, rows=rows)
+
+
+def _netted(
+    store: Storage, row: Row, conditions: Conditions, state: DeviceState, used_kwh: Floats
+) -> Row:
+    """A store runs at the difference of its two rules, which wastes less, until it is full."""
+    service, hours = store.service(conditions), conditions.slots.hours
+    level_kw, energy_kwh = row.flow_kw(store.carrier).copy(), np.zeros(len(used_kwh))
+    for slot, used in enumerate(used_kwh.tolist()):
+        level_kw[slot] = max(level_kw[slot], store.reach(conditions, slot, state, IDLE).low_kw)
+        held_kwh = service.idle_kwh(slot, state) + store.rating.gain_kwh(level_kw[slot], hours)
+        energy_kwh[slot] = max(held_kwh - used, store.rating.min_kwh) if used else held_kwh
+        state = DeviceState(energy_kwh.item(slot))
+    return replace(row, energy_kwh=energy_kwh, **{f"{store.carrier}_kw": level_kw})

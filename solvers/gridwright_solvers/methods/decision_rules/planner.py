@@ -1,0 +1,155 @@
+"""Solves a day over budget sets, and reads the plan and its rules off the solution."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.methods.decision_rules.model import RuleModel
+from gridwright_solvers.methods.decision_rules.netting import as_run
+from gridwright_solvers.methods.decision_rules.policy import Policy
+from gridwright_solvers.methods.decision_rules.settings import Adapting
+from gridwright_solvers.microgrid.deviations import real_time_set
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
+from gridwright_solvers.microgrid.shortfalls import shortfalls_of
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.optimize.affine import total
+from gridwright_solvers.optimize.search import Result
+from gridwright_solvers.replay.bill import bill
+from gridwright_solvers.site.budgets import Uncertain
+from gridwright_solvers.site.decision_rules import IMPORT, RuleTerm
+from gridwright_solvers.site.schedule import GRID, Schedule
+from gridwright_solvers.site.state import State
+
+if TYPE_CHECKING:
+    from gridwright_solvers.optimize.counterpart.solution import Solution
+
+_FIXED_PARTS = (CostPart.RUNNING, CostPart.START, CostPart.UNSERVED)
+
+
+def plan_with_rules(
+    site: Site,
+    inputs: PlanningInputs,
+    start: State,
+    adapting: Collection[Adapting] = tuple(Adapting),
+    *,
+    second_solve: bool = True,
+    time_limit_seconds: float = math.inf,
+) -> "RulePlan | None":
+    """The plan over `inputs.sets`; `static` if nothing adapts. None if none is found in time."""
+    # Importing the methods should not wait for SciPy.
+    from gridwright_solvers.optimize.counterpart.search import solve
+
+    model = RuleModel(site, inputs.conditions, start, inputs.sets, adapting)
+    goals = model.goals() if second_solve else model.goals()._replace(expected=None)
+    result = solve(model.program.counterpart, goals, time_limit_seconds)
+    return None if result is None else RulePlan(site, inputs, start, model, result)
+
+
+class RulePlan:
+    """A `plan`, and what its rules come to over the whole horizon.
+
+    An outcome gives the values of some subjects by their set's name. The rest are as forecast.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        inputs: PlanningInputs,
+        start: State,
+        model: RuleModel,
+        result: "Result[Solution]",
+    ) -> None:
+        self._site, self._conditions, self._start = site, inputs.conditions, start
+        self._sets, self._model, self._solution = inputs.sets, model, result.solution
+        self.worst_cost = result.cost
+        """Over the horizon. `plan.cost` has the first day's worst, and the rest as forecast."""
+        model.program.solution = result.solution
+        self._position_kw = model.program.values(model.market.position_kw)
+        schedule = self.schedule_at({})
+        shortfalls = shortfalls_of(site, schedule, PlanningInputs(self._conditions), start)
+        shortfalls += tuple(model.deviations.shortfalls())
+        status = Status.OPTIMAL if result.optimal else Status.FEASIBLE
+        rules, risk_cost = tuple(self._terms()), self._risk_cost(schedule)
+        self.plan = Plan(
+            schedule=schedule,
+            position_kw=self._position_kw,
+            expected_price_per_kwh=site.connection.tariff(self._conditions).day_ahead_price,
+            start=start,
+            status=Status.SHORTFALL if shortfalls else status,
+            cost=self._bill(schedule) + risk_cost,
+            shortfalls=shortfalls,
+            gap=result.gap,
+            solve_seconds=model.seconds,
+            policy=Policy.of(
+                model.deviations.sets, model.deviations.covered_shares(), self._conditions
+            ).model_dump(),
+            risk_cost=risk_cost,
+            rules=rules,
+        )
+
+    def schedule_at(self, outcome: Mapping[str, Floats]) -> Schedule:
+        """For an outcome within the sets. What the rules leave over is in `margin`."""
+        model = self._model
+        model.program.solution = self._solution.at(model.deviations.at(outcome))
+        schedule = model.schedule()
+        extra_use_kwh = {
+            each.device: model.program.values(model.deviations.of(each.name))
+            for each in self._sets
+            if each.device is not None
+        }
+        model.program.solution = self._solution
+        return as_run(self._site, schedule, self._conditions, self._start, extra_use_kwh)
+
+    def cost_at(self, outcome: Mapping[str, Floats]) -> float:
+        """The bill of that schedule at the outcome's prices. As in the paper, `margin` is lost."""
+        schedule = self.schedule_at(outcome)
+        day_ahead = next((s for s in self._sets if s.subject is Uncertain.DAY_AHEAD_PRICE), None)
+        traded_kw = (
+            (day_ahead, self._position_kw),
+            (real_time_set(self._site, self._sets), schedule.flow_kw(GRID) - self._position_kw),
+        )
+        return self._bill(schedule) + schedule.slots.hours * sum(
+            float((outcome[each.name] - each.nominal) @ kw)
+            for each, kw in traded_kw
+            if each is not None and each.name in outcome
+        )
+
+    def _bill(self, schedule: Schedule) -> float:
+        """At the forecast's prices."""
+        parts = bill(self._site, schedule, self._position_kw, self._conditions, self._start)
+        return sum(parts.values())
+
+    def _risk_cost(self, schedule: Schedule) -> float:
+        model, solution, day = self._model, self._solution, self._conditions.day_parts[0]
+        devices = model.fuel_and_wear(day)
+        peak_kw = solution.highest(model.decisions[GRID, IMPORT][day]).max()
+        rise_kw = max(peak_kw - self._start.peak_kw, 0)
+        worst = solution.highest([devices + total(model.market.adverse_cost[day])]).item()
+        worst += rise_kw * self._site.connection.demand_charge_per_kw
+        conditions, position_kw = self._conditions.part(day), self._position_kw[day]
+        billed = bill(self._site, schedule.part(day), position_kw, conditions, self._start)
+        return float(worst - sum(cost for part, cost in billed.items() if part not in _FIXED_PARTS))
+
+    def _terms(self) -> Iterator[RuleTerm]:
+        """The rules in the subjects' own values, where the model has them in its deviations."""
+        deviations = self._model.deviations
+        subjects = {
+            index: (name, slot, shares.item(slot), deviations.sets[name].nominal.item(slot))
+            for name, shares in deviations.covered_shares().items()
+            for slot, index in deviations.indices[name].items()
+            if shares[slot]
+        }
+        for (device, decision), values in self._model.decisions.items():
+            constants = self._solution.nominal(values).tolist()
+            slopes = self._solution.slopes(values).tocoo()
+            entries = (each.tolist() for each in (*slopes.coords, slopes.data))
+            for slot, index, slope in zip(*entries, strict=True):
+                if index in subjects:
+                    name, seen_slot, share, nominal = subjects[index]
+                    constants[slot] -= slope / share * nominal
+                    yield RuleTerm(slot, device, decision, slope / share, name, seen_slot)
+            yield from (
+                RuleTerm(slot, device, decision, x + 0.0) for slot, x in enumerate(constants)
+            )

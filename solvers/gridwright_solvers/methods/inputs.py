@@ -1,0 +1,85 @@
+"""The inputs that a method can declare, and the one function that assembles them."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.microgrid.plan import PlanningInputs, PriceInterval
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.uncertainty.budgets import budget_sets_of
+from gridwright_solvers.uncertainty.forecast_errors import evidence_of
+from gridwright_solvers.uncertainty.scenarios import scenarios_of
+from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, over_lookahead
+
+
+@dataclass(frozen=True)
+class Input:
+    """Something that a method needs in order to plan a day, and how to compute it."""
+
+    name: str
+    """The field of `PlanningInputs` that takes the value. Any other name is a key of `extra`."""
+    compute: Callable[[SiteForecasts, dt.date, Any], Any]
+    """Takes the site's forecasts, the day and the method's settings. To avoid look-ahead, it must
+    read data only through `forecasts.known_at_gate(day)` or the forecasts for that day."""
+
+
+def planning_inputs(
+    declared: Iterable[Input],
+    forecasts: SiteForecasts,
+    day: dt.date,
+    settings: Any,
+    ready: Mapping[str, Any],
+) -> PlanningInputs:
+    """Assemble the inputs for `day` and its lookahead.
+
+    `ready` holds the values, by name, that the caller already has, such as those read from stored
+    tables. The others are computed.
+    """
+    values = {
+        each.name: ready[each.name]
+        if each.name in ready
+        else each.compute(forecasts, day, settings)
+        for each in declared
+    }
+    own = {
+        each.name: values.pop(each.name) for each in fields(PlanningInputs) if each.name in values
+    }
+    return PlanningInputs(**own, extra=values)
+
+
+def _actuals(forecasts: SiteForecasts, day: dt.date, settings: Any) -> Conditions:
+    if not forecasts.coverage.is_over(day):
+        raise InputError(
+            f"hindsight needs the data of all of {day}; use another method for this day"
+        )
+    return replace(forecasts.truth(day), foreseen=True)
+
+
+def _thresholds(forecasts: SiteForecasts, day: dt.date, settings: Any) -> dict[Carrier, Floats]:
+    thresholds_kw = ThresholdEstimator.of(forecasts, settings).thresholds_kw(day)
+    return over_lookahead(forecasts.site, forecasts.forecast(day), thresholds_kw)
+
+
+def _price_interval(forecasts: SiteForecasts, day: dt.date, settings: Any) -> PriceInterval | None:
+    interval = ThresholdEstimator.of(forecasts, settings).price_interval(day)
+    return interval.repeated(len(forecasts.forecast(day).slots)) if interval else None
+
+
+POINT_FORECAST = Input("conditions", lambda forecasts, day, settings: forecasts.forecast(day))
+ACTUALS = Input("conditions", _actuals)
+"""What really happened, in place of the forecast. Only days that are over can be planned."""
+KL_THRESHOLDS = Input("thresholds_kw", _thresholds)
+"""The supply that demand exceeds only at the stated risk. Needs `RiskSettings`."""
+PRICE_INTERVAL = Input("price_interval", _price_interval)
+"""How far day-ahead prices may move. Needs `RiskSettings`."""
+FORECAST_ERRORS = Input("evidence", lambda forecasts, day, settings: evidence_of(forecasts, day))
+"""The forecast's errors over the past weeks."""
+WEIGHTED_SCENARIOS = Input("scenarios", scenarios_of)
+"""Scenarios around the forecast. Needs `ScenarioSettings`."""
+BUDGET_SETS = Input("sets", budget_sets_of)
+"""Budget uncertainty sets around the forecast. Needs `SetSettings`."""

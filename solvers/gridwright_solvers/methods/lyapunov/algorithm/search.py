@@ -1,0 +1,137 @@
+"""Solves a slot: by one sweep where that is exact, or else by branching on what is not convex."""
+
+from collections.abc import Sequence
+from heapq import heappop, heappush
+from math import inf
+
+from gridwright_solvers.methods.lyapunov.algorithm.merit_order import merit_order, share_out
+from gridwright_solvers.methods.lyapunov.algorithm.slot import (
+    ROUNDING_KW,
+    Decision,
+    Slot,
+    cost_per_hour,
+)
+from gridwright_solvers.methods.lyapunov.algorithm.store import Bridge, Store, offers_of
+from gridwright_solvers.methods.lyapunov.algorithm.sweep import sweep
+
+MOST_BRANCHES = 4096
+"""Where the search over directions settles for its best answer. Ten stores cannot reach it."""
+
+_ROUNDING_SHARE = 1e-12
+
+
+def solve_slot(stores: Sequence[Store], slot: Slot) -> Decision:
+    """The cheapest decision within the grid's limits, or else the one that comes nearest to them.
+
+    On a tie the stores' total stays nearest to rest, and the least is curtailed.
+
+    Stores at a negative price have costs that are not convex, and choosing their directions under
+    a limit contains the partition problem. So they enter by their convex hulls, and only a store
+    that ends up between charging and discharging is tried both ways. The answer is exact unless
+    that takes `MOST_BRANCHES`; it keeps every limit even then.
+    """
+    least_kw = most_kw = rest_kw = 0.0
+    for _, low_kw, high_kw, _, _, _, _ in stores:
+        least_kw += low_kw
+        most_kw += high_kw
+        rest_kw += low_kw if low_kw > 0 else high_kw if high_kw < 0 else 0.0
+
+    hours, net_kw, _, _, _, free_kw, fee_in, fee_out, top_kw, out_kw, peak_kw, _, _, _, _ = slot
+    if peak_kw < top_kw and net_kw - rest_kw < top_kw:
+        top_kw = peak_kw if peak_kw > net_kw - rest_kw else net_kw - rest_kw
+    bottom_kw = -out_kw
+    if net_kw - most_kw >= top_kw:
+        return Decision([store.most_kw for store in stores], 0.0)
+    if net_kw + free_kw - least_kw <= bottom_kw:
+        return Decision([store.least_kw for store in stores], free_kw)
+
+    # A feed-in bonus above the import fee makes the bill concave at zero, and convex on each side.
+    if fee_in + fee_out < 0 and bottom_kw < 0 < top_kw:
+        return _search(stores, slot, rest_kw, [(0.0, top_kw), (bottom_kw, 0.0)])
+    if len(stores) != 1:
+        return _search(stores, slot, rest_kw, [(bottom_kw, top_kw)])
+    # One store's offers can only be taken in their own order, so they need not be convex.
+    power_kw, curtailed_kw = sweep(
+        offers_of(stores[0], hours), least_kw, most_kw, rest_kw, slot, bottom_kw, top_kw
+    )
+    return Decision([power_kw], curtailed_kw)
+
+
+def _search(
+    stores: Sequence[Store], slot: Slot, rest_kw: float, ranges: Sequence[tuple[float, float]]
+) -> Decision:
+    """Branch and bound, lowest bound first, over `ranges` of the meter and stores' directions."""
+    pending = [(-inf, order, stores, metered) for order, metered in enumerate(ranges)]
+    best, best_rank, to_beat = Decision([], 0.0), (inf, inf, inf), inf
+    for branch in range(1, MOST_BRANCHES):
+        if not pending or pending[0][0] >= to_beat:
+            break
+        _, _, narrowed, metered = heappop(pending)
+        relaxed = _relaxed(narrowed, slot, rest_kw, *metered)
+        if relaxed is None:
+            continue
+        decision, torn = relaxed
+        if branch == 1 and not torn and not pending:
+            return decision
+
+        cost = cost_per_hour(stores, slot, rest_kw, decision)
+        rank = (cost, abs(sum(decision.powers_kw) - rest_kw), decision.curtailed_kw)
+        if rank < best_rank:
+            best, best_rank, to_beat = decision, rank, cost - _ROUNDING_SHARE * abs(cost)
+        if torn:
+            index, bridge = torn
+            bound = cost - _above(bridge, stores[index], decision.powers_kw[index], slot.hours)
+            for order, directed in enumerate(_both_ways(narrowed, index), 2 * branch):
+                heappush(pending, (bound, order, directed, metered))
+    return best
+
+
+def _relaxed(
+    stores: Sequence[Store], slot: Slot, rest_kw: float, bottom_kw: float, top_kw: float
+) -> tuple[Decision, tuple[int, Bridge] | None] | None:
+    """The optimum over convex hulls, and the store left on its bridge. None if out of reach."""
+    least_kw = most_kw = 0.0
+    for store in stores:
+        least_kw += store.least_kw
+        most_kw += store.most_kw
+    net_kw = slot.net_demand_kw
+    if net_kw - most_kw > top_kw or net_kw + slot.curtailable_kw - least_kw < bottom_kw:
+        return None
+
+    offers, shares, bridges = merit_order(stores, slot.hours)
+    total_kw, curtailed_kw = sweep(offers, least_kw, most_kw, rest_kw, slot, bottom_kw, top_kw)
+    powers_kw = share_out(total_kw, stores, offers, shares)
+    # Sums of widths leave dust, which would read as a store at work or beyond its limit.
+    for index, store in enumerate(stores):
+        power_kw = 0.0 if -ROUNDING_KW < powers_kw[index] < ROUNDING_KW else powers_kw[index]
+        if power_kw > store.most_kw:
+            power_kw = store.most_kw
+        powers_kw[index] = store.least_kw if power_kw < store.least_kw else power_kw
+
+    decision = Decision(powers_kw, curtailed_kw)
+    # A bridge is flat, and flat offers are taken one at a time: at most one is taken in part.
+    for index, bridge in bridges.items():
+        if bridge.from_kw + ROUNDING_KW < powers_kw[index] < bridge.to_kw - ROUNDING_KW:
+            return decision, (index, bridge)
+    return decision, None
+
+
+def _both_ways(stores: Sequence[Store], index: int) -> tuple[list[Store], list[Store]]:
+    """The stores with the one at `index` held to charging, and with it held to discharging.
+
+    Equal stores can swap roles, so it is enough to try those that discharge first in the list.
+    """
+    torn = stores[index]
+    charging, discharging = torn._replace(most_kw=0.0), torn._replace(least_kw=0.0)
+    twins = [place for place, store in enumerate(stores) if store == torn]
+    return (
+        [charging if at >= index and at in twins else store for at, store in enumerate(stores)],
+        [discharging if at <= index and at in twins else store for at, store in enumerate(stores)],
+    )
+
+
+def _above(bridge: Bridge, store: Store, power_kw: float, hours: float) -> float:
+    """How far the store's cost lies above its bridge."""
+    price, from_kw, _ = bridge
+    on_bridge = store.cost_per_hour(from_kw, hours) + price * (power_kw - from_kw)
+    return store.cost_per_hour(power_kw, hours) - on_bridge

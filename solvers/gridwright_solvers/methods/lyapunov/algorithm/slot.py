@@ -1,0 +1,69 @@
+"""Problem Three for one slot.
+
+Divided by V and by the slot's length, the problem is to minimise
+
+    the stores' drift and wear
+    + (1 - p) * the bill for the metered exchange
+    + p * shedding cost * max(net demand - backup - the stores' supply, 0)
+
+where `metered = net demand + curtailment - the stores' power`. A store is *at rest* at its power
+nearest zero. An outage stops optional charging, so the stores' supply is their total power, but
+no less than at rest: with one store, the discharge `D(t)` of equation 15. Counting the total
+keeps one store from earning credit for feeding another.
+"""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+from gridwright_solvers.methods.lyapunov.algorithm.store import Store
+
+ROUNDING_KW = 1e-9
+
+
+class Slot(NamedTuple):
+    """Prices are per kWh, and imports are positive. Only limits and the ceiling may be infinite."""
+
+    hours: float
+    net_demand_kw: float
+    """Before the stores and before curtailment: `L(t) - Er(t)`."""
+    buy_price: float
+    """For energy taken beyond the position."""
+    sell_price: float
+    """For energy of the position left unused. At most `buy_price`."""
+    position_kw: float = 0.0
+    curtailable_kw: float = 0.0
+    """How far the net demand can be raised for free, by curtailing or spilling."""
+    import_fee: float = 0.0
+    export_fee: float = 0.0
+    import_limit_kw: float = inf
+    """Both limits are zero on an island, and during an outage."""
+    export_limit_kw: float = inf
+    peak_kw: float = inf
+    """The import never exceeds this ceiling, or what it is with the stores at rest if higher."""
+    peak_price: float = 0.0
+    """Added to the bill for import above the ceiling."""
+    outage_probability: float = 0.0
+    shedding_cost: float = 0.0
+    backup_kw: float = 0.0
+    """What backup units would give in an outage. It lowers the risk, and is not in the balance."""
+
+
+class Decision(NamedTuple):
+    powers_kw: Sequence[float]
+    """Of each store at the bus, supply positive."""
+    curtailed_kw: float
+
+
+def cost_per_hour(stores: Sequence[Store], slot: Slot, rest_kw: float, decision: Decision) -> float:
+    total_kw = sum(decision.powers_kw)
+    metered_kw = slot.net_demand_kw + decision.curtailed_kw - total_kw
+    short_kw = metered_kw - slot.position_kw
+    bill = short_kw * (slot.buy_price if short_kw > 0 else slot.sell_price)
+    bill += metered_kw * (slot.import_fee if metered_kw > 0 else -slot.export_fee)
+    bill += max(metered_kw - slot.peak_kw, 0.0) * slot.peak_price
+    deficit_kw = max(slot.net_demand_kw - slot.backup_kw - max(total_kw, rest_kw), 0.0)
+    cost = bill + slot.outage_probability * (slot.shedding_cost * deficit_kw - bill)
+    for store, power_kw in zip(stores, decision.powers_kw, strict=True):
+        cost += store.cost_per_hour(power_kw, slot.hours)
+    return cost

@@ -1,0 +1,1 @@
+"""A whole site: its description, its plans, and measurements of it."""

@@ -1,0 +1,91 @@
+"""Which days a site's data can plan, and which it can replay."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.history import History, Publication
+
+STALE_DAYS = 7
+"""A day is outside the data if every trace ended this long before its gate."""
+DEAD_DAYS = 28
+"""Or if any one trace ended this long before: a sensor's outage is survived, but not for ever."""
+
+
+class Coverage:
+    """The span of each trace that the site uses. Gaps inside a span do not matter here."""
+
+    def __init__(self, site: Site, history: History) -> None:
+        self._site, self._history, self._calendar = site, history, site.calendar
+        self._starts: dict[str, pd.Timestamp] = {}
+        self._ends: dict[str, pd.Timestamp] = {}
+        for name in site.used_traces:
+            series = history.series[name]
+            if not len(present := np.flatnonzero(np.isfinite(series.values))):
+                raise InputError(f"traces.{name}: has no values; check its column, where and valid")
+            self._starts[name] = series.slots.start + series.slots.step * int(present[0])
+            self._ends[name] = series.slots.start + series.slots.step * int(present[-1] + 1)
+        self._measured = [n for n in self._ends if site.publication_of(n) is Publication.MEASURED]
+
+    @property
+    def first_day(self) -> dt.date | None:
+        """The first day that every trace has reached; None for a site without traces."""
+        return self._calendar.day_of(max(self._starts.values())) if self._starts else None
+
+    def is_over(self, day: dt.date) -> bool:
+        """A measurement has reached the day's end, so what is still missing is a gap."""
+        end = self._calendar.slots(day).end
+        if self._measured:
+            return any(self._ends[name] >= end for name in self._measured)
+        return all(trace_end >= end for trace_end in self._ends.values())
+
+    def late_traces(self, day: dt.date) -> list[str]:
+        """The traces that a plan for `day` reads, and that lack what was due by its gate."""
+        site, known = self._site, self._history.at_gate(day)
+        due, late = known.due_at(self._calendar.gate(day)), []
+        helping = (site.traces[name] for name in site.used_traces)
+        read = {*site.used_traces, *(x for each in helping for x in (*each.drivers, each.forecast))}
+        for name in (name for name in site.traces if name in read):
+            series = known.series[name]
+            present = np.flatnonzero(np.isfinite(series.values))
+            grace = pd.Timedelta(0)
+            if series.publication is Publication.MEASURED:
+                grace = max(
+                    pd.Timedelta(hours=site.traces[name].late_after_hours), series.slots.step
+                )
+            if not len(present) or (
+                series.slots.start + series.slots.step * int(present[-1] + 1) + grace
+                < due[series.publication]
+            ):
+                late.append(name)
+        return late
+
+    def require_plannable(self, day: dt.date) -> None:
+        gate, slots = self._calendar.gate(day), self._calendar.slots(day)
+        for name, start in self._starts.items():
+            if start >= slots.end:
+                raise self._outside(name, day)
+        age_days = {name: (gate - end).days for name, end in self._ends.items()}
+        if age_days:
+            oldest = max(age_days, key=age_days.__getitem__)
+            freshest_days = min(age_days[name] for name in self._measured or age_days)
+            if age_days[oldest] >= DEAD_DAYS or freshest_days >= STALE_DAYS:
+                raise self._outside(oldest, day)
+
+    def require_replayable(self, first: dt.date, last: dt.date) -> None:
+        if last < first:
+            raise InputError(f"the last day, {last}, comes before the first, {first}; swap them")
+        self.require_plannable(first)
+        self.require_plannable(last)
+        if not self.is_over(last):
+            raise self._outside(min(self._measured or self._ends, key=self._ends.__getitem__), last)
+
+    def _outside(self, name: str, day: dt.date) -> InputError:
+        start, end = map(self._calendar.clock, (self._starts[name], self._ends[name]))
+        return InputError(
+            f"traces.{name}: {day} is outside the data, which runs from {start} to {end}; "
+            "choose a day within it, or add data"
+        )

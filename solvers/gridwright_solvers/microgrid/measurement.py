@@ -1,0 +1,199 @@
+"""What is measured at a site at one instant, as a `--state` file or a line of `control` has it."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, ValidationError
+
+from gridwright_solvers.devices.capabilities import CommittedUnits
+from gridwright_solvers.devices.device import Device
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site.key_errors import KeyProblem, problems_of
+from gridwright_solvers.site.keys import Amount, Keys, Number, Whole, did_you_mean
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
+
+NOISE = 0.05
+"""The share of its rating by which a device's meter may be off zero."""
+MOST_OVER_RATING = 5
+"""A reading of more than so many times the rating is in another unit."""
+
+
+def _iso_time(value: object) -> object:
+    if value is None or isinstance(value, dt.datetime):
+        return value
+    try:
+        return dt.datetime.fromisoformat(value if isinstance(value, str) else "")
+    except ValueError:
+        raise ValueError(f"{value!r} is not a time; write it like 2025-03-31T11:00+02:00") from None
+
+
+class Reading(Keys):
+    """What is measured of one device. Supply is positive; a load's demand takes either sign."""
+
+    power_kw: Number | None = None
+    """A generator's output, all units together. For `control`, also a load, PV or wind."""
+    heat_kw: Number | None = None
+    """For `control`, a heat load's demand."""
+    energy_kwh: Number | None = None
+    """What a store holds, a car will hold on return, or a flexible load has had so far."""
+    units_on: Annotated[Whole, Field(ge=0)] | None = None
+    """How many of a generator's units run."""
+    hours: Number | None = None
+    """For how long those have been on (positive), or the others off (negative)."""
+
+
+class Measurement(Keys):
+    """Whatever is absent is taken from the plan."""
+
+    time: Annotated[dt.datetime | None, BeforeValidator(_iso_time)] = None
+    """On the site's clock, unless it has an offset. By default the planned day's start."""
+    peak_kw: Amount | None = None
+    """The month's highest import so far."""
+    price_per_kwh: Number | None = None
+    """The present real-time price, for `control`."""
+    grid_up: bool | None = None
+    """Whether the grid is there, for `control`."""
+    devices: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Reading] = Field(
+        default_factory=dict
+    )
+    """The readings, by device."""
+
+    def instants(self, site: Site) -> list[dt.datetime]:
+        """What `time` can mean, in UTC: two instants in a repeated hour, none in a skipped one."""
+        if self.time is None or self.time.tzinfo:
+            return [self.time.astimezone(dt.UTC)] if self.time else []
+        zone = ZoneInfo(site.timezone)
+        passes = {self.time.replace(tzinfo=zone, fold=fold).astimezone(dt.UTC) for fold in (0, 1)}
+        return sorted(at for at in passes if at.astimezone(zone).replace(tzinfo=None) == self.time)
+
+    def instant(self, site: Site, day: dt.date) -> pd.Timestamp:
+        if self.time is None:
+            return site.calendar.midnight(day)
+        return pd.Timestamp(self.instants(site)[0])
+
+    def faults(self, site: Site) -> Iterator[KeyProblem]:
+        """Why this cannot have been measured at the site."""
+        if self.time and not 1900 <= self.time.year <= 2200:
+            yield KeyProblem(("time",), "must lie between the years 1900 and 2200")
+        elif self.time and not self.instants(site):
+            yield KeyProblem(
+                ("time",), f"is skipped by the clock in {site.timezone}; add its offset"
+            )
+        for name, reading in self.devices.items():
+            if name not in site.devices:
+                cause = f"is no device of the site; {did_you_mean(name, site.devices)}"
+                yield KeyProblem(("devices", name), cause)
+            else:
+                device = site.devices[name]
+                faults = (*_flow_faults(device, reading), *_state_faults(device, reading))
+                yield from (KeyProblem(("devices", name, key), cause) for key, cause in faults)
+
+    def _faults_for_plan(self, site: Site, day: dt.date) -> list[KeyProblem]:
+        outside = KeyProblem(("time",), f"must lie on the planned day, {day}, or on the day before")
+        if self.time and abs(self.time.year - day.year) > 1:
+            return [outside]
+        slots, faults = site.calendar.slots(day - ONE_DAY, day), list(self.faults(site))
+        if len(instants := self.instants(site)) > 1:
+            faults.append(KeyProblem(("time",), f"comes twice in {site.timezone}; add its offset"))
+        elif instants and not slots.start <= instants[0] < slots.end:
+            faults.append(outside)
+        return faults
+
+    def over(self, site: Site, assumed: State) -> State:
+        """`assumed`, with what is measured in its place."""
+        devices = dict(assumed.devices)
+        for name, reading in self.devices.items():
+            if generator := site.devices[name].as_units():
+                fleet = _measured_fleet(generator, reading, devices[name])
+                devices[name] = site.devices[name].adopt(fleet)
+            elif reading.energy_kwh is not None:
+                devices[name] = DeviceState(max(reading.energy_kwh, 0.0))
+        return State(devices, assumed.peak_kw if self.peak_kw is None else self.peak_kw)
+
+
+def measurement_of(
+    site: Site,
+    day: dt.date,
+    data: object,
+    place: Callable[[KeyProblem], str] = lambda fault: "state",
+) -> Measurement:
+    """Validate a state for the plan of `day`. `place` says where the user wrote a key."""
+    try:
+        measured = Measurement.model_validate(data)
+        faults = measured._faults_for_plan(site, day)
+    except ValidationError as error:
+        faults = problems_of(error)
+    if faults:
+        raise InputError("\n".join(f"{place(fault)}: {fault}" for fault in faults))
+    return measured
+
+
+def _flow_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
+    if reading.power_kw and Carrier.POWER not in device.carriers:
+        yield "power_kw", "does not apply, as the device deals in heat; give heat_kw"
+    if reading.heat_kw and Carrier.HEAT not in device.carriers:
+        yield "heat_kw", "does not apply, as the device deals in power; give power_kw"
+    if (units := device.as_units()) and reading.power_kw:
+        size = max(units.count, 1) * units.max_kw
+        if not -NOISE * size <= reading.power_kw <= MOST_OVER_RATING * size:
+            yield "power_kw", f"cannot be the output of {size:g} kW; check its sign and its unit"
+
+
+def _state_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
+    if reading.energy_kwh is not None:
+        if (storage := device.as_storage()) is None:
+            yield "energy_kwh", "does not apply, as the device stores nothing"
+        elif (
+            not -NOISE * (size := storage.rating.capacity_kwh)
+            <= reading.energy_kwh
+            <= MOST_OVER_RATING * size
+        ):
+            yield "energy_kwh", f"cannot be in a store of {size:g} kWh; check its sign and its unit"
+    if (units := device.as_units()) is None:
+        stated = (key for key in ("units_on", "hours") if getattr(reading, key) is not None)
+        yield from ((key, "applies to generators only") for key in stated)
+    elif (reading.units_on or 0) > units.count:
+        yield "units_on", f"must be at most the generator's count, which is {units.count}"
+    elif reading.hours and reading.units_on == (0 if reading.hours > 0 else units.count):
+        yield "hours", f"contradicts units_on {reading.units_on}; positive is on, and negative off"
+    elif reading.units_on == 0 and (reading.power_kw or 0) > NOISE * units.max_kw:
+        yield "power_kw", "contradicts units_on 0"
+
+
+def _measured_fleet(
+    generator: CommittedUnits, reading: Reading, assumed: DeviceState
+) -> DeviceState:
+    """A unit that is not as assumed, and whose hours are not given, has been so for long."""
+    count, hours = _units_on(generator, reading, assumed.units_on), reading.hours
+    units = list(assumed.units or ())
+    for rank, index in enumerate(sorted(range(len(units)), key=lambda i: not units[i].is_on)):
+        sign, unit = 1 if rank < count else -1, units[index]
+        if unit.hours * sign < 0:
+            unit = Unit(sign * LONG_HOURS, None, unit.switches)
+        if hours is not None and hours * sign >= 0 and (hours or sign > 0 or not count):
+            # Zero hours is a unit that has just switched.
+            unit = replace(unit, hours=sign * min(max(abs(hours), 1e-9), LONG_HOURS))
+        if sign > 0 and reading.power_kw is not None:
+            unit = replace(unit, power_kw=reading.power_kw / count)
+        units[index] = unit
+    return DeviceState(units=tuple(units))
+
+
+def _units_on(generator: CommittedUnits, reading: Reading, assumed: int) -> int:
+    hours, power_kw = reading.hours or 0, reading.power_kw
+    if reading.units_on is not None:
+        return reading.units_on
+    if hours < 0 or (not hours and power_kw is not None and power_kw <= 0 < generator.min_kw):
+        return 0
+    if power_kw is None or power_kw <= 0:
+        return assumed or (generator.count if hours else 0)
+    most = math.floor(power_kw / generator.min_kw) if generator.min_kw else generator.count
+    return min(max(min(assumed, most), math.ceil(power_kw / generator.max_kw)), generator.count)

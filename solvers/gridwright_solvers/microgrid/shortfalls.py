@@ -1,0 +1,74 @@
+"""The targets that a planned schedule misses."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid.plan import PlanningInputs
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.schedule import (
+    DEMAND_TARGET,
+    GRID,
+    MARGIN,
+    MARGIN_TARGET,
+    SPILL,
+    UNSERVED,
+    Carrier,
+    Row,
+    Schedule,
+    Shortfall,
+    Target,
+)
+from gridwright_solvers.site.state import State
+
+_NOTICEABLE_KW = 2e-5
+
+
+def shortfalls_of(
+    site: Site, schedule: Schedule, inputs: PlanningInputs, start: State
+) -> tuple[Shortfall, ...]:
+    slots = schedule.slots
+    misses = [
+        (name, what, missed_kw * slots.hours)
+        for name, what, missed_kw in _site_misses_kw(site, schedule, inputs)
+    ]
+    for name, device in site.devices.items():
+        own = device.misses(schedule.rows[name], inputs.conditions, start.devices[name])
+        misses += [(name, what, amounts_kwh) for what, amounts_kwh in own.items()]
+    return tuple(
+        Shortfall(slots.times[slot], name, what, amounts_kwh.item(slot))
+        for name, what, amounts_kwh in misses
+        for slot in np.flatnonzero(amounts_kwh > _NOTICEABLE_KW * slots.hours).tolist()
+    )
+
+
+def wanted_capacity_kw(site: Site, conditions: Conditions) -> Floats:
+    """The committed capacity that the reserve asks for, beyond the import limit."""
+    if site.reserve_fraction is None:
+        return np.zeros(len(conditions.slots))
+    wanted_kw = (1 + site.reserve_fraction) * site.net_demand_kw(conditions, Carrier.POWER)
+    return np.maximum(wanted_kw - site.connection.tariff(conditions).import_limit_kw, 0)
+
+
+def committed_kw(site: Site, rows: Mapping[str, Row], count: int) -> Floats:
+    capacity_kw = np.zeros(count)
+    for name, generator in site.generators.items():
+        capacity_kw = capacity_kw + generator.max_kw * rows[name].count_on()
+    return capacity_kw
+
+
+def _site_misses_kw(
+    site: Site, schedule: Schedule, inputs: PlanningInputs
+) -> Iterator[tuple[str, Target, Floats]]:
+    conditions = inputs.conditions
+    for carrier in Carrier:
+        yield UNSERVED, DEMAND_TARGET[carrier], schedule.flow_kw(UNSERVED, carrier)
+        if not site.may_dump(carrier):
+            yield SPILL, Target.SURPLUS, -schedule.flow_kw(SPILL, carrier)
+    capacity_kw = committed_kw(site, schedule.rows, len(schedule.slots))
+    yield GRID, Target.RESERVE, wanted_capacity_kw(site, conditions) - capacity_kw
+    for carrier, threshold_kw in inputs.thresholds_kw.items():
+        covered_kw = site.net_demand_kw(conditions, carrier) - schedule.flow_kw(MARGIN, carrier)
+        yield MARGIN, MARGIN_TARGET[carrier], threshold_kw - covered_kw

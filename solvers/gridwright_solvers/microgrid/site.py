@@ -1,0 +1,311 @@
+"""The validated description of a site."""
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices import device_from
+from gridwright_solvers.devices.capabilities import CommittedUnits, Storage, Vehicle
+from gridwright_solvers.devices.device import Device, Kind
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.market.grid import ISLAND, Grid
+from gridwright_solvers.site.calendar import Calendar, Slots
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.frame import on_slots
+from gridwright_solvers.site.history import History, Publication, Series
+from gridwright_solvers.site.keys import (
+    Amount,
+    ClockTime,
+    Dimension,
+    Keys,
+    Label,
+    Name,
+    TraceUse,
+    Varies,
+    Whole,
+    Zone,
+    did_you_mean,
+    key_error,
+)
+from gridwright_solvers.site.location import Location
+from gridwright_solvers.site.losses import Losses
+from gridwright_solvers.site.schedule import SITE_ROWS, Carrier
+from gridwright_solvers.site.state import State
+from gridwright_solvers.site.trace import Trace
+from gridwright_solvers.site.unattended import Operation
+
+SomeDevice = TypeVar("SomeDevice", bound=Device)
+
+
+class Site(Keys):
+    """A microgrid: its clock, its data, its connection and its devices."""
+
+    version: Literal[1] = 1
+    """The format of the site file."""
+    name: Name
+    """Names the site's folders and its assets."""
+    timezone: Zone
+    """The IANA zone whose calendar days are planned."""
+    step_minutes: Whole = 60
+    """The length of a slot: 5, 6, 10, 12, 15, 20, 30 or 60."""
+    currency: Annotated[str, Field(min_length=1, max_length=8)] | None = None
+    """The currency of all costs. A price trace in another one is refused."""
+    location: Location | None = None
+    """`latitude` and `longitude`. Needed for PV from irradiance, and helps solar forecasts."""
+    holidays: str | None = None
+    """Whose public holidays apply: `DE`, `GB-ENG` or `none`. By default the zone's country."""
+    gate: ClockTime = dt.time(11)
+    """The time, on the day before, at which a day is planned."""
+    traces: dict[Name, Trace] = Field(default_factory=dict)
+    """The data, by name."""
+    grid: Grid | None = None
+    """The connection. An island if absent."""
+    devices: dict[Label, Annotated[SerializeAsAny[Device], BeforeValidator(device_from)]] = Field(
+        default_factory=dict
+    )
+    """The devices, by name."""
+    method: str = "robust"
+    """The method of `plan` and of the daily schedule."""
+    methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Settings, by method."""
+    lookahead_hours: Annotated[Amount, Field(le=168)] = 0.0
+    """How far past midnight a plan looks. Only the day itself is kept."""
+    lost_load_per_kwh: Amount = 10.0
+    """What a kWh of unserved load, heat or trip energy costs."""
+    dump_heat: bool = True
+    """Surplus heat can be thrown away."""
+    dump_power: bool = False
+    """Surplus power can be thrown away."""
+    reserve_fraction: Amount | None = None
+    """Committed capacity plus the import limit exceeds net demand by this share."""
+    losses: Losses | None = None
+    """The losses of the site's own network."""
+    trip_seed: Annotated[Whole, Field(ge=0)] = 0
+    """The seed from which replays draw cars' times and use, within their slack."""
+    operation: Operation = Operation()
+    """Retries and alerts while `gridwright ui` runs."""
+
+    @field_validator("gate", mode="before")
+    @classmethod
+    def _gate_is_within_the_eve(cls, gate: object) -> object:
+        if str(gate).strip().startswith("24:"):
+            raise ValueError('must lie within the day before; the latest is "23:59"')
+        return gate
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _step_divides_the_hour(cls, minutes: int) -> int:
+        if minutes < 5 or 60 % minutes:
+            raise ValueError("must be 5, 6, 10, 12, 15, 20, 30 or 60")
+        return minutes
+
+    @model_validator(mode="after")
+    def _devices_fit_the_site(self) -> Self:
+        for name, device in self.devices.items():
+            if name in SITE_ROWS:
+                raise key_error(
+                    ["devices", name], "is the name of a row in schedules; choose another"
+                )
+            if device.needs_location and self.location is None:
+                raise key_error(
+                    ["devices", name], "needs the site's location: {latitude, longitude}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _each_device_has_its_own_draw(self) -> Self:
+        for name, device in self.devices.items():
+            self.devices[name] = device.named(name, self.trip_seed)
+        return self
+
+    @model_validator(mode="after")
+    def _losses_come_from_power_devices(self) -> Self:
+        on_power = [name for name, d in self.devices.items() if d.carrier is Carrier.POWER]
+        for name in self.losses.devices if self.losses else ():
+            if name not in on_power:
+                cause = f"no device that gives or stores power is named {name!r}"
+                raise key_error(["losses", "devices"], f"{cause}; {did_you_mean(name, on_power)}")
+        if self.losses is not None:
+            rated = [self.generators.get(name) for name in self.losses.devices]
+            most_kw = [d.max_kw * d.count if d else 0.0 for d in rated]
+            if (self.losses.marginal(np.diag(most_kw)).diagonal() >= 1).any():
+                cause = "loses all of a generator's last kW; give it in 1/kW, not in 1/MW"
+                raise key_error(["losses", "b"], cause)
+        return self
+
+    @model_validator(mode="after")
+    def _traces_exist(self) -> Self:
+        named = [(place, use.trace) for place, use in self._uses()]
+        if (outages := self.connection.outages) is not None:
+            named.append((("grid", "outages"), outages))
+        for name, trace in self.traces.items():
+            named += [(("traces", name, "drivers"), driver) for driver in trace.drivers]
+            named += [(("traces", name, "forecast"), trace.forecast)] if trace.forecast else []
+            if name in (*trace.drivers, trace.forecast):
+                raise key_error(["traces", name], "cannot be its own driver or forecast")
+        for place, name in named:
+            if name not in self.traces:
+                raise key_error(
+                    place, f"no trace is named {name!r}; {did_you_mean(name, self.traces)}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _each_trace_has_one_dimension(self) -> Self:
+        for place, use in self._uses():
+            if use.varies.dimension is not (other := self.used_traces[use.trace].dimension):
+                raise key_error(
+                    place,
+                    f"needs {use.varies.dimension.name.lower()}, but trace {use.trace!r} is also "
+                    f"used as {other.name.lower()}; name another trace",
+                )
+        return self
+
+    def _uses(self) -> Iterator[tuple[tuple[str, ...], TraceUse]]:
+        for name, device in self.devices.items():
+            for use in device.trace_uses():
+                yield ("devices", name, use.key), use
+        for use in self.connection.trace_uses():
+            yield ("grid", use.key), use
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.timezone, self.step_minutes, self.gate)
+
+    @property
+    def connection(self) -> Grid:
+        """The grid; for an island, one through which nothing flows."""
+        return self.grid or ISLAND
+
+    @property
+    def used_traces(self) -> dict[str, Varies]:
+        """The traces that a key of the grid or of a device names, and what they stand for."""
+        used: dict[str, Varies] = {}
+        for _, use in self._uses():
+            used.setdefault(use.trace, use.varies)
+        return used
+
+    @property
+    def carriers(self) -> list[Carrier]:
+        """Power, and heat if the site has a demand for it."""
+        return list(Carrier) if self._given(Carrier.HEAT) else [Carrier.POWER]
+
+    def demand_traces(self, carrier: Carrier) -> list[str]:
+        """The traces on which a carrier's net demand depends."""
+        return list({use.trace: None for d in self._given(carrier) for use in d.trace_uses()})
+
+    def dimension_of(self, trace: str) -> Dimension | None:
+        """What the site needs `trace` to measure; None if anything will do."""
+        for name, varies in self.used_traces.items():
+            if trace in (name, self.traces[name].forecast):
+                return varies.dimension
+        return Dimension.NUMBER if trace == self.connection.outages else None
+
+    def publication_of(self, trace: str) -> Publication:
+        if self.traces[trace].ahead or any(t.forecast == trace for t in self.traces.values()):
+            return Publication.AHEAD
+        if trace != self.connection.day_ahead_price:
+            return Publication.MEASURED
+        if self.connection.day_ahead_known:
+            return Publication.THROUGH_PLANNED_DAY
+        return Publication.THROUGH_GATE_DAY
+
+    def devices_of(self, kind: type[SomeDevice]) -> dict[str, SomeDevice]:
+        """Return the devices of a class, for a script that knows its site. Methods ask below."""
+        return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
+
+    @property
+    def storage(self) -> dict[str, Storage]:
+        """The devices with a state of charge: batteries, heat stores, cars and flexible loads."""
+        return {name: found for name, d in self.devices.items() if (found := d.as_storage())}
+
+    @property
+    def batteries(self) -> dict[str, Storage]:
+        """The storage that is always connected and holds electric energy."""
+        stores = self.storage.items()
+        return {n: s for n, s in stores if s.kind is Kind.STORE and s.carrier is Carrier.POWER}
+
+    @property
+    def generators(self) -> dict[str, CommittedUnits]:
+        """The devices whose units are started and stopped."""
+        return {name: found for name, d in self.devices.items() if (found := d.as_units())}
+
+    @property
+    def vehicles(self) -> dict[str, Vehicle]:
+        """The storage that leaves the site."""
+        return {name: found for name, d in self.devices.items() if (found := d.as_vehicle())}
+
+    def shared_keys(self) -> dict[str, Any]:
+        """The keys that bear on the results of every method, for a digest.
+
+        Which files hold the data is left out, and so are a car's sessions: data grows from day to
+        day, and a new row should redo no earlier day.
+        """
+        keys = self.model_dump(
+            exclude={
+                "method": True,
+                "methods": True,
+                "operation": True,
+                "traces": {"__all__": {"file"}},
+                "devices": {"__all__": {"sessions"}},
+            }
+        )
+        for name, car in self.vehicles.items():
+            keys["devices"][name]["sessions"] = car.sessions is not None
+        return keys
+
+    def may_dump(self, carrier: Carrier) -> bool:
+        return self.dump_power if carrier is Carrier.POWER else self.dump_heat
+
+    def initial_state(self, day: dt.date | None = None) -> State:
+        """The state by the site file, as `day` begins."""
+        first_day = None if day is None else self.conditions(self.calendar.slots(day), {})
+        return State({name: d.initial_state(first_day) for name, d in self.devices.items()})
+
+    def conditions(
+        self, slots: Slots, traces: Mapping[str, Floats], *, actual: bool = False
+    ) -> Conditions:
+        return Conditions(slots, traces, self.location, self.timezone, actual)
+
+    def horizon(self, day: dt.date) -> Slots:
+        """The slots of `day` and of the lookahead."""
+        slots = self.calendar.slots(day)
+        return replace(
+            slots, count=len(slots) + math.ceil(self.lookahead_hours / slots.hours - 1e-9)
+        )
+
+    def net_demand_kw(self, conditions: Conditions, carrier: Carrier) -> Floats:
+        """Loads less what the renewables could give."""
+        given_kw = (device.given_kw(conditions) for device in self._given(carrier))
+        return 0.0 - sum(given_kw, np.zeros(len(conditions.slots)))
+
+    def _given(self, carrier: Carrier) -> list[Device]:
+        return [d for d in self.devices.values() if d.is_given and d.carrier is carrier]
+
+    def history(self, frame: pd.DataFrame | None = None) -> History:
+        """A history from a column for each trace, in kW, money per kWh, W/m2 and m/s.
+
+        The index holds the starts of the site's slots, with a zone. NaN marks a missing value.
+        """
+        if not self.traces:
+            return History(self.calendar, {})
+        if frame is None or frame.empty or set(self.traces) - set(frame.columns):
+            raise InputError(f"the history needs a column for each of {', '.join(self.traces)}")
+        slots, frame = on_slots(self.calendar, frame)
+        return History(
+            self.calendar,
+            {
+                name: replace(
+                    Series.of(slots, frame[name].to_numpy(), self.publication_of(name)),
+                    dimension=self.dimension_of(name) or Dimension.NUMBER,
+                )
+                for name in self.traces
+            },
+        )

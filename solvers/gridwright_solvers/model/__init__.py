@@ -1,0 +1,1 @@
+"""The site as a mixed-integer program in Pyomo."""

@@ -1,0 +1,125 @@
+"""A program with certain data: written in Pyomo, and handed to HiGHS as one matrix."""
+
+import itertools
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import quicksum
+from pyomo.core.kernel.block import block
+from pyomo.core.kernel.constraint import constraint, constraint_tuple
+from pyomo.core.kernel.objective import objective
+from pyomo.core.kernel.set_types import IntegerSet, RealSet
+from pyomo.core.kernel.variable import variable, variable_tuple
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.model.program import Program, vector_of
+from gridwright_solvers.optimize.affine import Affine
+from gridwright_solvers.optimize.lp import Lp
+from gridwright_solvers.optimize.problem import Point, Problem, Square, scale_of
+from gridwright_solvers.optimize.pyomo_terms import affine_of
+from gridwright_solvers.optimize.search import Result, Search
+from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site.formulation import Vector
+
+
+class PyomoProgram(Program):
+    """Pyomo's own interface to HiGHS passes rows one by one, which takes longer than the solve."""
+
+    def __init__(self, conditions: Conditions, committed: Sequence[Floats] = ()) -> None:
+        self._decisions: list[Any] = []
+        self._rules: list[Any] = []
+        self._indices: dict[int, int] = {}
+        super().__init__(conditions, Problem(), committed)
+
+    def model(self) -> Any:
+        """The Pyomo model, without what `Search` sees to: misses, exclusions, squares and ties."""
+        model = block()
+        model.decisions = variable_tuple(self._decisions)
+        model.rules = constraint_tuple(self._rules)
+        model.cost = objective(quicksum(self.costs))
+        return model
+
+    def solve(self, tie_price: float, time_limit_seconds: float) -> Result[Point] | None:
+        """Call it once. None if time ran out before anything was found.
+
+        `tie_price` is what a kWh that is to be avoided weighs. It stays out of the cost.
+        """
+        model, lp = self.model(), Lp(time.monotonic() + time_limit_seconds)
+        rows = [self.affine(rule.body) for rule in model.rules]
+        cost, avoided_kwh = map(self.affine, (model.cost.expr, quicksum(self.avoided_kwh)))
+        places = _places([*rows, cost, avoided_kwh], len(model.decisions))
+        problem = self.problem.renumbered(places)
+        lp.add_columns(len(places), problem.low, problem.high)
+        lows = [0.0 if rule.equality else -math.inf for rule in model.rules]
+        lp.require([row.renumbered(places) for row in rows], lows)
+        tie = tie_price * avoided_kwh.renumbered(places)
+        result = Search(_Certain(problem, lp), cost.renumbered(places), tie).choose_integers()
+        if result is None:
+            return None
+        self.solution = Point(self.problem, result.solution.values[places])
+        return replace(result, solution=self.solution)
+
+    def scalar(self, low: float, high: float, *, whole: bool = False) -> Any:
+        """What can only be zero, such as PV at night or a car that is away, needs no variable."""
+        if low == high == 0:
+            return 0.0
+        decision = variable(IntegerSet if whole else RealSet, lb=low, ub=high)
+        self._indices[id(decision)] = self.problem.variable(low, high, whole=whole).index
+        self._decisions.append(decision)
+        return decision
+
+    def affine(self, entry: Any) -> Affine:
+        return affine_of(entry, self._indices)
+
+    def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:
+        each_slot = zip(flow_kw, units, strict=True)
+        return vector_of(self._square(*each, (low_kw, high_kw), exact=False) for each in each_slot)
+
+    def loss_square(self, flow_kw: Vector) -> Vector:
+        low_kw, high_kw = -self.highest(-flow_kw), self.highest(flow_kw)
+        squared = (high_kw**2).astype(object)
+        for slot in np.flatnonzero(low_kw < high_kw).tolist():
+            span = low_kw.item(slot), high_kw.item(slot)
+            squared[slot] = self._square(flow_kw[slot], 1, span, exact=True)
+        return squared
+
+    def equal(self, left: Vector, right: Vector | float) -> None:
+        self._rules.extend(constraint(body=excess, rhs=0) for excess in left - right)
+
+    def at_most(self, left: Vector, right: Vector | float) -> None:
+        self._rules.extend(constraint(body=excess, ub=0) for excess in left - right)
+
+    def _square(self, flow: Any, units: Any, span: tuple[float, float], *, exact: bool) -> Any:
+        stand_in, flow = self.scalar(0, scale_of(span) if exact else math.inf), self.affine(flow)
+        square = Square(self.affine(stand_in), flow, flow, self.affine(units), span, exact)
+        self.problem.squares.append(square)
+        return square.scale * stand_in
+
+
+def _places(rows: list[Affine], count: int) -> list[int]:
+    """Each variable's column: by its first appearance, as in Pyomo's own interface.
+
+    The order decides between plans of equal cost, such as which store charges first. Those can
+    settle differently, so a change here moves the results of backtests.
+    """
+    order = dict.fromkeys(itertools.chain(*(row.weights for row in rows), range(count)))
+    places: list[int] = np.argsort(list(order)).tolist()
+    return places
+
+
+@dataclass(frozen=True)
+class _Certain:
+    """The LP holds all of the problem's rows from the start."""
+
+    problem: Problem
+    lp: Lp
+
+    def refine(self) -> bool:
+        return False
+
+    def solution(self) -> Point:
+        return Point(self.problem, self.lp.values)

@@ -1,0 +1,61 @@
+"""Operating a site day by day: the day step, the state carried between days, and `auto`."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.methods import method_named
+from gridwright_solvers.methods.method import Method, Sight
+from gridwright_solvers.microgrid.coverage import Coverage
+from gridwright_solvers.microgrid.measurement import measurement_of
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.request import PreviousDay, StateSource
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation.day import DayResult, run_day, run_days
+from gridwright_solvers.operation.planning import audited_plan
+from gridwright_solvers.replay.settlement import Settlement
+from gridwright_solvers.site.calendar import days_between
+from gridwright_solvers.site.history import History
+from gridwright_solvers.site.schedule import Schedule
+from gridwright_solvers.site.state import State
+
+__all__ = [
+    "DayResult",
+    "Method",
+    "Schedule",
+    "Settlement",
+    "Sight",
+    "State",
+    "StateSource",
+    "audited_plan",
+    "backtest",
+    "plan_day",
+]
+
+
+def plan_day(
+    site: Site,
+    history: History,
+    day: dt.date,
+    method: str | None = None,
+    state: Mapping[str, Any] | None = None,
+) -> Plan:
+    """Plan one day by `method`, or else the site's own.
+
+    `state` has the keys of a `--state` file. What it lacks comes from the site's initial state.
+    """
+    Coverage(site, history).require_plannable(day)
+    measured = None if state is None else measurement_of(site, day, state)
+    forecasts, named = SiteForecasts(site, history), method_named(method or site.method)
+    return run_day(forecasts, named, day, PreviousDay(), measured=measured, replay=False).plan
+
+
+def backtest(
+    site: Site, history: History, first: dt.date, last: dt.date, method: str | None = None
+) -> Iterator[DayResult]:
+    """Plan, replay and settle each day from `first` to `last`, from the site's initial state."""
+    Coverage(site, history).require_replayable(first, last)
+    forecasts, named = SiteForecasts(site, history), method_named(method or site.method)
+    return run_days(days_between(first, last), partial(run_day, forecasts, named), PreviousDay())

@@ -1,0 +1,39 @@
+"""`auto`: each day, the candidate with the best settled record among those that kept the risk."""
+
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.methods.inputs import ACTUALS as ACTUALS
+from gridwright_solvers.methods.inputs import BUDGET_SETS as BUDGET_SETS
+from gridwright_solvers.methods.inputs import FORECAST_ERRORS as FORECAST_ERRORS
+from gridwright_solvers.methods.inputs import KL_THRESHOLDS as KL_THRESHOLDS
+from gridwright_solvers.methods.inputs import POINT_FORECAST
+from gridwright_solvers.methods.inputs import PRICE_INTERVAL as PRICE_INTERVAL
+from gridwright_solvers.methods.inputs import WEIGHTED_SCENARIOS as WEIGHTED_SCENARIOS
+from gridwright_solvers.methods.inputs import Input as Input
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.methods.method import Sight as Sight
+from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation.auto.policy import Policy, controller_of
+from gridwright_solvers.operation.auto.selector import chosen_plan
+from gridwright_solvers.operation.auto.settings import YARDSTICK, AutoSettings
+from gridwright_solvers.site.state import State
+
+
+def plan_without_history(
+    site: Site, inputs: PlanningInputs, start: State, settings: AutoSettings
+) -> Plan:
+    """For a caller who has only a briefing. Given a history, `selector.chosen_plan` plans."""
+    plan = YARDSTICK.base.plan(site, inputs, start)
+    return Policy.around(plan, YARDSTICK, "There is no history to judge candidates by.", None)
+
+
+AUTO = Method(
+    name="auto",
+    description="Uses the method with the best settled record, of those that kept the site's risk.",
+    inputs=(POINT_FORECAST,),
+    settings_type=AutoSettings,
+    planner=plan_without_history,
+    controller=controller_of,
+    request_planner=chosen_plan,
+)
+METHODS[AUTO.name] = AUTO

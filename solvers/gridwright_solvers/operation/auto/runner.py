@@ -1,0 +1,67 @@
+"""Plans and replays days as one candidate would."""
+
+import datetime as dt
+from typing import Any
+
+from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.request import (
+    InitialState,
+    PlanningRequest,
+    PreviousDay,
+    StateSource,
+)
+from gridwright_solvers.operation.auto.policy import Footing
+from gridwright_solvers.operation.auto.record import Entry
+from gridwright_solvers.operation.auto.settings import Candidate
+from gridwright_solvers.operation.day import DayResult, day_ahead_request, plan_request, replay_day
+from gridwright_solvers.site.calendar import ONE_DAY
+
+
+class Runner:
+    """Runs one candidate. It keeps the plans of real days, which its backtest can mostly reuse."""
+
+    def __init__(self, forecasts: SiteForecasts, candidate: Candidate) -> None:
+        self._forecasts, self._site = forecasts, forecasts.site
+        self._method = candidate.configured(self._site)
+        self.settings = self._method.settings(self._site)
+        self._made: dict[dt.date, Plan] = {}
+
+    @classmethod
+    def of(cls, forecasts: SiteForecasts, candidate: Candidate) -> "Runner":
+        """Return the runner that all days of a run share. It saves time, and changes no result."""
+        if (key := (cls, candidate.name)) not in forecasts.cache:
+            forecasts.cache[key] = cls(forecasts, candidate)
+        shared: Runner = forecasts.cache[key]
+        return shared
+
+    def inputs(self, request: PlanningRequest) -> dict[str, Any]:
+        """Compute the candidate's inputs. Raises `InputError` if the history is too short."""
+        day, known = request.day, self._forecasts.as_of(request.as_of, request.day)
+        return {each.name: each.compute(known, day, self.settings) for each in self._method.inputs}
+
+    def plan(self, request: PlanningRequest, inputs: dict[str, Any]) -> Plan:
+        """Plan a real day of the site."""
+        plan = plan_request(self._forecasts, self._method, request, inputs)
+        if request.is_day_ahead(self._site):
+            self._made[request.day] = plan
+        return plan
+
+    def shadow(self, day: dt.date, footing: Footing, outturn: Outturn) -> tuple[Entry, Footing]:
+        """Backtest one day. Return its settled figures, and the states for the next day."""
+        forecasts, method, plan = self._forecasts, self._method, self._made.pop(day, None)
+        start = InitialState(footing.planned, StateSource.REPLAYED)
+        if plan is None or plan.start != start.state:
+            plan = plan_request(forecasts, method, self._day_ahead(day, start))
+        planned = DayResult(day, plan, start.source)
+        result = replay_day(forecasts, method, planned, footing.before, outturn)
+        assert result.dispatch is not None
+        assert result.settlement is not None
+        previous = PreviousDay(plan, footing.before, result.settlement.end)
+        following = day_ahead_request(forecasts, method, day + ONE_DAY, previous).start.state
+        return Entry.of(result.dispatch, result.settlement), Footing(
+            planned=following, before=previous.end
+        )
+
+    def _day_ahead(self, day: dt.date, start: InitialState) -> PlanningRequest:
+        return PlanningRequest(day, self._site.calendar.gate(day), self._site.horizon(day), start)

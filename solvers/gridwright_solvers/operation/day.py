@@ -1,0 +1,151 @@
+"""The day step: find the initial state, plan, replay and settle one day under one method.
+
+Backtests, issued plans and the candidates of `auto` all go through these functions.
+"""
+
+import datetime as dt
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
+from gridwright_solvers.methods.inputs import planning_inputs
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid.plan import Plan
+from gridwright_solvers.microgrid.request import PlanningRequest, PreviousDay, StateSource
+from gridwright_solvers.operation.initial_state import Carry, adopt, as_driven, at_midnight
+from gridwright_solvers.operation.planning import audited_plan
+from gridwright_solvers.replay.audit import audit_dispatch, require_clean
+from gridwright_solvers.replay.settlement import Settlement, settle
+from gridwright_solvers.replay.simulator import simulate
+from gridwright_solvers.site.schedule import Schedule
+from gridwright_solvers.site.state import State
+
+
+@dataclass(frozen=True)
+class DayResult:
+    """One audited day. `dispatch` and `settlement` are None until the day has been replayed."""
+
+    day: dt.date
+    plan: Plan
+    state_source: StateSource
+    dispatch: Schedule | None = None
+    settlement: Settlement | None = None
+    planning_seconds: float = 0.0
+
+
+def run_days(
+    days: Iterable[dt.date],
+    step: Callable[[dt.date, PreviousDay], DayResult],
+    previous: PreviousDay,
+) -> Iterator[DayResult]:
+    """Call `step` for consecutive days, passing each the outcome of the day before."""
+    for day in days:
+        yield (result := step(day, previous))
+        end = result.settlement.end if result.settlement else None
+        previous = PreviousDay(result.plan, previous.end, end)
+
+
+def run_day(
+    forecasts: SiteForecasts,
+    method: Method[Any],
+    day: dt.date,
+    previous: PreviousDay,
+    *,
+    measured: Measurement | None = None,
+    issued: Plan | None = None,
+    ready: Mapping[str, Any] | None = None,
+    replay: bool = True,
+) -> DayResult:
+    """Plan `day` at its gate and, with `replay`, replay and settle it.
+
+    See `day_ahead_request` for `measured` and `issued`, and `planning_inputs` for `ready`.
+    Raises `AuditError` if the plan or its replay fails the audit.
+    """
+    began = time.perf_counter()
+    request = day_ahead_request(forecasts, method, day, previous, measured, issued)
+    plan = plan_request(forecasts, method, request, ready)
+    result = DayResult(
+        day, plan, request.start.source, planning_seconds=time.perf_counter() - began
+    )
+    return replay_day(forecasts, method, result, previous.end) if replay else result
+
+
+def day_ahead_request(
+    forecasts: SiteForecasts,
+    method: Method[Any],
+    day: dt.date,
+    previous: PreviousDay,
+    measured: Measurement | None = None,
+    issued: Plan | None = None,
+) -> PlanningRequest:
+    """Return the request for a plan that is made with what was known at the gate of `day`.
+
+    `measured` replaces the carried state. If it was taken during `day`, the horizon begins at its
+    slot, and `issued`, an earlier plan for that day, supplies the devices that it leaves out.
+    """
+    site, horizon = forecasts.site, forecasts.site.horizon(day)
+    carry = Carry(forecasts, day, previous, method.controller)
+    if measured is not None:
+        start = carry.from_measurement(measured, issued)
+        horizon = horizon.part(slice(horizon.ended_by(measured.instant(site, day)), None))
+    elif method.has_foresight:
+        start = at_midnight(site, day, previous)
+        if start.source is not StateSource.REPLAYED:
+            start = replace(start, state=as_driven(site, day, start.state))
+    else:
+        start = carry.from_gate()
+    return PlanningRequest(day, site.calendar.gate(day), horizon, start, previous=previous)
+
+
+def plan_request(
+    forecasts: SiteForecasts,
+    method: Method[Any],
+    request: PlanningRequest,
+    ready: Mapping[str, Any] | None = None,
+) -> Plan:
+    """Return the method's audited plan for a request. See `planning_inputs` for `ready`."""
+    site, settings = forecasts.site, method.settings(forecasts.site)
+    if method.request_planner is not None:
+        return method.request_planner(forecasts, request, settings)
+    known = forecasts.as_of(request.as_of, request.day)
+    inputs = planning_inputs(method.inputs, known, request.day, settings, ready or {})
+    first = request.horizon.offset_in(inputs.conditions.slots)
+    inputs = inputs.part(slice(first, first + len(request.horizon)))
+    return audited_plan(
+        site, method, replace(inputs, position_kw=request.position_kw), request.start
+    )
+
+
+def replay_day(
+    forecasts: SiteForecasts,
+    method: Method[Any],
+    planned: DayResult,
+    previous_end: State | None,
+    outturn: Outturn | None = None,
+) -> DayResult:
+    """Replay and settle a planned day, against `outturn` or else the whole history's actuals.
+
+    The replay starts from `previous_end`, the replayed end of the day before. Without one, or if
+    the plan started from a measurement, it starts as the plan does. A plan that begins during its
+    day is returned as it is. Raises `AuditError` if the replay fails the audit.
+    """
+    site, day, plan = forecasts.site, planned.day, planned.plan
+    if plan.schedule.slots.start > site.calendar.midnight(day):
+        return planned
+    if previous_end is not None and planned.state_source is not StateSource.MEASURED:
+        start = adopt(site, previous_end).into(day)
+    else:
+        start = plan.start if method.has_foresight else as_driven(site, day, plan.start)
+    outturn = outturn or forecasts.outturn(day)
+    if method.has_foresight:
+        outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))
+
+    simulation = simulate(site, method.controller(site, plan), outturn.conditions, start)
+    settlement = settle(site, simulation, plan.position_kw, outturn, start, plan.promise)
+    dispatch, actual = simulation.dispatch, outturn.conditions
+    findings = audit_dispatch(site, dispatch, plan.position_kw, actual, start, settlement.cost)
+    require_clean(findings, f"the {method.name} replay of {day}")
+    return replace(planned, dispatch=dispatch, settlement=settlement)

@@ -1,0 +1,76 @@
+"""One day's plan: made over its horizon, audited, and cut at midnight."""
+
+from dataclasses import replace
+from typing import Any
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.contradictions import contradictions
+from gridwright_solvers.microgrid.plan import Guarantees, Plan, PlanningInputs, Status
+from gridwright_solvers.microgrid.request import InitialState, StateSource
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.optimize.search import CURVE_GAP
+from gridwright_solvers.replay.audit import audit_plan, require_clean
+from gridwright_solvers.replay.bill import bill
+
+
+def audited_plan(
+    site: Site, method: Method[Any], inputs: PlanningInputs, start: InitialState
+) -> Plan:
+    plan = method.plan(site, inputs, start.state)
+    inputs = inputs.part(slice(len(plan.schedule.slots)))
+    conditions = inputs.conditions
+    subject = f"the {method.name} plan for {conditions.days[0]}"
+    require_clean(audit_plan(site, plan, inputs, final=method.keeps_final_charge), subject)
+    # A carried state is nobody's mistake, so there the plan reports a surplus and goes on.
+    if start.source is StateSource.SITE_FILE and (
+        faults := list(contradictions(site, plan, conditions))
+    ):
+        raise InputError("\n".join(faults))
+    if len(conditions.day_parts) > 1:
+        inputs = inputs.part(conditions.day_parts[0])
+        plan = _first_day(site, plan, inputs)
+        require_clean(audit_plan(site, plan, inputs, final=False), subject)
+    if inputs.position_kw is not None:
+        plan = _with_position(site, plan, inputs, inputs.position_kw)
+    return replace(plan, promise=Guarantees(inputs.thresholds_kw, inputs.sets))
+
+
+def _with_position(site: Site, plan: Plan, inputs: PlanningInputs, position_kw: Floats) -> Plan:
+    """Replace the plan's bid by a position that is already fixed, and price the deviations."""
+    own, fixed = (
+        sum(bill(site, plan.schedule, each, inputs.conditions, plan.start).values())
+        for each in (plan.position_kw, position_kw)
+    )
+    return replace(plan, position_kw=position_kw, cost=plan.cost - own + fixed)
+
+
+def _first_day(site: Site, plan: Plan, inputs: PlanningInputs) -> Plan:
+    """The part of a plan that `inputs` covers, with that part's cost and shortfalls."""
+    slots = inputs.conditions.slots
+    day = slice(len(slots))
+    schedule, position_kw = plan.schedule.part(day), plan.position_kw[day]
+    cost = sum(bill(site, schedule, position_kw, inputs.conditions, plan.start).values())
+    cost += plan.risk_cost
+    if inputs.price_interval is not None:
+        cost += inputs.price_interval.worst_case_cost(
+            position_kw, slots.hours, plan.price_budget_hours
+        )
+    shortfalls = tuple(miss for miss in plan.shortfalls if miss.time < slots.end)
+    status = plan.status
+    if status is Status.SHORTFALL and not shortfalls:
+        status = (
+            Status.OPTIMAL if plan.gap is not None and plan.gap <= CURVE_GAP else Status.FEASIBLE
+        )
+    return replace(
+        plan,
+        schedule=schedule,
+        position_kw=position_kw,
+        expected_price_per_kwh=plan.expected_price_per_kwh[day],
+        status=status,
+        cost=cost,
+        shortfalls=shortfalls,
+        outcomes=tuple(each.part(day) for each in plan.outcomes),
+        rules=tuple(term for term in plan.rules if term.slot < len(slots)),
+    )

@@ -1,0 +1,49 @@
+"""What a controller sees in a slot, and what it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridwright_solvers.devices.device import OperatingRange, Setpoint
+from gridwright_solvers.market.grid import GridTerms
+from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site.state import State
+
+
+class Connection(NamedTuple):
+    """The grid in one slot. `real_time_price` is None where the site cannot see it in time."""
+
+    import_limit_kw: float
+    export_limit_kw: float
+    real_time_price: float | None
+    import_fee: float
+    export_fee: float
+    shortfall_premium: float
+    surplus_discount: float
+    outage_probability: float
+    down: bool
+
+    @classmethod
+    def at(cls, tariff: GridTerms, slot: int, *, price_known: bool) -> "Connection":
+        now = cls(*(getattr(tariff, field).item(slot) for field in cls._fields))
+        return now if price_known else now._replace(real_time_price=None)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One slot. Beyond it, only the timetables of cars and flexible loads show."""
+
+    site: Site
+    slot: int
+    hours: float
+    state: State
+    connection: Connection
+    reach: Callable[[str, Setpoint], OperatingRange]
+    """What a device can do now, given its name and the units asked of it."""
+
+
+Controller = Callable[[Observation], Mapping[str, Setpoint]]
+"""A device left out of the answer stays off or idle; loads and renewables run as they come.
+
+A level below zero for `spill` asks for that much power to be dumped, where the site can.
+"""

@@ -1,0 +1,128 @@
+"""One slot's set-points while they are being worked out."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import IDLE, Kind, OperatingRange, Setpoint
+from gridwright_solvers.replay.observation import Observation
+from gridwright_solvers.replay.offers import Offer
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, SPILL, Carrier
+
+SLACK_KW = NEGLIGIBLE_KW / 10
+
+
+class SlotDispatch:
+    """A level for every device, always within its reach, and what they supply together."""
+
+    def __init__(self, present: Observation) -> None:
+        self.present = present
+        self._devices, self._losses = present.site.devices, present.site.losses
+        self.reach: dict[str, OperatingRange] = {
+            name: present.reach(name, IDLE) for name in self._devices
+        }
+        self.unit_kw: dict[str, tuple[float, ...] | None] = {}
+        self.level_kw = dict.fromkeys(self._devices, 0.0)
+        self.dump_kw = 0.0
+        self.heat_kw = 0.0
+        self._gross_kw = 0.0
+        for name, device in self._devices.items():
+            self.set(name, math.inf if device.is_given else 0.0)
+
+    @property
+    def loss_kw(self) -> float:
+        return 0.0 if self._losses is None else float(self._losses.loss_kw(self._lossy_kw()))
+
+    @property
+    def power_kw(self) -> float:
+        """What is left for the grid to take."""
+        return self._gross_kw - self.loss_kw - self.dump_kw
+
+    def named(self, kind: Kind, carrier: Carrier = Carrier.POWER) -> list[str]:
+        """The devices of a kind, cheapest first."""
+        names = [n for n, d in self._devices.items() if d.kind is kind and d.carrier is carrier]
+        return sorted(names, key=lambda name: self.reach[name].cost_per_kwh)
+
+    def commit(self, name: str, asked: Setpoint) -> None:
+        """Run the units nearest to those asked for, at the nearest level."""
+        if self.reach[name].units:
+            self.reach[name], self.unit_kw[name] = self.present.reach(name, asked), asked.unit_kw
+        self.set(name, asked.level_kw)
+
+    def narrow(self, name: str, low_kw: float, high_kw: float) -> None:
+        """Use no more of a device's reach than this, or than the nearest end of it."""
+        reach = self.reach[name]
+        low_kw, high_kw = (min(max(kw, reach.low_kw), reach.high_kw) for kw in (low_kw, high_kw))
+        self.reach[name] = reach._replace(low_kw=min(low_kw, high_kw), high_kw=high_kw)
+        self.set(name, self.level_kw[name])
+
+    def set(self, name: str, level_kw: float) -> float:
+        """Go as near to `level_kw` as the device can, and return by how much it moved."""
+        reach = self.reach[name]
+        # This is the innermost step of a replay, where `min` and `max` would double its time.
+        level_kw = reach.low_kw if level_kw < reach.low_kw else level_kw
+        level_kw = reach.high_kw if level_kw > reach.high_kw else level_kw
+        moved_kw, self.level_kw[name] = level_kw - self.level_kw[name], level_kw
+        self._gross_kw += moved_kw * reach.power_ratio
+        self.heat_kw += moved_kw * reach.heat_ratio
+        return moved_kw
+
+    def move(self, name: str, by_kw: float) -> float:
+        return self.set(name, self.level_kw[name] + by_kw)
+
+    def share_out(self, names: Iterable[str], by_kw: float) -> float:
+        """Move devices in turn until together they have moved `by_kw`; return what they did."""
+        left_kw = by_kw
+        for name in names:
+            if abs(left_kw) > SLACK_KW:
+                left_kw -= self.move(name, left_kw)
+        return by_kw - left_kw
+
+    def footroom_kw(self, names: Iterable[str]) -> float:
+        return sum(self.level_kw[name] - self.reach[name].low_kw for name in names)
+
+    def offer(self, name: str, by_kw: float, price: float) -> Offer:
+        """To move a device up or down by as much as `by_kw`, at `price` for each kW moved."""
+        reach, sign = self.reach[name], math.copysign(1, by_kw)
+        power = reach.power_ratio
+        if self._losses is not None and name in self._losses.devices:
+            power *= 1 - self._losses.marginal(self._lossy_kw())[self._losses.devices.index(name)]
+        return Offer(name, abs(by_kw), price, sign * power, sign * reach.heat_ratio, sign)
+
+    def take(self, offers: Sequence[Offer], taken_kw: Sequence[float]) -> None:
+        moved_kw: dict[str, float] = {}
+        for offer, kw in zip(offers, taken_kw, strict=True):
+            moved_kw[offer.name] = moved_kw.get(offer.name, 0.0) + kw * offer.level
+        self.dump_kw = max(self.dump_kw + moved_kw.get(SPILL, 0.0), 0.0)
+        for name in self._devices:
+            if name in moved_kw:
+                self.move(name, moved_kw[name])
+
+    def span_kw(self) -> float:
+        """More than any imbalance of power or heat can be."""
+        return (
+            1
+            + self.dump_kw
+            + 2 * self.loss_kw
+            + 2
+            * sum(
+                max(-reach.low_kw, reach.high_kw) * max(abs(reach.power_ratio), reach.heat_ratio)
+                for reach in self.reach.values()
+            )
+        )
+
+    def setpoint(self, name: str, *, held: bool = False) -> Setpoint:
+        reach = self.reach[name]
+        units_on = reach.units_on if reach.units else 0
+        return Setpoint(self.level_kw[name], units_on, held, self.unit_kw.get(name))
+
+    def setpoints(self, held: Iterable[str] = ()) -> dict[str, Setpoint]:
+        held = set(held)
+        asked = {name: self.setpoint(name, held=name in held) for name in self._devices}
+        return asked | {SPILL: Setpoint(-self.dump_kw)} if self.dump_kw else asked
+
+    def _lossy_kw(self) -> Floats:
+        assert self._losses is not None
+        return np.array([self.level_kw[name] for name in self._losses.devices])

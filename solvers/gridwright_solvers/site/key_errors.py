@@ -1,0 +1,42 @@
+"""Validation errors in the operator's words."""
+
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+_CAUSES = {
+    "missing": "is required",
+    "model_type": "must be a mapping of keys and values",
+    "dict_type": "must be a mapping of keys and values",
+}
+
+
+@dataclass(frozen=True)
+class KeyProblem:
+    """What is wrong with one key of the site file."""
+
+    place: tuple[str, ...]
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{'.'.join(self.place)}: {self.cause}" if self.place else self.cause
+
+
+def problems_of(error: ValidationError, under: tuple[str, ...] = ()) -> list[KeyProblem]:
+    faults = []
+    for detail in error.errors():
+        place = (*under, *detail["loc"], *detail.get("ctx", {}).get("place", ()))
+        faults.append(
+            KeyProblem(tuple(str(key) for key in place if key != "[key]"), _cause(detail))
+        )
+    return faults
+
+
+def _cause(detail: ErrorDetails) -> str:
+    if detail["type"] in _CAUSES:
+        return _CAUSES[detail["type"]]
+    if detail["type"] in ("fault", "value_error"):
+        return detail["msg"].removeprefix("Value error, ")
+    found = "empty" if detail["input"] is None else repr(detail["input"])[:60]
+    return f"{detail['msg'].replace('Input should', 'must', 1)}, but is {found}"

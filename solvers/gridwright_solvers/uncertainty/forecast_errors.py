@@ -1,0 +1,51 @@
+"""What the days before the gate say about the errors of a forecast."""
+
+import datetime as dt
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.microgrid.plan import ForecastErrors
+from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site.keys import Varying
+from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.uncertainty.settings import RiskSettings
+from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
+
+OUTCOMES = 200
+RECENT_DAYS = 21
+
+
+def evidence_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors:
+    """With too little history, the forecast is taken at its word."""
+    grid, calendar = forecasts.site.connection, forecasts.calendar
+    recent = calendar.slots(day - RECENT_DAYS * ONE_DAY, day - ONE_DAY)
+    return ForecastErrors(
+        errors_kw=_errors_kw(forecasts, day),
+        day_ahead_bias=_bias(forecasts, grid.day_ahead_price, day),
+        real_time_bias=_bias(forecasts, grid.deviation_price, day),
+        recent=forecasts.over(forecasts.known_at_gate(day), recent),
+        recent_errors_kw=forecasts.demand_errors(Carrier.POWER, day, RECENT_DAYS).values,
+    )
+
+
+def _errors_kw(forecasts: SiteForecasts, day: dt.date) -> Floats:
+    try:
+        sample = ThresholdEstimator(forecasts, RiskSettings()).sample(Carrier.POWER, day)
+    except InputError:
+        return np.zeros((1, len(forecasts.calendar.slots(day))))
+    levels = (np.arange(OUTCOMES) + 0.5) / OUTCOMES
+    scores = np.quantile(sample.scores, levels) if len(sample.scores) else np.zeros(1)
+    return np.outer(scores, sample.scale_kw)
+
+
+def _bias(forecasts: SiteForecasts, price: Varying, day: dt.date) -> Floats:
+    """A forecast is a typical value, and spikes put a price's mean above that."""
+    slots = forecasts.calendar.slots(day)
+    if isinstance(price, str):
+        unknown = np.isnan(forecasts.known_at_gate(day).series[price].over(slots))
+        if unknown.any() and forecasts.is_enough(errors := forecasts.errors(price, day).known()):
+            return np.where(unknown, errors.values.mean(), 0.0)
+    return np.zeros(len(slots))

@@ -1,0 +1,174 @@
+"""Standings and their verdict, on settled days that are written out by hand."""
+
+import datetime as dt
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridwright_assets.report.colours import row_colours
+from gridwright_assets.report.days import spells_of, worst_losses
+from gridwright_assets.runs.comparison import Record, compare, verdict_on
+from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.store.schedules import state_text
+from gridwright_assets.store.tables import SETTLEMENTS
+from gridwright_solvers import Site
+from gridwright_solvers.site.state import DeviceState, State
+
+FIRST = dt.date(2025, 3, 1)
+SITE = Site.model_validate(
+    {
+        "name": "mill",
+        "timezone": "UTC",
+        "currency": "EUR",
+        "grid": {"import_limit_kw": 100, "day_ahead_price": 0.1, "demand_charge_per_kw": 5},
+    }
+)
+WEATHER = np.random.default_rng(0).uniform(0, 500, size=30)
+
+
+def record(method, cost, skip=0, levels=None, worth=0.0, peak_kw=0.0, **columns):
+    """`levels` are what the one store holds at each midnight."""
+    days = [FIRST + dt.timedelta(skip + offset) for offset in range(len(cost))]
+    levels = levels or [0] * (len(cost) + 1)
+    states = [state_text(State({"tank": DeviceState(kwh)}, peak_kw)) for kwh in levels]
+    rows = pd.DataFrame(index=days, columns=SETTLEMENTS.schema.names).assign(
+        cost=cost,
+        start_state=states[:-1],
+        end_state=states[1:],
+        worth_per_kwh=[json.dumps({"tank": w}) for w in np.broadcast_to(worth, len(cost))],
+        **{"is_current": True} | columns,
+    )
+    return Record(method, rows)
+
+
+def judged(*records):
+    comparison = compare(SITE, records)
+    verdict = verdict_on(comparison)
+    return comparison, " ".join([verdict.headline, *verdict.cautions, *verdict.findings])
+
+
+def test_savings_and_the_gap_are_paired_so_that_shared_weather_cancels():
+    extra = {"passive": 100, "greedy": 80, "forecast": 50, "lyapunov": 40, "hindsight": 10}
+    comparison, said = judged(*(record(name, WEATHER + each) for name, each in extra.items()))
+    assert said.startswith("`lyapunov` cost least over 30 days. ")
+    assert "`forecast`, is 300 EUR (300 to 300 EUR), which is more than chance" in said
+    passive, greedy, gap = (each.estimates["lyapunov"] for each in saving_columns(comparison))
+    assert passive.value == pytest.approx(60 / (WEATHER.mean() + 100))
+    assert greedy.value == pytest.approx(40 / (WEATHER.mean() + 80))
+    assert (gap.value, *gap.interval) == pytest.approx([0.25] * 3)
+
+
+def test_stores_are_valued_at_one_mean_price_and_can_change_the_order():
+    drains = record("greedy", [10, 10], levels=[100, 100, 0], worth=[0.3, 0.1])
+    fills = record("forecast", [30, 10], levels=[100, 150, 150], worth=[0.3, 0.1])
+    comparison, _ = judged(drains, fills)
+    assert [(each.method, each.bill, each.cost) for each in comparison.standings] == [
+        ("forecast", 40, pytest.approx(40 - 50 * 0.2)),
+        ("greedy", 20, pytest.approx(20 + 100 * 0.2)),
+    ]
+
+
+def test_a_saving_on_a_site_that_earns_is_positive():
+    comparison, _ = judged(record("passive", [-100]), record("forecast", [-150]))
+    assert saving_columns(comparison)[0].value("forecast") == "50.0 %"
+
+
+def test_a_saving_on_a_cost_of_nothing_is_given_in_money():
+    comparison, _ = judged(record("passive", [0]), record("forecast", [-150]))
+    assert saving_columns(comparison)[0].value("forecast") == "150 EUR"
+
+
+def test_one_peak_is_one_piece_of_evidence_whichever_day_it_fell_on():
+    def peaked(method, day, charge, energy):
+        charges = np.eye(30)[day] * charge
+        return record(method, charges + energy, demand_charge_cost=charges)
+
+    _, said = judged(peaked("forecast", 2, 900, 10), peaked("robust", 20, 900, 11))
+    assert "is 30 EUR (30 to 30 EUR)" in said
+    _, said = judged(peaked("forecast", 2, 600, 10), peaked("robust", 2, 900, 10))
+    assert "`forecast` cost least over 30 days, but cannot be told from `robust`." in said
+
+
+@pytest.mark.parametrize(
+    ("records", "words"),
+    [
+        ([record("hindsight", [1]), record("robust", [5])], "`robust` cost 5.00 EUR over 1 day."),
+        ([record("robust", [1], unserved_kwh=2)], "`robust` left 2.0 kWh unserved."),
+        ([record("hindsight", [1])], "no site can run it"),
+        ([record("greedy", [1]), record("passive", [1])], "`passive` and `greedy` cost least"),
+        (
+            [record("robust", [1]), record("auto", [1]), record("greedy", [4])],
+            "Its lead over the next, `greedy`, is 3.00 EUR",
+        ),
+        ([record("passive", [2]), record("robust", [1])], "Intervals need at least 14 days"),
+        ([record("forecast", [1]), record("hindsight", [1])], "the same as `forecast`, so there"),
+        ([record("forecast", [1]), record("hindsight", [3])], "2.00 EUR more than `forecast`, so"),
+        (
+            [record("forecast", [5], unserved_kwh=3), record("robust", [7])],
+            "but left more energy unserved. `forecast` left 3.0 kWh unserved, charged at "
+            "10.00 EUR a kWh. `robust` left 0.0 kWh, and cost 2.00 EUR more.",
+        ),
+        (
+            [record("robust", [1], power_slots=20, power_exceeded_slots=1)],
+            "power risk of 1 %, but demand exceeded its threshold in 5 % of slots",
+        ),
+        ([record("robust", [1, 1], is_current=[False, True])], "has changed since 1 of these days"),
+        (
+            [
+                record("robust", [1], is_current=False),
+                record("passive", [2]),
+                record("static", [2]),
+            ],
+            "`robust` is not ranked, as it was run with an older site file",
+        ),
+        (
+            [record("robust", [1], skip=9, peak_kw=8), record("passive", [2], skip=9)],
+            "can move up to 40 EUR of demand charge",
+        ),
+    ],
+)
+def test_the_verdict_says_what_limits_it(records, words):
+    assert words in judged(*records)[1]
+
+
+def test_methods_are_compared_on_shared_days_and_a_brief_trial_does_not_cut_them():
+    holed = record("forecast", [3] * 20)
+    holed = holed.on(holed.days[:10] + holed.days[12:])
+    comparison, said = judged(
+        record("passive", [5] * 20),
+        holed,
+        record("greedy", [4] * 20, skip=4),
+        record("static", [1]),
+    )
+    costs = {each.method: each.cost for each in comparison.standings}
+    assert costs == {"forecast": 3 * 14, "greedy": 4 * 14, "passive": 5 * 14}
+    assert "`static` is not ranked, as it shares too few days" in said
+
+
+def test_with_no_day_in_common_nothing_is_compared():
+    comparison, _ = judged(record("passive", [5]), record("forecast", [1, 1], skip=1))
+    assert ([each.method for each in comparison.standings], len(comparison.days)) == (
+        ["forecast"],
+        2,
+    )
+
+
+def test_the_worst_day_is_named_with_the_part_that_lost_it():
+    bid = {"day_ahead_cost": [9, 60], "deviation_cost": [0, -58], "start_cost": [0, 10]}
+    comparison, _ = judged(record("robust", [9, 12], **bid), record("hindsight", [5, 1]))
+    (loss,) = worst_losses(comparison, comparison.named("hindsight"))
+    assert (loss.method, loss.day.day, loss.excess, loss.cause) == ("robust", 2, 11, "starts")
+
+
+def test_each_change_of_choice_is_listed_with_its_reason():
+    auto = record("auto", [1] * 4, chosen=["a", "a", "b", "a"], reason=["w", "x", "y", "z"])
+    spells = [(each.chosen, len(each.days), each.reason) for each in spells_of(auto)]
+    assert spells == [("a", 2, "w"), ("b", 1, "y"), ("a", 1, "z")]
+
+
+def test_no_two_rows_of_a_schedule_share_a_colour():
+    panels = {f"roof{n}": {"type": "pv", "power_kw": 1} for n in range(60)}
+    site = Site.model_validate({"name": "mill", "timezone": "UTC", "devices": panels})
+    assert len(set(row_colours(site, ["grid", "gone"]).values())) == 60 + 5 + 1

@@ -1,0 +1,240 @@
+import os
+import struct
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.runs.workspace import Workspace
+from gridwright_assets.store.parquet import Part, Store, rows_of
+from gridwright_assets.store.results import Results, StoredDay
+from gridwright_assets.store.tables import BIDS, FORECASTS, SHORTFALLS
+from gridwright_solvers import InputError
+from gridwright_solvers.operation import DayResult
+from gridwright_solvers.site.decision_rules import RuleTerm
+from tests.files import noisy_frame, stored_bytes, write_site
+from tests.sites import DAY, battery, day_of, generator, load, replayed
+
+PARTITION = {"site": "mill", "method": "robust", "day": DAY}
+NOON = pd.date_range(f"{DAY} 12:00Z", periods=1)
+
+
+def bid(position_kw, **partition):
+    rows = rows_of(
+        BIDS, {"time": NOON, "position_kw": [position_kw], "expected_price_per_kwh": [0.1]}
+    )
+    return Part(BIDS, PARTITION | partition, rows, "abc")
+
+
+def test_a_table_reads_whole_with_its_partitions_as_columns(tmp_path):
+    Store(tmp_path).write([bid(1.0), bid(2.0, method="forecast")])
+    rows = pd.read_parquet(tmp_path / "bids").sort_values("position_kw")
+    assert rows[["method", "day"]].to_numpy().tolist() == [
+        ["robust", "2025-06-02"],
+        ["forecast", "2025-06-02"],
+    ]
+    marks = pq.read_metadata(
+        tmp_path / "bids/site=mill/method=robust/day=2025-06-02/data.parquet"
+    ).metadata
+    assert (marks[b"gridwright.format_version"], marks[b"gridwright.fingerprint"]) == (b"1", b"abc")
+
+
+def test_a_write_that_fails_part_way_changes_nothing(tmp_path, monkeypatch):
+    store = Store(tmp_path)
+    store.write([bid(1.0), bid(1.0, method="forecast")])
+    before, synced = stored_bytes(tmp_path), []
+
+    def disk_fills_at_the_second_file(descriptor):
+        synced.append(descriptor)
+        if len(synced) == 2:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", disk_fills_at_the_second_file)
+    with pytest.raises(OSError, match="No space"):
+        store.write([bid(2.0), bid(2.0, method="forecast")])
+    left = [path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".lock"]
+    assert {path: path.read_bytes() for path in left} == before
+
+
+def test_a_file_of_a_later_format_is_neither_read_nor_replaced(tmp_path):
+    store = Store(tmp_path)
+    store.write([bid(1.0)])
+    path = store.path(BIDS, PARTITION)
+    pq.write_table(bid(1.0).rows.replace_schema_metadata({"gridwright.format_version": "2"}), path)
+    for attempt in (lambda: store.read(BIDS, PARTITION), lambda: store.write([bid(2.0)])):
+        with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+            attempt()
+
+
+def test_a_damaged_file_is_named(tmp_path):
+    store = Store(tmp_path)
+    store.write([bid(1.0)])
+    store.path(BIDS, PARTITION).write_bytes(b"PAR1 and nothing more")
+    with pytest.raises(InputError, match=r"day=2025-06-02.data\.parquet: is damaged"):
+        store.read(BIDS, PARTITION)
+
+
+def test_a_flipped_bit_is_not_read_as_another_figure(tmp_path):
+    store = Store(tmp_path)
+    store.write([bid(1234.5678)])
+    path, figure = store.path(BIDS, PARTITION), struct.pack("<d", 1234.5678)
+    path.write_bytes(path.read_bytes().replace(figure, struct.pack("<d", -1234.5678), 1))
+    with pytest.raises(InputError, match="is damaged"):
+        store.read(BIDS, PARTITION)
+
+
+def test_rows_must_fit_the_schema():
+    with pytest.raises(ValueError, match=r"bids\.position_kw lacks 1"):
+        bid(np.nan)
+    with pytest.raises(ValueError, match="no column price"):
+        rows_of(BIDS, {"price": [1.0]})
+
+
+def test_a_partition_value_cannot_leave_the_folder(tmp_path):
+    Store(tmp_path / "out").write([bid(1.0, site="../../elsewhere")])
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert len(pd.read_parquet(tmp_path / "out/bids")) == 1
+
+
+@pytest.fixture
+def short_day():
+    devices = {
+        "load": load("demand"),
+        "unit": generator(5, min_kw=1),
+        "battery": battery(4, initial_kwh=2),
+    }
+    return replayed(devices, demand=day_of(3, 20))
+
+
+def test_a_plan_comes_back_as_it_was_stored(tmp_path, short_day):
+    results = Results(Store(tmp_path), "mill", "forecast")
+    results.write(StoredDay(short_day, "a", "b"))
+    eve, plan = results.entry(DAY).result, short_day.plan
+    assert eve.settlement == short_day.settlement
+    assert (eve.plan.start, eve.plan.cost, eve.plan.shortfalls) == (
+        plan.start,
+        plan.cost,
+        plan.shortfalls,
+    )
+    assert (eve.plan.schedule.slots, plan.status) == (plan.schedule.slots, "shortfall")
+    as_arrays = [
+        {name: vars(row) for name, row in each.schedule.rows.items()} for each in (eve.plan, plan)
+    ]
+    np.testing.assert_equal(*as_arrays)
+
+
+RULES = (
+    RuleTerm(3, "battery", "charge_kw", 1 / 3),
+    RuleTerm(3, "battery", "charge_kw", -0.1, "ev_use:my car", 2),
+    RuleTerm(0, "grid", "buy_kw", 1e-17, "pv", 0),
+)
+
+
+def test_rules_are_stored_by_time_and_come_back_exactly(tmp_path):
+    day = replayed({"battery": battery(4)}, top={"step_minutes": 15, "timezone": "Europe/Berlin"})
+    figures = {"risk_cost": 0.7, "stochastic_value": 0.0, "information_value": 2.5}
+    results = Results(Store(tmp_path), "mill", "adaptive")
+    results.write(StoredDay(replace(day, plan=replace(day.plan, rules=RULES, **figures)), "a", "b"))
+    plan = results.plan(DAY)
+    assert (plan.rules, {name: getattr(plan, name) for name in figures}) == (RULES, figures)
+    second = pd.read_parquet(tmp_path / "rules").iloc[1]
+    assert (str(second["time"]), str(second["seen_time"])) == (
+        "2025-06-01 22:45:00+00:00",
+        "2025-06-01 22:30:00+00:00",
+    )
+
+
+def test_rules_neither_outlive_their_plan_nor_go_missing_unnoticed(tmp_path, short_day):
+    results = Results(Store(tmp_path), "mill", "adaptive")
+    ruled = replace(short_day, plan=replace(short_day.plan, rules=RULES))
+    results.write(StoredDay(ruled, "a", "b"))
+    results.write(StoredDay(short_day, "c", "d"))
+    assert (results.plan(DAY).rules, stored_bytes(tmp_path / "rules")) == ((), {})
+    results.write(StoredDay(ruled, "a", "b"))
+    next((tmp_path / "rules").rglob("*.parquet")).unlink()
+    with pytest.raises(InputError, match=r"rules.*is missing"):
+        results.plan(DAY)
+
+
+def test_a_replay_does_not_outlive_its_plan(tmp_path, short_day):
+    results = Results(Store(tmp_path), "mill", "forecast")
+    results.write(StoredDay(short_day, "a", "b"))
+    results.write(StoredDay(DayResult(DAY, short_day.plan, short_day.state_source), "c", "d"))
+    assert {path.parts[-5] for path in stored_bytes(tmp_path)} == {
+        "schedule",
+        "schedule_units",
+        "bids",
+        "plans",
+        "shortfalls",
+    }
+
+
+def test_tables_of_two_plans_are_never_taken_for_one(tmp_path, short_day):
+    results = Results(Store(tmp_path), "mill", "robust")
+    results.write(StoredDay(short_day, "a", "b"))
+    results.store.write([Part(SHORTFALLS, PARTITION, rows_of(SHORTFALLS), "other")])
+    with pytest.raises(InputError, match="belongs to another plan"):
+        results.plan(DAY)
+
+
+def ingested(tmp_path, frame, **top):
+    workspace = Workspace(load_site(write_site(tmp_path, frame, **top)), Store(tmp_path / "out"))
+    for trace in workspace.site.traces:
+        workspace.ingest(trace)
+    return workspace
+
+
+def test_history_accumulates_and_a_correction_wins(tmp_path):
+    frame = noisy_frame()
+    ingested(tmp_path, frame[:200])
+    frame.loc[frame.index[190], "demand"] = 111.0
+    assert ingested(tmp_path, frame[180:]).history.series["demand"].values == pytest.approx(
+        frame["demand"]
+    )
+
+
+def test_a_changed_definition_starts_afresh_and_keeps_the_old_readings(tmp_path):
+    frame = noisy_frame()
+
+    def demand(rows, unit):
+        traces = {"demand": {"file": "data.csv", "column": "demand", "unit": unit}}
+        workspace = ingested(
+            tmp_path, rows, traces=traces, grid=None, devices={"a": load("demand")}
+        )
+        return workspace.history.series["demand"].values
+
+    demand(frame[:200], "kW")
+    assert demand(frame[200:], "MW") == pytest.approx(1000 * frame["demand"][200:])
+    assert demand(frame[200:], "kW") == pytest.approx(frame["demand"])
+
+
+def test_a_reading_in_place_of_a_filled_gap_is_a_change_though_its_value_is_the_same(tmp_path):
+    frame, meter = noisy_frame().assign(kw=8.0), {"file": "data.csv", "column": "kw", "unit": "kW"}
+    keys = {"traces": {"demand": meter}, "grid": None, "devices": {"a": load("demand")}}
+    one, other = (ingested(tmp_path, x, **keys) for x in (frame.drop(frame.index[100]), frame))
+    assert (one.series("demand").values == other.series("demand").values).all()
+    assert one.fingerprints.at_gate(DAY, None) != other.fingerprints.at_gate(DAY, None)
+
+
+def test_a_step_gets_the_rows_of_its_own_run_though_another_has_replaced_them(tmp_path):
+    mine, other = ingested(tmp_path, None), ingested(tmp_path, None, lookahead_hours=1)
+    for workspace in (mine, other):
+        list(workspace.outlook.made(FORECASTS, DAY))
+    assert [len(each.outlook.rows(FORECASTS, DAY)) for each in (mine, other)] == [5 * 24, 5 * 25]
+
+
+def test_stored_inputs_that_are_out_of_date_are_not_used(tmp_path):
+    frame = noisy_frame()
+    workspace = ingested(tmp_path, frame)
+    list(workspace.outlook.made(FORECASTS, DAY))
+    frame.loc[f"{DAY} 00:00Z", "demand"] += 1
+    assert ingested(tmp_path, frame).outlook.rows(FORECASTS, DAY).num_rows == 5 * 24
+    frame.loc[frame.index[5], "demand"] += 1
+    with pytest.raises(InputError, match="forecasts of 2025-06-02 are older than"):
+        ingested(tmp_path, frame).outlook.rows(FORECASTS, DAY)
+    finer = Workspace(load_site(write_site(tmp_path, frame, step_minutes=30)), workspace.store)
+    with pytest.raises(InputError, match="is not stored as it is now declared"):
+        finer.series("demand")

@@ -1,0 +1,102 @@
+"""Live control of seeded random sites, against their replay and against their ratings."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from gridwright_solvers import METHODS
+from gridwright_solvers.devices.generator import Generator
+from gridwright_solvers.devices.store import Battery
+from gridwright_solvers.live.answer import rows_of
+from gridwright_solvers.live.day import LiveDay
+from gridwright_solvers.live.logbook import Logbook
+from gridwright_solvers.microgrid.measurement import Measurement
+from tests.random_sites import random_site
+from tests.sites import DAY, replayed_days, site_of
+
+GIVEN = {"load": "demand", "heat": "heating", "pv": "solar"}
+SEEDS = range(8)
+
+
+class Day:
+    def __init__(self, seed):
+        devices, grid, top, trajectories = random_site(seed, days=2)
+        for trip in devices.get("car", {}).get("trips", ()):
+            trip.pop("slack_minutes", None)
+        if grid:
+            grid.pop("outage_probability", None)
+        for name in ("demand", "heating"):
+            trajectories[name] = trajectories[name].clip(min=0)
+        for name in ("cop", "units"):  # No line tells these.
+            trajectories[name][1] = trajectories[name][0]
+        method = ("greedy", "forecast", "lyapunov", "passive")[seed % 4]
+        top["methods"] = {
+            "forecast": {"time_limit_seconds": 1},
+            "lyapunov": {"time_limit_seconds": 1},
+        }
+        traces = {name: tuple(course) for name, course in trajectories.items()}
+        self.result = replayed_days(devices, grid, method, top, days=1, **traces)[0]
+        self.site = site = site_of(devices, grid, list(trajectories), **top)
+        self.actual = {name: course[1] for name, course in trajectories.items()}
+        slots = site.calendar.slots(DAY)
+        forecast = site.conditions(
+            slots, {name: each[0, :24] for name, each in trajectories.items()}
+        )
+        self.live = LiveDay(site, forecast, [self.result.plan], METHODS[method].controller)
+        self.logbook = Logbook(slots)
+
+    def answer(self, hours, at, **keys):
+        devices = {
+            name: {"heat_kw" if name == "heat" else "power_kw": self.actual[trace][at]}
+            for name, trace in GIVEN.items()
+            if name in self.site.devices
+        }
+        time = dt.datetime.combine(DAY, dt.time(), dt.UTC) + dt.timedelta(hours=hours)
+        price = self.actual["price"][at] if self.site.grid else None
+        line = Measurement(devices=devices, price_per_kwh=price, **keys)
+        entry, outcome = self.live.answer(time, line, self.logbook.by_slot(time))
+        self.logbook.add(entry)
+        return rows_of(outcome, entry.end)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_line_for_each_slot_gives_the_replay_and_more_lines_break_no_limit(seed):
+    day = Day(seed)
+    answers = [day.answer(hour, hour) for hour in range(24)]
+    for name, row in day.result.dispatch.rows.items():
+        for key in ("power_kw", "heat_kw", "energy_kwh", "units_on"):
+            if (replayed := getattr(row, key)) is not None:
+                given = [each.get(name, {}).get(key, 0) for each in answers]
+                assert given == pytest.approx(replayed, abs=1e-6), (name, key)
+
+    day.logbook.entries.clear()
+    random = np.random.default_rng(seed)
+    hours = np.flatnonzero((random.random(144) < 0.4) | (np.arange(144) % 6 == 0)) / 6
+    answers = [day.answer(h, random.integers(48), grid_up=random.random() < 0.8) for h in hours]
+    for key in ("power_kw", "heat_kw"):
+        totals_kw = [sum(row[key] for row in each.values()) for each in answers]
+        assert totals_kw == pytest.approx(0 * hours, abs=1e-5)
+    for name, store in day.site.devices_of(Battery).items():
+        if not store.loss_per_hour:
+            _stays_within_its_limits(store, [each[name] for each in answers], hours)
+    for name, unit in day.site.devices_of(Generator).items():
+        if unit.count == 1 and unit.available is None and not unit.backup:
+            _keeps_its_minimum_times(unit, [each[name] for each in answers], hours)
+
+
+def _stays_within_its_limits(store, rows, hours):
+    kw = np.array([row["power_kw"] for row in rows])
+    drawn_kw = np.where(kw > 0, kw / store.discharge_efficiency, kw * store.charge_efficiency)
+    held_kwh = (store.initial_kwh or store.min_kwh) - (drawn_kw * np.diff([*hours, 24])).cumsum()
+    assert store.min_kwh - 1e-5 <= held_kwh.min()
+    assert held_kwh.max() <= store.capacity_kwh + 1e-5
+    assert rows[-1]["energy_kwh"] == pytest.approx(held_kwh[-1], abs=1e-5)
+
+
+def _keeps_its_minimum_times(unit, rows, hours):
+    changes = np.diff([0, *(row["units_on"] for row in rows)])
+    spells = np.diff(hours[changes != 0])
+    assert all(spells[0::2] >= unit.min_up_hours - 1e-5)
+    assert all(spells[1::2] >= unit.min_down_hours - 1e-5)
+    assert unit.max_switches is None or abs(changes).sum() <= unit.max_switches
