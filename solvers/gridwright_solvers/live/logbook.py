@@ -46,7 +46,7 @@ class Entry:
     """The slot's start, as worked back from what has been measured since."""
     end: State
     """The slot's end, if the answer holds until then."""
-    trajectories: Mapping[str, Course]
+    courses: Mapping[str, Course]
     plan_from: int = 0
     """The slot of the day in which the plan that was followed begins."""
     early: bool = False

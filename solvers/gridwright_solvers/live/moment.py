@@ -42,9 +42,7 @@ class Moment:
         """What each store has gained, and the meter counted, in the slot so far."""
         if isinstance(before, Entry):
             observed, since = observed.over(before.observed), (time - before.time) / _HOUR
-            self._so_far_kwh = {
-                name: each.after(since) for name, each in before.trajectories.items()
-            }
+            self._so_far_kwh = {name: each.after(since) for name, each in before.courses.items()}
         self._opening = before.start if isinstance(before, Entry) else before
         self._observed, self._conditions = observed, scene.conditions(observed)
 
@@ -59,7 +57,7 @@ class Moment:
         held_kwh = {n: r.energy_kwh for n, r in line.devices.items() if r.energy_kwh is not None}
         if held_kwh and self._past_hours and not self._so_far_kwh:
             # Nothing tells how the stores ran until now, so they ran as they would have been told.
-            told = self._run(run, State(start, peak_kw), now)[1].trajectories
+            told = self._run(run, State(start, peak_kw), now)[1].courses
             self._so_far_kwh = {name: told[name].so_far_kwh for name in held_kwh}
         for name, kwh in held_kwh.items():
             start[name] = self._worked_back(name, max(kwh, 0.0))
@@ -90,13 +88,13 @@ class Moment:
         for name in moved:
             end[name] = DeviceState(max((end[name].energy_kwh or 0.0) + ahead_kwh[name], 0.0))
         peak_kw = max(start.peak_kw, outcome.grid_kw + ahead_kwh[GRID] / self._hours)
-        trajectories = {name: Course(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
+        courses = {name: Course(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
         return outcome, Entry(
             self._time,
             self._observed,
             start,
             State(end, peak_kw),
-            trajectories,
+            courses,
             self._scene.first_slot,
         )
 

@@ -97,7 +97,7 @@ def test_the_region_is_the_stated_one_or_else_the_zones_country(zone, stated, re
 
 
 @pytest.mark.parametrize(
-    ("stated", "cure"), [("Germany", "such as DE"), ("", "or none"), ("GB-LON", "GB-ENG")]
+    ("stated", "hint"), [("Germany", "such as DE"), ("", "or none"), ("GB-LON", "GB-ENG")]
 )
 def test_an_unknown_region_is_refused_with_a_cure(stated, hint):
     with pytest.raises(ValueError, match=hint):

@@ -39,12 +39,12 @@ def test_thresholds_owe_nothing_to_later_days_or_to_a_gap_filled_later():
     history, settings = History(site.calendar, series), RiskSettings(risk=0.1)
 
     used = ThresholdEstimator(SiteForecasts(site, history), settings)
-    used.inputs(DAY + 4 * ONE_DAY)
+    used.thresholds_kw(DAY + 4 * ONE_DAY)
     fresh = ThresholdEstimator(SiteForecasts(site, history.at_gate(DAY)), settings)
     assert not fresh.radius(Carrier.POWER, DAY).note
     for carrier in Carrier:
         assert used.radius(carrier, DAY) == fresh.radius(carrier, DAY)
-        assert np.array_equal(*(a.inputs(DAY).thresholds_kw[carrier] for a in (used, fresh)))
+        assert np.array_equal(*(a.thresholds_kw(DAY)[carrier] for a in (used, fresh)))
 
 
 def test_a_forecast_is_the_same_on_one_thread_and_on_two():
@@ -65,11 +65,11 @@ def test_slow_libraries_load_only_on_use():
     code = """
 import sys
 from gridwright_solvers import METHODS, operation
-from gridwright_solvers.uncertainty.thresholds import Assessor, Forecaster, RiskSettings
+from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, Forecaster, RiskSettings
 from tests.sites import *
 site = noisy_site(location={"latitude": 52, "longitude": 0})
 forecaster = SiteForecasts(site, history_of(site, **noisy_traces(3)))
-Assessor(forecaster, RiskSettings()), forecaster.coverage
+ThresholdEstimator(forecaster, RiskSettings()), forecaster.coverage
 print(*sys.modules)
 """
     assert not {"scipy", "statsmodels", "pvlib", "holidays"} & set(printed_by(code).split())

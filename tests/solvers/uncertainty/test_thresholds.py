@@ -38,10 +38,7 @@ def normal_errors():
 
 def mean_threshold(forecasts, carrier=Carrier.POWER, **settings):
     return (
-        ThresholdEstimator(forecasts, RiskSettings(**settings))
-        .inputs(DAY)
-        .thresholds_kw[carrier]
-        .mean()
+        ThresholdEstimator(forecasts, RiskSettings(**settings)).thresholds_kw(DAY)[carrier].mean()
     )
 
 
@@ -84,9 +81,7 @@ def test_hours_with_larger_errors_get_larger_margins():
     deviation = np.tile(np.where(np.arange(24) < 12, 2, 10), HISTORY_DAYS + 1)
     forecasts = forecaster_with_errors(np.random.default_rng(3).normal(0, deviation))
     margins = (
-        ThresholdEstimator(forecasts, RiskSettings(radius=0))
-        .inputs(DAY)
-        .thresholds_kw[Carrier.POWER]
+        ThresholdEstimator(forecasts, RiskSettings(radius=0)).thresholds_kw(DAY)[Carrier.POWER]
         - 100
     )
     assert margins[2:10].mean() == pytest.approx(2 * 2.326, rel=0.15)
