@@ -75,6 +75,8 @@ class Site(Keys):
     """The method of `plan` and of the daily schedule."""
     methods: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings, by method."""
+    forecasters: dict[Name, str] = Field(default_factory=dict)
+    """A plug-in's forecaster, by trace. Other traces use `built_in`."""
     lookahead_hours: Annotated[Amount, Field(le=168)] = 0.0
     """How far past midnight a plan looks. Only the day itself is kept."""
     lost_load_per_kwh: Amount = 10.0
@@ -150,6 +152,7 @@ class Site(Keys):
             named += [(("traces", name, "forecast"), trace.forecast)] if trace.forecast else []
             if name in (*trace.drivers, trace.forecast):
                 raise key_error(["traces", name], "cannot be its own driver or forecast")
+        named += [(("forecasters", name), name) for name in self.forecasters]
         for place, name in named:
             if name not in self.traces:
                 raise key_error(
@@ -166,6 +169,10 @@ class Site(Keys):
                     f"needs {use.varies.dimension.name.lower()}, but trace {use.trace!r} is also "
                     f"used as {other.name.lower()}; name another trace",
                 )
+        for name in self.forecasters:
+            if name not in self.used_traces:
+                cause = "has no effect, as neither a device nor the grid uses this trace"
+                raise key_error(["forecasters", name], cause)
         return self
 
     def _uses(self) -> Iterator[tuple[tuple[str, ...], TraceUse]]:
@@ -257,6 +264,8 @@ class Site(Keys):
                 "devices": {"__all__": {"sessions"}},
             }
         )
+        if not self.forecasters:  # Stored digests of sites without the key must stay valid.
+            del keys["forecasters"]
         for name, car in self.vehicles.items():
             keys["devices"][name]["sessions"] = car.sessions is not None
         return keys
