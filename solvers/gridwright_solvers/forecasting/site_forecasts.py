@@ -33,6 +33,9 @@ INTERVAL_COVERAGE = 0.8
 INTERVAL_WINDOW_DAYS = 60
 REMEMBERED_DAYS = 800
 
+StoredForecasts = Callable[[str, dt.date], PointForecast | None]
+"""Returns the forecast of a trace that was made at a day's gate, or None if none is stored."""
+
 
 @dataclass(frozen=True)
 class Outturn:
@@ -49,8 +52,9 @@ class Outturn:
 class SiteForecasts:
     """Remembers recent forecasts, since each day's errors need those of the days before it."""
 
-    def __init__(self, site: Site, history: History) -> None:
+    def __init__(self, site: Site, history: History, stored: StoredForecasts | None = None) -> None:
         self.site, self.history, self.calendar = site, history, site.calendar
+        self._stored = stored or (lambda trace, day: None)
         forecasts = REMEMBERED_DAYS * len(site.used_traces)
         self._attempt = lru_cache(forecasts)(self._try_forecast)
         self.lookahead = lru_cache(forecasts)(self._lookahead)
@@ -71,7 +75,11 @@ class SiteForecasts:
         """Return forecasts in which `day` is forecast at `instant` in place of its gate."""
         if instant == self.calendar.gate(day):
             return self
-        moved, known = SiteForecasts(self.site, self.history), self.history.as_of(instant)
+
+        def stored(trace: str, each: dt.date) -> PointForecast | None:
+            return None if each == day else self._stored(trace, each)
+
+        moved, known = SiteForecasts(self.site, self.history, stored), self.history.as_of(instant)
         moved.known_at_gate = lru_cache(2)(
             lambda each: known if each == day else self.known_at_gate(each)
         )
@@ -234,6 +242,8 @@ class SiteForecasts:
         )
 
     def _try_forecast(self, trace: str, day: dt.date) -> PointForecast | str:
+        if (stored := self._stored(trace, day)) is not None:
+            return stored
         try:
             return forecast_trace(self.known_at_gate(day), self.subjects[trace], day)
         except InputError as error:
