@@ -7,11 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from gridwright_assets.config.site_yaml import read_yaml
 from gridwright_assets.readers import read_sessions
+from gridwright_assets.sources import SOURCES, FileSource, Source, trace_source
+from gridwright_assets.sources.files import FileKeys
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
@@ -44,6 +47,23 @@ class SiteFile:
         """The same with a method's settings. `auto` has those of every method."""
         named = [each for each in METHODS.values() if method in (each.name, "auto")]
         return _hashed([self.digest, *(each.settings(self.site).model_dump() for each in named)])
+
+    def source(self, trace: str) -> Source:
+        """Return the source of a trace's data."""
+        return trace_source(trace, self.site.traces[trace], self.folder)
+
+    def trace_sources(self) -> list[Source]:
+        """Return the sources of all traces. One that several traces share is listed once."""
+        names = {repr((each.file, each.source)): name for name, each in self.site.traces.items()}
+        return [self.source(name) for name in names.values()]
+
+    def session_sources(self) -> list[Source]:
+        """Return the sources of the EVs' charging sessions, which are read as the site loads."""
+        return [
+            FileSource(FileKeys(path=ev.sessions.file), self.folder, f"devices.{name}.sessions")
+            for name, ev in self.site.vehicles.items()
+            if ev.sessions and ev.sessions.file
+        ]
 
     def as_it_was(self, keys: str) -> "SiteFile":
         """The site by its earlier `keys`, for a replay. Cars' sessions are data, so today's."""
@@ -138,9 +158,24 @@ def _trace_faults(site: Site) -> Iterator[KeyProblem]:
             yield KeyProblem(
                 ("traces", name), f"is too like {other!r} to be stored apart; rename it"
             )
-        for key in ("file", "column"):
-            if not getattr(trace, key):
-                yield KeyProblem(("traces", name, key), "is required")
+        if trace.source is not None:
+            yield from _source_faults(trace.source, ("traces", name, "source"))
+        elif not trace.file:
+            yield KeyProblem(("traces", name, "file"), "is required")
+        if not trace.column:
+            yield KeyProblem(("traces", name, "column"), "is required")
+
+
+def _source_faults(source: Mapping[str, Any], place: tuple[str, ...]) -> Iterator[KeyProblem]:
+    keys = dict(source)
+    if (name := keys.pop("type")) not in SOURCES:
+        cause = f"{name!r} is not an installed type of source; {did_you_mean(name, SOURCES)}"
+        yield KeyProblem((*place, "type"), cause)
+        return
+    try:
+        SOURCES[name].keys_type.model_validate(keys)
+    except ValidationError as error:
+        yield from problems_of(error, under=place)
 
 
 def _method_faults(site: Site) -> Iterator[KeyProblem]:

@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridwright_assets.readers import limits
-from gridwright_assets.readers.files.unpacking import find_files
 from gridwright_assets.readers.instants import HOUR, MINUTE, YEAR, iso
-from gridwright_assets.readers.reading import read_source
+from gridwright_assets.readers.reading import parse_files
 from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.series import faults
 from gridwright_assets.readers.series.accumulation import accumulate
@@ -22,6 +20,7 @@ from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.resampling import on_slots
 from gridwright_assets.readers.series.steps import known_when_inferred
 from gridwright_assets.readers.tables.names import quote
+from gridwright_assets.sources import limits, trace_source
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import Calendar
@@ -47,9 +46,8 @@ class Ingested:
 
 def definition(trace: Trace, calendar: Calendar) -> str:
     """A short hash of all that decides what a reading means."""
-    keys = trace.model_dump(
-        include={"column", "time", "stamp", "date_order", "decimal", "cumulative", "unit"}
-    )
+    named = {"source", "column", "time", "stamp", "date_order", "decimal", "cumulative", "unit"}
+    keys = trace.model_dump(mode="json", include=named)
     keys["file"] = sorted(trace.file)
     keys["where"] = {name: sorted(values) for name, values in trace.where.items()}
     keys["timezone"] = trace.timezone or calendar.zone
@@ -111,15 +109,14 @@ def _ingest(
     currency: str | None,
     stored: Readings | None,
 ) -> Ingested:
-    for key, given in (("file", trace.file), ("column", trace.column)):
+    for key, given in (("file", trace.file or trace.source), ("column", trace.column)):
         if not given:
             raise InputError(f"{request.key(key)}: is missing; a trace needs `file` and `column`")
-    paths = find_files(trace.file, folder, request.key("file"))
-    place = f"column {quote(trace.column)} of {paths[-1]}"
+    source = parse_files(trace_source(str(request.trace), trace, folder).read(), request)
+    place = f"column {quote(trace.column)} of {source.last_name}"
     converter = Converter(request, place, dimension, currency)
     if trace.unit is not None:
         converter.unit(trace.unit)
-    source = read_source(paths, request)
     readings, unit = source.readings, source.readings.newest_unit
     if stored is not None:
         readings = _with_history(stored, readings, converter)

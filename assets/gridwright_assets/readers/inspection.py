@@ -6,10 +6,11 @@ from pathlib import Path
 
 from gridwright_assets.readers.instants import iso
 from gridwright_assets.readers.parts import Layout
-from gridwright_assets.readers.reading import read_source
+from gridwright_assets.readers.reading import parse_files
 from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.series.faults import stand_ins
 from gridwright_assets.readers.tables.names import listing, quote
+from gridwright_assets.sources.files import read_file
 from gridwright_solvers.errors import InputError
 
 _CHOICES = {
@@ -53,7 +54,7 @@ def inspect_file(
         if (given := getattr(request, key)) not in (None, *choices):
             hint = f"choose from {', '.join(choices)}"
             raise InputError(f"{request.key(key)}: {quote(given)} is not known; {hint}")
-    source = read_source([path], request)
+    source = parse_files([read_file(path)], request)
     readings = source.readings
     warnings = source.warnings + stand_ins(readings)
     if len(readings.units) > 1:

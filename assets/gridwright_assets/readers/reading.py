@@ -1,13 +1,11 @@
 """Reads all the files of a trace into one series of readings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.instants import Ints
 from gridwright_assets.readers.parts import Layout, Part, read_part
 from gridwright_assets.readers.request import Habits, NothingToReadError, Request, UndecidedError
@@ -17,6 +15,7 @@ from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.search import tables_in_file
 from gridwright_assets.readers.tables.table import Table, table_in
 from gridwright_assets.readers.times.conventions import asked_zone
+from gridwright_assets.sources import NamedBytes, limits
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 
@@ -25,34 +24,39 @@ _MOST_WARNINGS = 5
 
 
 @dataclass(frozen=True)
-class Source:
+class ParsedFiles:
     """What the files say now."""
 
     readings: Readings
+    last_name: str
     layout: Layout
     """That of the last file."""
     blanks: int
     warnings: list[str]
 
 
-def read_source(paths: Sequence[Path], request: Request) -> Source:
+def parse_files(files: Iterable[NamedBytes], request: Request) -> ParsedFiles:
     asked_zone(request)
-    parts, warnings = _read_parts(paths, request)
+    parts, names, warnings = _read_parts(files, request)
     readings, doubts = _join(parts, request)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
     warnings += [warning for part in parts for warning in part.warnings]
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"{more} more warnings about the files"]
-    return Source(readings, parts[-1].layout, blanks, warnings + doubts)
+    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings + doubts)
 
 
-def _read_parts(paths: Sequence[Path], request: Request) -> tuple[list[Part], list[str]]:
+def _read_parts(
+    files: Iterable[NamedBytes], request: Request
+) -> tuple[list[Part], list[str], list[str]]:
     habits = Habits()
     found: list[Part | Table] = []
     empty: list[InputError] = []
     rows = 0
-    for path in paths:
-        for table in tables_in_file(path, request, lambda it: table_in(it, request), empty):
+    names = []
+    for file in files:
+        names.append(file.name)
+        for table in tables_in_file(file, request, lambda it: table_in(it, request), empty):
             rows += len(table)
             limits.ROWS.check(rows, table.label)
             try:
@@ -69,11 +73,11 @@ def _read_parts(paths: Sequence[Path], request: Request) -> tuple[list[Part], li
         except NothingToReadError as error:
             empty.append(error)
     if not parts:
-        raise empty[0]
+        raise empty[0] if empty else InputError(f"{request.key('source')}: gave no data")
     # A sheet for a month to come, or for another node, is nothing to warn of.
     labels = "\n".join(part.label for part in parts)
-    unread = [path for path in paths if str(path) not in labels] if empty else []
-    return parts, [f"{path} has no readings for this trace" for path in unread]
+    unread = [name for name in names if name not in labels] if empty else []
+    return parts, names, [f"{name} has no readings for this trace" for name in unread]
 
 
 def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:

@@ -8,13 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.charging.columns import SessionTable, session_table
 from gridwright_assets.readers.charging.energy import kwh_in
 from gridwright_assets.readers.charging.entries import Entries, Entry, read_entries
 from gridwright_assets.readers.charging.overlaps import check_one_car
 from gridwright_assets.readers.files.sheet import Sheet
-from gridwright_assets.readers.files.unpacking import find_files
 from gridwright_assets.readers.request import (
     Habits,
     MissingColumnError,
@@ -24,6 +22,8 @@ from gridwright_assets.readers.request import (
 )
 from gridwright_assets.readers.tables.search import EmptyFileError, tables_in_file
 from gridwright_assets.readers.times.conventions import asked_zone
+from gridwright_assets.sources import FileSource, NamedBytes, limits
+from gridwright_assets.sources.files import FileKeys
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.sessions import Session, Sessions
 
@@ -67,15 +67,16 @@ def _from_files(keys: Sessions, folder: Path, request: Request) -> Entries:
     asked_zone(request)
     if keys.unit is not None:
         kwh_in(keys.unit, request.key("unit"), request)
-    paths = find_files(keys.file, folder, request.key("file"))
+    paths = []
     empty: list[InputError] = []
-    tables: list[tuple[Path, SessionTable]] = []
+    tables: list[tuple[str, SessionTable]] = []
     rows = 0
-    for path in paths:
-        for found in _tables(path, keys, request, empty):
+    for file in FileSource(FileKeys(path=keys.file), folder, request.key("file")).read():
+        paths.append(file.name)
+        for found in _tables(file, keys, request, empty):
             rows += len(found.table)
             limits.ROWS.check(rows, found.table.label)
-            tables.append((path, found))
+            tables.append((file.name, found))
     unmatched = [error for error in empty if isinstance(error, NoMatchError)]
     if not tables and (unmatched or all(isinstance(error, EmptyFileError) for error in empty)):
         raise (unmatched or empty)[0]
@@ -90,7 +91,7 @@ def _from_files(keys: Sessions, folder: Path, request: Request) -> Entries:
 
 
 def _tables(
-    path: Path, keys: Sessions, request: Request, empty: list[InputError]
+    file: NamedBytes, keys: Sessions, request: Request, empty: list[InputError]
 ) -> list[SessionTable]:
     given = {"plug_in": keys.plug_in, "plug_out": keys.plug_out, "energy": keys.energy}
     labels: list[str] = []
@@ -105,7 +106,7 @@ def _tables(
             labels.append(sheet.label)
         return found
 
-    return tables_in_file(path, request, table_of, empty)
+    return tables_in_file(file, request, table_of, empty)
 
 
 def _read_tables(tables: Sequence[SessionTable], request: Request) -> list[Entries]:

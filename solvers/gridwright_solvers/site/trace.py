@@ -1,10 +1,16 @@
 """A trace as the site file declares it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
-from gridwright_solvers.site.keys import Amount, Keys, Number
+from gridwright_solvers.site.keys import Amount, Keys, Number, key_error
 
 
 def as_texts(value: object) -> object:
@@ -23,11 +29,14 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(as_texts)]
 class Trace(Keys):
     """One column of a data file, and how to read it.
 
-    A site file must give `file` and `column`. A program that brings its own values need not.
+    A site file must give `column`, and `file` or `source`.
+    A program that brings its own values need not.
     """
 
     file: Texts = ()
     """A path, a glob, or a list of them, relative to the site file."""
+    source: dict[str, Any] | None = None
+    """In place of `file`: the `type` of a source that a plug-in adds, and that type's own keys."""
     column: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     """The column that holds the values."""
     unit: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
@@ -60,6 +69,24 @@ class Trace(Keys):
     """Traces that help to forecast this one."""
     forecast: str | None = None
     """A trace that holds your own forecast of this one."""
+
+    @property
+    def origin(self) -> str:
+        """Where the data comes from, for display. A source's other keys may hold a secret."""
+        return ", ".join(self.file) if self.source is None else f"source {self.source['type']}"
+
+    @model_serializer(mode="wrap")
+    def _omit_absent_source(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # Stored results are found by hashes of this dump, so an unused key must not enter it.
+        return {k: value for k, value in dump(self).items() if k != "source" or value is not None}
+
+    @model_validator(mode="after")
+    def _source_is_complete(self) -> Self:
+        if self.source is not None and self.file:
+            raise key_error(["source"], "give either file or source")
+        if self.source is not None and not isinstance(self.source.get("type"), str):
+            raise key_error(["source", "type"], "is required, and must name a type of source")
+        return self
 
     @model_validator(mode="after")
     def _valid_range_rises(self) -> Self:

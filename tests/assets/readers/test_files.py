@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from gridwright_assets.readers import limits
+from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 from tests.assets.readers.desk import regular
 

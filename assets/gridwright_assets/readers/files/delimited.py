@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.sheet import (
     HEAD_ROWS,
     Cells,
@@ -21,6 +20,7 @@ from gridwright_assets.readers.files.sheet import (
     check_shape,
     in_one_piece,
 )
+from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
 _SEPARATORS = "\t;|,"

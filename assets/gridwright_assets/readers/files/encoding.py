@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.tables.names import fold
+from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
 # The marks of UTF-32 come first because one of them begins with that of UTF-16.

@@ -4,29 +4,28 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.delimited import delimited_sheet
 from gridwright_assets.readers.files.encoding import to_utf8
 from gridwright_assets.readers.files.json_tables import json_sheets
 from gridwright_assets.readers.files.sheet import Cells, Sheet, Texts, check_shape
 from gridwright_assets.readers.files.unpacking import Content, unpack
 from gridwright_assets.readers.files.workbook import workbook_sheets
+from gridwright_assets.sources import NamedBytes, limits
 from gridwright_solvers.errors import InputError
 
 _EPW_HEADER_LINES = 8
 _JSON_START = re.compile(rb'(\s*+(```|//).*\n){,20}\s*+(?=\{\s*["}]|\[\s*[\[{\]])')
 
 
-def sheets_of(path: Path, names: Sequence[str]) -> Iterator[Sheet]:
+def sheets_of(file: NamedBytes, names: Sequence[str]) -> Iterator[Sheet]:
     """Every sheet in a file. `names` are the texts that the user expects to find in it."""
-    for content in unpack(path):
+    for content in unpack(file):
         yield from _sheets(content, names)
 
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.sheet import Row, Sheet, check_shape
+from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
 _Record = dict[str, str]

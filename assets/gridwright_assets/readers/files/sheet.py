@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.instants import Ints
+from gridwright_assets.sources import limits
 
 Texts = Any
 """An Arrow array of strings without nulls, whole or in chunks. Arrow publishes no types."""

@@ -1,17 +1,17 @@
 """Finds a trace's files and takes them out of their archives, in memory and within limits."""
 
 import bz2
-import glob
 import gzip
 import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
-from gridwright_assets.readers import limits
+from gridwright_assets.sources import NamedBytes, limits
+from gridwright_assets.sources.files import find_files as find_files
 from gridwright_solvers.errors import InputError
 
 _Opener = Callable[[io.BytesIO], io.BufferedIOBase]
@@ -41,51 +41,10 @@ class Content:
     is_workbook: bool = False
 
 
-def find_files(patterns: Sequence[str], folder: Path, key: str) -> list[Path]:
-    """The files that the paths and globs name, each once."""
-    found: dict[Path, None] = {}
-    for pattern in patterns:
-        try:
-            matches = _matches(pattern, folder)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{key}: {pattern!r} is not a usable path ({error})") from None
-        if not matches:
-            raise InputError(
-                f"{key}: no file matches {pattern!r} in {folder}; "
-                "give a path or a glob, relative to the site file"
-            )
-        found.update(dict.fromkeys(matches))
-        limits.FILES.check(len(found), key)
-    return list(found)
-
-
-def _matches(pattern: str, folder: Path) -> list[Path]:
-    # A name such as "prices [2024].csv" is a file before it is a pattern.
-    if (folder / pattern).is_file():
-        return [folder / pattern]
-    paths = []
-    for name in glob.iglob(pattern, root_dir=folder, recursive=True):  # noqa: PTH207
-        path = folder / name
-        # Excel keeps a lock file, ~$name, beside a workbook that is open.
-        if path.is_file() and not path.name.startswith("~$"):
-            paths.append(path)
-            if len(paths) > limits.FILES.most:
-                break
-    return sorted(paths)
-
-
-def unpack(path: Path) -> Iterator[Content]:
+def unpack(file: NamedBytes) -> Iterator[Content]:
     """What the file holds: itself, or the members of its archive. Bytes decide, not suffixes."""
-    try:
-        if not path.is_file():
-            raise InputError(f"{path}: there is no such file; check the path")
-        limits.FILE_BYTES.check(path.stat().st_size, str(path))
-        data = path.read_bytes()
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be opened ({error}); check its permissions") from None
-    return _Unpacker(str(path)).contents(str(path), data, 0)
+    limits.FILE_BYTES.check(len(file.data), file.name)
+    return _Unpacker(file.name).contents(file.name, file.data, 0)
 
 
 @dataclass

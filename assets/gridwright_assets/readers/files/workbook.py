@@ -5,8 +5,8 @@ import io
 import re
 import zipfile
 
-from gridwright_assets.readers import limits
 from gridwright_assets.readers.files.sheet import Sheet
+from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
 # What Excel shows as 24:00 is stored as the first day of its calendar.

@@ -1,12 +1,12 @@
 """Goes through the sheets of a file for those that hold what is asked for."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypeVar
 
 from gridwright_assets.readers.files.formats import sheets_of
 from gridwright_assets.readers.files.sheet import Sheet
 from gridwright_assets.readers.request import MissingColumnError, NothingToReadError, Request
+from gridwright_assets.sources import NamedBytes
 from gridwright_solvers.errors import InputError
 
 _Table = TypeVar("_Table")
@@ -17,14 +17,14 @@ class EmptyFileError(NothingToReadError):
 
 
 def tables_in_file(
-    path: Path, request: Request, table_of: Callable[[Sheet], _Table], empty: list[InputError]
+    file: NamedBytes, request: Request, table_of: Callable[[Sheet], _Table], empty: list[InputError]
 ) -> list[_Table]:
     """The file's tables that have the column. Sheets of notes do not, but some sheet must."""
     names = [request.column, *request.time, *request.where]
     names += [value for values in request.where.values() for value in values]
     lacking: list[tuple[int, MissingColumnError]] = []
     tables, has_column = [], False
-    for sheet in sheets_of(path, names):
+    for sheet in sheets_of(file, names):
         try:
             tables.append(table_of(sheet))
         except MissingColumnError as error:
@@ -36,5 +36,5 @@ def tables_in_file(
     if lacking and not has_column:
         raise max(lacking, key=lambda pair: pair[0])[1]
     if not has_column:
-        empty.append(EmptyFileError(f"{path}: is empty or holds no table; export it again"))
+        empty.append(EmptyFileError(f"{file.name}: is empty or holds no table; export it again"))
     return tables
