@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.metadata import Metadata
-from gridwright_assets.assets.wiring import METHOD_TAG, Wiring
+from gridwright_assets.assets.wiring import Wiring
 from gridwright_assets.runs.parallel.lanes import Wait
 from gridwright_assets.runs.parallel.workers import Fits
 from gridwright_assets.store.tables import (
@@ -112,8 +112,7 @@ def _each_day(
 
 
 def _is_in_run(context: dg.AssetExecutionContext, wiring: Wiring, method: Method[Any]) -> bool:
-    if not (selected := context.run.asset_selection):
-        return context.run.tags.get(METHOD_TAG, method.name) == method.name
+    selected = context.job_def.asset_layer.executable_asset_keys
     return wiring.method_key(method.name, SCHEDULE) in selected or (
         KL_THRESHOLDS in method.inputs and wiring.key(THRESHOLDS.name) in selected
     )

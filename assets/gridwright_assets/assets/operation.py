@@ -6,18 +6,18 @@ all four. It stores and reports each day as it finishes, so a failure loses no e
 
 import datetime as dt
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 import dagster as dg
 
 from gridwright_assets.assets import metadata
-from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_assets.assets.wiring import (
-    BACKTEST_TAG,
-    METHOD_TAG,
-    STATE_TAG,
+    BACKTEST,
+    CLUSTER,
+    PLAN,
+    Shared,
     Shown,
     Wiring,
     schema_metadata,
@@ -78,7 +78,7 @@ def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
             spec(SETTLEMENTS, "The bill for the replayed day, by part.", [key(DISPATCH)]),
         ],
         check_specs=[audit],
-        required_resource_keys={wiring.workspace_key},
+        required_resource_keys={wiring.workspace_key, CLUSTER},
         # After all other steps, so that the first of these can set every method's days going.
         op_tags={"dagster/priority": -1},
         **wiring.daily,
@@ -113,31 +113,31 @@ def _step_name(wiring: Wiring, method: Method[Any]) -> str:
 def _days_of(
     context: dg.AssetExecutionContext, wiring: Wiring, method: Method[Any], days: list[dt.date]
 ) -> Iterator[Shown]:
-    shared, tags = wiring.shared(context), context.run.tags
+    shared = wiring.shared(context)
     workspace, now = shared.workspace, dt.datetime.now(dt.UTC)
     steps = context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes]
     abreast = [each for each in METHODS.values() if _step_name(wiring, each) in steps]
     # Issued plans settle the days of other methods too, so they are made one method at a time.
-    is_past = BACKTEST_TAG in tags or workspace.site.calendar.slots(days[-1]).end <= now
-    for each in abreast if is_past else [method]:
-        entries = _entries(Chain(workspace, each), days, tags)
+    is_past = shared.job == BACKTEST or workspace.site.calendar.slots(days[-1]).end <= now
+    for each in abreast if is_past and workspace.workers.count > 1 else [method]:
+        entries = _entries(Chain(workspace, each), days, shared)
         shared.chains.add(each.name, _shown(workspace.site, entries, days[-1]))
     return workspace.workers.finish(shared.chains.take(method.name))
 
 
-def _entries(chain: Chain, days: list[dt.date], tags: Mapping[str, str]) -> Lane[StoredDay]:
+def _entries(chain: Chain, days: list[dt.date], shared: Shared) -> Lane[StoredDay]:
     """Plans are issued by the plan job, from a measured state, and for days that are not over."""
     workspace, now = chain.workspace, dt.datetime.now(dt.UTC)
     counted = workspace.counted(chain.method.name, days)
-    if BACKTEST_TAG in tags:
+    if shared.job == BACKTEST:
         yield from chain.backtest(counted, lambda day: True)
         return
     measured, past = None, []
-    if STATE_TAG in tags:
-        measured = measurement_of(workspace.site, days[0], json.loads(tags[STATE_TAG]))
-    elif UNATTENDED_TAG in tags:
+    if shared.state is not None:
+        measured = measurement_of(workspace.site, days[0], json.loads(shared.state))
+    elif shared.unattended:
         measured = chain.last_measured(days[0])
-    elif METHOD_TAG not in tags:
+    elif shared.job != PLAN:
         past = [day for day in days if workspace.site.calendar.slots(day).end <= now]
     yield from chain.backtest(islice(counted, len(past)), workspace.is_over)
     for day in counted:

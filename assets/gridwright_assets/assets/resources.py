@@ -2,17 +2,22 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import dagster as dg
+from pydantic import Field
 
+from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_assets.assets.wiring import (
-    BACKTEST_TAG,
-    METHOD_TAG,
+    BACKTEST,
+    CLUSTER,
+    PLAN,
     RANGE_START_TAG,
+    STATE_TAG,
     Shared,
     Shown,
     Wiring,
+    job_name,
 )
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
@@ -22,40 +27,51 @@ from gridwright_assets.runs.workspace import Progress, Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.methods import METHODS
 
-CLUSTER = "cluster"
 
+class ClusterResource(dg.ConfigurableResource[Workers]):
+    """Dask workers for backtests and backfills. With neither key, those of the environment."""
 
-@dg.resource(
-    description="Dask workers for backtests and backfills. With neither key, the environment's.",
-    config_schema={
-        "workers": dg.Field(int, is_required=False, description="Start this many on this machine."),
-        "scheduler": dg.Field(str, is_required=False, description="Use the cluster at this URL."),
-    },
-)
-def cluster(context: dg.InitResourceContext) -> Iterator[Workers]:
-    tags = context.run.tags if context.run else {}
-    # A plan that is due must not fail for want of a cluster.
-    if METHOD_TAG in tags or not {BACKTEST_TAG, RANGE_START_TAG} & set(tags):
-        yield IN_PROCESS
-        return
-    config = context.resource_config
-    with (ClusterConfig(**config) if config else ClusterConfig.of(os.environ)).opened() as workers:
-        yield workers
+    workers: int | None = Field(default=None, description="Start this many on this machine.")
+    scheduler: str | None = Field(default=None, description="Use the cluster at this URL.")
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Workers]:
+        assert context.run is not None
+        kind = context.run.job_name.rpartition("_")[2]
+        # A plan that is due must not fail because a cluster is down.
+        if kind != BACKTEST and (kind == PLAN or RANGE_START_TAG not in context.run.tags):
+            yield IN_PROCESS
+            return
+        config = ClusterConfig(self.workers, self.scheduler)
+        with (config if config.is_cluster else ClusterConfig.of(os.environ)).opened() as workers:
+            yield workers
 
 
 def site_resources(
     wiring: Wiring, site_file: SiteFile, store: Store, progress: Progress | None
 ) -> dict[str, object]:
-    @dg.resource(
-        description="The site and its output folder. Each run gets a fresh one.",
-        required_resource_keys={CLUSTER},
-    )
-    def workspace(context: dg.InitResourceContext) -> Iterator[Shared]:
-        workers = getattr(context.resources, CLUSTER)
-        with (
-            closing(Workspace(site_file, store, progress, workers)) as opened,
-            closing(Abreast[Shown](1 if workers is IN_PROCESS else len(METHODS))) as chains,
-        ):
-            yield Shared(opened, chains)
+    class SiteResource(dg.ConfigurableResource[Shared]):
+        """The site and its output folder. Each run opens them anew."""
 
-    return {wiring.workspace_key: workspace, CLUSTER: cluster}
+        state: str | None = Field(
+            default=None,
+            description="A measured state, as JSON, from which the first day is planned.",
+        )
+        unattended: bool = Field(
+            default=False, description="Nobody is there to start this plan again."
+        )
+
+        @contextmanager
+        def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Shared]:
+            assert context.run is not None
+            tags = context.run.tags
+            jobs = {job_name(wiring.site, kind): kind for kind in (PLAN, BACKTEST)}
+            job = jobs.get(context.run.job_name)
+            unattended = self.unattended or (job == PLAN and UNATTENDED_TAG in tags)
+            with (
+                closing(Workspace(site_file, store, progress)) as opened,
+                closing(Abreast[Shown](len(METHODS))) as chains,
+            ):
+                yield Shared(opened, chains, job, self.state or tags.get(STATE_TAG), unattended)
+
+    return {wiring.workspace_key: SiteResource(), CLUSTER: ClusterResource()}

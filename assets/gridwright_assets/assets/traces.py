@@ -5,7 +5,7 @@ from typing import Any
 
 import dagster as dg
 
-from gridwright_assets.assets.unattended import is_unattended_plan, let_writers_finish
+from gridwright_assets.assets.unattended import let_writers_finish
 from gridwright_assets.assets.wiring import Wiring
 from gridwright_assets.runs.traces import summarise
 from gridwright_assets.runs.workspace import Workspace
@@ -33,7 +33,7 @@ def trace_asset(wiring: Wiring, name: str) -> dg.AssetsDefinition:
         context: dg.AssetExecutionContext,
     ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]:
         workspace = wiring.workspace(context)
-        if must_plan := is_unattended_plan(context.run):
+        if must_plan := wiring.shared(context).unattended:
             let_writers_finish(context, workspace.site_file, name)
         try:
             read = workspace.ingest(name)

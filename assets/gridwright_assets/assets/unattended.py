@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import dagster as dg
 
-from gridwright_assets.assets.wiring import METHOD_TAG
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers.files.unpacking import find_files
 from gridwright_solvers.errors import InputError
@@ -15,10 +14,6 @@ UNATTENDED_TAG = "gridwright/unattended"
 _REST_SECONDS = 2
 _PATIENCE_SECONDS = 30
 """For all of a run's traces together."""
-
-
-def is_unattended_plan(run: dg.DagsterRun) -> bool:
-    return UNATTENDED_TAG in run.tags and METHOD_TAG in run.tags
 
 
 def let_writers_finish(context: dg.AssetExecutionContext, site_file: SiteFile, trace: str) -> None:

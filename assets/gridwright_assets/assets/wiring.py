@@ -17,9 +17,9 @@ from gridwright_solvers.microgrid.site import Site
 warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)
 
 BACKTEST_TAG = "gridwright/backtest"
-"""On a run whose every day must be replayed, whatever the clock says."""
-METHOD_TAG = "gridwright/method"
-"""On a run of a whole job that is for this method alone. Such a run issues its plans."""
+"""A label on the backtest job's runs, for concurrency limits."""
+CLUSTER = "cluster"
+PLAN, BACKTEST = "plan", "backtest"
 STATE_TAG = "gridwright/state"
 """A measured state, as JSON, from which the run's first day starts."""
 RANGE_START_TAG = "dagster/asset_partition_range_start"
@@ -35,6 +35,9 @@ class Shared:
 
     workspace: Workspace
     chains: Abreast[Shown]
+    job: str | None
+    state: str | None
+    unattended: bool
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Wiring:
 
     @property
     def workspace_key(self) -> str:
-        return f"workspace_{self.prefix}"
+        return workspace_key(self.site)
 
     def key(self, *path: str) -> dg.AssetKey:
         return dg.AssetKey([self.prefix, *map(dagster_name, path)])
@@ -75,7 +78,7 @@ class Wiring:
             key=self.key(table.name, *path),
             group_name=self.prefix,
             metadata=schema_metadata(table),
-            required_resource_keys={self.workspace_key},
+            required_resource_keys={self.workspace_key, CLUSTER},
             **(self.daily if "day" in table.keys else {}),
             **more,
         )
@@ -89,6 +92,8 @@ class Wiring:
 
     def shared(self, context: dg.AssetExecutionContext) -> Shared:
         shared: Shared = getattr(context.resources, self.workspace_key)
+        if hasattr(context.resources, CLUSTER):
+            shared.workspace.workers = getattr(context.resources, CLUSTER)
         return shared
 
     def workspace(self, context: dg.AssetExecutionContext) -> Workspace:
@@ -105,13 +110,21 @@ class Wiring:
         days = [dt.date.fromisoformat(key) for key in context.partition_keys]
         workspace = self.workspace(context)
         coverage = workspace.coverage
-        if BACKTEST_TAG in context.run.tags:
+        if self.shared(context).job == BACKTEST:
             coverage.require_replayable(days[0], days[-1])
         else:
             coverage.require_plannable(days[0])
             coverage.require_plannable(days[-1])
-        workspace.take_turn(Work.LIVE if METHOD_TAG in context.run.tags else Work.BACKTEST)
+        workspace.take_turn(Work.LIVE if self.shared(context).job == PLAN else Work.BACKTEST)
         return days
+
+
+def job_name(site: Site, kind: str) -> str:
+    return f"{dagster_name(site.name)}_{kind}"
+
+
+def workspace_key(site: Site) -> str:
+    return f"workspace_{dagster_name(site.name)}"
 
 
 def dagster_name(name: str) -> str:

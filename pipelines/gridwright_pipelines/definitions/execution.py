@@ -12,16 +12,21 @@ import dagster as dg
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import DatabaseError
 
-from gridwright_assets.assets.resources import CLUSTER
 from gridwright_assets.assets.traces import QUALITY_CHECK
-from gridwright_assets.assets.wiring import RANGE_END_TAG, RANGE_START_TAG, STATE_TAG
+from gridwright_assets.assets.wiring import CLUSTER, RANGE_END_TAG, RANGE_START_TAG
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.workers import IN_PROCESS, Workers
 from gridwright_assets.runs.workspace import Progress
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_pipelines.definitions.home import dagster_home
-from gridwright_pipelines.definitions.jobs import BACKTEST, PLAN, QUIET, job_name, site_definitions
+from gridwright_pipelines.definitions.jobs import (
+    BACKTEST,
+    PLAN,
+    job_name,
+    run_config,
+    site_definitions,
+)
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import Measurement
 
@@ -44,12 +49,11 @@ def run_job(
     job = definitions.resolve_job_def(job_name(site_file.site, kind))
     day = str(first) if first == last else None
     tags = {} if day else {RANGE_START_TAG: str(first), RANGE_END_TAG: str(last)}
-    if measured is not None:
-        tags[STATE_TAG] = measured.model_dump_json(exclude_none=True)
+    state = None if measured is None else measured.model_dump_json(exclude_none=True)
     with _recorded(store.root) as (instance, run_id):
         try:
             result = job.execute_in_process(
-                QUIET,
+                run_config(site_file.site, state=state),
                 instance,
                 partition_key=day,
                 tags=tags | {_COMMAND: kind},

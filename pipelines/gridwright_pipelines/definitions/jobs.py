@@ -8,7 +8,10 @@ import dagster as dg
 
 from gridwright_assets.assets import site_assets
 from gridwright_assets.assets.resources import site_resources
-from gridwright_assets.assets.wiring import BACKTEST_TAG, METHOD_TAG, Wiring, dagster_name
+from gridwright_assets.assets.wiring import BACKTEST as BACKTEST
+from gridwright_assets.assets.wiring import BACKTEST_TAG, Wiring, workspace_key
+from gridwright_assets.assets.wiring import PLAN as PLAN
+from gridwright_assets.assets.wiring import job_name as job_name
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.workspace import Progress
 from gridwright_assets.store.parquet import Store
@@ -18,13 +21,19 @@ from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY
 
-PLAN, BACKTEST, INGEST = "plan", "backtest", "ingest"
+INGEST = "ingest"
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 """A run's config. The UI keeps its whole log, which on the terminal would bury what matters."""
 
 
-def job_name(site: Site, kind: str) -> str:
-    return f"{dagster_name(site.name)}_{kind}"
+def unattended_run_config(site: Site, kind: str) -> dict[str, Any]:
+    """Return the run config of a `PLAN` or `INGEST` run that the daemon requests."""
+    return run_config(site, unattended=kind == PLAN)
+
+
+def run_config(site: Site, **fields: object) -> dict[str, Any]:
+    """Return a run config with a quiet console, and these fields of the site's resource."""
+    return QUIET | {"resources": {workspace_key(site): {"config": fields}}}
 
 
 def tomorrow(site: Site, now: dt.datetime | None = None) -> dt.date:
@@ -55,7 +64,7 @@ def site_definitions(
     if own := methods[0] if methods else METHODS.get(site.method):
         needed = dg.AssetSelection.assets(wiring.method_key(own.name, SETTLEMENTS)).upstream()
         description = f"Plans a day by {own.name}."
-        jobs.append(site_job(site, PLAN, needed, description, {METHOD_TAG: own.name}))
+        jobs.append(site_job(site, PLAN, needed, description, {}))
     resources = site_resources(wiring, site_file, store, progress)
     return dg.Definitions(assets=assets, jobs=jobs, resources=resources)
 
