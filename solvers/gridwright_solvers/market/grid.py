@@ -1,13 +1,19 @@
 """The connection to the public grid, and its tariff."""
 
+import datetime as dt
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.market.component import TariffComponent
+from gridwright_solvers.market.demand_charge import DemandCharge
+from gridwright_solvers.market.energy import DayAheadEnergy, DeviationPrices, EnergyFees
+from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.keys import (
     Amount,
@@ -21,16 +27,27 @@ from gridwright_solvers.site.keys import (
     Varying,
     Whole,
 )
+from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)
 class GridTerms:
-    """The connection's limits (kW) and prices (per kWh) in each slot."""
+    """The connection's limits (kW) and prices (per kWh) in each slot.
+
+    The fees, the premium and the discount are the sums of `price_steps` at zero exchange and at
+    the position, for a method that has no use for the single steps.
+    """
 
     import_limit_kw: Floats
     export_limit_kw: Floats
     day_ahead_price: Floats
     real_time_price: Floats
+    import_price: Floats
+    """What a planned kWh of import costs, summed over the tariff's components."""
+    export_price: Floats
+    """What a planned kWh of export earns, summed likewise."""
+    price_steps: list[PriceStep[Floats]]
+    """What the components add to `real_time_price` when a slot is dispatched."""
     import_fee: Floats
     export_fee: Floats
     shortfall_premium: Floats
@@ -76,23 +93,69 @@ class Grid(Keys):
     def deviation_price(self) -> Varying:
         return self.day_ahead_price if self.real_time_price is None else self.real_time_price
 
+    @property
+    def components(self) -> list[TariffComponent]:
+        """The charges of the tariff. Whatever prices the exchange loops over these."""
+        surcharges = self.shortfall_premium_per_kwh, self.surplus_discount_per_kwh
+        components = [
+            DayAheadEnergy(self.day_ahead_price),
+            DeviationPrices(self.deviation_price, *surcharges),
+            EnergyFees(self.import_fee_per_kwh, self.export_fee_per_kwh),
+        ]
+        if self.demand_charge_per_kw:
+            components.append(DemandCharge(self.demand_charge_per_kw))
+        return components
+
+    @property
+    def demand_charges(self) -> list[DemandCharge]:
+        """The components that charge for a peak."""
+        return [each for each in self.components if isinstance(each, DemandCharge)]
+
     def tariff(self, conditions: Conditions) -> GridTerms:
+        """Return the limits and prices in each slot of `conditions`."""
         limit = math.inf if self.import_limit_kw is None else self.import_limit_kw
-        down = conditions.down
-        # The forecast of a limit or a surcharge can stray below zero, where neither has a meaning.
+        components, down, zeros = self.components, conditions.down, conditions.of(0.0)
+        prices = [each.energy_prices(conditions) for each in components]
+        steps = [step for each in components for step in each.price_steps(conditions)]
+        # The forecast of a limit can stray below zero, where it has no meaning.
         return GridTerms(
             import_limit_kw=np.where(down, 0, np.maximum(conditions.of(limit), 0)),
             export_limit_kw=np.where(down, 0, np.maximum(conditions.of(self.export_limit_kw), 0)),
             day_ahead_price=conditions.of(self.day_ahead_price),
             real_time_price=conditions.of(self.deviation_price),
-            import_fee=conditions.of(self.import_fee_per_kwh),
-            export_fee=conditions.of(self.export_fee_per_kwh),
-            shortfall_premium=np.maximum(conditions.of(self.shortfall_premium_per_kwh), 0),
-            surplus_discount=np.maximum(conditions.of(self.surplus_discount_per_kwh), 0),
+            import_price=sum((price for price, _ in prices), zeros),
+            export_price=sum((price for _, price in prices), zeros),
+            price_steps=steps,
+            import_fee=sum((s.above for s in steps if s.threshold == ZERO), zeros),
+            export_fee=sum((-s.below for s in steps if s.threshold == ZERO), zeros),
+            shortfall_premium=sum((s.above for s in steps if s.threshold == POSITION), zeros),
+            surplus_discount=sum((-s.below for s in steps if s.threshold == POSITION), zeros),
             outage_probability=np.clip(conditions.of(self.outage_probability), 0, 1),
             down=down,
             demand_charge_per_kw=self.demand_charge_per_kw,
         )
+
+    def advance(
+        self, conditions: Conditions, state: State, metered_kw: Iterable[float], first_slot: int = 0
+    ) -> State:
+        """Return `state` with the tariff's entries moved on through slots of one day.
+
+        `metered_kw` is the exchange from `first_slot` on. `peak_kw` is kept up to date even on a
+        site that pays nothing for it, since settlements report it.
+        """
+        components = conditions.derive(self, lambda: self.components)
+        for slot, kw in enumerate(metered_kw, first_slot):
+            for component in components:
+                state = component.advance(conditions, slot, state, kw)
+            if kw > state.peak_kw:
+                state = replace(state, peak_kw=kw)
+        return state
+
+    def begin_day(self, day: dt.date, state: State) -> State:
+        """Return `state.into(day)`, with the entries reset whose billing period is over."""
+        for component in self.components:
+            state = component.begin_day(day, state)
+        return state.into(day)
 
 
 ISLAND = Grid(import_limit_kw=0.0)

@@ -116,7 +116,8 @@ class Measurement(Keys):
                 devices[name] = site.devices[name].adopt(fleet)
             elif reading.energy_kwh is not None:
                 devices[name] = DeviceState(max(reading.energy_kwh, 0.0))
-        return State(devices, assumed.peak_kw if self.peak_kw is None else self.peak_kw)
+        peak_kw = assumed.peak_kw if self.peak_kw is None else self.peak_kw
+        return replace(assumed, devices=devices, peak_kw=peak_kw)
 
 
 def measurement_of(

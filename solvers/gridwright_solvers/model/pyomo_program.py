@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import quicksum
 from pyomo.core.kernel.block import block
-from pyomo.core.kernel.constraint import constraint, constraint_tuple
+from pyomo.core.kernel.constraint import constraint, constraint_dict, constraint_tuple
 from pyomo.core.kernel.objective import objective
 from pyomo.core.kernel.set_types import IntegerSet, RealSet
 from pyomo.core.kernel.variable import variable, variable_tuple
@@ -31,7 +31,7 @@ class PyomoProgram(Program):
 
     def __init__(self, conditions: Conditions, committed: Sequence[Floats] = ()) -> None:
         self._decisions: list[Any] = []
-        self._rules: list[Any] = []
+        self._constraints: dict[tuple[str, int], Any] = {}
         self._indices: dict[int, int] = {}
         super().__init__(conditions, Problem(), committed)
 
@@ -39,7 +39,7 @@ class PyomoProgram(Program):
         """The Pyomo model, without what `Search` sees to: misses, exclusions, squares and ties."""
         model = block()
         model.decisions = variable_tuple(self._decisions)
-        model.rules = constraint_tuple(self._rules)
+        model.constraints = constraint_dict(self._constraints)
         model.cost = objective(quicksum(self.costs))
         return model
 
@@ -49,12 +49,13 @@ class PyomoProgram(Program):
         `tie_price` is what a kWh that is to be avoided weighs. It stays out of the cost.
         """
         model, lp = self.model(), Lp(time.monotonic() + time_limit_seconds)
-        rows = [self.affine(rule.body) for rule in model.rules]
+        constraints = list(itertools.chain(*model.constraints.values()))
+        rows = [self.affine(each.body) for each in constraints]
         cost, avoided_kwh = map(self.affine, (model.cost.expr, quicksum(self.avoided_kwh)))
         places = _places([*rows, cost, avoided_kwh], len(model.decisions))
         problem = self.problem.renumbered(places)
         lp.add_columns(len(places), problem.low, problem.high)
-        lows = [0.0 if rule.equality else -math.inf for rule in model.rules]
+        lows = [0.0 if each.equality else -math.inf for each in constraints]
         lp.require([row.renumbered(places) for row in rows], lows)
         tie = tie_price * avoided_kwh.renumbered(places)
         result = Search(_Certain(problem, lp), cost.renumbered(places), tie).choose_integers()
@@ -87,11 +88,14 @@ class PyomoProgram(Program):
             squared[slot] = self._square(flow_kw[slot], 1, span, exact=True)
         return squared
 
-    def equal(self, left: Vector, right: Vector | float) -> None:
-        self._rules.extend(constraint(body=excess, rhs=0) for excess in left - right)
+    def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
+        self._add(name, [constraint(body=excess, rhs=0) for excess in left - right])
 
-    def at_most(self, left: Vector, right: Vector | float) -> None:
-        self._rules.extend(constraint(body=excess, ub=0) for excess in left - right)
+    def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
+        self._add(name, [constraint(body=excess, ub=0) for excess in left - right])
+
+    def _add(self, name: str, constraints: list[Any]) -> None:
+        self._constraints[name, len(self._constraints)] = constraint_tuple(constraints)
 
     def _square(self, flow: Any, units: Any, span: tuple[float, float], *, exact: bool) -> Any:
         stand_in, flow = self.scalar(0, scale_of(span) if exact else math.inf), self.affine(flow)

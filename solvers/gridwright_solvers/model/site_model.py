@@ -41,8 +41,7 @@ _TIE_SHARE = 1e-4
 
 
 def usual_price(site: Site, conditions: Conditions) -> float:
-    tariff = site.connection.tariff(conditions)
-    price = np.abs(tariff.day_ahead_price + tariff.import_fee).mean()
+    price = np.abs(site.connection.tariff(conditions).import_price).mean()
     return float(price or site.lost_load_per_kwh / 100)
 
 
@@ -120,7 +119,7 @@ class SiteModel:
         program.pay(excess)
         for day in self._conditions.day_parts:
             level, count = program.scalar(0, math.inf), day.stop - day.start
-            program.at_most(uncovered[day], np.full(count, level))
+            program.at_most(uncovered[day], np.full(count, level), name="price_budget")
             program.pay(np.full(1, min(budget_hours / self._hours, count) * level))
         self._price_budget_hours = budget_hours
 
@@ -175,11 +174,11 @@ class SiteModel:
             limit_kw = np.maximum(program.highest(-self._total_kw(Carrier.POWER)), 0)
         import_kw = program.variable(0, limit_kw)
         export_kw = program.variable(0, tariff.export_limit_kw)
-        # Importing and exporting at once gains something only where the two fees sum below zero.
-        tempting = tariff.import_fee + tariff.export_fee < 0
-        program.exclusive(import_kw[tempting], export_kw[tempting])
-        program.pay((tariff.day_ahead_price + tariff.import_fee) * self._hours * import_kw)
-        program.pay((tariff.export_fee - tariff.day_ahead_price) * self._hours * export_kw)
+        # Importing and exporting at once gains something only where export has the higher price.
+        inverted = tariff.import_price < tariff.export_price
+        program.exclusive(import_kw[inverted], export_kw[inverted])
+        program.pay(tariff.import_price * self._hours * import_kw)
+        program.pay(-tariff.export_price * self._hours * export_kw)
         return import_kw, export_kw
 
     def _spill_kw(self, carrier: Carrier) -> Vector:
@@ -193,7 +192,7 @@ class SiteModel:
         most_kw = forced_kw + least_output_kw(self._site, self.rows, carrier)
         spill_kw = self._missed_kw(Target.SURPLUS, highest_kw := self.program.highest(most_kw))
         varies = highest_kw > forced_kw
-        self.program.at_most(spill_kw[varies], most_kw[varies])
+        self.program.at_most(spill_kw[varies], most_kw[varies], name=f"{carrier}_spill")
         return -spill_kw
 
     def _unserved_kw(self, carrier: Carrier) -> Vector:
@@ -213,7 +212,7 @@ class SiteModel:
     def _balance(self, carrier: Carrier) -> None:
         total_kw = self._total_kw(carrier)
         has_decision = [not isinstance(entry, float | int) for entry in total_kw]
-        self.program.equal(total_kw[has_decision], 0)
+        self.program.equal(total_kw[has_decision], 0, name=f"{carrier}_balance")
 
     def _loss_kw(self, losses: Losses) -> Vector:
         """Along the eigenvectors of `b`, the loss is a sum of squares."""
@@ -232,17 +231,13 @@ class SiteModel:
         if (wanted := wanted_kw > 0).any() and not self.program.is_scenario:
             held_kw = committed_kw(self._site, self.rows, len(wanted_kw))
             lacking_kw = self._missed_kw(Target.RESERVE, wanted_kw)
-            self.program.at_most(wanted_kw[wanted], (held_kw + lacking_kw)[wanted])
+            self.program.at_most(wanted_kw[wanted], (held_kw + lacking_kw)[wanted], name="reserve")
 
     def _pay_for_peaks(self) -> None:
-        if not (charge := self._tariff.demand_charge_per_kw):
-            return
-        so_far_kw = self._start.peak_kw
-        for month in self._conditions.month_parts:
-            rise_kw, import_kw = self.program.scalar(0, math.inf), self._import_kw[month]
-            self.program.at_most(import_kw, np.full(len(import_kw), so_far_kw + rise_kw))
-            self.program.pay(np.full(1, charge * rise_kw))
-            so_far_kw = 0.0
+        """Add the tariff's charges that are not a price per kWh, such as demand charges."""
+        exchange_kw = self._import_kw, self._export_kw
+        for component in self._site.connection.components:
+            component.formulate(self.program, self._conditions, self._start, *exchange_kw)
 
     def _missed_kw(self, what: Target, most_kw: Floats) -> Vector:
         return self.program.miss(what, most_kw * self._hours) / self._hours

@@ -13,7 +13,7 @@ from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.request import InitialState, PreviousDay, StateSource
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.observation import Controller
-from gridwright_solvers.replay.simulator import simulate
+from gridwright_solvers.replay.simulator import end_state, simulate
 from gridwright_solvers.site.calendar import ONE_DAY, Slots
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.history import Publication
@@ -23,9 +23,10 @@ from gridwright_solvers.site.state import DeviceState, State
 def at_midnight(site: Site, day: dt.date, eve: PreviousDay) -> InitialState:
     """The best knowledge, with no gate in the way, of how the day before ended."""
     if eve.end is not None:
-        return InitialState(adopt(site, eve.end).into(day), StateSource.REPLAYED)
+        return InitialState(carried_into(site, day, eve.end), StateSource.REPLAYED)
     if eve.plan is not None:
-        return InitialState(adopt(site, eve.plan.end_state).into(day), StateSource.PLANNED)
+        end = end_state(site, eve.plan.schedule, eve.plan.start)
+        return InitialState(carried_into(site, day, end), StateSource.PLANNED)
     return InitialState(site.initial_state(day), StateSource.SITE_FILE)
 
 
@@ -53,9 +54,8 @@ class Carry:
                 morrow = replace(
                     conditions, slots=site.calendar.slots(day), traces={}, outages=None
                 )
-                return InitialState(
-                    _rebooked(site, state, morrow, -1).into(day), StateSource.REPLAYED
-                )
+                state = site.connection.begin_day(day, _rebooked(site, state, morrow, -1))
+                return InitialState(state, StateSource.REPLAYED)
         return at_midnight(site, day, PreviousDay(self._eve.plan))
 
     def from_measurement(self, measured: Measurement, issued: Plan | None) -> InitialState:
@@ -65,7 +65,9 @@ class Carry:
         if instant >= slots.start:
             slot, state = slots.ended_by(instant), self.from_gate().state
             if issued and fits(site, issued) and (done := issued.schedule.slots.ended_by(instant)):
-                state = adopt(site, issued.schedule.part(slice(done)).end_state(issued.start))
+                state = adopt(
+                    site, end_state(site, issued.schedule.part(slice(done)), issued.start)
+                )
             else:
                 state = _left_alone(
                     site, state, slots.part(slice(slot)), site.devices, dutiful=True
@@ -82,7 +84,7 @@ class Carry:
             conditions, count, state = self._morning(plan, slot, drawn=False)
             state = measured.over(site, _rolled(site, state, plan, conditions, slice(count, slot)))
             state = _rolled(site, state, plan, conditions, slice(slot, None))
-        return InitialState(state.into(day), StateSource.MEASURED)
+        return InitialState(site.connection.begin_day(day, state), StateSource.MEASURED)
 
     def _morning(
         self, plan: Plan, most_slots: int, *, drawn: bool
@@ -111,11 +113,11 @@ class Carry:
         if not count or (arrived and not any(arrived)):
             return conditions, 0, start
         if self._eve.start is not None and forecasts.is_final(eve - ONE_DAY, known):
-            start = adopt(site, self._eve.start).into(eve)
+            start = carried_into(site, eve, self._eve.start)
         else:
             start = _rebooked(site, start, conditions, +1)
         morning = simulate(site, self._controller(site, plan), conditions.part(slice(count)), start)
-        return conditions, count, morning.dispatch.end_state(start)
+        return conditions, count, end_state(site, morning.dispatch, start)
 
 
 def adopt(site: Site, state: State) -> State:
@@ -125,6 +127,11 @@ def adopt(site: Site, state: State) -> State:
         if (stored := state.devices.get(name)) and stored.has_shape_of(devices[name]):
             devices[name] = device.adopt(stored)
     return replace(state, devices=devices)
+
+
+def carried_into(site: Site, day: dt.date, end: State) -> State:
+    """Return the state at the start of `day`, from the stored `end` of the day before."""
+    return site.connection.begin_day(day, adopt(site, end))
 
 
 def as_driven(site: Site, day: dt.date, state: State) -> State:
@@ -159,7 +166,9 @@ def _rolled(site: Site, state: State, plan: Plan, conditions: Conditions, part: 
                     units_on=round(row.units_on[slot]), unit_kw=tuple(row.unit_kw[slot].tolist())
                 )
             devices[name] = device.advance(conditions, slot, devices[name], asked)
-    return State(devices, float(schedule.expected_exchange_kw[part].max(initial=state.peak_kw)))
+    metered_kw = schedule.expected_exchange_kw[part].tolist()
+    state = replace(state, devices=devices)
+    return site.connection.advance(conditions, state, metered_kw, part.start)
 
 
 def _left_alone(

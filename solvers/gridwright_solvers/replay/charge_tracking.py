@@ -35,7 +35,7 @@ class ChargeTracker:
             key=lambda name: -self._ratings[name].round_trip,
         )
         self._batteries = [name for name in self._on_power if stores[name].kind is Kind.STORE]
-        self._has_demand_charge = site.connection.demand_charge_per_kw > 0
+        self._has_demand_charge = bool(site.connection.demand_charges)
         loads = [
             self._rows[n].power_kw.mean() for n, d in site.devices.items() if d.kind is Kind.LOAD
         ]

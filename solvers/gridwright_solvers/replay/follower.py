@@ -17,6 +17,7 @@ from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.peak_target import PeakTarget
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import SPILL, Carrier, Row
+from gridwright_solvers.site.state import MONTHLY_PEAK
 
 
 class PlanFollower:
@@ -56,10 +57,12 @@ class PlanFollower:
     def _market(self, dispatch: SlotDispatch) -> Market:
         present = dispatch.present
         plan, slot, price = self._plan, present.slot, present.connection.real_time_price
+        peaks_kw = self._ceiling.at(dispatch)
         return Market(
             price=plan.expected_price_per_kwh.item(slot) if price is None else price,
             position_kw=plan.position_kw.item(slot),
-            peak_kw=self._ceiling.at(dispatch),
+            peak_kw=peaks_kw.pop(MONTHLY_PEAK, math.inf),
+            other_peaks_kw=peaks_kw,
             dump_kw=-plan.schedule.flow_kw(SPILL).item(slot),
         )
 

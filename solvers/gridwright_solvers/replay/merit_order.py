@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import Kind
+from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep, price_segments
 from gridwright_solvers.replay.offers import Offer, clear
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import GRID, SPILL, Carrier
+from gridwright_solvers.site.state import MONTHLY_PEAK
 
 # What ranks above or below every real price, in multiples of the highest one.
 _TIE, _LEAVE_PATH, _NEW_PEAK = 1e-7, 1e2, 3e3
@@ -35,6 +37,14 @@ class Market(NamedTuple):
     """So much may be imported only to be dumped."""
     steps: Mapping[str, Sequence[Step]] = {}
     """For the stores that trade on the worth of their energy."""
+    other_peaks_kw: Mapping[str, float] = {}
+    """The same as `peak_kw` for any other demand charges that apply now, by their keys."""
+
+    @property
+    def thresholds_kw(self) -> dict[str, float]:
+        """The exchange at which each of the slot's price steps lies."""
+        own_kw = {ZERO: 0.0, POSITION: self.position_kw, MONTHLY_PEAK: self.peak_kw}
+        return {**own_kw, **self.other_peaks_kw}
 
 
 def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
@@ -54,18 +64,23 @@ def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
 
 
 def _clear_once(dispatch: SlotDispatch, market: Market) -> None:
-    grid = dispatch.present.connection
-    prices = (market.price, grid.import_fee, grid.export_fee, grid.shortfall_premium)
+    steps = dispatch.present.connection.price_steps
+    prices = sum(abs(step.below) + abs(step.above) for step in steps if not step.is_peak)
     marginal = (
         abs(r.cost_per_kwh) + 2 * r.quadratic_cost * r.high_kw for r in dispatch.reach.values()
     )
-    scale = sum(map(abs, prices)) + grid.surplus_discount + max(marginal, default=0) or 1.0
+    scale = abs(market.price) + prices + max(marginal, default=0) or 1.0
     span_kw = dispatch.span_kw()
     last_resorts = _last_resorts(dispatch, scale, span_kw + market.dump_kw)
     offers = [o for o in (*_devices(dispatch, market, scale), *last_resorts) if o.width_kw]
-    imports, exports = (_grid(dispatch, market, scale, span_kw, sign) for sign in (+1, -1))
-    # Where the fees sum below zero, importing and exporting at once would seem to pay.
-    sides = [imports, exports] if grid.import_fee + grid.export_fee < 0 else [imports + exports]
+    # A peak price that outweighs all others is raised, so that stores too leave their path for it.
+    steps = [
+        PriceStep(s.threshold, s.below, _NEW_PEAK * scale) if s.is_peak and s.above >= scale else s
+        for s in steps
+    ]
+    imports, exports = _grid(dispatch, market, steps, scale, span_kw)
+    # Where the price falls at a step, importing and exporting at once would seem to pay.
+    sides = [imports, exports] if any(s.above < s.below for s in steps) else [imports + exports]
     answers = [
         (offers + s, clear(offers + s, -dispatch.power_kw, -dispatch.heat_kw)) for s in sides
     ]
@@ -114,29 +129,18 @@ def _last_resorts(dispatch: SlotDispatch, scale: float, span_kw: float) -> Itera
 
 
 def _grid(
-    dispatch: SlotDispatch, market: Market, scale: float, span_kw: float, sign: int
-) -> list[Offer]:
-    """The steps of import (`sign` +1) or of export (-1), from zero outward."""
-    grid = dispatch.present.connection
-    if sign > 0:
-        reaches = dispatch.reach.values()
-        uses_kw = (max(-r.low_kw * r.power_ratio, -r.high_kw * r.power_ratio, 0) for r in reaches)
-        most_kw = min(grid.import_limit_kw, sum(uses_kw) + 2 * dispatch.loss_kw + market.dump_kw)
-    else:
-        most_kw = min(grid.export_limit_kw, span_kw)
-    peak_price = dispatch.present.site.connection.demand_charge_per_kw / dispatch.present.hours
-    if peak_price >= scale:  # It outweighs every price, so stores too leave their path for it.
-        peak_price = _NEW_PEAK * scale
-    inner_kw = (sign * market.position_kw, sign * market.peak_kw)
-    offers = []
-    for near_kw, far_kw in itertools.pairwise(
-        sorted({0.0, most_kw, *(kw for kw in inner_kw if 0 < kw < most_kw)})
-    ):
-        metered_kw = sign * (near_kw + far_kw) / 2
-        short = metered_kw > market.position_kw
-        price = market.price + (grid.shortfall_premium if short else -grid.surplus_discount)
-        price += grid.import_fee if sign > 0 else -grid.export_fee
-        price += peak_price if metered_kw > market.peak_kw else 0
+    dispatch: SlotDispatch,
+    market: Market,
+    steps: list[PriceStep[float]],
+    scale: float,
+    span_kw: float,
+) -> Iterator[list[Offer]]:
+    """Yield the offers of import, and then those of export, each from zero outward."""
+    grid, reaches = dispatch.present.connection, dispatch.reach.values()
+    uses_kw = (max(-r.low_kw * r.power_ratio, -r.high_kw * r.power_ratio, 0) for r in reaches)
+    import_kw = min(grid.import_limit_kw, sum(uses_kw) + 2 * dispatch.loss_kw + market.dump_kw)
+    thresholds_kw = market.thresholds_kw
+    for sign, most_kw in ((1, import_kw), (-1, min(grid.export_limit_kw, span_kw))):
+        segments = price_segments(market.price, steps, thresholds_kw, sign * most_kw)
         # At a price of zero, renewables still run in place of import, and for export.
-        offers.append(Offer(GRID, far_kw - near_kw, sign * (price + _TIE * scale), power=sign))
-    return offers
+        yield [Offer(GRID, kw, sign * (price + _TIE * scale), sign) for kw, price in segments]

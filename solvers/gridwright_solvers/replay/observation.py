@@ -1,11 +1,12 @@
 """What a controller sees in a slot, and what it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
 from gridwright_solvers.market.grid import GridTerms
+from gridwright_solvers.market.prices import PriceStep
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.state import State
 
@@ -22,10 +23,14 @@ class Connection(NamedTuple):
     surplus_discount: float
     outage_probability: float
     down: bool
+    price_steps: Sequence[PriceStep[float]] = ()
 
     @classmethod
     def at(cls, tariff: GridTerms, slot: int, *, price_known: bool) -> "Connection":
-        now = cls(*(getattr(tariff, field).item(slot) for field in cls._fields))
+        """Return one slot of `tariff`, without the real-time price unless `price_known`."""
+        values = {name: getattr(tariff, name).item(slot) for name in cls._fields[:-1]}
+        steps = [PriceStep(key, a.item(slot), b.item(slot)) for key, a, b in tariff.price_steps]
+        now = cls(**values, price_steps=steps)
         return now if price_known else now._replace(real_time_price=None)
 
 

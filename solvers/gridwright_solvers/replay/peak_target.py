@@ -1,7 +1,5 @@
 """The import above which the default controller draws on the batteries, under a demand charge."""
 
-import math
-
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
@@ -18,17 +16,25 @@ class PeakTarget:
     """
 
     def __init__(self, site: Site, plan: Plan) -> None:
-        self._charged = site.connection.demand_charge_per_kw > 0
-        self._planned_peak_kw = float(plan.schedule.expected_exchange_kw.max())
-        exchange_kw = plan.schedule.flow_kw(GRID) + plan.schedule.flow_kw(MARGIN)
-        self._need_kw = sum(map(plan.schedule.flow_kw, site.batteries), exchange_kw)
+        schedule = plan.schedule
+        conditions = site.conditions(schedule.slots, {})
+        exchange_kw = schedule.flow_kw(GRID) + schedule.flow_kw(MARGIN)
+        self._need_kw = sum(map(schedule.flow_kw, site.batteries), exchange_kw)
         """What the plan expects the grid and the batteries to supply together."""
+        self._charges = []
+        for charge in site.connection.demand_charges:
+            window = charge.window(conditions)
+            planned_kw = float(schedule.expected_exchange_kw[window].max(initial=0))
+            self._charges.append((charge, window, planned_kw))
 
-    def at(self, dispatch: SlotDispatch) -> float:
-        if not self._charged:
-            return math.inf
-        even_kw = even_import_kw(dispatch, self._need_kw[dispatch.present.slot :].cumsum())
-        return max(dispatch.present.state.peak_kw, self._planned_peak_kw, float(even_kw))
+    def at(self, dispatch: SlotDispatch) -> dict[str, float]:
+        """Return the target of each demand charge that applies in this slot, by its key."""
+        slot, state, targets_kw = dispatch.present.slot, dispatch.present.state, {}
+        for charge, window, planned_kw in self._charges:
+            if window[slot]:
+                even_kw = even_import_kw(dispatch, self._need_kw[slot:][window[slot:]].cumsum())
+                targets_kw[charge.key] = max(charge.paid_kw(state), planned_kw, float(even_kw))
+        return targets_kw
 
 
 def even_import_kw(dispatch: SlotDispatch, summed_kw: Floats) -> Floats:

@@ -13,7 +13,7 @@ from gridwright_solvers.microgrid.plan import Guarantees
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.exposure import Exposure, exposure_of
-from gridwright_solvers.replay.simulator import Simulation
+from gridwright_solvers.replay.simulator import Simulation, end_state
 from gridwright_solvers.replay.valuation import worth_per_kwh
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier
@@ -62,7 +62,7 @@ def settle(
     start: State,
     promise: Guarantees,
 ) -> Settlement:
-    end = simulation.dispatch.end_state(start)
+    end = end_state(site, simulation.dispatch, start)
     return Settlement(
         parts=bill(site, simulation.dispatch, position_kw, outturn.conditions, start),
         unserved_kwh=simulation.dispatch.unserved_kwh,

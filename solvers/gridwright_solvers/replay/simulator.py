@@ -1,7 +1,7 @@
 """Runs a controller through a day, slot by slot."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,7 +50,8 @@ class SlotResult:
             name: device.advance(conditions, slot, start.devices[name], self.setpoints[name])
             for name, device in site.devices.items()
         }
-        return State(devices, max(start.peak_kw, self.grid_kw))
+        state = replace(start, devices=devices)
+        return site.connection.advance(conditions, state, [self.grid_kw], slot)
 
 
 def run_slot(controller: Controller, present: Observation) -> SlotResult:
@@ -100,6 +101,12 @@ def simulate(
         row = _row(flows_kw[name], [each.devices[name] for each in states])
         rows[name] = device.complete(row, conditions, start.devices[name])
     return Simulation(Schedule.of(slots, rows), sum(each.intervened for each in outcomes))
+
+
+def end_state(site: Site, schedule: Schedule, start: State) -> State:
+    """Return `schedule.end_state(start)`, with the entries of all tariff components moved on."""
+    conditions, state = site.conditions(schedule.slots, {}), schedule.end_state(start)
+    return site.connection.advance(conditions, state, schedule.expected_exchange_kw.tolist())
 
 
 def _reach_in(

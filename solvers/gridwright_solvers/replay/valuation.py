@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import Carrier
@@ -35,8 +33,7 @@ def stored_gain(worth: Mapping[str, float], start: State, end: State) -> float:
 def _power_price(site: Site, conditions: Conditions) -> float:
     """The mean price of imports. On an island, that of the cheapest unit at full output."""
     if site.grid is not None:
-        tariff = site.grid.tariff(conditions)
-        return float(np.mean(tariff.day_ahead_price + tariff.import_fee))
+        return float(site.grid.tariff(conditions).import_price.mean())
     return min(_supply_costs(site, conditions, Carrier.POWER, 0.0), default=site.lost_load_per_kwh)
 
 

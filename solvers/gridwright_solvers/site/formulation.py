@@ -36,9 +36,9 @@ class Formulation(Protocol):
         Each unit's output lies between `low_kw` and `high_kw`.
         """
 
-    def equal(self, left: Vector, right: Vector | float) -> None: ...
+    def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None: ...
 
-    def at_most(self, left: Vector, right: Vector | float) -> None: ...
+    def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None: ...
 
     def exclusive(self, one: Vector, other: Vector) -> None:
         """In no slot are both variables above zero."""
@@ -48,6 +48,13 @@ class Formulation(Protocol):
 
     def avoid(self, energy_kwh: Vector) -> None:
         """Among plans of the same cost, prefer one in which this energy is small."""
+
+
+class TariffFormulation(Formulation, Protocol):
+    """A model under construction, as a tariff component sees it."""
+
+    def scalar(self, low: float, high: float) -> Any:
+        """Add a single continuous variable, such as a month's peak, and return it."""
 
 
 def before(values: Vector, first: float) -> Vector:

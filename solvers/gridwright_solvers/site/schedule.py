@@ -1,7 +1,7 @@
 """What a site does over a day, planned or replayed. Supply is positive and use is negative."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -134,11 +134,11 @@ class Schedule:
         return shed_kw * self.slots.hours + sum(float(each.sum()) for each in missed_kwh)
 
     def end_state(self, start: State) -> State:
-        """Where slots of one day lead from `start`."""
-        return State(
-            {
-                name: self.rows[name].end_state(state, self.slots.hours)
-                for name, state in start.devices.items()
-            },
-            max(start.peak_kw, float(self.expected_exchange_kw.max())),
-        )
+        """Return the state after these slots, which lie within one day.
+
+        Of the tariff's entries only `peak_kw` moves on. `Grid.advance` moves all of them.
+        """
+        hours, states = self.slots.hours, start.devices.items()
+        devices = {name: self.rows[name].end_state(state, hours) for name, state in states}
+        peak_kw = max(start.peak_kw, float(self.expected_exchange_kw.max()))
+        return replace(start, devices=devices, peak_kw=peak_kw)

@@ -3,10 +3,13 @@
 import datetime as dt
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 LONG_HOURS = 1e6
 """Longer than any minimum time or any cooling."""
+
+MONTHLY_PEAK = "peak_kw"
+"""The key of the tariff entry that is held in the field `State.peak_kw`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +59,19 @@ class State:
     devices: Mapping[str, DeviceState]
     peak_kw: float = 0.0
 
+    def carried(self, key: str) -> tuple[float, ...]:
+        """Return a tariff component's entry, which is empty until the component has set it."""
+        return (self.peak_kw,) if key == MONTHLY_PEAK else self._entries().get(key, ())
+
+    def carrying(self, key: str, values: tuple[float, ...]) -> "State":
+        """Return this state with a tariff component's entry replaced."""
+        if key == MONTHLY_PEAK:
+            return replace(self, peak_kw=values[0])
+        return StateWithTariff(self.devices, self.peak_kw, {**self._entries(), key: values})
+
+    def _entries(self) -> Mapping[str, tuple[float, ...]]:
+        return self.tariff if isinstance(self, StateWithTariff) else {}
+
     def into(self, day: dt.date) -> "State":
         """The state as `day` begins: switches count anew, and on the first so does the peak."""
         devices = {
@@ -64,4 +80,14 @@ class State:
             else state
             for name, state in self.devices.items()
         }
-        return State(devices, 0.0 if day.day == 1 else self.peak_kw)
+        return replace(self, devices=devices, peak_kw=0.0 if day.day == 1 else self.peak_kw)
+
+
+@dataclass(frozen=True)
+class StateWithTariff(State):
+    """A state that has tariff entries besides `peak_kw`, by the component's key.
+
+    It is a class of its own so that the stored JSON of any other state has no such field.
+    """
+
+    tariff: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

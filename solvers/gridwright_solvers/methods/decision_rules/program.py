@@ -69,11 +69,11 @@ class UncertainProgram(Program):
             squared[slot] = self.counterpart.square(flow_kw[slot], 1, span, exact=True)
         return squared
 
-    def equal(self, left: Vector, right: Vector | float) -> None:
+    def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
         for difference in left - right:
             self.counterpart.equal(difference, 0, everywhere=self._everywhere)
 
-    def at_most(self, left: Vector, right: Vector | float) -> None:
+    def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
         for difference in left - right:
             # An aim is a margin of its own, and is not stacked on that of the sets.
             is_aim = isinstance(difference, Affine) and not self._aims.isdisjoint(
