@@ -33,10 +33,11 @@ DEVICE_TYPES: Registry[type[Device]] = Registry(
         )
     }
 )
+"""The device classes, by the `type` that a site file names. A plug-in adds its own."""
 
 
 def device_from(keys: object) -> object:
-    """The device that a mapping's `type` names. Anything else is left for pydantic to judge."""
+    """Return the device that a mapping's `type` names. Other values are left to pydantic."""
     if not isinstance(keys, Mapping):
         return keys
     if "type" not in keys:

@@ -1,4 +1,4 @@
-"""When a store is connected, and what it is owed."""
+"""When storage is connected, and how much energy it must hold by when."""
 
 import math
 from collections.abc import Iterable
@@ -11,11 +11,11 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.calendar import Slots
 
 Span = tuple[float, float]
-"""From and until, in slots from the first one's start."""
+"""A start and an end, in slots from the start of the first slot."""
 
 
 class Stay(NamedTuple):
-    """A time at the plug, in which a store must gain `gain_kwh`."""
+    """A period of connection, in which the storage must gain `gain_kwh`."""
 
     span: Span
     gain_kwh: float
@@ -23,26 +23,31 @@ class Stay(NamedTuple):
 
 @dataclass(frozen=True)
 class Availability:
-    """A store's timetable. Within a slot it arrives, charges, is due, and then is used."""
+    """The timetable of a storage device, with a value for each slot.
+
+    Within a slot the order is: it arrives, it charges, `due_kwh` is checked, and `used_kwh` leaves.
+    """
 
     plugged: Floats
     """The share of the slot in which it is connected."""
     surely_plugged: Floats
-    """The same if it leaves as early and returns as late as it may."""
+    """That share if it leaves as early and returns as late as it may."""
     arrival_kwh: Floats
-    """What it holds as a stay begins, whatever it held before; NaN in other slots."""
+    """The energy to which it is reset as a stay begins. NaN in other slots."""
     ceiling_kwh: Floats
+    """The most that it may hold."""
     due_kwh: Floats
-    """What it should hold after charging; zero if nothing is due."""
+    """The least that it must hold after charging. Zero if there is no deadline."""
     used_kwh: Floats
-    """What a trip takes. If the store lacks some of it, that is made up elsewhere."""
+    """The energy of a trip that leaves. What the battery lacks of it is charged elsewhere."""
     slack_kwh: Floats
-    """By how much that was declared to vary."""
+    """By how much that energy may exceed its declared value."""
     undriven_kwh: Floats
-    """The part of what it takes that the trip has yet to use."""
+    """The part of a trip's energy that is already deducted, but not yet driven."""
 
     @classmethod
     def stationary(cls, count: int, capacity_kwh: float) -> "Availability":
+        """Return the timetable of storage that is always connected and has no deadline."""
         always, nothing = np.ones(count), np.zeros(count)
         return cls(always, always, np.full(count, np.nan), capacity_kwh * always, *[nothing] * 4)
 
@@ -54,10 +59,10 @@ class Availability:
         levels_kwh: tuple[float, float, float],
         most_gain_kwh: float,
     ) -> "Availability":
-        """Each stay gets its own energy and no more.
+        """Return a timetable in which each stay gets its own energy and no more.
 
-        `levels_kwh` are the least level, the usual one on arrival, and the capacity.
-        `most_gain_kwh` is what a whole slot at full power brings.
+        `levels_kwh` are the minimum level, the usual level on arrival, and the capacity.
+        `most_gain_kwh` is what a whole slot at full power stores.
         """
         least_kwh, usual_kwh, capacity_kwh = levels_kwh
         availability = cls.stationary(count, capacity_kwh)
@@ -81,26 +86,27 @@ class Availability:
         return replace(availability, plugged=plugged, surely_plugged=plugged, due_kwh=due_kwh)
 
     def first(self, count: int) -> "Availability":
+        """Return the timetable of the first `count` slots."""
         return Availability(*(values[:count] for values in vars(self).values()))
 
 
-class Foresight(NamedTuple):
-    """All that a controller may go by: the declared timetable, its slack, and what has left.
+class TripKnowledge(NamedTuple):
+    """What a controller may know of trips: their declared values, slack, and which have left.
 
-    The first two are the hardest case, in which a trip takes the most and is booked as late as it
-    may leave, though the car is not counted on from as early as it may.
+    `due_kwh` and `used_kwh` are the worst case, in which a trip uses the most and is booked as late
+    as it may leave, although the car is not counted on from as early as it may leave.
     """
 
     due_kwh: Floats
     used_kwh: Floats
     spent_kwh: Floats
-    """At each edge of a slot, the part of the later `used_kwh` whose trips have already left."""
+    """At each slot boundary, the part of later `used_kwh` whose trips have already left."""
     booked_kwh: Floats
-    """What a plan has booked by the slot's end, less the trips that left before its start."""
+    """Trip energy that a plan has deducted by the slot's end, less that of trips that had left."""
 
     @classmethod
-    def full(cls, availability: Availability) -> "Foresight":
-        """For a timetable that is kept to the letter."""
+    def full(cls, availability: Availability) -> "TripKnowledge":
+        """Return the knowledge of a timetable that has no slack."""
         return cls(
             availability.due_kwh,
             availability.used_kwh,
@@ -110,12 +116,12 @@ class Foresight(NamedTuple):
 
 
 def place_of(seconds: float, slots: Slots) -> float:
-    """An instant, given as a POSIX time, in slots from the first one's start."""
+    """Convert a POSIX time to slots from the start of the first slot."""
     return (seconds - slots.start.timestamp()) / (60 * slots.step_minutes)
 
 
 def covered(count: int, spans: Iterable[Span]) -> Floats:
-    """The share of each slot that lies in at least one of the spans."""
+    """Return the share of each slot that lies in at least one of the spans."""
     edges, share, reached = np.arange(count + 1.0), np.zeros(count), 0.0
     for start, end in sorted(spans):
         if end > reached and start < count:
@@ -125,9 +131,10 @@ def covered(count: int, spans: Iterable[Span]) -> Floats:
 
 
 def _visits(stays: Iterable[Stay], most_gain_kwh: float) -> list[list[Stay]]:
-    """Stays in order, with no slot in two visits.
+    """Group the stays, in order, so that no slot belongs to two groups.
 
-    Of two stays that share a slot, one that can do without it gives it up. Else they are one visit.
+    If two stays share a slot, one that can reach its energy without that slot gives it up.
+    Otherwise they form one group.
     """
 
     def suffices(stay: Stay) -> bool:

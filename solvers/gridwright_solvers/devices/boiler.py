@@ -1,4 +1,4 @@
-"""A boiler: heat on demand, at a price."""
+"""A boiler, which makes heat from fuel."""
 
 from collections.abc import Mapping
 from typing import ClassVar, Literal
@@ -12,7 +12,11 @@ from gridwright_solvers.site.state import DeviceState
 
 
 class Boiler(Device):
-    """A source of heat that can run at any level up to its rating."""
+    """A source of heat that can run at any level up to its rating.
+
+    0 <= heat[t] <= max_kw
+    cost = sum of cost_per_kwh[t] * heat[t] * hours
+    """
 
     kind: ClassVar[Kind] = Kind.PLANT
     carrier: ClassVar[Carrier] = Carrier.HEAT

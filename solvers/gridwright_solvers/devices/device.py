@@ -1,4 +1,4 @@
-"""What every device offers to planning, to replay and to settlement."""
+"""The base class of all devices: what planning, replay and settlement ask of each."""
 
 import math
 from abc import ABC, abstractmethod
@@ -29,7 +29,7 @@ class Kind(Enum):
     PLANT = auto()
     STORE = auto()
     DEFERRABLE = auto()
-    """A store that is owed energy by a deadline: a car, or a flexible load."""
+    """A load that must receive an amount of energy by a deadline: a car, or a flexible load."""
     ERRAND = DEFERRABLE
     """An alias, which programs written for release 0.1 use."""
 
@@ -38,21 +38,27 @@ Range = tuple[float, float]
 
 
 class Setpoint(NamedTuple):
-    """What is asked of a device. Its level is what it supplies on its own carrier."""
+    """What a controller asks of a device in one slot.
+
+    `level_kw` is what the device supplies on its own carrier, so it is negative for consumption.
+    """
 
     level_kw: float
     units_on: int = 0
     held: bool = False
-    """The simulator does not balance with the device."""
+    """If true, the simulator may not move the device to balance the site."""
     unit_kw: tuple[float, ...] | None = None
-    """Which units should run and how they should share the level, where it matters; NaN is off."""
+    """Each unit's output, with NaN for off. None leaves the choice of units to the device."""
 
 
 IDLE = Setpoint(0.0)
 
 
 class OperatingRange(NamedTuple):
-    """The levels that a device can take in one slot, and what each kW of level brings."""
+    """The levels that a device can take in one slot, with their marginal cost.
+
+    Each kW of level supplies `power_ratio` kW of power and `heat_ratio` kW of heat.
+    """
 
     low_kw: float
     high_kw: float
@@ -60,9 +66,9 @@ class OperatingRange(NamedTuple):
     power_ratio: float = 1.0
     heat_ratio: float = 0.0
     quadratic_cost: float = 0.0
-    """Per kW of level squared, per hour."""
+    """Further cost per hour, for each kW of level squared."""
     safe_kw: float = math.inf
-    """Above this level, an errand can no longer get its energy in time."""
+    """Above this level, a deferrable load can no longer get its energy by its deadline."""
     idle_kwh: float = 0.0
     """What a store would hold at the slot's end at level zero, with trips as plans book them."""
     units: tuple[Range | None, ...] = ()
@@ -78,7 +84,12 @@ Reach = OperatingRange
 
 
 class Device(Keys, ABC):
-    """A device's keys and its behaviour."""
+    """A device's site-file keys and its behaviour.
+
+    A subclass sets `kind` and implements `formulate`, for plans, and `reach`, for replays and live
+    control. A device with a state also implements `initial_state` and `advance`. In all flows,
+    supply is positive and consumption is negative.
+    """
 
     type: str
 
@@ -132,57 +143,61 @@ class Device(Keys, ABC):
 
     @property
     def is_given(self) -> bool:
-        """Demand or the weather sets this device's flow, so it counts toward net demand."""
+        """Whether demand or the weather sets the flow, so that it counts toward net demand."""
         return self.kind in (Kind.LOAD, Kind.RENEWABLE)
 
     @property
     def needs_location(self) -> bool:
+        """Whether the site file must state a `location`."""
         return False
 
     def given_kw(self, conditions: Conditions) -> Floats:
-        """What the device supplies when nobody steers it."""
+        """Return the uncontrolled supply in each slot: renewable output, or minus the demand."""
         return np.zeros(len(conditions.slots))
 
     def forced(self, conditions: Conditions, start: DeviceState) -> Row:
-        """What the device supplies even if it is turned down as far and as soon as it can be."""
+        """Return the supply that remains if the device is turned down as fast as it can be."""
         return Row.on(self.carrier, np.maximum(self.given_kw(conditions), 0))
 
     def initial_state(self, first_day: Conditions | None) -> DeviceState:
-        """The state by the site file. Of `first_day`, only the slots count."""
+        """Return the state that the site file gives. Of `first_day`, only the slots are set."""
         return DeviceState()
 
     def adopt(self, state: DeviceState) -> DeviceState:
-        """A state that was stored when the device may have been of another size."""
+        """Fit a stored state to the present ratings, which may have been edited since."""
         return state
 
     @abstractmethod
     def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
-        """State the device's constraints and costs, and return its row in the model's terms."""
+        """Add the device's variables, constraints and costs to `model`.
+
+        Returns its flows as expressions in those variables.
+        """
 
     def complete(self, row: Row, conditions: Conditions, start: DeviceState) -> Row:
-        """A solved or replayed row, with the columns that follow from the others."""
+        """Return a solved or replayed row with its derived columns filled in."""
         return row
 
     @abstractmethod
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
     ) -> OperatingRange:
-        """What is possible in `slot`, coming from `state`, with the units nearest to `asked`."""
+        """Return the operating range in `slot`, from `state`, with the units nearest to `asked`."""
 
     def advance(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
     ) -> DeviceState:
-        """The state after a slot spent as near to `asked` as is possible."""
+        """Return the state after running for one slot as near to `asked` as is possible."""
         return state
 
     def costs(
         self, row: Row, conditions: Conditions, start: DeviceState
     ) -> Mapping[CostPart, float]:
-        """What running `row` costs."""
+        """Return the cost of running `row`, by part of the bill."""
         return {}
 
     def misses(
         self, row: Row, conditions: Conditions, start: DeviceState
     ) -> Mapping[Target, Floats]:
-        """The energy by which a planned row misses the device's own targets."""
+        """Return the kWh by which a planned row falls short of each of the device's targets."""
         return {}

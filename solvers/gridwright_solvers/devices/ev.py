@@ -1,4 +1,4 @@
-"""An electric car, by its trips or by its charging sessions."""
+"""An electric vehicle, described by its trips or by its charging sessions."""
 
 import datetime as dt
 import itertools
@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import PrivateAttr, model_validator
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.availability import Availability, Foresight, Stay, place_of
+from gridwright_solvers.devices.availability import Availability, Stay, TripKnowledge, place_of
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.devices.journey import Journey, journeys_of, timetable_of
 from gridwright_solvers.devices.store import EnergyStore
@@ -24,10 +24,11 @@ _SOME_WEEK = days_between(dt.date(2001, 1, 1), dt.date(2001, 1, 8))
 
 
 class Ev(EnergyStore):
-    """A battery that is not always there.
+    """A battery that is not always connected. `Reservoir` has its equations.
 
-    A trip takes its energy as the car leaves, so nothing is owed across midnight. A session begins
-    at `initial_kwh`, or as much lower as its energy needs room, and gets that energy and no more.
+    A trip's energy is deducted as the car leaves, so nothing is owed across midnight. A session
+    begins at `initial_kwh`, or lower if its energy needs the room, and gets that energy and no
+    more.
     """
 
     kind: ClassVar[Kind] = Kind.DEFERRABLE
@@ -61,7 +62,7 @@ class Ev(EnergyStore):
         return self
 
     def named(self, name: str, seed: int) -> Self:
-        """The car as a site has it. Its name counts, so that two cars alike do not move as one."""
+        """Seed the draws of trips. The name counts, so that identical cars do not move together."""
         car = self.model_copy()
         car._seed = (seed, *name.encode())
         return car
@@ -69,17 +70,17 @@ class Ev(EnergyStore):
     def initial_state(self, first_day: Conditions | None) -> DeviceState:
         if self.sessions is None or first_day is None:
             return DeviceState(self._initial_kwh)
-        # A session that began before the first day has had what it needs to end well.
+        # A session that began before the first day is assumed to be on track for its energy.
         return DeviceState(max(self._initial_kwh, self.service(first_day).needed_kwh.item(0)))
 
     def journeys(self, slots: Slots, zone: str) -> list[Journey]:
-        """As declared: those that can touch `slots`, and the neighbours that bound their slack."""
+        """Return the declared journeys that can overlap `slots`, and those next to them."""
         calendar = Calendar(zone)
         first, *_, last = calendar.days_around(slots)
         return journeys_of(self.trips, calendar, days_between(first - ONE_DAY, last + 2 * ONE_DAY))
 
     def overdue_kwh(self, conditions: Conditions) -> float:
-        """The trips that should have left as the slots begin and have not, less the reverse."""
+        """Return the energy of trips that are late to leave as the slots begin, less early ones."""
         start = conditions.slots.start.timestamp()
         return sum(
             energy.declared * ((leave.declared < start) - (leave.value < start))
@@ -91,7 +92,7 @@ class Ev(EnergyStore):
         punctual = tuple(trip.model_copy(update={"slack_minutes": 0.0}) for trip in self.trips)
         return self.model_copy(update={"trips": punctual}).service(actual).availability.used_kwh
 
-    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, Foresight]:
+    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, TripKnowledge]:
         if self.sessions is not None:
             return super().timetable(slots, conditions)
         journeys = self._journeys_in(slots, conditions)

@@ -18,7 +18,11 @@ from gridwright_solvers.site.state import DeviceState
 
 
 class FlexibleLoad(Reservoir):
-    """Its stored energy is what it has had since its window opened."""
+    """A load that can be shifted within a daily window, such as a pump or a washer.
+
+    It is modelled as a `Reservoir` that cannot discharge. Its state is the energy that it has
+    received since its window opened.
+    """
 
     kind: ClassVar[Kind] = Kind.DEFERRABLE
     errand: ClassVar[Target] = Target.FLEXIBLE_LOAD
@@ -38,7 +42,7 @@ class FlexibleLoad(Reservoir):
         return Rating(self.energy_kwh, self.max_kw)
 
     def initial_state(self, first_day: Conditions | None) -> DeviceState:
-        # A window that opened before the first day has had what it needs to end well.
+        # A window that opened before the first day is assumed to be on track for its energy.
         return DeviceState(0.0 if first_day is None else self.service(first_day).needed_kwh.item(0))
 
     def availability(self, slots: Slots, zone: str) -> Availability:
@@ -52,5 +56,5 @@ class FlexibleLoad(Reservoir):
             for start, end in windows
             if start < end
         )
-        # With no limit on power, a later window always yields a shared slot, so none are joined.
+        # With no limit on power, the later window gives up a shared slot, so none are merged.
         return Availability.of_stays(len(slots), stays, (0.0, 0.0, self.energy_kwh), math.inf)

@@ -1,4 +1,4 @@
-"""A heat pump: heat from power."""
+"""A heat pump, which makes heat from power."""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -16,7 +16,11 @@ LEAST_COP = 0.1
 
 
 class HeatPump(Device):
-    """It can run at any level up to its rating. With a `cop` of 1 it is an electric heater."""
+    """A heat pump that runs at any level. With a `cop` of 1 it is an electric heater.
+
+    0 <= power[t] <= max_kw
+    heat[t] = cop[t] * power[t]
+    """
 
     kind: ClassVar[Kind] = Kind.PLANT
     carrier: ClassVar[Carrier] = Carrier.HEAT

@@ -1,4 +1,4 @@
-"""A car's trips on given days: as declared, as they are drawn, and what they ask of the car."""
+"""A car's trips on given days, their random draws, and the timetable that follows from them."""
 
 import datetime as dt
 import itertools
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright_solvers.devices.availability import Availability, Foresight, covered, place_of
+from gridwright_solvers.devices.availability import Availability, TripKnowledge, covered, place_of
 from gridwright_solvers.devices.trip import Trip
 from gridwright_solvers.site.calendar import Calendar, Slots
 
 
-class Leeway(NamedTuple):
-    """A figure of a journey: as declared, the least and the most it can be, and as it comes."""
+class Ranged(NamedTuple):
+    """A time or an energy of a journey: its declared value, its bounds, and its actual value."""
 
     declared: float
     least: float
@@ -23,17 +23,19 @@ class Leeway(NamedTuple):
     value: float
 
     @classmethod
-    def around(cls, declared: float, slack: float = 0.0) -> "Leeway":
+    def around(cls, declared: float, slack: float = 0.0) -> "Ranged":
+        """Return a value that may deviate from `declared` by up to `slack`."""
         return cls(declared, declared - slack, declared + slack, declared)
 
-    def within(self, least: float = -math.inf, most: float = math.inf) -> "Leeway":
-        """What was declared stays possible, even where a clock change turns times about."""
+    def within(self, least: float = -math.inf, most: float = math.inf) -> "Ranged":
+        """Tighten the bounds, but never past the declared value, which a clock change can move."""
         return self._replace(
             least=min(max(self.least, least), self.declared),
             most=max(min(self.most, most), self.declared),
         )
 
-    def at(self, share: float) -> "Leeway":
+    def at(self, share: float) -> "Ranged":
+        """Set the actual value to `share` of the way from the lower bound to the upper."""
         return self._replace(value=self.least + share * (self.most - self.least))
 
 
@@ -42,12 +44,12 @@ class Journey(NamedTuple):
 
     trip: Trip
     day: dt.date
-    leave: Leeway
-    back: Leeway
-    energy_kwh: Leeway
+    leave: Ranged
+    back: Ranged
+    energy_kwh: Ranged
 
     def drawn(self, seed: Sequence[int]) -> "Journey":
-        """Each figure falls evenly within its leeway, by the seed, the trip and the day alone."""
+        """Draw each value uniformly within its bounds. Only seed, trip and day affect the draw."""
         if not (self.trip.slack_minutes or self.trip.slack_kwh):
             return self
         minute = 60 * self.trip.leave.hour + self.trip.leave.minute
@@ -61,7 +63,7 @@ class Journey(NamedTuple):
         )
 
     def known_at(self, instant: float) -> "Journey":
-        """What is still to come is expected as declared, or at once if it is overdue."""
+        """Return the journey as expected at `instant`: as declared, or at once if overdue."""
         leave, back = (
             time if time.value < instant else time._replace(value=max(time.declared, instant))
             for time in (self.leave, self.back)
@@ -72,24 +74,25 @@ class Journey(NamedTuple):
         return self._replace(leave=leave, back=back, energy_kwh=used)
 
     def foreseen(self) -> "Journey":
-        """The journey for one who knows how it will go."""
+        """Return the journey with its actual values as the declared ones, and no slack."""
         figures = self.leave, self.back, self.energy_kwh
-        return Journey(self.trip, self.day, *(Leeway.around(each.value) for each in figures))
+        return Journey(self.trip, self.day, *(Ranged.around(each.value) for each in figures))
 
 
 def journeys_of(
     trips: Sequence[Trip], calendar: Calendar, days: Iterable[dt.date]
 ) -> list[Journey]:
-    """In order, with leeways that keep that order however they are drawn.
+    """Return the journeys on `days`, in order, with bounds that keep any draw in that order.
 
-    A trip's two times do not pass its middle. Two trips share the gap between them by slack.
+    A trip's departure and return do not cross its midpoint. Two trips share the gap between them in
+    proportion to their slack.
     """
     journeys = []
     for day, trip in itertools.product(days, trips):
         if trip.leaves_on(day):
             span = calendar.span(day, trip.leave, trip.back)
-            leave, back = (Leeway.around(time, 60 * trip.slack_minutes) for time in span)
-            middle, used = sum(span) / 2, Leeway.around(trip.energy_kwh, trip.slack_kwh)
+            leave, back = (Ranged.around(time, 60 * trip.slack_minutes) for time in span)
+            middle, used = sum(span) / 2, Ranged.around(trip.energy_kwh, trip.slack_kwh)
             journeys.append(
                 Journey(trip, day, leave.within(most=middle), back.within(least=middle), used)
             )
@@ -108,7 +111,8 @@ def journeys_of(
 
 def timetable_of(
     journeys: Iterable[Journey], slots: Slots, min_kwh: float, capacity_kwh: float
-) -> tuple[Availability, Foresight]:
+) -> tuple[Availability, TripKnowledge]:
+    """Return when the car is connected and what its trips use, and what a controller knows."""
     count, away, maybe_away = len(slots), [], []
     used_kwh, slack_kwh, undriven_kwh, most_kwh, booked_kwh = np.zeros((5, count))
     edges, spent_kwh = np.arange(count + 1), np.zeros(count + 1)
@@ -119,7 +123,7 @@ def timetable_of(
         slot, latest_slot = math.floor(start), math.floor(latest)
         if earliest > count or latest_end < -1:
             continue
-        # What the car got after a return within the slot could not have served the trip.
+        # It counts as away for the rest of the slot: later charging could not serve the trip.
         away.append((start, max(end, slot + 1)))
         maybe_away.append((earliest, max(latest_end, latest_slot + 1)))
         used_kwh[index == slot] += energy.value
@@ -139,4 +143,4 @@ def timetable_of(
         undriven_kwh=undriven_kwh,
     )
     due_kwh = np.where(most_kwh > 0, min_kwh + most_kwh, 0)
-    return availability, Foresight(due_kwh, most_kwh, spent_kwh, booked_kwh)
+    return availability, TripKnowledge(due_kwh, most_kwh, spent_kwh, booked_kwh)

@@ -15,7 +15,7 @@ Demand = Annotated[Varying, Varies(Dimension.POWER, Role.DEMAND, least=0)]
 
 
 class FixedDemand(Device):
-    """Its row always shows the whole demand; what cannot be met stands in the row `unserved`."""
+    """An uncontrolled demand. Its row shows all of it, and `unserved` shows what is shed."""
 
     kind: ClassVar[Kind] = Kind.LOAD
 

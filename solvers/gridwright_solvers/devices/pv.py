@@ -18,7 +18,13 @@ SYSTEM_EFFICIENCY = 0.86
 
 
 class Pv(Renewable):
-    """A PV array. Irradiance is split by the Erbs model and put on its plane by Hay-Davies."""
+    """A PV array, from measured power or from irradiance.
+
+        output[t] = peak_kw * min(0.86 * irradiance_on_plane[t] / 1000 W/m2, 1)
+
+    The Erbs model splits global irradiance into beam and diffuse, and the Hay-Davies model
+    transposes them to the array's plane. Both are pvlib's.
+    """
 
     uncertain_as: ClassVar[Uncertain] = Uncertain.PV
 

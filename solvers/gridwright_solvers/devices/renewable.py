@@ -1,4 +1,4 @@
-"""What PV and wind share: output that is given, and that can at most be turned down."""
+"""The base class of PV and wind, whose output the weather sets and a plan can only curtail."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -15,7 +15,13 @@ from gridwright_solvers.site.state import DeviceState
 
 
 class Renewable(Device):
-    """Negative output is an idle plant's own use. It is load, and cannot be curtailed."""
+    """A source that follows the weather.
+
+        min(available[t], 0) <= power[t] <= available[t]   if curtailable
+        power[t] = available[t]                            otherwise
+
+    Negative output is an idle plant's own consumption. It is load, and cannot be curtailed.
+    """
 
     kind: ClassVar[Kind] = Kind.RENEWABLE
 
@@ -29,9 +35,9 @@ class Renewable(Device):
         return conditions.derive(self, lambda: self._output_kw(conditions))
 
     def forced(self, conditions: Conditions, start: DeviceState) -> Row:
-        return Row.on(
-            Carrier.POWER, np.maximum(self.given_kw(conditions), 0) * (not self.curtailable)
-        )
+        if self.curtailable:
+            return Row.on(Carrier.POWER, np.zeros(len(conditions.slots)))
+        return super().forced(conditions, start)
 
     def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
         given_kw = self.given_kw(conditions)
@@ -46,12 +52,12 @@ class Renewable(Device):
         return OperatingRange(min(given_kw, 0) if self.curtailable else given_kw, given_kw)
 
     def _require_power_or(self, *weather_keys: str) -> None:
-        """The output is either stated as `power_kw`, or worked out from all of `weather_keys`."""
+        """Check that the keys give either `power_kw`, or all of `weather_keys`."""
         stated = {key for key in self.model_fields_set if getattr(self, key) is not None}
         choice = f"give either power_kw, or {' and '.join(weather_keys)}"
         if "power_kw" in stated:
-            for key in sorted(stated - {"type", "power_kw", "curtailable"}):
-                raise key_error([key], f"has no effect beside power_kw; {choice}")
+            if unused := stated - {"type", "power_kw", "curtailable"}:
+                raise key_error([min(unused)], f"has no effect beside power_kw; {choice}")
             return
         for key in weather_keys:
             if key not in stated:

@@ -1,4 +1,4 @@
-"""What batteries, heat stores, cars and flexible loads share: energy held from slot to slot."""
+"""The storage model that batteries, heat stores, cars and flexible loads share."""
 
 import math
 from abc import abstractmethod
@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.availability import Availability, Foresight
+from gridwright_solvers.devices.availability import Availability, TripKnowledge
 from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.conditions import Conditions
@@ -17,12 +17,12 @@ from gridwright_solvers.site.formulation import Formulation, Vector, at_end, bef
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier, Row, Target
 from gridwright_solvers.site.state import DeviceState
 
-FORESIGHT_HOURS = 48
+DEADLINE_HORIZON_HOURS = 48
 """How far past a plan's end a deadline is taken into account."""
 
 
 class Rating(NamedTuple):
-    """A reservoir's figures, by the names of a battery's keys."""
+    """The limits and efficiencies of a storage device, named as a battery's keys are."""
 
     capacity_kwh: float
     charge_kw: float
@@ -36,16 +36,17 @@ class Rating(NamedTuple):
 
     @property
     def round_trip(self) -> float:
+        """The round-trip efficiency."""
         return self.charge_efficiency * self.discharge_efficiency
 
     def gain_kwh(self, level_kw: float, hours: float) -> float:
-        """What running at a level adds to the store."""
+        """Return the energy stored by running at `level_kw`, which is negative for charging."""
         if level_kw > 0:
             return -level_kw * hours / self.discharge_efficiency
         return -level_kw * hours * self.charge_efficiency
 
     def level_kw(self, gain_kwh: float, hours: float) -> float:
-        """The level that adds so much to the store, limits aside."""
+        """Return the level that stores `gain_kwh`, whatever the limits. Inverts `gain_kwh`."""
         if gain_kwh < 0:
             return -gain_kwh / hours * self.discharge_efficiency
         return -gain_kwh / hours / self.charge_efficiency
@@ -53,40 +54,53 @@ class Rating(NamedTuple):
 
 @dataclass(frozen=True)
 class Service:
-    """A reservoir over some slots."""
+    """A storage device's rating, timetable and deadlines over some slots."""
 
     rating: Rating
     availability: Availability
     kept: float
-    """The share of its energy that outlasts a slot."""
+    """The share of the stored energy that is left after one slot's standing loss."""
     needed_kwh: Floats
-    """At each edge of a slot, the least from which full power meets all that is due later."""
+    """At each slot boundary, the least energy from which full power meets all later deadlines."""
     wanted_kwh: Floats
-    """The same after each slot's charging. Both allow for the worst that trips' slack can bring."""
+    """The same after each slot's charging. Both allow for the worst case of trips' slack."""
     booked_kwh: Floats
-    """What to take off the energy at a slot's start, to compare it with a plan's at the end."""
+    """What to deduct from the energy at a slot's start, to compare it with a plan's at the end."""
 
     @property
     def final_kwh(self) -> float:
-        """The least that the site file wants a plan to leave, less what a trip took in advance."""
+        """The least energy that a plan must leave, less what a trip under way has yet to use."""
         stated_kwh = min(self.rating.final_kwh, self.availability.ceiling_kwh.item(-1))
         return max(stated_kwh - self.availability.undriven_kwh.item(-1), 0)
 
     def idle_kwh(self, slot: int, state: DeviceState) -> float:
-        """What is left in a slot of the energy that it began with, before a trip takes any."""
+        """Return the energy in `slot` after standing loss, before any charging or trip."""
         arrival_kwh = self.availability.arrival_kwh.item(slot)
         return self.kept * (_held(state) if math.isnan(arrival_kwh) else arrival_kwh)
 
 
 class Reservoir(Device):
-    """It never charges and discharges in one slot. Powers are at the bus.
+    """A device that stores energy from slot to slot.
 
-    Standing loss or a measurement can put it outside its limits. It then does not move further out.
+        energy balance   e[t] = kept * e[t-1] + hours * (eta_c * c[t] - d[t] / eta_d) - used[t]
+        power limits     0 <= c[t] <= charge_kw * plugged[t]
+                         0 <= d[t] <= discharge_kw * plugged[t],  and c[t] * d[t] = 0
+        energy limits    min_kwh <= e[t] <= capacity_kwh
+        deadline         e[t] + used[t] >= due[t]
+        final charge     e[last] >= final_kwh
+        cost             wear_per_kwh * hours * d[t]
+
+    Here c and d are the charging and discharging power at the bus (kW), e is the energy as a slot
+    ends (kWh), and eta_c and eta_d are the efficiencies. `Availability` gives plugged, used and
+    due. The minimum, the deadline and the final charge are soft constraints.
+
+    Standing loss or a measurement can put the energy outside its limits. It then moves no further
+    out.
     """
 
     kind: ClassVar[Kind] = Kind.STORE
     errand: ClassVar[Target | None] = None
-    """What is missed when the store lacks what is due."""
+    """The target that is missed if the energy is short at a deadline, if it has any."""
     holds_energy: ClassVar[bool] = False
 
     def as_storage(self) -> Self:
@@ -97,14 +111,16 @@ class Reservoir(Device):
     def rating(self) -> Rating: ...
 
     def availability(self, slots: Slots, zone: str) -> Availability:
+        """Return the timetable over `slots` as the site file declares it."""
         return Availability.stationary(len(slots), self.rating.capacity_kwh)
 
-    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, Foresight]:
-        """The duty over `slots` as it comes in `conditions`, and what is known of it beforehand."""
+    def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, TripKnowledge]:
+        """Return the timetable as it turns out in `conditions`, and what is known in advance."""
         availability = self.availability(slots, conditions.zone)
-        return availability, Foresight.full(availability)
+        return availability, TripKnowledge.full(availability)
 
     def service(self, conditions: Conditions) -> Service:
+        """Return the rating, timetable and deadlines in the slots of `conditions`."""
         return conditions.derive(self, lambda: self._service(conditions))
 
     def adopt(self, state: DeviceState) -> DeviceState:
@@ -120,14 +136,14 @@ class Reservoir(Device):
             model.exclusive(charge_kw, discharge_kw)
         charged_kwh = _within_limits(model, service, held_kwh, charge_kw, discharge_kw)
         usable_kwh = charged_kwh - model.extra_use_kwh()
-        missed_kwh = self._meet_what_is_due(model, availability, usable_kwh, held_kwh)
+        missed_kwh = self._add_deadlines(model, availability, usable_kwh, held_kwh)
         energy_kwh = np.where(
             availability.used_kwh > 0, usable_kwh + missed_kwh - availability.used_kwh, charged_kwh
         )
         gain_kw = rating.charge_efficiency * charge_kw - discharge_kw / rating.discharge_efficiency
         model.equal(charged_kwh, _carried_kwh(service, energy_kwh, held_kwh) + hours * gain_kw)
         if availability.slack_kwh.any():
-            _ready_for_the_largest_use(model, service, conditions, energy_kwh)
+            _reserve_for_trip_slack(model, service, conditions, energy_kwh)
 
         wanted_kwh = at_end(len(energy_kwh), service.final_kwh)
         lacking_kwh = model.miss(Target.FINAL_CHARGE, wanted_kwh)
@@ -196,7 +212,7 @@ class Reservoir(Device):
         return misses
 
     def ready_kw(self, row: Row, conditions: Conditions, start: DeviceState) -> Floats:
-        """The most that the store could have given in each slot of `row`."""
+        """Return the most that the device could have discharged in each slot of `row`."""
         assert row.energy_kwh is not None
         service, rating = self.service(conditions), self.rating
         left_kwh = np.maximum(
@@ -206,7 +222,7 @@ class Reservoir(Device):
         return np.minimum(left_kw, rating.discharge_kw * service.availability.plugged)
 
     def needed_at_end_kwh(self, conditions: Conditions, power_share: float) -> float:
-        """The least from which this share of full power meets all that is due after the slots."""
+        """Return the final energy from which `power_share` of full power meets later deadlines."""
         service = (
             self.service(conditions) if power_share == 1 else self._service(conditions, power_share)
         )
@@ -215,7 +231,7 @@ class Reservoir(Device):
     def _service(self, conditions: Conditions, power_share: float = 1.0) -> Service:
         slots, rating = conditions.slots, self.rating
         kept = (1 - rating.loss_per_hour) ** slots.hours
-        further = round(FORESIGHT_HOURS / slots.hours) if self.errand else 0
+        further = round(DEADLINE_HORIZON_HOURS / slots.hours) if self.errand else 0
         count = len(slots)
         availability, ahead = self.timetable(replace(slots, count=count + further), conditions)
         most_gain_kwh = rating.gain_kwh(-power_share * rating.charge_kw, slots.hours)
@@ -233,12 +249,16 @@ class Reservoir(Device):
             booked_kwh=ahead.booked_kwh[:count],
         )
 
-    def _meet_what_is_due(
+    def _add_deadlines(
         self, model: Formulation, availability: Availability, charged_kwh: Vector, held_kwh: float
     ) -> Vector:
+        """Add the deadlines as soft constraints, and return the energy by which each is missed."""
         if self.errand is None:
             return np.zeros(len(charged_kwh))
-        due, missed_kwh = availability.due_kwh > 0, model.miss(self.errand, availability.due_kwh)
+        due, missed_kwh = (
+            availability.due_kwh > 0,
+            model.miss(self.errand, availability.due_kwh),
+        )
         spare_kwh = model.variable(
             0, np.where(due, np.maximum(availability.ceiling_kwh, held_kwh), 0)
         )
@@ -248,7 +268,7 @@ class Reservoir(Device):
         return missed_kwh
 
     def _charged_kwh(self, row: Row, conditions: Conditions, start: DeviceState) -> Floats:
-        """What the store holds in each slot after charging, before a trip takes its share."""
+        """Return the energy in each slot after charging, before a trip's is deducted."""
         assert row.energy_kwh is not None
         service, hours = self.service(conditions), conditions.slots.hours
         gain_kwh = [service.rating.gain_kwh(kw, hours) for kw in row.flow_kw(self.carrier).tolist()]
@@ -258,7 +278,10 @@ class Reservoir(Device):
 def _within_limits(
     model: Formulation, service: Service, held_kwh: float, charge_kw: Vector, discharge_kw: Vector
 ) -> Vector:
-    """The energy after charging: within the limits, or outside them and moving no further out."""
+    """Return variables for the energy after charging, which stays within its limits.
+
+    If it starts outside them, it may stay there, but not move further out.
+    """
     least_kwh, availability = service.rating.min_kwh, service.availability
     idle_kwh = min(held_kwh, least_kwh) * service.kept ** np.arange(1, len(charge_kw) + 1)
     charged_kwh = model.variable(idle_kwh, np.maximum(availability.ceiling_kwh, held_kwh))
@@ -275,12 +298,13 @@ def _within_limits(
     return charged_kwh
 
 
-def _ready_for_the_largest_use(
+def _reserve_for_trip_slack(
     model: Formulation, service: Service, conditions: Conditions, energy_kwh: Vector
 ) -> None:
-    """Each trip leaves enough for the slack of the day's trips so far, and for what comes next.
+    """Require each trip to leave a reserve for the slack of the day's trips, and for later ones.
 
-    This gives way to every other target, and is no shortfall: the declared trip is still met.
+    This soft constraint has the lowest priority, and missing it is no shortfall, because the
+    declared trip is still met.
     """
     availability, varies = service.availability, service.availability.slack_kwh > 0
     so_far_kwh = np.concatenate(
@@ -297,12 +321,13 @@ def _ready_for_the_largest_use(
 
 
 def _carried_kwh(service: Service, energy_kwh: Vector, held_kwh: float) -> Vector:
-    """What is left in each slot of the energy that it began with."""
+    """Return the energy that each slot inherits from the one before, after standing loss."""
     arrival_kwh = service.availability.arrival_kwh
     return service.kept * np.where(np.isnan(arrival_kwh), before(energy_kwh, held_kwh), arrival_kwh)
 
 
 def _needed_kwh(availability: Availability, kept: float, most_gain_kwh: float) -> Floats:
+    """Work backward from the deadlines to the least energy at each slot boundary."""
     needed_kwh = np.zeros(len(availability.plugged) + 1)
     for slot in reversed(range(np.flatnonzero(availability.due_kwh).max(initial=-1) + 1)):
         if math.isnan(availability.arrival_kwh.item(slot)):

@@ -13,7 +13,7 @@ from gridwright_solvers.site.state import DeviceState
 
 
 class EnergyStore(Reservoir):
-    """The keys of a reservoir that can give its energy back."""
+    """The keys of storage that can discharge. `Reservoir` has the equations."""
 
     holds_energy: ClassVar[bool] = True
 
@@ -67,13 +67,13 @@ class EnergyStore(Reservoir):
 
 
 class Battery(EnergyStore):
-    """A store of power."""
+    """A battery. `Reservoir` has its equations."""
 
     type: Literal["battery"] = "battery"
 
 
 class HeatStore(EnergyStore):
-    """A store of heat."""
+    """A heat store, such as a hot-water tank. `Reservoir` has its equations."""
 
     carrier: ClassVar[Carrier] = Carrier.HEAT
 

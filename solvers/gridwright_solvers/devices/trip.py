@@ -18,7 +18,7 @@ _ALSO = {day: (day,) for day in _WEEKDAYS} | {"weekend": _WEEKDAYS[5:], "all": _
 
 
 def _run_of_days(word: str) -> tuple[str, ...]:
-    """Such as `mon-fri`, or `fri-mon`."""
+    """Return the weekdays of a range such as `mon-fri` or `fri-mon`, or nothing."""
     ends = [(_NAMES | _ALSO).get(end.strip(), ()) for end in word.split("-")]
     if list(map(len, ends)) != [1, 1]:
         return ()
@@ -27,7 +27,7 @@ def _run_of_days(word: str) -> tuple[str, ...]:
 
 
 def _days(value: object) -> tuple[str, ...]:
-    """Weekdays by their full names, and dates in ISO form."""
+    """Parse the `days` key into full names of weekdays, and ISO dates."""
     days: list[str] = []
     for item in value if isinstance(value, list | tuple) else str(value).split(","):
         word = str(item).strip().lower()
@@ -43,7 +43,7 @@ def _days(value: object) -> tuple[str, ...]:
 
 
 class Trip(Keys):
-    """Times are on the site's clock."""
+    """One trip of a car. Times are on the site's clock."""
 
     leave: ClockTime
     """When the car leaves."""
@@ -74,7 +74,9 @@ class Trip(Keys):
 
     @property
     def dates(self) -> list[dt.date]:
+        """The single dates among `days`."""
         return [dt.date.fromisoformat(day) for day in self.days or () if day not in _WEEKDAYS]
 
     def leaves_on(self, day: dt.date) -> bool:
+        """Return whether the trip leaves on `day`."""
         return self.days is None or not {_WEEKDAYS[day.weekday()], str(day)}.isdisjoint(self.days)

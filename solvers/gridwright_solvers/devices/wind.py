@@ -24,7 +24,13 @@ SHEAR_EXPONENT = 1 / 7
 
 
 class Wind(Renewable):
-    """A turbine whose output rises with the cube of the speed from cut-in to its rating."""
+    """A wind turbine, from measured power or from wind speed.
+
+        v[t] = speed[t] * (hub_height_m / measured_height_m) ** (1 / 7)
+        output[t] = rated_kw * (v[t]**3 - cut_in**3) / (rated**3 - cut_in**3)
+
+    The output is limited to between zero and `rated_kw`, and is zero above the cut-out speed.
+    """
 
     uncertain_as: ClassVar[Uncertain] = Uncertain.WIND
 

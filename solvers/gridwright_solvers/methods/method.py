@@ -1,4 +1,4 @@
-"""What a method is: settings, a way to plan a day, and a controller to run the plan."""
+"""The definition of a method: its inputs, settings, planner and controller."""
 
 import gc
 from collections.abc import Callable, Mapping
@@ -70,9 +70,11 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
     """What its planner needs: `POINT_FORECAST` or `ACTUALS`, and any others."""
     settings_type: type[Settings]
     planner: Callable[[Site, PlanningInputs, State, Settings], Plan]
+    """Takes the site, the inputs, the initial state and the settings, and returns the plan."""
     controller: Callable[[Site, Plan], Controller] = PlanFollower
+    """Builds the real-time controller from a stored plan. By default it follows the plan."""
     keeps_final_charge: bool = True
-    """Its plans meet `final_kwh`, or report by how much they do not."""
+    """Whether its plans meet `final_kwh`, or report by how much they do not."""
     request_planner: Callable[[SiteForecasts, PlanningRequest, Settings], Plan] | None = None
     """Replaces `planner` for a method that runs other methods. It returns an audited plan."""
     overrides: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -93,17 +95,18 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
         return ACTUALS in self.inputs
 
     def settings(self, site: Site) -> Settings:
-        """What the site says under `methods`, with the defaults for the rest."""
+        """Return the site's keys under `methods`, with defaults for the rest."""
         try:
             return self.settings_type.model_validate(
                 {**site.methods.get(self.name, {}), **self.overrides}
             )
         except ValidationError as error:
-            faults = problems_of(error, under=("methods", self.name))
-            raise InputError("\n".join(map(str, faults))) from None
+            problems = problems_of(error, under=("methods", self.name))
+            raise InputError("\n".join(map(str, problems))) from None
 
     def plan(self, site: Site, inputs: PlanningInputs, start: State) -> Plan:
-        # A model is many small objects that all stay alive, so collecting would double its time.
+        """Call the planner with the site's settings. The plan is not yet audited."""
+        # A model is many small objects that stay alive. Garbage collection would double its time.
         was_collecting = gc.isenabled()
         gc.disable()
         try:

@@ -1,4 +1,4 @@
-"""The methods by name. `auto` chooses among them, so the package adds it afterwards."""
+"""The methods by name. `auto` runs the others, so it registers itself from a higher layer."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ METHODS: Registry[Method[Any]] = Registry(
 
 
 def method_named(name: str, place: str = "method") -> Method[Any]:
-    """`place` says where the user wrote the name."""
+    """Return a method, or raise `InputError` that names `place`, where the user wrote it."""
     if name not in METHODS:
         hint = did_you_mean(name, METHODS)
         raise InputError(f"{place}: {name!r} is not a method that this version knows; {hint}")

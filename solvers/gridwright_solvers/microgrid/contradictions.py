@@ -1,4 +1,4 @@
-"""Hard limits of a site file that cannot all hold."""
+"""Finds hard limits in a site file that cannot all hold."""
 
 from collections.abc import Iterator
 
@@ -18,25 +18,26 @@ _OUTLETS = {
 
 
 def contradictions(site: Site, plan: Plan, conditions: Conditions) -> Iterator[str]:
-    """Where the plan's start holds a unit on that is not available, or whose output has no use."""
+    """Yield a message where the initial state forces a unit to run, and it cannot.
+
+    That is the case if too few units are available, or if nothing can take the unit's output.
+    """
     for name, device in site.generators.items():
         start = plan.start.devices[name]
-        course = device.fleet(conditions).wind_down(start.units or ())
+        shutdown = device.fleet(conditions).wind_down(start.units or ())
         forced = site.devices[name].forced(conditions, start)
-        held = np.not_equal(course.held_by, "")
-        clashes = [
-            (
-                (held & np.isnan(course.unit_kw)).any(axis=1),
-                "too few are available; raise available",
-            )
-        ]
-        # A plan that no solver made could have done better.
-        for carrier in () if plan.gap is None else Carrier:
-            stuck = _stuck(site, plan, conditions, carrier) & (forced.flow_kw(carrier) > 0)
-            clashes.append((stuck, _OUTLETS[carrier]))
+        held = np.not_equal(shutdown.held_by, "")
+        unavailable = (held & np.isnan(shutdown.unit_kw)).any(axis=1)
+        clashes = [(unavailable, "too few are available; raise available")]
+        # Only a solver's plan proves that the output has no use. A heuristic could have missed one.
+        if plan.gap is not None:
+            for carrier in Carrier:
+                stuck = _stuck(site, plan, conditions, carrier) & (forced.flow_kw(carrier) > 0)
+                clashes.append((stuck, _OUTLETS[carrier]))
         for slots, clash in clashes:
-            for slot in np.flatnonzero(slots)[:1]:
-                key = course.held_by[slot][held[slot]][0]
+            if slots.any():
+                slot = int(slots.argmax())
+                key = shutdown.held_by[slot][held[slot]][0]
                 since = "initial_kw" if key == "ramp_kw_per_hour" else "initial_hours"
                 when = site.calendar.clock(conditions.slots.times[slot])
                 yield (
@@ -46,11 +47,10 @@ def contradictions(site: Site, plan: Plan, conditions: Conditions) -> Iterator[s
 
 
 def _stuck(site: Site, plan: Plan, conditions: Conditions, carrier: Carrier) -> Flags:
-    """The slots in which more is spilled than loads and weather account for."""
-    spill_kw = -plan.schedule.flow_kw(SPILL, carrier) * (not site.may_dump(carrier))
+    """Return the slots in which more is spilled than loads and weather account for."""
+    allowed_kw = np.inf if site.may_dump(carrier) else _NOTICEABLE_KW
+    spill_kw = -plan.schedule.flow_kw(SPILL, carrier)
     for name, device in site.devices.items():
         if device.is_given:
-            spill_kw = spill_kw - device.forced(conditions, plan.start.devices[name]).flow_kw(
-                carrier
-            )
-    return spill_kw > _NOTICEABLE_KW
+            spill_kw -= device.forced(conditions, plan.start.devices[name]).flow_kw(carrier)
+    return spill_kw > allowed_kw

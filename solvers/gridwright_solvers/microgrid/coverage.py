@@ -1,4 +1,4 @@
-"""Which days a site's data can plan, and which it can replay."""
+"""Checks which days a site's data is sufficient to plan, and to replay."""
 
 import datetime as dt
 
@@ -10,13 +10,13 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.history import History, Publication
 
 STALE_DAYS = 7
-"""A day is outside the data if every trace ended this long before its gate."""
+"""A day cannot be planned if every measured trace ended this long before its gate."""
 DEAD_DAYS = 28
-"""Or if any one trace ended this long before: a sensor's outage is survived, but not for ever."""
+"""Nor if any one trace ended this long before. A shorter outage of a sensor is tolerated."""
 
 
 class Coverage:
-    """The span of each trace that the site uses. Gaps inside a span do not matter here."""
+    """The first and last value of each trace that the site uses. Gaps between are ignored."""
 
     def __init__(self, site: Site, history: History) -> None:
         self._site, self._history, self._calendar = site, history, site.calendar
@@ -36,14 +36,14 @@ class Coverage:
         return self._calendar.day_of(max(self._starts.values())) if self._starts else None
 
     def is_over(self, day: dt.date) -> bool:
-        """A measurement has reached the day's end, so what is still missing is a gap."""
+        """Return whether a measurement has reached the day's end, so that the rest are gaps."""
         end = self._calendar.slots(day).end
         if self._measured:
             return any(self._ends[name] >= end for name in self._measured)
         return all(trace_end >= end for trace_end in self._ends.values())
 
     def late_traces(self, day: dt.date) -> list[str]:
-        """The traces that a plan for `day` reads, and that lack what was due by its gate."""
+        """Return the traces that a plan for `day` reads, and that were late at its gate."""
         site, known = self._site, self._history.at_gate(day)
         due, late = known.due_at(self._calendar.gate(day)), []
         helping = (site.traces[name] for name in site.used_traces)
@@ -64,6 +64,7 @@ class Coverage:
         return late
 
     def require_plannable(self, day: dt.date) -> None:
+        """Raise `InputError` if `day` lies too far outside the data to be planned."""
         gate, slots = self._calendar.gate(day), self._calendar.slots(day)
         for name, start in self._starts.items():
             if start >= slots.end:
@@ -76,6 +77,7 @@ class Coverage:
                 raise self._outside(oldest, day)
 
     def require_replayable(self, first: dt.date, last: dt.date) -> None:
+        """Raise `InputError` unless the days from `first` to `last` can be backtested."""
         if last < first:
             raise InputError(f"the last day, {last}, comes before the first, {first}; swap them")
         self.require_plannable(first)

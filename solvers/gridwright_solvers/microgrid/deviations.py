@@ -1,4 +1,4 @@
-"""How the deviation of a budget set falls on a site's devices and prices."""
+"""How the deviation of a budget set is shared among a site's devices and prices."""
 
 from collections.abc import Iterable
 
@@ -15,12 +15,15 @@ SUBJECTS_ON = {Carrier.POWER: (Uncertain.LOAD, *RENEWABLES), Carrier.HEAT: (Unce
 
 
 def use_of(car: str) -> str:
-    """The name of the set of a car's use."""
+    """Return the name of the budget set that covers a car's trip energy."""
     return f"{Uncertain.EV_USE}:{car}"
 
 
 def supply_shares(site: Site, conditions: Conditions, subject: Uncertain) -> dict[str, Floats]:
-    """What each device supplies of one more kW of the subject: in proportion to its forecast."""
+    """Return each device's supply for one more kW of `subject`, in proportion to its forecast.
+
+    Where all forecasts are zero, the devices share equally.
+    """
     sign = 1.0 if subject in RENEWABLES else -1.0
     sizes_kw = {
         name: np.maximum(sign * device.given_kw(conditions), 0)
@@ -36,30 +39,37 @@ def supply_shares(site: Site, conditions: Conditions, subject: Uncertain) -> dic
 
 
 def known_in(subject: Uncertain, slot: int, plugged: Floats | None = None) -> int:
-    """Rules see renewables at once and demand a slot late; a trip, once the car is surely back."""
+    """Return the first slot whose decision rules may use the value of `subject` in `slot`.
+
+    Renewables are observed at once, and demand a slot late. A trip's energy is observed once the
+    car is certain to be back, by `plugged`.
+    """
     if plugged is None:
-        return slot + (subject not in RENEWABLES)
+        return slot if subject in RENEWABLES else slot + 1
     return slot + 1 + int(np.append(plugged[slot + 1 :] == 1, True).argmax())
 
 
 def one_slot(each: BudgetSet) -> tuple[Floats, Floats]:
-    """How far any one slot can rise and fall, which a budget below one limits."""
+    """Return how far any single slot can rise and fall. A budget below 1 limits that."""
     share = min(each.budget_slots, 1)
     return share * each.rise, share * each.fall
 
 
 def exposure_kw(sets: Iterable[BudgetSet], carrier: Carrier, count: int) -> Floats:
-    """By how much a slot's net demand can exceed its forecast."""
-    adverse_kw = (
-        one_slot(each)[each.subject in RENEWABLES]
-        for each in sets
-        if each.subject in SUBJECTS_ON[carrier]
-    )
-    return sum(adverse_kw, np.zeros(count))
+    """Return by how much each slot's net demand can exceed its forecast within the sets."""
+    total_kw = np.zeros(count)
+    for each in sets:
+        if each.subject in SUBJECTS_ON[carrier]:
+            rise_kw, fall_kw = one_slot(each)
+            total_kw += fall_kw if each.subject in RENEWABLES else rise_kw
+    return total_kw
 
 
 def real_time_set(site: Site, sets: Iterable[BudgetSet]) -> BudgetSet | None:
-    """A site with no real-time price of its own settles deviations at the day-ahead one."""
+    """Return the set of the price at which deviations are settled, if it has one.
+
+    A site with no real-time price of its own settles them at the day-ahead price.
+    """
     by_subject = {each.subject: each for each in sets}
     grid = site.connection
     if grid.deviation_price == grid.day_ahead_price and Uncertain.DAY_AHEAD_PRICE in by_subject:

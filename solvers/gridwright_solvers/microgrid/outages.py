@@ -1,4 +1,4 @@
-"""When the grid is down in a replay."""
+"""Grid outages in a replay."""
 
 import datetime as dt
 
@@ -12,16 +12,18 @@ from gridwright_solvers.site.history import History
 
 
 def outages_of(site: Site, history: History, day: dt.date, actual: Conditions) -> Flags:
-    """By the site's trace of outages if it has one; else drawn, slot by slot.
+    """Return the slots of `day` in which the grid is down.
 
-    The draw depends on the seed and the day alone, so every method and every run meets the same.
+    They come from the site's trace of outages, or else are drawn by `outage_probability`. The draw
+    depends only on the seed and the day, so every method and every run meets the same outages.
     """
     grid, slots = site.connection, actual.slots
     if grid.outages is None:
         draws = np.random.default_rng([grid.outage_seed, day.toordinal()]).random(len(slots))
         return draws < actual.of(grid.outage_probability)
     down = history.series[grid.outages].over(slots)
-    for slot in np.flatnonzero((down < -1e-9) | (down > 1 + 1e-9))[:1]:
+    if (invalid := (down < -1e-9) | (down > 1 + 1e-9)).any():
+        slot = int(invalid.argmax())
         when = site.calendar.clock(slots.times[slot])
         raise InputError(
             f"traces.{grid.outages}: is {down[slot]:g} at {when}, "

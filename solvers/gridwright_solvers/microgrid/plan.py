@@ -1,4 +1,4 @@
-"""What a method is told at the gate, and what it answers."""
+"""What a method's planner is given, and the plan that it returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,6 +23,10 @@ class PriceInterval:
     rise_per_kwh: Floats
     fall_per_kwh: Floats
 
+    def part(self, part: slice) -> "PriceInterval":
+        """Return the interval in some of the slots."""
+        return PriceInterval(self.rise_per_kwh[part], self.fall_per_kwh[part])
+
     def repeated(self, count: int) -> "PriceInterval":
         """Extend a day's interval to `count` slots, by repeating it over the lookahead."""
         return PriceInterval(
@@ -30,34 +34,40 @@ class PriceInterval:
         )
 
     def worst_case_cost(self, position_kw: Floats, hours: float, budget_hours: float) -> float:
-        """What adverse prices in `budget_hours` of one day can add, by the dual of equation 29."""
-        harm = hours * np.maximum(self.rise_per_kwh * position_kw, -self.fall_per_kwh * position_kw)
-        levels = np.append(harm, 0)[:, np.newaxis]
-        excess = np.maximum(harm - levels, 0).sum(axis=1)
+        """Return the most that adverse prices in `budget_hours` of one day can add to the cost.
+
+        With loss[t] the cost of slot t's adverse price, this is the dual form of equation 29 of the
+        robust CHP paper: the minimum over z >= 0 of `budget_slots * z + sum(max(loss[t] - z, 0))`.
+        """
+        loss = hours * np.maximum(self.rise_per_kwh * position_kw, -self.fall_per_kwh * position_kw)
+        levels = np.append(loss, 0)[:, np.newaxis]
+        excess = np.maximum(loss - levels, 0).sum(axis=1)
         return float((budget_hours / hours * levels[:, 0] + excess).min())
 
 
 @dataclass(frozen=True)
 class ForecastErrors:
-    """What the days before the gate say. The first three cover the day, without its lookahead."""
+    """Statistics of past forecast errors. The first three cover the day, without lookahead."""
 
     errors_kw: Floats
     """Equally likely amounts by which net demand exceeds its forecast, by outcome and slot."""
     day_ahead_bias: Floats
-    """By how much the mean price lies above its forecast."""
+    """By how much the mean day-ahead price exceeds its forecast."""
     real_time_bias: Floats
     recent: Conditions
-    """The last weeks, with NaN for what was not known at the gate."""
+    """The traces over the last weeks, with NaN for what was not known at the gate."""
     recent_errors_kw: Floats
+    """The errors of net demand over those weeks."""
 
     def part(self, part: slice) -> "ForecastErrors":
+        """Return the statistics for some of the day's slots."""
         biases = self.day_ahead_bias[part], self.real_time_bias[part]
         return ForecastErrors(self.errors_kw[:, part], *biases, self.recent, self.recent_errors_kw)
 
 
 @dataclass(frozen=True)
 class Guarantees:
-    """What a plan was told to withstand on its day. Its settlement is held against this."""
+    """The thresholds and sets that a plan was made for. Its settlement is checked against them."""
 
     thresholds_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
     sets: tuple[BudgetSet, ...] = ()
@@ -65,7 +75,7 @@ class Guarantees:
 
 @dataclass(frozen=True)
 class PlanningInputs:
-    """The day and its lookahead as a method sees them, with the rest only if it asks."""
+    """The forecast of a day and its lookahead, and the other inputs that a method declares."""
 
     conditions: Conditions
     thresholds_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
@@ -79,13 +89,13 @@ class PlanningInputs:
     """The values of a plug-in's own inputs, by name. They are for the whole day, and never cut."""
 
     def part(self, part: slice) -> "PlanningInputs":
-        interval = self.price_interval
+        """Return the inputs for some of the slots."""
         return PlanningInputs(
             self.conditions.part(part),
             {carrier: values[part] for carrier, values in self.thresholds_kw.items()},
-            interval and PriceInterval(interval.rise_per_kwh[part], interval.fall_per_kwh[part]),
-            self.evidence and self.evidence.part(part),
-            self.scenarios and self.scenarios.part(part),
+            self.price_interval.part(part) if self.price_interval else None,
+            self.evidence.part(part) if self.evidence else None,
+            self.scenarios.part(part) if self.scenarios else None,
             tuple(each.part(part) for each in self.sets),
             None if self.position_kw is None else self.position_kw[part],
             self.extra,
@@ -93,17 +103,22 @@ class PlanningInputs:
 
 
 class Status(StrEnum):
+    """How a plan came out."""
+
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
+    """It meets every target, but is not proven optimal."""
     SHORTFALL = "shortfall"
+    """It misses a target, as its `shortfalls` show."""
     FALLBACK = "fallback"
+    """The solver found nothing in time, so a simpler method made it."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """One day's schedule and bid.
+    """One day's schedule and day-ahead bid.
 
-    `cost` is the method's own estimate: the bill at the briefing's prices, plus the worst that
+    `cost` is the method's own estimate: the bill at the forecast prices, plus the most that
     `price_budget_hours` of adverse prices can add, plus `risk_cost`.
     """
 
@@ -122,18 +137,19 @@ class Plan:
     risk_cost: float = 0.0
     """By how much the day's expected or worst cost, without the lookahead, exceeds that bill."""
     outcomes: tuple[Schedule, ...] = ()
-    """The schedule in each of the briefing's scenarios. They are audited, and not stored."""
+    """The schedule in each scenario. These are audited, but not stored."""
     rules: tuple[RuleTerm, ...] = ()
     stochastic_value: float | None = None
-    """What the plan saves, over its scenarios, on the commitments and bid for their mean."""
+    """The value of the stochastic solution: the expected saving over planning for the mean."""
     information_value: float | None = None
-    """What knowing the scenario at the gate would save on top."""
+    """The value of perfect information: the further saving if the scenario were known."""
     promise: Guarantees = field(default_factory=Guarantees)
     chosen: str | None = None
     """The candidate that `auto` used."""
     reason: str | None = None
-    """Why it did."""
+    """Why `auto` chose it."""
 
     @property
     def end_state(self) -> State:
+        """The state in which the schedule leaves the site."""
         return self.schedule.end_state(self.start)

@@ -1,4 +1,4 @@
-"""The targets that a planned schedule misses."""
+"""Finds the targets that a planned schedule misses."""
 
 from collections.abc import Iterator, Mapping
 
@@ -29,6 +29,7 @@ _NOTICEABLE_KW = 2e-5
 def shortfalls_of(
     site: Site, schedule: Schedule, inputs: PlanningInputs, start: State
 ) -> tuple[Shortfall, ...]:
+    """Return each target that `schedule` misses, slot by slot."""
     slots = schedule.slots
     misses = [
         (name, what, missed_kw * slots.hours)
@@ -45,7 +46,7 @@ def shortfalls_of(
 
 
 def wanted_capacity_kw(site: Site, conditions: Conditions) -> Floats:
-    """The committed capacity that the reserve asks for, beyond the import limit."""
+    """Return the committed capacity that the reserve requires, beyond the import limit."""
     if site.reserve_fraction is None:
         return np.zeros(len(conditions.slots))
     wanted_kw = (1 + site.reserve_fraction) * site.net_demand_kw(conditions, Carrier.POWER)
@@ -53,6 +54,7 @@ def wanted_capacity_kw(site: Site, conditions: Conditions) -> Floats:
 
 
 def committed_kw(site: Site, rows: Mapping[str, Row], count: int) -> Floats:
+    """Return the total rating of the units that are on, in each of `count` slots."""
     capacity_kw = np.zeros(count)
     for name, generator in site.generators.items():
         capacity_kw = capacity_kw + generator.max_kw * rows[name].count_on()

@@ -96,7 +96,7 @@ class Site(Keys):
 
     @field_validator("gate", mode="before")
     @classmethod
-    def _gate_is_within_the_eve(cls, gate: object) -> object:
+    def _gate_is_on_the_day_before(cls, gate: object) -> object:
         if str(gate).strip().startswith("24:"):
             raise ValueError('must lie within the day before; the latest is "23:59"')
         return gate
@@ -161,7 +161,7 @@ class Site(Keys):
         return self
 
     @model_validator(mode="after")
-    def _each_trace_has_one_dimension(self) -> Self:
+    def _traces_fit_their_uses(self) -> Self:
         for place, use in self._uses():
             if use.varies.dimension is not (other := self.used_traces[use.trace].dimension):
                 raise key_error(
@@ -188,12 +188,12 @@ class Site(Keys):
 
     @property
     def connection(self) -> Grid:
-        """The grid; for an island, one through which nothing flows."""
+        """The grid connection. An island has one whose limits are zero."""
         return self.grid or ISLAND
 
     @property
     def used_traces(self) -> dict[str, Varies]:
-        """The traces that a key of the grid or of a device names, and what they stand for."""
+        """The traces that a key of the grid or of a device names, with their unit and role."""
         used: dict[str, Varies] = {}
         for _, use in self._uses():
             used.setdefault(use.trace, use.varies)
@@ -205,17 +205,18 @@ class Site(Keys):
         return list(Carrier) if self._given(Carrier.HEAT) else [Carrier.POWER]
 
     def demand_traces(self, carrier: Carrier) -> list[str]:
-        """The traces on which a carrier's net demand depends."""
+        """Return the traces on which a carrier's net demand depends."""
         return list({use.trace: None for d in self._given(carrier) for use in d.trace_uses()})
 
     def dimension_of(self, trace: str) -> Dimension | None:
-        """What the site needs `trace` to measure; None if anything will do."""
+        """Return the dimension that the site requires of `trace`, or None if any will do."""
         for name, varies in self.used_traces.items():
             if trace in (name, self.traces[name].forecast):
                 return varies.dimension
         return Dimension.NUMBER if trace == self.connection.outages else None
 
     def publication_of(self, trace: str) -> Publication:
+        """Return when the values of `trace` become known."""
         if self.traces[trace].ahead or any(t.forecast == trace for t in self.traces.values()):
             return Publication.AHEAD
         if trace != self.connection.day_ahead_price:
@@ -225,7 +226,7 @@ class Site(Keys):
         return Publication.THROUGH_GATE_DAY
 
     def devices_of(self, kind: type[SomeDevice]) -> dict[str, SomeDevice]:
-        """Return the devices of a class, for a script that knows its site. Methods ask below."""
+        """Return the devices of a class. This is for scripts; methods ask for capabilities."""
         return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
 
     @property
@@ -250,10 +251,10 @@ class Site(Keys):
         return {name: found for name, d in self.devices.items() if (found := d.as_vehicle())}
 
     def shared_keys(self) -> dict[str, Any]:
-        """The keys that bear on the results of every method, for a digest.
+        """Return the keys that affect the results of every method, to be hashed.
 
-        Which files hold the data is left out, and so are a car's sessions: data grows from day to
-        day, and a new row should redo no earlier day.
+        File names and cars' sessions are left out: data grows from day to day, and a new row must
+        not make earlier days be recomputed.
         """
         keys = self.model_dump(
             exclude={
@@ -271,27 +272,29 @@ class Site(Keys):
         return keys
 
     def may_dump(self, carrier: Carrier) -> bool:
+        """Return whether a surplus of `carrier` can be thrown away."""
         return self.dump_power if carrier is Carrier.POWER else self.dump_heat
 
     def initial_state(self, day: dt.date | None = None) -> State:
-        """The state by the site file, as `day` begins."""
+        """Return the state that the site file gives, for the start of `day`."""
         first_day = None if day is None else self.conditions(self.calendar.slots(day), {})
         return State({name: d.initial_state(first_day) for name, d in self.devices.items()})
 
     def conditions(
         self, slots: Slots, traces: Mapping[str, Floats], *, actual: bool = False
     ) -> Conditions:
+        """Return `traces` over `slots` as conditions at this site."""
         return Conditions(slots, traces, self.location, self.timezone, actual)
 
     def horizon(self, day: dt.date) -> Slots:
-        """The slots of `day` and of the lookahead."""
+        """Return the slots of `day` and of the lookahead."""
         slots = self.calendar.slots(day)
         return replace(
             slots, count=len(slots) + math.ceil(self.lookahead_hours / slots.hours - 1e-9)
         )
 
     def net_demand_kw(self, conditions: Conditions, carrier: Carrier) -> Floats:
-        """Loads less what the renewables could give."""
+        """Return the loads less the renewable output before curtailment."""
         given_kw = (device.given_kw(conditions) for device in self._given(carrier))
         return 0.0 - sum(given_kw, np.zeros(len(conditions.slots)))
 
@@ -299,9 +302,9 @@ class Site(Keys):
         return [d for d in self.devices.values() if d.is_given and d.carrier is carrier]
 
     def history(self, frame: pd.DataFrame | None = None) -> History:
-        """A history from a column for each trace, in kW, money per kWh, W/m2 and m/s.
+        """Build a history from a column for each trace, in kW, money per kWh, W/m2 and m/s.
 
-        The index holds the starts of the site's slots, with a zone. NaN marks a missing value.
+        The index holds the starts of the site's slots, with a time zone. NaN marks a missing value.
         """
         if not self.traces:
             return History(self.calendar, {})

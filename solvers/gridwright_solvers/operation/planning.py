@@ -1,4 +1,4 @@
-"""One day's plan: made over its horizon, audited, and cut at midnight."""
+"""Makes one day's plan over its horizon, audits it, and cuts it at midnight."""
 
 from dataclasses import replace
 from typing import Any
@@ -18,16 +18,21 @@ from gridwright_solvers.replay.bill import bill
 def audited_plan(
     site: Site, method: Method[Any], inputs: PlanningInputs, start: InitialState
 ) -> Plan:
+    """Return the method's plan for the first day of `inputs`.
+
+    Raises `AuditError` if it fails the audit, and `InputError` if the site file's initial state
+    contradicts its other keys.
+    """
     plan = method.plan(site, inputs, start.state)
     inputs = inputs.part(slice(len(plan.schedule.slots)))
     conditions = inputs.conditions
     subject = f"the {method.name} plan for {conditions.days[0]}"
     require_clean(audit_plan(site, plan, inputs, final=method.keeps_final_charge), subject)
-    # A carried state is nobody's mistake, so there the plan reports a surplus and goes on.
+    # A carried state is not the user's mistake, so then the plan only reports a surplus.
     if start.source is StateSource.SITE_FILE and (
-        faults := list(contradictions(site, plan, conditions))
+        found := list(contradictions(site, plan, conditions))
     ):
-        raise InputError("\n".join(faults))
+        raise InputError("\n".join(found))
     if len(conditions.day_parts) > 1:
         inputs = inputs.part(conditions.day_parts[0])
         plan = _first_day(site, plan, inputs)
@@ -47,7 +52,7 @@ def _with_position(site: Site, plan: Plan, inputs: PlanningInputs, position_kw: 
 
 
 def _first_day(site: Site, plan: Plan, inputs: PlanningInputs) -> Plan:
-    """The part of a plan that `inputs` covers, with that part's cost and shortfalls."""
+    """Return the part of a plan that `inputs` covers, with that part's cost and shortfalls."""
     slots = inputs.conditions.slots
     day = slice(len(slots))
     schedule, position_kw = plan.schedule.part(day), plan.position_kw[day]

@@ -1,1 +1,1 @@
-"""The validated description of a site, its days, its history and its carried state."""
+"""The types that everything else builds on: keys, the calendar, history, schedules and state."""

@@ -1,4 +1,4 @@
-"""Values for any run of slots, worked out a few weeks at a time and remembered."""
+"""A cache for values that are computed slot by slot, such as the sun's position."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -17,9 +17,10 @@ _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 class Blocks(Generic[Value]):
-    """`compute` gives a value for each slot, along its last axis.
+    """Computes values in blocks of `BLOCK_DAYS` days, and keeps the most recent blocks.
 
-    Blocks are counted from the epoch, so every caller gets a slot from the same computation.
+    `compute` returns a value for each slot, along its last axis. Blocks are counted from the epoch,
+    so a slot's value comes from the same computation whatever range is asked for.
     """
 
     def __init__(self, compute: Callable[[Slots], NDArray[Value]], remembered_days: int) -> None:
@@ -27,6 +28,7 @@ class Blocks(Generic[Value]):
         self._block = lru_cache(remembered_days // BLOCK_DAYS + 2)(self._computed)
 
     def over(self, slots: Slots) -> NDArray[Value]:
+        """Return the values in `slots`, along the last axis."""
         index, phase = divmod(slots.start_seconds, 60 * slots.step_minutes)
         size = BLOCK_DAYS * 1440 // slots.step_minutes
         first, skipped = divmod(index, size)

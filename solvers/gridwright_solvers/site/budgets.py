@@ -1,4 +1,4 @@
-"""Budget sets: how far, and for how long, things may stray from their forecast."""
+"""Budget uncertainty sets: how far, and in how many slots, a quantity may leave its forecast."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -9,24 +9,27 @@ from gridwright_solvers.arrays import Floats
 
 
 class Uncertain(StrEnum):
-    """What a set is about. The first four are sums over all devices of their type, in kW."""
+    """The quantity that a set covers. The first four are sums over devices, in kW."""
 
     LOAD = "load"
     HEAT = "heat"
     PV = "pv"
     WIND = "wind"
     EV_USE = "ev_use"
-    """The kWh that one car's trips take, in the slots in which its plan books them."""
+    """The kWh that one car's trips use, in the slots in which its plan books them."""
     DAY_AHEAD_PRICE = "day_ahead_price"
     REAL_TIME_PRICE = "real_time_price"
 
 
 @dataclass(frozen=True)
 class BudgetSet:
-    """Each slot's value lies from `nominal - fall` to `nominal + rise`.
+    """A budget uncertainty set in the sense of Bertsimas and Sim.
 
-    Taken as shares of `rise` or `fall`, the deviations of a calendar day add up to at most
-    `budget_slots`. Demand and output both count as positive.
+        value[t] = nominal[t] + rise[t] * up[t] - fall[t] * down[t]
+        0 <= up[t], down[t] <= 1
+        sum over a calendar day of (up[t] + down[t]) <= budget_slots
+
+    Demand and output both count as positive.
     """
 
     subject: Uncertain
@@ -37,17 +40,18 @@ class BudgetSet:
     device: str | None = None
     """The car, for `EV_USE`."""
     daily: bool = True
-    """If not, one budget holds for all the slots together."""
+    """If false, one budget holds for all the slots together."""
 
     @property
     def name(self) -> str:
-        """As rules know the subject: `pv`, or `ev_use:` and the car."""
+        """The name by which decision rules refer to the set, such as `pv` or `ev_use:van`."""
         return str(self.subject) if self.device is None else f"{self.subject}:{self.device}"
 
     def shares(self, deviation: Floats) -> Floats:
-        """What deviations from `nominal` take of the budget, once they are cut to the bounds."""
+        """Return how much of the budget each deviation uses, at most 1 for a slot."""
         width = np.where(deviation > 0, self.rise, self.fall)
         return np.minimum(np.abs(deviation) / np.where(width > 0, width, np.inf), 1)
 
     def part(self, part: slice) -> "BudgetSet":
+        """Return the set over some of its slots."""
         return replace(self, nominal=self.nominal[part], rise=self.rise[part], fall=self.fall[part])

@@ -1,4 +1,4 @@
-"""A site's days, their slots and their gates. Instants are UTC; a stamp starts its slot."""
+"""A site's days, their time slots and their gates. Instants are UTC, and mark a slot's start."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -13,13 +13,13 @@ ONE_DAY = dt.timedelta(days=1)
 
 
 def days_between(first: dt.date, last: dt.date) -> list[dt.date]:
-    """Every day from `first` to `last`, both included."""
+    """Return every day from `first` to `last`, both included."""
     return list(map(dt.date.fromordinal, range(first.toordinal(), last.toordinal() + 1)))
 
 
 @dataclass(frozen=True)
 class Slots:
-    """A run of equal slots."""
+    """Consecutive time slots of equal length."""
 
     start: pd.Timestamp
     count: int
@@ -43,24 +43,26 @@ class Slots:
 
     @property
     def start_seconds(self) -> int:
-        """The POSIX time of the start, for sums that pandas would take much longer over."""
+        """The start as a POSIX time, since arithmetic is much slower with pandas."""
         return int(self.start.timestamp())
 
     @property
     def times(self) -> pd.DatetimeIndex:
+        """The start of each slot."""
         return _times(self)
 
     def offset_in(self, other: "Slots") -> int:
-        """Which of the `other` slots is the first of these. It can lie outside them."""
+        """Return the index, among `other`, of the first of these slots. It can be out of range."""
         return (self.start_seconds - other.start_seconds) // (60 * self.step_minutes)
 
     def part(self, part: slice) -> "Slots":
+        """Return the slots that a slice selects."""
         first, end, _ = part.indices(self.count)
         start = self.start + _lasting(self.step_minutes * first) if first else self.start
         return Slots(start, end - first, self.step_minutes)
 
     def ended_by(self, instant: pd.Timestamp) -> int:
-        """How many of the slots are over at `instant`."""
+        """Return how many of the slots are over at `instant`."""
         passed = (instant.timestamp() - self.start_seconds) // (60 * self.step_minutes)
         return min(max(int(passed), 0), self.count)
 
@@ -74,11 +76,11 @@ class Calendar:
     gate_time: dt.time = dt.time(11)
 
     def midnight(self, day: dt.date) -> pd.Timestamp:
-        """The instant at which `day` begins."""
+        """Return the instant at which `day` begins."""
         return _instant(self.zone, day, dt.time())
 
     def gate(self, day: dt.date) -> pd.Timestamp:
-        """The instant, on the day before, at which the plan for `day` is made."""
+        """Return the instant, on the day before, at which the plan for `day` is made."""
         return _instant(self.zone, day - ONE_DAY, self.gate_time)
 
     def last_gated_day(self, instant: pd.Timestamp) -> dt.date:
@@ -87,20 +89,21 @@ class Calendar:
         return today + ONE_DAY if self.gate(today + ONE_DAY) <= instant else today
 
     def day_of(self, instant: dt.datetime) -> dt.date:
+        """Return the date that the site's clock shows at `instant`."""
         return instant.astimezone(ZoneInfo(self.zone)).date()
 
     def slots(self, first: dt.date, last: dt.date | None = None) -> Slots:
-        """The slots of one day, or of the days from `first` to `last`."""
+        """Return the slots of one day, or of the days from `first` to `last`."""
         return _slots(self.zone, self.step_minutes, first, last or first)
 
     def days_around(self, slots: Slots) -> list[dt.date]:
-        """The days on which something that lasts up to a day can begin and touch `slots`."""
+        """Return the days on which an event of up to a day can begin and overlap `slots`."""
         return days_between(
             self.day_of(slots.start) - 2 * ONE_DAY, self.day_of(slots.end) + ONE_DAY
         )
 
     def span(self, day: dt.date, start: dt.time, end: dt.time) -> tuple[float, float]:
-        """The POSIX times of `start` on `day`, and of the next `end` after it."""
+        """Return the POSIX times of `start` on `day`, and of the next `end` after it."""
         zone, last = ZoneInfo(self.zone), day if end > start else day + ONE_DAY
         return (
             dt.datetime.combine(day, start, zone).timestamp(),
@@ -108,7 +111,7 @@ class Calendar:
         )
 
     def clock(self, instant: pd.Timestamp) -> str:
-        """An instant as the site's clock shows it."""
+        """Format an instant in the site's time zone."""
         return instant.tz_convert(self.zone).strftime("%Y-%m-%d %H:%M")
 
 

@@ -1,4 +1,4 @@
-"""The values that a site's traces take over some slots, forecast or actual."""
+"""The values of a site's traces over some slots, either forecast or actual."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -20,24 +20,24 @@ Derived = TypeVar("Derived")
 
 @dataclass(frozen=True)
 class Conditions:
-    """Load, weather and prices, by trace name."""
+    """Load, weather and prices in each slot, by trace name."""
 
     slots: Slots
     traces: Mapping[str, Floats] = field(default_factory=dict)
     location: Location | None = None
     zone: str = "UTC"
     actual: bool = False
-    """These are what happened, so a car's trips are drawn within their slack."""
+    """True for what really happened. A car's trips are then drawn at random within their slack."""
     outages: Flags | None = None
-    """Where the grid is down. Only a replay knows that."""
+    """The slots in which the grid is down. Only a replay knows them."""
     foreseen: bool = False
-    """That draw is known in advance, as it is to `hindsight` alone."""
+    """True if the drawn trips are known in advance, as they are only to `hindsight`."""
     known_until: pd.Timestamp | None = None
-    """From this instant on, trips are not drawn but expected."""
+    """From this instant on, trips are taken as declared in place of drawn."""
     _derived: dict[int, tuple[object, Any]] = field(default_factory=dict, init=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # What was derived is kept by id, which means nothing in a copy or in another process.
+        # Leave out the cache: its keys are object ids, which mean nothing in another process.
         return Conditions, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
     @cached_property
@@ -47,35 +47,39 @@ class Conditions:
 
     @cached_property
     def day_parts(self) -> list[slice]:
-        """The slots of each calendar day."""
+        """A slice for the slots of each calendar day."""
         return _runs(self.days)
 
     @cached_property
     def month_parts(self) -> list[slice]:
+        """A slice for the slots of each calendar month."""
         return _runs(self.days.astype("datetime64[M]"))
 
     @property
     def down(self) -> Flags:
+        """Whether the grid is down, in each slot."""
         return np.zeros(len(self.slots), dtype=bool) if self.outages is None else self.outages
 
     def of(self, varying: Varying) -> Floats:
-        """The value in each slot of a key that holds a number or names a trace."""
+        """Return the value in each slot of a key that holds a number or names a trace."""
         if isinstance(varying, str):
             return self.traces[varying]
         return np.full(len(self.slots), varying, dtype=float)
 
     def at(self, varying: Varying, slot: int) -> float:
+        """Return the value of such a key in one slot."""
         return self.traces[varying].item(slot) if isinstance(varying, str) else varying
 
     def derive(self, owner: object, compute: Callable[[], Derived]) -> Derived:
-        """Work a device's profile out once, since replay asks for it again in every slot."""
-        # The owner is kept too, so that no other object can come to have its id.
+        """Return `compute()`, cached by `owner`, since a replay asks for it in every slot."""
+        # The owner is kept too, so that its id cannot be reused by another object.
         if id(owner) not in self._derived:
             self._derived[id(owner)] = owner, compute()
         derived: Derived = self._derived[id(owner)][1]
         return derived
 
     def part(self, part: slice) -> "Conditions":
+        """Return the conditions in some of the slots."""
         if (slots := self.slots.part(part)) == self.slots:
             return self
         traces = {name: values[part] for name, values in self.traces.items()}
@@ -84,5 +88,6 @@ class Conditions:
 
 
 def _runs(dates: NDArray[np.datetime64]) -> list[slice]:
+    """Return a slice for each run of equal dates."""
     edges = [0, *(np.flatnonzero(np.diff(dates)) + 1).tolist(), len(dates)]
     return list(map(slice, edges, edges[1:]))

@@ -1,10 +1,13 @@
-"""Linear decision rules, as a plan hands them to its controller."""
+"""Linear decision rules, in the form in which a plan passes them to its controller."""
 
 from typing import NamedTuple
 
 
 class RuleTerm(NamedTuple):
-    """One summand of the rule for a decision in a slot. Slots count from the plan's first."""
+    """One term of a rule: `decision[slot] = sum of coefficient * subject[seen_slot]`.
+
+    Slots count from the plan's first.
+    """
 
     slot: int
     device: str
@@ -13,17 +16,17 @@ class RuleTerm(NamedTuple):
     """Such as `charge_kw`."""
     coefficient: float
     subject: str | None = None
-    """What the coefficient multiplies; None for the rule's constant."""
+    """The uncertain quantity that the coefficient multiplies. None for the rule's constant."""
     seen_slot: int | None = None
-    """The slot whose value of the subject counts."""
+    """The slot in which that quantity is observed."""
 
 
 CHARGE, DISCHARGE, CURTAILED = "charge_kw", "discharge_kw", "curtailed_kw"
 """The decisions of stores and renewables. A plant has `power_kw` or `heat_kw`, or one by unit."""
 IMPORT, EXPORT, BUY, SELL = "import_kw", "export_kw", "buy_kw", "sell_kw"
-"""Those of `grid`: what crosses the meter, and the part of it that is traded intraday."""
+"""The decisions of `grid`: what crosses the meter, and the part of it that is traded intraday."""
 
 
 def unit_decision(unit: int) -> str:
-    """For a fleet that is planned unit by unit. `unit` counts from zero, and the name from one."""
+    """Return the name of one unit's output. `unit` counts from zero, and the name from one."""
     return f"unit_{unit + 1}_kw"

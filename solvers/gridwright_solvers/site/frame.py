@@ -1,4 +1,4 @@
-"""A program's own table of values, put on a site's slots."""
+"""Aligns a user's DataFrame with a site's slots."""
 
 import pandas as pd
 
@@ -7,7 +7,10 @@ from gridwright_solvers.site.calendar import Calendar, Slots
 
 
 def on_slots(calendar: Calendar, frame: pd.DataFrame) -> tuple[Slots, pd.DataFrame]:
-    """The slots from its first midnight to its last time, and a row for each of them."""
+    """Return the slots from the frame's first midnight to its last time, and a row for each.
+
+    Raises `InputError` unless the index holds distinct slot starts with a time zone.
+    """
     times, step_minutes = frame.index, calendar.step_minutes
     if not isinstance(times, pd.DatetimeIndex) or times.tz is None or times.has_duplicates:
         raise InputError("the history's index must hold distinct times with a zone")

@@ -1,4 +1,4 @@
-"""A site's traces on its slots, and the cut that leaves only what was known at an instant."""
+"""A site's time series, and the cut that leaves only what was known at an instant."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -16,16 +16,16 @@ from gridwright_solvers.site.keys import Dimension
 
 
 class Publication(Enum):
-    """How much of a trace is known at the gate on the day before the planned day."""
+    """When the values of a trace become known."""
 
     MEASURED = auto()
-    """What had been measured by the gate."""
+    """As each slot ends."""
     THROUGH_GATE_DAY = auto()
-    """The gate's own day in full: day-ahead prices, when tomorrow's are not out yet."""
+    """A day at a time, after that day's gate: day-ahead prices that are not out at the gate."""
     THROUGH_PLANNED_DAY = auto()
-    """The planned day too: day-ahead prices that are published before the gate."""
+    """A day at a time, before that day's gate: day-ahead prices that are out by then."""
     AHEAD = auto()
-    """All of it."""
+    """All in advance, as for a fixed tariff."""
 
 
 class Vintage(NamedTuple):
@@ -56,12 +56,12 @@ class Series:
     def of(
         cls, slots: Slots, values: Floats, publication: Publication = Publication.MEASURED
     ) -> "Series":
-        """A series in which each value is known as its slot ends."""
+        """Return a series in which each value is known as its slot ends."""
         ends = (slots.times + slots.step).tz_localize(None).to_numpy()
         return cls(slots, np.asarray(values, dtype=float), ends, publication)
 
     def over(self, slots: Slots) -> Floats:
-        """The values in `slots`, NaN where the series does not reach."""
+        """Return the values in `slots`, with NaN where the series does not reach."""
         offset = slots.offset_in(self.slots)
         first, last = max(offset, 0), min(offset + len(slots), len(self.values))
         values = np.full(len(slots), np.nan)
@@ -84,7 +84,7 @@ class Series:
         count = self.slots.ended_by(instant)
         values, known_at = self.values[:count], self.known_at[:count]
         cut = instant.to_datetime64().astype(known_at.dtype)
-        # Mostly all are known, and whole numbers show that several times faster than instants.
+        # Usually all are known. Integers show that several times faster than datetimes.
         if count and known_at.view(np.int64).max() > cut.view(np.int64):
             values = np.where(known_at <= cut, values, np.nan)
         slots = Slots(self.slots.start, count, self.slots.step_minutes)

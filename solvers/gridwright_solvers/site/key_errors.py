@@ -1,4 +1,4 @@
-"""Validation errors in the operator's words."""
+"""Turns pydantic's validation errors into messages that name the key and the cause."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class KeyProblem:
-    """What is wrong with one key of the site file."""
+    """What is wrong with one key of a site file. `place` is the path of keys to it."""
 
     place: tuple[str, ...]
     cause: str
@@ -24,13 +24,14 @@ class KeyProblem:
 
 
 def problems_of(error: ValidationError, under: tuple[str, ...] = ()) -> list[KeyProblem]:
-    faults = []
+    """Return each problem in a validation error. `under` is put before each path."""
+    problems = []
     for detail in error.errors():
         place = (*under, *detail["loc"], *detail.get("ctx", {}).get("place", ()))
-        faults.append(
+        problems.append(
             KeyProblem(tuple(str(key) for key in place if key != "[key]"), _cause(detail))
         )
-    return faults
+    return problems
 
 
 def _cause(detail: ErrorDetails) -> str:

@@ -1,4 +1,4 @@
-"""The kinds of value that a site-file key can hold."""
+"""The base class of a site file's sections, and the types of value that a key can hold."""
 
 import datetime as dt
 import difflib
@@ -44,7 +44,7 @@ class Role(StrEnum):
 
 
 def did_you_mean(word: object, known: Iterable[str]) -> str:
-    """The cure for an unknown word: the known one that is nearest to it, or else all of them."""
+    """Return a hint for an unknown word: the closest known one, or else a list of them all."""
     choices = list(known)
     if close := difflib.get_close_matches(str(word).lower(), choices, n=1):
         return f"did you mean {close[0]!r}?"
@@ -52,7 +52,7 @@ def did_you_mean(word: object, known: Iterable[str]) -> str:
 
 
 def key_error(place: Iterable[object], cause: str) -> PydanticCustomError:
-    """A validation error that points below the level being validated."""
+    """Return a validation error for the key at `place`, below the section being validated."""
     return PydanticCustomError("fault", "{cause}", {"place": tuple(place), "cause": cause})
 
 
@@ -65,7 +65,7 @@ def _no_boolean(value: object) -> object:
 
 @dataclass(frozen=True)
 class Varies:
-    """Marks a key that takes a number or the name of a trace."""
+    """Annotates a key that takes a number or the name of a trace, with its unit and its range."""
 
     dimension: Dimension
     role: Role = Role.OTHER
@@ -104,7 +104,7 @@ class TraceUse:
 
 
 class Keys(BaseModel):
-    """A level of the site file: frozen, and closed to unknown keys."""
+    """A section of the site file. It is frozen, and refuses unknown keys."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
@@ -123,7 +123,7 @@ class Keys(BaseModel):
         return data
 
     def trace_uses(self) -> Iterator[TraceUse]:
-        """The keys at this level that name a trace."""
+        """Yield the keys of this section that name a trace."""
         for key, field in type(self).model_fields.items():
             value = getattr(self, key)
             for mark in field.metadata:
@@ -177,11 +177,14 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Amount = Annotated[Number, Field(ge=0)]
+"""A number that is zero or more."""
 Positive = Annotated[Number, Field(gt=0)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
 
 Varying = float | str
+"""A constant, or the name of a trace. `Conditions.of` gives its value in each slot."""
 Price = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE)]
+"""Money per kWh, as a constant or a trace."""
 Surcharge = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE, least=0)]
 Limit = Annotated[Varying, Varies(Dimension.POWER, least=0)]

@@ -1,4 +1,4 @@
-"""Where a site stands."""
+"""A site's geographic position."""
 
 from typing import Annotated
 
@@ -8,7 +8,7 @@ from gridwright_solvers.site.keys import Keys, Number
 
 
 class Location(Keys):
-    """The place for which the sun's position is worked out."""
+    """The position from which the sun's angle is computed."""
 
     latitude: Annotated[Number, Field(ge=-90, le=90)]
     """Degrees north."""

@@ -41,19 +41,20 @@ class Losses(Keys):
 
     @property
     def matrix(self) -> Floats:
-        """`b`, made symmetric, which leaves the loss as it is."""
+        """`b`, made symmetric, which does not change the loss."""
         b = np.array(self.b) if self.b else np.zeros((len(self.devices),) * 2)
         return np.asarray((b + b.T) / 2)
 
     @property
     def linear(self) -> Floats:
+        """`b0`, or zeros if it is absent."""
         return np.array(self.b0) if self.b0 else np.zeros(len(self.devices))
 
     def loss_kw(self, power_kw: Floats) -> Floats:
-        """`power_kw` has the devices along its last axis."""
+        """Return the loss at `power_kw`, which has the devices along its last axis."""
         per_kw = power_kw @ self.matrix + self.linear
         return np.asarray((per_kw * power_kw).sum(axis=-1) + self.b00_kw)
 
     def marginal(self, power_kw: Floats) -> Floats:
-        """The share of each device's next kW that is lost."""
+        """Return the share of each device's next kW that is lost: `2 bP + b0`."""
         return 2 * power_kw @ self.matrix + self.linear

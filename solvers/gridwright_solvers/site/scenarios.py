@@ -1,4 +1,4 @@
-"""Courses that a day may take, each with its chance."""
+"""A weighted set of scenarios for a day."""
 
 from dataclasses import dataclass, replace
 
@@ -10,16 +10,18 @@ from gridwright_solvers.site.conditions import Conditions
 
 @dataclass(frozen=True)
 class Scenarios:
-    """All courses cover the same slots and traces. The weights are positive and sum to one."""
+    """Trajectories over the same slots and traces, with probabilities that sum to one."""
 
     trajectories: tuple[Conditions, ...]
     weights: Floats
     note: str = ""
-    """For the operator: what had too little history, and so follows its forecast."""
+    """For the operator: which traces had too little history, and so follow their forecast."""
 
     @classmethod
-    def certain(cls, course: Conditions, note: str = "") -> "Scenarios":
-        return cls((course,), np.ones(1), note)
+    def certain(cls, only: Conditions, note: str = "") -> "Scenarios":
+        """Return a set of one scenario."""
+        return cls((only,), np.ones(1), note)
 
     def part(self, part: slice) -> "Scenarios":
-        return replace(self, trajectories=tuple(course.part(part) for course in self.trajectories))
+        """Return the scenarios over some of their slots."""
+        return replace(self, trajectories=tuple(each.part(part) for each in self.trajectories))

@@ -1,4 +1,4 @@
-"""The sun over a site, slot by slot."""
+"""The sun's position and the clear-sky irradiance at a site, slot by slot, from pvlib."""
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -12,13 +12,13 @@ from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.location import Location
 
 _REMEMBERED_DAYS = 1200
-"""A radius rests on 14 months of forecasts, and each of those on a year."""
+"""A KL radius is calibrated on 14 months of forecasts, and each of those is fitted to a year."""
 _SAMPLE_MINUTES = 5
 
 
 @dataclass(frozen=True)
 class Sun:
-    """Where the sun stands, and what it would deliver without air or without clouds."""
+    """The sun's position, and the irradiance above the atmosphere and under a clear sky."""
 
     zenith_deg: Floats
     """The angle from the vertical at mid-slot, without refraction. Above 90 the sun is down."""
@@ -33,7 +33,7 @@ class Sun:
 
 
 def sun_over(location: Location, slots: Slots) -> Sun:
-    """The sun in each of `slots`. A slot's values do not depend on the range that it is in."""
+    """Return the sun in each of `slots`. A slot's values do not depend on the range asked for."""
     return Sun(*_suns(location).over(slots))
 
 
@@ -43,7 +43,7 @@ def _suns(location: Location) -> Blocks[np.float64]:
 
 
 def _block(location: Location, slots: Slots) -> Floats:
-    """The fields of `Sun` as rows."""
+    """Compute the fields of `Sun`, one in each row."""
     from pvlib import clearsky, irradiance, solarposition
 
     # An odd number of samples puts one at mid-slot.

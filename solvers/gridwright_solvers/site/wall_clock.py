@@ -1,4 +1,4 @@
-"""What a site's clock shows as each slot starts."""
+"""The local time at which each slot starts."""
 
 from functools import lru_cache
 
@@ -12,17 +12,18 @@ _REMEMBERED_DAYS = 800
 
 
 def wall_clock(zone: str, slots: Slots) -> NDArray[np.datetime64]:
-    """The date and the hour, without a zone."""
+    """Return each slot's local date and hour, without a time zone."""
     return _clocks(zone).over(slots)
 
 
 def hours_of_day(zone: str, slots: Slots) -> NDArray[np.int64]:
+    """Return each slot's local hour, from 0 to 23."""
     return wall_clock(zone, slots).astype(np.int64) % 24
 
 
 @lru_cache(maxsize=8)
 def _clocks(zone: str) -> Blocks[np.datetime64]:
-    def shown(slots: Slots) -> NDArray[np.datetime64]:
+    def local_hours(slots: Slots) -> NDArray[np.datetime64]:
         return slots.times.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[h]")
 
-    return Blocks(shown, _REMEMBERED_DAYS)
+    return Blocks(local_hours, _REMEMBERED_DAYS)

@@ -65,7 +65,7 @@ def test_slow_libraries_load_only_on_use():
     code = """
 import sys
 from gridwright_solvers import METHODS, operation
-from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, SiteForecasts, RiskSettings
+from gridwright_solvers.uncertainty.thresholds import *
 from tests.sites import *
 site = noisy_site(location={"latitude": 52, "longitude": 0})
 forecaster = SiteForecasts(site, history_of(site, **noisy_traces(3)))

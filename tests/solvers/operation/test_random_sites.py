@@ -10,17 +10,17 @@ from gridwright_solvers import METHODS as BY_NAME
 from gridwright_solvers.microgrid.plan import PlanningInputs, PriceInterval
 from gridwright_solvers.replay.audit import audit_plan
 from tests.random_sites import random_site
-from tests.sites import DAY, planned, replayed_days, site_of
+from tests.sites import DAY, boiler, planned, replayed_days, site_of
 
 METHODS = ("passive", "greedy", "forecast", "lyapunov", "hindsight")
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_a_random_site_balances_for_two_days_and_hindsight_beats_the_rules(seed):
+def test_a_random_site_balances_for_two_days(seed):
     devices, grid, top, trajectories = random_site(seed)
     # A few of these sites are slow to solve in full, and the audit must hold for those too.
     top["methods"] = {method: {"time_limit_seconds": 1} for method in METHODS[2:]}
-    traces = {name: tuple(course) for name, course in trajectories.items()}
+    traces = {name: tuple(both) for name, both in trajectories.items()}
     runs = {method: replayed_days(devices, grid, method, top, **traces) for method in METHODS}
     for day in (day for days in runs.values() for day in days):
         for schedule in (day.plan.schedule, day.dispatch):
@@ -28,16 +28,33 @@ def test_a_random_site_balances_for_two_days_and_hindsight_beats_the_rules(seed)
                 total_kw = sum(getattr(row, column) for row in schedule.rows.values())
                 assert total_kw == pytest.approx(np.zeros(24), abs=1e-4)
 
-    # With one price and no spread the bid costs nothing, so hindsight could copy either rule.
-    best, actual = runs["hindsight"][0].plan, {name: both[1] for name, both in traces.items()}
-    if best.status != "optimal" or {"lookahead_hours", "reserve_fraction"} & set(top):
-        return
-    for method in METHODS[:2]:
-        rule = planned(devices, grid, method, top, **actual)
-        ends = [each.end_state.devices for each in (rule, best)]
-        as_full = all((ends[0][n].energy_kwh or 0) >= (ends[1][n].energy_kwh or 0) for n in devices)
-        if as_full and not rule.shortfalls:
-            assert best.cost - 1e-4 * abs(best.cost) <= rule.cost + 1e-5
+
+def rule_and_optimum(seed, method):
+    """A rule's plan of a known day, and the optimal one that leaves the stores as the rule did.
+
+    The rule's schedule is then a feasible point of the optimiser's problem, so it bounds the cost.
+    """
+    devices, grid, top, trajectories = random_site(seed, days=1)
+    # A rule holds no reserve, and does not look past midnight.
+    top = {key: top[key] for key in top.keys() - {"lookahead_hours", "reserve_fraction"}}
+    actual = {name: both[1] for name, both in trajectories.items()}
+    # Supply that never runs short keeps the rule from shedding load, which the optimiser may not.
+    grid = {"day_ahead_price": "price"} | (grid or {}) | {"import_limit_kw": 1e6}
+    devices["spare_boiler"] = boiler(0.5, 1e6)
+    top |= {"dump_power": True, "dump_heat": True}
+    rule = planned(devices, grid, method, top, **actual)
+    for name, keys in devices.items():
+        if "capacity_kwh" in keys:
+            left_kwh = rule.end_state.devices[name].energy_kwh
+            keys["final_kwh"] = min(max(left_kwh - 1e-6, 0), keys["capacity_kwh"])
+    return rule, planned(devices, grid, "hindsight", top, **actual)
+
+
+@pytest.mark.parametrize("method", ["passive", "greedy"])
+@pytest.mark.parametrize("seed", range(24))
+def test_hindsight_costs_no_more_than_a_rule_that_ends_with_the_same_charge(seed, method):
+    rule, best = rule_and_optimum(seed, method)
+    assert best.cost - 1e-4 * abs(best.cost) <= rule.cost + 1e-5
 
 
 @pytest.mark.parametrize("seed", range(100, 112))

@@ -1,4 +1,4 @@
-"""Generators: their `keys`, the `fleet` in real time, its `commitment` and `warmth` in a plan."""
+"""Generators: their `keys`, the `fleet` in a replay, and their `commitment` in a plan."""
 
 from gridwright_solvers.devices.generator.generator import Generator
 

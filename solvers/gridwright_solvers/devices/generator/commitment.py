@@ -1,4 +1,18 @@
-"""A generator's constraints in a plan."""
+"""Unit commitment: a generator's constraints and costs in a plan.
+
+For a group of n identical units, with u the units on, v the starts, w the stops and p the output
+(kW):
+
+    transition     u[t] - u[t-1] = v[t] - w[t]
+    output         min_kw * u[t] <= p[t] <= max_kw * u[t]
+    minimum up     sum of v over the last min_up_hours <= u[t]
+    minimum down   sum of w over the last min_down_hours <= n - u[t]
+    cost           hours * (cost_per_kwh * p + cost_per_hour * u + quadratic_cost * p**2 / u)
+                   + start_cost * v
+
+The minimum times are the turn-on and turn-off inequalities of Rajan and Takriti, which describe
+their convex hull. Ramps and limits on switching need a group for each unit.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,24 +29,24 @@ from gridwright_solvers.site.schedule import Row
 
 
 def commit(model: Formulation, fleet: Fleet, conditions: Conditions, units: Units) -> Row:
-    """The fleet's row: from whole numbers of units where that is exact, else from each unit.
+    """Add the fleet to `model`: as one group where that is exact, else unit by unit.
 
-    Until the row is completed, `units_on` may have columns that add up to it: with `unit_kw` one
-    for each unit, and without it the units that stay on and those that start.
+    Until the returned row is completed, `units_on` may have columns that add up to the units on:
+    with `unit_kw` one for each unit, and without it the units that stay on and those that start.
     """
     keys, wind_down = fleet.keys, fleet.wind_down(units)
-    owed = 1.0 * ~np.isnan(wind_down.unit_kw)
+    must_run = 1.0 * ~np.isnan(wind_down.unit_kw)
     if not units or _count_is_exact(fleet, len(units)):
-        pool = _Group.of(model, fleet, conditions, units, owed.sum(axis=1))
+        pool = _Group.of(model, fleet, conditions, units, must_run.sum(axis=1))
         # It can pay to start one unit as another stops, to keep both warm.
         on = np.column_stack([pool.on - pool.starts, pool.starts]) if keys.cold_extra else pool.on
         return Row(pool.power_kw, keys.heat_ratio * pool.power_kw, units_on=on)
 
     groups = []
-    # A unit that is held on, and stops even so, has tripped for want of availability.
-    trips = np.not_equal(wind_down.held_by, "") * (1 - owed)
-    for unit, owed_on, tripped in zip(units, owed.T, trips.T, strict=True):
-        groups.append(group := _Group.of(model, fleet, conditions, (unit,), owed_on))
+    # A unit that its limits keep on, but that stops anyway, has become unavailable.
+    trips = np.not_equal(wind_down.held_by, "") * (1 - must_run)
+    for unit, held_on, tripped in zip(units, must_run.T, trips.T, strict=True):
+        groups.append(group := _Group.of(model, fleet, conditions, (unit,), held_on))
         group.limit_ramps(tripped)
         group.limit_switches(conditions.day_parts, tripped)
     on = np.column_stack([group.on for group in groups])
@@ -44,22 +58,19 @@ def commit(model: Formulation, fleet: Fleet, conditions: Conditions, units: Unit
 
 
 def _count_is_exact(fleet: Fleet, count: int) -> bool:
-    """Minimum times and cold starts add up over identical units; ramps and switches do not."""
+    """Return whether one group is exact. It is for minimum times and cold starts, not for ramps."""
     return not _is_tracked(fleet) and (not fleet.keys.cold_extra or count == 1 or can_pair(fleet))
 
 
 def _is_tracked(fleet: Fleet) -> bool:
+    """Return whether ramps or a limit on switching need each unit to be modelled alone."""
     keys = fleet.keys
     return keys.ramp_kw(fleet.hours) < keys.max_kw or keys.max_switches is not None
 
 
 @dataclass(frozen=True)
 class _Group:
-    """Units that are counted together, by how many are on, start and stop in each slot.
-
-    Minimum times are the turn-on and turn-off inequalities of Rajan and Takriti, which describe
-    their convex hull. Ramps and switches are for a group of one.
-    """
+    """Identical units that are modelled by how many are on, start and stop in each slot."""
 
     model: Formulation
     fleet: Fleet
@@ -71,11 +82,16 @@ class _Group:
 
     @classmethod
     def of(
-        cls, model: Formulation, fleet: Fleet, conditions: Conditions, units: Units, owed: Floats
+        cls,
+        model: Formulation,
+        fleet: Fleet,
+        conditions: Conditions,
+        units: Units,
+        must_run: Floats,
     ) -> "_Group":
-        """`owed` is how many units the start holds on in each slot."""
+        """Add a group to `model`. `must_run` is how many units the initial state keeps on."""
         keys, hours, count = fleet.keys, fleet.hours, len(units)
-        on = model.commitment(owed, np.minimum(fleet.available, count))
+        on = model.commitment(must_run, np.minimum(fleet.available, count))
         power_kw = model.variable(0, keys.max_kw * count)
         starts = (model.commitment if keys.cold_extra and count > 1 else model.variable)(0, count)
         stops = starts - on + before(on, sum(unit.is_on for unit in units))
@@ -89,22 +105,26 @@ class _Group:
             model.pay(keys.quadratic_cost * hours * squared)
         group = cls(model, fleet, units, on, starts, stops, power_kw)
         if keys.min_up_hours or keys.min_down_hours or keys.cold_extra or _is_tracked(fleet):
-            group.keep_minimum_times(owed)
+            group.keep_minimum_times(must_run)
         if keys.cold_extra:
             pay_for_cold_starts(model, fleet, units, starts, stops)
         return group
 
-    def keep_minimum_times(self, owed: Floats) -> None:
+    def keep_minimum_times(self, must_run: Floats) -> None:
+        """Add the minimum up and down times, including those left from the initial state."""
         keys, resting = self.fleet.keys, np.zeros(len(self.on))
         for unit in self.units:
             resting[: 0 if unit.is_on else self._slots(keys.min_down_hours + unit.hours)] += 1
         started = recent(self.starts, max(self._slots(keys.min_up_hours), 1))
         stopped = recent(self.stops, max(self._slots(keys.min_down_hours), 1))
-        self.model.at_most(started + owed, self.on)
+        self.model.at_most(started + must_run, self.on)
         self.model.at_most(stopped + resting, len(self.units) - self.on)
 
     def limit_ramps(self, tripped: Floats) -> None:
-        """The two-slot convex hull of Damci-Kurt and others, up and down."""
+        """Add one unit's ramp limits, as the two-slot convex hull of Damci-Kurt and others.
+
+        In the slots of `tripped` the unit becomes unavailable, and may stop from any output.
+        """
         keys, hours, (unit,) = self.fleet.keys, self.fleet.hours, self.units
         if (ramp_kw := keys.ramp_kw(hours)) >= keys.max_kw:
             return
@@ -113,7 +133,8 @@ class _Group:
         rise_kw = self.power_kw - before(self.power_kw, unit.power_kw or 0)
         up_kw = (edge_kw - step_kw) * self.starts + step_kw * self.on - keys.min_kw * was_on
         down_kw = (edge_kw - step_kw) * self.stops + step_kw * was_on - keys.min_kw * self.on
-        known = slice(unit.is_on and unit.power_kw is None, None)
+        # If the initial output is unknown, the first slot has no ramp limit.
+        known = slice(1 if unit.is_on and unit.power_kw is None else 0, None)
         self.model.at_most(rise_kw[known], up_kw[known])
         self.model.at_most(-rise_kw[known], (down_kw + keys.max_kw * tripped * self.stops)[known])
         self.model.at_most(
@@ -121,6 +142,7 @@ class _Group:
         )
 
     def limit_switches(self, days: list[slice], tripped: Floats) -> None:
+        """Limit one unit's starts and stops in each day. Forced stops are always allowed."""
         if (most := self.fleet.keys.max_switches) is None:
             return
         switches, used = self.starts + self.stops, self.units[0].switches

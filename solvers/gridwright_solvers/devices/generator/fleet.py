@@ -1,4 +1,4 @@
-"""Which of a generator's units run in a slot, and how they share its output."""
+"""Which of a generator's units run in a replayed slot, and how they share its output."""
 
 import itertools
 import math
@@ -19,23 +19,23 @@ Units = tuple[Unit, ...]
 
 
 class WindDown(NamedTuple):
-    """The course, by slot and unit, on which every unit stops as soon as it may."""
+    """The output, by slot and unit, if every unit stops as soon as it may."""
 
     unit_kw: Floats
     held_by: NDArray[np.object_]
-    """The key that would keep the unit on, or nothing."""
+    """The key that keeps the unit on in that slot, or an empty string."""
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """A generator over some slots. A unit that is not available stops, whatever would hold it."""
+    """A generator's units over some slots. An unavailable unit stops, whatever its limits."""
 
     keys: GeneratorKeys
     hours: float
     available: Floats
 
     def holding_key(self, unit: Unit) -> str | None:
-        """The key that keeps a unit from starting or stopping now, if one does."""
+        """Return the key that keeps a unit from starting or stopping now, if one does."""
         keys = self.keys
         if 0 < unit.hours < keys.min_up_hours - SLACK_HOURS:
             return "min_up_hours"
@@ -51,7 +51,7 @@ class Fleet:
         return None
 
     def ranges(self, slot: int, units: Units, asked: Setpoint) -> tuple[Range | None, ...]:
-        """The range of each unit that runs."""
+        """Choose the units nearest to `asked`. Return each one's range, or None if it is off."""
         must_run, others = self._ranked(units, asked.unit_kw)
         count = min(max(asked.units_on, len(must_run)), int(self.available.item(slot)))
         ranges: list[Range | None] = [None] * len(units)
@@ -60,51 +60,54 @@ class Fleet:
         return tuple(ranges)
 
     def advance(self, slot: int, units: Units, asked: Setpoint) -> Units:
+        """Return the units' states after running for one slot as near to `asked` as is possible."""
         output_kw = shared_out(asked.level_kw, self.ranges(slot, units, asked), asked.unit_kw)
         return tuple(unit.after(kw, self.hours) for unit, kw in zip(units, output_kw, strict=True))
 
-    def course_kw(self, units: Units, power_kw: Floats, counts: Floats) -> Floats:
-        """Each unit's output in each slot; NaN where it is off.
+    def split_by_unit(self, units: Units, power_kw: Floats, counts: Floats) -> Floats:
+        """Split a schedule of the whole fleet into each unit's output, with NaN for off.
 
-        `counts` holds the units on, or in two columns those that stay on and those that start.
+        `counts` holds the units on in each slot, or in two columns those that stay on and those
+        that start.
         """
-        course, by_slot = [], counts.astype(int).reshape(len(power_kw), -1).tolist()
+        by_unit, by_slot = [], counts.astype(int).reshape(len(power_kw), -1).tolist()
         for slot, (level_kw, count) in enumerate(zip(power_kw.tolist(), by_slot, strict=True)):
             asked = Setpoint(level_kw, sum(count))
             if len(count) == 2:
                 ranked = list(itertools.chain(*self._ranked(units, None)))
                 starting = [index for index in ranked if not units[index].is_on][: count[1]]
                 chosen = {*ranked[: count[0]], *starting}
-                wished_kw = tuple(0.0 if i in chosen else math.nan for i in range(len(units)))
-                asked = asked._replace(unit_kw=wished_kw)
+                preferred_kw = tuple(0.0 if i in chosen else math.nan for i in range(len(units)))
+                asked = asked._replace(unit_kw=preferred_kw)
             units = self.advance(slot, units, asked)
-            course.append(outputs_kw(units))
-        return np.array(course)
+            by_unit.append(outputs_kw(units))
+        return np.array(by_unit)
 
     def wind_down(self, units: Units) -> WindDown:
+        """Return the output if every unit is stopped as soon as its limits allow."""
         shape = len(self.available), len(units)
-        course = WindDown(np.full(shape, np.nan), np.full(shape, "", dtype=object))
+        by_unit = WindDown(np.full(shape, np.nan), np.full(shape, "", dtype=object))
         for slot in range(len(self.available)):
             if not any(unit.is_on for unit in units):
                 break
-            course.held_by[slot] = [(unit.is_on and self.holding_key(unit)) or "" for unit in units]
+            by_unit.held_by[slot] = [self.holding_key(u) or "" if u.is_on else "" for u in units]
             units = self.advance(slot, units, IDLE)
-            course.unit_kw[slot] = outputs_kw(units)
-        return course
+            by_unit.unit_kw[slot] = outputs_kw(units)
+        return by_unit
 
     def _ranked(
-        self, units: Units, wished_kw: Sequence[float] | None
+        self, units: Units, preferred_kw: Sequence[float] | None
     ) -> tuple[list[int], list[int]]:
-        """The units that must run, and those that may, each in the order in which they are chosen.
+        """Return the units that must run, and those that may, each in order of preference.
 
-        Those asked for come first, and then those that run already, so a count is met with no
-        more starts than it rises by. Then comes the warmest; and of units that are all hot, the
-        one that will be cold first.
+        Units that were asked for come first, and then those that already run, so that no unit
+        starts needlessly. Then comes the warmest. Of units that are all still hot, the one that
+        will be cold first is preferred.
         """
         ranked, hot_hours = [], self.keys.cold_after_hours or 0
         for index, unit in enumerate(units):
             hours, held = unit.hours, self.holding_key(unit) is not None
-            unwanted = wished_kw is None or math.isnan(wished_kw[index])
+            unwanted = preferred_kw is None or math.isnan(preferred_kw[index])
             turn = hours if 0 < -hours <= hot_hours + SLACK_HOURS else abs(hours)
             if hours > 0 or not held:
                 ranked.append((not held, unwanted, hours < 0, turn, index))
@@ -122,24 +125,26 @@ class Fleet:
 
 
 def outputs_kw(units: Units) -> list[float]:
+    """Return each unit's last output, with NaN for off."""
     return [math.nan if unit.power_kw is None else unit.power_kw for unit in units]
 
 
 def shared_out(
-    total_kw: float, ranges: Sequence[Range | None], wished_kw: Sequence[float] | None = None
+    total_kw: float, ranges: Sequence[Range | None], preferred_kw: Sequence[float] | None = None
 ) -> tuple[float, ...]:
-    """Each unit's part of a total: all are moved alike from their wishes, as far as each can go.
+    """Split a total output among the running units, within their ranges.
 
-    With no wishes, the parts are as equal as they can be, which costs the least fuel.
+    Every unit is shifted by the same amount from its output in `preferred_kw`, as far as it can go.
+    Without `preferred_kw` the split is as equal as it can be, which uses the least fuel.
     """
-    wishes = [0.0 if math.isnan(kw) else kw for kw in wished_kw or [0.0] * len(ranges)]
-    running = [(wish, *each) for wish, each in zip(wishes, ranges, strict=True) if each]
+    preferred = [0.0 if math.isnan(kw) else kw for kw in preferred_kw or [0.0] * len(ranges)]
+    running = [(kw, *each) for kw, each in zip(preferred, ranges, strict=True) if each]
     shift_kw = 0.0
     if running:
-        shifts = sorted({end - wish for wish, *ends in running for end in ends})
+        shifts = sorted({end - kw for kw, *ends in running for end in ends})
         totals = [sum(min(max(w + s, low), high) for w, low, high in running) for s in shifts]
         shift_kw = float(np.interp(total_kw, totals, shifts))
     return tuple(
-        min(max(wish + shift_kw, each[0]), each[1]) if each else math.nan
-        for wish, each in zip(wishes, ranges, strict=True)
+        min(max(kw + shift_kw, each[0]), each[1]) if each else math.nan
+        for kw, each in zip(preferred, ranges, strict=True)
     )

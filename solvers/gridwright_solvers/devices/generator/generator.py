@@ -17,7 +17,7 @@ from gridwright_solvers.site.state import DeviceState, Unit
 
 
 class Generator(GeneratorKeys, Device):
-    """Identical units. Each has its own hours, output and switches, and its column in `unit_kw`."""
+    """Identical generating units, each with its own state. `commitment.py` has the equations."""
 
     kind: ClassVar[Kind] = Kind.PLANT
 
@@ -33,6 +33,7 @@ class Generator(GeneratorKeys, Device):
         return fuel + self.cost_per_hour / self.max_kw + self.quadratic_cost * self.max_kw
 
     def fleet(self, conditions: Conditions) -> Fleet:
+        """Return the units' limits and availability in the slots of `conditions`."""
         return conditions.derive(
             self, lambda: Fleet(self, conditions.slots.hours, self.available_units(conditions))
         )
@@ -57,7 +58,7 @@ class Generator(GeneratorKeys, Device):
         assert row.units_on is not None
         unit_kw = row.unit_kw
         if unit_kw is None:
-            unit_kw = self.fleet(conditions).course_kw(
+            unit_kw = self.fleet(conditions).split_by_unit(
                 start.units or (), row.power_kw, row.units_on
             )
         elif row.units_on.ndim > 1:

@@ -1,4 +1,4 @@
-"""A generator's keys, and the figures that follow from them."""
+"""A generator's site-file keys, their checks, and the limits that follow from them."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -106,24 +106,26 @@ class GeneratorKeys(Keys):
         return self
 
     def ramp_kw(self, hours: float) -> float:
-        """The most by which a running unit's output changes from one slot to the next."""
+        """Return the most by which a running unit's output can change between two slots."""
         return math.inf if self.ramp_kw_per_hour is None else self.ramp_kw_per_hour * hours
 
     def edge_kw(self, hours: float) -> float:
-        """The most that a unit gives in its first slot, and in its last."""
+        """Return the most that a unit can give in its first slot, and in its last."""
         return min(max(self.min_kw, self.ramp_kw(hours)), self.max_kw)
 
     def available_units(self, conditions: Conditions) -> Floats:
+        """Return how many units can run in each slot. Backup units can run only in outages."""
         stated = conditions.of(self.count if self.available is None else self.available)
-        return np.clip(np.ceil(stated - 0.5), 0, self.count * (conditions.down | (not self.backup)))
+        most = np.where(conditions.down, self.count, 0) if self.backup else self.count
+        return np.clip(np.ceil(stated - 0.5), 0, most)
 
     @property
     def cold_extra(self) -> float:
-        """What a cold start costs more than a hot one."""
+        """The cost of a cold start beyond that of a hot one."""
         return 0.0 if self.cold_start_cost is None else self.cold_start_cost - self.start_cost
 
     def warmth(self, hours_off: float) -> float:
-        """The share of `cold_extra` that a start saves after this time off."""
+        """Return the share of `cold_extra` that a start saves after this time off."""
         if self.cooling_hours is not None:
             return math.exp(-hours_off / self.cooling_hours)
         return float(hours_off <= (self.cold_after_hours or 0) + SLACK_HOURS)

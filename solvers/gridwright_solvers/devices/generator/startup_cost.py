@@ -1,4 +1,11 @@
-"""The cost of cold starts in a plan. Every start is paid as cold, less the warmth that it finds."""
+"""Start-up costs that depend on the time off.
+
+Every start is charged as a cold one, less a saving if the unit stopped recently:
+
+    cost[t] = cold_extra * (starts[t] - saved[t])
+
+`saved` is the number of starts, each weighted by `GeneratorKeys.warmth` of its time off.
+"""
 
 import math
 from collections import Counter
@@ -14,14 +21,14 @@ _NO_WARMTH = 1e-9
 
 
 def can_pair(fleet: Fleet) -> bool:
-    """The pairs of a stop and a later warm start are few enough to have a variable each."""
+    """Return whether the pairs of a stop and a later warm start are few enough to model."""
     return len(_warm_lags(fleet)) * len(fleet.available) <= MOST_PAIRS
 
 
 def pay_for_cold_starts(
     model: Formulation, fleet: Fleet, units: Units, starts: Vector, stops: Vector
 ) -> None:
-    """Exact for one unit, and for several if `can_pair`."""
+    """Add the cost of cold starts. It is exact for one unit, and for several if `can_pair`."""
     if fleet.keys.cooling_hours is not None and len(units) == 1:
         saved = _saved_by_decay(model, fleet, units[0].hours, starts, stops)
     else:
@@ -32,7 +39,7 @@ def pay_for_cold_starts(
 def _saved_by_pairs(
     model: Formulation, fleet: Fleet, units: Units, starts: Vector, stops: Vector
 ) -> Vector:
-    """Match starts to earlier stops, as Knueven, Ostrowski and Watson do."""
+    """Return the saving, by matching starts to earlier stops (Knueven, Ostrowski and Watson)."""
     keys, slots = fleet.keys, np.arange(len(starts))
     paired, restarted, saved = (np.zeros(len(starts), dtype=object) for _ in range(3))
     for lag in _warm_lags(fleet):
@@ -56,7 +63,7 @@ def _saved_by_pairs(
 def _saved_by_decay(
     model: Formulation, fleet: Fleet, unit_hours: float, starts: Vector, stops: Vector
 ) -> Vector:
-    """A stop leaves a warmth of one, which decays until a start uses it up."""
+    """Return the saving, from a variable that is 1 after a stop and decays until a start."""
     saved, warmth = model.variable(0, 1), model.variable(0, 1)
     had = before(warmth, 0.0 if unit_hours > 0 else fleet.keys.warmth(-unit_hours))
     model.at_most(saved, starts)
@@ -66,7 +73,7 @@ def _saved_by_decay(
 
 
 def _warm_lags(fleet: Fleet) -> list[int]:
-    """After how many slots off a unit may start, and is still warm."""
+    """Return the numbers of slots off after which a unit may start and still saves something."""
     first = max(math.ceil((fleet.keys.min_down_hours - SLACK_HOURS) / fleet.hours), 1)
     lags = range(first, len(fleet.available))
     return [lag for lag in lags if fleet.keys.warmth(lag * fleet.hours) > _NO_WARMTH]

@@ -1,4 +1,4 @@
-"""`auto`: each day, the candidate with the best settled record among those that kept the risk."""
+"""`auto`: each day, use the method that has cost least so far without breaking the site's risk."""
 
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.inputs import ACTUALS as ACTUALS
@@ -15,16 +15,16 @@ from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation.auto.policy import Policy, controller_of
 from gridwright_solvers.operation.auto.selector import chosen_plan
-from gridwright_solvers.operation.auto.settings import YARDSTICK, AutoSettings
+from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
 from gridwright_solvers.site.state import State
 
 
 def plan_without_history(
     site: Site, inputs: PlanningInputs, start: State, settings: AutoSettings
 ) -> Plan:
-    """For a caller who has only a briefing. Given a history, `selector.chosen_plan` plans."""
-    plan = YARDSTICK.base.plan(site, inputs, start)
-    return Policy.around(plan, YARDSTICK, "There is no history to judge candidates by.", None)
+    """Plan by the baseline, for a caller that has inputs but no history to rank methods by."""
+    plan = BASELINE.base.plan(site, inputs, start)
+    return Policy.around(plan, BASELINE, "There is no history to judge candidates by.", None)
 
 
 AUTO = Method(

@@ -1,4 +1,4 @@
-"""From the candidates' records to a choice, and the reason for it."""
+"""Chooses a candidate from the candidates' backtests, and words the reason."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,52 +6,53 @@ from statistics import fmean
 
 from gridwright_solvers.operation.auto.record import (
     NEGLIGIBLE_KWH,
+    CandidateRecord,
+    CostComparison,
     Lead,
-    Record,
-    Scales,
     excess_kwh,
 )
 from gridwright_solvers.uncertainty.settings import RiskSettings
 
 
 @dataclass(frozen=True)
-class Contest:
-    """`records` are by name, with that of `yardstick` among them."""
+class Ranking:
+    """Compares the candidates' `records`, which are by name and include that of `baseline`."""
 
-    records: Mapping[str, Record]
-    yardstick: str
-    scales: Scales
+    records: Mapping[str, CandidateRecord]
+    baseline: str
+    costs: CostComparison
     risks: RiskSettings
     least_lead: float
     currency: str | None = None
 
     def choose(self, names: Sequence[str]) -> tuple[str, str]:
-        """One of `names`, which are in order of preference, and why."""
+        """Return the best of `names`, which are in order of preference, and the reason."""
         if not (tried := [name for name in names if self.records[name]]):
             return names[0], f"No candidate has a record yet, and {names[0]} is listed first."
         breaches = {name: breach for name in tried if (breach := self.breach(name))}
-        if field := [name for name in tried if name not in breaches]:
+        if eligible := [name for name in tried if name not in breaches]:
             notes = [f"{name} broke the site's risk: {why}." for name, why in breaches.items()]
         else:
             least_kwh = min(map(self._excess_kwh, tried)) + NEGLIGIBLE_KWH
-            field = [name for name in tried if self._excess_kwh(name) <= least_kwh]
+            eligible = [name for name in tried if self._excess_kwh(name) <= least_kwh]
             notes = [
                 "No candidate kept the site's risk, so only those that left the least unserved "
-                f"were compared: {', '.join(field)}."
+                f"were compared: {', '.join(eligible)}."
             ]
-        chosen = field[0]
-        for name in field[1:]:
+        chosen = eligible[0]
+        for name in eligible[1:]:
             if self.lead(name, chosen).exceeds(self.least_lead):
                 chosen = name
-        return chosen, " ".join([self._standing(chosen, field), *notes])
+        return chosen, " ".join([self._compare_with_rival(chosen, eligible), *notes])
 
     def lead(self, name: str, over: str) -> Lead:
-        return self.scales.lead(self.records[name], self.records[over])
+        """Return by how much `name` was cheaper than `over`."""
+        return self.costs.lead(self.records[name], self.records[over])
 
     def breach(self, name: str) -> str | None:
-        """How a candidate failed to keep the site's risk, if it did."""
-        # Having sat out the day of a long outage must not make a candidate look safe.
-        entries = {**self.records[self.yardstick], **self.records[name]}.values()
+        """Return how a candidate broke the site's risk, or None if it did not."""
+        # Days that it did not run count as the baseline's, or missing an outage would look safe.
+        entries = {**self.records[self.baseline], **self.records[name]}.values()
         for what, share, risk in (
             ("power", fmean(each.power_short for each in entries), self.risks.risk),
             ("heat", fmean(each.heat_short for each in entries), self.risks.heat_risk),
@@ -59,20 +60,20 @@ class Contest:
             if share > risk:
                 return f"{what} fell short in {100 * share:.3g} % of slots, above {100 * risk:g} %"
         if (more_kwh := self._excess_kwh(name)) > NEGLIGIBLE_KWH:
-            return f"it left {_figure(more_kwh)} kWh more unserved than {self.yardstick}"
+            return f"it left {_figure(more_kwh)} kWh more unserved than {self.baseline}"
         return None
 
     def _excess_kwh(self, name: str) -> float:
-        return excess_kwh(self.records[name], self.records[self.yardstick])
+        return excess_kwh(self.records[name], self.records[self.baseline])
 
-    def _standing(self, chosen: str, field: Sequence[str]) -> str:
-        """How the chosen one compares with its nearest rival."""
-        leads = {name: self.lead(chosen, name) for name in field if name != chosen}
+    def _compare_with_rival(self, chosen: str, eligible: Sequence[str]) -> str:
+        """Return a sentence that compares the chosen candidate with the next best."""
+        leads = {name: self.lead(chosen, name) for name in eligible if name != chosen}
         if not (leads := {name: lead for name, lead in leads.items() if lead.days}):
             return f"{chosen} has no rival with a record that qualifies."
         rival = min(leads, key=lambda name: leads[name].saving / leads[name].days)
         days, saving, _ = leads[rival]
-        opening = f"Over {days} day{'s' * (days > 1)}, {chosen} cost"
+        opening = f"Over {days} {'days' if days > 1 else 'day'}, {chosen} cost"
         amount = " ".join(filter(None, [_figure(abs(saving)), self.currency]))
         if saving > 0:
             return f"{opening} {amount} less than the next best, {rival}."

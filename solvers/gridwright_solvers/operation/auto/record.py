@@ -1,4 +1,4 @@
-"""What each candidate would have cost, day by day, and how two such records compare."""
+"""Each candidate's settled cost, day by day, and the comparison of two such records."""
 
 import calendar
 import datetime as dt
@@ -19,15 +19,15 @@ _ROUNDING = 1e-6
 """Costs that differ by less than this share are the same, as far as a solver can tell."""
 
 
-class Entry(NamedTuple):
-    """One settled day."""
+class DayRecord(NamedTuple):
+    """The figures of one settled day. It is stored as a list, so the order of fields is fixed."""
 
     cost: float
-    """Without the demand charge."""
+    """The bill without the demand charge."""
     peak_kw: float = 0.0
-    """The month's, as the day ended."""
+    """The month's peak as the day ended."""
     gained_kwh: tuple[float, ...] = ()
-    """By store."""
+    """The rise in each store's energy."""
     unserved_kwh: float = 0.0
     power_short: float = 0.0
     """The share of the slots in which a load, a trip or a flexible load went short."""
@@ -35,29 +35,30 @@ class Entry(NamedTuple):
 
     @classmethod
     def of(cls, dispatch: Schedule, settlement: Settlement) -> Self:
+        """Summarise a replayed day."""
         power, heat = (dispatch.flow_kw(UNSERVED, carrier) > NEGLIGIBLE_KW for carrier in Carrier)
         for row in dispatch.rows.values():
             if row.missed_kwh is not None:
                 power |= row.missed_kwh > NEGLIGIBLE_KWH
         start, end = settlement.start.devices, settlement.end.devices
         return cls(
-            cost=brief(settlement.cost - settlement.parts[CostPart.DEMAND_CHARGE]),
-            peak_kw=brief(settlement.end.peak_kw),
+            cost=rounded(settlement.cost - settlement.parts[CostPart.DEMAND_CHARGE]),
+            peak_kw=rounded(settlement.end.peak_kw),
             gained_kwh=tuple(
-                brief((end[name].energy_kwh or 0.0) - (start[name].energy_kwh or 0.0))
+                rounded((end[name].energy_kwh or 0.0) - (start[name].energy_kwh or 0.0))
                 for name in sorted(settlement.worth_per_kwh)
             ),
-            unserved_kwh=brief(settlement.unserved_kwh),
-            power_short=brief(power.mean()),
-            heat_short=brief(heat.mean()),
+            unserved_kwh=rounded(settlement.unserved_kwh),
+            power_short=rounded(power.mean()),
+            heat_short=rounded(heat.mean()),
         )
 
 
-Record = Mapping[dt.date, Entry]
+CandidateRecord = Mapping[dt.date, DayRecord]
 
 
-def brief(figure: float) -> float:
-    """Eight digits are plenty, and every plan stores the whole record."""
+def rounded(figure: float) -> float:
+    """Round to eight digits, since every plan stores the whole record."""
     return float(f"{figure:.8g}")
 
 
@@ -67,27 +68,29 @@ class Lead(NamedTuple):
     days: int
     saving: float
     error: float
-    """The saving's standard error, were the two alike."""
+    """The standard error of the saving, if the two were equally good."""
 
     def exceeds(self, errors: float) -> bool:
+        """Return whether the saving is more than this many standard errors."""
         return self.saving > errors * self.error
 
     @property
-    def is_dead_heat(self) -> bool:
-        """They cost the same on every day."""
+    def is_exact_tie(self) -> bool:
+        """Whether they cost the same on every day."""
         return self.days > 0 and self.error == 0
 
 
 @dataclass(frozen=True)
-class Scales:
-    """What turns entries into money, alike for every candidate."""
+class CostComparison:
+    """Values stored energy and peaks in the same way for every candidate."""
 
     worth_per_kwh: Mapping[dt.date, Sequence[float]]
     demand_charge_per_kw: float = 0.0
     restarts: Sequence[dt.date] = ()
-    """The days on which all candidates were put into one state, and so given one peak."""
+    """The days on which all candidates were given the same state, and so the same peak."""
 
-    def lead(self, record: Record, over: Record) -> Lead:
+    def lead(self, record: CandidateRecord, over: CandidateRecord) -> Lead:
+        """Return by how much `record` was cheaper than `over`, on the days that both have."""
         if not (days := sorted(record.keys() & over.keys())):
             return Lead(0, 0.0, 0.0)
         mine, theirs = self._costs(record, days), self._costs(over, days)
@@ -97,11 +100,12 @@ class Scales:
         ]
         return Lead(len(days), sum(savings), math.hypot(*savings))
 
-    def _costs(self, record: Record, days: Sequence[dt.date]) -> list[float]:
-        """Each day's, less what it put in store; then each month's demand charge, as one event.
+    def _costs(self, record: CandidateRecord, days: Sequence[dt.date]) -> list[float]:
+        """Return each day's cost less the value that it stored, then each month's demand charge.
 
         The bill charges a peak on the day that it rises. Here every day bears an equal part of its
-        month's, so that a peak counts alike whether it came before the record began or within it.
+        month's charge, so that a peak counts the same whether it was set before the record or
+        within it.
         """
         worth = np.mean([self.worth_per_kwh[day] for day in days], axis=0)
         costs = [record[day].cost - float(worth @ record[day].gained_kwh) for day in days]
@@ -116,7 +120,7 @@ class Scales:
         return day.year, day.month, sum(restart <= day for restart in self.restarts)
 
 
-def excess_kwh(record: Record, over: Record) -> float:
-    """By how much more went unserved than in `over`, on the days on which both ran."""
+def excess_kwh(record: CandidateRecord, over: CandidateRecord) -> float:
+    """Return how much more energy went unserved than in `over`, on the days that both have."""
     days = sorted(record.keys() & over.keys())
     return sum(record[day].unserved_kwh - over[day].unserved_kwh for day in days)

@@ -11,14 +11,14 @@ from gridwright_solvers.microgrid.request import (
     PreviousDay,
     StateSource,
 )
-from gridwright_solvers.operation.auto.policy import Footing
-from gridwright_solvers.operation.auto.record import Entry
+from gridwright_solvers.operation.auto.policy import StartStates
+from gridwright_solvers.operation.auto.record import DayRecord
 from gridwright_solvers.operation.auto.settings import Candidate
 from gridwright_solvers.operation.day import DayResult, day_ahead_request, plan_request, replay_day
 from gridwright_solvers.site.calendar import ONE_DAY
 
 
-class Runner:
+class CandidateRunner:
     """Runs one candidate. It keeps the plans of real days, which its backtest can mostly reuse."""
 
     def __init__(self, forecasts: SiteForecasts, candidate: Candidate) -> None:
@@ -28,11 +28,11 @@ class Runner:
         self._made: dict[dt.date, Plan] = {}
 
     @classmethod
-    def of(cls, forecasts: SiteForecasts, candidate: Candidate) -> "Runner":
+    def of(cls, forecasts: SiteForecasts, candidate: Candidate) -> "CandidateRunner":
         """Return the runner that all days of a run share. It saves time, and changes no result."""
         if (key := (cls, candidate.name)) not in forecasts.cache:
             forecasts.cache[key] = cls(forecasts, candidate)
-        shared: Runner = forecasts.cache[key]
+        shared: CandidateRunner = forecasts.cache[key]
         return shared
 
     def inputs(self, request: PlanningRequest) -> dict[str, Any]:
@@ -47,19 +47,21 @@ class Runner:
             self._made[request.day] = plan
         return plan
 
-    def shadow(self, day: dt.date, footing: Footing, outturn: Outturn) -> tuple[Entry, Footing]:
+    def backtest(
+        self, day: dt.date, states: StartStates, outturn: Outturn
+    ) -> tuple[DayRecord, StartStates]:
         """Backtest one day. Return its settled figures, and the states for the next day."""
         forecasts, method, plan = self._forecasts, self._method, self._made.pop(day, None)
-        start = InitialState(footing.planned, StateSource.REPLAYED)
+        start = InitialState(states.planned, StateSource.REPLAYED)
         if plan is None or plan.start != start.state:
             plan = plan_request(forecasts, method, self._day_ahead(day, start))
         planned = DayResult(day, plan, start.source)
-        result = replay_day(forecasts, method, planned, footing.before, outturn)
+        result = replay_day(forecasts, method, planned, states.before, outturn)
         assert result.dispatch is not None
         assert result.settlement is not None
-        previous = PreviousDay(plan, footing.before, result.settlement.end)
+        previous = PreviousDay(plan, states.before, result.settlement.end)
         following = day_ahead_request(forecasts, method, day + ONE_DAY, previous).start.state
-        return Entry.of(result.dispatch, result.settlement), Footing(
+        return DayRecord.of(result.dispatch, result.settlement), StartStates(
             planned=following, before=previous.end
         )
 

@@ -17,17 +17,19 @@ from gridwright_solvers.site.keys import Amount, Keys, Whole, did_you_mean, key_
 
 @dataclass(frozen=True)
 class Candidate:
-    """A method, and the settings in which it departs from those under `methods`."""
+    """A method, and the settings in which it differs from those under `methods`."""
 
     method: str
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def base(self) -> Method[Any]:
+        """The method without those settings."""
         return METHODS[self.method]
 
     @property
     def name(self) -> str:
+        """The name in reasons and records, such as `robust (risk: 0.05)`."""
         keys = ", ".join(
             f"{key}: {value if isinstance(value, str) else json.dumps(value)}"
             for key, value in sorted(self.settings.items())
@@ -46,8 +48,8 @@ class Candidate:
         return method
 
 
-YARDSTICK = Candidate("forecast")
-"""Always replayed, since no candidate may leave more unserved than it does."""
+BASELINE = Candidate("forecast")
+"""Always backtested, since no candidate may leave more energy unserved than it does."""
 
 
 def _candidate(given: object) -> Candidate:
@@ -80,6 +82,8 @@ def _listed(given: object) -> object:
 
 
 class AutoSettings(Keys):
+    """The keys under `methods.auto`."""
+
     candidates: Annotated[
         tuple[Annotated[Candidate, BeforeValidator(_candidate)], ...],
         BeforeValidator(_listed),

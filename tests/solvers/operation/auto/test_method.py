@@ -61,7 +61,7 @@ def days_of(site, history, count, method="auto", first=DAY):
 
 
 def recorded(plan, name="forecast"):
-    return memory_of(plan).shadows[name].record
+    return memory_of(plan).backtests[name].record
 
 
 @pytest.mark.parametrize("trial_days", [3, 4])
@@ -193,16 +193,16 @@ def test_the_chosen_candidate_is_planned_once_a_day_and_its_record_is_the_sites_
 
 def test_days_run_one_by_one_from_stored_policies_are_those_of_one_run():
     site, history = noisy(candidates=["greedy", "lyapunov", "forecast"], least_lead=0, trial_days=0)
-    whole, eve = days_of(site, history, 5), PreviousDay()
+    whole, previous = days_of(site, history, 5), PreviousDay()
     assert len({day.plan.chosen for day in whole}) > 1
     for expected in whole:
         forecasts = SiteForecasts(site, history)
-        day = run_day(forecasts, AUTO, expected.day, eve, replay=False)
+        day = run_day(forecasts, AUTO, expected.day, previous, replay=False)
         stored = replace(day.plan, policy=json.loads(json.dumps(day.plan.policy)), chosen=None)
-        settlement = replay_day(forecasts, AUTO, replace(day, plan=stored), eve.end).settlement
+        settlement = replay_day(forecasts, AUTO, replace(day, plan=stored), previous.end).settlement
         assert (stored.policy, stored.reason) == (expected.plan.policy, expected.plan.reason)
         assert settlement == expected.settlement
-        eve = PreviousDay(stored, eve.end, settlement.end)
+        previous = PreviousDay(stored, previous.end, settlement.end)
 
 
 def next_plan(site, history, plan):
@@ -264,7 +264,7 @@ def test_what_a_trip_uses_is_not_on_record_before_the_car_is_back():
         auto = {"candidates": ["forecast"], "trial_days": 1}
         top = {"methods": {"auto": auto}, "trip_seed": seed}
         plan = replayed({"car": car(away, initial_kwh=40)}, {}, "auto", top).plan
-        return memory_of(plan).shadows["forecast"].footing.before.devices["car"].energy_kwh
+        return memory_of(plan).backtests["forecast"].states.before.devices["car"].energy_kwh
 
     assert energy_kwh("13:00", 1) == energy_kwh("13:00", 2)
     assert energy_kwh("09:00", 1) != energy_kwh("09:00", 2)
