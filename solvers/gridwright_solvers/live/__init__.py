@@ -1,1 +1,5 @@
-"""Live control: a method's controller, run on lines of measurements as they come."""
+"""Live control: run a method's controller on measurements as they arrive.
+
+A *line* is one message of measurements. Each line is answered with set-points, and several may
+arrive within one slot.
+"""

@@ -1,22 +1,27 @@
-"""A slot's outcome as the rows of `dispatch` have it."""
+"""Format a slot's set-points like the rows of the table `dispatch`."""
 
 from gridwright_solvers.replay.simulator import SlotResult
 from gridwright_solvers.site.schedule import SPILL, UNSERVED
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.state import DeviceState, State
 
 _DIGITS = 9
 """Enough for the rows to sum to zero within the audit's tolerance."""
 
 
-def rows_of(outcome: SlotResult, end: State) -> dict[str, dict[str, float]]:
+def rows_of(result: SlotResult, end: State) -> dict[str, dict[str, float]]:
+    """Return the columns of each row, by its name. `end` is the state at the end of the slot.
+
+    Spill and unserved demand are left out where they are zero.
+    """
     rows = {}
-    for name, (power_kw, heat_kw) in outcome.flows_kw.items():
+    for name, (power_kw, heat_kw) in result.flows_kw.items():
         if name in (SPILL, UNSERVED) and not (power_kw or heat_kw):
             continue
-        row, state = {"power_kw": power_kw, "heat_kw": heat_kw}, end.devices.get(name)
-        if state and state.energy_kwh is not None:
+        row = {"power_kw": power_kw, "heat_kw": heat_kw}
+        state = end.devices.get(name, DeviceState())
+        if state.energy_kwh is not None:
             row["energy_kwh"] = state.energy_kwh
         rows[name] = {key: round(float(value), _DIGITS) + 0.0 for key, value in row.items()}
-        if state and state.units is not None:
+        if state.units is not None:
             rows[name]["units_on"] = state.units_on
     return rows

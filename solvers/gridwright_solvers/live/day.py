@@ -1,4 +1,8 @@
-"""A day's lines, answered by controllers that expect one call for each slot, in order."""
+"""Answer a day's measurements with controllers that expect one call for each slot, in order.
+
+A line of measurements may come late, twice or not at all. So the controller is first replayed
+through the earlier slots from the log, and a copy of it then answers the line.
+"""
 
 import copy
 import datetime as dt
@@ -7,10 +11,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from gridwright_solvers.live.logbook import Entry, Observed
-from gridwright_solvers.live.moment import Moment
-from gridwright_solvers.live.observing import observed_in
-from gridwright_solvers.live.scene import Scene
+from gridwright_solvers.live.control_step import ControlStep
+from gridwright_solvers.live.expected_day import ExpectedDay
+from gridwright_solvers.live.logbook import Entry, SlotReadings
+from gridwright_solvers.live.validation import validated_readings
 from gridwright_solvers.methods.heuristics import self_consume
 from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.plan import Plan
@@ -23,19 +27,21 @@ from gridwright_solvers.site.state import DeviceState, State
 
 
 @dataclass
-class _Walk:
-    """A controller that has been through the slots before some slot, and where those led."""
+class _Replay:
+    """A controller that has run the day's first slots, and the state that they led to."""
 
     state: State | None
     controller: Controller = self_consume
-    through: list[Entry | None] = field(default_factory=list)
+    entries: list[Entry | None] = field(default_factory=list)
+    """The log entry that each of those slots was run with, if it had one."""
 
 
 class LiveDay:
-    """An answer depends on the plans, the opening and the entries, and on nothing else.
+    """Live control of one day. Set-points depend only on the plans, `initial` and the log.
 
-    `plans` are in the order of their issue. A slot follows the last that covers it, or else
-    `greedy`'s rule. `opening` is how the day before ended, if lines have told.
+    `plans` are in the order of their issue. A slot follows the last plan that covers it, or else
+    the heuristic of `greedy`. `initial` is the state in which the previous day ended, if it was
+    measured.
     """
 
     def __init__(
@@ -44,95 +50,111 @@ class LiveDay:
         forecast: Conditions,
         plans: Sequence[Plan],
         controller_of: Callable[[Site, Plan], Controller],
-        opening: State | None = None,
+        initial: State | None = None,
     ) -> None:
         self._site, self._controller_of, self.slots = site, controller_of, forecast.slots
         self._day = site.calendar.day_of(self.slots.start)
-        self._scenes = [Scene(site, forecast, plan) for plan in (None, *plans)]
-        self._opening = opening and opening.into(self._day)
-        self._walk: _Walk | None = None
+        self._by_plan = [ExpectedDay(site, forecast, plan) for plan in (None, *plans)]
+        self._initial = initial.into(self._day) if initial else None
+        self._replay: _Replay | None = None
 
-    def scene(self, slot: int) -> Scene:
-        return next(each for each in reversed(self._scenes) if each.first_slot <= slot)
+    def scene(self, slot: int) -> ExpectedDay:
+        """Return the day as expected by the plan that is in force in `slot`."""
+        return next(each for each in reversed(self._by_plan) if each.first_slot <= slot)
 
     def answer(
         self, time: dt.datetime, line: Measurement, entries: Mapping[int, Entry]
     ) -> tuple[Entry, SlotResult]:
-        """`entries` has each slot's latest entry before `time`."""
+        """Return the new log entry and the set-points for a line of measurements taken at `time`.
+
+        `entries` has each slot's latest entry before `time`. Raise `InputError` if a measurement is
+        implausible.
+        """
         slot = (time - self.slots.start) // self.slots.step
-        scene = self.scene(slot)
-        observed, walk = observed_in(line, scene), self._walked_to(slot, entries)
-        before: Entry | State = walk.state or self._planned_state(slot)
+        expected = self.scene(slot)
+        observed, replay = validated_readings(line, expected), self._replayed_to(slot, entries)
+        before: Entry | State = replay.state or self._planned_state(slot)
         if (entry := entries.get(slot)) is not None:
             before = entry
-            if entry.plan_from < scene.first_slot == slot:
-                before, observed = self._told(slot, entry.start), observed.over(entry.observed)
-        run = partial(_tried, walk.controller, scene.plan)
-        return Moment(scene, time, observed, before).answer(line, run)
+            if entry.plan_from < expected.first_slot == slot:
+                # A new plan has taken over within this slot, so the slot starts afresh.
+                before = self._merge_plan_start(slot, entry.start)
+                observed = observed.over(entry.observed)
+        run = partial(_run_on_copy, replay.controller, expected.plan)
+        return ControlStep(expected, time, observed, before).answer(line, run)
 
     def end_state(self, entries: Mapping[int, Entry]) -> State | None:
-        return self._walked_to(len(self.slots), entries).state
+        """Return the state at the day's end, or None with neither entries nor an initial state."""
+        return self._replayed_to(len(self.slots), entries).state
 
-    def _walked_to(self, slot: int, entries: Mapping[int, Entry]) -> _Walk:
-        """Going on from the last line's slot where nothing before it has changed."""
-        # A walk that fails half-way is not kept.
-        walk, self._walk = self._walk, None
+    def _replayed_to(self, slot: int, entries: Mapping[int, Entry]) -> _Replay:
+        """Run the controller up to `slot`, resuming the last replay if its entries still hold."""
+        # Cleared first, so that a replay that fails half-way is not reused.
+        replay, self._replay = self._replay, None
         if (
-            walk is None
-            or len(walk.through) > slot
-            or any(entries.get(each) is not entry for each, entry in enumerate(walk.through))
+            replay is None
+            or len(replay.entries) > slot
+            or any(entries.get(each) is not entry for each, entry in enumerate(replay.entries))
         ):
-            self._enter(walk := _Walk(self._opening), 0)
-        for each in range(len(walk.through), slot):
-            self._pass(walk, each, entries.get(each))
-            self._enter(walk, each + 1)
-        self._walk = walk
-        return walk
+            replay = _Replay(self._initial)
+            self._switch_plan(replay, 0)
+        for each in range(len(replay.entries), slot):
+            self._replay_slot(replay, each, entries.get(each))
+            self._switch_plan(replay, each + 1)
+        self._replay = replay
+        return replay
 
-    def _enter(self, walk: _Walk, slot: int) -> None:
-        scene = self.scene(slot)
-        if scene.plan is not None and scene.first_slot == slot:
-            walk.controller = self._controller_of(self._site, scene.plan)
-            walk.state = walk.state and self._told(slot, walk.state)
+    def _switch_plan(self, replay: _Replay, slot: int) -> None:
+        """Start a new controller if a plan begins in `slot`."""
+        expected = self.scene(slot)
+        if expected.plan is not None and expected.first_slot == slot:
+            replay.controller = self._controller_of(self._site, expected.plan)
+            if replay.state is not None:
+                replay.state = self._merge_plan_start(slot, replay.state)
 
-    def _pass(self, walk: _Walk, slot: int, entry: Entry | None) -> None:
-        """A slot without a line ran as the controller would have run it on the forecast."""
-        scene = self.scene(slot)
+    def _replay_slot(self, replay: _Replay, slot: int, entry: Entry | None) -> None:
+        """Run one past slot. One without an entry is taken to have gone as forecast."""
+        expected = self.scene(slot)
         if entry is not None:
-            walk.controller(scene.present(slot, entry.observed, entry.start))
-            walk.state = entry.end
-        elif walk.state is not None:
-            outcome = run_slot(walk.controller, scene.present(slot, Observed(), walk.state))
-            conditions = scene.conditions(Observed())
-            walk.state = outcome.end_state(self._site, conditions, slot, walk.state)
-        walk.through.append(entry)
+            replay.controller(expected.observation(slot, entry.observed, entry.start))
+            replay.state = entry.end
+        elif replay.state is not None:
+            result = run_slot(
+                replay.controller, expected.observation(slot, SlotReadings(), replay.state)
+            )
+            conditions = expected.conditions(SlotReadings())
+            replay.state = result.end_state(self._site, conditions, slot, replay.state)
+        replay.entries.append(entry)
 
     def _planned_state(self, slot: int) -> State:
+        """Return the state that the plan, or else the site file, gives for the start of `slot`."""
         if (plan := self.scene(slot).plan) is None:
             return self._site.initial_state(self._day)
         return _state_of(plan, slot - self.scene(slot).first_slot)
 
-    def _told(self, slot: int, state: State) -> State:
-        """`state`, with what was measured for a plan that begins in this slot of the day.
+    def _merge_plan_start(self, slot: int, state: State) -> State:
+        """Return `state`, updated with what was measured for a plan that begins in `slot`.
 
-        That is where its start differs from the course of the plan that it replaces.
+        A value counts as measured where the plan's start differs from what the previous plan
+        expected.
         """
-        scenes = [each for each in self._scenes if each.first_slot <= slot]
-        new, old = scenes[-1].plan, next((s for s in scenes[::-1] if s.first_slot < slot), None)
-        if new is None or old is None or old.plan is None:
+        new, old = self.scene(slot).plan, self.scene(max(slot - 1, 0))
+        if slot == 0 or new is None or old.plan is None:
             return state
         expected = adopt(self._site, _state_of(old.plan, slot - old.first_slot))
-        news = {
+        measured = {
             name: new.start.devices[name]
             for name, device in expected.devices.items()
-            if not _is_alike(new.start.devices[name], device)
+            if not _is_close(new.start.devices[name], device)
         }
-        peak_is_news = not math.isclose(new.start.peak_kw, expected.peak_kw, abs_tol=1e-6)
-        return State({**state.devices, **news}, (new.start if peak_is_news else state).peak_kw)
+        peak_is_measured = not math.isclose(new.start.peak_kw, expected.peak_kw, abs_tol=1e-6)
+        return State(
+            {**state.devices, **measured}, (new.start if peak_is_measured else state).peak_kw
+        )
 
 
 def fitted(site: Site, entry: Entry) -> Entry:
-    """A stored entry for the site as it is now, whose devices may have changed since."""
+    """Adapt a stored entry to the site as it is now, since its devices may have changed."""
 
     def shape(state: State) -> dict[str, tuple[bool, int]]:
         return {n: (s.energy_kwh is None, len(s.units or ())) for n, s in state.devices.items()}
@@ -143,19 +165,23 @@ def fitted(site: Site, entry: Entry) -> Entry:
 
 
 def _state_of(plan: Plan, slot: int) -> State:
+    """Return the planned state at the start of the plan's own `slot`."""
     return plan.schedule.part(slice(slot)).end_state(plan.start) if slot else plan.start
 
 
-def _is_alike(one: DeviceState, other: DeviceState) -> bool:
-    def figures(state: DeviceState) -> list[float]:
+def _is_close(one: DeviceState, other: DeviceState) -> bool:
+    """Return whether two states of a device are equal but for rounding."""
+
+    def numbers(state: DeviceState) -> list[float]:
         units = state.units or ()
         return [state.energy_kwh or 0, *(u.hours for u in units), *(u.power_kw or 0 for u in units)]
 
-    pairs = zip(figures(one), figures(other), strict=True)
+    pairs = zip(numbers(one), numbers(other), strict=True)
     return all(math.isclose(*pair, abs_tol=1e-6) for pair in pairs)
 
 
-def _tried(controller: Controller, plan: Plan | None, present: Observation) -> SlotResult:
-    """A copy answers, since a controller may remember, and another line may come in this slot."""
-    fixed = (present.site, plan, plan.schedule, *plan.rules) if plan else (present.site,)
-    return run_slot(copy.deepcopy(controller, {id(each): each for each in fixed}), present)
+def _run_on_copy(controller: Controller, plan: Plan | None, observation: Observation) -> SlotResult:
+    """Run a slot on a copy of the controller, which keeps state and may get this slot again."""
+    # These never change, so the copy shares them.
+    fixed = (observation.site, plan, plan.schedule, *plan.rules) if plan else (observation.site,)
+    return run_slot(copy.deepcopy(controller, {id(each): each for each in fixed}), observation)

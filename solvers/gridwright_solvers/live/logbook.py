@@ -1,4 +1,7 @@
-"""What live control remembers of a day."""
+"""The log of a day's live control: an entry for each line of measurements that was answered.
+
+The control journal stores entries as JSON, so the field names here must not change.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
@@ -9,16 +12,17 @@ from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)
-class Observed:
-    """What lines have told of a slot's conditions. The rest is as the plan expects."""
+class SlotReadings:
+    """A slot's conditions as far as they were measured. The rest is as the plan expects."""
 
     given_kw: Mapping[str, float] = field(default_factory=dict)
-    """Loads and renewables, in the signs of the tables."""
+    """Loads and renewables by device, with supply positive."""
     price_per_kwh: float | None = None
     grid_up: bool | None = None
 
-    def over(self, earlier: "Observed") -> "Observed":
-        return Observed(
+    def over(self, earlier: "SlotReadings") -> "SlotReadings":
+        """Return these readings, with their gaps filled from `earlier`."""
+        return SlotReadings(
             {**earlier.given_kw, **self.given_kw},
             earlier.price_per_kwh if self.price_per_kwh is None else self.price_per_kwh,
             earlier.grid_up if self.grid_up is None else self.grid_up,
@@ -26,55 +30,63 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Course:
-    """How a store's energy, or the energy through the meter, moves within a slot."""
+class SlotEnergy:
+    """The energy that a store has gained, or the meter counted, in a slot so far, and its rate."""
 
     so_far_kwh: float
     rate_kw: float
 
     def after(self, hours: float) -> float:
+        """Return the energy (kWh) after a further `hours` at that rate."""
         return self.so_far_kwh + self.rate_kw * hours
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A slot as it stands after a line and its answer. Journals store these fields by name."""
+    """A slot as it stands after one line of measurements and the set-points that answered it."""
 
     time: dt.datetime
-    observed: Observed
+    observed: SlotReadings
     start: State
-    """The slot's start, as worked back from what has been measured since."""
+    """The state at the slot's start, inferred from what has been measured since."""
     end: State
-    """The slot's end, if the answer holds until then."""
-    courses: Mapping[str, Course]
+    """The state at the slot's end, if the set-points hold until then."""
+    courses: Mapping[str, SlotEnergy]
+    """The energy so far of each store and of the grid, by name."""
     plan_from: int = 0
     """The slot of the day in which the plan that was followed begins."""
     early: bool = False
-    """The line came long before its time, so it was a rehearsal."""
+    """Whether the line came long before its time stamp, and so was a rehearsal."""
 
 
 class Logbook:
-    """A line follows on from the entry before its own time, so a late one undoes nothing."""
+    """A day's entries. Each builds on the last one before its time, so a late line undoes none."""
 
     def __init__(self, slots: Slots) -> None:
         self._start, self._step = slots.start.to_pydatetime(), slots.step.to_pytimedelta()
         self.entries: dict[dt.datetime, Entry] = {}
-        """In the order of arrival."""
+        """By time stamp, in the order of arrival."""
 
     @property
     def last(self) -> Entry | None:
+        """The entry that arrived last."""
         return next(reversed(self.entries.values()), None)
 
     def slot_of(self, time: dt.datetime) -> int:
+        """Return the index of the slot that holds `time`."""
         return (time - self._start) // self._step
 
     def by_slot(self, before: dt.datetime, without: Iterable[dt.datetime] = ()) -> dict[int, Entry]:
-        """The latest entry of each slot that has one."""
+        """Return each slot's latest entry before `before`, ignoring the times in `without`."""
         times = sorted(self.entries.keys() - without)
         return {self.slot_of(time): self.entries[time] for time in times if time < before}
 
     def given_up_by(self, time: dt.datetime, *, early: bool) -> set[dt.datetime]:
-        """The entries that a line shows to be of another run through the day."""
+        """Return the times of the entries that a line at `time` shows to be from another run.
+
+        A real line ends all rehearsals, and a restart from the day's beginning ends the run before
+        it.
+        """
         gone = {at for at, entry in self.entries.items() if entry.early and not early}
         if (last := self.last) is not None:
             went_back = self.slot_of(last.time) == self.slot_of(min(self.entries))
@@ -84,11 +96,16 @@ class Logbook:
         return gone
 
     def outdated_by(self, time: dt.datetime, gone: set[dt.datetime]) -> set[dt.datetime]:
-        """Its slot's earlier entries but the last, which is needed if the line is sent again."""
+        """Return the times of the entries that a line at `time` supersedes, apart from `gone`.
+
+        These are its slot's earlier entries but the last, which is needed if the line is sent
+        again.
+        """
         start = self._start + self._step * self.slot_of(time)
         return set(sorted(at for at in self.entries.keys() - gone if start <= at < time)[:-1])
 
     def add(self, entry: Entry, dropping: Iterable[dt.datetime] = ()) -> None:
+        """Add an entry, replacing any at its time, and remove those at the times in `dropping`."""
         for time in (*dropping, entry.time):
             self.entries.pop(time, None)
         self.entries[entry.time] = entry

@@ -1,4 +1,4 @@
-"""The instant of which a line speaks."""
+"""Decide which instant a line of measurements refers to. `last` is the previous line's."""
 
 import datetime as dt
 
@@ -9,7 +9,11 @@ from gridwright_solvers.microgrid.site import Site
 def stamped(
     site: Site, line: Measurement, last: dt.datetime | None, now: dt.datetime
 ) -> dt.datetime:
-    """A stamp in the repeated hour, with no offset, goes by the clock, or else by the last line."""
+    """Return the instant of the line's time stamp.
+
+    When clocks go back, a stamp without an offset is ambiguous. If `now` is near it, the nearer
+    instant is taken. Otherwise the one that follows on from `last` is.
+    """
     first, *others = line.instants(site)
     if not others:
         return first
@@ -17,14 +21,18 @@ def stamped(
     half = (second - first) / 2
     if first - half <= now <= second + half:
         return first if now < first + half else second
-    in_either = last is not None and last < second + 2 * half
-    return second if last and in_either and (last == first or last >= first + half) else first
+    if last is None or last >= second + 2 * half:
+        return first
+    return second if last == first or last >= first + half else first
 
 
 def unstamped(
     site: Site, day: dt.date | None, last: dt.datetime | None, now: dt.datetime
 ) -> dt.datetime:
-    """Now; or, while `day` is rehearsed, the slot after the last line's, and then round again."""
+    """Return the instant of a line without a time stamp, which is normally `now`.
+
+    While another `day` is rehearsed, it is the slot after `last`, wrapping round at the day's end.
+    """
     if day is None or site.calendar.day_of(now) == day:
         return now
     slots = site.calendar.slots(day)

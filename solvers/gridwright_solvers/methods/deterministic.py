@@ -1,4 +1,4 @@
-"""`forecast` and `hindsight`: the optimal plan for one known course of the day."""
+"""`forecast` and `hindsight`: the least-cost plan for conditions that are taken as certain."""
 
 from dataclasses import replace
 
@@ -14,14 +14,18 @@ from gridwright_solvers.site.state import State
 def plan_optimally(
     site: Site, briefing: PlanningInputs, start: State, settings: SolverSettings
 ) -> Plan:
+    """Return the least-cost plan for `briefing.conditions`, starting from the state `start`.
+
+    `SiteModel` states the equations.
+    """
     model = SiteModel(site, briefing.conditions, start)
-    return solved(model, site, briefing, start, settings)
+    return solve_or_fall_back(model, site, briefing, start, settings)
 
 
-def solved(
+def solve_or_fall_back(
     model: SiteModel, site: Site, inputs: PlanningInputs, start: State, settings: SolverSettings
 ) -> Plan:
-    """The model's plan; or, if the solver finds none in time, the greedy one, so marked."""
+    """Solve `model`. If time runs out with no solution, return the `greedy` plan as a fallback."""
     if (plan := model.solve(settings.time_limit_seconds)) is not None:
         return plan
     plan = plan_by_rule(self_consume, site, inputs, start)

@@ -1,4 +1,4 @@
-"""`passive` and `greedy`: the site with no scheduling, run by rules that see only the present."""
+"""`passive` and `greedy`: baseline heuristics that see only the present slot."""
 
 import math
 import time
@@ -20,63 +20,61 @@ from gridwright_solvers.site.schedule import GRID, Carrier, Target
 from gridwright_solvers.site.state import State
 
 
-def leave_alone(present: Observation) -> dict[str, Setpoint]:
-    """The grid and the boilers serve all they can, stores stay idle, and cars charge on arrival.
+def run_passively(observation: Observation) -> dict[str, Setpoint]:
+    """Serve demand from the grid and the boilers, with storage idle and EVs charging on arrival.
 
-    Generators run only where the simulator needs them to keep load from being shed. In an outage
-    it may draw on the stores too.
+    Generators run only where the simulator needs them to avoid shedding load. In an outage the
+    simulator may draw on storage too.
     """
-    dispatch = SlotDispatch(present)
+    dispatch = SlotDispatch(observation)
     _serve(dispatch, [])
     stores = [name for carrier in Carrier for name in dispatch.named(Kind.STORE, carrier)]
-    return dispatch.setpoints(held=() if present.connection.down else stores)
+    return dispatch.setpoints(held=() if observation.connection.down else stores)
 
 
-def self_consume(present: Observation) -> dict[str, Setpoint]:
-    """The same, but stores take any surplus and cover any deficit, the most efficient first."""
-    dispatch = SlotDispatch(present)
-    round_trip = {
-        name: device.rating.round_trip
-        for name, device in present.site.storage.items()
-        if device.kind is Kind.STORE
-    }
-    _serve(dispatch, sorted(round_trip, key=lambda name: -round_trip[name]))
+def self_consume(observation: Observation) -> dict[str, Setpoint]:
+    """Maximise self-consumption, as a stock inverter does.
+
+    This is `run_passively`, except that storage absorbs any surplus and covers any deficit. The
+    device with the best round-trip efficiency goes first.
+    """
+    dispatch = SlotDispatch(observation)
+    storage = observation.site.storage
+    stores = [name for name, each in storage.items() if each.kind is Kind.STORE]
+    _serve(dispatch, sorted(stores, key=lambda name: -storage[name].rating.round_trip))
     return dispatch.setpoints()
 
 
 def _serve(dispatch: SlotDispatch, stores: list[str]) -> None:
+    """Balance heat and then power, using the named `stores` in the order given."""
     grid, devices = dispatch.present.connection, dispatch.present.site.devices
     on_power = [name for name in stores if devices[name].carrier is Carrier.POWER]
     dispatch.share_out((name for name in stores if name not in on_power), -dispatch.heat_kw)
-    # Where the price cannot be seen, a heat pump comes before a boiler.
+    # A price that the site cannot observe counts as zero, so heat pumps run before boilers.
     price = 0.0 if grid.real_time_price is None else grid.real_time_price + grid.import_fee
-    heaters = sorted(
-        dispatch.named(Kind.PLANT, Carrier.HEAT),
-        key=lambda name: (
-            dispatch.reach[name].cost_per_kwh - price * dispatch.reach[name].power_ratio
-        ),
-    )
+    heaters, ranges = dispatch.named(Kind.PLANT, Carrier.HEAT), dispatch.reach
+    heaters.sort(key=lambda name: ranges[name].cost_per_kwh - price * ranges[name].power_ratio)
     dispatch.share_out(heaters, -dispatch.heat_kw)
 
-    errands = dispatch.named(Kind.DEFERRABLE)
-    for name in errands:
+    deferrable = dispatch.named(Kind.DEFERRABLE)
+    for name in deferrable:
         dispatch.narrow(name, -math.inf, min(dispatch.reach[name].safe_kw, 0))
         dispatch.set(name, -math.inf)
     if grid.down:
-        dispatch.share_out(reversed(errands), max(-dispatch.power_kw, 0))
+        dispatch.share_out(reversed(deferrable), max(-dispatch.power_kw, 0))
         start_backup(dispatch)
     dispatch.share_out(on_power, -dispatch.power_kw)
-    dispatch.share_out(reversed(errands), max(-dispatch.power_kw - grid.import_limit_kw, 0))
-    dispatch.share_out(
-        dispatch.named(Kind.RENEWABLE), -max(dispatch.power_kw - grid.export_limit_kw, 0)
-    )
+    dispatch.share_out(reversed(deferrable), max(-dispatch.power_kw - grid.import_limit_kw, 0))
+    surplus_kw = max(dispatch.power_kw - grid.export_limit_kw, 0)
+    dispatch.share_out(dispatch.named(Kind.RENEWABLE), -surplus_kw)
 
 
-def plan_by_rule(rule: Controller, site: Site, inputs: PlanningInputs, start: State) -> Plan:
-    """Simulate the day's forecast, and bid the exchange that comes of it."""
-    began, inputs = time.perf_counter(), inputs.part(inputs.conditions.day_parts[0])
+def plan_by_rule(controller: Controller, site: Site, inputs: PlanningInputs, start: State) -> Plan:
+    """Plan by simulating `controller` on the day's forecast, and bid the resulting exchange."""
+    began = time.perf_counter()
+    inputs = inputs.part(inputs.conditions.day_parts[0])
     conditions = inputs.conditions
-    schedule = simulate(site, rule, conditions, start).dispatch
+    schedule = simulate(site, controller, conditions, start).dispatch
     position_kw = schedule.flow_kw(GRID)
     shortfalls = shortfalls_of(site, schedule, inputs, start)
     return Plan(
@@ -91,11 +89,11 @@ def plan_by_rule(rule: Controller, site: Site, inputs: PlanningInputs, start: St
     )
 
 
-def _method(name: str, description: str, rule: Controller) -> Method[Keys]:
-    """A rule does not look to the day's end, so `final_kwh` is no target of it."""
+def _heuristic_method(name: str, description: str, controller: Controller) -> Method[Keys]:
+    """Wrap a controller as a method. It cannot see the day's end, so `final_kwh` is no target."""
 
     def planner(site: Site, inputs: PlanningInputs, start: State, settings: Keys) -> Plan:
-        plan = plan_by_rule(rule, site, inputs, start)
+        plan = plan_by_rule(controller, site, inputs, start)
         missed = tuple(each for each in plan.shortfalls if each.what is not Target.FINAL_CHARGE)
         return replace(plan, shortfalls=missed, status=plan.status if missed else Status.FEASIBLE)
 
@@ -105,17 +103,17 @@ def _method(name: str, description: str, rule: Controller) -> Method[Keys]:
         (POINT_FORECAST,),
         Keys,
         planner,
-        lambda site, plan: rule,
+        lambda site, plan: controller,
         keeps_final_charge=False,
     )
 
 
-PASSIVE = _method(
+PASSIVE = _heuristic_method(
     "passive",
     "No scheduling: the grid and the boilers serve all they can, and stores stay idle.",
-    leave_alone,
+    run_passively,
 )
-GREEDY = _method(
+GREEDY = _heuristic_method(
     "greedy",
     "No scheduling, but stores take surplus and cover deficit, as a stock inverter does.",
     self_consume,

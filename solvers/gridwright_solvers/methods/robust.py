@@ -1,6 +1,24 @@
-"""`robust`: meet KL thresholds for power and heat, against a budget of adverse prices."""
+"""`robust`: meet KL thresholds for power and heat, and allow for a budget of adverse prices.
 
-from gridwright_solvers.methods.deterministic import solved
+Supply must reach a threshold that net demand exceeds with probability at most `risk`, under every
+distribution within a Kullback-Leibler (KL) distance `radius` of the one fitted to past errors.
+Day-ahead prices may move against the site for `price_budget_hours` of each day:
+
+    minimise    cost at forecast prices + level * price_budget_hours / h + sum(excess[t])
+    subject to  supply[t] >= threshold[t], for power and for heat
+                level + excess[t] >= h * (rise[t] * import[t] + fall[t] * export[t])
+                level >= 0, excess[t] >= 0
+
+    h                the slot length (hours)
+    import, export   the exchange with the grid (kW)
+    rise, fall       how far the price may move from its forecast (per kWh)
+    level, excess    the dual variables of the price budget (money)
+
+Source: problem 29 of R. Wang, P. Wang and G. Xiao (2015), "A robust optimization approach for
+energy generation scheduling in microgrids", Energy Conversion and Management 106, 597-607.
+"""
+
+from gridwright_solvers.methods.deterministic import solve_or_fall_back
 from gridwright_solvers.methods.inputs import KL_THRESHOLDS, POINT_FORECAST, PRICE_INTERVAL
 from gridwright_solvers.methods.method import Method, SolverSettings
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
@@ -17,7 +35,7 @@ class RobustSettings(SolverSettings, RiskSettings):
 def robust_model(
     site: Site, inputs: PlanningInputs, start: State, budget_hours: float
 ) -> SiteModel:
-    """Problem 29 of the robust CHP paper."""
+    """Build the site model with the thresholds, and with a price budget of `budget_hours` a day."""
     model = SiteModel(site, inputs.conditions, start, inputs.thresholds_kw)
     if inputs.price_interval is not None and budget_hours > 0:
         model.guard_prices(inputs.price_interval, budget_hours)
@@ -27,8 +45,9 @@ def robust_model(
 def plan_robustly(
     site: Site, inputs: PlanningInputs, start: State, settings: RobustSettings
 ) -> Plan:
+    """Return the plan that meets the thresholds at the least worst-case cost."""
     model = robust_model(site, inputs, start, settings.price_budget_hours)
-    return solved(model, site, inputs, start, settings)
+    return solve_or_fall_back(model, site, inputs, start, settings)
 
 
 ROBUST = Method(

@@ -28,17 +28,17 @@ class Day:
             grid.pop("outage_probability", None)
         for name in ("demand", "heating"):
             trajectories[name] = trajectories[name].clip(min=0)
-        for name in ("cop", "units"):  # No line tells these.
+        for name in ("cop", "units"):  # Lines of measurements do not carry these.
             trajectories[name][1] = trajectories[name][0]
         method = ("greedy", "forecast", "lyapunov", "passive")[seed % 4]
         top["methods"] = {
             "forecast": {"time_limit_seconds": 1},
             "lyapunov": {"time_limit_seconds": 1},
         }
-        traces = {name: tuple(course) for name, course in trajectories.items()}
+        traces = {name: tuple(values) for name, values in trajectories.items()}
         self.result = replayed_days(devices, grid, method, top, days=1, **traces)[0]
         self.site = site = site_of(devices, grid, list(trajectories), **top)
-        self.actual = {name: course[1] for name, course in trajectories.items()}
+        self.actual = {name: values[1] for name, values in trajectories.items()}
         slots = site.calendar.slots(DAY)
         forecast = site.conditions(
             slots, {name: each[0, :24] for name, each in trajectories.items()}

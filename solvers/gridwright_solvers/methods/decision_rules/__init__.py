@@ -1,7 +1,13 @@
-"""`static` and `adaptive`: the best worst case over budget sets, without and with rules."""
+"""`static` and `adaptive`: the least worst-case cost over budget uncertainty sets.
+
+`static` fixes every decision ahead. `adaptive` fixes the bid and the commitments, and makes the
+other decisions linear decision rules in what has been observed. `model` has the equations.
+
+Source: section III of the adaptive rules paper, which the study `adaptive-rules` reproduces.
+docs/methods/rules.md lists the departures from it.
+"""
 
 import time
-from collections.abc import Collection
 from dataclasses import replace
 
 from gridwright_solvers.methods.decision_rules.control import RuleFollower
@@ -12,59 +18,30 @@ from gridwright_solvers.methods.decision_rules.settings import (
     StaticSettings,
 )
 from gridwright_solvers.methods.deterministic import plan_optimally
-from gridwright_solvers.methods.inputs import (
-    ACTUALS,
-    BUDGET_SETS,
-    FORECAST_ERRORS,
-    KL_THRESHOLDS,
-    POINT_FORECAST,
-    PRICE_INTERVAL,
-    WEIGHTED_SCENARIOS,
-    Input,
-)
-from gridwright_solvers.methods.method import Method, Sight, SolverSettings
+from gridwright_solvers.methods.inputs import BUDGET_SETS, POINT_FORECAST
+from gridwright_solvers.methods.method import Method, SolverSettings
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.state import State
 
-__all__ = [
-    "ACTUALS",
-    "ADAPTIVE",
-    "FORECAST_ERRORS",
-    "KL_THRESHOLDS",
-    "PRICE_INTERVAL",
-    "STATIC",
-    "WEIGHTED_SCENARIOS",
-    "Adapting",
-    "Input",
-    "RulePlan",
-    "Sight",
-    "plan_with_rules",
-]
+__all__ = ["ADAPTIVE", "STATIC", "Adapting", "RulePlan", "plan_with_rules"]
 
 _FALLBACK_SHARE = 0.1
-"""Of the time limit, kept for the `forecast` plan in case no robust one is found."""
+"""The share of the time limit that is kept for the `forecast` plan, in case it is needed."""
 
 
-def plan_statically(
+def plan_worst_case(
     site: Site, inputs: PlanningInputs, start: State, settings: StaticSettings
 ) -> Plan:
-    return _planned(site, inputs, start, (), settings.time_limit_seconds)
+    """Return the plan of `static`, or with `AdaptiveSettings` that of `adaptive`.
 
-
-def plan_adaptively(
-    site: Site, inputs: PlanningInputs, start: State, settings: AdaptiveSettings
-) -> Plan:
-    return _planned(site, inputs, start, settings.rules, settings.time_limit_seconds)
-
-
-def _planned(
-    site: Site, inputs: PlanningInputs, start: State, adapting: Collection[Adapting], seconds: float
-) -> Plan:
-    began, spare_seconds = time.perf_counter(), _FALLBACK_SHARE * seconds
-    found = plan_with_rules(
-        site, inputs, start, adapting, time_limit_seconds=seconds - spare_seconds
-    )
+    If none is found in time, return the `forecast` plan as a fallback.
+    """
+    began = time.perf_counter()
+    spare_seconds = _FALLBACK_SHARE * settings.time_limit_seconds
+    seconds = settings.time_limit_seconds - spare_seconds
+    adapting = settings.rules if isinstance(settings, AdaptiveSettings) else ()
+    found = plan_with_rules(site, inputs, start, adapting, time_limit_seconds=seconds)
     if found is not None:
         return found.plan
     plan = plan_optimally(site, inputs, start, SolverSettings(time_limit_seconds=spare_seconds))
@@ -77,15 +54,15 @@ STATIC = Method(
     description="Fixes every decision ahead, for the least cost in the worst case of budget sets.",
     inputs=(POINT_FORECAST, BUDGET_SETS),
     settings_type=StaticSettings,
-    planner=plan_statically,
+    planner=plan_worst_case,
     controller=RuleFollower,
 )
 
 ADAPTIVE = Method(
     name="adaptive",
-    description="Fixes the bid and the commitments, and sets the rest by rules in what is seen.",
+    description="Fixes the bid and the commitments, and sets the rest by linear decision rules.",
     inputs=(POINT_FORECAST, BUDGET_SETS),
     settings_type=AdaptiveSettings,
-    planner=plan_adaptively,
+    planner=plan_worst_case,
     controller=RuleFollower,
 )

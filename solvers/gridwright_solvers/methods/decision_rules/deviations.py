@@ -1,4 +1,14 @@
-"""A day's budget sets as deviations of a program: how much is covered, and when each is seen."""
+"""A day's budget sets as uncertain terms of the robust program.
+
+A set lets each slot's value rise or fall from its forecast, within a budget on the total:
+
+    value[t] = nominal[t] + share[t] * deviation[t]
+    -fall[t] <= deviation[t] <= rise[t]
+    sum(max(deviation[t] / rise[t], -deviation[t] / fall[t])) <= budget_slots
+
+`share` is 1 unless the site cannot cover the whole set. A lower share shrinks a slot's rise and
+fall alike, and is reported as a shortfall.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -15,10 +25,14 @@ from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import MARGIN, MARGIN_TARGET, Carrier, Shortfall, Target
 
 _LEAST_SHARE = 1e-7
+"""A solved share this close to 0 or 1 is rounded to it."""
 
 
-class Cover(NamedTuple):
-    """The share of some deviations that a plan covers: one, unless nothing can meet that."""
+class CoveredShare(NamedTuple):
+    """The share of a deviation that the plan covers, by slot.
+
+    `wanted_kwh` is the margin that full cover needs. `device` and `what` label the shortfall.
+    """
 
     device: str
     what: Target
@@ -26,26 +40,22 @@ class Cover(NamedTuple):
     share: Vector
 
 
-class Deviations:
-    """A share below one shrinks a slot's rise and fall alike, and the rules hold for the rest."""
+class SetDeviations:
+    """Adds the sets to `program`, and tracks how much of each is covered and when it is known."""
 
     def __init__(
-        self,
-        program: UncertainProgram,
-        site: Site,
-        conditions: Conditions,
-        sets: Sequence[BudgetSet],
+        self, program: UncertainProgram, site: Site, forecast: Conditions, sets: Sequence[BudgetSet]
     ) -> None:
-        self._program, self._site, self._conditions = program, site, conditions
+        self.program, self.site, self.conditions = program, site, forecast
         self.sets = {each.name: each for each in sets if each.budget_slots > 0}
         self.indices = {name: self._add(each) for name, each in self.sets.items()}
-        """For each set, the deviation of each slot that has one."""
-        count, hours = len(conditions.slots), conditions.slots.hours
+        """For each set, the program's index of the deviation in each uncertain slot."""
+        count, hours = len(forecast.slots), forecast.slots.hours
         self.margins = {
             carrier: self._cover(MARGIN, what, hours * exposure_kw(sets, carrier, count))
             for carrier, what in MARGIN_TARGET.items()
         }
-        self._covers: dict[str, Cover] = {
+        self._covers: dict[str, CoveredShare] = {
             subject: self.margins[carrier]
             for carrier in Carrier
             for subject in SUBJECTS_ON[carrier]
@@ -54,7 +64,7 @@ class Deviations:
             if each.device is not None:
                 wanted_kwh = np.add(*one_slot(each))
                 self._covers[name] = self._cover(each.device, Target.POWER_MARGIN, wanted_kwh)
-        self._of = {
+        self._covered = {
             name: self.times(name, self._covers[name].share)
             for name in self.sets
             if name in self._covers
@@ -62,48 +72,50 @@ class Deviations:
 
     @property
     def moves_energy(self) -> bool:
-        return any(self.indices[name] for name in self._of)
+        """Whether anything other than prices is uncertain."""
+        return any(self.indices[name] for name in self._covered)
 
     def of(self, name: str) -> Vector:
-        """By how much a load, an output or a car's use exceeds its forecast."""
-        return self._of.get(name, np.zeros(len(self._conditions.slots)))
+        """Return by how much a load, an output or an EV's use exceeds its forecast, by slot."""
+        return self._covered.get(name, np.zeros(len(self.conditions.slots)))
 
     def times(self, name: str, factors: Vector) -> Vector:
-        """A subject's deviation in each slot, times something that is fixed ahead."""
+        """Return a set's deviation in each slot, multiplied by decisions that are fixed ahead."""
         products = np.zeros(len(factors), dtype=object)
         for slot, index in self.indices.get(name, {}).items():
-            products[slot] = self._program.counterpart.deviation(index, factors[slot])
-            _, rise, fall = self._program.counterpart.deviations[index]
-            self._program.ranges[products[slot].index] = -fall, rise
+            products[slot] = self.program.counterpart.deviation(index, factors[slot])
+            _, rise, fall = self.program.counterpart.deviations[index]
+            self.program.ranges[products[slot].index] = -fall, rise
         return products
 
-    def seen(self) -> list[list[int]]:
-        """The deviations that a rule sees in each slot."""
-        seen: list[list[int]] = [[] for _ in range(len(self._conditions.slots))]
-        for name in self._of:
+    def observable(self) -> list[list[int]]:
+        """Return, for each slot, the indices of the deviations that its decision rules may use."""
+        observable: list[list[int]] = [[] for _ in range(len(self.conditions.slots))]
+        for name in self._covered:
             each, plugged = self.sets[name], None
             if each.device is not None:
-                car = self._site.vehicles[each.device]
-                plugged = car.service(self._conditions).availability.plugged
+                car = self.site.vehicles[each.device]
+                plugged = car.service(self.conditions).availability.plugged
             for slot, index in self.indices[name].items():
-                if (known := known_in(each.subject, slot, plugged)) < len(seen):
-                    seen[known].append(index)
-        return seen
+                if (known := known_in(each.subject, slot, plugged)) < len(observable):
+                    observable[known].append(index)
+        return observable
 
     def covered_shares(self) -> dict[str, Floats]:
-        """As solved, for each set but the prices'."""
-        return {name: self._solved(self._covers[name]) for name in self._of}
+        """Return the solved share of each set by slot. Sets of prices are left out."""
+        return {name: self._solved(self._covers[name]) for name in self._covered}
 
     def shortfalls(self) -> Iterator[Shortfall]:
-        times = self._conditions.slots.times
+        """Yield a shortfall for each slot in which a set is not fully covered."""
+        times = self.conditions.slots.times
         for cover in {id(cover): cover for cover in self._covers.values()}.values():
             missed_kwh = (1 - self._solved(cover)) * cover.wanted_kwh
             for slot in np.flatnonzero(missed_kwh).tolist():
                 yield Shortfall(times[slot], cover.device, cover.what, missed_kwh.item(slot))
 
     def at(self, outcome: Mapping[str, Floats]) -> Floats:
-        """The model's deviations when the named subjects take these values."""
-        deviations = np.zeros(len(self._program.counterpart.deviations))
+        """Return the program's deviations at an outcome, which gives values by the sets' names."""
+        deviations = np.zeros(len(self.program.counterpart.deviations))
         shares = self.covered_shares()
         for name in self.sets.keys() & outcome.keys():
             slots = list(self.indices[name])
@@ -114,19 +126,21 @@ class Deviations:
         return deviations
 
     def _add(self, each: BudgetSet) -> dict[int, int]:
+        """Add a set's budgets, and return the index of each uncertain slot's deviation."""
         slots, indices = np.arange(len(each.nominal)), dict[int, int]()
-        for part in self._conditions.day_parts if each.daily else [slice(None)]:
+        for part in self.conditions.day_parts if each.daily else [slice(None)]:
             moving = slots[part][np.maximum(each.rise, each.fall)[part] > 0].tolist()
             rise, fall = each.rise[moving].tolist(), each.fall[moving].tolist()
-            added = self._program.counterpart.budget(each.budget_slots, rise, fall)
+            added = self.program.counterpart.budget(each.budget_slots, rise, fall)
             indices |= dict(zip(moving, added, strict=True))
         return indices
 
-    def _cover(self, device: str, what: Target, wanted_kwh: Floats) -> Cover:
-        missed_kwh = self._program.miss(what, wanted_kwh)
+    def _cover(self, device: str, what: Target, wanted_kwh: Floats) -> CoveredShare:
+        """Add a share that may fall below 1, as a soft constraint on `wanted_kwh`."""
+        missed_kwh = self.program.miss(what, wanted_kwh)
         share = 1 - missed_kwh / np.where(wanted_kwh > 0, wanted_kwh, 1)
-        return Cover(device, what, wanted_kwh, share)
+        return CoveredShare(device, what, wanted_kwh, share)
 
-    def _solved(self, cover: Cover) -> Floats:
-        share = self._program.values(cover.share)
+    def _solved(self, cover: CoveredShare) -> Floats:
+        share = self.program.values(cover.share)
         return np.select([share < _LEAST_SHARE, share > 1 - _LEAST_SHARE], [0.0, 1.0], share)

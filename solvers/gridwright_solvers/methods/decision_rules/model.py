@@ -1,4 +1,16 @@
-"""The site's day over budget sets: section III of the adaptive rules paper, for any devices."""
+"""The site model over budget sets: section III of the adaptive rules paper, for any devices.
+
+    minimise    max over outcomes in the sets of the cost
+    subject to  decision[t] = constant[t] + sum(coefficient[t, j] * observed[j])
+                supply[t] >= demand[t], and every limit of `SiteModel`, at every outcome
+
+    decision    a device's power, a curtailment or an intraday trade (kW)
+    observed    the uncertain values that become known in slot t: its PV and wind (kW), the
+                previous slot's load and heat (kW), and a trip's energy once the EV is back (kWh)
+
+The bid and the commitments have no coefficients, and under `static` nothing has. Among the plans
+with the least worst case, a second solve takes the one that is cheapest at the forecast.
+"""
 
 import itertools
 import math
@@ -9,8 +21,8 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.methods.decision_rules.deviations import Deviations
-from gridwright_solvers.methods.decision_rules.market import Market
+from gridwright_solvers.methods.decision_rules.deviations import SetDeviations
+from gridwright_solvers.methods.decision_rules.market import TradeModel
 from gridwright_solvers.methods.decision_rules.program import UncertainProgram
 from gridwright_solvers.methods.decision_rules.settings import Adapting
 from gridwright_solvers.microgrid.deviations import one_slot, supply_shares, use_of
@@ -31,13 +43,14 @@ _GROUPS = {
     Kind.DEFERRABLE: Adapting.CARS,
     Kind.PLANT: Adapting.GENERATORS,
 }
+"""The setting that decides whether each kind of device follows decision rules."""
 
 
 class RuleModel(SiteModel):
-    """`SiteModel`, with deviations in its data and rules for some of its decisions.
+    """`SiteModel`, with uncertain data, and with decision rules for the groups in `adapting`.
 
-    The balance (equation 2) closes through `margin`, which is never below zero. So supply covers
-    demand at every outcome.
+    The balance (equation 2) closes through the row `margin`, a surplus that is never below zero. So
+    supply covers demand at every outcome.
     """
 
     program: UncertainProgram
@@ -51,30 +64,31 @@ class RuleModel(SiteModel):
         adapting: Collection[Adapting],
     ) -> None:
         program = UncertainProgram(conditions)
-        self.deviations = Deviations(program, site, conditions, sets)
+        self.deviations = SetDeviations(program, site, conditions, sets)
         self.decisions: dict[tuple[str, str], Vector] = {}
-        """What a rule can set, by device and name."""
+        """The decisions that can follow a rule, by device and decision name."""
         self._device_costs: Vector = np.zeros(len(conditions.slots), dtype=object)
         # `_margin_kw` sizes the margins itself, so it only matters that there are thresholds.
         thresholds_kw = dict.fromkeys(Carrier, np.zeros(0)) if self.deviations.moves_energy else {}
         super().__init__(site, conditions, start, thresholds_kw, program)
-        self.market = Market(
-            program, site, conditions, self.deviations, self._import_kw, self._export_kw
-        )
+        self.market = TradeModel(self.deviations, self._import_kw, self._export_kw)
         self.decisions |= {(GRID, name): each for name, each in self.market.decisions.items()}
         if LOSSES in self.rows:
-            # Else a loss that is not there would be the way to shed a margin.
+            # Otherwise the model would get rid of a surplus by overstating the losses.
             program.avoid(-2 * self._hours * self.rows[LOSSES].power_kw)
-        seen = self.deviations.seen()
+        observable = self.deviations.observable()
         for (name, decision), values in self.decisions.items():
             if decision == CURTAILED:
                 self._limit_curtailment(name, values)
-            group = Adapting.INTRADAY if name == GRID else _GROUPS[site.devices[name].kind]
-            for slot, value in enumerate(values if group in adapting else ()):
-                if seen[slot] and isinstance(value, Affine) and value.weights:
-                    program.counterpart.adapt(value, seen[slot])
+            group = Adapting.INTRADAY if name == GRID else _GROUPS.get(site.devices[name].kind)
+            if group not in adapting:
+                continue
+            for slot, value in enumerate(values):
+                if observable[slot] and isinstance(value, Affine) and value.weights:
+                    program.counterpart.adapt(value, observable[slot])
 
     def goals(self) -> Goals:
+        """Return the objectives: the worst-case cost, the cost at the forecast, and a tie-break."""
         program, cost = self.program, total(self.program.costs)
         return Goals(
             worst=program.counterpart.worst_case(cost + total(self.market.adverse_extra)),
@@ -83,13 +97,14 @@ class RuleModel(SiteModel):
         )
 
     def fuel_and_wear(self, part: slice) -> Affine:
-        """Of the devices' costs in some slots, those that depend on what they give."""
+        """Return the devices' costs in the slots `part`, as far as they depend on their power."""
         moving = {square.variable.index for square in self.program.counterpart.squares}
         moving.update(total(itertools.chain(*self.decisions.values())).weights)
         weights = total(self._device_costs[part]).weights
         return Affine({index: weight for index, weight in weights.items() if index in moving})
 
     def _device_row(self, name: str) -> Row:
+        """Formulate a device, record its costs and decisions, and add its uncertain part."""
         program, device = self.program, self._site.devices[name]
         first, paid = len(program.counterpart.low), len(program.costs)
         program.use_kwh = self.deviations.of(use_of(name))
@@ -97,7 +112,7 @@ class RuleModel(SiteModel):
         costs = np.array(program.costs[paid:], dtype=object).reshape(-1, len(row.power_kw))
         self._device_costs += costs.sum(axis=0)
         self.decisions |= {(name, each): values for each, values in self._decisions(name, row)}
-        if device.kind in (Kind.STORE, Kind.DEFERRABLE):
+        if name in self._site.storage:
             flows = total(row.flow_kw(device.carrier)).weights
             program.counterpart.follow(set(range(first, len(program.counterpart.low))) - set(flows))
             program.counterpart.netted.update(flows)
@@ -108,11 +123,12 @@ class RuleModel(SiteModel):
         return replace(row, **{f"{device.carrier}_kw": flow_kw})
 
     def _decisions(self, name: str, row: Row) -> Iterator[tuple[str, Vector]]:
+        """Yield the device's decisions, by their names in the table `rules`."""
         device = self._site.devices[name]
         flow_kw = row.flow_kw(device.carrier)
-        if device.kind in (Kind.STORE, Kind.DEFERRABLE):
-            yield CHARGE, _signed_part(-flow_kw)
-            yield DISCHARGE, _signed_part(flow_kw)
+        if name in self._site.storage:
+            yield CHARGE, _positive_terms(-flow_kw)
+            yield DISCHARGE, _positive_terms(flow_kw)
         elif row.unit_kw is not None:
             yield from ((unit_decision(unit), kw) for unit, kw in enumerate(row.unit_kw.T))
         elif device.kind is Kind.PLANT:
@@ -121,11 +137,10 @@ class RuleModel(SiteModel):
             yield CURTAILED, device.given_kw(self._conditions) - flow_kw
 
     def _limit_curtailment(self, name: str, curtailed_kw: Vector) -> None:
-        """Equation 3: no more is curtailed than there is."""
+        """Keep curtailment within the available output at every outcome (equation 3)."""
         device, model = self._site.devices[name], self.program.counterpart
         subject = device.uncertain_as
-        assert subject is not None
-        if (each := self.deviations.sets.get(subject)) is None:
+        if subject is None or (each := self.deviations.sets.get(subject)) is None:
             return
         share = supply_shares(self._site, self._conditions, subject)[name]
         own_use_kw = np.minimum(device.given_kw(self._conditions) - share * one_slot(each)[1], 0)
@@ -134,7 +149,10 @@ class RuleModel(SiteModel):
             model.loosen(variable.index)
 
     def _margin_kw(self, carrier: Carrier, threshold_kw: Floats | None) -> Vector:
-        """Where nothing may be dumped, it is no larger at the forecast than the sets call for."""
+        """Add a carrier's surplus, and return it with the sign of a load.
+
+        Where nothing may be dumped, the surplus at the forecast is at most what the sets require.
+        """
         program, cover = self.program, self.deviations.margins[carrier]
         margin_kw = program.variable(0, math.inf)
         program.counterpart.follow(each.index for each in margin_kw)
@@ -149,6 +167,7 @@ class RuleModel(SiteModel):
         return -margin_kw
 
     def _pay_for_peaks(self) -> None:
+        """Price each peak twice: at its highest for the worst case, and at the forecast."""
         program, first = self.program, len(self.program.costs)
         super()._pay_for_peaks()
         last = len(program.costs)
@@ -158,11 +177,12 @@ class RuleModel(SiteModel):
             program.nominal_twins[worst.index] = program.costs.pop().index
 
     def _keep_turndown(self) -> None:
+        """Apply the limit on the units' minimum output at the forecast only."""
         with self.program.at_forecast():
             super()._keep_turndown()
 
 
-def _signed_part(flow_kw: Vector) -> Vector:
-    """The variables that add to each slot's flow."""
+def _positive_terms(flow_kw: Vector) -> Vector:
+    """Return the terms of each slot's flow that have a positive coefficient."""
     parts = (Affine({i: w for i, w in flow.weights.items() if w > 0}) for flow in flow_kw)
     return np.fromiter(parts, dtype=object)

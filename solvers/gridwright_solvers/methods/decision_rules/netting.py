@@ -1,4 +1,4 @@
-"""From the model's rows, which hold bounds on stored energy and on losses, to the true ones."""
+"""Convert the robust model's rows, which only bound stored energy and losses, to exact ones."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,20 +14,22 @@ from gridwright_solvers.site.schedule import LOSSES, MARGIN, Carrier, Row, Sched
 from gridwright_solvers.site.state import DeviceState, State
 
 
-def as_run(
+def netted_schedule(
     site: Site,
     schedule: Schedule,
     conditions: Conditions,
     start: State,
     extra_use_kwh: Mapping[str, Floats],
 ) -> Schedule:
-    """What is freed goes to `margin`. With no margin, the model had nothing to bound."""
+    """Return the schedule with net storage flows, and with the exact energies and losses.
+
+    The power that this frees goes to the row `margin`. A schedule without that row had no uncertain
+    energy, so its storage rows are exact already.
+    """
     rows = dict(schedule.rows)
-    for name, store in site.storage.items():
-        if MARGIN in rows:
-            used_kwh = store.service(conditions).availability.used_kwh + extra_use_kwh.get(
-                name, 0.0
-            )
+    if MARGIN in rows:
+        for name, store in site.storage.items():
+            used_kwh = store.service(conditions).availability.used_kwh + extra_use_kwh.get(name, 0)
             rows[name] = _netted(store, rows[name], conditions, start.devices[name], used_kwh)
     if (losses := site.losses) is not None:
         flows_kw = np.reshape([rows[n].power_kw for n in losses.devices], (-1, len(schedule.slots)))
@@ -41,7 +43,7 @@ def as_run(
 def _netted(
     store: Storage, row: Row, conditions: Conditions, state: DeviceState, used_kwh: Floats
 ) -> Row:
-    """A store runs at the difference of its two rules, which wastes less, until it is full."""
+    """Run a store at its discharge minus its charge, which loses less, until it is full."""
     service, hours = store.service(conditions), conditions.slots.hours
     level_kw, energy_kwh = row.flow_kw(store.carrier).copy(), np.zeros(len(used_kwh))
     for slot, used in enumerate(used_kwh.tolist()):

@@ -1,4 +1,4 @@
-"""Solves a day over budget sets, and reads the plan and its rules off the solution."""
+"""Solve a day over budget sets, and read the plan and its decision rules from the solution."""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.methods.decision_rules.model import RuleModel
-from gridwright_solvers.methods.decision_rules.netting import as_run
-from gridwright_solvers.methods.decision_rules.policy import Policy
+from gridwright_solvers.methods.decision_rules.netting import netted_schedule
+from gridwright_solvers.methods.decision_rules.policy import RulePolicy
 from gridwright_solvers.methods.decision_rules.settings import Adapting
 from gridwright_solvers.microgrid.deviations import real_time_set
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gridwright_solvers.optimize.counterpart.solution import Solution
 
 _FIXED_PARTS = (CostPart.RUNNING, CostPart.START, CostPart.UNSERVED)
+"""The parts of the bill that are the same at every outcome."""
 
 
 def plan_with_rules(
@@ -37,7 +38,11 @@ def plan_with_rules(
     second_solve: bool = True,
     time_limit_seconds: float = math.inf,
 ) -> "RulePlan | None":
-    """The plan over `inputs.sets`; `static` if nothing adapts. None if none is found in time."""
+    """Return the plan with the least worst-case cost over `inputs.sets`; None if time runs out.
+
+    The groups in `adapting` follow decision rules; with none, this is `static`. With
+    `second_solve`, the cost at the forecast is then minimised at that worst-case cost.
+    """
     # Importing the methods should not wait for SciPy.
     from gridwright_solvers.optimize.counterpart.search import solve
 
@@ -48,9 +53,9 @@ def plan_with_rules(
 
 
 class RulePlan:
-    """A `plan`, and what its rules come to over the whole horizon.
+    """A solved `plan`, with the means to evaluate its decision rules over the whole horizon.
 
-    An outcome gives the values of some subjects by their set's name. The rest are as forecast.
+    An outcome maps the names of some budget sets to their values by slot. The rest are as forecast.
     """
 
     def __init__(
@@ -64,7 +69,7 @@ class RulePlan:
         self._site, self._conditions, self._start = site, inputs.conditions, start
         self._sets, self._model, self._solution = inputs.sets, model, result.solution
         self.worst_cost = result.cost
-        """Over the horizon. `plan.cost` has the first day's worst, and the rest as forecast."""
+        """The horizon's worst-case cost. `plan.cost` has the first day's, and then the forecast."""
         model.program.solution = result.solution
         self._position_kw = model.program.values(model.market.position_kw)
         schedule = self.schedule_at({})
@@ -82,15 +87,13 @@ class RulePlan:
             shortfalls=shortfalls,
             gap=result.gap,
             solve_seconds=model.seconds,
-            policy=Policy.of(
-                model.deviations.sets, model.deviations.covered_shares(), self._conditions
-            ).model_dump(),
+            policy=RulePolicy.of(model.deviations).model_dump(),
             risk_cost=risk_cost,
             rules=rules,
         )
 
     def schedule_at(self, outcome: Mapping[str, Floats]) -> Schedule:
-        """For an outcome within the sets. What the rules leave over is in `margin`."""
+        """Return the schedule at an outcome within the sets. Any surplus is in the row `margin`."""
         model = self._model
         model.program.solution = self._solution.at(model.deviations.at(outcome))
         schedule = model.schedule()
@@ -100,10 +103,10 @@ class RulePlan:
             if each.device is not None
         }
         model.program.solution = self._solution
-        return as_run(self._site, schedule, self._conditions, self._start, extra_use_kwh)
+        return netted_schedule(self._site, schedule, self._conditions, self._start, extra_use_kwh)
 
     def cost_at(self, outcome: Mapping[str, Floats]) -> float:
-        """The bill of that schedule at the outcome's prices. As in the paper, `margin` is lost."""
+        """Return that schedule's bill at the outcome's prices. As in the paper, surplus is lost."""
         schedule = self.schedule_at(outcome)
         day_ahead = next((s for s in self._sets if s.subject is Uncertain.DAY_AHEAD_PRICE), None)
         traded_kw = (
@@ -117,11 +120,12 @@ class RulePlan:
         )
 
     def _bill(self, schedule: Schedule) -> float:
-        """At the forecast's prices."""
+        """Return the schedule's bill at forecast prices."""
         parts = bill(self._site, schedule, self._position_kw, self._conditions, self._start)
         return sum(parts.values())
 
     def _risk_cost(self, schedule: Schedule) -> float:
+        """Return the first day's worst-case cost minus its cost at the forecast."""
         model, solution, day = self._model, self._solution, self._conditions.day_parts[0]
         devices = model.fuel_and_wear(day)
         peak_kw = solution.highest(model.decisions[GRID, IMPORT][day]).max()
@@ -133,7 +137,7 @@ class RulePlan:
         return float(worst - sum(cost for part, cost in billed.items() if part not in _FIXED_PARTS))
 
     def _terms(self) -> Iterator[RuleTerm]:
-        """The rules in the subjects' own values, where the model has them in its deviations."""
+        """Yield the terms of the decision rules, converted from deviations to absolute values."""
         deviations = self._model.deviations
         subjects = {
             index: (name, slot, shares.item(slot), deviations.sets[name].nominal.item(slot))
@@ -150,6 +154,5 @@ class RulePlan:
                     name, seen_slot, share, nominal = subjects[index]
                     constants[slot] -= slope / share * nominal
                     yield RuleTerm(slot, device, decision, slope / share, name, seen_slot)
-            yield from (
-                RuleTerm(slot, device, decision, x + 0.0) for slot, x in enumerate(constants)
-            )
+            for slot, constant in enumerate(constants):
+                yield RuleTerm(slot, device, decision, constant + 0.0)

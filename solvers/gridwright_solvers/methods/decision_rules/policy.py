@@ -1,36 +1,37 @@
-"""What the controller needs beside the rules: the range of each subject in which they hold."""
+"""What the controller needs beside the decision rules: the ranges in which they hold.
 
-from collections.abc import Mapping
+The policy is stored as JSON with the plan, so the field names here must not change.
+"""
+
 from typing import Self
 
 from pydantic import BaseModel
 
-from gridwright_solvers.arrays import Floats
+from gridwright_solvers.methods.decision_rules.deviations import SetDeviations
 from gridwright_solvers.microgrid.deviations import one_slot
-from gridwright_solvers.site.budgets import BudgetSet
-from gridwright_solvers.site.conditions import Conditions
 
 
-class Span(BaseModel):
-    """By slot of the day."""
+class CoveredRange(BaseModel):
+    """The lowest, forecast and highest value of one budget set's subject, by slot of the day."""
 
     least: list[float]
     nominal: list[float]
     most: list[float]
 
 
-class Policy(BaseModel):
-    spans: dict[str, Span] = {}
+class RulePolicy(BaseModel):
+    """The covered range of each budget set, by the set's name."""
+
+    spans: dict[str, CoveredRange] = {}
 
     @classmethod
-    def of(
-        cls, sets: Mapping[str, BudgetSet], shares: Mapping[str, Floats], conditions: Conditions
-    ) -> Self:
-        """`shares` is how much of each set the plan covers."""
-        spans, day = {}, conditions.day_parts[0]
-        for name, share in shares.items():
-            nominal, (rise, fall) = sets[name].nominal, one_slot(sets[name])
-            spans[name] = Span(
+    def of(cls, deviations: SetDeviations) -> Self:
+        """Read the ranges from a solved model, which may cover only a share of each set."""
+        spans, day = {}, deviations.conditions.day_parts[0]
+        for name, share in deviations.covered_shares().items():
+            nominal = deviations.sets[name].nominal
+            rise, fall = one_slot(deviations.sets[name])
+            spans[name] = CoveredRange(
                 least=(nominal - share * fall)[day].tolist(),
                 nominal=nominal[day].tolist(),
                 most=(nominal + share * rise)[day].tolist(),

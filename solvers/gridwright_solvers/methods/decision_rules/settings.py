@@ -11,14 +11,14 @@ from gridwright_solvers.uncertainty.budgets import SetSettings
 
 
 class Adapting(StrEnum):
-    """What can follow a rule."""
+    """The groups of decisions that can follow a decision rule."""
 
     RENEWABLES = "renewables"
     STORES = "stores"
     CARS = "cars"
-    """With flexible loads."""
+    """EVs and flexible loads."""
     GENERATORS = "generators"
-    """With boilers and heat pumps."""
+    """Generators, boilers and heat pumps."""
     INTRADAY = "intraday"
 
 
@@ -30,4 +30,4 @@ class AdaptiveSettings(StaticSettings):
     """The keys under `methods.adaptive`."""
 
     rules: Annotated[tuple[Adapting, ...], BeforeValidator(as_texts)] = tuple(Adapting)
-    """What follows rules. Whatever is left out is fixed ahead."""
+    """The groups of decisions that follow decision rules. Those left out are fixed ahead."""

@@ -1,4 +1,4 @@
-"""The day-ahead stage: the position for what the plan's other devices leave."""
+"""The day-ahead stage: a newsvendor bid for the exchange that the plan has with idle batteries."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Schedule
 
 
 def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]:
-    """The mean day-ahead and real-time prices of the day itself."""
+    """Return the day's expected day-ahead and real-time prices: forecast plus mean past error."""
     assert inputs.evidence is not None
     day = inputs.conditions.day_parts[0]
     tariff = site.connection.tariff(inputs.conditions.part(day))
@@ -22,7 +22,10 @@ def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]
 
 
 def bid_kw(site: Site, schedule: Schedule, inputs: PlanningInputs) -> Floats:
-    """Lemma 1 for the exchange with idle batteries. The lookahead keeps its planned exchange."""
+    """Return the position over the horizon: Lemma 1 for the day, and the plan's for the lookahead.
+
+    The possible exchanges are the planned one, without the batteries, plus past forecast errors.
+    """
     assert inputs.evidence is not None
     day, position_kw = inputs.conditions.day_parts[0], schedule.flow_kw(GRID).copy()
     conditions, schedule = inputs.conditions.part(day), schedule.part(day)

@@ -1,4 +1,4 @@
-"""The real-time stage: each battery by its virtual queue, and all else as the plan has it."""
+"""The real-time stage: batteries follow their virtual queues, and other devices follow the plan."""
 
 import math
 from collections.abc import Sequence
@@ -18,8 +18,12 @@ from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
 
 
-class Line(BaseModel):
-    """A battery's queue: a stored kWh is worth `anchor_price + (anchor_kwh - charge) / v`."""
+class QueueParameters(BaseModel):
+    """A battery's virtual queue, as stored in the plan's policy.
+
+    The marginal value of a stored kWh is `anchor_price + (anchor_kwh - stored_kwh) / v`. `form`
+    says whether `paper_queue` or `centred_queue` made it.
+    """
 
     form: Literal["paper", "centred"]
     v: float
@@ -27,21 +31,24 @@ class Line(BaseModel):
     anchor_price: float
 
     def store(self, storage: Storage, stored_kwh: float, hours: float) -> Store:
-        # The paper bounds the drift by a line, which makes a store that fills fast chatter.
+        """Return the battery's value of energy and its power limits for one slot."""
+        # The paper's linear bound on the drift makes a fast battery swing between its limits.
         queue = Queue(storage, self.v, self.anchor_kwh, self.anchor_price)
         return queue.store(stored_kwh, hours, exact_drift=self.form == "centred")
 
 
-class Policy(BaseModel):
-    """What the controller is told at the gate."""
+class LyapunovPolicy(BaseModel):
+    """What the controller needs beside the schedule. It is stored as JSON, by these field names."""
 
-    queues: dict[str, Line]
+    queues: dict[str, QueueParameters]
     credits_discharge: bool
+    """Whether a discharge is credited with the shedding that it would avert in an outage."""
     real_time_price: list[float]
-    """Expected, for a site that cannot see it in time."""
+    """The expected price of each slot, for a site that cannot observe it in time."""
 
 
-def storage_of(battery: Rating) -> Storage:
+def storage_parameters(battery: Rating) -> Storage:
+    """Convert a device's rating to the algorithm's description of a battery."""
     return Storage(
         battery.min_kwh,
         battery.capacity_kwh,
@@ -53,8 +60,12 @@ def storage_of(battery: Rating) -> Storage:
     )
 
 
-def powers_kw(stores: Sequence[Store], slot: Slot, paid_peak_kw: float) -> Sequence[float]:
-    """Problem Three. Stores defend `slot.peak_kw`, but charge only up to the peak already paid."""
+def battery_powers_kw(stores: Sequence[Store], slot: Slot, paid_peak_kw: float) -> Sequence[float]:
+    """Solve Problem Three, and return each battery's power (kW, discharge positive).
+
+    Batteries discharge to hold the import at `slot.peak_kw`. They charge only up to `paid_peak_kw`,
+    the peak that is already billed.
+    """
     decision = solve_slot(stores, slot)
     total_kw = sum(decision.powers_kw)
     metered_kw = slot.net_demand_kw + decision.curtailed_kw - total_kw
@@ -64,36 +75,42 @@ def powers_kw(stores: Sequence[Store], slot: Slot, paid_peak_kw: float) -> Seque
 
 
 def controller_of(site: Site, plan: Plan) -> Controller:
-    return PlanFollower(site, plan, _Queues(site, Policy.model_validate(plan.policy)))
+    """Return the default controller, with the batteries dispatched by their queues."""
+    return PlanFollower(site, plan, _QueueControl(site, LyapunovPolicy.model_validate(plan.policy)))
 
 
-class _Queues:
-    def __init__(self, site: Site, policy: Policy) -> None:
+class _QueueControl:
+    """Sets the batteries in each slot, before `PlanFollower` runs the merit order."""
+
+    def __init__(self, site: Site, policy: LyapunovPolicy) -> None:
         self._site, self._policy = site, policy
-        batteries = site.batteries
-        self._storages = {
-            n: storage_of(b.rating) for n, b in batteries.items() if n in policy.queues
-        }
+        names = [name for name in site.batteries if name in policy.queues]
+        self._storages = {name: storage_parameters(site.batteries[name].rating) for name in names}
 
     def __call__(self, dispatch: SlotDispatch, market: Market) -> Market:
-        present, grid = dispatch.present, dispatch.present.connection
+        observation, grid = dispatch.present, dispatch.present.connection
         if grid.real_time_price is None:
-            market = market._replace(price=self._policy.real_time_price[present.slot])
+            market = market._replace(price=self._policy.real_time_price[observation.slot])
         stores = []
         for name, storage in self._storages.items():
-            dispatch.reach[name] = reach = present.reach(name, IDLE)
+            dispatch.reach[name] = reach = observation.reach(name, IDLE)
             dispatch.set(name, 0.0)
-            stores.append(self._policy.queues[name].store(storage, reach.idle_kwh, present.hours))
+            stores.append(
+                self._policy.queues[name].store(storage, reach.idle_kwh, observation.hours)
+            )
         start_backup(dispatch)
-        paid_peak_kw = present.state.peak_kw if math.isfinite(market.peak_kw) else math.inf
-        levels_kw = powers_kw(stores, self._slot(dispatch, market), paid_peak_kw) if stores else ()
+        paid_peak_kw = observation.state.peak_kw if math.isfinite(market.peak_kw) else math.inf
+        levels_kw = (
+            battery_powers_kw(stores, self._slot(dispatch, market), paid_peak_kw) if stores else ()
+        )
         for name, level_kw in zip(self._storages, levels_kw, strict=True):
             dispatch.set(name, level_kw)
-            # The merit order may still draw on it against shedding, but not charge it further.
+            # The merit order may discharge it further to avoid shedding, but not charge it.
             dispatch.narrow(name, level_kw, math.inf)
         return market
 
     def _slot(self, dispatch: SlotDispatch, market: Market) -> Slot:
+        """Describe the present slot for the solver, with the batteries idle."""
         site, grid, hours = self._site, dispatch.present.connection, dispatch.present.hours
         free_kw = dispatch.footroom_kw(dispatch.named(Kind.RENEWABLE))
         return Slot(
@@ -115,7 +132,7 @@ class _Queues:
         )
 
     def _standby_kw(self, dispatch: SlotDispatch) -> float:
-        """What units would add in an outage: running ones their headroom, backups their rating."""
+        """Return what generators would add in an outage: headroom, or a backup's full rating."""
         standby_kw = 0.0
         for name, device in self._site.generators.items():
             backups = device.available if isinstance(device.available, float) else device.count

@@ -9,7 +9,8 @@ from gridwright_solvers.methods.method import SolverSettings
 from gridwright_solvers.site.keys import Number, key_error
 
 
-def _weight(value: object) -> object:
+def _parse_v(value: object) -> object:
+    """Validate the key `v`. `max` is another name for `safe`."""
     if value in ("auto", "safe", "max"):
         return "auto" if value == "auto" else "safe"
     if isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < math.inf:
@@ -18,12 +19,14 @@ def _weight(value: object) -> object:
 
 
 class LyapunovSettings(SolverSettings):
-    v: Annotated[float | Literal["auto", "safe"], PlainValidator(_weight)] = "auto"
+    """The keys under `methods.lyapunov`."""
+
+    v: Annotated[float | Literal["auto", "safe"], PlainValidator(_parse_v)] = "auto"
     """The weight of cost, in kWh per unit of price; `safe` (or `max`) for its bound; or `auto`."""
     risk_term: Literal["reserve", "paper", "none"] = "reserve"
-    """The risk of an outage raises the worth of stored energy; with `paper`, of discharge too."""
+    """With `reserve`, outage risk keeps batteries fuller; `paper` also credits their discharge."""
     price_range_per_kwh: tuple[Number, Number] | None = None
-    """`[low, high]` of a kWh at the bus, with fees. By default from the last weeks' prices."""
+    """The `[low, high]` cost of a kWh at the bus, with fees. By default, from recent prices."""
 
     @model_validator(mode="after")
     def _range_rises(self) -> Self:

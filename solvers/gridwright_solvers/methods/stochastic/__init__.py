@@ -1,21 +1,20 @@
-"""`stochastic`: a two-stage plan over scenarios, then dynamic-programming feedback."""
+"""`stochastic`: a two-stage plan over scenarios, then dynamic-programming feedback.
+
+- `two_stage` and `planner` choose the commitments and the bid, once for all scenarios.
+- `flows` and `stages` dispatch each scenario with those fixed, by the stage-wise solver.
+- `policy` and `marginal_values` turn that solution into feedback gains and values of energy.
+- `control` and `peak_target` apply them in real time.
+
+Equation numbers are those of the stochastic dynamic programming paper, which the study
+`stochastic-dp` reproduces. docs/methods/stochastic.md lists the departures from it.
+"""
 
 import time
 from dataclasses import replace
 
 from gridwright_solvers.methods.deterministic import plan_optimally
-from gridwright_solvers.methods.inputs import ACTUALS as ACTUALS
-from gridwright_solvers.methods.inputs import BUDGET_SETS as BUDGET_SETS
-from gridwright_solvers.methods.inputs import FORECAST_ERRORS as FORECAST_ERRORS
-from gridwright_solvers.methods.inputs import KL_THRESHOLDS as KL_THRESHOLDS
-from gridwright_solvers.methods.inputs import (
-    POINT_FORECAST,
-    WEIGHTED_SCENARIOS,
-)
-from gridwright_solvers.methods.inputs import PRICE_INTERVAL as PRICE_INTERVAL
-from gridwright_solvers.methods.inputs import Input as Input
+from gridwright_solvers.methods.inputs import POINT_FORECAST, WEIGHTED_SCENARIOS
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.methods.method import Sight as Sight
 from gridwright_solvers.methods.stochastic.control import controller_of
 from gridwright_solvers.methods.stochastic.planner import two_stage_plan
 from gridwright_solvers.methods.stochastic.policy import policy_of
@@ -28,7 +27,7 @@ from gridwright_solvers.site.state import State
 def plan_for_scenarios(
     site: Site, inputs: PlanningInputs, start: State, settings: StochasticSettings
 ) -> Plan:
-    """If the two-stage program gives nothing in time, the `forecast` plan stands in."""
+    """Return the two-stage plan and its policy, or the `forecast` plan if time runs out."""
     began, scenarios = time.perf_counter(), inputs.scenarios
     assert scenarios is not None
     if (plan := two_stage_plan(site, inputs.conditions, scenarios, start, settings)) is None:
@@ -40,7 +39,7 @@ def plan_for_scenarios(
 
 STOCHASTIC = Method(
     name="stochastic",
-    description="Commits and bids for scenarios, and runs stores on the worth of their energy.",
+    description="Commits and bids for scenarios, and runs storage by its marginal value.",
     inputs=(POINT_FORECAST, WEIGHTED_SCENARIOS),
     settings_type=StochasticSettings,
     planner=plan_for_scenarios,

@@ -1,4 +1,11 @@
-"""The real-time stage: stores by the solver's feedback and values, and all else by merit order."""
+"""The real-time stage: storage follows the policy, and other devices follow the merit order.
+
+    power = base + gains . (the stores' energies, net demand for power, net demand for heat)
+    charge more     while  price < value * charge_efficiency
+    discharge more  while  price > value / discharge_efficiency + wear_per_kwh
+
+`value` is the marginal value of a stored kWh at the charge with which the slot would end.
+"""
 
 import itertools
 import math
@@ -8,8 +15,8 @@ import numpy as np
 
 from gridwright_solvers.devices.device import IDLE
 from gridwright_solvers.devices.reservoir import Rating
-from gridwright_solvers.methods.stochastic.peaks import ScenarioCeiling
-from gridwright_solvers.methods.stochastic.policy import Law, Policy
+from gridwright_solvers.methods.stochastic.peak_target import ScenarioPeakTarget
+from gridwright_solvers.methods.stochastic.policy import FeedbackLaw, StochasticPolicy
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.follower import PlanFollower
@@ -17,69 +24,76 @@ from gridwright_solvers.replay.merit_order import Market, Step
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site.state import DeviceState
 
-LEAST_GAIN = 0.005
-"""A store leaves the level that its gains give only for a price this much better than its worth.
+TRADING_MARGIN = 0.005
+"""A store leaves the power that its gains give only if the price beats its value by this share.
 
 On a fixed tariff the two are equal for hours, and there the gains spread the work over them.
 """
 
 
 def controller_of(site: Site, plan: Plan) -> Controller:
+    """Return the default controller, with storage dispatched by the plan's policy if it has one."""
     if plan.policy is None:
         return PlanFollower(site, plan)
-    return PlanFollower(site, plan, _Feedback(site, Policy.model_validate(plan.policy)))
+    return PlanFollower(
+        site, plan, _FeedbackControl(site, StochasticPolicy.model_validate(plan.policy))
+    )
 
 
-class _Feedback:
-    """In an outage the stores are left to the default controller."""
+class _FeedbackControl:
+    """Sets the stores in each slot, before `PlanFollower` runs the merit order.
 
-    def __init__(self, site: Site, policy: Policy) -> None:
-        self._policy, self._ceiling = policy, policy.outlook and ScenarioCeiling(policy.outlook)
-        self._ratings = {
-            name: device.rating for name, device in site.storage.items() if name in policy.stores
-        }
+    In an outage it leaves them to the default controller.
+    """
+
+    def __init__(self, site: Site, policy: StochasticPolicy) -> None:
+        self._policy = policy
+        self._peak_target = ScenarioPeakTarget(policy.outlook) if policy.outlook else None
+        self._ratings = {n: each.rating for n, each in site.storage.items() if n in policy.stores}
 
     def __call__(self, dispatch: SlotDispatch, market: Market) -> Market:
-        present, policy, steps = dispatch.present, self._policy, {}
-        if present.connection.down:
+        observation, policy, steps = dispatch.present, self._policy, {}
+        if observation.connection.down:
             return market
-        states = (present.state.devices.get(name) for name in policy.stores)
-        held_kwh = [(state and state.energy_kwh) or 0.0 for state in states]
+        states = (observation.state.devices.get(name, DeviceState()) for name in policy.stores)
+        held_kwh = [state.energy_kwh or 0.0 for state in states]
         demand_kw = [_net_demand_kw(dispatch, carrier) for carrier in Carrier]
         for name, rating in self._ratings.items():
-            law = policy.stores[name][present.slot]
-            dispatch.reach[name] = reach = present.reach(name, IDLE)
+            law = policy.stores[name][observation.slot]
+            dispatch.reach[name] = reach = observation.reach(name, IDLE)
             dispatch.narrow(name, -math.inf, reach.safe_kw)
             dispatch.set(name, law.base_kw + float(np.dot(law.gains, held_kwh + demand_kw)))
             if policy.trades:
                 steps[name] = list(_steps(dispatch, name, rating, law))
-        if present.connection.real_time_price is None:
-            market = market._replace(price=policy.real_time_price[present.slot])
-        if self._ceiling and math.isfinite(market.peak_kw):
-            market = market._replace(peak_kw=self._ceiling.at(dispatch, demand_kw[0]))
+        if observation.connection.real_time_price is None:
+            market = market._replace(price=policy.real_time_price[observation.slot])
+        if self._peak_target and math.isfinite(market.peak_kw):
+            market = market._replace(peak_kw=self._peak_target.at(dispatch, demand_kw[0]))
         return market._replace(steps=steps)
 
 
 def _net_demand_kw(dispatch: SlotDispatch, carrier: Carrier) -> float:
+    """Return the present slot's loads minus its renewables, before curtailment."""
     devices = dispatch.present.site.devices.items()
-    return -sum(
-        dispatch.reach[n].high_kw for n, d in devices if d.is_given and d.carrier is carrier
-    )
+    names = [name for name, device in devices if device.is_given and device.carrier is carrier]
+    return -sum(dispatch.reach[name].high_kw for name in names)
 
 
-def _steps(dispatch: SlotDispatch, name: str, rating: Rating, law: Law) -> Iterator[Step]:
-    """The store's reach, cut wherever the price of moving through it changes."""
+def _steps(dispatch: SlotDispatch, name: str, rating: Rating, law: FeedbackLaw) -> Iterator[Step]:
+    """Yield a store's offers: its operating range, cut wherever its marginal price changes."""
     reach, level_kw, hours = dispatch.reach[name], dispatch.level_kw[name], dispatch.present.hours
     edges_kwh = np.linspace(law.floor_kwh, law.top_kwh, len(law.worth_per_kwh), endpoint=False)
     edges_kw = [rating.level_kw(kwh - reach.idle_kwh, hours) for kwh in edges_kwh.tolist()]
     inner_kw = (kw for kw in (0.0, level_kw, *edges_kw) if reach.low_kw < kw < reach.high_kw)
     for low_kw, high_kw in itertools.pairwise(sorted({reach.low_kw, reach.high_kw, *inner_kw})):
         middle_kw = (low_kw + high_kw) / 2
-        worth = (math.inf, *law.worth_per_kwh)[sum(kw > middle_kw for kw in edges_kw)]
-        price = worth * rating.charge_efficiency
+        edges_passed = sum(kw > middle_kw for kw in edges_kw)
+        value = law.worth_per_kwh[edges_passed - 1] if edges_passed else math.inf
+        price = value * rating.charge_efficiency
         if middle_kw > 0:
-            price = worth / rating.discharge_efficiency + rating.wear_per_kwh
+            price = value / rating.discharge_efficiency + rating.wear_per_kwh
         sign = math.copysign(1, middle_kw - level_kw)
         price *= sign
-        yield Step(sign * (high_kw - low_kw), price * (1 + math.copysign(LEAST_GAIN, price)))
+        yield Step(sign * (high_kw - low_kw), price * (1 + math.copysign(TRADING_MARGIN, price)))

@@ -1,66 +1,57 @@
-"""The values of the stochastic solution and of perfect information (Birge and Louveaux)."""
+"""The value of the stochastic solution, and of perfect information (Birge and Louveaux).
+
+    value of the stochastic solution = mean-value cost - stochastic cost
+    value of perfect information     = stochastic cost - wait-and-see cost
+
+All three are expected costs over the horizon and the same scenarios. The mean-value cost has the
+commitments and bid that suit the scenarios' mean. In the wait-and-see cost each scenario has its
+own. Both values are at least zero if the three plans meet the same targets and CVaR is off.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from gridwright_solvers.methods.stochastic.deviations import without_bets
-from gridwright_solvers.methods.stochastic.two_stage import Answer, TwoStageModel
+from gridwright_solvers.methods.stochastic.spreads import no_arbitrage_spreads
+from gridwright_solvers.methods.stochastic.two_stage import TwoStageModel, TwoStageSolution
+from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.state import State
 
 
-class ExpectedCosts(NamedTuple):
-    """Over the horizon and the same scenarios. With the same targets met, they rise in turn."""
+def with_information_values(
+    site: Site, plan: Plan, scenarios: Scenarios, solved: TwoStageSolution, seconds: float
+) -> Plan:
+    """Return `plan` with both values. One is left out if a solve for it exceeds `seconds`."""
+    spreads, weights, start = no_arbitrage_spreads(site, scenarios), scenarios.weights, plan.start
+    stochastic = float(weights @ solved.costs)
 
-    informed: float | None
-    stochastic: float
-    mean_value: float | None
+    def optimal_cost(model: TwoStageModel) -> float | None:
+        found = model.solve(seconds)
+        return found.solution.cost if found and found.solution.optimal else None
 
-    @property
-    def stochastic_value(self) -> float | None:
-        return None if self.mean_value is None else self.mean_value - self.stochastic
-
-    @property
-    def information_value(self) -> float | None:
-        return None if self.informed is None else self.stochastic - self.informed
-
-
-def expected_costs(
-    site: Site, start: State, scenarios: Scenarios, answer: Answer, time_limit_seconds: float
-) -> ExpectedCosts:
-    """None stands where a solve ran out of time."""
-    deviations, weights = without_bets(site, scenarios), scenarios.weights
-
-    def cost_of(model: TwoStageModel) -> float | None:
-        solved = model.solve(time_limit_seconds)
-        return solved.solution.cost if solved and solved.solution.optimal else None
-
-    informed = [
-        cost_of(
-            TwoStageModel(site, start, Scenarios.certain(course), [own], answer.exchange_range_kw)
-        )
-        for course, own in zip(scenarios.trajectories, deviations, strict=True)
+    range_kw = solved.exchange_range_kw
+    wait_and_see = [
+        optimal_cost(TwoStageModel(site, start, Scenarios.certain(scenario), [own], range_kw))
+        for scenario, own in zip(scenarios.trajectories, spreads, strict=True)
     ]
-    mean_value, model = None, SiteModel(site, _mean(scenarios), start)
-    if (plan := model.solve(time_limit_seconds)) is not None:
-        fixed = (plan.position_kw, plan.position_kw), model.program.solved_commitments()
-        mean_value = cost_of(TwoStageModel(site, start, scenarios, deviations, *fixed))
-    return ExpectedCosts(
-        informed=None if None in informed else float(weights @ np.array(informed)),
-        stochastic=float(weights @ answer.costs),
-        mean_value=mean_value,
-    )
+    if None not in wait_and_see:
+        plan = replace(plan, information_value=stochastic - float(weights @ np.array(wait_and_see)))
+
+    model = SiteModel(site, _mean_scenario(scenarios), start)
+    if (mean_plan := model.solve(seconds)) is None:
+        return plan
+    fixed = (mean_plan.position_kw, mean_plan.position_kw), model.program.solved_commitments()
+    cost = optimal_cost(TwoStageModel(site, start, scenarios, spreads, *fixed))
+    return plan if cost is None else replace(plan, stochastic_value=cost - stochastic)
 
 
-def _mean(scenarios: Scenarios) -> Conditions:
+def _mean_scenario(scenarios: Scenarios) -> Conditions:
     first = scenarios.trajectories[0]
     traces = {
-        name: scenarios.weights @ [course.traces[name] for course in scenarios.trajectories]
+        name: scenarios.weights @ [each.traces[name] for each in scenarios.trajectories]
         for name in first.traces
     }
     return replace(first, traces=traces)

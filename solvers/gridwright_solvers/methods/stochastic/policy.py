@@ -1,4 +1,7 @@
-"""What the controller is told at the gate, from the solver's sweep over all scenarios."""
+"""The controller's policy: feedback gains and values of energy, from the scenarios' dispatch.
+
+The policy is stored as JSON with the plan, so the field names here must not change.
+"""
 
 from dataclasses import replace
 
@@ -6,9 +9,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.methods.stochastic.peaks import Outlook
+from gridwright_solvers.methods.stochastic.marginal_values import MarginalValues
+from gridwright_solvers.methods.stochastic.peak_target import PeakScenarios
 from gridwright_solvers.methods.stochastic.stages import Stages
-from gridwright_solvers.methods.stochastic.worth import Worth
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.scenarios import Scenarios
@@ -18,8 +21,11 @@ from gridwright_solvers.stagewise import Solution, solve
 TOLERANCE = 1e-6
 
 
-class Law(BaseModel):
-    """A store's feedback in one slot, and the worth of its energy as that slot ends."""
+class FeedbackLaw(BaseModel):
+    """A store's linear feedback in one slot, and the value of its energy as that slot ends.
+
+    Its power (kW, discharge positive) is `base_kw + gains . observations`.
+    """
 
     base_kw: float
     gains: list[float]
@@ -27,26 +33,37 @@ class Law(BaseModel):
     floor_kwh: float
     top_kwh: float
     worth_per_kwh: list[float]
+    """The marginal value of a kWh, in equal steps of charge from `floor_kwh` to `top_kwh`."""
 
 
-class Policy(BaseModel):
-    stores: dict[str, list[Law]]
+class StochasticPolicy(BaseModel):
+    """What the controller needs beside the schedule."""
+
+    stores: dict[str, list[FeedbackLaw]]
+    """Each store's law for each slot of the day."""
     trades: bool
+    """Whether stores also trade on their marginal values, or follow the gains alone."""
     real_time_price: list[float]
-    """Expected, for a site that cannot see it in time."""
-    outlook: Outlook | None
+    """The expected price of each slot, for a site that cannot observe it in time."""
+    outlook: PeakScenarios | None
+    """The data for the peak target. None without a demand charge."""
 
 
-def policy_of(site: Site, plan: Plan, scenarios: Scenarios, *, trades: bool) -> Policy | None:
-    """A scenario that the solver fails on is left out. None without any, or without stores."""
+def policy_of(
+    site: Site, plan: Plan, scenarios: Scenarios, *, trades: bool
+) -> StochasticPolicy | None:
+    """Dispatch the scenarios with the plan's commitments and bid, and derive the policy.
+
+    A scenario that the solver fails on is left out. Return None if it fails on all of them, or if
+    the site has no storage.
+    """
     grid, weights, trajectories = site.connection, scenarios.weights, scenarios.trajectories
-    price = weights @ [course.of(grid.deviation_price) for course in trajectories]
+    price = weights @ [scenario.of(grid.deviation_price) for scenario in trajectories]
     if not grid.real_time_known and isinstance(trace := grid.deviation_price, str):
-        trajectories = tuple(
-            replace(each, traces={**each.traces, trace: price}) for each in trajectories
-        )
-    if not (stages := Stages(site, plan, trajectories)).paths:
+        trajectories = tuple(replace(s, traces={**s.traces, trace: price}) for s in trajectories)
+    if not site.storage:
         return None
+    stages = Stages(site, plan, trajectories)
     solution = solve(stages.problem(), tolerance=TOLERANCE)
     if not solution.solved.all():
         if not (kept := np.flatnonzero(solution.solved).tolist()):
@@ -55,33 +72,38 @@ def policy_of(site: Site, plan: Plan, scenarios: Scenarios, *, trades: bool) -> 
         outcomes = tuple(plan.outcomes[k] for k in kept)
         return policy_of(site, replace(plan, outcomes=outcomes), fewer, trades=trades)
 
-    count, worth, stores = trajectories[0].day_parts[0].stop, Worth(stages, solution, weights), {}
-    for name in stages.paths:
+    count = trajectories[0].day_parts[0].stop
+    values, stores = MarginalValues(stages, solution, weights), {}
+    for name in stages.dynamics:
         feedback = (each[:count] for each in _feedback(stages, solution, scenarios, name))
-        columns = (each.round(8).tolist() for each in (*feedback, *worth.curve(name, count)))
-        rows = (zip(Law.model_fields, row, strict=True) for row in zip(*columns, strict=True))
-        stores[name] = [Law(**dict(row)) for row in rows]
-    return Policy(
-        stores=stores,
-        trades=trades,
-        real_time_price=price[:count].tolist(),
-        outlook=Outlook.of(stages, solution, scenarios) if stages.has_peak else None,
-    )
+        columns = (each.round(8).tolist() for each in (*feedback, *values.curve(name, count)))
+        rows = (
+            zip(FeedbackLaw.model_fields, row, strict=True) for row in zip(*columns, strict=True)
+        )
+        stores[name] = [FeedbackLaw(**dict(row)) for row in rows]
+    peaks = PeakScenarios.of(stages, solution, scenarios) if stages.has_peak else None
+    prices = price[:count].tolist()
+    return StochasticPolicy(stores=stores, trades=trades, real_time_price=prices, outlook=peaks)
 
 
 def _feedback(
     stages: Stages, solution: Solution, scenarios: Scenarios, name: str
 ) -> tuple[Floats, Floats]:
-    """The mean over scenarios of `u* + K (x - x*) + L (w - w*)`, as a base and gains."""
-    flows, stores = stages.flows, len(stages.paths)
+    """Return a store's base power and gains, by slot.
+
+    They are the mean over scenarios of `u* + K (x - x*) + L (w - w*)`. Here `u` is the power, `x`
+    the stores' energies and `w` net demand; a star marks the solution, and `K` and `L` are its
+    gains.
+    """
+    flows, stores = stages.flows, len(stages.dynamics)
     level = -np.sign(flows.stored[0, 0]) * flows.of(name)
     own = slice(len(level))
     gains = np.zeros((*solution.controls.shape[:2], stores + len(Carrier)))
     gains[..., :stores] = level @ solution.gains[:, :, own, :stores]
-    gains[..., stores : stores + len(flows.carried)] = level @ solution.bound_gains[:, :, own]
+    gains[..., stores : stores + len(flows.by_carrier)] = level @ solution.bound_gains[:, :, own]
     demand_kw = [
-        np.column_stack([stages.site.net_demand_kw(course, carrier) for carrier in Carrier])
-        for course in scenarios.trajectories
+        np.column_stack([stages.site.net_demand_kw(scenario, carrier) for carrier in Carrier])
+        for scenario in scenarios.trajectories
     ]
     seen = np.concatenate([solution.states[:, :-1, :stores], demand_kw], axis=-1)
     base_kw = stages.levels_kw(solution) @ level - (gains * seen).sum(axis=-1)

@@ -10,17 +10,19 @@ from gridwright_solvers.uncertainty.scenarios import ScenarioSettings
 
 
 class StochasticSettings(SolverSettings, ScenarioSettings):
+    """The keys under `methods.stochastic`."""
+
     cvar_weight: Annotated[Amount, Field(lt=1)] = 0.0
-    """The share of the objective that goes to the worst scenarios' mean cost, their CVaR."""
+    """The objective's weight on the conditional value at risk: the worst scenarios' mean cost."""
     cvar_level: Share = 0.9
     """The worst scenarios are those beyond this quantile of cost."""
     report_values: bool = False
-    """Work out the value of the stochastic solution and of perfect information. Takes time."""
+    """Compute the value of the stochastic solution and of perfect information. This takes time."""
     feedback: Literal["values", "gains"] = "values"
-    """Stores trade on the worth of their energy; or, as in the paper, follow the gains alone."""
+    """`values` dispatches storage by its marginal value. `gains` uses only the linear feedback."""
 
     @model_validator(mode="after")
-    def _a_level_has_a_weight(self) -> Self:
+    def _level_needs_weight(self) -> Self:
         if "cvar_level" in self.model_fields_set and "cvar_weight" not in self.model_fields_set:
             raise key_error(
                 ["cvar_level"], "has no effect without cvar_weight; set that or remove it"

@@ -1,4 +1,14 @@
-"""The two-stage program: commitments and the bid once, and a dispatch for each scenario."""
+"""The two-stage stochastic program: shared commitments and bid, and a dispatch per scenario.
+
+    minimise  (1 - cvar_weight) * sum(w[s] * cost[s]) + cvar_weight * CVaR
+    CVaR    = min over q of  q + sum(w[s] * max(cost[s] - q, 0)) / (1 - cvar_level)
+
+    w[s]      the probability of scenario s
+    cost[s]   its cost in `SiteModel`, plus that of its deviation from the position
+    q         the value at risk, in money
+
+This form of the conditional value at risk (CVaR) is Rockafellar and Uryasev's.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.methods.stochastic.deviations import Deviations
+from gridwright_solvers.methods.stochastic.spreads import Spreads
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.site_model import (
-    SiteModel,
-    certain_program,
-    tie_price,
-    usual_price,
-)
+from gridwright_solvers.model.site_model import SiteModel, certain_program, tie_price, usual_price
 from gridwright_solvers.optimize.problem import Point
 from gridwright_solvers.optimize.search import Result
 from gridwright_solvers.site.conditions import Conditions
@@ -24,79 +29,80 @@ from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)
-class Answer:
+class TwoStageSolution:
+    """The first-stage decisions, and each scenario's schedule in `outcomes`."""
+
     commitments: Sequence[Floats]
     position_kw: Floats
     outcomes: tuple[Schedule, ...]
     costs: Floats
-    """Each scenario's, at the prices that the program was given."""
+    """Each scenario's cost, at the spreads that the program was given."""
     solution: Result[Point]
 
     @property
     def exchange_range_kw(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest exchange of any scenario, by slot."""
         return _range_kw(self.outcomes)
 
 
 class TwoStageModel:
-    """The least expected cost, with a position within `range_kw`, and `commitments` if given."""
+    """The program, with a position within `range_kw`, and with fixed `commitments` if given."""
 
     def __init__(
         self,
         site: Site,
         start: State,
         scenarios: Scenarios,
-        deviations: Sequence[Deviations],
+        spreads: Sequence[Spreads],
         range_kw: tuple[Floats, Floats],
         commitments: Sequence[Floats] = (),
     ) -> None:
         self._site, self._start, self._scenarios, self._range_kw = site, start, scenarios, range_kw
         self._program = certain_program(scenarios.trajectories[0], commitments)
         self._position_kw = self._program.variable(*range_kw)
-        self._models = list(map(self._scenario, scenarios.trajectories, deviations))
+        self._models = list(map(self._scenario, scenarios.trajectories, spreads))
         self._costs = np.fromiter((sum(each.program.costs) for each in self._models), object)
         for weight, model in zip(scenarios.weights, self._models, strict=True):
             self._program.avoid(np.full(1, weight * sum(model.program.avoided_kwh)))
-        self._tail = 0.0
+        self._cvar_weight = 0.0
 
-    def serve(self, forecast: Conditions) -> None:
-        """The commitments must suit the forecast before all else. Its cost only breaks ties."""
+    def add_forecast(self, forecast: Conditions) -> None:
+        """Make the commitments meet the forecast's targets first. Its cost only breaks ties."""
         branch = self._program.branch(is_scenario=False)
         SiteModel(self._site, forecast, self._start, program=branch)
         as_kwh = sum(branch.costs) / usual_price(self._site, forecast)
         self._program.avoid(np.array([as_kwh, *branch.avoided_kwh]))
 
-    def weigh_the_tail(self, weight: float, level: float) -> None:
-        """Give `weight` to the mean cost of the worst `1 - level` (Rockafellar and Uryasev)."""
-        program, self._tail = self._program, weight
+    def add_cvar(self, weight: float, level: float) -> None:
+        """Give `weight` in the objective to the mean cost of the worst `1 - level` of outcomes."""
+        program, self._cvar_weight = self._program, weight
         at_risk = program.scalar(-math.inf, math.inf)
         excess = np.fromiter((program.scalar(0, math.inf) for _ in self._costs), object)
         program.at_most(self._costs - excess, np.full(len(excess), at_risk))
         program.pay(weight * np.append(self._scenarios.weights / (1 - level) * excess, at_risk))
 
-    def solve(self, time_limit_seconds: float) -> Answer | None:
-        """None if time ran out, or if given commitments leave no dispatch. Call it once."""
+    def solve(self, time_limit_seconds: float) -> TwoStageSolution | None:
+        """Solve the program. Call this only once.
+
+        Return None if time ran out, or if the given commitments leave no feasible dispatch.
+        """
         program, scenarios = self._program, self._scenarios
-        program.pay((1 - self._tail) * scenarios.weights * self._costs)
-        solution = program.solve(
-            tie_price(self._site, scenarios.trajectories[0]), time_limit_seconds
-        )
-        if solution is None:
+        program.pay((1 - self._cvar_weight) * scenarios.weights * self._costs)
+        tie_break = tie_price(self._site, scenarios.trajectories[0])
+        if (solution := program.solve(tie_break, time_limit_seconds)) is None:
             return None
         outcomes = tuple(model.schedule() for model in self._models)
-        # Beyond every scenario's exchange the position gains nothing, so it stays among them.
+        # Beyond every scenario's exchange the position gains nothing, so keep it within them.
         position_kw = program.values(self._position_kw).clip(*_range_kw(outcomes))
-        return Answer(
-            commitments=program.solved_commitments(),
-            position_kw=position_kw.clip(*self._range_kw) + 0.0,
-            outcomes=outcomes,
-            costs=program.values(self._costs),
-            solution=solution,
-        )
+        position_kw = position_kw.clip(*self._range_kw) + 0.0
+        commitments, costs = program.solved_commitments(), program.values(self._costs)
+        return TwoStageSolution(commitments, position_kw, outcomes, costs, solution)
 
-    def _scenario(self, course: Conditions, deviations: Deviations) -> SiteModel:
+    def _scenario(self, scenario: Conditions, spreads: Spreads) -> SiteModel:
+        """Add one scenario's dispatch, and the cost of its deviation from the position."""
         branch = self._program.branch(is_scenario=True)
-        model = SiteModel(self._site, course, self._start, program=branch)
-        deviations.pay(branch, course.slots.hours * (model.rows[GRID].power_kw - self._position_kw))
+        model = SiteModel(self._site, scenario, self._start, program=branch)
+        spreads.pay(branch, scenario.slots.hours * (model.rows[GRID].power_kw - self._position_kw))
         return model
 
 

@@ -1,4 +1,4 @@
-"""Briefings with given sets, and their audited plans."""
+"""Planning inputs with given sets, and their audited plans."""
 
 import itertools
 import math
@@ -40,8 +40,8 @@ def vertices(rise, fall, budget):
     return deviations
 
 
-def briefed(devices, grid, sets, top=None, slots=None, **traces):
-    """The site, and a briefing for the day or for its last `slots`."""
+def site_and_inputs(devices, grid, sets, top=None, slots=None, **traces):
+    """The site, and its planning inputs for the day or for its last `slots`."""
     site = site_of(devices, grid, list(traces), **(top or {}))
     horizon = site.horizon(DAY).part(slice(-slots if slots else None, None))
     traces = {name: np.asarray(values, dtype=float) for name, values in traces.items()}
@@ -64,8 +64,8 @@ def random_day(seed, budget=None, slots=None):
             0, 0.05, trajectories["price"].shape
         )
     count = slots or 24 + top.get("lookahead_hours", 0)
-    traces = {name: course[0, :count] for name, course in trajectories.items()}
-    site, inputs = briefed(devices, grid, (), top, slots, **traces)
+    traces = {name: values[0, :count] for name, values in trajectories.items()}
+    site, inputs = site_and_inputs(devices, grid, (), top, slots, **traces)
     nominals = [
         (subject, traces[trace], None)
         for subject, trace, wanted in (

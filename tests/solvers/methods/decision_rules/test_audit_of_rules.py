@@ -6,18 +6,18 @@ import pytest
 
 from gridwright_solvers.replay.audit import audit_plan
 from gridwright_solvers.site.decision_rules import RuleTerm
-from tests.solvers.methods.decision_rules.days import audited, briefed
+from tests.solvers.methods.decision_rules.days import audited, site_and_inputs
 from tests.solvers.methods.decision_rules.test_vertices import DEVICES, GRID, SETS, TRACES
 
-SITE, BRIEFING = briefed(DEVICES, GRID, SETS, slots=5, **TRACES)
+SITE, INPUTS = site_and_inputs(DEVICES, GRID, SETS, slots=5, **TRACES)
 
 
 @pytest.fixture(scope="module")
 def plan():
-    return audited(SITE, BRIEFING).plan
+    return audited(SITE, INPUTS).plan
 
 
-def findings(plan, inputs=BRIEFING):
+def findings(plan, inputs=INPUTS):
     return "\n".join(audit_plan(SITE, plan, inputs))
 
 
@@ -76,7 +76,7 @@ def test_a_rule_that_is_not_the_schedule(plan, device, decision):
 
 
 def test_a_wider_set_than_the_plan_covers(plan):
-    wider = replace(BRIEFING, sets=(replace(SETS[0], rise=2 * SETS[0].rise), *SETS[1:]))
+    wider = replace(INPUTS, sets=(replace(SETS[0], rise=2 * SETS[0].rise), *SETS[1:]))
     assert "power: supply, at worst, is below demand" in findings(plan, wider)
 
 

@@ -11,7 +11,7 @@ from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.site.decision_rules import RuleTerm
 from tests.random_sites import random_site
 from tests.sites import battery, car, load, pv, replayed_days, trip
-from tests.solvers.methods.decision_rules.days import audited, briefed, budget_set
+from tests.solvers.methods.decision_rules.days import audited, budget_set, site_and_inputs
 from tests.solvers.methods.decision_rules.test_vertices import DEVICES, GRID, SETS, TRACES, outcomes
 
 
@@ -28,9 +28,9 @@ def with_trip(devices, energy_kwh):
 
 
 def test_within_the_sets_nothing_is_missed_and_the_simulator_overrides_nothing():
-    plan = audited(*briefed(DEVICES, GRID, SETS, slots=5, **TRACES)).plan
+    plan = audited(*site_and_inputs(DEVICES, GRID, SETS, slots=5, **TRACES)).plan
     for outcome in list(outcomes())[::12]:
-        site, _ = briefed(with_trip(DEVICES, outcome["ev_use:car"][1]), GRID, (), **TRACES)
+        site, _ = site_and_inputs(with_trip(DEVICES, outcome["ev_use:car"][1]), GRID, (), **TRACES)
         day = run(site, plan, **TRACES | {"demand": outcome["load"], "solar": outcome["pv"]})
         assert (day.dispatch.unserved_kwh, day.interventions) == (0, 0)
         assert day.dispatch.rows["car"].energy_kwh[-1] >= 4 - 1e-6
@@ -45,7 +45,7 @@ def by_hand(*terms):
         "battery": battery(99, initial_kwh=50, wear_per_kwh=1),
     }
     sets = [budget_set("load", [15] * 4, 2), budget_set("pv", [5] * 4, 3)]
-    site, inputs = briefed(
+    site, inputs = site_and_inputs(
         devices, {"day_ahead_price": 0.1}, sets, slots=4, demand=[15] * 4, solar=[5] * 4
     )
     plan = audited(site, inputs, ()).plan
@@ -74,8 +74,8 @@ def test_a_car_makes_up_what_its_trip_took_once_it_is_back(used_kwh, charged_kwh
     devices = {"car": car(trip("20:00", "22:00", 10), initial_kwh=20, charge_kw=20)}
     grid, price = {"day_ahead_price": "price"}, [0.3, 0.3, 0.1, 0.3]
     sets = [budget_set("ev_use", [10, 0, 0, 0], [2, 0, 0, 0], car="car")]
-    plan = audited(*briefed(devices, grid, sets, slots=4, price=price)).plan
-    site, _ = briefed(with_trip(devices, used_kwh), grid, (), price=price)
+    plan = audited(*site_and_inputs(devices, grid, sets, slots=4, price=price)).plan
+    site, _ = site_and_inputs(with_trip(devices, used_kwh), grid, (), price=price)
     assert run(site, plan, price=price).dispatch.flow_kw("car") == pytest.approx(
         [0, 0, -charged_kwh, 0]
     )
@@ -85,7 +85,7 @@ def test_a_car_makes_up_what_its_trip_took_once_it_is_back(used_kwh, charged_kwh
 def test_an_unused_margin_is_stored_if_that_pays(import_fee, stored_kw):
     devices = {"load": load(6), "pv": pv(10), "battery": battery(99, charge_efficiency=0.9)}
     grid = {"day_ahead_price": 0.1, "import_fee_per_kwh": import_fee, "export_limit_kw": 9}
-    site, inputs = briefed(devices, grid, [budget_set("load", [6], 4)], slots=1)
+    site, inputs = site_and_inputs(devices, grid, [budget_set("load", [6], 4)], slots=1)
     dispatch = run(site, audited(site, inputs).plan).dispatch
     assert dispatch.flow_kw("battery") == pytest.approx([-stored_kw])
 
@@ -95,6 +95,6 @@ def test_a_random_site_is_planned_and_replayed_with_a_clean_audit(seed):
     devices, grid, top, trajectories = random_site(seed)
     settings = {"deviations": 0.3, "budget_hours": 4, "time_limit_seconds": 2}
     top["methods"] = {"adaptive": settings}
-    traces = {name: tuple(course) for name, course in trajectories.items()}
+    traces = {name: tuple(values) for name, values in trajectories.items()}
     days = replayed_days(devices, grid, "adaptive", top, **traces)
     assert all(day.plan.rules or day.plan.status == "fallback" for day in days)

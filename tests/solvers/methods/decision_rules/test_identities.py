@@ -9,7 +9,13 @@ import pytest
 from gridwright_solvers import METHODS
 from gridwright_solvers.microgrid.plan import PlanningInputs
 from tests.sites import DAY, battery, generator, load, pv
-from tests.solvers.methods.decision_rules.days import ALL, audited, briefed, budget_set, random_day
+from tests.solvers.methods.decision_rules.days import (
+    ALL,
+    audited,
+    budget_set,
+    random_day,
+    site_and_inputs,
+)
 
 SLOTS = 7
 
@@ -62,7 +68,7 @@ def community(budget, **traces):
         budget_set(subject, traces[name], 0.2 * traces[name], 0.3 * traces[name], budget)
         for subject, name in (("load", "demand"), ("pv", "solar"), ("day_ahead_price", "price"))
     ]
-    return briefed(devices, grid, sets, {"dump_power": True}, **traces)
+    return site_and_inputs(devices, grid, sets, {"dump_power": True}, **traces)
 
 
 @pytest.mark.parametrize("adapting", [(), ALL], ids=["static", "adaptive"])
@@ -86,6 +92,6 @@ def test_one_budget_for_two_days_buys_half_of_what_a_daily_one_does():
     for each, extra in ((daily, 3.0), (replace(daily, daily=False), 1.5)):
         top = {"lookahead_hours": 24}
         found = audited(
-            *briefed({"load": load(10)}, {"day_ahead_price": "p"}, [each], top, p=price)
+            *site_and_inputs({"load": load(10)}, {"day_ahead_price": "p"}, [each], top, p=price)
         )
         assert (found.worst_cost, found.plan.risk_cost) == pytest.approx((48 + extra, 1.5))

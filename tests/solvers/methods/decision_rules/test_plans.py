@@ -19,7 +19,7 @@ from tests.sites import (
     site_of,
     trip,
 )
-from tests.solvers.methods.decision_rules.days import audited, briefed, budget_set
+from tests.solvers.methods.decision_rules.days import audited, budget_set, site_and_inputs
 
 GRID = {"day_ahead_price": 0.1}
 
@@ -27,7 +27,7 @@ GRID = {"day_ahead_price": 0.1}
 def test_supply_covers_the_highest_load_and_the_rest_is_margin():
     sets = [budget_set("load", [10], 2, 5), budget_set("heat", [20], 4)]
     devices = {"load": load(10), "heat": heat_load(20), "boiler": boiler(0.05)}
-    plan = audited(*briefed(devices, GRID, sets, slots=1)).plan
+    plan = audited(*site_and_inputs(devices, GRID, sets, slots=1)).plan
     margin = plan.schedule.rows["margin"]
     assert (plan.position_kw, margin.power_kw, margin.heat_kw) == pytest.approx((12, -2, -4))
     assert (plan.cost, plan.risk_cost) == pytest.approx((1.2 + 1.2, 0))
@@ -37,7 +37,7 @@ def test_a_rule_buys_only_for_the_hour_in_which_pv_fails():
     # PV may fall by 4 kW in one hour of four. Static buys that in each, and a rule only once.
     grid = GRID | {"shortfall_premium_per_kwh": 0.05, "surplus_discount_per_kwh": 0.05}
     sets = [budget_set("pv", [10] * 4, 0, 4, budget=1)]
-    day = briefed({"load": load(10), "pv": pv(10)}, grid, sets, slots=4)
+    day = site_and_inputs({"load": load(10), "pv": pv(10)}, grid, sets, slots=4)
     static, adaptive = audited(*day, ()), audited(*day)
     assert (static.plan.cost, adaptive.plan.cost) == pytest.approx((1.6, 0.6))
     bought = [t.coefficient for t in adaptive.plan.rules if (t.slot, t.decision) == (0, "buy_kw")]
@@ -56,7 +56,7 @@ HELPERS = {
 
 def with_rules(rules, devices, grid, sets, top=None):
     top = {"methods": {"adaptive": {"rules": rules}}} | (top or {})
-    site, inputs = briefed(devices, grid, sets, top, slots=4)
+    site, inputs = site_and_inputs(devices, grid, sets, top, slots=4)
     plan = METHODS["adaptive"].plan(site, inputs, site.initial_state(DAY))
     assert audit_plan(site, plan, inputs) == []
     return plan
@@ -92,37 +92,43 @@ def test_intraday_trade_is_at_its_adverse_price():
         budget_set("pv", [10] * 4, 0, 4, budget=1),
         budget_set("real_time_price", [0.12] * 4, 0.08),
     ]
-    plan = audited(*briefed({"load": load(10), "pv": pv(10)}, grid, sets, slots=4)).plan
+    plan = audited(*site_and_inputs({"load": load(10), "pv": pv(10)}, grid, sets, slots=4)).plan
     assert plan.cost == pytest.approx(4 * 0.2)
 
 
 @pytest.mark.parametrize("real_time_price", [0.01, 5.0])
-def test_the_bid_is_no_bet_on_the_gap_between_the_prices(real_time_price):
+def test_the_bid_does_not_speculate_on_the_gap_between_the_prices(real_time_price):
     grid = GRID | {"real_time_price": real_time_price, "import_limit_kw": 99, "export_limit_kw": 99}
-    plan = audited(*briefed({"load": load(10)}, grid, [budget_set("load", [10], 2)], slots=1)).plan
+    plan = audited(
+        *site_and_inputs({"load": load(10)}, grid, [budget_set("load", [10], 2)], slots=1)
+    ).plan
     assert plan.position_kw == pytest.approx([12])
 
 
 def test_a_negative_price_buys_no_more_margin_than_the_set_calls_for():
     grid = {"day_ahead_price": -0.1, "import_limit_kw": 99}
     devices = {"load": load(10), "battery": battery(9, initial_kwh=9, charge_efficiency=0.5)}
-    plan = audited(*briefed(devices, grid, [budget_set("load", [10], 2)], slots=1)).plan
+    plan = audited(*site_and_inputs(devices, grid, [budget_set("load", [10], 2)], slots=1)).plan
     assert plan.position_kw == pytest.approx([12])
 
 
 def test_a_peak_and_a_square_are_paid_at_their_highest():
     sets = [budget_set("pv", [10] * 4, 0, 4, budget=1)]
     devices = {"load": load(10), "pv": pv(10)}
-    peak = audited(*briefed(devices, GRID | {"demand_charge_per_kw": 3}, sets, slots=4)).plan
+    peak = audited(
+        *site_and_inputs(devices, GRID | {"demand_charge_per_kw": 3}, sets, slots=4)
+    ).plan
     assert peak.cost == pytest.approx(4 * 0.1 + 4 * 3)
     devices["diesel"] = generator(9, cost_per_kwh=0.1, quadratic_cost=0.01)
-    square = audited(*briefed(devices, None, sets, slots=4)).plan
+    square = audited(*site_and_inputs(devices, None, sets, slots=4)).plan
     assert square.cost == pytest.approx(4 * 0.1 + 4 * 0.01 * 4**2)
 
 
 def test_losses_are_covered_at_the_highest_load():
     top = {"losses": {"devices": ["load"], "b": [[0.001]], "b0": [-0.1]}}
-    plan = audited(*briefed({"load": load(10)}, GRID, [budget_set("load", [10], 2)], top, 1)).plan
+    plan = audited(
+        *site_and_inputs({"load": load(10)}, GRID, [budget_set("load", [10], 2)], top, 1)
+    ).plan
     assert plan.position_kw == pytest.approx([12 + 1.2 + 0.144])
     assert plan.schedule.flow_kw("losses") == pytest.approx([-1.1])
 
@@ -133,7 +139,9 @@ def test_a_lossy_store_takes_both_signs_of_a_deviation_and_its_schedule_is_their
         "pv": pv(10),
         "it": battery(50, initial_kwh=4, final_kwh=0, charge_efficiency=0.9),
     }
-    found = audited(*briefed(devices, None, [budget_set("pv", [10] * 4, 3, budget=1)], slots=4))
+    found = audited(
+        *site_and_inputs(devices, None, [budget_set("pv", [10] * 4, 3, budget=1)], slots=4)
+    )
     assert found.plan.shortfalls == ()
     assert found.schedule_at({"pv": np.array([7, 10, 10, 10])}).flow_kw("it")[0] >= 3 - 1e-6
 
@@ -145,9 +153,11 @@ def test_a_lossy_store_takes_both_signs_of_a_deviation_and_its_schedule_is_their
         (8, [(23, "unserved", "load", 2), (23, "margin", "power_margin", 4)]),
     ],
 )
-def test_a_set_gives_way_before_load_does_and_says_by_how_much(limit_kw, expected):
+def test_a_set_is_relaxed_before_load_is_shed_and_says_by_how_much(limit_kw, expected):
     grid, top = GRID | {"import_limit_kw": limit_kw}, {"lost_load_per_kwh": 0}
-    plan = audited(*briefed({"load": load(10)}, grid, [budget_set("load", [10], 4)], top, 1)).plan
+    plan = audited(
+        *site_and_inputs({"load": load(10)}, grid, [budget_set("load", [10], 4)], top, 1)
+    ).plan
     assert (plan.status, misses(plan)) == ("shortfall", expected)
 
 
@@ -155,7 +165,7 @@ def test_a_car_is_charged_for_as_much_of_its_set_as_it_can_be():
     # It can hold 11 kWh as it leaves, which covers half of the 2 kWh that the trip may add.
     devices = {"car": car(trip("22:00", "23:30", 10), charge_kw=11)}
     sets = [budget_set("ev_use", [0, 10, 0], [0, 2, 0], 0, car="car")]
-    plan = audited(*briefed(devices, GRID, sets, slots=3)).plan
+    plan = audited(*site_and_inputs(devices, GRID, sets, slots=3)).plan
     assert plan.schedule.flow_kw("car")[0] == pytest.approx(-11)
     assert misses(plan) == [(22, "car", "power_margin", 1)]
 
@@ -166,7 +176,7 @@ def test_a_margin_is_no_reason_to_run_a_unit_whose_least_output_has_no_use():
         "big": generator(30, min_kw=12),
         "small": generator(30, cost_per_kwh=1),
     }
-    plan = audited(*briefed(devices, None, [budget_set("load", [10], 4)], slots=1)).plan
+    plan = audited(*site_and_inputs(devices, None, [budget_set("load", [10], 4)], slots=1)).plan
     assert (plan.schedule.flow_kw("big"), plan.cost) == pytest.approx((0, 14))
 
 

@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 
 from tests.sites import battery, boiler, car, generator, heat_load, load, pv, trip
-from tests.solvers.methods.decision_rules.days import ALL, audited, briefed, budget_set, vertices
+from tests.solvers.methods.decision_rules.days import (
+    ALL,
+    audited,
+    budget_set,
+    site_and_inputs,
+    vertices,
+)
 
 DEVICES = {
     "homes": load("demand"),
@@ -81,7 +87,7 @@ def run_by_hand(plan, outcome):
 
 @pytest.fixture(scope="module", params=[(), ALL], ids=["static", "adaptive"])
 def found(request):
-    return audited(*briefed(DEVICES, GRID, SETS, slots=5, **TRACES), request.param)
+    return audited(*site_and_inputs(DEVICES, GRID, SETS, slots=5, **TRACES), request.param)
 
 
 def test_the_rules_hold_at_every_vertex_and_one_of_them_has_the_worst_cost(found):
@@ -102,6 +108,6 @@ def test_the_bill_at_an_outcome_is_within_the_bound_that_the_rules_give(found):
 
 
 def test_rules_see_this_slots_pv_and_a_trip_once_the_car_is_back():
-    plan = audited(*briefed(DEVICES, GRID, SETS, slots=5, **TRACES)).plan
+    plan = audited(*site_and_inputs(DEVICES, GRID, SETS, slots=5, **TRACES)).plan
     lags = {(each.subject, each.slot - each.seen_slot) for each in plan.rules if each.subject}
     assert lags == {("pv", 0), ("ev_use:car", 2)}

@@ -96,18 +96,18 @@ class Model:
     def __init__(self, size=80):
         self.columns = iter(np.eye(size))
         self.one = next(self.columns)
-        self.low, self.high, self.whole = self.one.copy(), self.one.copy(), np.zeros(size)
+        self.low, self.high, self.integer = self.one.copy(), self.one.copy(), np.zeros(size)
         self.at_most_zero = []
 
-    def variable(self, high=BIG_KW, whole=False):
+    def variable(self, high=BIG_KW, integer=False):
         column = next(self.columns)
         self.high += high * column
-        self.whole += whole * column
+        self.integer += integer * column
         return column
 
     def parts(self, most_up=BIG_KW, most_down=BIG_KW):
         """Two variables of which only one may be positive."""
-        up, down, way = self.variable(), self.variable(), self.variable(1, whole=True)
+        up, down, way = self.variable(), self.variable(), self.variable(1, integer=True)
         self.at_most_zero += [up - most_up * way, down - most_down * (self.one - way)]
         return up, down
 
@@ -123,7 +123,7 @@ class Model:
         result = milp(
             cost,
             constraints=LinearConstraint(np.array(self.at_most_zero), ub=0),
-            integrality=self.whole,
+            integrality=self.integer,
             bounds=Bounds(self.low, self.high),
             options={"mip_rel_gap": 0},
         )
@@ -160,8 +160,8 @@ def milp_optimum(stores, slot):
     more, less = model.parts()
     model.equal(total - rest * one, more - less)
     shed = model.above((slot.net_demand_kw - slot.backup_kw - rest) * one - more)
-    chance = slot.outage_probability
-    cost += (1 - chance) * bill + chance * slot.shedding_cost * shed
+    probability = slot.outage_probability
+    cost += (1 - probability) * bill + probability * slot.shedding_cost * shed
 
     breach = model.above(
         metered - min(highest_import_kw(stores, slot), BIG_KW) * one,

@@ -51,7 +51,7 @@ def test_the_bid_is_the_quantile_of_lemma_1(day_ahead, level, sign):
 @pytest.mark.parametrize(
     ("day_ahead", "bid_kw", "price"), [(0.14, 0, 0.13), (0.11, 10, 0.11), (-1, 10, -1)]
 )
-def test_a_bid_hedges_the_load_and_is_no_bet(day_ahead, bid_kw, price):
+def test_a_bid_hedges_the_load_and_does_not_speculate(day_ahead, bid_kw, price):
     day = replayed({"load": load(10)}, SPREAD | {"day_ahead_price": day_ahead}, "lyapunov")
     assert day.plan.position_kw == pytest.approx(np.full(24, bid_kw))
     assert (day.plan.cost, day.settlement.cost) == pytest.approx((240 * price,) * 2)
@@ -189,7 +189,7 @@ def test_with_any_v_spikes_and_negative_prices_the_simulator_need_not_step_in(se
     assert [day.settlement.interventions for day in days] == [0, 0]
 
 
-def test_auto_learns_a_daily_swing_of_prices_from_the_record():
+def test_auto_learns_a_daily_swing_of_prices_from_recent_history():
     site = site_of({"load": load(20), "battery": battery(40, 10)}, SPOT, {"spot": {}})
     spot = np.tile(np.repeat([0.1, 0.3], 12), 30)
     history = history_of(site, DAY - 28 * ONE_DAY, spot=spot)

@@ -45,10 +45,10 @@ def corners(bounds, hours):
     """Slots at the extremes of price and risk, with and without an islanded deficit."""
     return [
         Slot(hours, 5000, price, price)._replace(
-            outage_probability=chance, shedding_cost=bounds.shedding_cost, backup_kw=backup_kw
+            outage_probability=probability, shedding_cost=bounds.shedding_cost, backup_kw=backup_kw
         )
         for price in (bounds.low, bounds.high)
-        for chance in (0, bounds.outage_probability)
+        for probability in (0, bounds.outage_probability)
         for backup_kw in (0, 9000)
     ]
 

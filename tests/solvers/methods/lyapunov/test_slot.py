@@ -104,7 +104,7 @@ def test_one_store_earns_no_credit_against_an_outage_by_feeding_another():
     assert answer([Store(0.3, 0, 10), Store(0.25, -10, 0)], risky) == [10, 0, 0]
 
 
-def test_charging_stops_at_the_peak_ceiling():
+def test_charging_stops_at_the_peak_target():
     eager = Store(9, -40, 40)
     assert answer([eager], HOUR) == [-40, 0]
     assert answer([eager], HOUR._replace(peak_kw=65)) == [-15, 0]
@@ -116,11 +116,11 @@ def test_a_store_shaves_a_new_peak_when_that_is_worth_more_than_its_queue():
     assert answer([Store(1, -40, 40)], HOUR._replace(peak_kw=30, peak_price=0.7)) == [0, 0]
 
 
-def test_a_car_that_has_to_charge_may_pass_the_ceiling_by_that_much_only():
+def test_a_car_that_has_to_charge_may_pass_the_peak_target_by_that_much_only():
     assert answer([Store(9, -11, -4)], HOUR._replace(peak_kw=50)) == [-4, 0]
 
 
-def test_a_negative_price_curtails_up_to_the_ceiling_and_a_zero_price_not_at_all():
+def test_a_negative_price_curtails_up_to_the_peak_target_and_a_zero_price_not_at_all():
     paid = Slot(1, -20, buy_price=-0.1, sell_price=-0.1, curtailable_kw=60, peak_kw=25)
     assert answer([], paid) == [45]
     assert answer([], paid._replace(buy_price=0, sell_price=0)) == [0]

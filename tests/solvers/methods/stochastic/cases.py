@@ -32,7 +32,7 @@ class Case:
 
 
 def case_of(devices, grid=None, top=None, settings=None, weights=None, forecast=None, **traces):
-    """Each trace is a list with a number or a course for each scenario, or with one for all.
+    """Each trace is a list with a number or a series for each scenario, or with one for all.
 
     The forecast is their mean, unless it is given.
     """
@@ -54,8 +54,8 @@ def random_case(seed, count=2, **settings):
     """The scenarios share the units that are available, as drawn ones do."""
     devices, grid, top, trajectories = random_site(seed)
     traces = {
-        name: list(course[: 1 if name == "units" else count])
-        for name, course in trajectories.items()
+        name: list(values[: 1 if name == "units" else count])
+        for name, values in trajectories.items()
     }
     grid = grid and grid | {"shortfall_premium_per_kwh": 0.03, "surplus_discount_per_kwh": 0.01}
     return case_of(devices, grid, top, {"time_limit_seconds": 2} | settings, **traces)

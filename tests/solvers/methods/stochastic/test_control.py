@@ -33,7 +33,7 @@ def test_gains_alone_or_an_unseen_price_keep_the_store_for_the_evening(case):
 
 
 @pytest.mark.parametrize("feedback", ["values", "gains"])
-def test_a_store_shares_a_surprise_in_wind_and_load_with_a_quadratic_unit(feedback):
+def test_a_store_shares_a_forecast_error_in_wind_and_load_with_a_quadratic_unit(feedback):
     # The best answer to 24 kW more in the first hour is 1 kW more from the unit in every hour.
     devices = {
         "load": load("demand"),
@@ -64,7 +64,7 @@ def test_a_wasteful_store_is_kept_while_an_efficient_one_will_be_filled_again():
     assert dispatch.flow_kw("grid") == pytest.approx(np.zeros(24), abs=1e-6)
 
 
-def test_a_peak_rises_early_and_evenly_when_a_surprise_is_likely_to_last():
+def test_a_peak_rises_early_and_evenly_when_a_forecast_error_is_likely_to_last():
     # 60 kW all day, less the battery's 240 kWh, need 50 kW. The forecast of 40 kW plans for 30.
     devices = {"load": load("demand"), "battery": battery(240, initial_kwh=240, final_kwh=0)}
     grid = {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}
@@ -77,7 +77,7 @@ def test_a_peak_rises_early_and_evenly_when_a_surprise_is_likely_to_last():
     assert default == pytest.approx(60)
 
 
-def test_a_car_waits_out_a_brief_surprise_and_sets_no_new_peak():
+def test_a_car_waits_out_a_brief_forecast_error_and_sets_no_new_peak():
     devices = {"load": load("demand"), "car": car(trip("20:00", "23:00", 50), final_kwh=0)}
     grid = {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}
     case, surprise = case_of(devices, grid, demand=[day_of(rest=20)]), day_of(20, 22, rest=20)
@@ -101,7 +101,7 @@ def test_the_solver_gives_every_random_site_with_a_store_its_feedback(seed):
     assert (plan.policy is not None) == (has_store and plan.status != "fallback")
 
 
-def test_a_battery_that_a_surprise_has_drained_is_not_refilled_above_the_peak():
+def test_a_battery_that_a_forecast_error_has_drained_is_not_refilled_above_the_peak():
     devices = {"load": load("demand"), "battery": battery(50, initial_kwh=50)}
     case = case_of(devices, {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}, demand=[30])
     dispatch = case.replay(case.plan(), demand=day_of(30, 70, rest=30))

@@ -1,4 +1,4 @@
-"""The stage-wise dispatch and the worth of stored energy, against HiGHS and by hand."""
+"""The stage-wise dispatch and the marginal value of stored energy, against HiGHS and by hand."""
 
 from dataclasses import replace
 
@@ -62,22 +62,22 @@ def test_each_scenario_costs_what_highs_found_for_it(grid, top):
     plan, trajectories = case.plan(), case.inputs.scenarios.trajectories
     problem = Stages(case.site, plan, trajectories).problem()
     solution = solve(replace(problem, final_gradient=None, final_hessian=None))
-    for cost, outcome, course in zip(solution.cost, plan.outcomes, trajectories, strict=True):
-        parts = bill(case.site, outcome, plan.position_kw, course, plan.start)
+    for cost, outcome, scenario in zip(solution.cost, plan.outcomes, trajectories, strict=True):
+        parts = bill(case.site, outcome, plan.position_kw, scenario, plan.start)
         # The stages price all of the exchange in real time, so the position's spread is left out.
         spread = np.where(plan.position_kw > 0, 0.01, 0.03) @ np.abs(plan.position_kw)
         assert cost + spread == pytest.approx(sum(parts.values()) - parts[CostPart.START], rel=2e-5)
 
 
-def worth_after(case, slot, name="battery"):
-    """The worth of a kWh as a function of the charge."""
+def value_after(case, slot, name="battery"):
+    """Return the marginal value of a kWh as a function of the charge."""
     law = case.plan().policy["stores"][name][slot]
     step_kwh = (law["top_kwh"] - law["floor_kwh"]) / len(law["worth_per_kwh"])
     return lambda kwh: law["worth_per_kwh"][int((kwh - law["floor_kwh"]) / step_kwh)]
 
 
 def two_dear_hours(store, **traces):
-    """Power is free from 03:00 on, so only the hours before that give stored energy a worth."""
+    """Power is free from 03:00 on, so only the hours before that give stored energy a value."""
     traces = {"demand": [day_of(0, 20, 30)], "price": [day_of(1, 0.3, 0.5)]} | traces
     return case_of(
         {"load": load("demand"), "battery": store}, {"day_ahead_price": "price"}, **traces
@@ -86,28 +86,28 @@ def two_dear_hours(store, **traces):
 
 def test_a_kwh_is_worth_the_dearest_use_that_the_charge_does_not_yet_cover():
     # What 02:00 needs can be bought at 01:00, though only 10 kW of it.
-    worth = worth_after(two_dear_hours(battery(100, charge_kw=10)), 0)
-    assert [worth(kwh) for kwh in (2, 17, 22, 47, 52, 97)] == pytest.approx(
+    value = value_after(two_dear_hours(battery(100, charge_kw=10)), 0)
+    assert [value(kwh) for kwh in (2, 17, 22, 47, 52, 97)] == pytest.approx(
         [0.5, 0.5, 0.3, 0.3, 0, 0], abs=1e-6
     )
 
 
-def test_losses_lower_the_worth_and_raise_the_charge_that_is_of_use():
+def test_losses_lower_the_value_and_raise_the_charge_that_is_of_use():
     # 30 kW at 02:00 take 37.5 kWh, of which 01:00 must leave 50. Then each kWh is 0.6 at the bus.
     store = battery(
         100, charge_kw=0, discharge_efficiency=0.8, loss_per_hour=0.25, wear_per_kwh=0.1
     )
-    worth = worth_after(two_dear_hours(store), 1)
-    assert [worth(kwh) for kwh in (2, 47, 57)] == pytest.approx([0.24, 0.24, 0], abs=0.02)
+    value = value_after(two_dear_hours(store), 1)
+    assert [value(kwh) for kwh in (2, 47, 57)] == pytest.approx([0.24, 0.24, 0], abs=0.02)
 
 
-def test_the_worth_is_the_mean_over_scenarios():
+def test_the_marginal_value_is_the_mean_over_scenarios():
     demand = [day_of(0, 0, 20), day_of(0, 0, 60)]
-    worth = worth_after(two_dear_hours(battery(100), demand=demand), 1)
-    assert [worth(kwh) for kwh in (10, 40, 80)] == pytest.approx([0.5, 0.25, 0], abs=1e-6)
+    value = value_after(two_dear_hours(battery(100), demand=demand), 1)
+    assert [value(kwh) for kwh in (10, 40, 80)] == pytest.approx([0.5, 0.25, 0], abs=1e-6)
 
 
-def test_the_worth_at_the_solvers_own_charge_is_its_costate():
+def test_the_marginal_value_at_the_solvers_own_charge_is_its_costate():
     devices = {
         "load": load("demand"),
         "unit": generator(200, cost_per_kwh=0.1, quadratic_cost=0.002),
@@ -117,22 +117,22 @@ def test_the_worth_at_the_solvers_own_charge_is_its_costate():
     solution = solve(Stages(case.site, case.plan(), case.inputs.scenarios.trajectories).problem())
     # The 50 kWh level the first three hours at 220 / 3 kW.
     assert -solution.costates[0, 1, 0] == pytest.approx(0.1 + 0.004 * 220 / 3, abs=1e-4)
-    worth = worth_after(case, 0)(solution.states[0, 1, 0])
-    assert worth == pytest.approx(0.1 + 0.004 * 220 / 3, abs=0.01)
+    value = value_after(case, 0)(solution.states[0, 1, 0])
+    assert value == pytest.approx(0.1 + 0.004 * 220 / 3, abs=0.01)
 
 
 @pytest.mark.parametrize(("grid", "scarce_price"), [({"day_ahead_price": 0.2}, 0.2), (None, 0.9)])
 def test_what_is_left_is_worth_the_dearest_supply_when_empty_and_nothing_when_full(
     grid, scarce_price
 ):
-    # Nothing uses the store or fills it, so its worth stays the one at the horizon's end.
+    # Nothing uses the store or fills it, so its value stays the one at the horizon's end.
     devices = {
         "diesel": generator(10, cost_per_kwh=0.9, cost_per_hour=1),
         "battery": battery(100, charge_kw=0, initial_kwh=50, final_kwh=0),
     }
-    worth = worth_after(case_of(devices, grid), 23)
+    value = value_after(case_of(devices, grid), 23)
     expected = [scarce_price * (1 - kwh / 100) for kwh in (2.5, 52.5, 97.5)]
-    assert [worth(kwh) for kwh in (2.5, 52.5, 97.5)] == pytest.approx(
+    assert [value(kwh) for kwh in (2.5, 52.5, 97.5)] == pytest.approx(
         expected, abs=scarce_price / 40
     )
 
@@ -145,7 +145,7 @@ def test_a_scenario_that_the_solver_fails_on_is_left_out(monkeypatch):
         return solution
 
     monkeypatch.setattr(policy_module, "solve", fails_on_the_first)
-    worth = worth_after(
+    value = value_after(
         two_dear_hours(battery(100), demand=[day_of(0, 0, 20), day_of(0, 0, 60)]), 1
     )
-    assert worth(40) == pytest.approx(0.5)
+    assert value(40) == pytest.approx(0.5)

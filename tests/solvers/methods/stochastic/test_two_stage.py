@@ -38,7 +38,7 @@ def test_weights_move_the_bid():
     ],
 )
 def test_the_bid_stays_among_the_scenarios_whatever_the_gap_between_the_prices(keys, position_kw):
-    # With a bet on the gap, the unit would run to free energy that is sold at 0.29.
+    # If it speculated on the gap, the unit would run to free energy that is sold at 0.29.
     devices = {"load": load("demand"), "unit": generator(100, cost_per_kwh=0.2)}
     plan = case_of(devices, {"day_ahead_price": 0.1} | keys, demand=LOADS).plan()
     assert plan.position_kw == pytest.approx(np.full(24, position_kw))
@@ -161,15 +161,17 @@ def test_the_audit_rechecks_each_scenario_and_the_expected_cost():
     case = case_of(devices, GRID, demand=LOADS)
     plan = case.plan()
 
-    def faults(changed):
+    def findings(changed):
         return "; ".join(audit_plan(case.site, changed, case.inputs))
 
-    assert faults(plan) == ""
-    assert "scenario 1, power: supply" in faults(with_outcome(plan, "grid", power_kw=np.zeros(24)))
+    assert findings(plan) == ""
+    assert "scenario 1, power: supply" in findings(
+        with_outcome(plan, "grid", power_kw=np.zeros(24))
+    )
     running = {"units_on": np.ones(24), "unit_kw": np.zeros((24, 1))}
-    assert "scenario 1, unit: units_on" in faults(with_outcome(plan, "unit", **running))
-    assert "expected cost" in faults(
+    assert "scenario 1, unit: units_on" in findings(with_outcome(plan, "unit", **running))
+    assert "expected cost" in findings(
         replace(plan, cost=plan.cost - 1, risk_cost=plan.risk_cost - 1)
     )
-    assert "no schedule for each" in faults(replace(plan, outcomes=plan.outcomes[1:]))
-    assert "position is above" in faults(replace(plan, position_kw=np.full(24, 51.0)))
+    assert "no schedule for each" in findings(replace(plan, outcomes=plan.outcomes[1:]))
+    assert "position is above" in findings(replace(plan, position_kw=np.full(24, 51.0)))

@@ -1,7 +1,8 @@
-"""The mathematics of the two-stage scheme: a newsvendor bid, then drift-plus-penalty control.
+"""The mathematics of `lyapunov`: a newsvendor bid, then drift-plus-penalty control.
 
-Nothing here knows of sites or devices. Equation numbers are those of the paper that the study
-`two-stage-lyapunov` reruns.
+Nothing here knows of sites or devices. Equation numbers, lemmas and "Problem Three" are those of
+the two-stage paper (day-ahead planning, then real-time Lyapunov scheduling of a microgrid whose
+upstream grid may fail), which the study `two-stage-lyapunov` reproduces.
 """
 
 from gridwright_solvers.methods.lyapunov.algorithm.bid import newsvendor_bid

@@ -16,19 +16,23 @@ def newsvendor_bid(
     low_kw: Floats | float,
     high_kw: Floats | float,
 ) -> Floats:
-    """The position of each slot, between the finite limits `low_kw` and `high_kw`.
+    """Return the position of each slot (kW), between the finite limits `low_kw` and `high_kw`.
 
     `outcomes_kw` (outcomes x slots) holds equally likely values of the metered exchange, imports
-    positive. `buy >= sell` are the expected real-time prices, with premium and discount; they are
-    taken to be independent of the exchange. Any price may be zero or negative.
+    positive. `buy >= sell` are the expected real-time prices per kWh, with premium and discount;
+    they are taken to be independent of the exchange. Any price may be zero or negative.
 
-    One more kW of position costs `day_ahead`, and earns `buy` if it is needed and `sell` if not.
-    So the bid is the quantile `(buy - day_ahead) / (buy - sell)`; equation 14 has `sell = 0`. A
-    day-ahead price above `buy` gives `low_kw`, and one below `sell` gives `high_kw`. When all three
-    prices are equal every bid costs the same, and the median leaves the least to settle.
+    One more kW of position costs `day_ahead`, and earns `buy` if it is needed and `sell` if not. So
+    the bid is this quantile of the outcomes:
 
-    Import and export fees fall on the meter, whatever the position, so they do not move the bid:
-    leave them out of all three prices.
+        (buy - day_ahead) / (buy - sell)
+
+    Equation 14 is the case `sell = 0`. A day-ahead price above `buy` gives `low_kw`, and one below
+    `sell` gives `high_kw`. When all three prices are equal every bid costs the same, and the median
+    leaves the least to settle.
+
+    Import and export fees are paid on metered energy, whatever the position, so they do not move
+    the bid: leave them out of all three prices.
     """
     ranked_kw = np.sort(outcomes_kw, axis=0)
     count, slots = ranked_kw.shape
@@ -37,7 +41,7 @@ def newsvendor_bid(
     spread = gain_if_needed + loss_if_spare
     level = np.divide(gain_if_needed, spread, out=np.full(slots, 0.5), where=spread > 0)
 
-    # At a whole rank the bill is flat between two outcomes; otherwise these are the same one.
+    # At an integer rank the bill is flat between two outcomes. Otherwise `below == above`.
     rank = count * level.clip(0, 1)
     below = (np.ceil(rank) - 1).clip(min=0).astype(int)
     above = np.floor(rank).clip(max=count - 1).astype(int)
@@ -49,5 +53,6 @@ def newsvendor_bid(
 
 
 def _excess(price: Floats | float, other: Floats | float) -> Floats:
+    """Return `price - other`, or exactly zero where they differ only by rounding."""
     same = np.isclose(price, other, rtol=_SAME_PRICE, atol=0)
     return np.where(same, 0.0, np.subtract(price, other))

@@ -1,34 +1,34 @@
-"""Solves a slot: by one sweep where that is exact, or else by branching on what is not convex."""
+"""Solve a slot's problem: by one sweep where it is convex, and otherwise by branch and bound."""
 
 from collections.abc import Sequence
 from heapq import heappop, heappush
 from math import inf
 
-from gridwright_solvers.methods.lyapunov.algorithm.merit_order import merit_order, share_out
+from gridwright_solvers.methods.lyapunov.algorithm.merit_order import allocate, merit_order
 from gridwright_solvers.methods.lyapunov.algorithm.slot import (
     ROUNDING_KW,
     Decision,
     Slot,
     cost_per_hour,
 )
-from gridwright_solvers.methods.lyapunov.algorithm.store import Bridge, Store, offers_of
+from gridwright_solvers.methods.lyapunov.algorithm.store import CommonTangent, Store, cost_segments
 from gridwright_solvers.methods.lyapunov.algorithm.sweep import sweep
 
 MOST_BRANCHES = 4096
-"""Where the search over directions settles for its best answer. Ten stores cannot reach it."""
+"""After so many nodes, branch and bound returns its best solution. Ten stores never need them."""
 
 _ROUNDING_SHARE = 1e-12
 
 
 def solve_slot(stores: Sequence[Store], slot: Slot) -> Decision:
-    """The cheapest decision within the grid's limits, or else the one that comes nearest to them.
+    """Return the cheapest decision within the grid's limits, or else the one nearest to them.
 
     On a tie the stores' total stays nearest to rest, and the least is curtailed.
 
-    Stores at a negative price have costs that are not convex, and choosing their directions under
-    a limit contains the partition problem. So they enter by their convex hulls, and only a store
-    that ends up between charging and discharging is tried both ways. The answer is exact unless
-    that takes `MOST_BRANCHES`; it keeps every limit even then.
+    Stores at a negative price have costs that are not convex, and choosing their directions under a
+    limit contains the partition problem. So they enter by their convex hulls, and only a store that
+    ends up between charging and discharging is tried both ways. The result is exact unless that
+    takes `MOST_BRANCHES` nodes; it keeps every limit even then.
     """
     least_kw = most_kw = rest_kw = 0.0
     for _, low_kw, high_kw, _, _, _, _ in stores:
@@ -50,17 +50,16 @@ def solve_slot(stores: Sequence[Store], slot: Slot) -> Decision:
         return _search(stores, slot, rest_kw, [(0.0, top_kw), (bottom_kw, 0.0)])
     if len(stores) != 1:
         return _search(stores, slot, rest_kw, [(bottom_kw, top_kw)])
-    # One store's offers can only be taken in their own order, so they need not be convex.
-    power_kw, curtailed_kw = sweep(
-        offers_of(stores[0], hours), least_kw, most_kw, rest_kw, slot, bottom_kw, top_kw
-    )
+    # A single store's segments are taken in their own order, so they need not be convex.
+    segments = cost_segments(stores[0], hours)
+    power_kw, curtailed_kw = sweep(segments, least_kw, most_kw, rest_kw, slot, bottom_kw, top_kw)
     return Decision([power_kw], curtailed_kw)
 
 
 def _search(
     stores: Sequence[Store], slot: Slot, rest_kw: float, ranges: Sequence[tuple[float, float]]
 ) -> Decision:
-    """Branch and bound, lowest bound first, over `ranges` of the meter and stores' directions."""
+    """Run best-first branch and bound over `ranges` of the exchange and the stores' directions."""
     pending = [(-inf, order, stores, metered) for order, metered in enumerate(ranges)]
     best, best_rank, to_beat = Decision([], 0.0), (inf, inf, inf), inf
     for branch in range(1, MOST_BRANCHES):
@@ -70,26 +69,31 @@ def _search(
         relaxed = _relaxed(narrowed, slot, rest_kw, *metered)
         if relaxed is None:
             continue
-        decision, torn = relaxed
-        if branch == 1 and not torn and not pending:
+        decision, fractional = relaxed
+        if branch == 1 and not fractional and not pending:
             return decision
 
         cost = cost_per_hour(stores, slot, rest_kw, decision)
         rank = (cost, abs(sum(decision.powers_kw) - rest_kw), decision.curtailed_kw)
         if rank < best_rank:
             best, best_rank, to_beat = decision, rank, cost - _ROUNDING_SHARE * abs(cost)
-        if torn:
-            index, bridge = torn
-            bound = cost - _above(bridge, stores[index], decision.powers_kw[index], slot.hours)
-            for order, directed in enumerate(_both_ways(narrowed, index), 2 * branch):
+        if fractional:
+            index, tangent = fractional
+            power_kw = decision.powers_kw[index]
+            bound = cost - _gap_above_tangent(tangent, stores[index], power_kw, slot.hours)
+            for order, directed in enumerate(_branch_on_direction(narrowed, index), 2 * branch):
                 heappush(pending, (bound, order, directed, metered))
     return best
 
 
 def _relaxed(
     stores: Sequence[Store], slot: Slot, rest_kw: float, bottom_kw: float, top_kw: float
-) -> tuple[Decision, tuple[int, Bridge] | None] | None:
-    """The optimum over convex hulls, and the store left on its bridge. None if out of reach."""
+) -> tuple[Decision, tuple[int, CommonTangent] | None] | None:
+    """Solve the convex relaxation, or return None if it is infeasible.
+
+    Beside the decision comes the index and tangent of a store that it leaves between charging and
+    discharging, if there is one.
+    """
     least_kw = most_kw = 0.0
     for store in stores:
         least_kw += store.least_kw
@@ -98,10 +102,10 @@ def _relaxed(
     if net_kw - most_kw > top_kw or net_kw + slot.curtailable_kw - least_kw < bottom_kw:
         return None
 
-    offers, shares, bridges = merit_order(stores, slot.hours)
-    total_kw, curtailed_kw = sweep(offers, least_kw, most_kw, rest_kw, slot, bottom_kw, top_kw)
-    powers_kw = share_out(total_kw, stores, offers, shares)
-    # Sums of widths leave dust, which would read as a store at work or beyond its limit.
+    segments, shares, tangents = merit_order(stores, slot.hours)
+    total_kw, curtailed_kw = sweep(segments, least_kw, most_kw, rest_kw, slot, bottom_kw, top_kw)
+    powers_kw = allocate(total_kw, stores, segments, shares)
+    # Remove rounding errors, which would show an idle store as running, or beyond its limit.
     for index, store in enumerate(stores):
         power_kw = 0.0 if -ROUNDING_KW < powers_kw[index] < ROUNDING_KW else powers_kw[index]
         if power_kw > store.most_kw:
@@ -109,29 +113,31 @@ def _relaxed(
         powers_kw[index] = store.least_kw if power_kw < store.least_kw else power_kw
 
     decision = Decision(powers_kw, curtailed_kw)
-    # A bridge is flat, and flat offers are taken one at a time: at most one is taken in part.
-    for index, bridge in bridges.items():
-        if bridge.from_kw + ROUNDING_KW < powers_kw[index] < bridge.to_kw - ROUNDING_KW:
-            return decision, (index, bridge)
+    # A tangent has one price, and such segments fill in turn, so at most one is partly used.
+    for index, tangent in tangents.items():
+        if tangent.from_kw + ROUNDING_KW < powers_kw[index] < tangent.to_kw - ROUNDING_KW:
+            return decision, (index, tangent)
     return decision, None
 
 
-def _both_ways(stores: Sequence[Store], index: int) -> tuple[list[Store], list[Store]]:
-    """The stores with the one at `index` held to charging, and with it held to discharging.
+def _branch_on_direction(stores: Sequence[Store], index: int) -> tuple[list[Store], list[Store]]:
+    """Return the stores with the one at `index` held to charging, and held to discharging.
 
-    Equal stores can swap roles, so it is enough to try those that discharge first in the list.
+    Identical stores can swap roles, so it is enough to let the first ones in the list discharge.
     """
-    torn = stores[index]
-    charging, discharging = torn._replace(most_kw=0.0), torn._replace(least_kw=0.0)
-    twins = [place for place, store in enumerate(stores) if store == torn]
+    fractional = stores[index]
+    charging, discharging = fractional._replace(most_kw=0.0), fractional._replace(least_kw=0.0)
+    twins = [place for place, store in enumerate(stores) if store == fractional]
     return (
         [charging if at >= index and at in twins else store for at, store in enumerate(stores)],
         [discharging if at <= index and at in twins else store for at, store in enumerate(stores)],
     )
 
 
-def _above(bridge: Bridge, store: Store, power_kw: float, hours: float) -> float:
-    """How far the store's cost lies above its bridge."""
-    price, from_kw, _ = bridge
-    on_bridge = store.cost_per_hour(from_kw, hours) + price * (power_kw - from_kw)
-    return store.cost_per_hour(power_kw, hours) - on_bridge
+def _gap_above_tangent(
+    tangent: CommonTangent, store: Store, power_kw: float, hours: float
+) -> float:
+    """Return how far the store's true cost per hour lies above its convex hull."""
+    price, from_kw, _ = tangent
+    on_tangent = store.cost_per_hour(from_kw, hours) + price * (power_kw - from_kw)
+    return store.cost_per_hour(power_kw, hours) - on_tangent

@@ -1,4 +1,4 @@
-"""Problem Three for one slot.
+"""The drift-plus-penalty problem of one slot: the paper's Problem Three.
 
 Divided by V and by the slot's length, the problem is to minimise
 
@@ -6,10 +6,11 @@ Divided by V and by the slot's length, the problem is to minimise
     + (1 - p) * the bill for the metered exchange
     + p * shedding cost * max(net demand - backup - the stores' supply, 0)
 
-where `metered = net demand + curtailment - the stores' power`. A store is *at rest* at its power
-nearest zero. An outage stops optional charging, so the stores' supply is their total power, but
-no less than at rest: with one store, the discharge `D(t)` of equation 15. Counting the total
-keeps one store from earning credit for feeding another.
+where `p` is the outage probability, and `metered = net demand + curtailment - the stores' power`,
+all in kW. A store is *at rest* at its feasible power nearest zero. An outage stops optional
+charging, so the stores' supply is their total power, but no less than at rest: with one store, the
+discharge `D(t)` of equation 15. Counting the total keeps one store from earning credit for feeding
+another.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,10 @@ ROUNDING_KW = 1e-9
 
 
 class Slot(NamedTuple):
-    """Prices are per kWh, and imports are positive. Only limits and the ceiling may be infinite."""
+    """One slot's data. Prices are per kWh, and imports are positive.
+
+    Only the two limits and `peak_kw` may be infinite.
+    """
 
     hours: float
     net_demand_kw: float
@@ -40,9 +44,9 @@ class Slot(NamedTuple):
     """Both limits are zero on an island, and during an outage."""
     export_limit_kw: float = inf
     peak_kw: float = inf
-    """The import never exceeds this ceiling, or what it is with the stores at rest if higher."""
+    """The peak target. Import exceeds it only as far as it does with the stores at rest."""
     peak_price: float = 0.0
-    """Added to the bill for import above the ceiling."""
+    """Added to the bill for import above `peak_kw`."""
     outage_probability: float = 0.0
     shedding_cost: float = 0.0
     backup_kw: float = 0.0
@@ -50,12 +54,15 @@ class Slot(NamedTuple):
 
 
 class Decision(NamedTuple):
+    """The solution of a slot's problem."""
+
     powers_kw: Sequence[float]
-    """Of each store at the bus, supply positive."""
+    """Each store's power at the bus, discharge positive."""
     curtailed_kw: float
 
 
 def cost_per_hour(stores: Sequence[Store], slot: Slot, rest_kw: float, decision: Decision) -> float:
+    """Return the objective at `decision`. `rest_kw` is the stores' total power at rest."""
     total_kw = sum(decision.powers_kw)
     metered_kw = slot.net_demand_kw + decision.curtailed_kw - total_kw
     short_kw = metered_kw - slot.position_kw

@@ -1,21 +1,28 @@
-"""A store as one slot sees it: what it asks for each kW that it gives or goes without."""
+"""A storage device's cost in one slot, as a function of its power, and that cost's convex hull.
+
+    gain = -power * hours * charge_efficiency       when charging (power < 0)
+    gain = -power * hours / discharge_efficiency    when discharging
+    cost = gain * (price_slope * gain / 2 - price_per_kwh) + wear_per_kwh * max(power, 0) * hours
+
+`gain` is the rise in stored energy (kWh), and `power` is at the bus (kW).
+"""
 
 from math import sqrt
 from typing import NamedTuple
 
-Offer = tuple[float, float, float]
-"""The price per kWh of its first kW and of its last, linear between them, and its width in kW."""
+CostSegment = tuple[float, float, float]
+"""A linear piece of marginal cost: the price per kWh at its start and end, and its width in kW."""
 
 
 class Store(NamedTuple):
-    """Power is measured at the bus, and supply is positive."""
+    """A storage device in one slot. Power is measured at the bus, and discharge is positive."""
 
     price_per_kwh: float
-    """What a stored kWh is worth: the virtual queue over its weight, `-X(t) / V`."""
+    """The marginal value of a stored kWh: the virtual queue over its weight, `-X(t) / V`."""
     least_kw: float
-    """The least power possible in this slot, energy limits included."""
+    """The lowest power possible in this slot, energy limits included."""
     most_kw: float
-    """The most. It is negative for a car that has to charge."""
+    """The highest power possible. It is negative for an EV that has to charge."""
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
     wear_per_kwh: float = 0.0
@@ -29,38 +36,38 @@ class Store(NamedTuple):
     """
 
     def gain_kwh(self, power_kw: float, hours: float) -> float:
-        """The rise in stored energy (equation 1)."""
+        """Return the rise in stored energy (equation 1)."""
         if power_kw > 0:
             return -power_kw * hours / self.discharge_efficiency
         return -power_kw * hours * self.charge_efficiency
 
     def cost_per_hour(self, power_kw: float, hours: float) -> float:
-        """The drift over V, and the wear."""
+        """Return the queue's drift divided by V, plus the wear, per hour."""
         gain_kwh = self.gain_kwh(power_kw, hours)
         drift = gain_kwh * (self.price_slope * gain_kwh / 2 - self.price_per_kwh) / hours
         return drift + self.wear_per_kwh * power_kw if power_kw > 0 else drift
 
 
-def offers_of(store: Store, hours: float) -> list[Offer]:
-    """The marginal cost from the least power to the most: less charge, then more discharge."""
-    price, least_kw, most_kw, into, out_of, wear, slope = store
-    offers = []
+def cost_segments(store: Store, hours: float) -> list[CostSegment]:
+    """Return the marginal cost from the lowest power to the highest: charging, then discharging."""
+    price, least_kw, most_kw, eta_in, eta_out, wear, slope = store
+    segments = []
     if least_kw < 0:
         end_kw = most_kw if most_kw < 0 else 0.0
-        base, rise = price * into, slope * hours * into * into
-        offers.append((base + rise * least_kw, base + rise * end_kw, end_kw - least_kw))
+        base, rise = price * eta_in, slope * hours * eta_in * eta_in
+        segments.append((base + rise * least_kw, base + rise * end_kw, end_kw - least_kw))
     if most_kw > 0:
         start_kw = least_kw if least_kw > 0 else 0.0
-        base, rise = price / out_of + wear, slope * hours / (out_of * out_of)
-        offers.append((base + rise * start_kw, base + rise * most_kw, most_kw - start_kw))
-    return offers
+        base, rise = price / eta_out + wear, slope * hours / (eta_out * eta_out)
+        segments.append((base + rise * start_kw, base + rise * most_kw, most_kw - start_kw))
+    return segments
 
 
-class Bridge(NamedTuple):
-    """The common tangent over the kink at zero of a cost that is not convex.
+class CommonTangent(NamedTuple):
+    """The straight part of the convex hull of a cost that has a concave kink at zero power.
 
-    At a negative price losses pay, and a store would like to charge and discharge at once. The
-    bridge is what it would ask if it could share the slot between the two.
+    When stored energy has a negative value, losses are profitable, and a store would like to charge
+    and discharge at once. The tangent is the cost if it could split the slot between the two.
     """
 
     price_per_kwh: float
@@ -68,9 +75,12 @@ class Bridge(NamedTuple):
     to_kw: float
 
 
-def convex_offers(charge: Offer, discharge: Offer) -> tuple[list[Offer], Bridge]:
-    """The convex hull of a store whose discharge starts below the price at which charge ends."""
-    (first, charge_end, charge_kw), (discharge_start, last, discharge_kw) = charge, discharge
+def convex_hull(
+    charge: CostSegment, discharge: CostSegment
+) -> tuple[list[CostSegment], CommonTangent]:
+    """Return the hull's segments and tangent, where discharge starts cheaper than charge ends."""
+    first, charge_end, charge_kw = charge
+    discharge_start, last, discharge_kw = discharge
     sides = ((charge_end - first, charge_kw), (last - discharge_start, discharge_kw))
     gap = charge_end - discharge_start
 
@@ -91,16 +101,18 @@ def convex_offers(charge: Offer, discharge: Offer) -> tuple[list[Offer], Bridge]
         width_kw if 2 * profit >= rise * width_kw else sqrt(2 * profit * width_kw / rise)
         for rise, width_kw in sides
     )
-    offers = [
+    segments = [
         (min(first, price), price, charge_kw - taken_kw),
         (price, price, taken_kw + given_kw),
         (price, max(last, price), discharge_kw - given_kw),
     ]
-    return [offer for offer in offers if offer[2] > 0], Bridge(price, -taken_kw, given_kw)
+    return [segment for segment in segments if segment[2] > 0], CommonTangent(
+        price, -taken_kw, given_kw
+    )
 
 
 def _margin(profit: float, rise: float, width_kw: float) -> float:
-    """How far the price must pass an offer's start for the offer to make `profit` an hour."""
+    """Return how far the price must exceed a segment's start for it to earn `profit` an hour."""
     if 2 * profit >= rise * width_kw:
         return profit / width_kw + rise / 2
     return sqrt(2 * profit * rise / width_kw)

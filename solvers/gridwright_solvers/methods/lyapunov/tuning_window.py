@@ -1,4 +1,4 @@
-"""The last weeks as the batteries would have met them, and what a set of queues would have cost."""
+"""A fast simulation of the batteries over recent weeks, to compare candidate queues."""
 
 import math
 from collections.abc import Sequence
@@ -9,28 +9,33 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.reservoir import Rating
 from gridwright_solvers.methods.lyapunov.algorithm import Slot
-from gridwright_solvers.methods.lyapunov.control import Line, powers_kw, storage_of
+from gridwright_solvers.methods.lyapunov.control import (
+    QueueParameters,
+    battery_powers_kw,
+    storage_parameters,
+)
 from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import Carrier, Schedule
 
 
 @dataclass(frozen=True)
-class Record:
-    """Slots with all their values known at the gate. Other devices do what today's plan says."""
+class TuningWindow:
+    """The recent slots whose data is complete at the gate. Other devices repeat today's plan."""
 
     slots: Sequence[Slot]
-    """With the prices that the controller would have seen."""
-    price_surprises: Sequence[float]
-    """By how much the real-time price was above that."""
+    """Each slot's problem, at the prices that the controller would have seen."""
+    price_errors: Sequence[float]
+    """The actual real-time price minus the price seen, per kWh."""
     marginal_prices: Floats
     """What one more kWh at the bus cost, with idle batteries."""
     shortage_price: float
+    """What a kWh beyond the import limit costs."""
     demand_charge_per_kw: float
 
     @classmethod
-    def of(cls, site: Site, schedule: Schedule, inputs: PlanningInputs) -> "Record":
-        """With less than a day on record, the forecast stands in."""
+    def of(cls, site: Site, schedule: Schedule, inputs: PlanningInputs) -> "TuningWindow":
+        """Build the window from recent history, or from the forecast if that is under a day."""
         assert inputs.evidence is not None
         past = inputs.evidence.recent
         errors_kw = np.nan_to_num(inputs.evidence.recent_errors_kw)
@@ -65,31 +70,32 @@ class Record:
             grid.demand_charge_per_kw,
         )
 
-    def cost(self, batteries: Sequence[Rating], lines: Sequence[Line]) -> float:
-        """The bill from half-full batteries, with what they end with at the mean price.
+    def cost(self, batteries: Sequence[Rating], queues: Sequence[QueueParameters]) -> float:
+        """Return the cost of running the batteries through the window with these queues.
 
-        The record counts as one month, whose peak starts at the usual import.
+        They start half full, and the energy that they end with is credited at the mean price. The
+        window counts as one billing month, whose peak starts at the median import.
         """
-        storages, ratings = list(map(storage_of, batteries)), batteries
+        storages, ratings = list(map(storage_parameters, batteries)), batteries
         stored_kwh = [(each.min_kwh + each.capacity_kwh) / 2 for each in batteries]
         charged = self.demand_charge_per_kw > 0
         usual_kw = max(float(np.median([slot.net_demand_kw for slot in self.slots])), 0)
         peak_kw, cost = usual_kw if charged else math.inf, 0.0
-        for slot, surprise in zip(self.slots, self.price_surprises, strict=True):
+        for slot, price_error in zip(self.slots, self.price_errors, strict=True):
             hours = slot.hours
             if charged:
                 slot = slot._replace(peak_kw=peak_kw, peak_price=self.demand_charge_per_kw / hours)
             stores = [
-                line.store(s, kwh, hours)
-                for line, s, kwh in zip(lines, storages, stored_kwh, strict=True)
+                queue.store(s, kwh, hours)
+                for queue, s, kwh in zip(queues, storages, stored_kwh, strict=True)
             ]
-            levels_kw = powers_kw(stores, slot, peak_kw)
+            levels_kw = battery_powers_kw(stores, slot, peak_kw)
             for index, (rating, level_kw) in enumerate(zip(ratings, levels_kw, strict=True)):
                 stored_kwh[index] *= (1 - rating.loss_per_hour) ** hours
                 stored_kwh[index] += rating.gain_kwh(level_kw, hours)
                 cost += rating.wear_per_kwh * max(level_kw, 0) * hours
             wanted_kw = slot.net_demand_kw - sum(levels_kw)
-            cost += hours * self._cost_per_hour(slot, wanted_kw, surprise)
+            cost += hours * self._cost_per_hour(slot, wanted_kw, price_error)
             peak_kw = max(peak_kw, min(wanted_kw, slot.import_limit_kw))
         left_kwh = sum(
             kwh * r.discharge_efficiency for kwh, r in zip(stored_kwh, ratings, strict=True)
@@ -97,10 +103,11 @@ class Record:
         cost += self.demand_charge_per_kw * peak_kw if charged else 0.0
         return cost - left_kwh * float(self.marginal_prices.mean())
 
-    def _cost_per_hour(self, slot: Slot, wanted_kw: float, surprise: float) -> float:
+    def _cost_per_hour(self, slot: Slot, wanted_kw: float, price_error: float) -> float:
+        """Return the cost of the deviation, the fees and any shortage, for a demand `wanted_kw`."""
         metered_kw = min(max(wanted_kw, -slot.export_limit_kw), slot.import_limit_kw)
         deviation_kw = metered_kw - slot.position_kw
-        price = surprise + (slot.buy_price if deviation_kw > 0 else slot.sell_price)
+        price = price_error + (slot.buy_price if deviation_kw > 0 else slot.sell_price)
         fee = slot.import_fee if metered_kw > 0 else -slot.export_fee
         return (
             deviation_kw * price
@@ -110,7 +117,7 @@ class Record:
 
 
 def _shortage_price(site: Site, inputs: PlanningInputs) -> float:
-    """What a kWh beyond the import limit costs: the dearest fuel, or else lost load."""
+    """Return the cost of a kWh beyond the import limit: the dearest fuel, or else lost load."""
     units = [d for d in site.generators.values() if not d.backup]
     fuel = (float(inputs.conditions.of(unit.cost_per_kwh).mean()) for unit in units)
     return max(fuel, default=site.lost_load_per_kwh)

@@ -1,4 +1,4 @@
-"""A day as it is expected, and a slot of it as a controller sees it once lines have told more."""
+"""A day as one plan expects it, and a controller's view of a slot once measurements are added."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind, OperatingRange, Setpoint
-from gridwright_solvers.live.logbook import Observed
+from gridwright_solvers.live.logbook import SlotReadings
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.observation import Connection, Observation
@@ -19,36 +19,42 @@ from gridwright_solvers.site.state import State
 _LONG_AGO = dt.timedelta(days=30)
 
 
-class Scene:
-    """`forecast` covers a whole day. Slots count from its midnight, wherever the plan begins."""
+class ExpectedDay:
+    """The conditions that live control assumes wherever nothing is measured.
+
+    `forecast` covers a whole day. Slots count from its midnight, even if `plan` begins later.
+    """
 
     def __init__(self, site: Site, forecast: Conditions, plan: Plan | None) -> None:
         self.site, self.plan, self.slots = site, plan, forecast.slots
         self.first_slot = len(self.slots) - len(plan.schedule.slots) if plan else 0
-        # Cars are plugged in as in a replay, but no trip is known to differ from the timetable.
-        kept = replace(forecast, actual=True, known_until=self.slots.start - _LONG_AGO)
+        # EVs are plugged in as in a replay, but no trip is known to differ from the timetable.
+        as_actual = replace(forecast, actual=True, known_until=self.slots.start - _LONG_AGO)
         self._conditions = {
-            down: replace(kept, outages=np.full(len(self.slots), down)) for down in (False, True)
+            down: replace(as_actual, outages=np.full(len(self.slots), down))
+            for down in (False, True)
         }
-        self._tariffs = {
-            down: site.connection.tariff(each) for down, each in self._conditions.items()
-        }
-        self.given_kw = {
-            name: self._expected_kw(name) for name, d in site.devices.items() if d.is_given
-        }
+        self._tariffs = {down: site.connection.tariff(c) for down, c in self._conditions.items()}
+        self.given_kw = {n: self._expected_kw(n) for n, d in site.devices.items() if d.is_given}
+        """The expected power of each load and renewable, with supply positive."""
 
-    def conditions(self, observed: Observed) -> Conditions:
+    def conditions(self, observed: SlotReadings) -> Conditions:
+        """Return the day's conditions, with the grid up or down as `observed`."""
         return self._conditions[self._is_down(observed)]
 
-    def present(
+    def observation(
         self,
         slot: int,
-        observed: Observed,
+        observed: SlotReadings,
         start: State,
         now: State | None = None,
-        reaches: Mapping[str, OperatingRange] | None = None,
+        ranges: Mapping[str, OperatingRange] | None = None,
     ) -> Observation:
-        """Later in a slot, what is possible goes by `now`, or is given in `reaches`."""
+        """Return what the controller sees in `slot`, which began in the state `start`.
+
+        Part-way through a slot, operating ranges follow from the state `now`, unless `ranges` has
+        them.
+        """
         site, conditions, states = self.site, self.conditions(observed), (now or start).devices
         connection = Connection.at(
             self._tariffs[self._is_down(observed)],
@@ -60,8 +66,8 @@ class Scene:
 
         @cache
         def reach(name: str, asked: Setpoint) -> OperatingRange:
-            if reaches and name in reaches:
-                return reaches[name]
+            if ranges and name in ranges:
+                return ranges[name]
             device = site.devices[name]
             usual = device.reach(conditions, slot, states[name], asked)
             if not device.is_given:
@@ -72,11 +78,11 @@ class Scene:
 
         return Observation(site, slot - self.first_slot, self.slots.hours, start, connection, reach)
 
-    def _is_down(self, observed: Observed) -> bool:
+    def _is_down(self, observed: SlotReadings) -> bool:
         return observed.grid_up is False and self.site.grid is not None
 
     def _expected_kw(self, name: str) -> Floats:
-        """The plan's row; for a renewable, before the plan curtailed it."""
+        """Return a load's or renewable's power as the plan has it, before any curtailment."""
         device = self.site.devices[name]
         expected_kw = device.given_kw(self._conditions[False]).copy()
         if self.plan is not None:

@@ -1,4 +1,4 @@
-"""What it costs to exchange other than the position, in each course of a day."""
+"""The cost of deviating from the day-ahead position, in each scenario."""
 
 from dataclasses import dataclass
 
@@ -13,24 +13,26 @@ from gridwright_solvers.site.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class Deviations:
-    """By how much the prices of buying and of selling in real time exceed the day-ahead price."""
+class Spreads:
+    """The real-time prices for buying and for selling, minus the day-ahead price, by slot."""
 
     buy_per_kwh: Floats
     sell_per_kwh: Floats
 
     @classmethod
-    def of(cls, site: Site, course: Conditions) -> "Deviations":
-        tariff = site.connection.tariff(course)
+    def of(cls, site: Site, scenario: Conditions) -> "Spreads":
+        """Return the spreads at the scenario's own prices."""
+        tariff = site.connection.tariff(scenario)
         gap = tariff.real_time_price - tariff.day_ahead_price
         return cls(gap + tariff.shortfall_premium, gap - tariff.surplus_discount)
 
     def cost(self, deviation_kwh: Floats) -> float:
-        """What a deviation adds to the bill for all of the exchange at the day-ahead price."""
-        return float(deviation_kwh @ np.where(deviation_kwh > 0, *vars(self).values()))
+        """Return what a deviation adds to the cost of the whole exchange at the day-ahead price."""
+        spread = np.where(deviation_kwh > 0, self.buy_per_kwh, self.sell_per_kwh)
+        return float(deviation_kwh @ spread)
 
     def pay(self, program: Program, deviation_kwh: Vector) -> None:
-        """Where all else is equal, the position is the median of the exchange."""
+        """Add that cost to `program`. On a tie, the position is the median of the exchange."""
         short_kwh = program.variable(0, np.inf)
         program.at_most(deviation_kwh, short_kwh)
         program.pay(self.sell_per_kwh * deviation_kwh)
@@ -38,12 +40,12 @@ class Deviations:
         program.avoid(2 * short_kwh - deviation_kwh)
 
 
-def without_bets(site: Site, scenarios: Scenarios) -> list[Deviations]:
-    """Each scenario's, moved so that on average no deviation gains on the day-ahead price.
+def no_arbitrage_spreads(site: Site, scenarios: Scenarios) -> list[Spreads]:
+    """Return each scenario's spreads, shifted so that no deviation is profitable on average.
 
-    Otherwise the position would run to the grid's limits, and draw the dispatch after it.
+    Otherwise the position would run to the grid's limits, and distort the dispatch.
     """
-    each = [Deviations.of(site, course) for course in scenarios.trajectories]
+    each = [Spreads.of(site, scenario) for scenario in scenarios.trajectories]
     cheaper = np.minimum(scenarios.weights @ [one.buy_per_kwh for one in each], 0)
     dearer = np.maximum(scenarios.weights @ [one.sell_per_kwh for one in each], 0)
-    return [Deviations(one.buy_per_kwh - cheaper, one.sell_per_kwh - dearer) for one in each]
+    return [Spreads(one.buy_per_kwh - cheaper, one.sell_per_kwh - dearer) for one in each]

@@ -1,0 +1,185 @@
+"""Compute set-points for a line of measurements that arrives part-way through a slot.
+
+A controller works in whole slots. So it is given the state at the slot's start, inferred from what
+is measured now, and each store's operating range is cut to what the rest of the slot allows.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from gridwright_solvers.devices.capabilities import CommittedUnits
+from gridwright_solvers.devices.device import IDLE, OperatingRange
+from gridwright_solvers.live.expected_day import ExpectedDay
+from gridwright_solvers.live.logbook import Entry, SlotEnergy, SlotReadings
+from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.replay.observation import Observation
+from gridwright_solvers.replay.simulator import SlotResult
+from gridwright_solvers.site.schedule import GRID
+from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
+
+RunSlot = Callable[[Observation], SlotResult]
+
+_HOUR = dt.timedelta(hours=1)
+_PROMPT_HOURS = 1 / 60
+"""A unit switched this soon counts as switched at the slot's start.
+
+Otherwise its minimum up or down time would end seconds after a later slot has begun.
+"""
+
+
+class ControlStep:
+    """One step of live control, at `time`.
+
+    `before` is the slot's latest log entry, or if it has none, the state in which the slot began.
+    """
+
+    def __init__(
+        self,
+        expected: ExpectedDay,
+        time: dt.datetime,
+        observed: SlotReadings,
+        before: Entry | State,
+    ) -> None:
+        self._expected, self._site, self._time = expected, expected.site, time
+        midnight, step = expected.slots.start.to_pydatetime(), expected.slots.step.to_pytimedelta()
+        self._slot, into = divmod(time - midnight, step)
+        self._past_hours, self._hours = into / _HOUR, expected.slots.hours
+        self._unit_hours = self._past_hours if self._past_hours >= _PROMPT_HOURS else 0.0
+        self._stores = self._site.storage
+        self._earlier = before if isinstance(before, Entry) else None
+        self._so_far_kwh: dict[str, float] = {}
+        """What each store has gained, and the meter counted, in the slot so far."""
+        if isinstance(before, Entry):
+            observed = observed.over(before.observed)
+            since = (time - before.time) / _HOUR
+            self._so_far_kwh = {name: each.after(since) for name, each in before.courses.items()}
+        self._initial = before.start if isinstance(before, Entry) else before
+        self._observed, self._conditions = observed, expected.conditions(observed)
+
+    def answer(self, line: Measurement, run: RunSlot) -> tuple[Entry, SlotResult]:
+        """Return the log entry and the set-points for `line`.
+
+        `run` runs the controller for a slot. It may be called twice, and must not keep state.
+        """
+        start, now = dict(self._initial.devices), {}
+        for name, generator in self._site.generators.items():
+            start[name], now[name] = self._unit_states(name, generator, line)
+        peak_kw = self._initial.peak_kw if line.peak_kw is None else line.peak_kw
+        held_kwh = {n: r.energy_kwh for n, r in line.devices.items() if r.energy_kwh is not None}
+        if held_kwh and self._past_hours and not self._so_far_kwh:
+            # With no earlier line in the slot, assume that stores ran at this slot's set-points.
+            commanded = self._run(run, State(start, peak_kw), now)[0].courses
+            self._so_far_kwh = {name: commanded[name].so_far_kwh for name in held_kwh}
+        for name, kwh in held_kwh.items():
+            start[name] = self._inferred_start(name, max(kwh, 0.0))
+        return self._run(run, State(start, peak_kw), now)
+
+    def _run(
+        self, run: RunSlot, start: State, units: Mapping[str, DeviceState]
+    ) -> tuple[Entry, SlotResult]:
+        """Run the controller from `start`, with the generators as in `units`."""
+        now, slot = replace(start, devices={**start.devices, **units}), self._slot
+        moved = [name for name in self._stores if self._past_hours and name in self._so_far_kwh]
+        ranges = {name: self._remaining_range(name, start.devices[name]) for name in moved}
+        result = run(self._expected.observation(slot, self._observed, start, now, ranges))
+        end = dict(result.end_state(self._site, self._conditions, slot, now).devices)
+        end |= {name: _aged(end[name], -self._unit_hours) for name in units}
+
+        rates_kw = {GRID: result.grid_kw} | {
+            name: store.rating.gain_kwh(result.setpoints[name].level_kw, 1.0)
+            for name, store in self._stores.items()
+        }
+        # A slot's first set-points are taken to have held since its start.
+        at_rate_kwh = {name: kw * self._past_hours for name, kw in rates_kw.items()}
+        so_far_kwh = at_rate_kwh | self._so_far_kwh
+        ahead_kwh = {name: so_far_kwh[name] - kwh for name, kwh in at_rate_kwh.items()}
+        for name in moved:
+            end[name] = DeviceState(max((end[name].energy_kwh or 0.0) + ahead_kwh[name], 0.0))
+        peak_kw = max(start.peak_kw, result.grid_kw + ahead_kwh[GRID] / self._hours)
+        courses = {name: SlotEnergy(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
+        end_state, plan_from = State(end, peak_kw), self._expected.first_slot
+        return Entry(self._time, self._observed, start, end_state, courses, plan_from), result
+
+    def _inferred_start(self, name: str, held_kwh: float) -> DeviceState:
+        """Return the state at the slot's start from which a store has come to hold `held_kwh`.
+
+        This also corrects the store's gain so far, to agree with the measurement.
+        """
+        if not self._past_hours:
+            return DeviceState(held_kwh)
+        store = self._stores[name]
+        kept = (1 - store.rating.loss_per_hour) ** self._past_hours
+        before_trip_kwh = held_kwh + self._trip_energy_kwh(name)
+        start_kwh = (before_trip_kwh - self._so_far_kwh.get(name, 0.0)) / kept
+        start_kwh = min(max(start_kwh, 0.0), max(store.rating.capacity_kwh, held_kwh))
+        service = store.service(self._conditions)
+        began_kwh = service.idle_kwh(self._slot, DeviceState(start_kwh)) / service.kept
+        self._so_far_kwh[name] = before_trip_kwh - kept * began_kwh
+        return DeviceState(start_kwh)
+
+    def _trip_energy_kwh(self, name: str) -> float:
+        """Return the declared energy of the trips that have left in this slot so far."""
+        if (car := self._site.devices[name].as_vehicle()) is None:
+            return 0.0
+        now = self._time.timestamp()
+        began = self._expected.slots.times[self._slot].timestamp()
+        journeys = car.journeys(self._expected.slots, self._site.timezone)
+        left = [each for each in journeys if began <= each.leave.declared < now]
+        return sum(each.energy_kwh.declared for each in left)
+
+    def _remaining_range(self, name: str, start: DeviceState) -> OperatingRange:
+        """Return the powers that keep a store within its limits over the rest of the slot."""
+        store, slot = self._stores[name], self._slot
+        left_hours = self._hours - self._past_hours
+        service, rating = store.service(self._conditions), store.rating
+        held_kwh = service.idle_kwh(slot, start) + self._so_far_kwh[name]
+        room_kwh = max(service.availability.ceiling_kwh.item(slot) - held_kwh, 0)
+        emptying_kw = rating.level_kw(min(rating.min_kwh - held_kwh, 0), left_hours)
+        full_slot = store.reach(self._conditions, slot, start, IDLE)
+        return full_slot._replace(
+            low_kw=max(full_slot.low_kw, rating.level_kw(room_kwh, left_hours)),
+            high_kw=min(full_slot.high_kw, emptying_kw),
+            safe_kw=rating.level_kw(service.wanted_kwh.item(slot) - held_kwh, left_hours),
+        )
+
+    def _unit_states(
+        self, name: str, generator: CommittedUnits, line: Measurement
+    ) -> tuple[DeviceState, DeviceState]:
+        """Return a generator's state at the slot's start, and now, at the line's own time."""
+
+        def measured(assumed: DeviceState) -> DeviceState:
+            own = {name: line.devices[name]} if name in line.devices else {}
+            return Measurement(devices=own).over(self._site, State({name: assumed})).devices[name]
+
+        start = self._initial.devices[name]
+        unswitched = _aged(start, self._unit_hours)
+        if self._earlier is not None:
+            commanded = _aged(self._earlier.end.devices[name], self._unit_hours - self._hours)
+            if (now := measured(commanded)).units_on == commanded.units_on:
+                pairs = zip(now.units or (), start.units or (), strict=True)
+                units = (_with_ramp_origin(generator, self._hours, *pair) for pair in pairs)
+                return start, DeviceState(units=tuple(units))
+        # If the units on differ from those commanded, the start or stop did not take place.
+        now = measured(unswitched)
+        return _aged(now, -self._unit_hours), now
+
+
+def _with_ramp_origin(generator: CommittedUnits, hours: float, now: Unit, start: Unit) -> Unit:
+    """Return the unit with the output that its ramp counts from: that of the previous slot."""
+    if not now.is_on or math.isinf(ramp_kw := generator.ramp_kw(hours)):
+        return now
+    starting_kw = generator.edge_kw(hours) - ramp_kw
+    return replace(now, power_kw=start.power_kw if start.is_on else starting_kw)
+
+
+def _aged(state: DeviceState, hours: float) -> DeviceState:
+    """Return the units `hours` later, or earlier if that is negative, with none switched."""
+    if not hours:
+        return state
+    units = (
+        replace(u, hours=math.copysign(min(max(abs(u.hours) + hours, 1e-9), LONG_HOURS), u.hours))
+        for u in state.units or ()
+    )
+    return DeviceState(units=tuple(units))
