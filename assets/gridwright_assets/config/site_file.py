@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gridwright_assets.config.site_yaml import read_yaml
 from gridwright_assets.readers import read_sessions
@@ -73,8 +73,8 @@ class SiteFile:
             site = Site.model_validate(then)
         except ValidationError as error:
             raise InputError("; ".join(map(str, problems_of(error)))) from None
-        cars = self.site.vehicles.items()
-        return _with_sessions(site, self.path, {n: c.sessions for n, c in cars if c.sessions})
+        sessions = {name: ev.sessions for name, ev in self.site.vehicles.items() if ev.sessions}
+        return _with_sessions(site, self.path, sessions)
 
 
 def load_site(path: Path) -> SiteFile:
@@ -155,9 +155,8 @@ def _trace_faults(site: Site) -> Iterator[KeyProblem]:
     seen: dict[str, str] = {}
     for name, trace in site.traces.items():
         if (other := seen.setdefault(_as_stored(name), name)) != name:
-            yield KeyProblem(
-                ("traces", name), f"is too like {other!r} to be stored apart; rename it"
-            )
+            cause = f"is too like {other!r} to be stored apart; rename it"
+            yield KeyProblem(("traces", name), cause)
         if trace.source is not None:
             yield from _source_faults(trace.source, ("traces", name, "source"))
         elif not trace.file:
@@ -171,11 +170,8 @@ def _source_faults(source: Mapping[str, Any], place: tuple[str, ...]) -> Iterato
     if (name := keys.pop("type")) not in SOURCES:
         cause = f"{name!r} is not an installed type of source; {did_you_mean(name, SOURCES)}"
         yield KeyProblem((*place, "type"), cause)
-        return
-    try:
-        SOURCES[name].keys_type.model_validate(keys)
-    except ValidationError as error:
-        yield from problems_of(error, under=place)
+    else:
+        yield from _key_problems(SOURCES[name].keys_type, keys, place)
 
 
 def _method_faults(site: Site) -> Iterator[KeyProblem]:
@@ -183,11 +179,16 @@ def _method_faults(site: Site) -> Iterator[KeyProblem]:
         if name not in METHODS:
             cause = f"is not a method that this version knows; {did_you_mean(name, METHODS)}"
             yield KeyProblem(("methods", name), cause)
-            continue
-        try:
-            METHODS[name].settings_type.model_validate(settings)
-        except ValidationError as error:
-            yield from problems_of(error, under=("methods", name))
+        else:
+            yield from _key_problems(METHODS[name].settings_type, settings, ("methods", name))
+
+
+def _key_problems(model: type[BaseModel], keys: object, place: tuple[str, ...]) -> list[KeyProblem]:
+    try:
+        model.model_validate(keys)
+    except ValidationError as error:
+        return problems_of(error, under=place)
+    return []
 
 
 def _holiday_faults(site: Site) -> Iterator[KeyProblem]:

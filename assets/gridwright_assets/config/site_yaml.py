@@ -50,7 +50,8 @@ class Document:
             pairs = node.value if isinstance(node, yaml.MappingNode) else []
             if not (found := [(key, value) for key, value in pairs if key.value == name]):
                 break
-            line, node = found[-1][0].start_mark.line + 1, found[-1][1]
+            key, node = found[-1]
+            line = key.start_mark.line + 1
         return line
 
 
@@ -67,11 +68,9 @@ def read_yaml(path: Path, if_empty: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cause = ", ".join(filter(None, [error.context, error.problem]))
-        hint = (
-            "indent with spaces, not tabs"
-            if "\\t" in cause
-            else "check indentation, quotes and brackets"
-        )
+        hint = "check indentation, quotes and brackets"
+        if "\\t" in cause:
+            hint = "indent with spaces, not tabs"
         raise InputError(f"{path}{line}: is not valid YAML ({cause}); {hint}") from None
     except InputError:
         raise
@@ -87,16 +86,14 @@ def _text_of(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if len(content) > MOST_BYTES:
-        raise InputError(
-            f"{path}: is larger than {MOST_BYTES:,} bytes; check that it is the right file"
-        )
+        hint = "check that it is the right file"
+        raise InputError(f"{path}: is larger than {MOST_BYTES:,} bytes; {hint}")
     try:
         text = content.decode(marked_encoding(content) or "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: is not UTF-8 text; save the file as UTF-8"
-        ) from None
+        cause = "is not UTF-8 text; save the file as UTF-8"
+        raise InputError(f"{path}, line {line}: {cause}") from None
     if text.lstrip().startswith("{"):  # JSON may be laid out with tabs, and YAML may not.
         text = text.replace("\t", " ")
     # Text pasted from a page or a mail is often indented with no-break spaces.
@@ -117,11 +114,9 @@ def _refuse_excess(path: Path, text: str) -> None:
             sizes[anchor] = count - count_before
         count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(opened) > MOST_DEPTH or count > MOST_VALUES:
-            excess = (
-                f"nests more than {MOST_DEPTH} levels"
-                if count <= MOST_VALUES
-                else f"holds more than {MOST_VALUES:,} values, aliases written out"
-            )
+            excess = f"nests more than {MOST_DEPTH} levels"
+            if count > MOST_VALUES:
+                excess = f"holds more than {MOST_VALUES:,} values, aliases written out"
             line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(f"{path}, line {line}: {excess}; make it smaller")
 

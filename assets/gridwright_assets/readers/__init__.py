@@ -7,14 +7,6 @@ special to files of charging sessions.
 
 from gridwright_assets.readers.ingestion import Ingested, definition, ingest
 from gridwright_assets.readers.inspection import Inspection, inspect_file
-from gridwright_assets.readers.sessions import ReadSessions, read_sessions
+from gridwright_assets.readers.sessions import read_sessions
 
-__all__ = [
-    "Ingested",
-    "Inspection",
-    "ReadSessions",
-    "definition",
-    "ingest",
-    "inspect_file",
-    "read_sessions",
-]
+__all__ = ["Ingested", "Inspection", "definition", "ingest", "inspect_file", "read_sessions"]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gridwright_assets.readers.instants import HOUR, MINUTE, YEAR, iso
-from gridwright_assets.readers.reading import parse_files
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.reading import ParsedFiles, parse_files
+from gridwright_assets.readers.request import FORMAT_KEYS, Request
 from gridwright_assets.readers.series import faults
 from gridwright_assets.readers.series.accumulation import accumulate
 from gridwright_assets.readers.series.conversion import Converted, Converter
@@ -73,25 +73,23 @@ def ingest(
     stored = None if earlier is None or earlier.empty else Readings.from_frame(earlier)
     request = _request(name, trace, calendar, stored)
     try:
-        result = _ingest(trace, request, folder, calendar, dimension, currency, stored)
+        for key, given in (("file", trace.file or trace.source), ("column", trace.column)):
+            if not given:
+                hint = "a trace needs `file` and `column`"
+                raise InputError(f"{request.key(key)}: is missing; {hint}")
+        parsed = parse_files(trace_source(name, trace, folder).read(), request)
+        place = f"column {quote(trace.column)} of {parsed.last_name}"
+        converter = Converter(request, place, dimension, currency)
+        return _resample(trace, parsed, stored, converter, calendar)
     except InputError as error:
         prefix = "" if str(error).startswith(f"traces.{name}") else f"traces.{name}: "
         raise InputError(f"{prefix}{error}") from None
-    return replace(result, warnings=tuple(f"traces.{name}: {it}" for it in result.warnings))
 
 
 def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> Request:
     last_length = int(stored.end[-1] - stored.start[-1]) if stored else 0
     return Request(
-        column=trace.column,
-        where=trace.where,
-        timezone=trace.timezone,
-        stamp=trace.stamp,
-        time=trace.time,
-        date_order=trace.date_order,
-        decimal=trace.decimal,
-        unit=trace.unit,
-        cumulative=trace.cumulative,
+        **{key: getattr(trace, key) for key in (*FORMAT_KEYS, "unit", "cumulative")},
         scaled=trace.scale != 1,
         trace=name,
         site_zone=calendar.zone,
@@ -100,50 +98,36 @@ def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | Non
     )
 
 
-def _ingest(
+def _resample(
     trace: Trace,
-    request: Request,
-    folder: Path,
-    calendar: Calendar,
-    dimension: Dimension | None,
-    currency: str | None,
+    parsed: ParsedFiles,
     stored: Readings | None,
+    converter: Converter,
+    calendar: Calendar,
 ) -> Ingested:
-    for key, given in (("file", trace.file or trace.source), ("column", trace.column)):
-        if not given:
-            raise InputError(f"{request.key(key)}: is missing; a trace needs `file` and `column`")
-    source = parse_files(trace_source(str(request.trace), trace, folder).read(), request)
-    place = f"column {quote(trace.column)} of {source.last_name}"
-    converter = Converter(request, place, dimension, currency)
+    request = converter.request
     if trace.unit is not None:
-        converter.unit(trace.unit)
-    readings, unit = source.readings, source.readings.newest_unit
-    if stored is not None:
-        readings = _with_history(stored, readings, converter)
-    span = f"{place}, {iso(readings.start[0])} to {iso(readings.end[-1])}"
+        converter.unit(trace.unit)  # Raises if the key is wrong.
+    unit = parsed.readings.newest_unit
+    readings = _with_history(stored, parsed.readings, converter) if stored else parsed.readings
+    span = f"{converter.place}, {iso(readings.start[0])} to {iso(readings.end[-1])}"
     limits.YEARS.check((readings.end[-1] - readings.start[0]) / YEAR, span)
     converted = converter.convert(readings, unit)
     is_valid, warnings = _valid(readings, converted, trace, request)
-    curve, doubts = _curve(readings, converted, is_valid, trace, request, source.layout.stamp)
+    curve, notes = _curve(readings, converted, is_valid, trace, request, parsed.layout.stamp)
     slots = on_slots(curve, calendar)
     if slots.empty:
         raise InputError(
             f"{span}: the readings cover no whole slot of {calendar.step_minutes} minutes; "
             f"add readings, or check {request.key('valid')} and {request.key('max_gap_hours')}"
         )
-    measured = curve.only(~curve.filled)
-    warnings += faults.stuck(measured, converted.dimension)
-    warnings += faults.spikes(measured, converted.dimension)
-    if converted.dimension is Dimension.PRICE:
+    measured, dimension = curve.only(~curve.filled), converted.dimension
+    warnings += faults.stuck(measured, dimension) + faults.spikes(measured, dimension)
+    if dimension is Dimension.PRICE:
         warnings += faults.zero_price_days(slots, calendar)
-    return Ingested(
-        readings.to_frame(),
-        slots,
-        converted.dimension,
-        unit,
-        readings.step_minutes,
-        (*source.warnings, *doubts, *warnings),
-    )
+    warnings = parsed.warnings + notes + warnings
+    labelled = tuple(f"traces.{request.trace}: {warning}" for warning in warnings)
+    return Ingested(readings.to_frame(), slots, dimension, unit, readings.step_minutes, labelled)
 
 
 def _with_history(stored: Readings, fresh: Readings, converter: Converter) -> Readings:
@@ -153,12 +137,11 @@ def _with_history(stored: Readings, fresh: Readings, converter: Converter) -> Re
             f"{request.key('stamp')}: {converter.place} has changed between instants and "
             "intervals since it was last read; set the key, which starts a new history"
         )
-    return accumulate(
-        stored,
-        fresh,
-        cumulative=request.cumulative,
-        is_amount=lambda unit: converter.unit(unit or fresh.newest_unit).is_amount,
-    )
+
+    def is_amount(unit: str) -> bool:
+        return converter.unit(unit or fresh.newest_unit).is_amount
+
+    return accumulate(stored, fresh, cumulative=request.cumulative, is_amount=is_amount)
 
 
 def _valid(
@@ -194,8 +177,8 @@ def _curve(
 ) -> tuple[Curve, list[str]]:
     """The valid readings as a function of time, scaled, and with short gaps filled."""
     max_gap = trace.max_gap_hours * HOUR
-    start, end, is_amount = readings.start, readings.end, converted.is_amount
-    values = converted.values
+    start, end = readings.start, readings.end
+    values, is_amount = converted.values, converted.is_amount
     values[~is_valid] = 0
     if trace.cumulative:
         if not is_amount.all():
@@ -205,8 +188,8 @@ def _curve(
             )
         key = request.key("cumulative")
         curve, warnings = meter_curve(end[is_valid], values[is_valid], max_gap, key)
-        rates = curve.first * trace.scale, curve.last * trace.scale
-        return replace(curve, first=rates[0], last=rates[1]), warnings
+        first, last = curve.first * trace.scale, curve.last * trace.scale
+        return replace(curve, first=first, last=last), warnings
     if readings.are_instants:
         if is_amount.any():
             raise InputError(
@@ -215,9 +198,8 @@ def _curve(
                 f"total set {request.key('cumulative')}"
             )
         held = converted.dimension is Dimension.PRICE
-        return through_samples(
-            end[is_valid], values[is_valid] * trace.scale, max_gap, held=held
-        ), []
+        samples = values[is_valid] * trace.scale
+        return through_samples(end[is_valid], samples, max_gap, held=held), []
     warnings = faults.running_total(values, int(start[0])) if is_amount.all() else []
     values *= trace.scale
     if is_amount.any():

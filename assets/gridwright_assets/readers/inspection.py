@@ -54,13 +54,13 @@ def inspect_file(
         if (given := getattr(request, key)) not in (None, *choices):
             hint = f"choose from {', '.join(choices)}"
             raise InputError(f"{request.key(key)}: {quote(given)} is not known; {hint}")
-    source = parse_files([read_file(path)], request)
-    readings = source.readings
-    warnings = source.warnings + stand_ins(readings)
+    parsed = parse_files([read_file(path)], request)
+    readings = parsed.readings
+    warnings = parsed.warnings + stand_ins(readings)
     if len(readings.units) > 1:
-        warnings = [*warnings, f"the figures mix the units {listing(readings.units)}"]
+        warnings.append(f"the figures mix the units {listing(readings.units)}")
     return Inspection(
-        **asdict(source.layout),
+        **asdict(parsed.layout),
         count=len(readings),
         first=iso(readings.start[0]),
         last=iso(readings.start[-1]),
@@ -68,7 +68,7 @@ def inspect_file(
         mean=float((readings.values / 2**32).mean() * 2**32),
         min=float(readings.values.min()),
         max=float(readings.values.max()),
-        blanks=source.blanks,
+        blanks=parsed.blanks,
         step_minutes=readings.step_minutes,
         unit=readings.newest_unit,
         warnings=tuple(warnings),

@@ -7,8 +7,7 @@ import numpy as np
 
 from gridwright_assets.readers.files.sheet import Texts
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.request import Habits, NothingToReadError, Request
-from gridwright_assets.readers.tables.asides import is_aside
+from gridwright_assets.readers.request import NothingToReadError, Request
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import Table, refuse_spilled_cells
@@ -55,10 +54,10 @@ class Part:
         return " ".join(cells[index].as_py().strip() for cells in self.stamp_cells)
 
 
-def read_part(table: Table, request: Request, habits: Habits) -> Part:
+def read_part(table: Table, request: Request) -> Part:
     start, end = find_moments(table, request)
     warnings: list[str] = []
-    order = DateOrder(stated_order(table, start), habits, request, warnings)
+    order = DateOrder(stated_order(table, start), request, warnings)
     written = StampReader(table, order, choose_zone(table, start, request)[0]).read(start, end)
     readable = written.readable
     warnings += _excuse_rows_without_stamp(table, start, readable)
@@ -66,7 +65,7 @@ def read_part(table: Table, request: Request, habits: Habits) -> Part:
         raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
     table, written = table.only(readable), written.only(readable)
     refuse_spilled_cells(table)
-    numbers = read_numbers(table, request, habits)
+    numbers = read_numbers(table, request)
     values = numbers.values
     if (stand_in := for_column(table.publisher.missing, table.value_name)) is not None:
         values = np.where(values == stand_in, np.nan, values)
@@ -75,8 +74,8 @@ def read_part(table: Table, request: Request, habits: Habits) -> Part:
             f"{table.label}: column {quote(table.value_name)} has no values; "
             f"check {request.key('column')}, or export the file again"
         )
-    timing = place_in_time(table, start, written, values, request, habits)
-    unit, doubts = choose_unit(table, numbers.signs, request)
+    timing = place_in_time(table, start, written, values, request)
+    unit, unit_warnings = choose_unit(table, numbers.signs, request)
     columns = dict.fromkeys(start.columns + (end.columns if end else []))
     sheet = table.sheet
     layout = Layout(
@@ -90,7 +89,7 @@ def read_part(table: Table, request: Request, habits: Habits) -> Part:
         timing.zone,
         timing.convention,
     )
-    warnings = list(dict.fromkeys(warnings + timing.warnings + doubts))
+    warnings = list(dict.fromkeys(warnings + timing.warnings + unit_warnings))
     cells = [table.columns[column] for column in start.columns]
     return Part(table.label, layout, timing, values, unit, warnings, table.rows, cells)
 
@@ -105,7 +104,7 @@ def _excuse_rows_without_stamp(table: Table, moment: Moment, readable: Flags) ->
         if not value or not is_number(value):
             continue
         stamp = as_in_file(table, moment, index)
-        if is_aside(table, table.row(index), stamp):
+        if table.is_non_data_row(index, stamp):
             continue
         if index < last or re.search(r"\d", stamp):
             raise InputError(

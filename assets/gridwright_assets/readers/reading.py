@@ -8,7 +8,7 @@ import numpy as np
 
 from gridwright_assets.readers.instants import Ints
 from gridwright_assets.readers.parts import Layout, Part, read_part
-from gridwright_assets.readers.request import Habits, NothingToReadError, Request, UndecidedError
+from gridwright_assets.readers.request import NothingToReadError, Request, UndecidedError
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.steps import intervals
 from gridwright_assets.readers.tables.names import quote
@@ -36,48 +36,47 @@ class ParsedFiles:
 
 
 def parse_files(files: Iterable[NamedBytes], request: Request) -> ParsedFiles:
-    asked_zone(request)
-    parts, names, warnings = _read_parts(files, request)
-    readings, doubts = _join(parts, request)
-    blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
+    asked_zone(request)  # Raises if the key is wrong.
+    empty: list[InputError] = []
+    parts, names = _read_parts(files, request, empty)
+    if not parts:
+        raise empty[0] if empty else InputError(f"{request.key('source')}: gave no data")
+    # Warn of an empty file, but not of an empty sheet, such as one for a future month.
+    labels = "\n".join(part.label for part in parts)
+    unread = [name for name in names if name not in labels] if empty else []
+    warnings = [f"{name} has no readings for this trace" for name in unread]
     warnings += [warning for part in parts for warning in part.warnings]
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"{more} more warnings about the files"]
-    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings + doubts)
+    readings, step_warnings = _join(parts, request)
+    blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
+    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings + step_warnings)
 
 
 def _read_parts(
-    files: Iterable[NamedBytes], request: Request
-) -> tuple[list[Part], list[str], list[str]]:
-    habits = Habits()
+    files: Iterable[NamedBytes], request: Request, empty: list[InputError]
+) -> tuple[list[Part], list[str]]:
     found: list[Part | Table] = []
-    empty: list[InputError] = []
-    rows = 0
-    names = []
+    names, rows = [], 0
     for file in files:
         names.append(file.name)
         for table in tables_in_file(file, request, lambda it: table_in(it, request), empty):
             rows += len(table)
             limits.ROWS.check(rows, table.label)
             try:
-                found.append(read_part(table, request, habits))
+                found.append(read_part(table, request))
             except UndecidedError:
                 found.append(table)
             except NothingToReadError as error:
                 empty.append(error)
-    habits.complete = True
+    request.inferred.complete = True
     parts = []
     for item in found:
         try:
-            parts.append(item if isinstance(item, Part) else read_part(item, request, habits))
+            parts.append(item if isinstance(item, Part) else read_part(item, request))
         except NothingToReadError as error:
             empty.append(error)
-    if not parts:
-        raise empty[0] if empty else InputError(f"{request.key('source')}: gave no data")
-    # A sheet for a month to come, or for another node, is nothing to warn of.
-    labels = "\n".join(part.label for part in parts)
-    unread = [name for name in names if name not in labels] if empty else []
-    return parts, names, [f"{name} has no readings for this trace" for name in unread]
+    return parts, names
 
 
 def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:
@@ -127,13 +126,13 @@ def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints,
     for convention in sorted(conventions.keys() & {"start", "end"}):
         rows = np.repeat([timing.convention == convention for timing in timings], sizes)
         pick = slice(None) if rows.all() else rows
-        lengths, doubts = intervals(start[pick], has_value[pick], convention, request.lone_step)
+        lengths, notes = intervals(start[pick], has_value[pick], convention, request.lone_step)
         if convention == "start":
             end[pick] += lengths
         else:
             start = start.copy()
             start[pick] -= lengths
-        warnings += doubts
+        warnings += notes
     return start, end, warnings
 
 

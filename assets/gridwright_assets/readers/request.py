@@ -5,7 +5,17 @@ from dataclasses import dataclass, field
 
 from gridwright_solvers.errors import InputError
 
-_OPTIONS = ("column", "where", "timezone", "stamp", "time", "date_order", "decimal")
+FORMAT_KEYS = ("column", "where", "timezone", "stamp", "time", "date_order", "decimal")
+
+
+@dataclass
+class Habits:
+    proved: set[str] = field(default_factory=set)
+    complete: bool = False
+
+    def choose(self, possible: Collection[str]) -> str | None:
+        shown = self.proved.intersection(possible)
+        return shown.pop() if self.complete and len(shown) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class Request:
     """The end of the stored readings, in microseconds."""
     sessions: str | None = None
     """Where the site file has the keys, if they are those of a car's sessions."""
+    inferred: Habits = field(default_factory=Habits)
 
     def key(self, key: str) -> str:
         """The key as the user would write it."""
@@ -38,7 +49,7 @@ class Request:
             return f"{self.sessions}.{'energy' if key == 'column' else key}"
         if self.trace is not None:
             return f"traces.{self.trace}.{key}"
-        return f"--{key.replace('_', '-')}" if key in _OPTIONS else f"the trace's `{key}`"
+        return f"--{key.replace('_', '-')}" if key in FORMAT_KEYS else f"the trace's `{key}`"
 
 
 class NothingToReadError(InputError):
@@ -55,19 +66,3 @@ class MissingColumnError(InputError):
 
 class UndecidedError(InputError):
     """A file can be read in two ways. Other files of the same trace may settle it."""
-
-
-@dataclass
-class Habits:
-    """The date orders, decimal marks and hour counts that the files of one trace have proved.
-
-    A file for 01/02/2024 cannot be read alone, but can beside the one for 13/02/2024.
-    """
-
-    proved: set[str] = field(default_factory=set)
-    complete: bool = False
-    """Every file has been seen, so `proved` may be relied on."""
-
-    def choose(self, possible: Collection[str]) -> str | None:
-        shown = self.proved.intersection(possible)
-        return shown.pop() if self.complete and len(shown) == 1 else None

@@ -14,7 +14,6 @@ from gridwright_assets.readers.charging.entries import Entries, Entry, read_entr
 from gridwright_assets.readers.charging.overlaps import check_one_car
 from gridwright_assets.readers.files.sheet import Sheet
 from gridwright_assets.readers.request import (
-    Habits,
     MissingColumnError,
     NoMatchError,
     Request,
@@ -39,14 +38,10 @@ def read_sessions(keys: Sessions, *, place: str, folder: Path, zone: str) -> Rea
     """`place` is where the site file has the keys, and `zone` is the site's."""
     request = Request(
         column=keys.energy or "",
-        where=keys.where,
-        timezone=keys.timezone,
         time=[name for name in (keys.plug_in, keys.plug_out) if name],
-        date_order=keys.date_order,
-        decimal=keys.decimal,
-        unit=keys.unit,
         site_zone=zone,
         sessions=place,
+        **keys.model_dump(include={"where", "timezone", "date_order", "decimal", "unit"}),
     )
     read = _from_files(keys, folder, request) if keys.rows is None else _listed(keys.rows)
     entries = _in_order(read.kept)
@@ -64,15 +59,16 @@ def _listed(rows: Sequence[Session]) -> Entries:
 
 
 def _from_files(keys: Sessions, folder: Path, request: Request) -> Entries:
+    # Check the keys before any file is read.
     asked_zone(request)
     if keys.unit is not None:
         kwh_in(keys.unit, request.key("unit"), request)
-    paths = []
+    names = []
     empty: list[InputError] = []
     tables: list[tuple[str, SessionTable]] = []
     rows = 0
     for file in FileSource(FileKeys(path=keys.file), folder, request.key("file")).read():
-        paths.append(file.name)
+        names.append(file.name)
         for found in _tables(file, keys, request, empty):
             rows += len(found.table)
             limits.ROWS.check(rows, found.table.label)
@@ -81,9 +77,9 @@ def _from_files(keys: Sessions, folder: Path, request: Request) -> Entries:
     if not tables and (unmatched or all(isinstance(error, EmptyFileError) for error in empty)):
         raise (unmatched or empty)[0]
     parts = _read_tables([found for _, found in tables], request)
-    used = {path for (path, _), it in zip(tables, parts, strict=True) if it.kept or it.left_out}
+    used = {name for (name, _), it in zip(tables, parts, strict=True) if it.kept or it.left_out}
     warnings = list(dict.fromkeys(warning for part in parts for warning in part.warnings))
-    if unused := [path for path in paths if path not in used]:
+    if unused := [name for name in names if name not in used]:
         others = f", nor have {len(unused) - 1:,} more of the files" if len(unused) > 1 else ""
         warnings.append(f"{request.sessions}: {unused[0]} has no sessions{others}")
     kept = [entry for part in parts for entry in part.kept]
@@ -111,13 +107,12 @@ def _tables(
 
 def _read_tables(tables: Sequence[SessionTable], request: Request) -> list[Entries]:
     """A table whose dates or numbers can be read in two ways waits for what the others show."""
-    habits = Habits()
     parts: dict[int, Entries] = {}
     for at, found in enumerate(tables):
         with suppress(UndecidedError):
-            parts[at] = read_entries(found, request, habits)
-    habits.complete = True
-    return [parts.get(at) or read_entries(it, request, habits) for at, it in enumerate(tables)]
+            parts[at] = read_entries(found, request)
+    request.inferred.complete = True
+    return [parts.get(at) or read_entries(it, request) for at, it in enumerate(tables)]
 
 
 def _in_order(entries: Sequence[Entry]) -> list[Entry]:

@@ -40,10 +40,8 @@ def read_history(site_file: SiteFile) -> History:
     """The history that the files hold now, with nothing stored and nothing from the store."""
     site = site_file.site
     read = {name: read_trace(site_file, name) for name in site.traces}
-    return History(
-        site.calendar,
-        {name: series_of(site, name, got.slots, got.dimension) for name, got in read.items()},
-    )
+    series = {name: series_of(site, name, it.slots, it.dimension) for name, it in read.items()}
+    return History(site.calendar, series)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pydantic import AwareDatetime, Field, model_validator
 from gridwright_solvers.site.keys import Amount, Keys, key_error
 from gridwright_solvers.site.trace import Texts
 
-Column = Annotated[str | None, Field(coerce_numbers_to_str=True)]
+ColumnName = Annotated[str | None, Field(coerce_numbers_to_str=True)]
 
 
 class Session(Keys):
@@ -34,11 +34,11 @@ class Sessions(Keys):
     """A path, a glob, or a list of them, relative to the site file."""
     where: dict[str, Texts] = Field(default_factory=dict)
     """Keeps the rows in which each named column has this value, or one of a list."""
-    plug_in: Column = None
+    plug_in: ColumnName = None
     """The column of plug-in times. Found if absent."""
-    plug_out: Column = None
+    plug_out: ColumnName = None
     """The column of plug-out times. Found if absent."""
-    energy: Column = None
+    energy: ColumnName = None
     """The column of the energy drawn. Found if absent."""
     unit: str | None = None
     """The energy's unit. By default the one that the column's name states, else kWh."""
@@ -55,7 +55,8 @@ class Sessions(Keys):
     @classmethod
     def _short_forms(cls, data: object) -> object:
         if isinstance(data, list | tuple):
-            return {"file" if data and all(isinstance(x, str) for x in data) else "rows": data}
+            are_paths = data and all(isinstance(item, str) for item in data)
+            return {"file": data} if are_paths else {"rows": data}
         return {"file": data} if isinstance(data, str) else data
 
     @model_validator(mode="after")

@@ -18,9 +18,8 @@ def as_texts(value: object) -> object:
     items = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(item, bool) for item in items):
         raise ValueError("YAML reads this word as true or false; put it in quotes")
-    return tuple(
-        item if item is None or isinstance(item, dict | list) else str(item) for item in items
-    )
+    # Anything but a scalar is left for validation to refuse.
+    return tuple(item if isinstance(item, dict | list | None) else str(item) for item in items)
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(as_texts)]

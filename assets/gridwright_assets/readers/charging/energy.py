@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gridwright_assets.readers.charging.vocabulary import unit_in
-from gridwright_assets.readers.request import Habits, Request
+from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.table import Table
 from gridwright_assets.readers.values.numbers import read_numbers, refuse_value
@@ -29,9 +29,9 @@ def kwh_in(unit: str, source: str, request: Request) -> float:
     return parsed.factor
 
 
-def read_energy_kwh(table: Table, request: Request, habits: Habits) -> tuple[Floats, list[str]]:
+def read_energy_kwh(table: Table, request: Request) -> tuple[Floats, list[str]]:
     """NaN for a row without energy."""
-    numbers = read_numbers(table, request, habits)
+    numbers = read_numbers(table, request)
     unit, warnings = choose_unit(table, numbers.signs, request, named=unit_in(table.value_name))
     source = f"{table.label}, column {quote(table.value_name)}"
     # A currency in the cells is no unit to `choose_unit`, but shows that this is not energy.

@@ -8,7 +8,7 @@ from gridwright_assets.readers.charging.columns import SessionTable
 from gridwright_assets.readers.charging.energy import read_energy_kwh
 from gridwright_assets.readers.charging.plug_times import read_plug_times
 from gridwright_assets.readers.instants import to_utc
-from gridwright_assets.readers.request import Habits, Request
+from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.tables.table import refuse_spilled_cells
 from gridwright_assets.readers.times.written import as_in_file
 from gridwright_solvers.site.sessions import Session
@@ -38,13 +38,13 @@ class Entries:
     warnings: list[str]
 
 
-def read_entries(found: SessionTable, request: Request, habits: Habits) -> Entries:
-    times = read_plug_times(found, request, habits)
+def read_entries(found: SessionTable, request: Request) -> Entries:
+    times = read_plug_times(found, request)
     table = times.table
     if not len(table):
         return Entries([], [], [])
     refuse_spilled_cells(table)
-    kwh, doubts = read_energy_kwh(table, request, habits)
+    kwh, warnings = read_energy_kwh(table, request)
     flaws = np.select(
         [~times.closed, np.isnan(kwh), times.plug_in == times.plug_out],
         ["without a plug-out", "without an energy", "of zero length"],
@@ -58,4 +58,4 @@ def read_entries(found: SessionTable, request: Request, habits: Habits) -> Entri
         for at, start, end in zip(whole.tolist(), starts, ends, strict=True)
     ]
     left_out = [(table.place(at), str(flaws[at])) for at in np.flatnonzero(flaws != "")]
-    return Entries(kept, left_out, times.warnings + doubts)
+    return Entries(kept, left_out, times.warnings + warnings)

@@ -30,10 +30,8 @@ def check_one_car(entries: Sequence[Entry], request: Request) -> list[str]:
         f"first {earlier.cite()} and {later.cite()}"
     )
     if len(pairs) > _MOST_OVERLAPPING * len(entries):
-        raise InputError(
-            f"{finding}; so many come from several cars, but a device is one car; "
-            f"{_cure(entries, request)}"
-        )
+        cause = "so many come from several cars, but a device is one car"
+        raise InputError(f"{finding}; {cause}; {_cure(entries, request)}")
     return [f"{finding}; those that cannot be kept apart count as one stay"]
 
 
@@ -55,9 +53,8 @@ def _cure(entries: Sequence[Entry], request: Request) -> str:
         return "give each car a device and sessions of its own"
     _, name, value = best
     where = {key: values for key, values in request.where.items() if not matching(key, [name])}
-    keys = ", ".join(
-        f"{_yaml([key])}: {_yaml(it)}" for key, it in (where | {name: [value]}).items()
-    )
+    where[name] = [value]
+    keys = ", ".join(f"{_yaml([key])}: {_yaml(values)}" for key, values in where.items())
     return f"give each its own device, with `sessions: {{file: ..., where: {{{keys}}}}}` for one"
 
 
@@ -87,8 +84,10 @@ def _groups(entries: Sequence[Entry]) -> dict[str, dict[str, list[Entry]]]:
                 cells.setdefault(name, {})[key] = table.cells(column).to_pylist()
     groups: dict[str, dict[str, list[Entry]]] = {}
     for name, texts in cells.items():
+        if len(texts) < len(sources):
+            continue
         spellings: dict[str, str] = {}
-        for entry in entries if len(texts) == len(sources) else ():
+        for entry in entries:
             text = texts[id(entry.source)][entry.index]
             value = spellings.setdefault(comparable(text), plain(text))
             groups.setdefault(name, {}).setdefault(value, []).append(entry)

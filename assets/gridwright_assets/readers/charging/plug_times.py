@@ -7,8 +7,7 @@ import numpy as np
 
 from gridwright_assets.readers.charging.columns import SessionTable
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.request import Habits, Request
-from gridwright_assets.readers.tables.asides import is_aside
+from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.table import Table, distinct
 from gridwright_assets.readers.times.clock_changes import Offsets
@@ -33,14 +32,15 @@ class PlugTimes:
     warnings: list[str]
 
 
-def read_plug_times(found: SessionTable, request: Request, habits: Habits) -> PlugTimes:
+def read_plug_times(found: SessionTable, request: Request) -> PlugTimes:
     table, warnings = found.table, list[str]()
     stated = stated_order(table, found.plug_in) or stated_order(table, found.plug_out)
-    order = DateOrder(stated, habits, request, warnings)
+    order = DateOrder(stated, request, warnings)
     reader = StampReader(table, order, choose_zone(table, found.plug_in, request)[0])
     first, last = reader.read_pair(found.plug_in, found.plug_out)
     keep, closed = _sort_out(found, first, last)
-    table, first, last, closed = table.only(keep), first.only(keep), last.only(keep), closed[keep]
+    table, closed = table.only(keep), closed[keep]
+    first, last = first.only(keep), last.only(keep)
     start, other_start = _in_utc(table, found.plug_in, first, request, warnings)
     end, other_end = _in_utc(table, found.plug_out, last, request, warnings)
     # From 02:40 to 02:10 as the clocks go back, and from 02:40 to 03:10 as they skip that hour.
@@ -93,7 +93,7 @@ def _is_remark(found: SessionTable, index: int) -> bool:
     if all(text[:1].isdigit() for text in times):
         return False
     has_data = is_number(row[table.header.column]) or any(text[:1].isdigit() for text in times)
-    return not has_data or is_aside(table, row, " ".join(times).strip())
+    return not has_data or table.is_non_data_row(index, " ".join(times).strip())
 
 
 def _in_utc(

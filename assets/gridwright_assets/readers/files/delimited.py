@@ -28,7 +28,7 @@ _HEAD_BYTES = 1 << 21
 
 
 def delimited_sheet(label: str, data: bytes, encoding: str) -> Sheet:
-    line_count = data.count(b"\n") + (not data.endswith(b"\n"))
+    line_count = data.count(b"\n") + (0 if data.endswith(b"\n") else 1)
     limits.ROWS.check(line_count, label)
     lines = list(islice(io.BytesIO(data[:_HEAD_BYTES]), HEAD_ROWS))
     texts = [line.decode("utf-8", "replace") for line in lines]
@@ -154,9 +154,8 @@ class _Body:
             extra = Cells.of(self.label, odd_rows, places, width).columns
             check_shape(self.label, self.line_count, len(extra))
             columns += [pa.repeat("", table.num_rows)] * (len(extra) - width)
-            order = np.argsort(
-                np.append(np.delete(numbers, places), numbers[places]), kind="stable"
-            )
+            unsorted = np.append(np.delete(numbers, places), numbers[places])
+            order = np.argsort(unsorted, kind="stable")
             columns = [
                 pa.concat_arrays([in_one_piece(usual), more]).take(order)
                 for usual, more in zip(columns, extra, strict=True)

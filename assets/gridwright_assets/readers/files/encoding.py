@@ -45,10 +45,8 @@ def to_utf8(label: str, data: bytes, names: Sequence[str]) -> tuple[bytes, str]:
     # Loggers pad with zero bytes, and DOS ends a file with Ctrl-Z.
     data = data.rstrip(b"\0\x1a")
     if b"\0" in data:
-        raise InputError(
-            f"{label}: has binary data at byte {data.index(0)}; "
-            "save it as CSV, xlsx, Parquet or JSON"
-        )
+        hint = "save it as CSV, xlsx, Parquet or JSON"
+        raise InputError(f"{label}: has binary data at byte {data.index(0)}; {hint}")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, encoding

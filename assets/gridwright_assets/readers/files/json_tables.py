@@ -9,6 +9,7 @@ from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
 _Record = dict[str, str]
+_Tables = Iterator[tuple[str, list[_Record]]]
 _MOST_FACTS = 200
 
 
@@ -56,14 +57,11 @@ def _parse(label: str, text: str) -> Any:
 
 def _check_depth(label: str, document: Any) -> None:
     level, depth = [document], 0
-    while level := [
-        child
-        for node in level
-        for child in (node.values() if isinstance(node, dict) else node)
-        if isinstance(child, dict | list)
-    ]:
-        depth += 1
+    while level:
         limits.JSON_DEPTH.check(depth, label)
+        contents = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [child for items in contents for child in items if isinstance(child, dict | list)]
+        depth += 1
 
 
 def _text(value: Any) -> str:
@@ -87,7 +85,7 @@ def _is_keyed_by_stamp(node: Any) -> bool:
     return isinstance(node, dict) and bool(node) and all(key[:1].isdigit() for key in node)
 
 
-def _tables(node: Any, path: str, outer: _Record) -> Iterator[tuple[str, list[_Record]]]:
+def _tables(node: Any, path: str, outer: _Record) -> _Tables:
     """`outer` holds the values of the records around `node`, so that `where` can pick by them."""
     if isinstance(node, list):
         yield from _list_tables(node, path, outer)
@@ -110,9 +108,7 @@ def _leaf(path: str) -> str:
     return path.rpartition(".")[2] or "value"
 
 
-def _list_tables(
-    items: list[Any], path: str, outer: _Record
-) -> Iterator[tuple[str, list[_Record]]]:
+def _list_tables(items: list[Any], path: str, outer: _Record) -> _Tables:
     records = []
     for item in items:
         if isinstance(item, dict):

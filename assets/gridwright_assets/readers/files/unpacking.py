@@ -20,16 +20,8 @@ _COMPRESSIONS: dict[bytes, _Opener] = {
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ": lzma.LZMAFile,
 }
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    OverflowError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+_CODEC_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, *_CODEC_ERRORS)
 _PAPERWORK = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml", ".png", ".jpg"}
 _SMALL_BYTES, _CHUNK_BYTES = 1 << 25, 1 << 18
 
@@ -69,9 +61,8 @@ class _Unpacker:
         except InputError:
             raise
         except _DAMAGE as error:
-            raise InputError(
-                f"{label}: the archive is damaged or locked ({error}); download or export it again"
-            ) from None
+            cause = f"the archive is damaged or locked ({error})"
+            raise InputError(f"{label}: {cause}; download or export it again") from None
 
     def _decompress(self, opener: _Opener, packed: bytes) -> bytes:
         # Large contents are measured before they are kept, so that a bomb takes no memory.

@@ -65,9 +65,7 @@ class Converter:
     def convert(self, readings: Readings, newest: str) -> Converted:
         """A reading that had no unit when it was read takes `newest`, that of the files now."""
         present = np.bincount(readings.unit_codes, minlength=len(readings.units)) > 0
-        texts = [
-            (it if used else "") or newest for it, used in zip(readings.units, present, strict=True)
-        ]
+        texts = [text if text and present[at] else newest for at, text in enumerate(readings.units)]
         units = [self.unit(text) for text in texts]
         dimension = self.unit(newest).dimension
         for text, unit in zip(texts, units, strict=True):

@@ -80,9 +80,8 @@ class Stretches:
         is_gap = (distances >= GAP_FROM * steps) & (distances > _SHORTEST_GAP)
         known = end.copy()
         regular = ~is_gap
-        known[regular] = known_when_inferred(
-            end[regular] - steps[regular], end[regular], from_next_stamp=False
-        )
+        ends = end[regular]
+        known[regular] = known_when_inferred(ends - steps[regular], ends, from_next_stamp=False)
         return cls(start, end, steps, is_gap, is_gap & (distances - steps > max_gap), known)
 
 

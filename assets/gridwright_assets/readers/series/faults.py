@@ -103,11 +103,10 @@ def stand_ins(readings: Readings) -> list[str]:
     others = readings.values[~is_suspect]
     low, high = 2 * min(others.min(), 0), 2 * max(others.max(), 0)
     found = np.flatnonzero(is_suspect & ((readings.values < low) | (readings.values > high)))
-    return [
-        f"{readings.values[at]:g} at {iso(readings.start[at])}{_others(len(found))} looks like a "
-        "mark for no value; if it is, set `valid` to leave it out"
-        for at in found[:1]
-    ]
+    if not len(found):
+        return []
+    first = f"{readings.values[found[0]]:g} at {iso(readings.start[found[0]])}{_others(len(found))}"
+    return [f"{first} looks like a mark for no value; if it is, set `valid` to leave it out"]
 
 
 def running_total(amounts: Floats, first: int) -> list[str]:
@@ -116,9 +115,8 @@ def running_total(amounts: Floats, first: int) -> list[str]:
         return []
     if (amounts[1:] > amounts[:-1]).sum() < _FEWEST:
         return []
-    return [
-        f"the values from {iso(first)} only rise; if they are a meter's total, set `cumulative`"
-    ]
+    hint = "if they are a meter's total, set `cumulative`"
+    return [f"the values from {iso(first)} only rise; {hint}"]
 
 
 def zero_price_days(slots: pd.DataFrame, calendar: Calendar) -> list[str]:
@@ -130,11 +128,10 @@ def zero_price_days(slots: pd.DataFrame, calendar: Calendar) -> list[str]:
     is_zero = (known["value"] == 0).groupby(days)
     is_blank = is_zero.all() & (is_zero.size() * calendar.step_minutes >= 12 * 60)
     blank = is_blank.index[is_blank]
-    return [
-        f"every price on {day:%Y-%m-%d} is zero{_others(len(blank))}; the prices may be "
-        "unpublished, so download them again"
-        for day in blank[-1:]
-    ]
+    if not len(blank):
+        return []
+    finding = f"every price on {blank[-1]:%Y-%m-%d} is zero{_others(len(blank))}"
+    return [f"{finding}; the prices may be unpublished, so download them again"]
 
 
 def _others(count: int) -> str:

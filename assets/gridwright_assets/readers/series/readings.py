@@ -40,9 +40,8 @@ class Readings:
         return usual_step(lengths) / MINUTE if len(lengths) else None
 
     def take(self, rows: Ints | Flags) -> "Readings":
-        return Readings(
-            self.start[rows], self.end[rows], self.values[rows], self.unit_codes[rows], self.units
-        )
+        start, end = self.start[rows], self.end[rows]
+        return Readings(start, end, self.values[rows], self.unit_codes[rows], self.units)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Readings":

@@ -28,14 +28,9 @@ def on_slots(curve: Curve, calendar: Calendar) -> pd.DataFrame:
         filled[span] += np.bincount(place, pieces.filled)
         np.maximum.at(known_at, slot, pieces.known)
     is_whole = covered == step
-    frame = pd.DataFrame(
-        {
-            "time": to_utc(times),
-            "value": np.where(is_whole, values, np.nan),
-            "filled": is_whole & (filled > 0),
-            "known_at": to_utc(np.where(is_whole, known_at, times + step)),
-        }
-    )
+    frame = pd.DataFrame({"time": to_utc(times), "value": np.where(is_whole, values, np.nan)})
+    frame["filled"] = is_whole & (filled > 0)
+    frame["known_at"] = to_utc(np.where(is_whole, known_at, times + step))
     whole = np.flatnonzero(is_whole)
     return frame[whole[0] : whole[-1] + 1].reset_index(drop=True) if len(whole) else frame[:0]
 

@@ -39,10 +39,8 @@ def find_header(sheet: Sheet, request: Request) -> Header:
         near = get_close_matches(request.column, names, 1)
         hint = f"did you mean {quote(near[0])}? It" if near else "it"
         has = f" has {listing(names)}" if names else " has no header; give a column's number"
-        raise MissingColumnError(
-            f"{sheet.label}: no column {quote(request.column)} ({request.key('column')}); "
-            f"{hint}{has}"
-        )
+        cause = f"no column {quote(request.column)} ({request.key('column')})"
+        raise MissingColumnError(f"{sheet.label}: {cause}; {hint}{has}")
     if len(places) > 1:
         choices = [f"field {place + 1}" for place in places]
         raise InputError(
@@ -98,9 +96,7 @@ def last_row_of_words(rows: list[Row]) -> int:
     runs = list(accumulate((len(row) > 1 and holds_data(row) for row in rows), _extend, initial=0))
     longest = max(runs)
     first = runs.index(longest) - longest if longest else len(rows)
-    above = [
-        index for index in range(first) if sum(map(bool, rows[index])) and len(rows[index]) > 1
-    ]
+    above = [index for index, row in enumerate(rows[:first]) if any(row) and len(row) > 1]
     above = [index for index in above[-2:] if index == above[-1] or not holds_data(rows[index])]
     if len(above) == 2 and above[0] + 1 == above[1]:
         return max(reversed(above), key=lambda index: sum(map(bool, rows[index])))

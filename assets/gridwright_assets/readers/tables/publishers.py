@@ -189,9 +189,7 @@ PUBLISHERS = (
 def recognise(header: Sequence[str], preamble: Preamble) -> Publisher:
     names = [letters(name) for name in header]
     for publisher in PUBLISHERS:
-        has_columns = all(
-            any(re.fullmatch(pattern, name) for name in names) for pattern in publisher.header
-        )
-        if has_columns and re.search(publisher.preamble, preamble.text):
+        matches = (any(re.fullmatch(form, name) for name in names) for form in publisher.header)
+        if all(matches) and re.search(publisher.preamble, preamble.text):
             return publisher
     return GENERAL

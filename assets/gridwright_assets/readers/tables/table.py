@@ -20,6 +20,10 @@ from gridwright_solvers.errors import InputError
 
 _PADDING = ' \t\n"\xa0\u202f\u3000\ufeff\u200b'
 _SAMPLE_ROWS = 30
+_SUMMARY = re.compile(
+    r"(?i)\b((sub|grand )?totals?|totaa?le?|sum(me|ma)?|gesamt\w*|average|avg|mean|mittel\w*"
+    r"|min(imum)?|max(imum)?|count)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,8 @@ class Table:
     @cached_property
     def sample(self) -> list[Row]:
         """Column by column, the first rows and some from all over the table."""
-        return [
-            [plain(cell).strip(_PADDING) for cell in sample_of(column)]
-            for column in self.columns[: len(self.names)]
-        ]
+        named = self.columns[: len(self.names)]
+        return [[plain(cell).strip(_PADDING) for cell in sample_of(column)] for column in named]
 
     def sample_with_digits(self, column: int) -> Row:
         return [cell for cell in self.sample[column] if re.search(r"\d", cell)]
@@ -67,6 +69,14 @@ class Table:
 
     def place(self, index: int | np.integer) -> str:
         return f"{self.label}, row {self.rows[index]}"
+
+    def is_non_data_row(self, index: int | np.integer, stamp: str) -> bool:
+        row = self.row(index)
+        filled = list(filter(None, row))
+        is_comment = next(iter(filled), "").startswith(("#", "//"))
+        is_total = bool(_SUMMARY.search(stamp or " ".join(row)))
+        titles = (list(filter(None, title)) for title in self.header.preamble.rows)
+        return is_comment or is_total or filled in titles
 
     def only(self, keep: Flags) -> "Table":
         if keep.all():

@@ -31,7 +31,8 @@ class Offsets:
         day = DAY // SECOND
         first, last = int(wall.min()) // SECOND - 2 * day, int(wall.max()) // SECOND + 3 * day
         changes, offsets = [], [offset(first)]
-        for low in range(first, last, day) if zone.utcoffset(None) is None else ():
+        days = range(first, last, day) if zone.utcoffset(None) is None else ()
+        for low in days:
             high = low + day
             if offset(high) != offsets[-1]:
                 while high - low > 1:
@@ -145,7 +146,8 @@ def _passes(rows: list[tuple[int, float]], *, ordered: bool = True) -> Flags:
     values: dict[int, list[float]] = {}
     for wall, value in rows:
         values.setdefault(wall, []).append(value)
-    second, seen, latest, went_back = [], set(), None, False
+    second, seen = [], set()
+    latest, went_back = None, False
     for wall, value in rows:
         went_back |= ordered and latest is not None and wall < latest
         if wall in seen:

@@ -73,7 +73,9 @@ class Moment:
 def role(name: str) -> str | None:
     """`start` or `end`, if a name says which end of an interval its stamps mark."""
     starts, ends = (bool(re.search(pattern, words(name))) for pattern in (_START, _END))
-    return None if starts == ends else "start" if starts else "end"
+    if starts == ends:
+        return None
+    return "start" if starts else "end"
 
 
 def find_moments(table: Table, request: Request) -> tuple[Moment, Moment | None]:
@@ -149,9 +151,9 @@ def _moments(table: Table, kinds: dict[int, Kind], named: list[int]) -> Iterator
     dates: list[tuple[int, ...]] = [(column,) for column in having(Kind.DATE)]
     if {"year", "month", "day"} <= parts.keys() and not dates:
         dates = [(parts["year"], parts["month"], parts["day"])]
-    for clock in having(Kind.CLOCK) if dates else []:
+    for clock in having(Kind.CLOCK):
         fits = {date: _fit(table.names[date[0]], table.names[clock]) for date in dates}
-        best = max(fits.values())
+        best = max(fits.values(), default=None)
         yield from (Moment(date, clock) for date in dates if fits[date] == best)
     if not having(Kind.CLOCK):
         for date in dates:

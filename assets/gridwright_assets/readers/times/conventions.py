@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from gridwright_assets.readers.instants import HOUR, Ints
-from gridwright_assets.readers.request import Habits, Request, UndecidedError
+from gridwright_assets.readers.request import Request, UndecidedError
 from gridwright_assets.readers.tables.names import letters, quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import Table
@@ -106,9 +106,7 @@ def stated_order(table: Table, moment: Moment) -> str | None:
     return "ymd" if len(moment.date) == 3 else stated or table.publisher.date_order
 
 
-def choose_convention(
-    table: Table, moment: Moment, written: Written, request: Request, habits: Habits
-) -> str:
+def choose_convention(table: Table, moment: Moment, written: Written, request: Request) -> str:
     """`start`, `end`, `instant`, or `range` for rows that give both ends."""
     if written.end is not None:
         return "instant" if request.stamp == "instant" else "range"
@@ -127,9 +125,9 @@ def choose_convention(
         return "end" if says_end or written.start.runs_to_24 else "start"
     if written.start.runs_to_24 or (written.start.wall == written.midnight).any():
         shown = "end" if written.start.runs_to_24 else "start"
-        habits.proved.add(shown)
+        request.inferred.proved.add(shown)
         return shown
-    if known := habits.choose(("start", "end")):
+    if known := request.inferred.choose(("start", "end")):
         return known
     raise UndecidedError(
         f"{table.label}: {quote(moment.title(table))} has neither hour 0 nor hour 24, so hour 1 "

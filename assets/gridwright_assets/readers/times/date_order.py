@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_assets.readers.instants import DAY
-from gridwright_assets.readers.request import Habits, Request, UndecidedError
+from gridwright_assets.readers.request import Request, UndecidedError
 from gridwright_assets.readers.times.grammar import FIXED, Days
 from gridwright_solvers.errors import InputError
 
@@ -26,7 +26,6 @@ def order_in(text: str) -> str | None:
 @dataclass(frozen=True)
 class DateOrder:
     stated: str | None
-    habits: Habits
     request: Request
     warnings: list[str]
 
@@ -39,24 +38,24 @@ class DateOrder:
         possible = _fitting(unfixed, cite)
         if asked := self.request.date_order:
             if misfits := [key for key, days in unfixed.items() if asked not in days]:
-                key = self.request.key("date_order")
-                raise InputError(
-                    f"{cite(misfits[0])} is no date in the order {asked}; correct or remove {key}"
-                )
+                hint = f"correct or remove {self.request.key('date_order')}"
+                raise InputError(f"{cite(misfits[0])} is no date in the order {asked}; {hint}")
             return asked
         if self.stated in possible:
             return self.stated
         days = {order: [it[order] for it in unfixed.values()] for order in possible}
         possible = _without_roaming_years(days, written)
         if len(possible) == 1:
-            self.habits.proved.add(possible[0])
+            self.request.inferred.proved.add(possible[0])
         if all(days[order] == days[possible[0]] for order in possible):
             return possible[0]
         # No country writes the month first between points.
         if "dmy" in possible and re.search(r"\d\. ?\d\d?\. ?\d", written):
             return "dmy"
         place = cite(next(iter(unfixed)))
-        if order := self.habits.choose(possible) or self._by_history(days, possible, place):
+        if order := self.request.inferred.choose(possible) or self._by_history(
+            days, possible, place
+        ):
             return order
         first = " or ".join(str(np.datetime64(days[order][0], "D")) for order in possible)
         raise UndecidedError(
@@ -67,7 +66,7 @@ class DateOrder:
 
     def _by_history(self, days: dict[str, list[int]], orders: list[str], place: str) -> str | None:
         """The order in which a file of the newest days, without a break, joins the stored ones."""
-        if self.request.history_end is None or not self.habits.complete:
+        if self.request.history_end is None or not self.request.inferred.complete:
             return None
         last = self.request.history_end // DAY
         joining = [

@@ -60,9 +60,7 @@ def counted_unit(sample: Sequence[str]) -> int | None:
     if _EXCEL_SERIALS[0] < middle < _EXCEL_SERIALS[1]:
         return DAY * 1000
     low, high = _EPOCH_SECONDS
-    return next(
-        (10**power for power in (9, 6, 3, 0) if low < middle * 10**power / 1e9 < high), None
-    )
+    return next((ns for ns in (10**9, 10**6, 10**3, 1) if low < middle * ns / 1e9 < high), None)
 
 
 def counts_as_text(cells: Texts, unit: int) -> Texts:
@@ -137,8 +135,10 @@ def _length(start: str, end: str) -> int | None:
     first, last = grammar.parse_stamp(start), grammar.parse_stamp(end)
     if first is None:
         return None
-    has_clock = (grammar.split_stamp(start) or ({}, ""))[1]
-    clock = last[1] if last else grammar.parse_clock(end) if has_clock else None
+    _, start_clock = grammar.split_stamp(start) or ({}, "")
+    if not last and not start_clock:
+        return None
+    clock = last[1] if last else grammar.parse_clock(end)
     return None if clock is None else (clock.since_midnight - first[1].since_midnight) % DAY
 
 
@@ -219,8 +219,6 @@ def _bare_date(text: str) -> Days:
 
 def _arrays(clocks: Sequence[Clock | None]) -> tuple[Ints, Ints, Flags]:
     known = [clock or grammar.MIDNIGHT for clock in clocks]
-    return (
-        np.array([clock.since_midnight for clock in known], dtype=np.int64),
-        np.array([NO_OFFSET if it.offset is None else it.offset for it in known], dtype=np.int64),
-        np.array([clock is not None for clock in clocks], dtype=bool),
-    )
+    since = np.array([clock.since_midnight for clock in known], dtype=np.int64)
+    offset = np.array([NO_OFFSET if it.offset is None else it.offset for it in known], np.int64)
+    return since, offset, np.array([clock is not None for clock in clocks], dtype=bool)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, Ints
-from gridwright_assets.readers.request import Habits, Request
+from gridwright_assets.readers.request import Request
 from gridwright_assets.readers.tables.names import letters
 from gridwright_assets.readers.tables.table import Table, flags
 from gridwright_assets.readers.times.clock_changes import LocalRows, Offsets
@@ -35,9 +35,9 @@ class Timing:
 
 
 def place_in_time(
-    table: Table, moment: Moment, written: Written, values: Floats, request: Request, habits: Habits
+    table: Table, moment: Moment, written: Written, values: Floats, request: Request
 ) -> Timing:
-    convention = choose_convention(table, moment, written, request, habits)
+    convention = choose_convention(table, moment, written, request)
     wall, offset = written.start.wall, written.start.offset
     warnings = _typical_year(table, moment, wall)
     zone, overruled = choose_zone(table, moment, request)
@@ -103,10 +103,8 @@ def _by_elapsed_time(written: Written, zone: Offsets) -> Ints:
 def _repeated_flags(table: Table) -> Flags | None:
     for column, name in enumerate(table.names):
         if re.fullmatch(r"repeatedhour(flag)?|dstflag", letters(name)):
-            marks = pa.array(["y", "yes", "true", "1"])
-            return flags(
-                pc.is_in(pc.utf8_lower(pc.utf8_trim_whitespace(table.cells(column))), marks)
-            )
+            cells = pc.utf8_lower(pc.utf8_trim_whitespace(table.cells(column)))
+            return flags(pc.is_in(cells, pa.array(["y", "yes", "true", "1"])))
     return None
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ from gridwright_solvers.errors import InputError
 
 # The highest number of a period, on a plain or a long day, by its minutes.
 _PERIODS = {60: (23, 24, 25), 30: (46, 48, 50), 15: (92, 96, 100), 5: (276, 288, 300)}
+_MIDNIGHT = r"(?i)[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$"
 _ZONE_NAMES = ("timezone", "tz", "utcoffset", "offset", "zeitzone")
 
 
@@ -39,12 +41,9 @@ class Written:
         return self.start.readable if self.end is None else self.start.readable & self.end.readable
 
     def only(self, keep: Flags) -> "Written":
-        return replace(
-            self,
-            start=self.start.only(keep),
-            end=self.end and self.end.only(keep),
-            midnight=None if self.midnight is None else self.midnight[keep],
-        )
+        end = self.end.only(keep) if self.end else None
+        midnight = None if self.midnight is None else self.midnight[keep]
+        return replace(self, start=self.start.only(keep), end=end, midnight=midnight)
 
 
 def as_in_file(table: Table, moment: Moment, index: int | np.integer) -> str:
@@ -85,20 +84,18 @@ class StampReader:
         """Two whole stamps a row, read as one column so that they share their date order."""
         moments, count = (first, second), len(self.table)
         cells = pa.concat_arrays([in_one_piece(self._text(it)).cast(pa.string()) for it in moments])
-        both = stamps.parse_iso(cells) or stamps.parse_stamps(
-            cells,
-            self.zone,
-            self.order,
-            lambda index: cite(self.table, moments[index // count], index % count),
-        )
+
+        def locate(index: int) -> str:
+            return cite(self.table, moments[index // count], index % count)
+
+        both = stamps.parse_iso(cells) or stamps.parse_stamps(cells, self.zone, self.order, locate)
         is_first = np.arange(2 * count) < count
         return both.only(is_first), both.only(~is_first)
 
     def _parse(self, cells: Texts, moment: Moment, *, keep_clock: bool = False) -> Stamps:
         quick = None if keep_clock else stamps.parse_iso(cells)
-        return quick or stamps.parse_stamps(
-            cells, self.zone, self.order, lambda index: cite(self.table, moment, index)
-        )
+        locate = partial(cite, self.table, moment)
+        return quick or stamps.parse_stamps(cells, self.zone, self.order, locate)
 
     def _sample(self, moment: Moment) -> list[str]:
         rows = zip(*(self.table.sample[column] for column in moment.columns), strict=True)
@@ -125,27 +122,25 @@ class StampReader:
         if moment.clock is not None:
             # A date that has been through a spreadsheet carries a midnight of its own.
             dates = in_one_piece(cells).dictionary_encode()
-            bare = pc.replace_substring_regex(
-                dates.dictionary, r"(?i)[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", ""
-            )
+            bare = pc.replace_substring_regex(dates.dictionary, _MIDNIGHT, "")
             cells = _joined(" ", bare.take(dates.indices), self._clocks(moment.clock))
             for column, sample in enumerate(self.table.sample):
                 if {cell.upper() for cell in sample} - {""} in ({"AM"}, {"PM"}, {"AM", "PM"}):
                     cells = _joined(" ", cells, self.table.cells(column))
-        if moment.hour is None and moment.period is None:
-            for column in self._zone_columns(moment):
-                cells = _joined(" ", cells, self.table.cells(column))
-        return cells
+        is_numbered = moment.hour is not None or moment.period is not None
+        if is_numbered or (zone_column := self._zone_column(moment)) is None:
+            return cells
+        return _joined(" ", cells, self.table.cells(zone_column))
 
-    def _zone_columns(self, moment: Moment) -> list[int]:
+    def _zone_column(self, moment: Moment) -> int | None:
         texts = self._sample(moment)
-        return [
-            column
-            for column, name in enumerate(self.table.names)
-            if (column == moment.zone or letters(name) in _ZONE_NAMES)
-            and re.match(r"[-+A-Za-z]", zone := self.table.sample[column][0])
-            and any(grammar.parse_stamp(f"{text} {zone}", self.zone) for text in texts)
-        ][:1]
+        for column, name in enumerate(self.table.names):
+            zone = self.table.sample[column][0]
+            is_zone = column == moment.zone or letters(name) in _ZONE_NAMES
+            with_zone = (grammar.parse_stamp(f"{text} {zone}", self.zone) for text in texts)
+            if is_zone and re.match(r"[-+A-Za-z]", zone) and any(with_zone):
+                return column
+        return None
 
     def _numbered(self, days: Stamps, moment: Moment) -> Written:
         """Dates with an hour's number, and perhaps a minute or a period."""

@@ -44,10 +44,10 @@ def offset_hours(text: str, zone: dt.tzinfo | None = None) -> float | None:
     if match := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", text):
         hours = int(match[2]) + int(match[3] or 0) / 60
         return None if hours > 14 else hours * (-1 if match[1] == "-" else 1)
-    for month in (1, 7) if zone else ():
-        moment = dt.datetime(2020, month, 15, tzinfo=zone)
-        if (moment.tzname() or "").lower() == text:
-            return (moment.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
+    for month in (1, 7):
+        probe = dt.datetime(2020, month, 15, tzinfo=zone)
+        if (probe.tzname() or "").lower() == text:
+            return (probe.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
     return _FIXED_HOURS.get(text)
 
 

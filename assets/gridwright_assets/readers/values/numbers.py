@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.files.sheet import Texts, cast_to_numpy
-from gridwright_assets.readers.request import Habits, Request, UndecidedError
+from gridwright_assets.readers.request import Request, UndecidedError
 from gridwright_assets.readers.tables.names import plain, quote
 from gridwright_assets.readers.tables.table import Table, distinct
 from gridwright_assets.readers.values.units import is_sign
@@ -36,7 +36,7 @@ _FORMS = {
         rf"|[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}})"  # lakhs, as in 1,23,456
         rf"({re.escape(mark)}\d*)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in ((".", ","), (",", "."))
 }
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 
@@ -84,14 +84,13 @@ def is_number(text: str) -> bool:
     return cell is not None and bool(cell.marks())
 
 
-def read_numbers(table: Table, request: Request, habits: Habits) -> Numbers:
+def read_numbers(table: Table, request: Request) -> Numbers:
     cells = table.cells(table.header.column)
-    numbers = None if request.decimal else _quickly(table, cells, habits)
-    numbers = numbers or _cell_by_cell(table, cells, request, habits)
+    numbers = None if request.decimal else _quickly(table, cells, request)
+    numbers = numbers or _cell_by_cell(table, cells, request)
     if (infinite := np.isinf(numbers.values)).any():
-        refuse_value(
-            table, int(infinite.argmax()), "is not a finite number; mend or empty the cell"
-        )
+        cause = "is not a finite number; mend or empty the cell"
+        refuse_value(table, int(infinite.argmax()), cause)
     return numbers
 
 
@@ -102,10 +101,11 @@ def _cast(cells: Texts) -> Floats | None:
         return None
 
 
-def _quickly(table: Table, cells: Texts, habits: Habits) -> Numbers | None:
+def _quickly(table: Table, cells: Texts, request: Request) -> Numbers | None:
     """Bare numbers whose decimal mark is beyond doubt."""
     shown = _proved(table.sample[table.header.column])
-    mark = shown.pop() if len(shown) == 1 else "." if table.sheet.point_is_decimal else None
+    default = "." if table.sheet.point_is_decimal else None
+    mark = next(iter(shown)) if len(shown) == 1 else default
     if mark is None or (mark == "," and pc.any(pc.match_substring(cells, ".")).as_py()):
         return None
     if mark == ",":
@@ -116,11 +116,11 @@ def _quickly(table: Table, cells: Texts, habits: Habits) -> Numbers | None:
         values = _cast(pc.if_else(empty, None, cells))
     if values is None:
         return None
-    habits.proved |= _proved(table.sample[table.header.column])
+    request.inferred.proved |= shown
     return Numbers(values, mark, {})
 
 
-def _cell_by_cell(table: Table, cells: Texts, request: Request, habits: Habits) -> Numbers:
+def _cell_by_cell(table: Table, cells: Texts, request: Request) -> Numbers:
     texts, codes = distinct(cells)
     first_rows = np.unique(codes, return_index=True)[1].tolist()
     parsed: dict[int, _Cell] = {}
@@ -130,13 +130,12 @@ def _cell_by_cell(table: Table, cells: Texts, request: Request, habits: Habits) 
             continue
         cell = _split(text)
         if cell is None or not cell.marks() or (cell.sign and not is_sign(cell.sign)):
-            refuse_value(
-                table, row, "is not a number; mend the cell, or empty it to mark it missing"
-            )
+            hint = "mend the cell, or empty it to mark it missing"
+            refuse_value(table, row, f"is not a number; {hint}")
         parsed[row] = cell
         if cell.sign:
             signs.setdefault(cell.sign, row)
-    mark = _stated_mark(table, parsed, request) or _decimal_mark(table, parsed, request, habits)
+    mark = _stated_mark(table, parsed, request) or _decimal_mark(table, parsed, request)
     values = [parsed[row].value(mark) if row in parsed else np.nan for row in first_rows]
     return Numbers(np.array(values, dtype=np.float64)[codes], mark, signs)
 
@@ -173,7 +172,7 @@ def _stated_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str
     return mark
 
 
-def _decimal_mark(table: Table, cells: dict[int, _Cell], request: Request, habits: Habits) -> str:
+def _decimal_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str:
     proofs: dict[str, int] = {}
     doubts: dict[str, int] = {}
     for row, cell in cells.items():
@@ -185,19 +184,16 @@ def _decimal_mark(table: Table, cells: dict[int, _Cell], request: Request, habit
         proofs.setdefault(".", doubts["."])
     if len(proofs) == 2:
         other = table.row(proofs[","])[table.header.column]
-        refuse_value(
-            table,
-            proofs["."],
-            f"has a decimal point, but {quote(other)} in row {table.rows[proofs[',']]} has a "
-            "decimal comma; write all numbers in one way",
-        )
-    habits.proved.update(proofs)
+        comma = f"{quote(other)} in row {table.rows[proofs[',']]} has a decimal comma"
+        cause = f"has a decimal point, but {comma}; write all numbers in one way"
+        refuse_value(table, proofs["."], cause)
+    request.inferred.proved.update(proofs)
     if proofs or not doubts:
         return next(iter(proofs), ".")
     elsewhere = _proved(cell for column in table.sample for cell in column)
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    if known := table.publisher.decimal_mark or habits.choose(".,"):
+    if known := table.publisher.decimal_mark or request.inferred.choose((".", ",")):
         return known
     row = min(doubts.values())
     raise UndecidedError(

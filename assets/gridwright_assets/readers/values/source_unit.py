@@ -99,8 +99,10 @@ def _in_name(name: str) -> Iterator[str]:
         # What is left of "price per kWh" or "kg/MWh" is not the unit.
         if before[-1:] == ["per"] or last[0].lower() == "per" or f"/{last[0]}" in name:
             continue
-        if text.lower() in ("ms", "wm2"):
-            yield {"wm2": "W/m2", "ms": "m/s" if "wind" in name.lower() else ""}[text.lower()]
+        if text.lower() == "wm2":
+            yield "W/m2"
+        elif text.lower() == "ms":
+            yield "m/s" if "wind" in name.lower() else ""
         elif _is_meant_as_unit(text, name):
             yield text
 
