@@ -1,4 +1,4 @@
-"""A site file on disk, validated once."""
+"""Loads and validates a site file, and gives access to its data sources."""
 
 import datetime as dt
 import hashlib
@@ -27,24 +27,26 @@ from gridwright_solvers.site.sessions import Sessions
 
 @dataclass(frozen=True)
 class SiteFile:
+    """A validated site, with the path and the warnings of the file that it came from."""
+
     site: Site
     path: Path
     warnings: tuple[str, ...] = ()
     keys: str = ""
-    """What the file holds, as JSON, without the `operation` that may name a secret."""
+    """The file's keys as JSON, without `operation`, which may hold a secret."""
 
     @property
     def folder(self) -> Path:
-        """What the paths in the file are relative to."""
+        """The folder that paths in the file are relative to."""
         return self.path.parent
 
     @cached_property
     def digest(self) -> str:
-        """Changes with every key that bears on all methods, but not with comments or layout."""
+        """A hash of the keys that affect every method. Comments and layout do not change it."""
         return _hashed([self.site.shared_keys(), list(self.site.devices)])
 
     def digest_for(self, method: str | None) -> str:
-        """The same with a method's settings. `auto` has those of every method."""
+        """Return a hash of `digest` and a method's settings. For `auto`, all methods' count."""
         named = [each for each in METHODS.values() if method in (each.name, "auto")]
         return _hashed([self.digest, *(each.settings(self.site).model_dump() for each in named)])
 
@@ -66,11 +68,14 @@ class SiteFile:
         ]
 
     def as_it_was(self, keys: str) -> "SiteFile":
-        """The site by its earlier `keys`, for a replay. Cars' sessions are data, so today's."""
-        # A controller takes its settings from its plan, so those of then need not be valid now.
-        then = {key: value for key, value in json.loads(keys).items() if key != "methods"}
+        """Return the site that an earlier value of `keys` describes, to replay an issued plan.
+
+        Charging sessions are data, not settings, so the current ones are kept.
+        """
+        # A controller takes its settings from its plan, so the old ones need not be valid now.
+        earlier = {key: value for key, value in json.loads(keys).items() if key != "methods"}
         try:
-            site = Site.model_validate(then)
+            site = Site.model_validate(earlier)
         except ValidationError as error:
             raise InputError("; ".join(map(str, problems_of(error)))) from None
         sessions = {name: ev.sessions for name, ev in self.site.vehicles.items() if ev.sessions}
@@ -94,21 +99,26 @@ def load_state(path: Path, site: Site, day: dt.date) -> Measurement:
 def parse_site(
     data: object, path: Path, place: Callable[[KeyProblem], str] | None = None
 ) -> SiteFile:
-    """Validate what a site file at `path` holds."""
+    """Validate the parsed contents of the site file at `path`, and read its charging sessions.
+
+    Raises `InputError` with a line for each problem. `place` gives a problem's file and line.
+    """
     try:
         site = Site.model_validate(data)
-        faults = [*_trace_faults(site), *_method_faults(site), *_holiday_faults(site)]
+        problems = [*_trace_problems(site), *_method_problems(site), *_holiday_problems(site)]
     except ValidationError as error:
-        faults = problems_of(error)
-    if faults:
-        raise InputError("\n".join(f"{place(each) if place else path}: {each}" for each in faults))
+        problems = problems_of(error)
+    if problems:
+        raise InputError(
+            "\n".join(f"{place(each) if place else path}: {each}" for each in problems)
+        )
     written = data if isinstance(data, dict) else {}
     keys = json.dumps({k: value for k, value in written.items() if k != "operation"}, default=str)
     return replace(_with_sessions(site, path.absolute(), {}), keys=keys)
 
 
 def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
-    """Sites that share an output folder are told apart by name."""
+    """Raise `InputError` if two sites would share a name in one output folder."""
     seen: dict[str, SiteFile] = {}
     for each in site_files:
         if (other := seen.setdefault(_as_stored(each.site.name), each)) is not each:
@@ -120,9 +130,9 @@ def _hashed(keys: object) -> str:
 
 
 def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> SiteFile:
-    """The mathematics reads no files, so each car is given its sessions as rows."""
+    """Give each EV its sessions as rows, since the solvers read no files. `known` are reused."""
     devices = dict(site.devices)
-    warnings = list(_short_sights(site))
+    warnings = list(_lookahead_warnings(site))
     for name, car in site.vehicles.items():
         if car.sessions is not None:
             if (sessions := known.get(name)) is None:
@@ -134,8 +144,11 @@ def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> Sit
     return SiteFile(site.model_copy(update={"devices": devices}), path, tuple(warnings))
 
 
-def _short_sights(site: Site) -> Iterator[str]:
-    """On an island, what a plan does to a unit late in the day can cost load after midnight."""
+def _lookahead_warnings(site: Site) -> Iterator[str]:
+    """Warn if an islanded generator's minimum up or down time outlasts the look-ahead.
+
+    A late start or stop can then spill or shed load after midnight.
+    """
     for name, device in site.generators.items():
         if site.grid is None:
             hours, key = max((getattr(device, k), k) for k in ("min_up_hours", "min_down_hours"))
@@ -147,25 +160,26 @@ def _short_sights(site: Site) -> Iterator[str]:
 
 
 def _as_stored(name: str) -> str:
+    """Return a name in the form in which two names can collide."""
     # Dagster's names have no hyphens, and some file systems ignore case.
     return name.replace("-", "_").lower()
 
 
-def _trace_faults(site: Site) -> Iterator[KeyProblem]:
+def _trace_problems(site: Site) -> Iterator[KeyProblem]:
     seen: dict[str, str] = {}
     for name, trace in site.traces.items():
         if (other := seen.setdefault(_as_stored(name), name)) != name:
             cause = f"is too like {other!r} to be stored apart; rename it"
             yield KeyProblem(("traces", name), cause)
         if trace.source is not None:
-            yield from _source_faults(trace.source, ("traces", name, "source"))
+            yield from _source_problems(trace.source, ("traces", name, "source"))
         elif not trace.file:
             yield KeyProblem(("traces", name, "file"), "is required")
         if not trace.column:
             yield KeyProblem(("traces", name, "column"), "is required")
 
 
-def _source_faults(source: Mapping[str, Any], place: tuple[str, ...]) -> Iterator[KeyProblem]:
+def _source_problems(source: Mapping[str, Any], place: tuple[str, ...]) -> Iterator[KeyProblem]:
     keys = dict(source)
     if (name := keys.pop("type")) not in SOURCES:
         cause = f"{name!r} is not an installed type of source; {did_you_mean(name, SOURCES)}"
@@ -174,7 +188,7 @@ def _source_faults(source: Mapping[str, Any], place: tuple[str, ...]) -> Iterato
         yield from _key_problems(SOURCES[name].keys_type, keys, place)
 
 
-def _method_faults(site: Site) -> Iterator[KeyProblem]:
+def _method_problems(site: Site) -> Iterator[KeyProblem]:
     for name, settings in site.methods.items():
         if name not in METHODS:
             cause = f"is not a method that this version knows; {did_you_mean(name, METHODS)}"
@@ -191,7 +205,7 @@ def _key_problems(model: type[BaseModel], keys: object, place: tuple[str, ...]) 
     return []
 
 
-def _holiday_faults(site: Site) -> Iterator[KeyProblem]:
+def _holiday_problems(site: Site) -> Iterator[KeyProblem]:
     try:
         if site.holidays is not None:
             holiday_region(site.timezone, site.holidays)

@@ -1,4 +1,4 @@
-"""YAML for site and state files: no surprises, no silent loss of a key, and no way to stall."""
+"""Reads site and state files as strict YAML: 1.2 scalars, no duplicate keys, and bounded size."""
 
 import re
 from dataclasses import dataclass
@@ -13,13 +13,13 @@ from gridwright_solvers.site.key_errors import KeyProblem
 MOST_BYTES = 1_000_000
 MOST_DEPTH = 20
 MOST_VALUES = 200_000
-"""Counted with every alias written out."""
+"""The most values in a file, counted with every alias expanded."""
 
 _TAG = "tag:yaml.org,2002:"
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads plain words as YAML 1.2 does. Under 1.1, `11:00` is 660, `010` is 8 and `NO` false."""
+    """Resolves plain scalars as YAML 1.2 does. In 1.1, `11:00` is 660, `010` 8 and `NO` false."""
 
 
 _Loader.yaml_implicit_resolvers = {}
@@ -34,17 +34,20 @@ for _kind, _pattern in {
 
 
 @dataclass(frozen=True)
-class Document:
+class YamlDocument:
+    """A parsed YAML file. `root` keeps the line numbers for error messages."""
+
     path: Path
     data: object
     root: yaml.Node
 
-    def place_of(self, fault: KeyProblem) -> str:
-        line = self._line_of(fault.place)
+    def place_of(self, problem: KeyProblem) -> str:
+        """Return the file and, if it can be found, the line of a problem's key."""
+        line = self._line_of(problem.place)
         return f"{self.path}, line {line}" if line else str(self.path)
 
     def _line_of(self, place: tuple[str, ...]) -> int | None:
-        """The line of the key at `place`, or of the deepest of its parents that is written."""
+        """Return the line of the key at `place`, or of its deepest parent that the file has."""
         node, line = self.root, None
         for name in place:
             pairs = node.value if isinstance(node, yaml.MappingNode) else []
@@ -55,8 +58,8 @@ class Document:
         return line
 
 
-def read_yaml(path: Path, if_empty: str) -> Document:
-    """`if_empty` is the cure for a file with nothing in it."""
+def read_yaml(path: Path, if_empty: str) -> YamlDocument:
+    """Parse a YAML or JSON file, or raise `InputError`. `if_empty` is the hint for an empty one."""
     text = _text_of(path)
     try:
         _refuse_excess(path, text)
@@ -64,7 +67,7 @@ def read_yaml(path: Path, if_empty: str) -> Document:
         if (root := loader.get_single_node()) is None:
             raise InputError(f"{path}: is empty; {if_empty}")
         _refuse_repeated_keys(path, root)
-        return Document(path, loader.construct_document(root), root)
+        return YamlDocument(path, loader.construct_document(root), root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cause = ", ".join(filter(None, [error.context, error.problem]))
@@ -101,7 +104,7 @@ def _text_of(path: Path) -> str:
 
 
 def _refuse_excess(path: Path, text: str) -> None:
-    """Count on the stream of events, before anything is built or any alias is followed."""
+    """Check depth and size on the event stream, before anything is built or any alias expanded."""
     sizes: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []
     count = 0

@@ -1,8 +1,15 @@
-"""From the files that users have to values on a site's slots.
+"""Parsers that turn users' data files into time series on a site's slots.
 
-`files` makes sheets of text from bytes, `tables` finds the header and the publisher, `times` and
-`values` read the cells, and `series` puts the readings on slots. `charging` holds what is
-special to files of charging sessions.
+`ingestion` reads a trace, `sessions` an EV's charging sessions, and `inspection` one file without a
+site. The data passes through these packages in order:
+
+- `files`: bytes to sheets of text cells, whatever the archive, format or encoding.
+- `tables`: a sheet to a table with a header, and the publisher's conventions.
+- `times` and `values`: the cells to UTC instants and to numbers with a unit.
+- `series`: irregular readings to the site's slots.
+
+`charging` replaces the last step for charging sessions. A timestamp is called a stamp, as in the
+site file. A reading is one value with the interval or instant that it applies to.
 """
 
 from gridwright_assets.readers.ingestion import Ingested, definition, ingest

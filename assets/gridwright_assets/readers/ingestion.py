@@ -1,4 +1,4 @@
-"""One trace, from its files to the site's slots."""
+"""Reads one trace from its source and resamples it to the site's slots."""
 
 import hashlib
 import json
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gridwright_assets.readers.instants import HOUR, MINUTE, YEAR, iso
-from gridwright_assets.readers.reading import ParsedFiles, parse_files
-from gridwright_assets.readers.request import FORMAT_KEYS, Request
-from gridwright_assets.readers.series import faults
+from gridwright_assets.readers.parsed_files import ParsedFiles, parse_files
+from gridwright_assets.readers.request import FORMAT_KEYS, ReadRequest
+from gridwright_assets.readers.series import anomalies
 from gridwright_assets.readers.series.accumulation import accumulate
-from gridwright_assets.readers.series.conversion import Converted, Converter
-from gridwright_assets.readers.series.curve import Curve, through_samples
+from gridwright_assets.readers.series.conversion import ConvertedValues, UnitConverter
+from gridwright_assets.readers.series.curve import TraceCurve, through_samples
 from gridwright_assets.readers.series.meters import meter_curve
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.resampling import on_slots
@@ -32,20 +32,25 @@ _LARGEST = 1e15
 
 @dataclass(frozen=True)
 class Ingested:
+    """The result of reading a trace."""
+
     readings: pd.DataFrame
-    """All readings so far, as the files have them: `start`, `end`, `value`, `unit`."""
+    """All readings so far, unconverted, in the columns `start`, `end`, `value` and `unit`."""
     slots: pd.DataFrame
-    """The site's slots, in the dimension's unit: `time`, `value`, `filled`, `known_at`."""
+    """A row for each slot, in the dimension's unit: `time`, `value`, `filled` and `known_at`."""
     dimension: Dimension
     unit: str
-    """The source's unit."""
+    """The unit of the newest reading."""
     step_minutes: float | None
-    """The source's usual step."""
+    """The usual time step of the readings, or None if there is only one instant."""
     warnings: tuple[str, ...]
 
 
 def definition(trace: Trace, calendar: Calendar) -> str:
-    """A short hash of all that decides what a reading means."""
+    """Return a short hash of the keys that decide what a trace's readings mean.
+
+    Readings are stored under it, so changing one of those keys starts a new history.
+    """
     named = {"source", "column", "time", "stamp", "date_order", "decimal", "cumulative", "unit"}
     keys = trace.model_dump(mode="json", include=named)
     keys["file"] = sorted(trace.file)
@@ -65,10 +70,11 @@ def ingest(
     currency: str | None,
     earlier: pd.DataFrame | None = None,
 ) -> Ingested:
-    """Read a trace's files, join them to the `earlier` readings, and put all on the site's slots.
+    """Read a trace's source, merge it with `earlier` readings, and resample to the site's slots.
 
-    `folder` holds the site file. `dimension` is what the keys that use the trace need, if any do.
-    `earlier` is `readings` from a call with the same `definition`.
+    `folder` holds the site file. `dimension` is the one that the site uses the trace as, if it
+    does. `earlier` is `Ingested.readings` from a call with the same `definition`. Raises
+    `InputError`, naming the trace, if the data is missing, malformed or ambiguous.
     """
     stored = None if earlier is None or earlier.empty else Readings.from_frame(earlier)
     request = _request(name, trace, calendar, stored)
@@ -79,21 +85,21 @@ def ingest(
                 raise InputError(f"{request.key(key)}: is missing; {hint}")
         parsed = parse_files(trace_source(name, trace, folder).read(), request)
         place = f"column {quote(trace.column)} of {parsed.last_name}"
-        converter = Converter(request, place, dimension, currency)
+        converter = UnitConverter(request, place, dimension, currency)
         return _resample(trace, parsed, stored, converter, calendar)
     except InputError as error:
         prefix = "" if str(error).startswith(f"traces.{name}") else f"traces.{name}: "
         raise InputError(f"{prefix}{error}") from None
 
 
-def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> Request:
+def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> ReadRequest:
     last_length = int(stored.end[-1] - stored.start[-1]) if stored else 0
-    return Request(
+    return ReadRequest(
         **{key: getattr(trace, key) for key in (*FORMAT_KEYS, "unit", "cumulative")},
         scaled=trace.scale != 1,
         trace=name,
         site_zone=calendar.zone,
-        lone_step=last_length or calendar.step_minutes * MINUTE,
+        default_step=last_length or calendar.step_minutes * MINUTE,
         history_end=int(stored.end[-1]) if stored else None,
     )
 
@@ -102,9 +108,10 @@ def _resample(
     trace: Trace,
     parsed: ParsedFiles,
     stored: Readings | None,
-    converter: Converter,
+    converter: UnitConverter,
     calendar: Calendar,
 ) -> Ingested:
+    """Merge, convert, check and resample the parsed readings."""
     request = converter.request
     if trace.unit is not None:
         converter.unit(trace.unit)  # Raises if the key is wrong.
@@ -121,16 +128,17 @@ def _resample(
             f"{span}: the readings cover no whole slot of {calendar.step_minutes} minutes; "
             f"add readings, or check {request.key('valid')} and {request.key('max_gap_hours')}"
         )
-    measured, dimension = curve.only(~curve.filled), converted.dimension
-    warnings += faults.stuck(measured, dimension) + faults.spikes(measured, dimension)
+    measured, dimension = curve.take(~curve.filled), converted.dimension
+    warnings += anomalies.stuck(measured, dimension) + anomalies.spikes(measured, dimension)
     if dimension is Dimension.PRICE:
-        warnings += faults.zero_price_days(slots, calendar)
+        warnings += anomalies.zero_price_days(slots, calendar)
     warnings = parsed.warnings + notes + warnings
     labelled = tuple(f"traces.{request.trace}: {warning}" for warning in warnings)
     return Ingested(readings.to_frame(), slots, dimension, unit, readings.step_minutes, labelled)
 
 
-def _with_history(stored: Readings, fresh: Readings, converter: Converter) -> Readings:
+def _with_history(stored: Readings, fresh: Readings, converter: UnitConverter) -> Readings:
+    """Merge fresh readings into the stored ones, which must be of the same kind."""
     request = converter.request
     if stored.are_instants != fresh.are_instants:
         raise InputError(
@@ -145,8 +153,9 @@ def _with_history(stored: Readings, fresh: Readings, converter: Converter) -> Re
 
 
 def _valid(
-    readings: Readings, converted: Converted, trace: Trace, request: Request
+    readings: Readings, converted: ConvertedValues, trace: Trace, request: ReadRequest
 ) -> tuple[Flags, list[str]]:
+    """Return which readings lie in the trace's `valid` range, and warnings about the values."""
     low, high = trace.valid or (-np.inf, np.inf)
     is_valid = (readings.values >= low) & (readings.values <= high)
     largest = _LARGEST / max(abs(trace.scale), 1)
@@ -158,24 +167,24 @@ def _valid(
             f"set {request.key('valid')} to leave it out, or check {request.key('scale')}"
         )
     if is_valid.all():
-        return is_valid, faults.stand_ins(readings)
+        return is_valid, anomalies.sentinel_values(readings)
     at, count = is_valid.argmin(), (~is_valid).sum()
     warning = (
         f"{readings.values[at]:g} at {iso(readings.start[at])} is outside `valid` "
         f"[{low:g}, {high:g}] and counts as missing ({count} in all)"
     )
-    return is_valid, [warning, *faults.stand_ins(readings.take(is_valid))]
+    return is_valid, [warning, *anomalies.sentinel_values(readings.take(is_valid))]
 
 
 def _curve(
     readings: Readings,
-    converted: Converted,
+    converted: ConvertedValues,
     is_valid: Flags,
     trace: Trace,
-    request: Request,
+    request: ReadRequest,
     convention: str,
-) -> tuple[Curve, list[str]]:
-    """The valid readings as a function of time, scaled, and with short gaps filled."""
+) -> tuple[TraceCurve, list[str]]:
+    """Return the valid readings as a scaled function of time, short gaps filled, and warnings."""
     max_gap = trace.max_gap_hours * HOUR
     start, end = readings.start, readings.end
     values, is_amount = converted.values, converted.is_amount
@@ -200,11 +209,11 @@ def _curve(
         held = converted.dimension is Dimension.PRICE
         samples = values[is_valid] * trace.scale
         return through_samples(end[is_valid], samples, max_gap, held=held), []
-    warnings = faults.running_total(values, int(start[0])) if is_amount.all() else []
+    warnings = anomalies.running_total(values, int(start[0])) if is_amount.all() else []
     values *= trace.scale
     if is_amount.any():
         np.divide(values, (end - start) / HOUR, out=values, where=is_amount)
     known = end
     if convention != "range":
         known = known_when_inferred(start, end, from_next_stamp=convention == "start")
-    return Curve.level(start, end, values, known).only(is_valid).bridged(max_gap), warnings
+    return TraceCurve.level(start, end, values, known).take(is_valid).bridged(max_gap), warnings

@@ -1,14 +1,14 @@
-"""Shows how one file is read, without a site."""
+"""Reports how one file is read, without a site. This is what `gridwright inspect` prints."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gridwright_assets.readers.instants import iso
-from gridwright_assets.readers.parts import Layout
-from gridwright_assets.readers.reading import parse_files
-from gridwright_assets.readers.request import Request
-from gridwright_assets.readers.series.faults import stand_ins
+from gridwright_assets.readers.parsed_files import parse_files
+from gridwright_assets.readers.parsed_table import TableLayout
+from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.series.anomalies import sentinel_values
 from gridwright_assets.readers.tables.names import listing, quote
 from gridwright_assets.sources.files import read_file
 from gridwright_solvers.errors import InputError
@@ -21,8 +21,8 @@ _CHOICES = {
 
 
 @dataclass(frozen=True)
-class Inspection(Layout):
-    """The readings of one column, with values as the file has them."""
+class Inspection(TableLayout):
+    """The layout of a file and statistics of one column, in the file's own unit."""
 
     count: int
     first: str
@@ -32,7 +32,7 @@ class Inspection(Layout):
     min: float
     max: float
     blanks: int
-    """Rows with a stamp but no value."""
+    """The number of rows with a stamp but no value."""
     step_minutes: float | None
     unit: str
     warnings: tuple[str, ...]
@@ -49,14 +49,15 @@ def inspect_file(
     date_order: str | None = None,
     decimal: str | None = None,
 ) -> Inspection:
-    request = Request(column, where, timezone, stamp, time, date_order, decimal)
+    """Read one column of a file and describe it. The options mean the same as on `Trace`."""
+    request = ReadRequest(column, where, timezone, stamp, time, date_order, decimal)
     for key, choices in _CHOICES.items():
         if (given := getattr(request, key)) not in (None, *choices):
             hint = f"choose from {', '.join(choices)}"
             raise InputError(f"{request.key(key)}: {quote(given)} is not known; {hint}")
     parsed = parse_files([read_file(path)], request)
     readings = parsed.readings
-    warnings = parsed.warnings + stand_ins(readings)
+    warnings = parsed.warnings + sentinel_values(readings)
     if len(readings.units) > 1:
         warnings.append(f"the figures mix the units {listing(readings.units)}")
     return Inspection(
@@ -64,7 +65,7 @@ def inspect_file(
         count=len(readings),
         first=iso(readings.start[0]),
         last=iso(readings.start[-1]),
-        # Dividing first keeps a sum of huge stand-in values finite.
+        # Dividing first keeps the sum finite if the file marks gaps with huge values.
         mean=float((readings.values / 2**32).mean() * 2**32),
         min=float(readings.values.min()),
         max=float(readings.values.max()),

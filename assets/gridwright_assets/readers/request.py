@@ -1,4 +1,4 @@
-"""What the user asked to read, and what a set of files has shown about its habits."""
+"""The options for reading a set of files, and the errors that the parsers tell apart."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,21 +6,35 @@ from dataclasses import dataclass, field
 from gridwright_solvers.errors import InputError
 
 FORMAT_KEYS = ("column", "where", "timezone", "stamp", "time", "date_order", "decimal")
+"""The keys of a trace that are also options of `gridwright inspect`."""
 
 
 @dataclass
-class Habits:
+class InferredFormat:
+    """The date orders, decimal marks and hour numberings that a trace's files have shown.
+
+    A file that holds only 01/02/2024 is ambiguous alone, but not beside one that holds 13/02/2024.
+    Files are therefore read in two passes, and the second retries the ambiguous ones.
+    """
+
     proved: set[str] = field(default_factory=set)
+    """The choices that some file allows no alternative to, such as `dmy`, `,` or `end`."""
     complete: bool = False
+    """Whether the first pass is over, so that `proved` may be relied on."""
 
     def choose(self, possible: Collection[str]) -> str | None:
+        """Return the only one of `possible` that is proved. None if several are, or in pass one."""
         shown = self.proved.intersection(possible)
         return shown.pop() if self.complete and len(shown) == 1 else None
 
 
 @dataclass(frozen=True)
-class Request:
-    """A trace's or a car's keys, or the options of `inspect`, with what is known of the site."""
+class ReadRequest:
+    """What to read and how: the keys of a trace or of an EV's sessions, or `inspect`'s options.
+
+    Fields without a description mean the same as on `Trace`. A request serves one read, since
+    `inferred` collects what its files show.
+    """
 
     column: str
     where: Mapping[str, Sequence[str]]
@@ -32,19 +46,20 @@ class Request:
     unit: str | None = None
     cumulative: bool = False
     scaled: bool = False
-    """The trace has a `scale`, which may be an exchange rate."""
+    """Whether the trace has a `scale`, which may be an exchange rate."""
     trace: str | None = None
+    """The trace's name, if a trace is being read."""
     site_zone: str | None = None
-    lone_step: int = 3_600_000_000
-    """Microseconds that a reading lasts when there is no second one to tell."""
+    default_step: int = 3_600_000_000
+    """How long a reading lasts if it is the only one, in microseconds."""
     history_end: int | None = None
-    """The end of the stored readings, in microseconds."""
+    """The end of the readings that are already stored, in microseconds since 1970."""
     sessions: str | None = None
-    """Where the site file has the keys, if they are those of a car's sessions."""
-    inferred: Habits = field(default_factory=Habits)
+    """The path of the `sessions` key in the site file, if sessions are being read."""
+    inferred: InferredFormat = field(default_factory=InferredFormat)
 
     def key(self, key: str) -> str:
-        """The key as the user would write it."""
+        """Return a key's full name for a message, such as `traces.load.unit` or `--column`."""
         if self.sessions is not None:
             return f"{self.sessions}.{'energy' if key == 'column' else key}"
         if self.trace is not None:
@@ -64,5 +79,5 @@ class MissingColumnError(InputError):
     """A sheet lacks the column. Other sheets of the same file may have it."""
 
 
-class UndecidedError(InputError):
-    """A file can be read in two ways. Other files of the same trace may settle it."""
+class AmbiguousError(InputError):
+    """A file can be read in two ways. Other files of the same trace may decide which."""

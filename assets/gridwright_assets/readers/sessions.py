@@ -1,4 +1,4 @@
-"""Reads all the files of a car's charging sessions into one list."""
+"""Reads an EV's charging sessions, from files or from the site file, into one list."""
 
 import datetime as dt
 import re
@@ -10,17 +10,17 @@ from pathlib import Path
 
 from gridwright_assets.readers.charging.columns import SessionTable, session_table
 from gridwright_assets.readers.charging.energy import kwh_in
-from gridwright_assets.readers.charging.entries import Entries, Entry, read_entries
+from gridwright_assets.readers.charging.entries import SessionEntries, SessionEntry, read_entries
 from gridwright_assets.readers.charging.overlaps import check_one_car
-from gridwright_assets.readers.files.sheet import Sheet
+from gridwright_assets.readers.files.sheet import RawSheet
 from gridwright_assets.readers.request import (
+    AmbiguousError,
     MissingColumnError,
     NoMatchError,
-    Request,
-    UndecidedError,
+    ReadRequest,
 )
 from gridwright_assets.readers.tables.search import EmptyFileError, tables_in_file
-from gridwright_assets.readers.times.conventions import asked_zone
+from gridwright_assets.readers.times.conventions import requested_zone
 from gridwright_assets.sources import FileSource, NamedBytes, limits
 from gridwright_assets.sources.files import FileKeys
 from gridwright_solvers.errors import InputError
@@ -29,14 +29,20 @@ from gridwright_solvers.site.sessions import Session, Sessions
 
 @dataclass(frozen=True)
 class ReadSessions:
+    """The result of reading an EV's sessions."""
+
     rows: tuple[Session, ...]
-    """In UTC, in order of plug-in, each once."""
+    """The sessions in UTC, in order of plug-in, without duplicates."""
     warnings: tuple[str, ...]
 
 
 def read_sessions(keys: Sessions, *, place: str, folder: Path, zone: str) -> ReadSessions:
-    """`place` is where the site file has the keys, and `zone` is the site's."""
-    request = Request(
+    """Read and check the sessions that `keys` names or lists.
+
+    `place` is the path of the keys in the site file, `folder` holds that file, and `zone` is the
+    site's time zone. Raises `InputError` if a row is malformed or the sessions are not one car's.
+    """
+    request = ReadRequest(
         column=keys.energy or "",
         time=[name for name in (keys.plug_in, keys.plug_out) if name],
         site_zone=zone,
@@ -49,18 +55,18 @@ def read_sessions(keys: Sessions, *, place: str, folder: Path, zone: str) -> Rea
     return ReadSessions(tuple(entry.session for entry in entries), tuple(warnings))
 
 
-def _listed(rows: Sequence[Session]) -> Entries:
+def _listed(rows: Sequence[Session]) -> SessionEntries:
     entries = []
     for number, row in enumerate(rows, 1):
         start, end = (time.astimezone(dt.UTC) for time in (row.plug_in, row.plug_out))
         session = row.model_copy(update={"plug_in": start, "plug_out": end})
-        entries.append(Entry(session, f"row {number}"))
-    return Entries(entries, [], [])
+        entries.append(SessionEntry(session, f"row {number}"))
+    return SessionEntries(entries, [], [])
 
 
-def _from_files(keys: Sessions, folder: Path, request: Request) -> Entries:
+def _from_files(keys: Sessions, folder: Path, request: ReadRequest) -> SessionEntries:
     # Check the keys before any file is read.
-    asked_zone(request)
+    requested_zone(request)
     if keys.unit is not None:
         kwh_in(keys.unit, request.key("unit"), request)
     names = []
@@ -83,17 +89,19 @@ def _from_files(keys: Sessions, folder: Path, request: Request) -> Entries:
         others = f", nor have {len(unused) - 1:,} more of the files" if len(unused) > 1 else ""
         warnings.append(f"{request.sessions}: {unused[0]} has no sessions{others}")
     kept = [entry for part in parts for entry in part.kept]
-    return Entries(kept, [row for part in parts for row in part.left_out], warnings)
+    return SessionEntries(kept, [row for part in parts for row in part.left_out], warnings)
 
 
 def _tables(
-    file: NamedBytes, keys: Sessions, request: Request, empty: list[InputError]
+    file: NamedBytes, keys: Sessions, request: ReadRequest, empty: list[InputError]
 ) -> list[SessionTable]:
+    """Return a file's tables of sessions. Errors of empty tables are added to `empty`."""
     given = {"plug_in": keys.plug_in, "plug_out": keys.plug_out, "energy": keys.energy}
     labels: list[str] = []
 
-    def table_of(sheet: Sheet) -> SessionTable:
-        # In JSON, a list inside a session, such as its meter values, inherits the session's keys.
+    def table_of(sheet: RawSheet) -> SessionTable:
+        # In JSON, a list nested in a session, such as its meter values, inherits the session's
+        # keys, and so would pass for a table of sessions.
         inner = (re.match(rf"{re.escape(label)}(, )?\[\](.*)", sheet.label) for label in labels)
         if any(match and not match[2].lower().endswith("sessions") for match in inner):
             raise MissingColumnError(f"{sheet.label}: lies inside the sessions")
@@ -105,29 +113,31 @@ def _tables(
     return tables_in_file(file, request, table_of, empty)
 
 
-def _read_tables(tables: Sequence[SessionTable], request: Request) -> list[Entries]:
-    """A table whose dates or numbers can be read in two ways waits for what the others show."""
-    parts: dict[int, Entries] = {}
+def _read_tables(tables: Sequence[SessionTable], request: ReadRequest) -> list[SessionEntries]:
+    """Parse the tables. An ambiguous one is retried once all the others have been seen."""
+    parts: dict[int, SessionEntries] = {}
     for at, found in enumerate(tables):
-        with suppress(UndecidedError):
+        with suppress(AmbiguousError):
             parts[at] = read_entries(found, request)
     request.inferred.complete = True
     return [parts.get(at) or read_entries(it, request) for at, it in enumerate(tables)]
 
 
-def _in_order(entries: Sequence[Entry]) -> list[Entry]:
-    first: dict[tuple[dt.datetime, dt.datetime, float], Entry] = {}
+def _in_order(entries: Sequence[SessionEntry]) -> list[SessionEntry]:
+    """Return the entries sorted by plug-in, without duplicates."""
+    first: dict[tuple[dt.datetime, dt.datetime, float], SessionEntry] = {}
     for entry in entries:
         session = entry.session
         first.setdefault((session.plug_in, session.plug_out, session.energy_kwh), entry)
     return [first[key] for key in sorted(first)]
 
 
-def _count_left_out(read: Entries, place: str) -> list[str]:
+def _count_left_out(read: SessionEntries, place: str) -> list[str]:
+    """Return one warning that counts the skipped rows by reason, if there are any."""
     if not read.left_out:
         return []
     count = len(read.left_out)
-    flaws = Counter(flaw for _, flaw in read.left_out)
-    causes = ", ".join(f"{number:,} {flaw}" for flaw, number in flaws.items())
+    reasons = Counter(reason for _, reason in read.left_out)
+    causes = ", ".join(f"{number:,} {reason}" for reason, number in reasons.items())
     rows = "1 row is" if count == 1 else f"{count:,} rows are"
     return [f"{place}: {rows} left out ({causes}), first {read.left_out[0][0]}"]

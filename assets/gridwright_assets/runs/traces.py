@@ -1,4 +1,4 @@
-"""From a site's files to its history."""
+"""Reads a site's traces into a `History`, and summarises them."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from gridwright_solvers.site.keys import Dimension
 
 
 def read_trace(site_file: SiteFile, name: str, earlier: pd.DataFrame | None = None) -> Ingested:
-    """One trace from its files, on top of its `earlier` readings."""
+    """Read one trace from its source, merged with its `earlier` readings if there are any."""
     site = site_file.site
     return ingest(
         name,
@@ -27,6 +27,7 @@ def read_trace(site_file: SiteFile, name: str, earlier: pd.DataFrame | None = No
 
 
 def series_of(site: Site, name: str, slots: pd.DataFrame, dimension: Dimension) -> Series:
+    """Convert a frame like `Ingested.slots` to the `Series` that the solvers take."""
     return Series(
         slots=Slots(slots["time"].iloc[0], len(slots), site.step_minutes),
         values=slots["value"].to_numpy(dtype=float),
@@ -37,7 +38,7 @@ def series_of(site: Site, name: str, slots: pd.DataFrame, dimension: Dimension) 
 
 
 def read_history(site_file: SiteFile) -> History:
-    """The history that the files hold now, with nothing stored and nothing from the store."""
+    """Read all traces from their sources, without reading or writing the store."""
     site = site_file.site
     read = {name: read_trace(site_file, name) for name in site.traces}
     series = {name: series_of(site, name, it.slots, it.dimension) for name, it in read.items()}
@@ -45,8 +46,8 @@ def read_history(site_file: SiteFile) -> History:
 
 
 @dataclass(frozen=True)
-class Summary:
-    """A trace at a glance. Times are on the site's clock."""
+class TraceSummary:
+    """A trace's span, step, unit and gaps, for display. Times are in the site's zone."""
 
     start: str
     end: str
@@ -58,11 +59,12 @@ class Summary:
     longest_gap_hours: float
 
 
-def summarise(site: Site, read: Ingested) -> Summary:
+def summarise(site: Site, read: Ingested) -> TraceSummary:
+    """Return the summary of a trace that has been read."""
     slots, calendar = read.slots, site.calendar
     missing = slots["value"].isna()
     unit = read.dimension.replace("money", site.currency or "money")
-    return Summary(
+    return TraceSummary(
         start=calendar.clock(slots["time"].iloc[0]),
         end=calendar.clock(slots["time"].iloc[-1] + pd.Timedelta(minutes=site.step_minutes)),
         step="irregular" if read.step_minutes is None else f"{read.step_minutes:g} min",
@@ -75,5 +77,5 @@ def summarise(site: Site, read: Ingested) -> Summary:
 
 
 def longest_gap(missing: "pd.Series[bool]") -> int:
-    """In slots."""
+    """Return the length of the longest run of missing slots, in slots."""
     return int(missing.groupby((~missing).cumsum()).sum().max())

@@ -1,4 +1,4 @@
-"""A car's charging sessions, and the file that holds them."""
+"""The site-file keys of an EV's charging sessions."""
 
 from typing import Annotated, Literal, Self
 
@@ -11,14 +11,14 @@ ColumnName = Annotated[str | None, Field(coerce_numbers_to_str=True)]
 
 
 class Session(Keys):
-    """One stay at the charger."""
+    """One charging session, from plug-in to plug-out."""
 
     plug_in: AwareDatetime
     """When the car is plugged in, with a zone or an offset."""
     plug_out: AwareDatetime
     """When it is unplugged."""
     energy_kwh: Amount
-    """What it draws in between, at the charger."""
+    """The energy that it draws, measured at the charger."""
 
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:
@@ -28,26 +28,26 @@ class Session(Keys):
 
 
 class Sessions(Keys):
-    """One car's sessions. A plain path stands for `file`, and a list for `rows`."""
+    """One car's charging sessions. A path alone is short for `file`, and a list for `rows`."""
 
     file: Texts = ()
     """A path, a glob, or a list of them, relative to the site file."""
     where: dict[str, Texts] = Field(default_factory=dict)
     """Keeps the rows in which each named column has this value, or one of a list."""
     plug_in: ColumnName = None
-    """The column of plug-in times. Found if absent."""
+    """The column of plug-in times. Detected if absent."""
     plug_out: ColumnName = None
-    """The column of plug-out times. Found if absent."""
+    """The column of plug-out times. Detected if absent."""
     energy: ColumnName = None
-    """The column of the energy drawn. Found if absent."""
+    """The column of the energy drawn. Detected if absent."""
     unit: str | None = None
     """The energy's unit. By default the one that the column's name states, else kWh."""
     timezone: str | None = None
-    """The zone of times for which the file states none. By default the site's."""
+    """The time zone of times for which the file states none. By default the site's."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """As for a trace."""
+    """The order of day, month and year. Needed only if every date is ambiguous."""
     decimal: Literal["point", "comma"] | None = None
-    """As for a trace."""
+    """The decimal mark. Needed only if every number is ambiguous."""
     rows: tuple[Session, ...] | None = Field(default=None, repr=False)
     """In place of `file`: a list of `plug_in`, `plug_out` and `energy_kwh`."""
 

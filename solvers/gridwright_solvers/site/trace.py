@@ -1,4 +1,4 @@
-"""A trace as the site file declares it."""
+"""The site-file keys of a trace: a time series that is read from data files or another source."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +14,7 @@ from gridwright_solvers.site.keys import Amount, Keys, Number, key_error
 
 
 def as_texts(value: object) -> object:
+    """Convert one value or a list to a tuple of strings, before validation."""
     # YAML reads a node number or a year as a number, but files hold them as text.
     items = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(item, bool) for item in items):
@@ -26,10 +27,10 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(as_texts)]
 
 
 class Trace(Keys):
-    """One column of a data file, and how to read it.
+    """A time series: one column of a data file, and how to read it.
 
-    A site file must give `column`, and `file` or `source`.
-    A program that brings its own values need not.
+    A site file must give `column`, and `file` or `source`. A program that supplies its own values
+    need not.
     """
 
     file: Texts = ()
@@ -43,23 +44,23 @@ class Trace(Keys):
     where: dict[str, Texts] = Field(default_factory=dict)
     """Keeps the rows in which each named column has this value, or one of a list."""
     time: Texts = ()
-    """The column or columns that hold the stamp. Found if absent."""
+    """The column or columns that hold the timestamp. Detected if absent."""
     timezone: str | None = None
-    """The zone of stamps for which the file states none. By default the site's."""
+    """The time zone of timestamps for which the file states none. By default the site's."""
     stamp: Literal["start", "end", "instant"] | None = None
-    """What a stamp marks. By default the file's own convention, else `start`."""
+    """What a timestamp marks in its interval. By default the file's convention, else `start`."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """The order of day, month and year. Needed only where no date of the trace settles it."""
+    """The order of day, month and year. Needed only if every date of the trace is ambiguous."""
     decimal: Literal["point", "comma"] | None = None
-    """The decimal mark. Needed only where no number of the trace settles it."""
+    """The decimal mark. Needed only if every number of the trace is ambiguous."""
     cumulative: bool = False
     """The values are the running total of a meter."""
     scale: Number = 1.0
-    """A factor on every value."""
+    """A factor that multiplies every value."""
     valid: tuple[Number, Number] | None = None
-    """`[low, high]`, as the file has its values. Anything outside is missing."""
+    """`[low, high]` in the file's unit, before `scale`. Values outside count as missing."""
     max_gap_hours: Amount = 3.0
-    """Gaps up to this long are filled and flagged. Longer ones stay missing."""
+    """Gaps up to this long are interpolated and flagged. Longer ones stay missing."""
     late_after_hours: Annotated[Amount, Field(le=672)] = 3.0
     """A measured trace is late if, at the gate, its last value is older than this."""
     ahead: bool = False

@@ -54,7 +54,7 @@ def parsed(device, **top):
         (WASHER | {"until": "24:30"}, "until: '24:30' is not a time of day"),
     ],
 )
-def test_a_device_that_cannot_be_is_refused_by_its_keys(device, message):
+def test_an_impossible_device_is_refused_by_its_keys(device, message):
     with pytest.raises(InputError, match=f"site.yaml: devices.it.{message}"):
         parsed(device)
 
@@ -72,6 +72,6 @@ def test_a_device_that_cannot_be_is_refused_by_its_keys(device, message):
         ({"devices": ["it"], "b0": [3]}, "b0: must lie between -1 and 1"),
     ],
 )
-def test_losses_that_cannot_be_are_refused(losses, message):
+def test_impossible_losses_are_refused(losses, message):
     with pytest.raises(InputError, match=f"site.yaml: losses.{message}"):
         parsed(generator(9), losses=losses)

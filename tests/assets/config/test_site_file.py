@@ -124,13 +124,13 @@ def loaded(tmp_path, text, encoding="utf-8"):
         (SITE, "- a list", r"must be a mapping"),
     ],
 )
-def test_a_fault_is_named_with_its_place_and_cure(tmp_path, old, new, message):
+def test_an_error_names_its_place_and_gives_a_hint(tmp_path, old, new, message):
     assert old in SITE
     with pytest.raises(InputError, match=rf"site\.yaml.*{message}"):
         loaded(tmp_path, SITE.replace(old, new, 1))
 
 
-def test_words_mean_what_they_look_like(tmp_path):
+def test_plain_scalars_follow_yaml_1_2(tmp_path):
     site = loaded(
         tmp_path, SITE + "gate: 11:30\nholidays: NO\nlost_load_per_kwh: 1e3\ndump_heat: no\n"
     ).site

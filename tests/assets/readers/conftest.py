@@ -1,8 +1,8 @@
 import pytest
 
-from tests.assets.readers.desk import Desk
+from tests.assets.readers.data_folder import DataFolder
 
 
 @pytest.fixture
-def desk(tmp_path):
-    return Desk(tmp_path)
+def folder(tmp_path):
+    return DataFolder(tmp_path)

@@ -14,7 +14,7 @@ import pytest
 
 from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
-from tests.assets.readers.desk import regular
+from tests.assets.readers.data_folder import regular
 
 PLAIN = regular([1.5, 2.5])
 STAMPS = ["2024-01-15T00:00:00Z", "2024-01-15T01:00:00Z"]
@@ -69,21 +69,21 @@ def parquet():
     ],
     ids=lambda _: "",
 )
-def test_the_format_is_told_from_the_bytes(desk, content):
-    found = desk.inspect(content)
+def test_the_format_is_told_from_the_bytes(folder, content):
+    found = folder.inspect(content)
     assert (found.count, found.first, found.last, found.mean) == (2, *STAMPS, 2)
 
 
-def test_where_picks_a_series_inside_json(desk):
+def test_where_picks_a_series_inside_json(folder):
     other = [record | {"kw": 9} for record in RECORDS]
     document = {"series": [{"name": "a", "data": other}, {"name": "b", "data": RECORDS}]}
-    assert desk.values(json.dumps(document), where={"name": "b"}) == [1.5, 2.5]
+    assert folder.values(json.dumps(document), where={"name": "b"}) == [1.5, 2.5]
 
 
-def test_typed_dates_and_times_of_a_workbook_are_joined(desk):
+def test_typed_dates_and_times_of_a_workbook_are_joined(folder):
     day = dt.date(2024, 2, 1)
     rows = [["day", "time", "kw"], [day, dt.time(23), 1.234], [day, dt.timedelta(hours=24), 2.345]]
-    result = desk.ingest(workbook(data=rows))
+    result = folder.ingest(workbook(data=rows))
     assert list(result.slots["value"]) == [1.234, 2.345]
     assert result.slots["time"][0] == pd.Timestamp("2024-02-01 22:00Z")
 
@@ -92,23 +92,23 @@ def test_typed_dates_and_times_of_a_workbook_are_joined(desk):
     ("encoding", "name"),
     [("cp1252", "Tromsø"), ("cp1250", "Łódź"), ("cp1251", "Мощность"), ("gbk", "有功功率")],
 )
-def test_the_code_page_is_the_one_in_which_the_name_appears(desk, encoding, name):
+def test_the_code_page_is_the_one_in_which_the_name_appears(folder, encoding, name):
     content = regular([1, 2], header=f"time,{name}").encode(encoding)
-    assert desk.values(content, column=name) == [1, 2]
+    assert folder.values(content, column=name) == [1, 2]
 
 
-def test_a_glob_joins_its_files_and_passes_over_an_empty_one(desk):
-    desk.write(regular([1, 2]), "day1.csv")
-    desk.write(regular([None, 2, 3]), "day2.csv")
-    desk.write("time,kw\n", "day3.csv")
-    result = desk.ingest(file="day*.csv")
+def test_a_glob_joins_its_files_and_skips_an_empty_one(folder):
+    folder.write(regular([1, 2]), "day1.csv")
+    folder.write(regular([None, 2, 3]), "day2.csv")
+    folder.write("time,kw\n", "day3.csv")
+    result = folder.ingest(file="day*.csv")
     assert list(result.slots["value"]) == [1, 2, 3]
     assert "day3.csv has no readings" in result.warnings[0]
 
 
-def test_a_name_with_brackets_is_not_a_glob(desk):
-    desk.write(PLAIN, "load [2024].csv")
-    assert desk.values(file="load [2024].csv") == [1.5, 2.5]
+def test_a_name_with_brackets_is_not_a_glob(folder):
+    folder.write(PLAIN, "load [2024].csv")
+    assert folder.values(file="load [2024].csv") == [1.5, 2.5]
 
 
 @pytest.mark.parametrize(
@@ -129,14 +129,14 @@ def test_a_name_with_brackets_is_not_a_glob(desk):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
-def test_a_file_that_cannot_be_read_is_named_with_the_cause(desk, content, cause):
+def test_a_file_that_cannot_be_read_is_named_with_the_cause(folder, content, cause):
     with pytest.raises(InputError, match=rf"traces\.meter: .*data\.csv.*{cause}"):
-        desk.ingest(content)
+        folder.ingest(content)
 
 
-def test_a_missing_file_names_its_key(desk):
+def test_a_missing_file_names_its_key(folder):
     with pytest.raises(InputError, match=r"traces\.meter\.file: no file matches 'nothing/\*'"):
-        desk.ingest(file="nothing/*")
+        folder.ingest(file="nothing/*")
 
 
 @pytest.mark.parametrize(
@@ -149,15 +149,15 @@ def test_a_missing_file_names_its_key(desk):
     ],
     ids=lambda value: value if len(value) < 20 else "",
 )
-def test_a_file_past_a_limit_is_refused(desk, monkeypatch, limit, content):
-    monkeypatch.setattr(limits, limit, limits.Limit(1000, "things"))
+def test_a_file_past_a_limit_is_refused(folder, monkeypatch, limit, content):
+    monkeypatch.setattr(limits, limit, limits.SizeLimit(1000, "things"))
     with pytest.raises(InputError, match="past the limit of 1,000"):
-        desk.ingest(content)
+        folder.ingest(content)
 
 
-def test_a_cell_in_the_far_corner_of_a_workbook_is_refused(desk):
+def test_a_cell_in_the_far_corner_of_a_workbook_is_refused(folder):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(buffer := io.BytesIO())
     with pytest.raises(InputError, match="cells in a sheet"):
-        desk.ingest(buffer.getvalue())
+        folder.ingest(buffer.getvalue())

@@ -4,12 +4,12 @@ import pytest
 from gridwright_assets.readers import definition
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.trace import Trace
-from tests.assets.readers.desk import regular
+from tests.assets.readers.data_folder import regular
 
 
-def after(desk, old, new, **keys):
-    desk.ingest(old, **keys).readings.to_parquet(desk.folder / "stored.parquet")
-    return desk.values(new, earlier=pd.read_parquet(desk.folder / "stored.parquet"), **keys)
+def after(folder, old, new, **keys):
+    folder.ingest(old, **keys).readings.to_parquet(folder.root / "stored.parquet")
+    return folder.values(new, earlier=pd.read_parquet(folder.root / "stored.parquet"), **keys)
 
 
 @pytest.mark.parametrize(
@@ -22,31 +22,31 @@ def after(desk, old, new, **keys):
     ],
     ids=["newest", "one row", "blank", "same"],
 )
-def test_earlier_hours_stay_and_a_correction_wins(desk, new, expected):
-    assert after(desk, regular([1, 2, 3]), new) == expected
+def test_earlier_hours_stay_and_a_correction_wins(folder, new, expected):
+    assert after(folder, regular([1, 2, 3]), new) == expected
 
 
-def test_a_finer_step_replaces_only_the_time_that_it_covers(desk):
+def test_a_finer_step_replaces_only_the_time_that_it_covers(folder):
     old = regular([4, 4, 4], header="time,kwh")
     new = regular([3] * 4, "2024-01-15 01:30", 15, "time,kwh")
-    assert after(desk, old, new, column="kwh", step=30) == [4, 4, 4, 12, 12, 4]
+    assert after(folder, old, new, column="kwh", step=30) == [4, 4, 4, 12, 12, 4]
 
 
-def test_a_meters_total_runs_on_from_one_file_to_the_next(desk):
+def test_a_meters_total_runs_on_from_one_file_to_the_next(folder):
     old = regular([10, 11, 13, 99], header="time,kwh")
     new = regular([16, 20], "2024-01-15 03:00", header="time,kwh")
-    assert after(desk, old, new, column="kwh", cumulative=True) == [1, 2, 3, 4]
+    assert after(folder, old, new, column="kwh", cumulative=True) == [1, 2, 3, 4]
 
 
-def test_earlier_readings_keep_the_unit_that_they_had(desk):
+def test_earlier_readings_keep_the_unit_that_they_had(folder):
     old = regular([1000, 2000], header="time,Load [W]")
     new = regular([None, None, 3, 4], header="time,Load [kW]")
-    assert after(desk, old, new, column="Load") == [1, 2, 3, 4]
+    assert after(folder, old, new, column="Load") == [1, 2, 3, 4]
 
 
-def test_a_wider_valid_range_brings_stored_readings_back(desk):
-    earlier = desk.ingest(regular([1, 50, 3]), valid=[0, 10]).readings
-    assert desk.values(regular([None, None, 3, 4]), earlier=earlier) == [1, 50, 3, 4]
+def test_a_wider_valid_range_brings_stored_readings_back(folder):
+    earlier = folder.ingest(regular([1, 50, 3]), valid=[0, 10]).readings
+    assert folder.values(regular([None, None, 3, 4]), earlier=earlier) == [1, 50, 3, 4]
 
 
 def hashed(calendar=None, **keys):

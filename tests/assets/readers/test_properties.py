@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridwright_solvers.errors import InputError
-from tests.assets.readers.desk import Desk, regular
+from tests.assets.readers.data_folder import DataFolder, regular
 from tests.assets.readers.test_files import RECORDS, parquet, workbook, zipped
 
 STAMPS = {
@@ -23,8 +23,8 @@ STAMPS = {
     "serial": lambda time: [f"{time.tz_localize(None).to_julian_date() - 2415018.5:.6f}"],
     "split": lambda time: [f"{time:%d.%m.%Y}", f"{time:%H:%M}"],
 }
-# Each is the eve of a clock change, and past the 12th so that day and month can be told apart.
-EVES = [
+# Each is the day before a clock change, and past the 12th so that day and month can be told apart.
+DAYS_BEFORE_CHANGE = [
     ("Europe/Berlin", "2024-10-26"),
     ("Europe/London", "2023-03-25"),
     ("America/New_York", "2021-03-13"),
@@ -35,15 +35,15 @@ EVES = [
 
 
 @pytest.fixture(scope="module")
-def one_desk(tmp_path_factory):
-    return Desk(tmp_path_factory.mktemp("properties"))
+def shared_folder(tmp_path_factory):
+    return DataFolder(tmp_path_factory.mktemp("properties"))
 
 
 @st.composite
 def dialects(draw):
-    zone, eve = draw(st.sampled_from(EVES))
+    zone, day = draw(st.sampled_from(DAYS_BEFORE_CHANGE))
     minutes = draw(st.sampled_from([15, 30, 60]))
-    first = pd.Timestamp(f"{eve} 20:00", tz=zone)
+    first = pd.Timestamp(f"{day} 20:00", tz=zone)
     starts = pd.date_range(first, periods=10 * 60 // minutes, freq=f"{minutes}min")
     rng = draw(st.randoms(use_true_random=True))
     values = [rng.randrange(-500_000, 500_000) / 100 for _ in starts]
@@ -77,9 +77,9 @@ def dialects(draw):
 
 @settings(max_examples=200)
 @given(dialects())
-def test_a_series_reads_back_from_any_dialect(one_desk, written):
+def test_a_series_reads_back_from_any_dialect(shared_folder, written):
     content, zone, starts, values = written
-    readings = one_desk.ingest(content, zone=zone).readings
+    readings = shared_folder.ingest(content, zone=zone).readings
     assert list(readings["start"]) == list(starts)
     assert list(readings["end"]) == list(starts + starts.freq)
     assert list(readings["value"]) == values
@@ -105,12 +105,12 @@ _BYTES = st.binary(max_size=3) | st.text('0123456789,;:-"\n .e', max_size=3).map
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), _BYTES), min_size=1, max_size=4),
     st.sampled_from([{}, {"stamp": "instant"}, {"cumulative": True, "unit": "kWh"}]),
 )
-def test_mutated_bytes_give_a_result_or_a_clear_error(one_desk, content, edits, keys):
+def test_mutated_bytes_give_a_result_or_a_clear_error(shared_folder, content, edits, keys):
     for place, length, replacement in edits:
         at = int(place * len(content))
         content = content[:at] + replacement + content[at + length :]
     with contextlib.suppress(InputError):
-        one_desk.ingest(content, zone="Europe/Berlin", **keys)
+        shared_folder.ingest(content, zone="Europe/Berlin", **keys)
 
 
 @st.composite
@@ -130,14 +130,14 @@ def meters(draw):
 
 @settings(max_examples=100)
 @given(meters(), st.sampled_from(["start", "end", "instant", "total"]), st.data())
-def test_a_slot_is_the_same_without_the_readings_after_it_was_known(one_desk, series, kind, data):
+def test_a_slot_does_not_depend_on_readings_after_it_was_known(shared_folder, series, kind, data):
     keys = {"column": "x", "step": 15, "unit": "kW" if kind == "instant" else "kWh"}
     keys |= {"cumulative": True} if kind == "total" else {"stamp": kind}
     series = series.cumsum() if kind == "total" else series
-    full = one_desk.ingest(series.to_csv(), **keys)
+    full = shared_folder.ingest(series.to_csv(), **keys)
     count = data.draw(st.integers(8, len(series)))
     known = full.slots[full.slots["known_at"] <= full.readings["end"][count - 1]].dropna()
-    then = one_desk.ingest(series[:count].to_csv(), **keys).slots.set_index("time")["value"]
+    then = shared_folder.ingest(series[:count].to_csv(), **keys).slots.set_index("time")["value"]
     assert list(then.reindex(known["time"])) == pytest.approx(list(known["value"]))
 
 
@@ -146,6 +146,6 @@ def test_a_slot_is_the_same_without_the_readings_after_it_was_known(one_desk, se
     st.sampled_from([5, 10, 15, 20, 30, 60, 120]),
     st.sampled_from([5, 12, 15, 20, 60]),
 )
-def test_resampling_conserves_energy(one_desk, energies, minutes, step):
-    powers = one_desk.values(regular(energies, minutes=minutes), unit="kWh", step=step)
+def test_resampling_conserves_energy(shared_folder, energies, minutes, step):
+    powers = shared_folder.values(regular(energies, minutes=minutes), unit="kWh", step=step)
     assert sum(powers) * step / 60 == pytest.approx(sum(energies))

@@ -21,13 +21,13 @@ NIGHT_IN_UTC = ("2024-01-15 17:00", "2024-01-16 06:30", 12.5)
 
 
 @pytest.fixture
-def read(desk):
+def read(folder):
     def read(content=None, **keys):
         if content is not None:
-            desk.write(content)
+            folder.write(content)
         keys = Sessions(**keys if "rows" in keys else {"file": "data.csv"} | keys)
         return read_sessions(
-            keys, place="devices.car.sessions", folder=desk.folder, zone="Europe/Oslo"
+            keys, place="devices.car.sessions", folder=folder.root, zone="Europe/Oslo"
         )
 
     return read
@@ -87,14 +87,14 @@ def test_other_ways_to_write_one_session(read, content):
     assert result.warnings == ()
 
 
-def test_workbook_parquet_and_json(read, desk):
+def test_workbook_parquet_and_json(read, folder):
     frame = pd.read_csv(io.StringIO(HEADER + NIGHT), parse_dates=["plug_in", "plug_out"])
-    with pd.ExcelWriter(desk.folder / "a.xlsx") as book:
+    with pd.ExcelWriter(folder.root / "a.xlsx") as book:
         pd.DataFrame({"month": ["January"], "kWh": [99]}).to_excel(book, sheet_name="Sums")
         frame.to_excel(book, sheet_name="Sessions", index=False)
-    frame.to_parquet(desk.folder / "a.parquet")
+    frame.to_parquet(folder.root / "a.parquet")
     record = {"start": "2024-01-15 18:00", "end": "2024-01-16 07:30", "kwh": 12.5}
-    desk.write(json.dumps([record | {"periods": [{"kwh": 4}, {"kwh": 8.5}]}]), "a.json")
+    folder.write(json.dumps([record | {"periods": [{"kwh": 4}, {"kwh": 8.5}]}]), "a.json")
     for name in ("a.xlsx", "a.parquet", "a.json"):
         assert stays(read(file=name)) == [NIGHT_IN_UTC]
 
@@ -126,7 +126,7 @@ def test_keys_name_the_columns(read, header, keys):
         ("", "is empty"),
     ],
 )
-def test_doubtful_columns_are_refused(read, content, message):
+def test_ambiguous_columns_are_refused(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
 
@@ -170,11 +170,11 @@ def test_clock_changes(read, day, local, utc):
     assert stays(result) == [(f"{day} {utc[0]}", f"{day} {utc[1]}", 1)]
 
 
-def test_date_order_comes_from_a_key_the_other_column_or_another_file(read, desk):
+def test_date_order_comes_from_a_key_the_other_column_or_another_file(read, folder):
     with pytest.raises(InputError, match=r"devices\.car\.sessions\.date_order"):
         read(HEADER + "01/02/2024 18:00,01/02/2024 20:00,1\n")
     assert stays(read(date_order="mdy"))[0][0] == "2024-01-02 17:00"
-    desk.write(HEADER + "12/02/2024 18:00,13/02/2024 07:00,1\n", "later.csv")
+    folder.write(HEADER + "12/02/2024 18:00,13/02/2024 07:00,1\n", "later.csv")
     assert [it[0] for it in stays(read(file="*.csv"))] == ["2024-02-01 17:00", "2024-02-12 17:00"]
 
 
@@ -226,8 +226,8 @@ def test_a_broken_row_is_refused_with_its_place_and_cell(read, row, cell):
         read(f"{HEADER}{NIGHT}{row}\n")
 
 
-def test_rows_are_sorted_and_count_once_over_all_files(read, desk):
-    desk.write(HEADER + days(2, 1), "more.csv")
+def test_rows_are_sorted_and_count_once_over_all_files(read, folder):
+    folder.write(HEADER + days(2, 1), "more.csv")
     result = read(HEADER + days(3, 2, 3), file="*.csv")
     assert [row.plug_in.day for row in result.rows] == [1, 2, 3]
     assert result.warnings == ()
@@ -240,12 +240,12 @@ def test_a_header_alone_is_fine(read, rest):
     assert result.warnings[0].endswith("data.csv has no sessions")
 
 
-def test_where_must_match_in_some_file(read, desk):
+def test_where_must_match_in_some_file(read, folder):
     header = "start,end,kwh,car\n"
-    desk.write(header, "new.csv")
+    folder.write(header, "new.csv")
     with pytest.raises(InputError, match=r"sessions\.where to one of 'red'"):
         read(header + days(1, tail=",red"), file="*.csv", where={"car": "blue"})
-    desk.write(header + days(2, tail=",blue"), "new.csv")
+    folder.write(header + days(2, tail=",blue"), "new.csv")
     assert [row.plug_in.day for row in read(file="*.csv", where={"car": "blue"}).rows] == [2]
 
 

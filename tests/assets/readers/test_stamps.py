@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from gridwright_solvers.errors import InputError
-from tests.assets.readers.desk import clock, regular
+from tests.assets.readers.data_folder import clock, regular
 
 
 def table(header, *stamps):
@@ -60,43 +60,43 @@ def table(header, *stamps):
     ],
     ids=lambda rows: f"{rows[0]} {rows[1]}",
 )
-def test_two_hours_around_midnight_in_many_hands(desk, rows):
-    assert desk.starts(table(*rows)) == ["2024-01-15 23:00", "2024-01-16 00:00"]
+def test_two_hours_around_midnight_in_many_notations(folder, rows):
+    assert folder.starts(table(*rows)) == ["2024-01-15 23:00", "2024-01-16 00:00"]
 
 
-def test_time_names_the_columns_when_their_names_say_nothing(desk):
+def test_time_names_the_columns_when_their_names_say_nothing(folder):
     content = table("a;b;c;d", "2024;1;15;23", "2024;1;16;0")
-    assert desk.starts(content, time=["a", "b", "c", "d"])[0] == "2024-01-15 23:00"
+    assert folder.starts(content, time=["a", "b", "c", "d"])[0] == "2024-01-15 23:00"
 
 
-def test_stamp_overrules_the_header(desk):
+def test_stamp_overrules_the_header(folder):
     content = regular([1, 2], header="end,kw")
-    assert desk.starts(content)[0] == "2024-01-14 23:00"
-    assert desk.starts(content, stamp="start")[0] == "2024-01-15 00:00"
+    assert folder.starts(content)[0] == "2024-01-14 23:00"
+    assert folder.starts(content, stamp="start")[0] == "2024-01-15 00:00"
 
 
 FEBRUARY_FIRST = ("01/02/2024 00:00", "01/02/2024 01:00")
 
 
-def test_day_and_month_are_refused_unless_something_settles_them(desk):
+def test_day_and_month_are_refused_unless_something_settles_them(folder):
     with pytest.raises(
         InputError, match=r"row 2: '01/02/2024 00:00' is ambiguous.*date_order to dmy or mdy"
     ):
-        desk.ingest(table("time", *FEBRUARY_FIRST))
-    assert desk.starts(table("time", *FEBRUARY_FIRST, "13/02/2024"))[0] == "2024-02-01 00:00"
-    assert desk.starts(table("time", *FEBRUARY_FIRST, "01/13/2024"))[0] == "2024-01-02 00:00"
-    assert desk.starts(table("time (DD/MM/YYYY)", *FEBRUARY_FIRST))[0] == "2024-02-01 00:00"
+        folder.ingest(table("time", *FEBRUARY_FIRST))
+    assert folder.starts(table("time", *FEBRUARY_FIRST, "13/02/2024"))[0] == "2024-02-01 00:00"
+    assert folder.starts(table("time", *FEBRUARY_FIRST, "01/13/2024"))[0] == "2024-01-02 00:00"
+    assert folder.starts(table("time (DD/MM/YYYY)", *FEBRUARY_FIRST))[0] == "2024-02-01 00:00"
 
 
-def test_another_file_of_the_glob_settles_day_and_month(desk):
-    desk.write(table("time", *FEBRUARY_FIRST), "a.txt")
-    desk.write(table("time", "31/01/2024 23:00"), "b.txt")
-    assert desk.starts(file="*.txt")[-1] == "2024-02-01 01:00"
+def test_another_file_of_the_glob_settles_day_and_month(folder):
+    folder.write(table("time", *FEBRUARY_FIRST), "a.txt")
+    folder.write(table("time", "31/01/2024 23:00"), "b.txt")
+    assert folder.starts(file="*.txt")[-1] == "2024-02-01 01:00"
 
 
-def test_stored_history_settles_day_and_month_and_says_so(desk):
-    earlier = desk.ingest(table("time", "31/01/2024 22:00", "31/01/2024 23:00")).readings
-    result = desk.ingest(table("time", *FEBRUARY_FIRST), earlier=earlier)
+def test_stored_history_settles_day_and_month_and_says_so(folder):
+    earlier = folder.ingest(table("time", "31/01/2024 22:00", "31/01/2024 23:00")).readings
+    result = folder.ingest(table("time", *FEBRUARY_FIRST), earlier=earlier)
     assert list(result.slots["value"]) == [1, 2, 1, 2]
     assert "taken as 2024-02-01" in result.warnings[0]
 
@@ -109,23 +109,23 @@ def test_stored_history_settles_day_and_month_and_says_so(desk):
         (("2024-01-15 02:00 - 2024-01-15 01:00",), "does not end after it starts"),
     ],
 )
-def test_stamps_that_contradict_each_other_are_refused(desk, stamps, message):
+def test_stamps_that_contradict_each_other_are_refused(folder, stamps, message):
     with pytest.raises(InputError, match=message):
-        desk.ingest(table("time", *stamps))
+        folder.ingest(table("time", *stamps))
 
 
-def test_local_times_need_a_zone(desk):
+def test_local_times_need_a_zone(folder):
     content = table("time", "2024-07-15 12:00", "2024-07-15 13:00")
     with pytest.raises(InputError, match=r"local clock time.*--timezone"):
-        desk.inspect(content)
+        folder.inspect(content)
     with pytest.raises(InputError, match="--timezone: 'Berlin' is not a time zone"):
-        desk.inspect(content, timezone="Berlin")
-    assert desk.starts(content, zone="Europe/Berlin")[0] == "2024-07-15 10:00"
-    assert desk.starts(zone="Europe/Berlin", timezone="UTC+01:00")[0] == "2024-07-15 11:00"
+        folder.inspect(content, timezone="Berlin")
+    assert folder.starts(content, zone="Europe/Berlin")[0] == "2024-07-15 10:00"
+    assert folder.starts(zone="Europe/Berlin", timezone="UTC+01:00")[0] == "2024-07-15 11:00"
 
 
-def test_a_zone_that_the_file_states_beats_the_key_with_a_warning(desk):
-    found = desk.inspect(table("time_utc", "2024-07-15 12:00"), timezone="Europe/Berlin")
+def test_a_zone_that_the_file_states_beats_the_key_with_a_warning(folder):
+    found = folder.inspect(table("time_utc", "2024-07-15 12:00"), timezone="Europe/Berlin")
     assert found.first == "2024-07-15T12:00:00Z"
     assert "read in UTC, not Europe/Berlin" in found.warnings[0]
 
@@ -133,16 +133,16 @@ def test_a_zone_that_the_file_states_beats_the_key_with_a_warning(desk):
 @pytest.mark.parametrize(
     "line", ["Export date: 2024-08-01 09:00 UTC", "Time zone: (UTC+01:00) Amsterdam, Berlin"]
 )
-def test_other_mentions_of_utc_are_not_the_files_zone(desk, line):
+def test_other_mentions_of_utc_are_not_the_files_zone(folder, line):
     content = table(f"{line}\ntime", "2024-07-15 12:00")
-    assert desk.starts(content, zone="Europe/Berlin") == ["2024-07-15 10:00"]
+    assert folder.starts(content, zone="Europe/Berlin") == ["2024-07-15 10:00"]
 
 
-def test_hours_that_may_count_from_0_or_from_1_need_other_evidence(desk):
+def test_hours_that_may_count_from_0_or_from_1_need_other_evidence(folder):
     with pytest.raises(InputError, match=r"neither hour 0 nor hour 24.*traces\.meter\.stamp"):
-        desk.ingest(table("date;hour", "2024-01-16;1", "2024-01-16;2"))
-    desk.write(table("date;hour", "2024-01-15;24"), "before.csv")
-    assert desk.starts(file="*.csv")[-1] == "2024-01-16 01:00"
+        folder.ingest(table("date;hour", "2024-01-16;1", "2024-01-16;2"))
+    folder.write(table("date;hour", "2024-01-15;24"), "before.csv")
+    assert folder.starts(file="*.csv")[-1] == "2024-01-16 01:00"
 
 
 def on(day, header, *times):
@@ -170,52 +170,52 @@ AUTUMN, SPRING = "2024-10-27", "2024-03-31"
     ],
     ids=lambda value: value[:40],
 )
-def test_a_clock_change_leaves_consecutive_hours(desk, content, first):
-    slots = desk.ingest(content, zone="Europe/Berlin").slots
+def test_a_clock_change_leaves_consecutive_hours(folder, content, first):
+    slots = folder.ingest(content, zone="Europe/Berlin").slots
     assert list(slots["value"]) == list(range(1, content.count("\n") + 1))
     assert clock(slots["time"])[0] == first
     assert not slots["filled"].any()
 
 
-def test_settlement_periods_count_on_through_a_clock_change(desk):
+def test_settlement_periods_count_on_through_a_clock_change(folder):
     content = on(AUTUMN, "SETTLEMENT_DATE;SETTLEMENT_PERIOD", *range(1, 51))
-    slots = desk.ingest(content, step=30).slots
+    slots = folder.ingest(content, step=30).slots
     assert list(slots["value"]) == list(range(1, 51))
     assert slots["time"][0] == pd.Timestamp("2024-10-26 23:00Z")
 
 
-def test_quarters_within_an_hour_ending_follow_the_repeated_hour_flag(desk):
+def test_quarters_within_an_hour_ending_follow_the_repeated_hour_flag(folder):
     hours = [(2, "Y"), (1, "N"), (2, "N")]
     rows = [f"11/03/2024;{hour};{part};{flag}" for hour, flag in hours for part in range(1, 5)]
-    slots = desk.ingest(table("DeliveryDate;DeliveryHour;DeliveryInterval;DSTFlag", *rows)).slots
+    slots = folder.ingest(table("DeliveryDate;DeliveryHour;DeliveryInterval;DSTFlag", *rows)).slots
     assert list(slots["value"]) == [6.5, 10.5, 2.5]
     assert clock(slots["time"]) == ["05:00", "06:00", "07:00"]
 
 
-def test_the_repeated_hour_follows_the_direction_of_the_file(desk):
+def test_the_repeated_hour_follows_the_direction_of_the_file(folder):
     content = on(AUTUMN, "time", "03:00", "02:00", "02:00", "01:00")
-    assert desk.values(content, zone="Europe/Berlin") == [4, 3, 2, 1]
+    assert folder.values(content, zone="Europe/Berlin") == [4, 3, 2, 1]
     with pytest.raises(InputError, match="no order that tells its two passes apart"):
-        desk.ingest(on(AUTUMN, "time", "02:00", "03:00", "01:00", "02:00"), zone="Europe/Berlin")
+        folder.ingest(on(AUTUMN, "time", "02:00", "03:00", "01:00", "02:00"), zone="Europe/Berlin")
 
 
-def test_a_clock_that_ignores_summer_time_is_noticed(desk):
+def test_a_clock_that_ignores_summer_time_is_noticed(folder):
     with pytest.raises(InputError, match=r"row 3.*does not exist in Europe/Berlin.*UTC\+01:00"):
-        desk.ingest(on(SPRING, "time", "01:00", "02:00", "03:00"), zone="Europe/Berlin")
+        folder.ingest(on(SPRING, "time", "01:00", "02:00", "03:00"), zone="Europe/Berlin")
 
 
-def test_a_typical_year_is_read_as_dated_with_a_warning(desk):
+def test_a_typical_year_is_read_as_dated_with_a_warning(folder):
     content = regular([1, 2], "1988-01-31 22:00") + regular([3, 4], "1996-02-01", header="")
-    result = desk.ingest(content)
+    result = folder.ingest(content)
     assert result.slots["value"].count() == 4
     assert "row 4" in result.warnings[0]
     assert "typical year" in result.warnings[0]
 
 
-def test_open_meteo_radiation_covers_the_hour_before_its_stamp(desk):
+def test_open_meteo_radiation_covers_the_hour_before_its_stamp(folder):
     content = """{"utc_offset_seconds": 3600, "timezone": "Europe/Berlin",
         "hourly_units": {"shortwave_radiation": "W/m²"},
         "hourly": {"time": ["2024-07-15T12:00", "2024-07-15T13:00"],
                    "shortwave_radiation": [700, 800]}}"""
-    found = desk.inspect(content, "shortwave_radiation")
+    found = folder.inspect(content, "shortwave_radiation")
     assert (found.first, found.unit) == ("2024-07-15T10:00:00Z", "W/m2")

@@ -3,7 +3,7 @@
 import pytest
 
 from gridwright_solvers.errors import InputError
-from tests.assets.readers.desk import regular
+from tests.assets.readers.data_folder import regular
 
 A, B, C = (f"2024-01-15 0{hour}:00" for hour in range(3))
 
@@ -25,8 +25,8 @@ A, B, C = (f"2024-01-15 0{hour}:00" for hour in range(3))
         f"kw|time\r2|{B}\r1|{A}\r",
     ],
 )
-def test_only_the_readings_count(desk, content):
-    assert desk.values(content) == [1, 2]
+def test_only_the_readings_count(folder, content):
+    assert folder.values(content) == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -44,9 +44,9 @@ def test_only_the_readings_count(desk, content):
         (f"one,two,kw\n{A},{B},1\n{B},{C},2\n", "both 'one', 'two' could be the stamp"),
     ],
 )
-def test_a_table_that_might_be_misread_is_refused(desk, content, message):
+def test_a_table_that_might_be_misread_is_refused(folder, content, message):
     with pytest.raises(InputError, match=message):
-        desk.ingest(content)
+        folder.ingest(content)
 
 
 @pytest.mark.parametrize(
@@ -61,22 +61,22 @@ def test_a_table_that_might_be_misread_is_refused(desk, content, message):
         ("", "3"),
     ],
 )
-def test_a_column_is_found_as_a_person_would_name_it(desk, header, column):
-    assert desk.values(f"{header}{A},8,1\n{B},9,2\n", column=column) == [1, 2]
+def test_a_column_is_found_as_a_person_would_name_it(folder, header, column):
+    assert folder.values(f"{header}{A},8,1\n{B},9,2\n", column=column) == [1, 2]
 
 
-def test_where_keeps_rows_with_any_of_its_values(desk):
+def test_where_keeps_rows_with_any_of_its_values(folder):
     content = f"time,node,id,kw\n{A},Day,7.0,1\n{A},Day,8,5\n{B}, night ,7,2\n{B},Sold,7,9\n"
-    assert desk.values(content, where={"Node": ["day", "night"], "id": 7}) == [1, 2]
+    assert folder.values(content, where={"Node": ["day", "night"], "id": 7}) == [1, 2]
     with pytest.raises(InputError, match=r"no row has 'dusk'.*one of 'Day', 'night', 'Sold'"):
-        desk.ingest(where={"node": "dusk"})
+        folder.ingest(where={"node": "dusk"})
 
 
-def test_conflicting_duplicates_name_both_rows_and_quote_the_stamp(desk):
+def test_conflicting_duplicates_name_both_rows_and_quote_the_stamp(folder):
     content = "time;kw\n15.01.24 11:00;1\n15.01.24 12:00;50\n15.01.24 13:00;1\n15.01.24 12:00;{}\n"
-    assert desk.values(content.format(50)) == [1, 50, 1]
+    assert folder.values(content.format(50)) == [1, 50, 1]
     with pytest.raises(InputError, match=r"row 3 \('15.01.24 12:00': 50.*row 5 \(.*: 80"):
-        desk.ingest(content.format(80))
+        folder.ingest(content.format(80))
 
 
 def cells(*texts, separator=";"):
@@ -100,8 +100,8 @@ def cells(*texts, separator=";"):
         (("on", "off"), [1, 0]),
     ],
 )
-def test_numbers_are_read_as_people_write_them(desk, texts, expected):
-    assert desk.values(cells(*texts)) == expected
+def test_numbers_are_read_as_people_write_them(folder, texts, expected):
+    assert folder.values(cells(*texts)) == expected
 
 
 @pytest.mark.parametrize(
@@ -118,14 +118,14 @@ def test_numbers_are_read_as_people_write_them(desk, texts, expected):
         (("900 kW", "1.2 MW"), "row 3.*the cell is in MW"),
     ],
 )
-def test_a_doubtful_number_is_refused(desk, texts, message):
+def test_an_ambiguous_number_is_refused(folder, texts, message):
     with pytest.raises(InputError, match=message):
-        desk.ingest(cells(*texts))
+        folder.ingest(cells(*texts))
 
 
-def test_three_decimals_are_settled_by_the_rest_of_the_file_or_by_other_files(desk):
-    assert desk.values(regular([1.234, 2.345])) == [1.234, 2.345]
-    assert desk.values(f"time;kw;v\n{A};1.234;229,5\n{B};2.345;230\n") == [1234, 2345]
-    desk.write(f"time;kw\n{A};1,234\n", "a.txt")
-    desk.write(f"time;kw\n{B};0,5\n", "b.txt")
-    assert desk.values(file="*.txt") == [1.234, 0.5]
+def test_three_decimals_are_settled_by_the_rest_of_the_file_or_by_other_files(folder):
+    assert folder.values(regular([1.234, 2.345])) == [1.234, 2.345]
+    assert folder.values(f"time;kw;v\n{A};1.234;229,5\n{B};2.345;230\n") == [1234, 2345]
+    folder.write(f"time;kw\n{A};1,234\n", "a.txt")
+    folder.write(f"time;kw\n{B};0,5\n", "b.txt")
+    assert folder.values(file="*.txt") == [1.234, 0.5]

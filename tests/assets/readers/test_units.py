@@ -5,7 +5,7 @@ import pytest
 from gridwright_assets.readers.values import units
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.keys import Dimension
-from tests.assets.readers.desk import regular
+from tests.assets.readers.data_folder import regular
 
 
 def halves(value, name="x"):
@@ -36,8 +36,8 @@ def halves(value, name="x"):
         (None, 3, Dimension.NUMBER, 3),
     ],
 )
-def test_units_convert_by_dimension(desk, unit, value, dimension, expected):
-    result = desk.ingest(halves(value), column="x", unit=unit)
+def test_units_convert_by_dimension(folder, unit, value, dimension, expected):
+    result = folder.ingest(halves(value), column="x", unit=unit)
     assert result.dimension is dimension
     assert list(result.slots["value"]) == pytest.approx([expected], rel=1e-5, abs=1e-9)
     assert list(result.readings["value"]) == [value, value]
@@ -57,14 +57,14 @@ def test_units_convert_by_dimension(desk, unit, value, dimension, expected):
         ("temp_f", -50 / 3),
     ],
 )
-def test_the_header_gives_the_unit(desk, name, expected):
-    assert desk.values(halves(2, name), column=name) == pytest.approx([expected])
+def test_the_header_gives_the_unit(folder, name, expected):
+    assert folder.values(halves(2, name), column=name) == pytest.approx([expected])
 
 
 @pytest.mark.parametrize("name", ["load", "price_per_kwh", "Phase (C)", "kg/MWh", "roof_w"])
-def test_a_missing_unit_is_not_guessed(desk, name):
+def test_a_missing_unit_is_not_guessed(folder, name):
     with pytest.raises(InputError, match=r"traces\.meter\.unit: .* states no unit"):
-        desk.ingest(halves(2, name), column=name, dimension=Dimension.POWER)
+        folder.ingest(halves(2, name), column=name, dimension=Dimension.POWER)
 
 
 @pytest.mark.parametrize(
@@ -80,27 +80,27 @@ def test_a_missing_unit_is_not_guessed(desk, name):
         ("p/kWh", None, "currency is EUR"),
     ],
 )
-def test_a_wrong_unit_is_refused(desk, unit, dimension, message):
+def test_a_wrong_unit_is_refused(folder, unit, dimension, message):
     with pytest.raises(InputError, match=rf"traces\.meter\.unit: .*{message}"):
-        desk.ingest(halves(2), column="x", unit=unit, dimension=dimension)
+        folder.ingest(halves(2), column="x", unit=unit, dimension=dimension)
 
 
 @pytest.mark.parametrize(
     ("unit", "currency", "expected"),
     [("$/kWh", "AUD", 2), ("kr/kWh", "SEK", 2), ("øre/kWh", "NOK", 0.02), ("p/kWh", "GBP", 0.02)],
 )
-def test_a_sign_fits_each_currency_that_uses_it(desk, unit, currency, expected):
-    assert desk.values(halves(2), column="x", unit=unit, currency=currency) == [expected]
+def test_a_symbol_fits_each_currency_that_uses_it(folder, unit, currency, expected):
+    assert folder.values(halves(2), column="x", unit=unit, currency=currency) == [expected]
 
 
-def test_a_stated_unit_wins_with_a_warning(desk):
-    result = desk.ingest(halves(2, "load_mw"), column="load_mw", unit="kW")
+def test_a_stated_unit_wins_with_a_warning(folder):
+    result = folder.ingest(halves(2, "load_mw"), column="load_mw", unit="kW")
     assert list(result.slots["value"]) == [2]
     assert "in mw, but it is read in kW" in result.warnings[0]
 
 
-def test_scale_may_be_an_exchange_rate(desk):
-    result = desk.ingest(halves("$50", "x (USD/MWh)"), column="x", unit="EUR/MWh", scale=0.9)
+def test_scale_may_be_an_exchange_rate(folder):
+    result = folder.ingest(halves("$50", "x (USD/MWh)"), column="x", unit="EUR/MWh", scale=0.9)
     assert list(result.slots["value"]) == pytest.approx([0.045])
     assert result.warnings == ()
 
@@ -108,15 +108,15 @@ def test_scale_may_be_an_exchange_rate(desk):
 @pytest.mark.parametrize(
     ("cell", "unit"), [("2 MW", "kW"), ("2 kWh", "kW"), ("$2", "EUR/kWh"), ("2 ct", "EUR/kWh")]
 )
-def test_a_sign_in_a_cell_must_agree_with_the_unit(desk, cell, unit):
+def test_a_symbol_in_a_cell_must_agree_with_the_unit(folder, cell, unit):
     with pytest.raises(InputError, match=r"row 2.*the cell is in"):
-        desk.ingest(halves(cell), column="x", unit=unit)
+        folder.ingest(halves(cell), column="x", unit=unit)
 
 
-def test_each_file_of_a_glob_keeps_its_own_unit(desk):
-    desk.write(regular([1000], header="time,Load [W]"), "a.txt")
-    desk.write(regular([None, 2], header="time,Load [kW]"), "b.txt")
-    assert desk.values(file="*.txt", column="Load") == [1, 2]
+def test_each_file_of_a_glob_keeps_its_own_unit(folder):
+    folder.write(regular([1000], header="time,Load [W]"), "a.txt")
+    folder.write(regular([None, 2], header="time,Load [kW]"), "b.txt")
+    assert folder.values(file="*.txt", column="Load") == [1, 2]
 
 
 def test_the_units_that_are_converted_without_pint_agree_with_it():

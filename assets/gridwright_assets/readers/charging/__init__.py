@@ -1,1 +1,1 @@
-"""From a table of charging sessions to the stays of one car."""
+"""Parses tables of EV charging sessions."""

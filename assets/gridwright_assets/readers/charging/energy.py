@@ -1,15 +1,15 @@
-"""The energy that each row of a table draws."""
+"""Reads the energy of each charging session."""
 
 import re
 
 import numpy as np
 
 from gridwright_assets.readers.charging.vocabulary import unit_in
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.tables.names import quote
-from gridwright_assets.readers.tables.table import Table
+from gridwright_assets.readers.tables.table import TextTable
+from gridwright_assets.readers.values.column_unit import choose_unit
 from gridwright_assets.readers.values.numbers import read_numbers, refuse_value
-from gridwright_assets.readers.values.source_unit import choose_unit
 from gridwright_assets.readers.values.units import parse_unit
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
@@ -18,8 +18,8 @@ from gridwright_solvers.site.keys import Dimension
 _MORE_THAN_A_BATTERY_KWH = 1000
 
 
-def kwh_in(unit: str, source: str, request: Request) -> float:
-    """The kWh in one `unit`. `source` says where that was given."""
+def kwh_in(unit: str, source: str, request: ReadRequest) -> float:
+    """Return the kWh in one `unit`, or raise `InputError` naming `source` if it is no energy."""
     parsed = parse_unit(unit, stated=True)
     if parsed is None or parsed.dimension is not Dimension.POWER or not parsed.is_amount:
         raise InputError(
@@ -29,17 +29,17 @@ def kwh_in(unit: str, source: str, request: Request) -> float:
     return parsed.factor
 
 
-def read_energy_kwh(table: Table, request: Request) -> tuple[Floats, list[str]]:
-    """NaN for a row without energy."""
+def read_energy_kwh(table: TextTable, request: ReadRequest) -> tuple[Floats, list[str]]:
+    """Return each row's energy in kWh, NaN if it has none, and warnings."""
     numbers = read_numbers(table, request)
-    unit, warnings = choose_unit(table, numbers.signs, request, named=unit_in(table.value_name))
+    unit, warnings = choose_unit(table, numbers.symbols, request, named=unit_in(table.value_name))
     source = f"{table.label}, column {quote(table.value_name)}"
     # A currency in the cells is no unit to `choose_unit`, but shows that this is not energy.
-    unit = unit or next(iter(numbers.signs), "")
+    unit = unit or next(iter(numbers.symbols), "")
     with np.errstate(over="ignore"):
         kwh = numbers.values * kwh_in(unit or "kWh", source, request)
     known = ~np.isnan(kwh)
-    # In a trace, `yes` and `on` are numbers.
+    # `read_numbers` accepts `yes` and `on`, which are not amounts of energy.
     texts = table.cells(table.header.column).to_pylist()
     is_word = np.array([not re.search(r"\d", text) for text in texts], dtype=bool)
     for wrong, cause in (

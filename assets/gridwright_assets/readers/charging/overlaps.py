@@ -1,17 +1,17 @@
-"""Tells one car's few overlapping sessions from those of several cars."""
+"""Checks that sessions belong to one car, by how many of them overlap."""
 
 import json
 import re
 from collections.abc import Iterator, Sequence
 
-from gridwright_assets.readers.charging.entries import Entry
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.charging.entries import SessionEntry
+from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.tables.names import matching, plain, words
 from gridwright_assets.readers.tables.table import comparable
 from gridwright_solvers.errors import InputError
 
 _MOST_OVERLAPPING = 0.25
-# From the surest sign of one car to the weakest.
+# Names of columns that may identify a car, from the most reliable to the least.
 _OWNERS = (
     r"\b(car|vehicle|vin|ev|plate|fahrzeug)(id)?\b",
     r"\b(user|driver|customer|rfid|card|tag|token|nutzer)(id|name)?\b",
@@ -19,8 +19,11 @@ _OWNERS = (
 )
 
 
-def check_one_car(entries: Sequence[Entry], request: Request) -> list[str]:
-    """A warning if a few sessions overlap. `entries` are in order of plug-in."""
+def check_one_car(entries: Sequence[SessionEntry], request: ReadRequest) -> list[str]:
+    """Return a warning if a few sessions overlap, and raise `InputError` if many do.
+
+    `entries` must be in order of plug-in.
+    """
     pairs = _overlaps(entries)
     if not pairs:
         return []
@@ -31,14 +34,14 @@ def check_one_car(entries: Sequence[Entry], request: Request) -> list[str]:
     )
     if len(pairs) > _MOST_OVERLAPPING * len(entries):
         cause = "so many come from several cars, but a device is one car"
-        raise InputError(f"{finding}; {cause}; {_cure(entries, request)}")
+        raise InputError(f"{finding}; {cause}; {_hint(entries, request)}")
     return [f"{finding}; those that cannot be kept apart count as one stay"]
 
 
-def _overlaps(entries: Sequence[Entry]) -> list[tuple[Entry, Entry]]:
-    """Each session that begins before an earlier one has ended, after that one."""
+def _overlaps(entries: Sequence[SessionEntry]) -> list[tuple[SessionEntry, SessionEntry]]:
+    """Return (earlier, later) for each session that begins before an earlier one has ended."""
     pairs = []
-    latest: Entry | None = None
+    latest: SessionEntry | None = None
     for entry in entries:
         if latest and entry.session.plug_in < latest.session.plug_out:
             pairs.append((latest, entry))
@@ -47,7 +50,8 @@ def _overlaps(entries: Sequence[Entry]) -> list[tuple[Entry, Entry]]:
     return pairs
 
 
-def _cure(entries: Sequence[Entry], request: Request) -> str:
+def _hint(entries: Sequence[SessionEntry], request: ReadRequest) -> str:
+    """Suggest a `where` filter that selects one car, if some column allows that."""
     best = min(_separations(entries), default=None)
     if best is None:
         return "give each car a device and sessions of its own"
@@ -58,11 +62,11 @@ def _cure(entries: Sequence[Entry], request: Request) -> str:
     return f"give each its own device, with `sessions: {{file: ..., where: {{{keys}}}}}` for one"
 
 
-def _separations(entries: Sequence[Entry]) -> Iterator[tuple[tuple[int, int], str, str]]:
-    """The columns whose values part the cars: a rank, the name and the commonest such value."""
+def _separations(entries: Sequence[SessionEntry]) -> Iterator[tuple[tuple[int, int], str, str]]:
+    """Yield a rank, the name and the commonest value of each column that tells the cars apart."""
     for name, groups in _groups(entries).items():
         rank = next((at for at, it in enumerate(_OWNERS) if re.search(it, words(name))), None)
-        # A session's number or its cost parts any rows, and picks no car.
+        # A session's number or cost separates any rows, but identifies no car.
         if rank is None and 2 * len(groups) > len(entries):
             continue
         counts = {value: len(_overlaps(group)) for value, group in groups.items()}
@@ -72,17 +76,17 @@ def _separations(entries: Sequence[Entry]) -> Iterator[tuple[tuple[int, int], st
             yield (len(_OWNERS) if rank is None else rank, len(groups)), name, value
 
 
-def _groups(entries: Sequence[Entry]) -> dict[str, dict[str, list[Entry]]]:
-    """For each other column that all tables have, the entries that `where` picks by each value."""
+def _groups(entries: Sequence[SessionEntry]) -> dict[str, dict[str, list[SessionEntry]]]:
+    """Group the entries by their value in each other column that all the tables have."""
     sources = {id(entry.source): entry.source for entry in entries if entry.source}
     cells: dict[str, dict[int, list[str]]] = {}
     for key, source in sources.items():
         table = source.table
-        used = {*source.plug_in.columns, *source.plug_out.columns, table.header.column}
+        used = {*source.plug_in.indices, *source.plug_out.indices, table.header.column}
         for column, name in enumerate(table.names):
             if column not in used and matching(name, table.names) == [column]:
                 cells.setdefault(name, {})[key] = table.cells(column).to_pylist()
-    groups: dict[str, dict[str, list[Entry]]] = {}
+    groups: dict[str, dict[str, list[SessionEntry]]] = {}
     for name, texts in cells.items():
         if len(texts) < len(sources):
             continue
@@ -95,7 +99,7 @@ def _groups(entries: Sequence[Entry]) -> dict[str, dict[str, list[Entry]]]:
 
 
 def _yaml(texts: Sequence[str]) -> str:
-    """One text or a list, in quotes wherever YAML would make something else of it."""
+    """Write one text or a list as YAML, quoted wherever YAML would read it as something else."""
     bare = r"(?!(?i:yes|no|on|off|true|false|null)$)([1-9][0-9]*|[A-Za-z][\w-]*)"
     items = [it if re.fullmatch(bare, it) else json.dumps(it, ensure_ascii=False) for it in texts]
     return items[0] if len(items) == 1 else f"[{', '.join(items)}]"

@@ -1,4 +1,4 @@
-"""What chargers and data sets call the plug-in time, the plug-out time and the energy."""
+"""The names that chargers and data sets give to the plug-in time, plug-out time and energy."""
 
 import re
 
@@ -22,7 +22,7 @@ _NOT_DRAWN = (
 
 
 def fits(key: str, name: str) -> bool:
-    """Whether a column's name is a usual one for `plug_in`, `plug_out` or `energy`."""
+    """Return whether a column's name is a usual one for `plug_in`, `plug_out` or `energy`."""
     if key == "energy":
         is_rate = re.search(r"(?i)/ ?[km]?wh|wh ?/", name)
         return _names_energy(name) and not is_rate and not re.search(_NOT_DRAWN, words(name))
@@ -31,13 +31,13 @@ def fits(key: str, name: str) -> bool:
 
 
 def names_zone_of(key: str, name: str) -> bool:
-    """Whether a column is such as `Start Time Zone`."""
+    """Return whether a column names the time zone of `key`, as `Start Time Zone` does."""
     stem = re.fullmatch(r"(.+?)(zone|tz|offset)", _bare(name))
     return stem is not None and fits(key, stem[1])
 
 
 def unit_in(name: str) -> str:
-    """Wh, kWh or MWh, wherever in the name it stands, as in `WhDelivered`. Else empty."""
+    """Return Wh, kWh or MWh if it stands anywhere in the name, as in `WhDelivered`, else ""."""
     found = re.search(r"([km])wh|\bwh\b", _spelled(name))
     return "" if found is None else {"k": "kWh", "m": "MWh", None: "Wh"}[found[1]]
 
@@ -52,5 +52,5 @@ def _spelled(name: str) -> str:
 
 
 def _bare(name: str) -> str:
-    """The name's letters, without a bracketed zone or format."""
+    """Return the name's letters, without a bracketed zone or format."""
     return words(re.split(r"[(\[]", plain(name))[0]).replace(" ", "")[:80]

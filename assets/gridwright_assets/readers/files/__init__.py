@@ -1,1 +1,1 @@
-"""From bytes to sheets of text cells, whatever the container, format or encoding."""
+"""Decodes bytes into sheets of text cells, whatever the archive, format or encoding."""

@@ -1,4 +1,4 @@
-"""CSV and its relatives."""
+"""Reads delimited text, such as CSV and TSV."""
 
 import csv
 import io
@@ -12,14 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gridwright_assets.readers.files.sheet import (
-    HEAD_ROWS,
-    Cells,
-    Row,
-    Sheet,
-    check_shape,
-    in_one_piece,
-)
+from gridwright_assets.readers.files import sheet
+from gridwright_assets.readers.files.sheet import HEAD_ROWS, Cells, RawSheet, TextRow
 from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
@@ -27,7 +21,8 @@ _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 1 << 21
 
 
-def delimited_sheet(label: str, data: bytes, encoding: str) -> Sheet:
+def delimited_sheet(label: str, data: bytes, encoding: str) -> RawSheet:
+    """Detect the separator of UTF-8 text and return its sheet. `encoding` is the original one."""
     line_count = data.count(b"\n") + (0 if data.endswith(b"\n") else 1)
     limits.ROWS.check(line_count, label)
     lines = list(islice(io.BytesIO(data[:_HEAD_BYTES]), HEAD_ROWS))
@@ -46,11 +41,11 @@ def delimited_sheet(label: str, data: bytes, encoding: str) -> Sheet:
         widths = Counter(len(row) for row in head[top:] if len(row) > 1)
         return body.cells(widths.most_common(1)[0][0] if widths else 1)
 
-    return Sheet(label, "text", head, below, encoding, separator)
+    return RawSheet(label, "text", head, below, encoding, separator)
 
 
-def _split(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
-    """The rows, and how many lines lie before each and before the end."""
+def _split(lines: list[str], separator: str) -> tuple[list[TextRow], list[int]]:
+    """Return the rows, and the number of lines before each row and before the end."""
     if separator == " ":
         lines = [line.strip() for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -62,17 +57,17 @@ def _split(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The mark that splits the rows of data and a header above them alike."""
-    fits = {mark: _fit(lines, mark) for mark in _SEPARATORS}
-    most = max(count for count, _, _ in fits.values())
+    """Return the separator that best splits both the data rows and a header above them."""
+    scores = {mark: _score(lines, mark) for mark in _SEPARATORS}
+    most = max(count for count, _, _ in scores.values())
     if not most:
         return next((mark for mark in _SEPARATORS if mark in "".join(lines[:1])), " ")
-    common = [mark for mark in _SEPARATORS if fits[mark][0] >= most / 2]
-    return max(common, key=lambda mark: fits[mark][1:])
+    common = [mark for mark in _SEPARATORS if scores[mark][0] >= most / 2]
+    return max(common, key=lambda mark: scores[mark][1:])
 
 
-def _fit(lines: list[str], mark: str) -> tuple[int, bool, int]:
-    """How many rows with digits the mark splits, whether it splits a header too, and how far."""
+def _score(lines: list[str], mark: str) -> tuple[int, bool, int]:
+    """Score a separator: data rows that it splits, whether it splits a header, and their width."""
     if not any(mark in line for line in lines):
         return 0, False, 0
     try:
@@ -88,13 +83,13 @@ def _fit(lines: list[str], mark: str) -> tuple[int, bool, int]:
     return len(widths), numeric < len(first) / 2, width
 
 
-def _filled_width(row: Row) -> int:
+def _filled_width(row: TextRow) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
 
 
 @dataclass(frozen=True)
 class _Body:
-    """The lines under the header."""
+    """The lines below the header, which begin `offset` bytes into `data`."""
 
     label: str
     data: bytes
@@ -104,12 +99,13 @@ class _Body:
     separator: str
 
     def cells(self, width: int) -> Cells:
-        check_shape(self.label, self.line_count, width)
-        self._refuse_cut_end(width)
+        """Parse the lines into at least `width` columns, with Arrow where possible."""
+        sheet.check_shape(self.label, self.line_count, width)
+        self._refuse_truncation(width)
         quick = self._by_arrow(width) if self.separator != " " else None
         return quick or self._by_python()
 
-    def _refuse_cut_end(self, width: int) -> None:
+    def _refuse_truncation(self, width: int) -> None:
         # A download that stops inside a number would turn 1234 into 12.
         last = self.data[self.data.rfind(b"\n") + 1 :]
         fields = last.count(self.separator.encode()) + 1
@@ -120,7 +116,10 @@ class _Body:
             )
 
     def _by_arrow(self, width: int) -> Cells | None:
-        """The cells, if each line is a row. Lines of another width are parsed apart."""
+        """Parse quickly. Return None unless each line is one row.
+
+        Arrow skips lines of another width, so those are parsed separately and put back in place.
+        """
         odd: dict[int, str] = {}
 
         def set_aside(row: Any) -> str:
@@ -139,7 +138,7 @@ class _Body:
                     invalid_row_handler=set_aside,
                 ),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-                # Arrow's own pool would keep this memory, out of NumPy's reach, once it is freed.
+                # Arrow's own pool would hold on to freed memory, so NumPy could not reuse it.
                 memory_pool=pa.system_memory_pool(),
             )
             odd_rows = _split(list(odd.values()), self.separator)[0]
@@ -152,18 +151,18 @@ class _Body:
         if odd:
             places = np.fromiter(odd, np.int64)
             extra = Cells.of(self.label, odd_rows, places, width).columns
-            check_shape(self.label, self.line_count, len(extra))
+            sheet.check_shape(self.label, self.line_count, len(extra))
             columns += [pa.repeat("", table.num_rows)] * (len(extra) - width)
             unsorted = np.append(np.delete(numbers, places), numbers[places])
             order = np.argsort(unsorted, kind="stable")
             columns = [
-                pa.concat_arrays([in_one_piece(usual), more]).take(order)
+                pa.concat_arrays([sheet.single_chunk(usual), more]).take(order)
                 for usual, more in zip(columns, extra, strict=True)
             ]
         return Cells(columns, numbers)
 
     def _by_python(self) -> Cells:
-        """Slower, but keeps count of lines inside cells, and notices a quote that never closes."""
+        """Parse slowly, allowing line breaks inside cells and detecting an unclosed quote."""
         lines = self.data[self.offset :].decode("utf-8", "replace").split("\n")
         reader = csv.reader(
             (line.strip(" ") + "\n" for line in lines),

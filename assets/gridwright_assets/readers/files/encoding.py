@@ -1,4 +1,4 @@
-"""Turns text in any common encoding into UTF-8 with Unix line ends."""
+"""Converts text in any common encoding to UTF-8 with Unix line ends."""
 
 import codecs
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ from gridwright_assets.readers.tables.names import fold
 from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
-# The marks of UTF-32 come first because one of them begins with that of UTF-16.
+# UTF-32 comes first, because one of its byte-order marks begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,10 +24,10 @@ _SAMPLE_BYTES = 1 << 20
 
 
 def to_utf8(label: str, data: bytes, names: Sequence[str]) -> tuple[bytes, str]:
-    """The text and the name of its encoding.
+    """Return the text as UTF-8, and the name of its original encoding.
 
-    Digits are the same in every code page, so a code page matters only for the `names` that the
-    user gave. The one in which they appear is taken; if there is none, they are not found.
+    Digits are the same in every code page, so the choice matters only for the `names` that the user
+    gave. The first code page in which they all appear is taken, or else the likeliest.
     """
     encoding = _wide_encoding(data)
     if encoding is None:
@@ -53,11 +53,12 @@ def to_utf8(label: str, data: bytes, names: Sequence[str]) -> tuple[bytes, str]:
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a byte-order mark says so."""
+    """Return `utf-16` or `utf-32` if a byte-order mark says so, else None."""
     return next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """Detect UTF-16 or UTF-32, by a byte-order mark or by alternating zero bytes."""
     if encoding := marked_encoding(data):
         return encoding
     even, odd = data[0:400:2], data[1:400:2]
@@ -89,6 +90,7 @@ def _code_page(sample: bytes, names: Sequence[str]) -> str:
 
 
 def _likely_encodings(sample: bytes) -> Iterator[str]:
+    """Yield the encodings to try on text that is not valid UTF-8, likeliest first."""
     from charset_normalizer import from_bytes
     from charset_normalizer.utils import is_multi_byte_encoding
 
@@ -96,7 +98,8 @@ def _likely_encodings(sample: bytes) -> Iterator[str]:
     broken = text.count("\ufffd")
     if len(text) - len(text.encode("ascii", "ignore")) >= 4 * broken:
         yield "utf-8"
-    # Among one-byte code pages a few accents in a table of digits tell a detector nothing.
+    # Trust the detector only for multi-byte encodings. A few accents in a table of digits cannot
+    # tell one-byte code pages apart.
     best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
     if best is not None and is_multi_byte_encoding(best.encoding) and _has_words(sample):
         yield best.encoding

@@ -1,4 +1,4 @@
-"""Tells the formats apart by their first bytes, and reads those that a library reads whole."""
+"""Detects a file's format from its first bytes, and reads Parquet and EPW."""
 
 import io
 import re
@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gridwright_assets.readers.files import sheet
 from gridwright_assets.readers.files.delimited import delimited_sheet
 from gridwright_assets.readers.files.encoding import to_utf8
 from gridwright_assets.readers.files.json_tables import json_sheets
-from gridwright_assets.readers.files.sheet import Cells, Sheet, Texts, check_shape
-from gridwright_assets.readers.files.unpacking import Content, unpack
+from gridwright_assets.readers.files.sheet import Cells, RawSheet, TextArray
+from gridwright_assets.readers.files.unpacking import UnpackedFile, unpack
 from gridwright_assets.readers.files.workbook import workbook_sheets
 from gridwright_assets.sources import NamedBytes, limits
 from gridwright_solvers.errors import InputError
@@ -23,13 +24,16 @@ _EPW_HEADER_LINES = 8
 _JSON_START = re.compile(rb'(\s*+(```|//).*\n){,20}\s*+(?=\{\s*["}]|\[\s*[\[{\]])')
 
 
-def sheets_of(file: NamedBytes, names: Sequence[str]) -> Iterator[Sheet]:
-    """Every sheet in a file. `names` are the texts that the user expects to find in it."""
+def sheets_of(file: NamedBytes, names: Sequence[str]) -> Iterator[RawSheet]:
+    """Yield every sheet in a file.
+
+    `names` are the column names and values that the user expects, which help to choose an encoding.
+    """
     for content in unpack(file):
         yield from _sheets(content, names)
 
 
-def _sheets(content: Content, names: Sequence[str]) -> list[Sheet]:
+def _sheets(content: UnpackedFile, names: Sequence[str]) -> list[RawSheet]:
     label, data = content.label, content.data
     if content.is_workbook:
         return workbook_sheets(label, data)
@@ -51,15 +55,16 @@ def _sheets(content: Content, names: Sequence[str]) -> list[Sheet]:
     return [delimited_sheet(label, data, encoding)]
 
 
-def _parquet_sheet(label: str, data: bytes) -> Sheet:
+def _parquet_sheet(label: str, data: bytes) -> RawSheet:
     import pyarrow.parquet
 
     try:
         meta = pyarrow.parquet.read_metadata(pa.BufferReader(data))
-        check_shape(label, meta.num_rows, meta.num_columns)
+        sheet.check_shape(label, meta.num_rows, meta.num_columns)
         size = sum(meta.row_group(index).total_byte_size for index in range(meta.num_row_groups))
         limits.UNPACKED_BYTES.check(size, label)
-        # As dictionaries, so that one long text in many rows is measured before it is repeated.
+        # Read as dictionaries, so that a long text that many rows repeat is measured before it is
+        # expanded.
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=meta.schema.names)
         table = file.read(use_threads=False)
         table.validate(full=True)
@@ -71,7 +76,7 @@ def _parquet_sheet(label: str, data: bytes) -> Sheet:
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{label}: damaged Parquet ({error}); export it again") from None
     cells = Cells(columns, np.arange(1, table.num_rows + 1, dtype=np.int64))
-    return Sheet(label, "parquet", [names], lambda _: cells)
+    return RawSheet(label, "parquet", [names], lambda _: cells)
 
 
 def _text_bytes(column: Any) -> int:
@@ -82,7 +87,7 @@ def _text_bytes(column: Any) -> int:
     )
 
 
-def _as_text(column: Any) -> Texts:
+def _as_text(column: Any) -> TextArray:
     kind = column.type
     if pa.types.is_nested(kind) or pa.types.is_binary(getattr(kind, "value_type", kind)):
         return pa.repeat("", len(column))
@@ -93,8 +98,8 @@ def _as_text(column: Any) -> Texts:
     return column.cast(pa.string()).fill_null("")
 
 
-def _epw_sheet(label: str, data: bytes, encoding: str) -> Sheet:
-    """EnergyPlus weather has no column names of its own, so it takes pvlib's."""
+def _epw_sheet(label: str, data: bytes, encoding: str) -> RawSheet:
+    """Read EnergyPlus weather. The format has no column names, so pvlib's are used."""
     from pvlib.iotools import read_epw
 
     limits.ROWS.check(data.count(b"\n"), label)
@@ -105,4 +110,4 @@ def _epw_sheet(label: str, data: bytes, encoding: str) -> Sheet:
         raise InputError(f"{label}: damaged EPW ({error}); download it again") from None
     rows = [[f"Time zone: {meta['TZ']}"], list(frame.columns)]
     rows += [list(map(str, row)) for row in frame.itertuples(index=False)]
-    return Sheet.of(label, "epw", rows, _EPW_HEADER_LINES - 1, encoding)
+    return sheet.sheet_of_rows(label, "epw", rows, _EPW_HEADER_LINES - 1, encoding)

@@ -1,24 +1,24 @@
-"""The tables inside a JSON document, or in JSON lines."""
+"""Finds the tables inside a JSON document or JSON Lines."""
 
 import json
 from collections.abc import Iterator
 from typing import Any
 
-from gridwright_assets.readers.files.sheet import Row, Sheet, check_shape
+from gridwright_assets.readers.files.sheet import RawSheet, TextRow, check_shape, sheet_of_rows
 from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
 _Record = dict[str, str]
 _Tables = Iterator[tuple[str, list[_Record]]]
-_MOST_FACTS = 200
+_MOST_PREAMBLE_ROWS = 200
 
 
-def json_sheets(label: str, data: bytes, encoding: str) -> list[Sheet]:
-    """A sheet for each table. The document's other values stand above it, as a preamble does."""
+def json_sheets(label: str, data: bytes, encoding: str) -> list[RawSheet]:
+    """Return a sheet for each table. The document's scalar values become its preamble."""
     limits.JSON_BYTES.check(len(data), label)
     document = _parse(label, data.decode())
     _check_depth(label, document)
-    facts = [[f"{key}: {value}"] for key, value in _facts(document).items()][:_MOST_FACTS]
+    preamble = [[f"{key}: {value}"] for key, value in _scalars(document).items()]
     tables: dict[str, list[_Record]] = {}
     for path, records in _tables(document, "", {}):
         tables.setdefault(path, []).extend(records)
@@ -28,15 +28,16 @@ def json_sheets(label: str, data: bytes, encoding: str) -> list[Sheet]:
         place = f"{label}, {path}" if path else label
         names = list(dict.fromkeys(name for record in records for name in record))
         check_shape(place, len(records), len(names))
-        rows: list[Row] = [[record.get(name, "") for name in names] for record in records]
-        # A list of lists is a sheet as it stands, with or without a header of its own.
+        rows: list[TextRow] = [[record.get(name, "") for name in names] for record in records]
+        # A list of lists is already a grid, with or without a header row of its own.
         header = [] if all(name.startswith("#") for name in names) else [names]
-        above = [*facts, *header] if header else []
-        sheets.append(Sheet.of(place, "json", [*above, *rows], 1 - len(above), encoding))
+        above = [*preamble[:_MOST_PREAMBLE_ROWS], *header] if header else []
+        sheets.append(sheet_of_rows(place, "json", [*above, *rows], 1 - len(above), encoding))
     return sheets
 
 
 def _parse(label: str, text: str) -> Any:
+    """Parse one JSON document, or JSON Lines as a list."""
     # Numbers stay text, as in every other format.
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     try:
@@ -65,20 +66,20 @@ def _check_depth(label: str, document: Any) -> None:
 
 
 def _text(value: Any) -> str:
-    # An escape such as \ud800 gives half a character, which Arrow refuses.
+    # An escape such as \ud800 gives an unpaired surrogate, which Arrow refuses.
     return "" if value is None else str(value).encode(errors="replace").decode()
 
 
-def _facts(node: Any, prefix: str = "") -> _Record:
-    """An object's single values, with those of objects inside it under dotted names."""
-    facts: _Record = {}
+def _scalars(node: Any, prefix: str = "") -> _Record:
+    """Return an object's scalar values, with those of nested objects under dotted names."""
+    scalars: _Record = {}
     if isinstance(node, dict) and not _is_keyed_by_stamp(node):
         for key, value in node.items():
             if isinstance(value, dict):
-                facts |= _facts(value, f"{prefix}{key}.")
+                scalars |= _scalars(value, f"{prefix}{key}.")
             elif not isinstance(value, list):
-                facts[_text(prefix + key)] = _text(value)
-    return facts
+                scalars[_text(prefix + key)] = _text(value)
+    return scalars
 
 
 def _is_keyed_by_stamp(node: Any) -> bool:
@@ -86,7 +87,11 @@ def _is_keyed_by_stamp(node: Any) -> bool:
 
 
 def _tables(node: Any, path: str, outer: _Record) -> _Tables:
-    """`outer` holds the values of the records around `node`, so that `where` can pick by them."""
+    """Yield the path and the records of each table in `node`.
+
+    `outer` holds the values of the enclosing records. Each record inherits them, so that `where`
+    can filter by them.
+    """
     if isinstance(node, list):
         yield from _list_tables(node, path, outer)
     elif _is_keyed_by_stamp(node):
@@ -100,7 +105,7 @@ def _tables(node: Any, path: str, outer: _Record) -> _Tables:
 
 
 def _keyed(stamp: str, value: Any, path: str) -> _Record:
-    cells = _facts(value) if isinstance(value, dict) else {_leaf(path): _text(value)}
+    cells = _scalars(value) if isinstance(value, dict) else {_leaf(path): _text(value)}
     return {"index": _text(stamp)} | cells
 
 
@@ -112,10 +117,10 @@ def _list_tables(items: list[Any], path: str, outer: _Record) -> _Tables:
     records = []
     for item in items:
         if isinstance(item, dict):
-            facts = _facts(item)
-            records.append(outer | facts)
+            scalars = _scalars(item)
+            records.append(outer | scalars)
             if any(isinstance(value, dict | list) for value in item.values()):
-                yield from _tables(item, f"{path}[]", outer | facts)
+                yield from _tables(item, f"{path}[]", outer | scalars)
         elif isinstance(item, list) and any(isinstance(cell, dict) for cell in item):
             yield from _list_tables(item, path, outer)
         elif isinstance(item, list):
@@ -125,7 +130,7 @@ def _list_tables(items: list[Any], path: str, outer: _Record) -> _Tables:
 
 
 def _columns(node: dict[str, Any]) -> list[_Record]:
-    """The records of an object that holds a table column by column, or as `columns` and `data`."""
+    """Return the records of an object that holds a table by column, or as `columns` and `data`."""
     names, data = node.get("columns"), node.get("data", node.get("values"))
     if isinstance(names, list) and isinstance(data, list):
         rows = [row if isinstance(row, list) else [] for row in data]

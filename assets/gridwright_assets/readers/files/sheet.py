@@ -1,4 +1,4 @@
-"""A grid of text cells: what every file format is brought to."""
+"""The grid of text cells that every file format is converted to."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from gridwright_assets.readers.instants import Ints
 from gridwright_assets.sources import limits
 
-Texts = Any
+TextArray = Any
 """An Arrow array of strings without nulls, whole or in chunks. Arrow publishes no types."""
-Row = list[str]
+TextRow = list[str]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _BATCH = 1 << 15
@@ -24,12 +24,15 @@ HEAD_ROWS = 500
 
 @dataclass(frozen=True)
 class Cells:
-    columns: list[Texts]
+    """The body of a sheet, column by column."""
+
+    columns: list[TextArray]
     rows: Ints
     """The number of each row, as an editor or a spreadsheet shows it."""
 
     @classmethod
-    def of(cls, label: str, rows: Sequence[Row], numbers: Ints, width: int = 0) -> "Cells":
+    def of(cls, label: str, rows: Sequence[TextRow], numbers: Ints, width: int = 0) -> "Cells":
+        """Transpose rows into at least `width` columns, padding short rows with empty cells."""
         width = max(width, max(map(len, rows), default=0))
         check_shape(label, len(rows), width)
         columns = [
@@ -40,42 +43,51 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RawSheet:
+    """One grid of text: a CSV file, a worksheet, or a table inside JSON. No header is known yet."""
+
     label: str
+    """The file's name and the sheet's place in it, for messages."""
     format: str
-    head: list[Row]
+    head: list[TextRow]
+    """The first rows, in which the header is looked for."""
     below: Callable[[int], Cells]
-    """The cells from one row of `head` to the end. They are parsed only when asked for."""
+    """Parses and returns the cells from a given row of `head` to the end of the sheet."""
     encoding: str | None = None
     separator: str | None = None
 
-    @classmethod
-    def of(
-        cls, label: str, format: str, rows: list[Row], first: int = 1, encoding: str | None = None
-    ) -> "Sheet":
-        """A sheet of rows that are already in memory, the first of which has the number `first`."""
-
-        def below(top: int) -> Cells:
-            return Cells.of(label, rows[top:], np.arange(top, len(rows), dtype=np.int64) + first)
-
-        return cls(label, format, rows[:HEAD_ROWS], below, encoding)
-
     @property
     def point_is_decimal(self) -> bool:
-        """Whether 1.234 is a little over one. Countries where it is not avoid comma files."""
+        """Whether the point in 1.234 can be assumed to be a decimal point.
+
+        Countries that write a decimal comma do not separate fields with commas.
+        """
         return self.separator in (None, ",")
 
 
-def in_one_piece(cells: Texts) -> Texts:
+def sheet_of_rows(
+    label: str, format: str, rows: list[TextRow], first: int = 1, encoding: str | None = None
+) -> RawSheet:
+    """Return a sheet of rows that are already in memory. `first` is the first row's number."""
+
+    def below(top: int) -> Cells:
+        return Cells.of(label, rows[top:], np.arange(top, len(rows), dtype=np.int64) + first)
+
+    return RawSheet(label, format, rows[:HEAD_ROWS], below, encoding)
+
+
+def single_chunk(cells: TextArray) -> TextArray:
+    """Return an Arrow array as a single chunk."""
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
-def cast_to_numpy(cells: Texts, kind: Any, dtype: type[_Scalar]) -> NDArray[_Scalar]:
-    """Raises `ArrowInvalid` for a cell that is not of the `kind`.
+def cast_to_numpy(cells: TextArray, kind: Any, dtype: type[_Scalar]) -> NDArray[_Scalar]:
+    """Cast text to the Arrow type `kind`. Raises `ArrowInvalid` if a cell does not parse.
 
     Casting in batches needs no second copy of the column, and fails early.
     """
-    # Arrow words an error for every bad cell of a batch, and most often all are bad or none.
+    # Try one cell first: Arrow formats an error for every bad cell of a batch, and usually all are
+    # bad or none is.
     cells[:1].cast(kind)
     result = np.empty(len(cells), dtype)
     for first in range(0, len(cells), _BATCH):
@@ -85,6 +97,7 @@ def cast_to_numpy(cells: Texts, kind: Any, dtype: type[_Scalar]) -> NDArray[_Sca
 
 
 def check_shape(label: str, rows: int, columns: int) -> None:
+    """Raise `InputError` if a sheet has too many rows, columns or cells."""
     limits.ROWS.check(rows, label)
     limits.COLUMNS.check(columns, label)
     limits.CELLS.check(rows * columns, label)

@@ -1,4 +1,4 @@
-"""Finds a trace's files and takes them out of their archives, in memory and within limits."""
+"""Extracts files from archives and compression, in memory and within size limits."""
 
 import bz2
 import gzip
@@ -21,20 +21,22 @@ _COMPRESSIONS: dict[bytes, _Opener] = {
     b"\xfd7zXZ": lzma.LZMAFile,
 }
 _CODEC_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, *_CODEC_ERRORS)
-_PAPERWORK = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml", ".png", ".jpg"}
+_ARCHIVE_ERRORS = (OSError, EOFError, ValueError, OverflowError, RuntimeError, *_CODEC_ERRORS)
+_DOCUMENT_SUFFIXES = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml", ".png", ".jpg"}
 _SMALL_BYTES, _CHUNK_BYTES = 1 << 25, 1 << 18
 
 
 @dataclass(frozen=True)
-class Content:
+class UnpackedFile:
+    """A file that needs no more unpacking. `label` includes the archives around it."""
+
     label: str
     data: bytes
     is_workbook: bool = False
 
 
-def unpack(file: NamedBytes) -> Iterator[Content]:
-    """What the file holds: itself, or the members of its archive. Bytes decide, not suffixes."""
+def unpack(file: NamedBytes) -> Iterator[UnpackedFile]:
+    """Yield the file itself, or the members of its archive. The bytes decide, not the suffix."""
     limits.FILE_BYTES.check(len(file.data), file.name)
     return _Unpacker(file.name).contents(file.name, file.data, 0)
 
@@ -47,7 +49,7 @@ class _Unpacker:
     size: int = 0
     members: int = 0
 
-    def contents(self, label: str, data: bytes, depth: int) -> Iterator[Content]:
+    def contents(self, label: str, data: bytes, depth: int) -> Iterator[UnpackedFile]:
         limits.ARCHIVE_DEPTH.check(depth, label)
         opener = next((it for magic, it in _COMPRESSIONS.items() if data.startswith(magic)), None)
         try:
@@ -57,15 +59,15 @@ class _Unpacker:
             elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._members(label, data, depth)
             else:
-                yield Content(label, data)
+                yield UnpackedFile(label, data)
         except InputError:
             raise
-        except _DAMAGE as error:
+        except _ARCHIVE_ERRORS as error:
             cause = f"the archive is damaged or locked ({error})"
             raise InputError(f"{label}: {cause}; download or export it again") from None
 
     def _decompress(self, opener: _Opener, packed: bytes) -> bytes:
-        # Large contents are measured before they are kept, so that a bomb takes no memory.
+        # Measure large contents before keeping them, so a decompression bomb takes no memory.
         with opener(io.BytesIO(packed)) as stream:
             first = stream.read(_SMALL_BYTES)
             self._count(len(first))
@@ -76,14 +78,14 @@ class _Unpacker:
         with opener(io.BytesIO(packed)) as stream:
             return stream.read()
 
-    def _members(self, label: str, data: bytes, depth: int) -> Iterator[Content]:
+    def _members(self, label: str, data: bytes, depth: int) -> Iterator[UnpackedFile]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = sorted(archive.infolist(), key=lambda member: member.filename)
             self.members += len(members)
             limits.FILES.check(self.members, self.place)
             self._count(sum(member.file_size for member in members))
             if "xl/workbook.xml" in archive.namelist():
-                yield Content(label, data, is_workbook=True)
+                yield UnpackedFile(label, data, is_workbook=True)
                 return
             for member in filter(_may_hold_data, members):
                 with archive.open(member) as stream:
@@ -98,4 +100,5 @@ class _Unpacker:
 def _may_hold_data(member: zipfile.ZipInfo) -> bool:
     path = PurePosixPath(member.filename)
     hidden = path.name.startswith(".") or "__MACOSX" in path.parts
-    return not (member.filename.endswith("/") or hidden or path.suffix.lower() in _PAPERWORK)
+    is_document = path.suffix.lower() in _DOCUMENT_SUFFIXES
+    return not (member.filename.endswith("/") or hidden or is_document)

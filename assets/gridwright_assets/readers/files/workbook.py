@@ -1,11 +1,11 @@
-"""Excel workbooks."""
+"""Reads Excel workbooks (xlsx)."""
 
 import datetime as dt
 import io
 import re
 import zipfile
 
-from gridwright_assets.readers.files.sheet import Sheet
+from gridwright_assets.readers.files.sheet import RawSheet, sheet_of_rows
 from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
@@ -13,7 +13,8 @@ from gridwright_solvers.errors import InputError
 _DAY_ZERO = dt.datetime.fromisoformat("1899-12-31")
 
 
-def workbook_sheets(label: str, data: bytes) -> list[Sheet]:
+def workbook_sheets(label: str, data: bytes) -> list[RawSheet]:
+    """Return each worksheet as a sheet of text, with dates and times in ISO form."""
     from python_calamine import CalamineWorkbook
 
     try:
@@ -27,14 +28,15 @@ def workbook_sheets(label: str, data: bytes) -> list[Sheet]:
         raise
     except BaseException as error:  # a panic in calamine's Rust is not an Exception
         raise InputError(f"{label}: the workbook is damaged ({error}); save it again") from None
-    return [
-        Sheet.of(f"{label}, sheet {name}", "xlsx", [[_text(cell) for cell in row] for row in grid])
-        for name, grid in grids.items()
-    ]
+    sheets = []
+    for name, grid in grids.items():
+        rows = [[_text(cell) for cell in row] for row in grid]
+        sheets.append(sheet_of_rows(f"{label}, sheet {name}", "xlsx", rows))
+    return sheets
 
 
 def _check_extent(label: str, data: bytes) -> None:
-    """Calamine lays a sheet out in full, so one cell in a far corner would exhaust memory."""
+    """Refuse a huge sheet. Calamine allocates the full grid up to the farthest cell."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.infolist():
             with archive.open(member) as stream:
@@ -60,12 +62,12 @@ def _text(cell: object) -> str:
     if isinstance(cell, dt.timedelta):
         return _clock(cell)
     if isinstance(cell, dt.date):
-        moment = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
-        if moment.year <= 1900:
-            return _clock(moment - _DAY_ZERO)
+        stamp = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
+        if stamp.year <= 1900:
+            return _clock(stamp - _DAY_ZERO)
         # Stamps filled down a column drift by fractions of a second.
-        if isinstance(cell, dt.datetime) and moment.year < dt.MAXYEAR:
-            return (moment + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        if isinstance(cell, dt.datetime) and stamp.year < dt.MAXYEAR:
+            return (stamp + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
     return str(cell)
 
 

@@ -1,1 +1,1 @@
-"""From readings to a site's slots."""
+"""Converts, checks and merges a trace's readings, and resamples them to a site's slots."""

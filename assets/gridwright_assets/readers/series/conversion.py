@@ -1,14 +1,14 @@
-"""Brings readings to the unit of the dimension that their trace must have."""
+"""Converts readings to the unit of the dimension that the site uses their trace as."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.values.money import parse_money
-from gridwright_assets.readers.values.units import Unit, parse_unit
+from gridwright_assets.readers.values.units import ParsedUnit, parse_unit
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.keys import Dimension
@@ -24,21 +24,28 @@ _EXAMPLES = {
 
 
 @dataclass(frozen=True)
-class Converted:
+class ConvertedValues:
+    """Values in the unit of `dimension`."""
+
     values: Floats
     is_amount: Flags
-    """The value is still to be divided by the hours over which it was gathered."""
+    """Which values are amounts, such as kWh, still to be divided by their interval's hours."""
     dimension: Dimension
 
 
 @dataclass(frozen=True)
-class Converter:
-    request: Request
+class UnitConverter:
+    """Checks and converts the units of one trace."""
+
+    request: ReadRequest
     place: str
+    """The column and file, for messages."""
     wanted: Dimension | None
+    """The dimension that the site uses the trace as, or None if any will do."""
     currency: str | None
 
-    def unit(self, text: str) -> Unit:
+    def unit(self, text: str) -> ParsedUnit:
+        """Parse a unit. Raises `InputError` unless it fits the dimension and the currency."""
         key = self.request.key("unit")
         needs = _EXAMPLES[self.wanted] if self.wanted else "a unit such as kW, EUR/MWh or m/s"
         if not text and self.wanted not in (None, Dimension.NUMBER):
@@ -46,7 +53,9 @@ class Converter:
         unit = parse_unit(text, stated=True)
         if unit is None:
             raise InputError(f"{key}: {quote(text)} is not a known unit; use {needs}")
-        if self.wanted is not None and (unit.dimension is not self.wanted or unit.is_foreign):
+        if self.wanted is not None and (
+            unit.dimension is not self.wanted or unit.is_other_dimension
+        ):
             raise InputError(
                 f"{key}: {self.place} is in {text}, but the site uses the trace as {needs}; "
                 "correct the unit or the column"
@@ -62,8 +71,8 @@ class Converter:
                 )
         return unit
 
-    def convert(self, readings: Readings, newest: str) -> Converted:
-        """A reading that had no unit when it was read takes `newest`, that of the files now."""
+    def convert(self, readings: Readings, newest: str) -> ConvertedValues:
+        """Convert all readings. One that was stored without a unit takes the `newest` unit."""
         present = np.bincount(readings.unit_codes, minlength=len(readings.units)) > 0
         texts = [text if text and present[at] else newest for at, text in enumerate(readings.units)]
         units = [self.unit(text) for text in texts]
@@ -79,4 +88,4 @@ class Converter:
             values = readings.values * np.array([unit.factor for unit in units])[codes]
         values += np.array([unit.shift for unit in units])[codes]
         is_amount = np.array([unit.is_amount for unit in units])[codes]
-        return Converted(values, np.broadcast_to(is_amount, len(values)), dimension)
+        return ConvertedValues(values, np.broadcast_to(is_amount, len(values)), dimension)

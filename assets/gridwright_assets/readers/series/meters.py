@@ -1,21 +1,27 @@
-"""From the running total of a meter to its rate."""
+"""Converts a meter's running total to a rate, allowing for resets and stray readings."""
 
 import numpy as np
 import pandas as pd
 
 from gridwright_assets.readers.instants import HOUR, Ints, iso
-from gridwright_assets.readers.series.curve import Curve, Stretches
+from gridwright_assets.readers.series.curve import SampleIntervals, TraceCurve
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 
 _RECENT = 48
-"""How many readings back the meter's usual advance is taken from."""
+"""The number of earlier readings from which the meter's usual advance is taken."""
 _IMPLAUSIBLE = 5
-"""An advance of this many times the largest recent one was not counted by the meter."""
+"""An advance of this many times the largest recent one is a glitch, not real use."""
 
 
-def meter_curve(times: Ints, totals: Floats, max_gap: float, key: str) -> tuple[Curve, list[str]]:
-    """The rate per hour between readings, and warnings of readings that the meter took back."""
+def meter_curve(
+    times: Ints, totals: Floats, max_gap: float, key: str
+) -> tuple[TraceCurve, list[str]]:
+    """Return the rate per hour between readings, and warnings of stray readings and long gaps.
+
+    `max_gap` is in microseconds. Raises `InputError`, naming `key`, if the values fall too often to
+    be a running total.
+    """
     falls = np.flatnonzero(np.diff(totals) < 0)
     if len(falls) > max(5, len(totals) / 4):
         raise InputError(
@@ -30,36 +36,37 @@ def meter_curve(times: Ints, totals: Floats, max_gap: float, key: str) -> tuple[
             f"{stray.sum()} such readings are left out"
         )
         times, totals = times[~stray], totals[~stray]
-    between = Stretches.between(times, max_gap)
+    between = SampleIntervals.between(times, max_gap)
     advance = np.diff(totals)
     hours = (between.end - between.start) / HOUR
-    top_rate = _recent_most(np.maximum(advance, 0) / hours)
-    # A meter that restarts from zero shows what it has counted since. Any other fall hides the use.
+    top_rate = _recent_max(np.maximum(advance, 0) / hours)
+    # After a restart from zero, the total is the use since then. After any other fall, the use is
+    # unknown.
     is_reset = advance < 0
     restarted = is_reset & (totals[1:] > 0) & (totals[1:] < totals[:-1] / 2)
     restarted &= totals[1:] <= _IMPLAUSIBLE * top_rate * hours
     advance = np.where(restarted, totals[1:], advance)
-    # However long the silence, a meter that has hardly moved was idle throughout.
+    # A meter that has hardly moved during a gap was idle, however long the gap is.
     was_idle = ~is_reset & (advance <= top_rate * between.step / HOUR)
     rate = advance / hours
     filled = (between.is_gap & (advance != 0)) | is_reset
-    curve = Curve(between.start, between.end, rate, rate, filled, between.known)
+    curve = TraceCurve(between.start, between.end, rate, rate, filled, between.known)
     keep = (advance >= 0) & (~between.is_long_gap | was_idle)
     if (lost := between.is_long_gap & ~keep & ~is_reset).any():
         warnings.append(
             f"the meter advances by {advance[lost].sum():.6g} in {lost.sum()} long gaps, the first "
             f"from {iso(between.start[lost][0])}; these stay missing unless max_gap_hours is raised"
         )
-    return curve.only(keep).bridged(max_gap), warnings
+    return curve.take(keep).bridged(max_gap), warnings
 
 
-def _recent_most(values: Floats) -> Floats:
-    """For each value, the largest of those just before it."""
+def _recent_max(values: Floats) -> Floats:
+    """Return, for each value, the largest of those just before it."""
     return pd.Series(values).rolling(_RECENT, min_periods=1).max().shift(fill_value=0).to_numpy()
 
 
 def _stray_readings(totals: Floats, falls: Ints) -> Flags:
-    """Readings that leave the total's course and return to it, as a zero sent on a restart does."""
+    """Flag readings that jump away from the total and back, as a zero sent on a restart does."""
     stray = np.zeros(len(totals), dtype=bool)
     for top in falls.tolist():
         if stray[top] or stray[top + 1]:

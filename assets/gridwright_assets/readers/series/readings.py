@@ -1,4 +1,4 @@
-"""A trace's readings, with values as the files have them."""
+"""A trace's readings, with values in the units of their files."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,13 @@ from gridwright_solvers.arrays import Flags, Floats
 
 @dataclass(frozen=True)
 class Readings:
-    """In order of time, none overlapping. An instant ends where it starts."""
+    """Readings in time order, none overlapping. A sample at an instant has `start == end`."""
 
     start: Ints
     end: Ints
     values: Floats
     unit_codes: NDArray[np.int32]
-    """Each reading's place in `units`. The unit may change from one file to the next."""
+    """Each reading's index in `units`. The unit may change from one file to the next."""
     units: tuple[str, ...]
 
     def __len__(self) -> int:
@@ -28,6 +28,7 @@ class Readings:
 
     @property
     def are_instants(self) -> bool:
+        """Whether the readings are samples at instants, not intervals."""
         return bool(self.start[0] == self.end[0])
 
     @property
@@ -36,15 +37,18 @@ class Readings:
 
     @property
     def step_minutes(self) -> float | None:
+        """The usual time step, or None for a single instant."""
         lengths = np.diff(self.start) if self.are_instants else self.end - self.start
         return usual_step(lengths) / MINUTE if len(lengths) else None
 
     def take(self, rows: Ints | Flags) -> "Readings":
+        """Return the readings that indices or a mask select."""
         start, end = self.start[rows], self.end[rows]
         return Readings(start, end, self.values[rows], self.unit_codes[rows], self.units)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Readings":
+        """Return the readings of a frame that `to_frame` made, sorted by time."""
         codes, units = pd.factorize(frame["unit"].fillna(""))
         start = from_utc(frame["start"])
         values = frame["value"].to_numpy(dtype=np.float64)
@@ -52,6 +56,7 @@ class Readings:
         return readings.take(np.argsort(start, kind="stable"))
 
     def to_frame(self) -> pd.DataFrame:
+        """Return a frame with the columns `start`, `end`, `value` and `unit`."""
         units = pa.array(self.units, pa.large_string()).take(self.unit_codes)
         columns = {"start": to_utc(self.start), "end": to_utc(self.end), "value": self.values}
         return pd.DataFrame(columns | {"unit": pd.array(units, dtype="str")}, copy=False)

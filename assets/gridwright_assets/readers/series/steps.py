@@ -1,7 +1,7 @@
-"""Tells a change of step from a gap, where stamps do not say how long a reading lasts.
+"""Infers how long readings last from their stamps, and tells a change of time step from a gap.
 
-A step holds from the start of a run of equal distances until another run replaces it. A shorter
-step needs a run of two. A longer one could be rows that are missing, so it needs more.
+A step applies from the start of a run of equal distances between stamps until another run replaces
+it. A shorter step needs a run of two. A longer one could be missing rows, so it needs a longer run.
 """
 
 from itertools import pairwise
@@ -12,7 +12,7 @@ from gridwright_assets.readers.instants import HOUR, MINUTE, SECOND, Ints, iso
 from gridwright_solvers.arrays import Flags
 
 GAP_FROM = 1.5
-"""A distance of this many steps is a gap. A shorter one is a stamp that wanders."""
+"""A distance of at least this many steps is a gap. A shorter one is jitter in the stamps."""
 _SHORTER_RUN, _LONGER_RUN, _LONGER_THAN_HOUR_RUN = 2, 4, 12
 
 
@@ -21,7 +21,7 @@ def _run_for_longer(step: int) -> int:
 
 
 def _rounded(distances: Ints) -> Ints:
-    """Loggers miss their beat by seconds."""
+    """Round away the seconds of jitter in a logger's stamps."""
     if not (distances % MINUTE).any():
         return distances
     tick = np.select([distances > 270 * SECOND, distances > 45 * SECOND], [MINUTE, 10 * SECOND], 1)
@@ -29,7 +29,7 @@ def _rounded(distances: Ints) -> Ints:
 
 
 def usual_step(distances: Ints) -> int:
-    """The commonest distance, the shortest of them if several are; without any, the median."""
+    """Return the commonest distance (the shortest in a tie), or the median if none is common."""
     if (distances == distances[0]).all():
         return int(distances[0])
     rounded = _rounded(distances)
@@ -40,7 +40,7 @@ def usual_step(distances: Ints) -> int:
 
 
 def steps_in_force(distances: Ints) -> Ints:
-    """For each distance between two stamps, the step that the source had then."""
+    """Return, for each distance between two stamps, the time step that applied then."""
     rounded = _rounded(distances)
     firsts = np.flatnonzero(np.append(True, rounded[1:] != rounded[:-1]))
     runs = np.diff(firsts, append=len(rounded))
@@ -59,15 +59,19 @@ def steps_in_force(distances: Ints) -> Ints:
 
 
 def intervals(
-    stamps: Ints, has_value: Flags, convention: str, lone_step: int
+    stamps: Ints, has_value: Flags, convention: str, default_step: int
 ) -> tuple[Ints, list[str]]:
-    """How long each row lasts, from stamps in any order that mark a `start` or an `end`."""
+    """Return how long each row lasts, and warnings. The stamps may be in any order.
+
+    `convention` says whether they mark a `start` or an `end`. A single reading lasts
+    `default_step`.
+    """
     counted = stamps[has_value] if _is_sparse_column(stamps, has_value) else stamps
     is_sorted = counted is stamps and (stamps[1:] > stamps[:-1]).all()
     times = stamps if is_sorted else np.unique(counted)
     if len(times) == 1:
-        doubt = f"the only reading, at {iso(times[0])}, is taken to last {_minutes(lone_step)}"
-        return np.full(len(stamps), lone_step), [doubt]
+        warning = f"the only reading, at {iso(times[0])}, is taken to last {_minutes(default_step)}"
+        return np.full(len(stamps), default_step), [warning]
     distances = np.diff(times)
     if distances.min() == distances.max():
         return np.broadcast_to(distances[0], len(stamps)), []
@@ -79,11 +83,11 @@ def intervals(
         lengths = np.append(steps[0], between)
     if not is_sorted:
         lengths = lengths[np.searchsorted(times, stamps).clip(max=len(times) - 1)]
-    return lengths, _doubts(times, distances, steps)
+    return lengths, _step_warnings(times, distances, steps)
 
 
 def _is_sparse_column(stamps: Ints, has_value: Flags) -> bool:
-    """Whether values keep a longer beat than the rows, as hourly ones do among quarter hours."""
+    """Whether values have a longer step than the rows, as hourly ones among quarter hours do."""
     if has_value.mean() > 0.6:
         return False
     times: Ints = np.unique(stamps[has_value])
@@ -92,8 +96,9 @@ def _is_sparse_column(stamps: Ints, has_value: Flags) -> bool:
     return enough and bool((distances == usual_step(distances)).mean() > 0.9)
 
 
-def _doubts(times: Ints, distances: Ints, steps: Ints) -> list[str]:
-    if len(distances) >= 6 and _off_beat(distances, steps) > len(distances) / 2:
+def _step_warnings(times: Ints, distances: Ints, steps: Ints) -> list[str]:
+    """Warn of irregular stamps, or of a longer step that may be missing rows."""
+    if len(distances) >= 6 and _count_irregular(distances, steps) > len(distances) / 2:
         return [
             f"the stamps from {iso(times[0])} keep no regular step; a reading is taken to last "
             f"about {_minutes(steps[0])}, and the rest to be gaps"
@@ -109,7 +114,8 @@ def _doubts(times: Ints, distances: Ints, steps: Ints) -> list[str]:
     return []
 
 
-def _off_beat(distances: Ints, steps: Ints) -> int:
+def _count_irregular(distances: Ints, steps: Ints) -> int:
+    """Count the distances that differ from their step by more than a quarter."""
     other = distances != steps
     return int((np.abs(distances[other] - steps[other]) > steps[other] // 4).sum())
 
@@ -119,9 +125,10 @@ def _minutes(step: int | np.integer) -> str:
 
 
 def known_when_inferred(start: Ints, end: Ints, *, from_next_stamp: bool) -> Ints:
-    """When each interval could be known, given that later stamps show a change of step.
+    """Return when each interval became known, so that a backtest cannot look ahead.
 
-    `from_next_stamp` says that an interval is closed by the stamp of the next reading.
+    That is its end, unless it took later stamps to show a change of step. `from_next_stamp` says
+    that an interval is closed by the stamp of the next reading.
     """
     lengths = end - start
     changed = np.flatnonzero(lengths[1:] != lengths[:-1]) + 1

@@ -1,1 +1,1 @@
-"""From a sheet to a table: its header, what is said above it, and who published it."""
+"""Turns a sheet into a table: finds its header, the preamble above it, and its publisher."""

@@ -1,12 +1,12 @@
-"""Finds the header row of a sheet, and the wanted column in it."""
+"""Finds the header row of a sheet, and the requested column in it."""
 
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import accumulate
 
-from gridwright_assets.readers.files.sheet import Row, Sheet
-from gridwright_assets.readers.request import MissingColumnError, Request
+from gridwright_assets.readers.files.sheet import RawSheet, TextRow
+from gridwright_assets.readers.request import MissingColumnError, ReadRequest
 from gridwright_assets.readers.tables.names import listing, matching, plain, quote
 from gridwright_assets.readers.tables.preamble import Preamble
 from gridwright_assets.readers.tables.publishers import recognise
@@ -19,20 +19,24 @@ _DATA = re.compile(r"\d{1,4}[-/.:]\d\d?\b|\d{8}|[-+]?[\d.,]+$")
 
 @dataclass(frozen=True)
 class Header:
-    names: Row
+    """A sheet's column names, and what stands above and below them."""
+
+    names: TextRow
     column: int
+    """The index of the column that holds the values."""
     top: int
-    """The first row of the sheet below the header."""
+    """The index of the first row below the header. It is 0 if the sheet has no header."""
     preamble: Preamble
-    units: Row
-    """The row under the names, if it holds words such as units. Else empty."""
+    units: TextRow
+    """The row below the names if it holds words such as units, else empty."""
 
 
-def find_header(sheet: Sheet, request: Request) -> Header:
+def find_header(sheet: RawSheet, request: ReadRequest) -> Header:
+    """Return the header that has the requested column. Raises `MissingColumnError` if none does."""
     rows = [[plain(cell) for cell in row] for row in sheet.head]
     at, places = _by_name(rows, request.column)
     if not places:
-        at = last_row_of_words(rows)
+        at = likely_header_row(rows)
         places = _by_other_means(rows, at, request.column)
     names = rows[at] if at >= 0 else []
     if not places:
@@ -54,45 +58,49 @@ def find_header(sheet: Sheet, request: Request) -> Header:
     return Header(names, places[0], at + 1, Preamble(rows[: max(at, 0)]), units)
 
 
-def holds_data(row: Row) -> bool:
+def holds_data(row: TextRow) -> bool:
+    """Return whether any cell looks like a number, a date or a time."""
     return any(_DATA.match(cell) for cell in row)
 
 
-def _by_name(rows: list[Row], column: str) -> tuple[int, list[int]]:
-    """The row that names the column. A title or a legend may name it too, but has no data below."""
+def _by_name(rows: list[TextRow], column: str) -> tuple[int, list[int]]:
+    """Return the index of the row that names the column, and the matching cells' indices.
+
+    A title or a legend may name it too, so the search goes on until the data begins.
+    """
     at, places = -1, list[int]()
     for index, row in enumerate(rows):
         if places and _is_reading(row, places[0]):
             break
-        if len(row) < 2 or (_NUMBER.fullmatch(column) and not _heads_stamps(rows, index)):
+        if len(row) < 2 or (_NUMBER.fullmatch(column) and not _is_above_stamps(rows, index)):
             continue
         if (found := matching(column, row)) and (not places or _replaces(row, rows[at])):
             at, places = index, found
     return at, places
 
 
-def _heads_stamps(rows: list[Row], index: int) -> bool:
-    """Whether numbers in the row are names, such as those of meters, and not values."""
+def _is_above_stamps(rows: list[TextRow], index: int) -> bool:
+    """Whether the row is a header above stamps, so that its numbers are names, as of meters."""
     return not _holds_stamp(rows[index]) and any(map(_holds_stamp, rows[index + 1 : index + 3]))
 
 
-def _replaces(row: Row, above: Row) -> bool:
+def _replaces(row: TextRow, above: TextRow) -> bool:
     """Whether a second row that names the column is the header, not a repeat or a row of units."""
     is_units = len(row) == len(above) and sum(map(bool, row)) < sum(map(bool, above))
     return row != above and not is_units and not _holds_stamp(row)
 
 
-def _holds_stamp(row: Row) -> bool:
+def _holds_stamp(row: TextRow) -> bool:
     return any(_STAMP.match(cell) for cell in row)
 
 
-def _is_reading(row: Row, place: int) -> bool:
+def _is_reading(row: TextRow, place: int) -> bool:
     others = row[:place] + row[place + 1 :]
     return place < len(row) and bool(_NUMBER.fullmatch(row[place])) and holds_data(others)
 
 
-def last_row_of_words(rows: list[Row]) -> int:
-    """The likely header: the fullest of the rows just above the first long run of data, or -1."""
+def likely_header_row(rows: list[TextRow]) -> int:
+    """Return the likely header's index, or -1: the fullest row just above the longest data run."""
     runs = list(accumulate((len(row) > 1 and holds_data(row) for row in rows), _extend, initial=0))
     longest = max(runs)
     first = runs.index(longest) - longest if longest else len(rows)
@@ -107,25 +115,25 @@ def _extend(run: int, continues: int) -> int:
     return run + 1 if continues else 0
 
 
-def _own_or_left(left: str, cell: str) -> str:
-    """A name that spans columns stands only above the first."""
+def _fill_from_left(left: str, cell: str) -> str:
+    """Fill an empty cell from its left, since a group's name stands only above its first column."""
     return cell or left
 
 
 def numbered(column: str) -> int | None:
-    """The place of a column that is given by its number, as in `field 3`."""
+    """Return the index of a column that is given by its number, as in `field 3`, else None."""
     number = re.fullmatch(r"(?:field|column) ?(\d{1,4})\b.*|(\d{1,4})", column.lower())
     return int(number[1] or number[2]) - 1 if number else None
 
 
-def _by_other_means(rows: list[Row], at: int, column: str) -> list[int]:
-    """The column by its number, by pvlib's name for it, or by its group and name together."""
+def _by_other_means(rows: list[TextRow], at: int, column: str) -> list[int]:
+    """Find the column by its number, by pvlib's name for it, or by its group and name together."""
     names = rows[at] if at >= 0 else []
     if (place := numbered(column)) is not None:
         return [place] if 0 <= place < (len(names) or max(map(len, rows), default=0)) else []
     for own in recognise(names, Preamble(rows[: max(at, 0)])).own_name(column):
         if places := matching(own, names):
             return places
-    upper: Row = rows[at - 1] if at > 0 else []
-    groups = list(accumulate(upper, _own_or_left))
+    upper: TextRow = rows[at - 1] if at > 0 else []
+    groups = list(accumulate(upper, _fill_from_left))
     return matching(column, [f"{it} {name}" for it, name in zip(groups, names, strict=False)])

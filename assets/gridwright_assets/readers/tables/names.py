@@ -1,4 +1,4 @@
-"""Matches the names that a user gives to those that a file has."""
+"""Matches the column names that a user gives to those in a file, and quotes them in messages."""
 
 import re
 import unicodedata
@@ -8,22 +8,24 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 def plain(text: str) -> str:
-    """The text with ordinary digits, letters and spaces."""
+    """Normalise Unicode forms and spaces, and remove invisible characters."""
     return " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).split())
 
 
 def fold(text: str) -> str:
+    """Return the normalised text in lower case, for comparison."""
     return plain(text).casefold()
 
 
 def words(name: str) -> str:
-    """The words of a name, whether it is written `HourUTC`, `hour_utc` or `Hour (UTC)`."""
+    """Split a name into lower-case words: `HourUTC` and `Hour (UTC)` both give `hour utc`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain(name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def letters(name: str) -> str:
-    # A sign stays, since meters call import A+ and export A-.
+    """Return a name in lower case without spaces or punctuation, but with currency symbols."""
+    # Plus and minus stay, since meters call import A+ and export A-.
     return "".join(re.findall(r"[^\W_]|[+$€£]|-(?!\w)", fold(name)))
 
 
@@ -36,7 +38,11 @@ def _last_part(name: str) -> str:
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """The places of the names that fit best: exactly, but for spelling, or but for their unit."""
+    """Return the indices of the names that match `wanted` best.
+
+    In order of preference, a match is exact, ignores case, ignores punctuation, ignores a bracketed
+    unit, or is the last part of a dotted name.
+    """
     key = letters(wanted)
     tiers: list[tuple[str, Callable[[str], str]]] = [
         (wanted.strip(), str.strip),
@@ -52,10 +58,12 @@ def matching(wanted: str, names: Sequence[str]) -> list[int]:
 
 
 def listing(names: Sequence[str], most: int = 25) -> str:
+    """Return up to `most` names, quoted and separated by commas."""
     shown = [quote(name) for name in names if name]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
 
 
 def quote(text: str) -> str:
+    """Return the text in quotes, shortened to 80 characters."""
     return repr(text if len(text) <= 80 else text[:77] + "...")

@@ -1,4 +1,7 @@
-"""The conventions that publishers follow without stating them. One entry a layout."""
+"""Known file layouts, and the conventions that their publishers follow without stating them.
+
+To support another layout, add an entry to `PUBLISHERS`. The first entry that matches is used.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -14,31 +17,38 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Publisher:
-    """Patterns match names in lower case and without spaces or punctuation."""
+    """How to recognise one layout, and what to assume for it.
+
+    Patterns for column names are regular expressions over `names.letters(name)`: lower case,
+    without spaces or punctuation. Where a mapping has several patterns, the first match counts.
+    """
 
     name: str
     header: Sequence[str] = ()
-    """Patterns that each match a whole column name."""
+    """Patterns that must each match a whole column name."""
     preamble: str = ""
-    """A pattern found in the text above the header."""
+    """A pattern that must be found in the text above the header."""
     zone: str | None = None
+    """The time zone to assume if neither the file nor the user gives one."""
     stated_zone: Callable[[Preamble], Sequence[str]] | None = None
-    """Where the preamble has the zone, if not under a key such as `Time zone`."""
+    """Finds the zone in the preamble, if it is not under a usual key such as `Time zone`."""
     stamp: Mapping[str, str] = field(default_factory=dict)
-    """What a stamp marks, by a pattern for the column. The first that matches counts."""
+    """What a stamp marks (`start`, `end` or `instant`), by a pattern for the value column."""
     short_steps_end: bool = False
-    """Stamps mark the start of an hour, but the end of anything shorter."""
+    """Whether stamps mark the start of an hour, but the end of any shorter interval."""
     period_minutes: int | None = None
     """The length of the numbered periods of a day."""
     date_order: str | None = None
     decimal_mark: str | None = None
     units: Mapping[str, str] = field(default_factory=dict)
+    """The unit, by a pattern for the value column."""
     missing: Mapping[str, float] = field(default_factory=dict)
-    """The number that stands for no value."""
+    """The number that marks a missing value, by a pattern for the value column."""
     pvlib_module: str | None = None
     """The module of `pvlib.iotools` that has pvlib's names for the columns."""
 
     def own_name(self, pvlib_name: str) -> list[str]:
+        """Return the publisher's names for the column that pvlib calls `pvlib_name`."""
         if self.pvlib_module is None:
             return []
         names = import_module(f"pvlib.iotools.{self.pvlib_module}").VARIABLE_MAP
@@ -46,13 +56,14 @@ class Publisher:
 
 
 def for_column(by_pattern: Mapping[str, _T], column: str) -> _T | None:
+    """Return the value of the first pattern that matches a column's name, or None."""
     name = letters(column)
     return next((it for pattern, it in by_pattern.items() if re.fullmatch(pattern, name)), None)
 
 
 def _offset_in_seconds(preamble: Preamble) -> list[str]:
-    facts = preamble.facts("utc_offset_seconds")
-    return [str(int(fact) / 3600) for fact in facts if re.fullmatch(r"-?\d{1,5}", fact)]
+    offsets = preamble.values_of("utc_offset_seconds")
+    return [str(int(offset) / 3600) for offset in offsets if re.fullmatch(r"-?\d{1,5}", offset)]
 
 
 GENERAL = Publisher("general")
@@ -138,7 +149,7 @@ PUBLISHERS = (
         "WIND Toolkit",
         header=("year", "minute"),
         preamble="Data Timezone",
-        stated_zone=lambda preamble: preamble.facts("Data Timezone"),
+        stated_zone=lambda preamble: preamble.values_of("Data Timezone"),
         stamp={".*": "instant"},
     ),
     Publisher(
@@ -187,6 +198,7 @@ PUBLISHERS = (
 
 
 def recognise(header: Sequence[str], preamble: Preamble) -> Publisher:
+    """Return the first publisher whose header and preamble match, or `GENERAL`."""
     names = [letters(name) for name in header]
     for publisher in PUBLISHERS:
         matches = (any(re.fullmatch(form, name) for name in names) for form in publisher.header)

@@ -1,25 +1,30 @@
-"""Goes through the sheets of a file for those that hold what is asked for."""
+"""Searches the sheets of a file for those that hold the requested columns."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
 from gridwright_assets.readers.files.formats import sheets_of
-from gridwright_assets.readers.files.sheet import Sheet
-from gridwright_assets.readers.request import MissingColumnError, NothingToReadError, Request
+from gridwright_assets.readers.files.sheet import RawSheet
+from gridwright_assets.readers.request import MissingColumnError, NothingToReadError, ReadRequest
 from gridwright_assets.sources import NamedBytes
 from gridwright_solvers.errors import InputError
 
 _Table = TypeVar("_Table")
+_TableOf = Callable[[RawSheet], _Table]
 
 
 class EmptyFileError(NothingToReadError):
-    """A file has not even a header."""
+    """A file has no table at all, not even a header."""
 
 
 def tables_in_file(
-    file: NamedBytes, request: Request, table_of: Callable[[Sheet], _Table], empty: list[InputError]
+    file: NamedBytes, request: ReadRequest, table_of: _TableOf[_Table], empty: list[InputError]
 ) -> list[_Table]:
-    """The file's tables that have the column. Sheets of notes do not, but some sheet must."""
+    """Return `table_of(sheet)` for each sheet that has the requested column.
+
+    Other sheets, such as notes, are skipped, but `MissingColumnError` is raised if no sheet has the
+    column. The errors of sheets without rows are added to `empty`.
+    """
     names = [request.column, *request.time, *request.where]
     names += [value for values in request.where.values() for value in values]
     lacking: list[tuple[int, MissingColumnError]] = []

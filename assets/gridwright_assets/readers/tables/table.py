@@ -1,4 +1,4 @@
-"""The rows of one sheet that a trace asks for."""
+"""The rows of one sheet that a request selects, with their header."""
 
 import re
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Row, Sheet, Texts, in_one_piece
+from gridwright_assets.readers.files.sheet import RawSheet, TextArray, TextRow, single_chunk
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.request import NoMatchError, NothingToReadError, Request
+from gridwright_assets.readers.request import NoMatchError, NothingToReadError, ReadRequest
 from gridwright_assets.readers.tables.header import Header, find_header
 from gridwright_assets.readers.tables.names import fold, listing, matching, plain, quote
 from gridwright_assets.readers.tables.publishers import Publisher, recognise
@@ -27,12 +27,15 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True)
-class Table:
-    sheet: Sheet
+class TextTable:
+    """The text cells below a header, column by column."""
+
+    sheet: RawSheet
     header: Header
     publisher: Publisher
-    columns: list[Texts]
+    columns: list[TextArray]
     rows: Ints
+    """The number of each row in its file, for messages."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -42,35 +45,40 @@ class Table:
         return self.sheet.label
 
     @property
-    def names(self) -> Row:
+    def names(self) -> TextRow:
         return self.header.names
 
     @property
     def value_name(self) -> str:
+        """The name of the column that holds the values."""
         return self.names[self.header.column]
 
     @cached_property
-    def sample(self) -> list[Row]:
-        """Column by column, the first rows and some from all over the table."""
+    def sample(self) -> list[TextRow]:
+        """A sample of each named column: the first rows, and some spread over the whole table."""
         named = self.columns[: len(self.names)]
         return [[plain(cell).strip(_PADDING) for cell in sample_of(column)] for column in named]
 
-    def sample_with_digits(self, column: int) -> Row:
+    def sample_with_digits(self, column: int) -> TextRow:
+        """Return the sampled cells of a column that contain a digit."""
         return [cell for cell in self.sample[column] if re.search(r"\d", cell)]
 
-    def cells(self, column: int) -> Texts:
-        """Trimmed if padding is the column's habit. A stray padded cell is parsed on its own."""
+    def cells(self, column: int) -> TextArray:
+        """Return a column, trimmed if its sample is padded. Parsers handle a stray padded cell."""
         cells = self.columns[column]
         is_padded = any(cell != cell.strip(_PADDING) for cell in sample_of(cells))
         return pc.utf8_trim(cells, _PADDING) if is_padded else cells
 
-    def row(self, index: int | np.integer) -> Row:
+    def row(self, index: int | np.integer) -> TextRow:
+        """Return the normalised cells of one row."""
         return [plain(column[int(index)].as_py()) for column in self.columns]
 
     def place(self, index: int | np.integer) -> str:
+        """Return the file and row number, for a message."""
         return f"{self.label}, row {self.rows[index]}"
 
     def is_non_data_row(self, index: int | np.integer, stamp: str) -> bool:
+        """Whether a row whose `stamp` is unreadable is a comment, a total or a repeated title."""
         row = self.row(index)
         filled = list(filter(None, row))
         is_comment = next(iter(filled), "").startswith(("#", "//"))
@@ -78,13 +86,15 @@ class Table:
         titles = (list(filter(None, title)) for title in self.header.preamble.rows)
         return is_comment or is_total or filled in titles
 
-    def only(self, keep: Flags) -> "Table":
+    def only(self, keep: Flags) -> "TextTable":
+        """Return the table with only the rows that `keep` selects."""
         if keep.all():
             return self
         columns = [column.filter(keep) for column in self.columns]
         return replace(self, columns=columns, rows=self.rows[keep])
 
     def find(self, name: str, key: str) -> int:
+        """Return the index of the one column called `name`, or raise `InputError` naming `key`."""
         places = matching(name, self.names)
         if len(places) != 1:
             cause = "more than one column" if places else "no column"
@@ -94,31 +104,34 @@ class Table:
         return places[0]
 
 
-def sample_of(cells: Texts) -> Row:
+def sample_of(cells: TextArray) -> TextRow:
+    """Return the first cells of a column, and as many more spread evenly over it."""
     spread = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE_ROWS)).astype(np.int64)
     picks = np.union1d(np.arange(len(spread)), spread)
     # One by one, since `take` would first join all chunks.
     return [cells[index].as_py() for index in picks.tolist()]
 
 
-def flags(mask: Texts) -> Flags:
+def flags(mask: TextArray) -> Flags:
+    """Convert an Arrow array of booleans to NumPy."""
     return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
 
 
-def distinct(cells: Texts) -> tuple[list[str], Ints]:
-    """The different texts and each row's place among them, so that each is parsed only once."""
-    encoded = in_one_piece(cells).dictionary_encode()
+def distinct(cells: TextArray) -> tuple[list[str], Ints]:
+    """Return the distinct texts and each row's index among them, so each is parsed only once."""
+    encoded = single_chunk(cells).dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
-def table_in(sheet: Sheet, request: Request) -> Table:
+def table_in(sheet: RawSheet, request: ReadRequest) -> TextTable:
+    """Return a sheet's table, filtered by `where`. Raises `NothingToReadError` if empty."""
     header = find_header(sheet, request)
     cells = sheet.below(header.top)
-    # The sheet lets go of the file's bytes, which take as much memory as the cells do.
+    # Drop the reference to the file's bytes, which take as much memory as the cells do.
     sheet = replace(sheet, below=lambda _: cells)
     lacking = range(len(cells.columns), len(header.names))
     columns = cells.columns + [pa.repeat("", len(cells.rows)) for _ in lacking]
-    table = Table(sheet, header, recognise(header.names, header.preamble), columns, cells.rows)
+    table = TextTable(sheet, header, recognise(header.names, header.preamble), columns, cells.rows)
     table = _under_this_header(table)
     if not len(table) or not any(map(any, table.sample)):
         raise NothingToReadError(f"{sheet.label}: has a header but no rows; export it again")
@@ -127,21 +140,21 @@ def table_in(sheet: Sheet, request: Request) -> Table:
     return table
 
 
-def _under_this_header(table: Table) -> Table:
-    """Without repeats of the header, and without the rows under any other header."""
+def _under_this_header(table: TextTable) -> TextTable:
+    """Drop repeats of the header, and the rows below any different header."""
     if not table.header.top:
         return table
-    written = [*table.names, *table.sheet.head[table.header.top - 1]]
-    names = {name for name in written if re.search(r"[^\W\d]", name)}
+    header_cells = [*table.names, *table.sheet.head[table.header.top - 1]]
+    names = {name for name in header_cells if re.search(r"[^\W\d]", name)}
     known = pa.array(names, pa.string())
     suspects = np.zeros(len(table), dtype=bool)
     for column in {0, table.header.column}:
         suspects |= flags(pc.is_in(table.columns[column], known))
     keep = np.ones(len(table), dtype=bool)
-    ours = True
+    is_same_table = True
     for index in np.flatnonzero(suspects):
         row = table.row(index)
-        has_data = any(re.match(r"[-+]?\d", cell) for cell in set(row) - set(written))
+        has_data = any(re.match(r"[-+]?\d", cell) for cell in set(row) - set(header_cells))
         if has_data or sum(map(bool, row)) < 2:
             continue
         same = [fold(cell) for cell in row[: len(table.names)]] == list(map(fold, table.names))
@@ -151,14 +164,14 @@ def _under_this_header(table: Table) -> Table:
                 "keep the two tables in separate files, and name both with a glob"
             )
         # Straight under the header, a row of words gives units or types.
-        if same != ours and (same or (row[0] in names and index > 1)):
-            ours = same
-            keep[index:] = ours
+        if same != is_same_table and (same or (row[0] in names and index > 1)):
+            is_same_table = same
+            keep[index:] = is_same_table
         keep[index] = False
     return table.only(keep)
 
 
-def _where(table: Table, name: str, wanted: Sequence[str], key: str) -> Table:
+def _where(table: TextTable, name: str, wanted: Sequence[str], key: str) -> TextTable:
     texts, codes = distinct(table.cells(table.find(name, key)))
     forms = {comparable(value) for value in wanted}
     keep = np.array([comparable(text) in forms for text in texts], dtype=bool)[codes]
@@ -171,20 +184,21 @@ def _where(table: Table, name: str, wanted: Sequence[str], key: str) -> Table:
 
 
 def comparable(text: str) -> str:
+    """Normalise a cell or a `where` value, so that the two can be compared."""
     # Spreadsheets write 12 as 12.0, and guard long numbers as ="0012".
     return re.sub(r"(?<=\d)\.0+$", "", fold(text)).strip('=". ')
 
 
-def refuse_spilled_cells(table: Table) -> None:
-    """A cell beyond the header means that the row's cells may have slipped from their names."""
+def refuse_extra_cells(table: TextTable) -> None:
+    """Raise `InputError` if a row is wider than the header, since its cells may be misaligned."""
     if table.sheet.separator is None:
         return
     for column in range(len(table.names), len(table.columns)):
-        written = pc.utf8_trim(table.columns[column], _PADDING)
-        spilled = np.flatnonzero(flags(pc.not_equal(written, "")))
-        if len(spilled):
+        trimmed = pc.utf8_trim(table.columns[column], _PADDING)
+        extra = np.flatnonzero(flags(pc.not_equal(trimmed, "")))
+        if len(extra):
             raise InputError(
-                f"{table.place(spilled[0])}: has more cells than the header has names "
+                f"{table.place(extra[0])}: has more cells than the header has names "
                 f"({len(table.names)}); put quotes around cells that contain "
                 f"{table.sheet.separator!r}, such as numbers with a decimal comma"
             )

@@ -1,1 +1,1 @@
-"""From the cells that say when, to instants in UTC."""
+"""Parses a table's dates and times into instants in UTC."""

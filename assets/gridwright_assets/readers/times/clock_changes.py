@@ -1,4 +1,4 @@
-"""Turns local clock times into UTC, through the repeated hour and the missing one."""
+"""Converts local clock times to UTC across daylight saving changes."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -15,15 +15,19 @@ _NEIGHBOURHOOD = 3 * HOUR
 
 
 @dataclass(frozen=True)
-class Offsets:
-    """A zone's offsets from UTC over a span: one more offset than there are changes."""
+class ZoneOffsets:
+    """A time zone's offsets from UTC over a span of time, in microseconds."""
 
     zone: dt.tzinfo
     changes: Ints
+    """The UTC instants at which the offset changes."""
     offsets: Ints
+    """The offset before the first change, then after each change."""
 
     @classmethod
-    def of(cls, zone: dt.tzinfo, wall: Ints) -> "Offsets":
+    def of(cls, zone: dt.tzinfo, wall: Ints) -> "ZoneOffsets":
+        """Find a zone's changes over the span of the clock times `wall`, by bisecting each day."""
+
         def offset(second: int) -> int:
             local = (_EPOCH + dt.timedelta(seconds=second)).astimezone(zone)
             return (local.utcoffset() or dt.timedelta()) // dt.timedelta(microseconds=1)
@@ -43,22 +47,24 @@ class Offsets:
         return cls(zone, np.array(changes, dtype=np.int64), np.array(offsets, dtype=np.int64))
 
     def at(self, instants: Ints) -> Ints:
+        """Return the offset at each UTC instant."""
         return self.offsets[np.searchsorted(self.changes, instants, "right")]
 
     def before_change(self, wall: Ints) -> Ints:
-        """The offset of each clock time. A repeated or skipped one has that from before."""
+        """Return each clock time's offset. A repeated or skipped time gets the earlier offset."""
         edges = self.changes + np.maximum(self.offsets[:-1], self.offsets[1:])
         return self.offsets[np.searchsorted(edges, wall, "right")]
 
     def after_change(self, wall: Ints) -> Ints:
-        """The offset of each clock time. A repeated or skipped one has that from after."""
+        """Return each clock time's offset. A repeated or skipped time gets the later offset."""
         edges = self.changes + np.minimum(self.offsets[:-1], self.offsets[1:])
         return self.offsets[np.searchsorted(edges, wall, "right")]
 
     def end_after(self, start: Ints, length: Ints, wall: Ints) -> Ints:
-        """The ends of intervals whose ends show `wall`, `length` later than their starts show.
+        """Return the UTC ends of intervals that begin at the UTC instants `start`.
 
-        Publishers close the last interval before a change by the old clock or by the new.
+        `wall` is each end's clock time, and `length` its distance from the start's clock time.
+        Publishers end the last interval before a change by either the old clock or the new.
         """
         plain = start + length
         early = wall - self.before_change(wall)
@@ -69,17 +75,19 @@ class Offsets:
 
 @dataclass(frozen=True)
 class LocalRows:
-    """Rows with local clock times, in the file's order."""
+    """Rows with local clock times, in the file's order, by which repeated hours are resolved."""
 
     wall: Ints
     values: Floats
     repeated: Flags | None
-    """The file's own mark on the second pass."""
+    """The file's own flag for the second pass of the repeated hour, if it has one."""
     are_ends: bool
+    """Whether the stamps mark the ends of intervals."""
     cite: Callable[[int], str]
     zone_key: str
 
-    def offsets(self, zone: Offsets) -> Ints:
+    def offsets(self, zone: ZoneOffsets) -> Ints:
+        """Return each row's offset from UTC. Raises `InputError` if a row cannot be placed."""
         found = zone.before_change(self.wall)
         before, after = zone.offsets[:-1], zone.offsets[1:]
         lows = zone.changes + np.minimum(before, after)
@@ -101,8 +109,8 @@ class LocalRows:
             found[rows[inside]] = np.where(second, after[change], before[change])
         return found
 
-    def _refuse_unchanged_clock(self, rows: Ints, low: int, high: int, zone: Offsets) -> None:
-        """A skipped time stands for the hour after it, unless the file has that hour too."""
+    def _refuse_unchanged_clock(self, rows: Ints, low: int, high: int, zone: ZoneOffsets) -> None:
+        """Refuse a skipped time if the file also has the next hour, which it would stand for."""
         rows = rows[~np.isnan(self.values[rows])]
         wall = self.wall[rows]
         clashes = (wall >= low) & (wall < high) & np.isin(wall + high - low, wall)
@@ -115,7 +123,7 @@ class LocalRows:
             )
 
     def _second_pass(self, rows: Ints, inside: Flags, low: int) -> Flags:
-        """Which of the rows `inside` the repeated hour belong to its second pass."""
+        """Return which of the rows `inside` the repeated hour belong to its second pass."""
         if self.repeated is not None:
             marked = self.repeated[rows]
             # A flag that is set outside the repeated hour marks summer time instead.
@@ -142,7 +150,11 @@ class LocalRows:
 
 
 def _passes(rows: list[tuple[int, float]], *, ordered: bool = True) -> Flags:
-    """The passes may follow one another or be interleaved; the first of a pair is the earlier."""
+    """Return which (clock time, value) rows belong to the second pass of the repeated hour.
+
+    The passes may follow one another or be interleaved. Of two rows with the same clock time, the
+    first is the earlier.
+    """
     values: dict[int, list[float]] = {}
     for wall, value in rows:
         values.setdefault(wall, []).append(value)

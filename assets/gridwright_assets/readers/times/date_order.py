@@ -1,4 +1,4 @@
-"""Settles whether a column has the day or the month first."""
+"""Decides whether a column's dates have the day, the month or the year first."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_assets.readers.instants import DAY
-from gridwright_assets.readers.request import Request, UndecidedError
-from gridwright_assets.readers.times.grammar import FIXED, Days
+from gridwright_assets.readers.request import AmbiguousError, ReadRequest
+from gridwright_assets.readers.times.grammar import FIXED, DaysByOrder
 from gridwright_solvers.errors import InputError
 
 _PATTERNS = {
@@ -19,18 +19,28 @@ _PATTERNS = {
 
 
 def order_in(text: str) -> str | None:
-    """The order that a header such as `Date (DD/MM/YYYY)` states."""
+    """Return the order that a text such as `Date (DD/MM/YYYY)` states, or None."""
     return next((it for it, form in _PATTERNS.items() if re.search(form, text.lower())), None)
 
 
 @dataclass(frozen=True)
 class DateOrder:
+    """Chooses the date order of one table, and adds to `warnings` if it relies on stored data."""
+
     stated: str | None
-    request: Request
+    """The order that the file states or its publisher uses."""
+    request: ReadRequest
     warnings: list[str]
 
-    def settle(self, dates: Mapping[int, Days], written: str, cite: Callable[[int], str]) -> str:
-        """The one order that fits all `dates`. `cite` names the first row with one of them."""
+    def settle(
+        self, dates: Mapping[int, DaysByOrder], example: str, cite: Callable[[int], str]
+    ) -> str:
+        """Return the one order that fits all `dates`, or `FIXED` if their form leaves no choice.
+
+        `example` is one date as the file has it, and `cite` names the first row with a given key of
+        `dates`. The `date_order` key decides first, then the stated order, the dates themselves,
+        the trace's other files and its stored readings. Raises `AmbiguousError` if none does.
+        """
         unfixed = {key: days for key, days in dates.items() if FIXED not in days}
         if not unfixed:
             return FIXED
@@ -44,13 +54,13 @@ class DateOrder:
         if self.stated in possible:
             return self.stated
         days = {order: [it[order] for it in unfixed.values()] for order in possible}
-        possible = _without_roaming_years(days, written)
+        possible = _without_year_jumps(days, example)
         if len(possible) == 1:
             self.request.inferred.proved.add(possible[0])
         if all(days[order] == days[possible[0]] for order in possible):
             return possible[0]
         # No country writes the month first between points.
-        if "dmy" in possible and re.search(r"\d\. ?\d\d?\. ?\d", written):
+        if "dmy" in possible and re.search(r"\d\. ?\d\d?\. ?\d", example):
             return "dmy"
         place = cite(next(iter(unfixed)))
         if order := self.request.inferred.choose(possible) or self._by_history(
@@ -58,14 +68,14 @@ class DateOrder:
         ):
             return order
         first = " or ".join(str(np.datetime64(days[order][0], "D")) for order in possible)
-        raise UndecidedError(
+        raise AmbiguousError(
             f"{place} is ambiguous: it could be {first}, and no other date settles whether the "
             f"day or the month comes first; set {self.request.key('date_order')} to "
             f"{' or '.join(possible)}, or include a day after the 12th"
         )
 
     def _by_history(self, days: dict[str, list[int]], orders: list[str], place: str) -> str | None:
-        """The order in which a file of the newest days, without a break, joins the stored ones."""
+        """Return the one order in which the dates are consecutive and continue the stored ones."""
         if self.request.history_end is None or not self.request.inferred.complete:
             return None
         last = self.request.history_end // DAY
@@ -82,7 +92,8 @@ class DateOrder:
         return joining[0]
 
 
-def _fitting(dates: Mapping[int, Days], cite: Callable[[int], str]) -> list[str]:
+def _fitting(dates: Mapping[int, DaysByOrder], cite: Callable[[int], str]) -> list[str]:
+    """Return the orders in which every date is valid. Raises `InputError` if there is none."""
     possible, narrowed_by = ["dmy", "mdy", "ymd"], next(iter(dates))
     for key, days in dates.items():
         left = [order for order in possible if order in days]
@@ -96,8 +107,8 @@ def _fitting(dates: Mapping[int, Days], cite: Callable[[int], str]) -> list[str]
     return possible
 
 
-def _without_roaming_years(days: dict[str, list[int]], written: str) -> list[str]:
-    """With two-digit years, a day mistaken for the year makes each day jump by a year."""
+def _without_year_jumps(days: dict[str, list[int]], example: str) -> list[str]:
+    """Drop orders that take the day for a two-digit year, so that dates jump by years."""
     others = [order for order in days if order != "ymd"]
     if "ymd" not in days or not others:
         return list(days)
@@ -105,14 +116,17 @@ def _without_roaming_years(days: dict[str, list[int]], written: str) -> list[str
     least = min(span[order] for order in others)
     if least > span["ymd"] + 300:
         return ["ymd"]
-    is_dashed = re.match(r"\D*\d+-", written)
+    is_dashed = re.match(r"\D*\d+-", example)
     return others if span["ymd"] > least + 300 or not is_dashed else list(days)
 
 
 def _refuse_half_converted(
-    dates: Mapping[int, Days], unfixed: Mapping[int, Days], cite: Callable[[int], str]
+    dates: Mapping[int, DaysByOrder], unfixed: Mapping[int, DaysByOrder], cite: Callable[[int], str]
 ) -> None:
-    """A spreadsheet in another locale swaps days up to the 12th, and leaves the rest as text."""
+    """Refuse a column in which a spreadsheet has swapped day and month in some rows.
+
+    In another locale it converts the dates up to the 12th, wrongly, and leaves the rest as text.
+    """
     fixed = {key: days[FIXED] for key, days in dates.items() if FIXED in days}
     if not fixed or any("dmy" in days and "mdy" in days for days in unfixed.values()):
         return

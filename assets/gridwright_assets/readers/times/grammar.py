@@ -1,4 +1,4 @@
-"""How one date or one time of day is written."""
+"""Parses a single date or time of day, in many languages and notations."""
 
 import datetime as dt
 import re
@@ -10,9 +10,10 @@ from gridwright_assets.readers.times.zones import offset_hours
 
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 FIXED = "fixed"
+"""Stands for the order of a date that can be read in only one way, such as 2024-01-31."""
 
-Days = dict[str, int]
-"""Days since 1970 by each order (`dmy`, `mdy`, `ymd`) that fits, or by `FIXED` alone."""
+DaysByOrder = dict[str, int]
+"""A date as days since 1970, under each order (`dmy`, `mdy`, `ymd`) that fits, or `FIXED` alone."""
 
 _MONTHS = (
     *("jan|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt", "apr|avr|abr", "may|mai|mei|maj|mag"),
@@ -43,16 +44,18 @@ _CLOCK = re.compile(
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
+    """A time of day and, if stated, its offset from UTC, both in microseconds."""
+
     since_midnight: int
     offset: int | None = None
 
 
-MIDNIGHT = Clock(0)
+MIDNIGHT = TimeOfDay(0)
 
 
-def split_stamp(text: str) -> tuple[Days, str] | None:
-    """The date at the start of a text, and the rest, which should be a time of day or nothing."""
+def split_stamp(text: str) -> tuple[DaysByOrder, str] | None:
+    """Return the date that a text starts with and the rest of the text, or None if it has none."""
     text = fold(text)
     for pattern in _DATES:
         if match := pattern.match(text):
@@ -62,7 +65,8 @@ def split_stamp(text: str) -> tuple[Days, str] | None:
     return None
 
 
-def parse_stamp(text: str, zone: dt.tzinfo | None = None) -> tuple[Days, Clock] | None:
+def parse_stamp(text: str, zone: dt.tzinfo | None = None) -> tuple[DaysByOrder, TimeOfDay] | None:
+    """Return a stamp's date and time of day, or None. A date alone means midnight."""
     if (split := split_stamp(text)) is None:
         return None
     days, rest = split
@@ -70,7 +74,8 @@ def parse_stamp(text: str, zone: dt.tzinfo | None = None) -> tuple[Days, Clock] 
     return None if clock is None else (days, clock)
 
 
-def parse_clock(text: str, zone: dt.tzinfo | None = None) -> Clock | None:
+def parse_clock(text: str, zone: dt.tzinfo | None = None) -> TimeOfDay | None:
+    """Return a time of day up to 24:00, or None. `zone` resolves abbreviations such as CST."""
     match = _CLOCK.fullmatch(fold(text).replace("\u2212", "-"))
     if match is None:
         return None
@@ -84,12 +89,12 @@ def parse_clock(text: str, zone: dt.tzinfo | None = None) -> Clock | None:
     if since > 24 * HOUR:
         return None
     if not match["zone"]:
-        return Clock(since)
+        return TimeOfDay(since)
     hours = offset_hours(match["zone"].strip(), zone)
-    return None if hours is None else Clock(since, round(hours * 60) * MINUTE)
+    return None if hours is None else TimeOfDay(since, round(hours * 60) * MINUTE)
 
 
-def _days(parts: dict[str, str]) -> Days:
+def _days(parts: dict[str, str]) -> DaysByOrder:
     if "y" in parts:
         orders = {FIXED: (parts["y"], parts["m"], parts["d"])}
     else:

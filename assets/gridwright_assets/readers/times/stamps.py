@@ -1,4 +1,4 @@
-"""Parses a whole column of stamps."""
+"""Parses whole columns of timestamps: ISO and other text, epoch times, Excel serials and ranges."""
 
 import datetime as dt
 import re
@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Texts, cast_to_numpy, in_one_piece
+from gridwright_assets.readers.files.sheet import TextArray, cast_to_numpy, single_chunk
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, Ints
 from gridwright_assets.readers.tables.table import distinct
 from gridwright_assets.readers.times import grammar
 from gridwright_assets.readers.times.date_order import DateOrder
-from gridwright_assets.readers.times.grammar import FIXED, Clock, Days
+from gridwright_assets.readers.times.grammar import FIXED, DaysByOrder, TimeOfDay
 from gridwright_assets.readers.values.numbers import plain_numbers
 from gridwright_solvers.arrays import Flags
 
@@ -33,27 +33,31 @@ _TIGHT = r"^(?P<start>.*[ T]\d\d?(?::\d\d)?)-(?P<end>\d\d?(?::\d\d)?)$"
 
 @dataclass(frozen=True)
 class Stamps:
+    """A column of parsed stamps, in microseconds."""
+
     wall: Ints
-    """What the clock showed."""
+    """The wall-clock time since 1970, before any time zone is applied."""
     offset: Ints
     """How far that clock is ahead of UTC, or `NO_OFFSET` if the stamp does not say."""
     readable: Flags
+    """Which cells parsed. The other fields mean nothing in the other rows."""
     runs_to_24: bool = False
-    """The days end at 24:00, and none begins at 00:00."""
+    """Whether the days end at 24:00 and none begins at 00:00, so that stamps mark ends."""
 
     def only(self, keep: Flags) -> "Stamps":
+        """Return the rows that `keep` selects."""
         if keep.all():
             return self
         return Stamps(self.wall[keep], self.offset[keep], self.readable[keep], self.runs_to_24)
 
 
 def counted_unit(sample: Sequence[str]) -> int | None:
-    """For epoch times and Excel serials, how many nanoseconds one count is."""
+    """Return the nanoseconds per count if the cells are epoch times or Excel serials, else None."""
     count = re.compile(r"\d{1,20}([.,]\d+)?([eE]\+?\d\d?)?")
     numbers = [float(cell.replace(",", ".")) for cell in sample if count.fullmatch(cell)]
     if len(numbers) * 2 < len(sample) or not numbers:
         return None
-    # 2024013100 is an hour of 2024 before it is a second of 2034.
+    # Read 2024013100 as a date and hour in 2024, not as epoch seconds in 2034.
     if sum(grammar.parse_stamp(cell) is not None for cell in sample) >= 0.9 * len(numbers):
         return None
     middle = float(np.median(numbers))
@@ -63,8 +67,8 @@ def counted_unit(sample: Sequence[str]) -> int | None:
     return next((ns for ns in (10**9, 10**6, 10**3, 1) if low < middle * ns / 1e9 < high), None)
 
 
-def counts_as_text(cells: Texts, unit: int) -> Texts:
-    """Epoch times or Excel serials as ISO text. Other cells stay as they are."""
+def counts_as_text(cells: TextArray, unit: int) -> TextArray:
+    """Convert epoch times or Excel serials to ISO text. Other cells stay as they are."""
     counts = plain_numbers(pc.replace_substring(cells, ",", "."))
     is_serial = unit == DAY * 1000
     with np.errstate(over="ignore"):
@@ -84,7 +88,7 @@ def counts_as_text(cells: Texts, unit: int) -> Texts:
 
 
 def numeric_clock(sample: Sequence[str]) -> str | None:
-    """How a column of bare numbers tells the time of day: `hhmm`, `dotted` or `fraction`."""
+    """Return the form in which bare numbers give times of day: `hhmm`, `dotted` or `fraction`."""
 
     def all_are(pattern: str) -> bool:
         return all(re.fullmatch(pattern, cell) for cell in sample)
@@ -99,12 +103,12 @@ def numeric_clock(sample: Sequence[str]) -> str | None:
     return None
 
 
-def clocks_as_text(cells: Texts, form: str | None) -> Texts:
-    """Times of day in a form that `numeric_clock` found, as the grammar reads them."""
+def clocks_as_text(cells: TextArray, form: str | None) -> TextArray:
+    """Convert times of day in a form that `numeric_clock` found to text that `grammar` parses."""
     if form not in ("hhmm", "fraction"):
         return cells
 
-    def written(text: str) -> str:
+    def as_text(text: str) -> str:
         if form == "hhmm":
             return text.zfill(4) if text else text
         if not re.fullmatch(r"[01]|0[.,][0-9]+", text):
@@ -113,11 +117,11 @@ def clocks_as_text(cells: Texts, form: str | None) -> Texts:
         return f"{minutes // 60:02}:{minutes % 60:02}"
 
     texts, codes = distinct(cells)
-    return pa.array(map(written, texts), pa.string()).take(codes)
+    return pa.array(map(as_text, texts), pa.string()).take(codes)
 
 
 def range_pattern(sample: Sequence[str]) -> str | None:
-    """The pattern that splits the cells into `start` and `end`, if they are ranges."""
+    """Return the pattern that splits the cells into `start` and `end`, or None if not ranges."""
     for pattern in (_DASHED, _SLASHED, _TIGHT):
         halves = [match.groups() for cell in sample if (match := re.match(pattern, cell))]
         lengths = [length for pair in halves if (length := _length(*pair)) is not None]
@@ -131,7 +135,7 @@ def range_pattern(sample: Sequence[str]) -> str | None:
 
 
 def _length(start: str, end: str) -> int | None:
-    """The hours and minutes from `start` to `end`, if the two make a range."""
+    """Return the time from `start` to `end`, less whole days, or None if they are not a range."""
     first, last = grammar.parse_stamp(start), grammar.parse_stamp(end)
     if first is None:
         return None
@@ -142,21 +146,22 @@ def _length(start: str, end: str) -> int | None:
     return None if clock is None else (clock.since_midnight - first[1].since_midnight) % DAY
 
 
-def split_ranges(cells: Texts, pattern: str) -> tuple[Texts, Texts]:
+def split_ranges(cells: TextArray, pattern: str) -> tuple[TextArray, TextArray]:
+    """Split ranges into starts and ends. A cell that does not match gets an empty end."""
     halves = pc.extract_regex(cells, pattern)
     start, end = (pc.struct_field(halves, name) for name in ("start", "end"))
     return pc.coalesce(start, cells), end.fill_null("")
 
 
-def parse_clocks(cells: Texts, zone: dt.tzinfo | None) -> Stamps:
-    """Times of day, as stamps on the first day of 1970."""
+def parse_clocks(cells: TextArray, zone: dt.tzinfo | None) -> Stamps:
+    """Parse times of day, as stamps on the first day of 1970."""
     texts, codes = distinct(cells)
     since, offset, readable = _arrays([grammar.parse_clock(text, zone) for text in texts])
     return Stamps(since[codes], offset[codes], readable[codes])
 
 
-def parse_iso(cells: Texts) -> Stamps | None:
-    """The usual case, which Arrow parses far faster. Stamps with an offset come back in UTC."""
+def parse_iso(cells: TextArray) -> Stamps | None:
+    """Parse ISO 8601 quickly with Arrow, or return None. Stamps with an offset come back in UTC."""
     for zone, offset in ((None, NO_OFFSET), ("UTC", 0)):
         kind = pa.timestamp("us", zone)
         try:
@@ -169,9 +174,12 @@ def parse_iso(cells: Texts) -> Stamps | None:
 
 
 def parse_stamps(
-    cells: Texts, zone: dt.tzinfo | None, order: DateOrder, cite: Callable[[int], str]
+    cells: TextArray, zone: dt.tzinfo | None, order: DateOrder, cite: Callable[[int], str]
 ) -> Stamps:
-    """Stamps in any form. Millions of them have only thousands of dates and times of day."""
+    """Parse stamps in any form that `grammar` knows. `cite` names a row for a message.
+
+    Millions of stamps have only thousands of distinct dates and times, so each is parsed once.
+    """
     dates, clocks, date_codes, clock_codes = _dates_and_clocks(cells, zone)
     since, offset, has_clock = _arrays(clocks)
     readable = np.array([bool(days) for days in dates])[date_codes] & has_clock[clock_codes]
@@ -189,13 +197,14 @@ def parse_stamps(
 
 
 def _dates_and_clocks(
-    cells: Texts, zone: dt.tzinfo | None
-) -> tuple[list[Days], list[Clock | None], Ints, Ints]:
+    cells: TextArray, zone: dt.tzinfo | None
+) -> tuple[list[DaysByOrder], list[TimeOfDay | None], Ints, Ints]:
+    """Return the distinct dates and times of day, and each row's index into both."""
     mark = "T" if re.search(r"\dT\d", cells[len(cells) // 2].as_py()) else " "
-    halves = pc.split_pattern(in_one_piece(cells), mark, max_splits=1)
+    halves = pc.split_pattern(single_chunk(cells), mark, max_splits=1)
     texts, codes = distinct(halves.flatten())
     bounds = halves.offsets.to_numpy()
-    dates: list[Days] = [_bare_date(text) for text in texts] + [{}]
+    dates: list[DaysByOrder] = [_bare_date(text) for text in texts] + [{}]
     clocks = [grammar.parse_clock(text, zone) for text in texts] + [grammar.MIDNIGHT]
     date_codes = codes[bounds[:-1]]
     clock_codes = np.where(np.diff(bounds) == 2, codes[bounds[1:] - 1], len(texts))
@@ -212,12 +221,13 @@ def _dates_and_clocks(
     return dates, clocks, date_codes, clock_codes
 
 
-def _bare_date(text: str) -> Days:
+def _bare_date(text: str) -> DaysByOrder:
     days, rest = grammar.split_stamp(text) or ({}, "")
     return {} if rest else days
 
 
-def _arrays(clocks: Sequence[Clock | None]) -> tuple[Ints, Ints, Flags]:
+def _arrays(clocks: Sequence[TimeOfDay | None]) -> tuple[Ints, Ints, Flags]:
+    """Return the times since midnight, the offsets, and which of the times parsed."""
     known = [clock or grammar.MIDNIGHT for clock in clocks]
     since = np.array([clock.since_midnight for clock in known], dtype=np.int64)
     offset = np.array([NO_OFFSET if it.offset is None else it.offset for it in known], np.int64)

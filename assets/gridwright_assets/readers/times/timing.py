@@ -1,4 +1,4 @@
-"""When each row of a table was measured, in UTC."""
+"""Converts a table's wall-clock stamps to UTC."""
 
 import datetime as dt
 import re
@@ -9,50 +9,55 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, Ints
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.tables.names import letters
-from gridwright_assets.readers.tables.table import Table, flags
-from gridwright_assets.readers.times.clock_changes import LocalRows, Offsets
-from gridwright_assets.readers.times.columns import Moment
-from gridwright_assets.readers.times.conventions import (
-    choose_convention,
-    choose_zone,
-    zone_conflict,
-)
+from gridwright_assets.readers.tables.table import TextTable, flags
+from gridwright_assets.readers.times import conventions
+from gridwright_assets.readers.times.clock_changes import LocalRows, ZoneOffsets
+from gridwright_assets.readers.times.columns import TimeColumns
+from gridwright_assets.readers.times.stamp_reader import RowStamps, cite
 from gridwright_assets.readers.times.stamps import NO_OFFSET
-from gridwright_assets.readers.times.written import Written, cite
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 
 
 @dataclass(frozen=True)
-class Timing:
+class RowTimes:
+    """When each row of a table applies, in microseconds since 1970 in UTC."""
+
     stamps: Ints
     ends: Ints | None
+    """The ends of the intervals, if `convention` is `range`."""
     convention: str
+    """What `stamps` mark: `start`, `end`, `instant` or `range`."""
     zone: str
     warnings: list[str]
 
 
-def place_in_time(
-    table: Table, moment: Moment, written: Written, values: Floats, request: Request
-) -> Timing:
-    convention = choose_convention(table, moment, written, request)
-    wall, offset = written.start.wall, written.start.offset
-    warnings = _typical_year(table, moment, wall)
-    zone, overruled = choose_zone(table, moment, request)
+def convert_to_utc(
+    table: TextTable, columns: TimeColumns, parsed: RowStamps, values: Floats, request: ReadRequest
+) -> RowTimes:
+    """Apply the time zone to a table's stamps.
+
+    `values` help to tell the two passes of a repeated hour from duplicate rows. Raises `InputError`
+    if no zone is known, or if an interval does not end after it starts.
+    """
+    convention = conventions.choose_convention(table, columns, parsed, request)
+    wall, offset = parsed.start.wall, parsed.start.offset
+    warnings = _typical_year(table, columns, wall)
+    zone, overruled = conventions.choose_zone(table, columns, request)
     is_local = offset == NO_OFFSET
     if is_local.any() and zone is None:
         raise InputError(
-            f"{cite(table, moment, is_local.argmax())} is a local clock time, and the file names "
-            f"no zone; give one with {request.key('timezone')}, such as Europe/Berlin or UTC"
+            f"{cite(table, columns, is_local.argmax())} is a local clock time, and the file "
+            f"names no zone; give one with {request.key('timezone')}, such as Europe/Berlin or UTC"
         )
     if not is_local.any():
         zone, overruled = None, None
-    span = np.array([wall.min(), wall.max(), (written.end or written.start).wall.max()])
-    offsets = Offsets.of(zone or dt.UTC, span)
-    warnings += zone_conflict(table, offsets, overruled, wall, request)
-    offset = _by_elapsed_time(written, offsets)
+    span = np.array([wall.min(), wall.max(), (parsed.end or parsed.start).wall.max()])
+    offsets = ZoneOffsets.of(zone or dt.UTC, span)
+    warnings += conventions.zone_conflict(table.label, offsets, overruled, wall, request)
+    offset = _by_elapsed_time(parsed, offsets)
     is_local = offset == NO_OFFSET
     if is_local.all() and not len(offsets.changes):
         offset = offsets.offsets
@@ -64,18 +69,18 @@ def place_in_time(
             values[pick],
             None if repeated is None else repeated[pick],
             convention == "end",
-            lambda index: cite(table, moment, local[index]),
+            lambda index: cite(table, columns, local[index]),
             request.key("timezone"),
         )
         offset = _merged(offset, is_local, rows.offsets(offsets))
     starts = wall - offset
-    ends = _ends(written, starts, offsets) if convention == "range" else None
+    ends = _ends(parsed, starts, offsets) if convention == "range" else None
     if ends is not None and (backward := (ends <= starts) & ~np.isnan(values)).any():
         raise InputError(
-            f"{cite(table, moment, backward.argmax())} does not end after it starts; mend the "
+            f"{cite(table, columns, backward.argmax())} does not end after it starts; mend the "
             f"row, or set {request.key('stamp')} to instant"
         )
-    return Timing(starts, ends, convention, str(zone or "in the stamps"), warnings)
+    return RowTimes(starts, ends, convention, str(zone or "in the stamps"), warnings)
 
 
 def _merged(stated: Ints, is_local: Flags, found: Ints) -> Ints:
@@ -86,13 +91,16 @@ def _merged(stated: Ints, is_local: Flags, found: Ints) -> Ints:
     return merged
 
 
-def _by_elapsed_time(written: Written, zone: Offsets) -> Ints:
-    """The rows' offsets, with midnight's for the days that number their hours 1 to 23 or 25."""
-    offset = written.start.offset
-    if written.midnight is None:
+def _by_elapsed_time(parsed: RowStamps, zone: ZoneOffsets) -> Ints:
+    """Return the rows' offsets, using midnight's where rows count the time elapsed since then.
+
+    That holds for numbered periods, and for days that number their hours 1 to 23 or 1 to 25.
+    """
+    offset = parsed.start.offset
+    if parsed.midnight is None:
         return offset
-    days, since = written.midnight, written.start.wall - written.midnight
-    counted = np.full(len(days), written.numbers_periods)
+    days, since = parsed.midnight, parsed.start.wall - parsed.midnight
+    counted = np.full(len(days), parsed.numbers_periods)
     for day in np.unique(days[zone.before_change(days) != zone.before_change(days + DAY)]):
         hours = set((since[days == day] // HOUR).tolist())
         if 25 in hours or hours == set(range(1, 24)):
@@ -100,7 +108,8 @@ def _by_elapsed_time(written: Written, zone: Offsets) -> Ints:
     return np.where(counted & (offset == NO_OFFSET), zone.before_change(days), offset)
 
 
-def _repeated_flags(table: Table) -> Flags | None:
+def _repeated_flags(table: TextTable) -> Flags | None:
+    """Return the file's flag for the repeated hour, if it has such a column."""
     for column, name in enumerate(table.names):
         if re.fullmatch(r"repeatedhour(flag)?|dstflag", letters(name)):
             cells = pc.utf8_lower(pc.utf8_trim_whitespace(table.cells(column)))
@@ -108,11 +117,12 @@ def _repeated_flags(table: Table) -> Flags | None:
     return None
 
 
-def _ends(written: Written, starts: Ints, zone: Offsets) -> Ints:
-    assert written.end is not None
-    first = written.start.wall
-    end = replace(written.end, wall=written.end.wall + _inclusive_tick(first, written.end.wall))
-    if written.numbers_periods:
+def _ends(parsed: RowStamps, starts: Ints, zone: ZoneOffsets) -> Ints:
+    """Return the ends of the rows' intervals in UTC."""
+    assert parsed.end is not None
+    first = parsed.start.wall
+    end = replace(parsed.end, wall=parsed.end.wall + _inclusive_tick(first, parsed.end.wall))
+    if parsed.numbers_periods:
         return starts + end.wall - first
     has_offset = end.offset != NO_OFFSET
 
@@ -123,11 +133,11 @@ def _ends(written: Written, starts: Ints, zone: Offsets) -> Ints:
         return np.where(has_offset, wall - np.where(has_offset, end.offset, 0), local)
 
     ends = placed(end.wall)
-    return ends if written.end_has_date else np.where(ends > starts, ends, placed(end.wall + DAY))
+    return ends if parsed.end_has_date else np.where(ends > starts, ends, placed(end.wall + DAY))
 
 
 def _inclusive_tick(starts: Ints, ends: Ints) -> int:
-    """What to add to ends that name their last moment, as in 00:00 to 00:59."""
+    """Return what to add to inclusive ends, as in 00:00 to 00:59, to make them exclusive."""
     for tick, grid in ((SECOND // 1000, MINUTE), (SECOND, MINUTE), (MINUTE, 5 * MINUTE)):
         if (ends[0] + tick) % grid == 0 and not ((ends + tick) % grid).any():
             return tick
@@ -137,8 +147,8 @@ def _inclusive_tick(starts: Ints, ends: Ints) -> int:
     return DAY if follows or (ends == starts).any() else 0
 
 
-def _typical_year(table: Table, moment: Moment, wall: Ints) -> list[str]:
-    """In a typical year, one month runs on into the next month of another year."""
+def _typical_year(table: TextTable, columns: TimeColumns, wall: Ints) -> list[str]:
+    """Return a warning for a typical meteorological year, whose months are from different years."""
     if len(wall) > 2 * YEAR // MINUTE:
         return []
     steps = np.diff(wall)
@@ -149,7 +159,7 @@ def _typical_year(table: Table, moment: Moment, wall: Ints) -> list[str]:
     if not 0 < len(jumps) < 12 or not ((off < 3 * DAY) & opens_month).all():
         return []
     return [
-        f"{cite(table, moment, jumps[0] + 1)} goes on in another year: this is a typical year, "
+        f"{cite(table, columns, jumps[0] + 1)} goes on in another year: this is a typical year, "
         "whose months are read in the years that they name and so lie far apart; to plan on it, "
         "give every row the same year"
     ]

@@ -1,4 +1,4 @@
-"""Time zones as users and files name them."""
+"""Parses time zones as users and files name them."""
 
 import datetime as dt
 import re
@@ -14,8 +14,8 @@ _FIXED_HOURS = {
     **{"akst": -9, "akdt": -8, "hst": -10, "jst": 9, "kst": 9, "sast": 2, "nzst": 12, "nzdt": 13},
     **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11},
 }
-# Above a column, CET means the clock of Central Europe, summer time included.
-_CLOCKS = {
+# In a header, CET means Central European clock time, summer time included.
+_ZONE_SPELLINGS = {
     "Europe/Brussels": ("cet cest", "mez mesz", "cet", "mez"),
     "Europe/Athens": ("eet eest", "eet"),
     "Europe/Lisbon": ("wet west", "wet"),
@@ -29,32 +29,32 @@ _OFFSET = r"([-+])\s?(\d\d?)(?::?([0-5]\d))?"
 
 
 def parse_zone(text: str) -> dt.tzinfo | None:
-    """An IANA name, an offset such as `UTC+10:00` or `-6`, or a common abbreviation."""
+    """Parse an IANA name, an offset such as `UTC+10:00` or `-6`, or an abbreviation. Else None."""
     text = plain(text).lower().replace("\u2212", "-")
     if (hours := offset_hours(text)) is not None and text not in ("cet", "mez", "eet", "wet"):
         return _fixed(hours)
     if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", text):
         return _fixed(float(text)) if abs(float(text)) <= 14 else None
-    name = _clock_named(words(text), whole=True) or _iana_names().get(text)
+    name = _zone_named(words(text), whole=True) or _iana_names().get(text)
     return ZoneInfo(name) if name else None
 
 
 def offset_hours(text: str, zone: dt.tzinfo | None = None) -> float | None:
-    """The offset that follows a stamp. `zone` tells which CST or IST is meant."""
+    """Return the hours of an offset or abbreviation. `zone` tells which CST or IST is meant."""
     if match := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", text):
         hours = int(match[2]) + int(match[3] or 0) / 60
         return None if hours > 14 else hours * (-1 if match[1] == "-" else 1)
     for month in (1, 7):
         probe = dt.datetime(2020, month, 15, tzinfo=zone)
-        if (probe.tzname() or "").lower() == text:
+        if zone and (probe.tzname() or "").lower() == text:
             return (probe.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
     return _FIXED_HOURS.get(text)
 
 
 def zone_in(text: str) -> tuple[dt.tzinfo, bool] | None:
-    """The zone that a column's name or a sentence gives, and whether it leaves no doubt.
+    """Return the zone that a column's name or a sentence mentions, and whether it is certain.
 
-    People write EST or CET both for standard time and for whatever the clock shows.
+    EST or CET is uncertain, because people write it both for standard time and for local time.
     """
     text = plain(text).replace("\u2212", "-")
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+", text):
@@ -64,7 +64,7 @@ def zone_in(text: str) -> tuple[dt.tzinfo, bool] | None:
     if offset and (hours := offset_hours(offset[0])) is not None:
         return _fixed(hours), True
     spelled = words(text)
-    if name := _clock_named(spelled, whole=False):
+    if name := _zone_named(spelled, whole=False):
         return ZoneInfo(name), not re.search(r"\b(cet|mez|eet|wet)\b(?! \w+s[tz]\b)", spelled)
     if re.search(r"(\b|time|date)(utc|gmt)\b|\butc(time|date)", spelled):
         return dt.UTC, True
@@ -74,8 +74,8 @@ def zone_in(text: str) -> tuple[dt.tzinfo, bool] | None:
     return None
 
 
-def _clock_named(spelled: str, *, whole: bool) -> str | None:
-    for name, spellings in _CLOCKS.items():
+def _zone_named(spelled: str, *, whole: bool) -> str | None:
+    for name, spellings in _ZONE_SPELLINGS.items():
         if any(it == spelled or (not whole and f" {it} " in f" {spelled} ") for it in spellings):
             return name
     return None

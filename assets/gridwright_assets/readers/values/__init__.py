@@ -1,1 +1,1 @@
-"""From the cells that say how much, to numbers with a unit."""
+"""Parses a table's values into numbers with a unit."""

@@ -1,4 +1,4 @@
-"""Currencies, their signs and their hundredths."""
+"""Recognises currency codes, symbols and subunits such as cents."""
 
 import re
 from dataclasses import dataclass
@@ -10,49 +10,56 @@ _CODES |= {"CNY", "KRW", "INR", "BRL", "ZAR", "TRY", "UAH", "KES", "NGN", "PHP"}
 
 
 @dataclass(frozen=True)
-class Money:
+class Currency:
+    """What a currency symbol or code can mean."""
+
     currencies: frozenset[str]
-    """Those that the sign can stand for."""
-    worth: float = 1.0
+    """The ISO codes that it can stand for."""
+    scale: float = 1.0
+    """Its value in the main unit: 0.01 for cents."""
 
-    def fits(self, other: "Money") -> bool:
-        return self.worth == other.worth and bool(self.currencies & other.currencies)
-
-
-def _of(*currencies: str, worth: float = 1.0) -> Money:
-    return Money(frozenset(currencies), worth)
+    def fits(self, other: "Currency") -> bool:
+        """Return whether the two can mean the same amount of the same currency."""
+        return self.scale == other.scale and bool(self.currencies & other.currencies)
 
 
-_SIGNS = {
-    sign: money
-    for signs, money in (
+def _of(*currencies: str, scale: float = 1.0) -> Currency:
+    return Currency(frozenset(currencies), scale)
+
+
+_SYMBOLS = {
+    symbol: money
+    for symbols, money in (
         ("€ euro euros", _of("EUR")),
         ("£", _of("GBP")),
-        ("$ dollar dollars", Money(_DOLLARS)),
+        ("$ dollar dollars", Currency(_DOLLARS)),
         ("us$", _of("USD")),
         ("a$ au$", _of("AUD")),
         ("c$ ca$", _of("CAD")),
         ("nz$", _of("NZD")),
         ("r$", _of("BRL")),
-        ("kr kr.", Money(_CROWNS)),
+        ("kr kr.", Currency(_CROWNS)),
         ("¥", _of("JPY", "CNY")),
         ("₹", _of("INR")),
         ("zł", _of("PLN")),
         ("kč", _of("CZK")),
-        ("c ct cts cent cents ¢", _of("EUR", "ZAR", *_DOLLARS, worth=0.01)),
-        ("c€ €c €ct eurocent eurct snt", _of("EUR", worth=0.01)),
-        ("p pence", _of("GBP", worth=0.01)),
-        ("øre öre ore", Money(_CROWNS, 0.01)),
-        ("rp rp. rappen", _of("CHF", worth=0.01)),
+        ("c ct cts cent cents ¢", _of("EUR", "ZAR", *_DOLLARS, scale=0.01)),
+        ("c€ €c €ct eurocent eurct snt", _of("EUR", scale=0.01)),
+        ("p pence", _of("GBP", scale=0.01)),
+        ("øre öre ore", Currency(_CROWNS, 0.01)),
+        ("rp rp. rappen", _of("CHF", scale=0.01)),
     )
-    for sign in signs.split()
+    for symbol in symbols.split()
 }
 
 
-def parse_money(text: str, *, any_code: bool = False) -> Money | None:
-    """`any_code` takes any three capitals as a currency, which is safe only above an energy."""
+def parse_money(text: str, *, any_code: bool = False) -> Currency | None:
+    """Return the meaning of a currency symbol or code, or None.
+
+    `any_code` accepts any three capitals, which is safe only in a price such as `XYZ/MWh`.
+    """
     if text in ("GBp", "GBX"):
-        return _SIGNS["p"]
+        return _SYMBOLS["p"]
     if text.upper() in _CODES or (any_code and re.fullmatch(r"(?!.WH|BTU)[A-Z]{3}", text)):
         return _of(text.upper())
-    return _SIGNS.get(text.lower())
+    return _SYMBOLS.get(text.lower())

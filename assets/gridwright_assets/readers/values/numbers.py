@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Parses numbers as people and spreadsheets write them, with either decimal mark."""
 
 import re
 from collections.abc import Iterable
@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import Texts, cast_to_numpy
-from gridwright_assets.readers.request import Request, UndecidedError
+from gridwright_assets.readers.files.sheet import TextArray, cast_to_numpy
+from gridwright_assets.readers.request import AmbiguousError, ReadRequest
 from gridwright_assets.readers.tables.names import plain, quote
-from gridwright_assets.readers.tables.table import Table, distinct
-from gridwright_assets.readers.values.units import is_sign
+from gridwright_assets.readers.tables.table import TextTable, distinct
+from gridwright_assets.readers.values.units import is_unit_symbol
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 
@@ -42,21 +42,23 @@ _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ParsedNumbers:
+    """A column's values, with NaN where one is missing."""
+
     values: Floats
     decimal_mark: str
-    signs: dict[str, int]
-    """The units and currency signs in the cells, with the first row that has each."""
+    symbols: dict[str, int]
+    """The units and currency symbols in the cells, with the first row that has each."""
 
 
 class _Cell(NamedTuple):
     digits: str
     exponent: str
     negative: bool
-    sign: str
+    symbol: str
 
     def marks(self) -> set[str]:
-        """The decimal marks with which these digits are a number."""
+        """Return the decimal marks with which these digits are a valid number."""
         return {mark for mark, form in _FORMS.items() if form.fullmatch(self.digits)}
 
     def value(self, mark: str) -> float:
@@ -64,8 +66,8 @@ class _Cell(NamedTuple):
         return -number if self.negative else number
 
 
-def plain_numbers(cells: Texts) -> Floats:
-    """The cells that are numbers as a program writes them; NaN for the others."""
+def plain_numbers(cells: TextArray) -> Floats:
+    """Parse cells such as `-1.5e3`, without thousands marks or units. Others become NaN."""
     quick = _cast(cells)
     if quick is None:
         cells = pc.utf8_trim_whitespace(cells)
@@ -76,15 +78,22 @@ def plain_numbers(cells: Texts) -> Floats:
 
 
 def is_missing(text: str) -> bool:
+    """Return whether a cell is empty or marks a missing value, as `n/a` does."""
     return plain(text).lower() in _MISSING
 
 
 def is_number(text: str) -> bool:
+    """Return whether a cell is a number with either decimal mark."""
     cell = _split(text)
     return cell is not None and bool(cell.marks())
 
 
-def read_numbers(table: Table, request: Request) -> Numbers:
+def read_numbers(table: TextTable, request: ReadRequest) -> ParsedNumbers:
+    """Parse a table's value column.
+
+    Raises `InputError` for a cell that is not a finite number, and `AmbiguousError` if nothing
+    shows which decimal mark is used.
+    """
     cells = table.cells(table.header.column)
     numbers = None if request.decimal else _quickly(table, cells, request)
     numbers = numbers or _cell_by_cell(table, cells, request)
@@ -94,15 +103,15 @@ def read_numbers(table: Table, request: Request) -> Numbers:
     return numbers
 
 
-def _cast(cells: Texts) -> Floats | None:
+def _cast(cells: TextArray) -> Floats | None:
     try:
         return cast_to_numpy(cells, pa.float64(), np.float64)
     except pa.ArrowInvalid:
         return None
 
 
-def _quickly(table: Table, cells: Texts, request: Request) -> Numbers | None:
-    """Bare numbers whose decimal mark is beyond doubt."""
+def _quickly(table: TextTable, cells: TextArray, request: ReadRequest) -> ParsedNumbers | None:
+    """Parse with Arrow if the cells are bare numbers whose decimal mark is certain."""
     shown = _proved(table.sample[table.header.column])
     default = "." if table.sheet.point_is_decimal else None
     mark = next(iter(shown)) if len(shown) == 1 else default
@@ -117,27 +126,27 @@ def _quickly(table: Table, cells: Texts, request: Request) -> Numbers | None:
     if values is None:
         return None
     request.inferred.proved |= shown
-    return Numbers(values, mark, {})
+    return ParsedNumbers(values, mark, {})
 
 
-def _cell_by_cell(table: Table, cells: Texts, request: Request) -> Numbers:
+def _cell_by_cell(table: TextTable, cells: TextArray, request: ReadRequest) -> ParsedNumbers:
     texts, codes = distinct(cells)
     first_rows = np.unique(codes, return_index=True)[1].tolist()
     parsed: dict[int, _Cell] = {}
-    signs: dict[str, int] = {}
+    symbols: dict[str, int] = {}
     for text, row in zip(texts, first_rows, strict=True):
         if is_missing(text):
             continue
         cell = _split(text)
-        if cell is None or not cell.marks() or (cell.sign and not is_sign(cell.sign)):
+        if cell is None or not cell.marks() or (cell.symbol and not is_unit_symbol(cell.symbol)):
             hint = "mend the cell, or empty it to mark it missing"
             refuse_value(table, row, f"is not a number; {hint}")
         parsed[row] = cell
-        if cell.sign:
-            signs.setdefault(cell.sign, row)
+        if cell.symbol:
+            symbols.setdefault(cell.symbol, row)
     mark = _stated_mark(table, parsed, request) or _decimal_mark(table, parsed, request)
     values = [parsed[row].value(mark) if row in parsed else np.nan for row in first_rows]
-    return Numbers(np.array(values, dtype=np.float64)[codes], mark, signs)
+    return ParsedNumbers(np.array(values, dtype=np.float64)[codes], mark, symbols)
 
 
 def _split(text: str) -> _Cell | None:
@@ -149,19 +158,20 @@ def _split(text: str) -> _Cell | None:
     if match is None or len(text) > 200:
         return None
     minuses = (match["minus"] + match["inner"] + match["trailing"]).count("-") + bool(bracketed)
-    sign = (match["before"] + (match["after"] or "")).strip()
+    symbol = (match["before"] + (match["after"] or "")).strip()
     if minuses > 1:
         return None
-    return _Cell(match["digits"], match["exponent"] or "", minuses == 1, sign)
+    return _Cell(match["digits"], match["exponent"] or "", minuses == 1, symbol)
 
 
 def _proved(texts: Iterable[str]) -> set[str]:
-    """The marks that some of the texts cannot be read without."""
-    cells = [cell for text in texts if (cell := _split(text)) and not cell.sign]
+    """Return the decimal marks that some text requires, because it is invalid with the other."""
+    cells = [cell for text in texts if (cell := _split(text)) and not cell.symbol]
     return {marks.pop() for cell in cells if len(marks := cell.marks()) == 1}
 
 
-def _stated_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str | None:
+def _stated_mark(table: TextTable, cells: dict[int, _Cell], request: ReadRequest) -> str | None:
+    """Return the mark that the `decimal` key sets, if any, after checking the cells against it."""
     if request.decimal is None:
         return None
     mark = "," if request.decimal == "comma" else "."
@@ -172,40 +182,42 @@ def _stated_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str
     return mark
 
 
-def _decimal_mark(table: Table, cells: dict[int, _Cell], request: Request) -> str:
+def _decimal_mark(table: TextTable, cells: dict[int, _Cell], request: ReadRequest) -> str:
+    """Infer the mark from this column, then other columns, the publisher and other files."""
     proofs: dict[str, int] = {}
-    doubts: dict[str, int] = {}
+    ambiguous: dict[str, int] = {}
     for row, cell in cells.items():
         if len(marks := cell.marks()) == 1:
             proofs.setdefault(marks.pop(), row)
         elif mark := re.search(r"[.,]", cell.digits):
-            doubts.setdefault(mark[0], row)
-    if table.sheet.point_is_decimal and "." in doubts:
-        proofs.setdefault(".", doubts["."])
+            ambiguous.setdefault(mark[0], row)
+    if table.sheet.point_is_decimal and "." in ambiguous:
+        proofs.setdefault(".", ambiguous["."])
     if len(proofs) == 2:
         other = table.row(proofs[","])[table.header.column]
         comma = f"{quote(other)} in row {table.rows[proofs[',']]} has a decimal comma"
         cause = f"has a decimal point, but {comma}; write all numbers in one way"
         refuse_value(table, proofs["."], cause)
     request.inferred.proved.update(proofs)
-    if proofs or not doubts:
+    if proofs or not ambiguous:
         return next(iter(proofs), ".")
     elsewhere = _proved(cell for column in table.sample for cell in column)
     if len(elsewhere) == 1:
         return elsewhere.pop()
     if known := table.publisher.decimal_mark or request.inferred.choose((".", ",")):
         return known
-    row = min(doubts.values())
-    raise UndecidedError(
+    row = min(ambiguous.values())
+    raise AmbiguousError(
         f"{_cite(table, row)} is ambiguous: its mark could set off decimals or thousands, and no "
         f"other number settles it; set {request.key('decimal')} to point or comma"
     )
 
 
-def _cite(table: Table, row: int) -> str:
+def _cite(table: TextTable, row: int) -> str:
     text = table.row(row)[table.header.column]
     return f"{table.place(row)}, column {quote(table.value_name)}: {quote(text)}"
 
 
-def refuse_value(table: Table, row: int, cause: str) -> NoReturn:
+def refuse_value(table: TextTable, row: int, cause: str) -> NoReturn:
+    """Raise `InputError` with the place and text of a row's value, followed by `cause`."""
     raise InputError(f"{_cite(table, row)} {cause}")

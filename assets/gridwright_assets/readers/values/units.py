@@ -1,4 +1,4 @@
-"""Units as files and users spell them, and their conversion to Gridwright's."""
+"""Parses units as files and users spell them, and converts them to Gridwright's own."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from gridwright_assets.readers.tables.names import plain
-from gridwright_assets.readers.values.money import Money, parse_money
+from gridwright_assets.readers.values.money import Currency, parse_money
 from gridwright_solvers.site.keys import Dimension
 
 # Keys are in lower case: a header's MW is often written mw, and never means milliwatts then.
@@ -67,19 +67,20 @@ _USUAL = {
 
 
 @dataclass(frozen=True)
-class Unit:
-    """A value times `factor`, plus `shift`, is in the dimension's unit."""
+class ParsedUnit:
+    """A unit's conversion: `value * factor + shift` is in the unit of `dimension`."""
 
     dimension: Dimension
     factor: float = 1.0
     shift: float = 0.0
     is_amount: bool = False
-    """The value adds up over its interval, as energy does, and is divided by its hours."""
-    money: Money | None = None
-    is_foreign: bool = False
-    """A real unit of no dimension that a site uses, such as hPa. It suits only a driver."""
+    """Whether values add up over an interval, as energy does, and must be divided by its hours."""
+    money: Currency | None = None
+    is_other_dimension: bool = False
+    """Whether it is a real unit of no `Dimension`, such as hPa. That suits only a driver."""
 
-    def agrees(self, other: "Unit", *, in_any_currency: bool = False) -> bool:
+    def agrees(self, other: "ParsedUnit", *, in_any_currency: bool = False) -> bool:
+        """Return whether the two units mean the same."""
         same_kind = (self.dimension, self.is_amount) == (other.dimension, other.is_amount)
         same_size = math.isclose(self.factor, other.factor) and self.shift == other.shift
         if self.money and other.money and not in_any_currency:
@@ -88,22 +89,26 @@ class Unit:
 
 
 @lru_cache(maxsize=1024)
-def parse_unit(text: str, *, stated: bool = False) -> Unit | None:
-    """The unit, or None. A file must use a common spelling; `stated` allows all of pint's."""
+def parse_unit(text: str, *, stated: bool = False) -> ParsedUnit | None:
+    """Return the unit that a text names, or None.
+
+    Text found in a file must be a common spelling. `stated` is for text that the user gave as a
+    unit, and allows all that pint knows.
+    """
     text = _tidy(text)
     if text.lower() in _PLAIN_NUMBER:
-        return Unit(Dimension.NUMBER) if stated else None
+        return ParsedUnit(Dimension.NUMBER) if stated else None
     top, _, bottom = text.partition("/")
     if bottom and (money := parse_money(top, any_code=True)):
         energy = _physical(bottom.replace("mW", "MW"), stated)
         if energy and energy.dimension is Dimension.POWER and energy.is_amount:
-            return Unit(Dimension.PRICE, money.worth / energy.factor, money=money)
+            return ParsedUnit(Dimension.PRICE, money.scale / energy.factor, money=money)
         return None
     return _physical(text, stated)
 
 
-def is_sign(text: str) -> bool:
-    """Whether the text beside a number is a unit or a currency."""
+def is_unit_symbol(text: str) -> bool:
+    """Return whether the text beside a number is a unit or a currency."""
     # A lone letter is more often a flag, such as E for estimated, or k for thousands.
     if len(text) == 1 and text.isalpha() and text not in "Wp":
         return False
@@ -118,7 +123,7 @@ def _tidy(text: str) -> str:
     return re.sub(r"(?i) ?/ ?| per ", "/", text)
 
 
-def _physical(text: str, stated: bool) -> Unit | None:
+def _physical(text: str, stated: bool) -> ParsedUnit | None:
     names: list[str] = []
     for part in text.split("/"):
         name = part if part in ("mW", "mWh") else _SPELLINGS.get(part.lower())
@@ -132,17 +137,19 @@ def _physical(text: str, stated: bool) -> Unit | None:
     return _usual(expression) or _by_pint(expression, stated)
 
 
-def _usual(expression: str) -> Unit | None:
+def _usual(expression: str) -> ParsedUnit | None:
+    """Convert a common unit without pint, or return None."""
     own = _in_si(expression)
     for dimension, target, is_amount in _TARGETS:
         if expression == target:
-            return Unit(dimension, is_amount=is_amount)
+            return ParsedUnit(dimension, is_amount=is_amount)
         if own and (wanted := _in_si(target)) and own[1] == wanted[1]:
-            return Unit(dimension, _rounded(own[0] / wanted[0]), is_amount=is_amount)
+            return ParsedUnit(dimension, _rounded(own[0] / wanted[0]), is_amount=is_amount)
     return None
 
 
 def _in_si(expression: str) -> tuple[float, tuple[int, ...]] | None:
+    """Return a unit's size in SI units and its powers of energy, length and time, if known."""
     names = expression.split("/")
     if not all(name in _USUAL for name in names):
         return None
@@ -152,11 +159,11 @@ def _in_si(expression: str) -> tuple[float, tuple[int, ...]] | None:
 
 
 def _rounded(factor: float) -> float:
-    """So that kWh/h is exactly 1 kW."""
+    """Round away floating-point noise, so that kWh/h is exactly 1 kW."""
     return float(f"{factor:.13g}")
 
 
-def _by_pint(expression: str, stated: bool) -> Unit | None:
+def _by_pint(expression: str, stated: bool) -> ParsedUnit | None:
     import pint
 
     try:
@@ -164,12 +171,12 @@ def _by_pint(expression: str, stated: bool) -> Unit | None:
         for dimension, target, is_amount in _TARGETS:
             if unit.is_compatible_with(target):
                 zero, one = (_registry().Quantity(it, unit).m_as(target) for it in (0.0, 1.0))
-                return Unit(dimension, _rounded(one - zero), round(zero, 10), is_amount)
+                return ParsedUnit(dimension, _rounded(one - zero), round(zero, 10), is_amount)
     except (pint.PintError, ValueError, TypeError, AttributeError, KeyError):
         return None
     if expression == "percent":
-        return Unit(Dimension.NUMBER, 0.01)
-    return Unit(Dimension.NUMBER, is_foreign=True) if stated else None
+        return ParsedUnit(Dimension.NUMBER, 0.01)
+    return ParsedUnit(Dimension.NUMBER, is_other_dimension=True) if stated else None
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Reads all the files of a trace into one series of readings."""
+"""Parses all the files of a trace into one series of readings."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.parts import Layout, Part, read_part
-from gridwright_assets.readers.request import NothingToReadError, Request, UndecidedError
+from gridwright_assets.readers.parsed_table import ParsedTable, TableLayout, parse_table
+from gridwright_assets.readers.request import AmbiguousError, NothingToReadError, ReadRequest
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.steps import intervals
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.search import tables_in_file
-from gridwright_assets.readers.tables.table import Table, table_in
-from gridwright_assets.readers.times.conventions import asked_zone
+from gridwright_assets.readers.tables.table import TextTable, table_in
+from gridwright_assets.readers.times.conventions import requested_zone
 from gridwright_assets.sources import NamedBytes, limits
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
@@ -25,18 +25,21 @@ _MOST_WARNINGS = 5
 
 @dataclass(frozen=True)
 class ParsedFiles:
-    """What the files say now."""
+    """The readings that a trace's files hold now."""
 
     readings: Readings
     last_name: str
-    layout: Layout
-    """That of the last file."""
+    """The name of the last file, for messages."""
+    layout: TableLayout
+    """The layout of the last table."""
     blanks: int
+    """The number of rows with a stamp but no value."""
     warnings: list[str]
 
 
-def parse_files(files: Iterable[NamedBytes], request: Request) -> ParsedFiles:
-    asked_zone(request)  # Raises if the key is wrong.
+def parse_files(files: Iterable[NamedBytes], request: ReadRequest) -> ParsedFiles:
+    """Return the readings of all files together. Raises `InputError` if they have none."""
+    requested_zone(request)  # Raises if the key is wrong.
     empty: list[InputError] = []
     parts, names = _read_parts(files, request, empty)
     if not parts:
@@ -54,9 +57,13 @@ def parse_files(files: Iterable[NamedBytes], request: Request) -> ParsedFiles:
 
 
 def _read_parts(
-    files: Iterable[NamedBytes], request: Request, empty: list[InputError]
-) -> tuple[list[Part], list[str]]:
-    found: list[Part | Table] = []
+    files: Iterable[NamedBytes], request: ReadRequest, empty: list[InputError]
+) -> tuple[list[ParsedTable], list[str]]:
+    """Return the parsed tables and the files' names. Errors of empty tables are added to `empty`.
+
+    An ambiguous table is retried once all the others have been seen.
+    """
+    found: list[ParsedTable | TextTable] = []
     names, rows = [], 0
     for file in files:
         names.append(file.name)
@@ -64,8 +71,8 @@ def _read_parts(
             rows += len(table)
             limits.ROWS.check(rows, table.label)
             try:
-                found.append(read_part(table, request))
-            except UndecidedError:
+                found.append(parse_table(table, request))
+            except AmbiguousError:
                 found.append(table)
             except NothingToReadError as error:
                 empty.append(error)
@@ -73,19 +80,19 @@ def _read_parts(
     parts = []
     for item in found:
         try:
-            parts.append(item if isinstance(item, Part) else read_part(item, request))
+            parts.append(item if isinstance(item, ParsedTable) else parse_table(item, request))
         except NothingToReadError as error:
             empty.append(error)
     return parts, names
 
 
-def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:
-    """The parts' readings in order of time, each once."""
-    values = _in_sequence([part.values for part in parts])
+def _join(parts: list[ParsedTable], request: ReadRequest) -> tuple[Readings, list[str]]:
+    """Return the tables' readings in time order without duplicates, and warnings."""
+    values = _concatenate([part.values for part in parts])
     sizes = [len(part.values) for part in parts]
     units = list(dict.fromkeys(part.unit for part in parts))
     codes = np.repeat(np.array([units.index(part.unit) for part in parts], np.int32), sizes)
-    start, end, warnings = _spans(parts, ~np.isnan(values), request)
+    start, end, warnings = _row_intervals(parts, ~np.isnan(values), request)
     readings = Readings(start, end, values, codes, tuple(units))
     order: Ints | range = range(len(values))
     if np.isnan(values).any() or (start[1:] <= start[:-1]).any():
@@ -104,14 +111,19 @@ def _join(parts: list[Part], request: Request) -> tuple[Readings, list[str]]:
     return readings, warnings
 
 
-def _in_sequence(arrays: list[_Array]) -> _Array:
+def _concatenate(arrays: list[_Array]) -> _Array:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints, Ints, list[str]]:
-    """Each row's interval. Steps are inferred over all files, since one may hold a single row."""
+def _row_intervals(
+    parts: list[ParsedTable], has_value: Flags, request: ReadRequest
+) -> tuple[Ints, Ints, list[str]]:
+    """Return each row's start and end, and warnings.
+
+    Time steps are inferred over all files together, since one file may hold a single row.
+    """
     timings = [part.timing for part in parts]
-    start = _in_sequence([timing.stamps for timing in timings])
+    start = _concatenate([timing.stamps for timing in timings])
     end = np.concatenate([it.stamps if it.ends is None else it.ends for it in timings])
     if request.cumulative:
         return end, end, []
@@ -126,7 +138,7 @@ def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints,
     for convention in sorted(conventions.keys() & {"start", "end"}):
         rows = np.repeat([timing.convention == convention for timing in timings], sizes)
         pick = slice(None) if rows.all() else rows
-        lengths, notes = intervals(start[pick], has_value[pick], convention, request.lone_step)
+        lengths, notes = intervals(start[pick], has_value[pick], convention, request.default_step)
         if convention == "start":
             end[pick] += lengths
         else:
@@ -136,7 +148,10 @@ def _spans(parts: list[Part], has_value: Flags, request: Request) -> tuple[Ints,
     return start, end, warnings
 
 
-def _conflict(parts: list[Part], first: int, second: int, request: Request) -> InputError:
+def _conflict(
+    parts: list[ParsedTable], first: int, second: int, request: ReadRequest
+) -> InputError:
+    """Return the error for two readings that overlap, given their positions among all rows."""
     bounds = np.cumsum([0] + [len(part.values) for part in parts])
     places, labels, stamps = [], [], []
     for position in (first, second):

@@ -11,7 +11,7 @@ from gridwright_solvers.site.trace import Trace
 
 
 def regular(values, start="2024-01-15", minutes=60, header="time,kw"):
-    """A plain file with UTC stamps. A value of None leaves its row out."""
+    """Return a CSV file with UTC stamps. A value of None leaves its row out."""
     times = pd.date_range(start, periods=len(values), freq=f"{minutes}min")
     rows = zip(times, values, strict=True)
     lines = [f"{time:%Y-%m-%dT%H:%M:%S}Z,{value}" for time, value in rows if value is not None]
@@ -23,11 +23,13 @@ def clock(times):
 
 
 @dataclass
-class Desk:
-    folder: Path
+class DataFolder:
+    """Writes a data file under `root`, and ingests or inspects it."""
+
+    root: Path
 
     def write(self, content, name="data.csv"):
-        path = self.folder / name
+        path = self.root / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 
@@ -47,7 +49,7 @@ class Desk:
         return ingest(
             "meter",
             Trace(**{"file": "data.csv", "column": "kw"} | keys),
-            folder=self.folder,
+            folder=self.root,
             calendar=Calendar(zone, step),
             dimension=dimension,
             currency=currency,

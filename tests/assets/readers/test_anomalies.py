@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.assets.readers.desk import regular
+from tests.assets.readers.data_folder import regular
 
 HOURS = np.arange(14 * 24)
 LOAD = np.round(50 + 20 * np.sin(HOURS / 3.8) + np.random.default_rng(1).normal(0, 3, 336), 2)
@@ -28,8 +28,8 @@ def changed(values, first, count, value):
         (LOAD.cumsum(), "kWh", "set `cumulative`"),
     ],
 )
-def test_a_fault_is_named_with_its_trace_and_time(desk, values, unit, message):
-    (warning,) = desk.ingest(regular(values, header="time,x"), column="x", unit=unit).warnings
+def test_a_fault_is_named_with_its_trace_and_time(folder, values, unit, message):
+    (warning,) = folder.ingest(regular(values, header="time,x"), column="x", unit=unit).warnings
     assert warning.startswith("traces.meter: ")
     assert message in warning
 
@@ -50,5 +50,5 @@ def test_a_fault_is_named_with_its_trace_and_time(desk, values, unit, message):
     ],
     ids=["load", "pv", "short pv", "rated", "flat", "shifts", "car", "tariff", "zero", "scarcity"],
 )
-def test_ordinary_traces_raise_no_warning(desk, values, unit):
-    assert desk.ingest(regular(values, header="time,x"), column="x", unit=unit).warnings == ()
+def test_ordinary_traces_raise_no_warning(folder, values, unit):
+    assert folder.ingest(regular(values, header="time,x"), column="x", unit=unit).warnings == ()

@@ -1,10 +1,10 @@
-"""Signs that a meter or a download has failed. None of them changes a value."""
+"""Warnings of values that suggest a failed meter or download. No check changes a value."""
 
 import numpy as np
 import pandas as pd
 
 from gridwright_assets.readers.instants import HOUR, iso
-from gridwright_assets.readers.series.curve import Curve
+from gridwright_assets.readers.series.curve import TraceCurve
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.calendar import Calendar
@@ -13,14 +13,14 @@ from gridwright_solvers.site.keys import Dimension
 _FEWEST = 12
 """Fewer readings than this do not show what is usual."""
 _STUCK_HOURS = 6
-_STAND_INS = (-999, -999.9, -9999, -99999, -999999, 9999, 9999.9, 99999, 999999)
+_SENTINELS = (-999, -999.9, -9999, -99999, -999999, 9999, 9999.9, 99999, 999999)
 
 
-def stuck(curve: Curve, dimension: Dimension) -> list[str]:
-    """A value that repeats for hours in a trace that otherwise moves.
+def stuck(curve: TraceCurve, dimension: Dimension) -> list[str]:
+    """Warn of a value that repeats for hours in a trace that otherwise varies.
 
-    Tariffs and switches stand still by nature. So do PV at night and a turbine at its rating, which
-    is why a value that the trace often has is not suspect.
+    Tariffs and switches are constant by nature. So are PV at night and a turbine at its rating,
+    which is why a value that the trace often has is not reported.
     """
     if dimension in (Dimension.PRICE, Dimension.NUMBER) or len(curve) < _FEWEST:
         return []
@@ -53,11 +53,11 @@ def stuck(curve: Curve, dimension: Dimension) -> list[str]:
         level = levels[run]
         is_chance = (counts[run] - 1) * np.log10(repeats) + np.log10(len(values)) > -6
         if level == 0:
-            is_habit = seen[level] > max(2, days / 30) or dimension is not Dimension.POWER
-            is_habit |= length < 24 and days < 3
+            is_normal = seen[level] > max(2, days / 30) or dimension is not Dimension.POWER
+            is_normal |= length < 24 and days < 3
         else:
-            is_habit = length < 24 and (long_runs[level] > 2 or level == levels.max())
-        if not is_chance and not is_habit:
+            is_normal = length < 24 and (long_runs[level] > 2 or level == levels.max())
+        if not is_chance and not is_normal:
             found.append((length, run))
     if not found:
         return []
@@ -68,8 +68,8 @@ def stuck(curve: Curve, dimension: Dimension) -> list[str]:
     ]
 
 
-def spikes(curve: Curve, dimension: Dimension) -> list[str]:
-    """Values far outside all that the trace otherwise does."""
+def spikes(curve: TraceCurve, dimension: Dimension) -> list[str]:
+    """Warn of values far outside the trace's usual range."""
     values = curve.first
     sample = values[:: len(values) // 200_000 * 2 + 1]
     sample = sample[sample != 0]
@@ -94,10 +94,10 @@ def spikes(curve: Curve, dimension: Dimension) -> list[str]:
     ]
 
 
-def stand_ins(readings: Readings) -> list[str]:
-    """Numbers such as -9999, which loggers write for no value, where no other value comes near."""
+def sentinel_values(readings: Readings) -> list[str]:
+    """Warn of numbers such as -9999, which loggers write for no value, if no other comes near."""
     least, most = readings.values.min(initial=0), readings.values.max(initial=0)
-    is_suspect = np.isin(readings.values, [it for it in _STAND_INS if least <= it <= most])
+    is_suspect = np.isin(readings.values, [it for it in _SENTINELS if least <= it <= most])
     if not is_suspect.any() or is_suspect.all():
         return []
     others = readings.values[~is_suspect]
@@ -110,7 +110,7 @@ def stand_ins(readings: Readings) -> list[str]:
 
 
 def running_total(amounts: Floats, first: int) -> list[str]:
-    """Energy per interval that only ever rises is a meter's total."""
+    """Warn of energy per interval that only ever rises, as a meter's running total does."""
     if len(amounts) < 2 * _FEWEST or (amounts[1:] < amounts[:-1]).any():
         return []
     if (amounts[1:] > amounts[:-1]).sum() < _FEWEST:
@@ -120,7 +120,7 @@ def running_total(amounts: Floats, first: int) -> list[str]:
 
 
 def zero_price_days(slots: pd.DataFrame, calendar: Calendar) -> list[str]:
-    """Some sources write zeros for a day whose auction has not been held."""
+    """Warn of days of zero prices, which some publishers write until the auction is held."""
     if not (slots["value"] == 0).any():
         return []
     known = slots.dropna()

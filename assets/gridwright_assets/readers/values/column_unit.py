@@ -1,12 +1,12 @@
-"""Finds the unit that a file states for a column, and weighs it against the trace's."""
+"""Finds the unit that a file states for a column, and reconciles it with the `unit` key."""
 
 import re
 from collections.abc import Iterator
 
-from gridwright_assets.readers.request import Request
+from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.tables.names import letters, listing, plain, quote
 from gridwright_assets.readers.tables.publishers import for_column
-from gridwright_assets.readers.tables.table import Table, distinct
+from gridwright_assets.readers.tables.table import TextTable, distinct
 from gridwright_assets.readers.values.money import parse_money
 from gridwright_assets.readers.values.units import parse_unit
 from gridwright_solvers.errors import InputError
@@ -22,24 +22,27 @@ _LETTERS = {
     "j": r"energy|cm2|m2",
     "w": r"power|load|demand|consum|produc|genera|port|leistung|^(p|pv|w)(\b|_)",
 }
+"""For each one-letter unit, the pattern of column names in which it is taken as a unit."""
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 
 
 def choose_unit(
-    table: Table, signs: dict[str, int], request: Request, *, named: str = ""
+    table: TextTable, symbols: dict[str, int], request: ReadRequest, *, named: str = ""
 ) -> tuple[str, list[str]]:
-    """The unit that applies, or "", and a warning if the file gives another.
+    """Return the unit that applies, or "", and a warning if the file gives another.
 
-    `named` is a unit that the caller, who knows what the column holds, has found in its name.
+    The `unit` key comes first, then the header and preamble, then the `symbols` found in the cells.
+    `named` is a unit that the caller has found in the column's name. Raises `InputError` if a
+    cell's symbol contradicts the unit.
     """
     own = next((text for text in _candidates(table, request, named) if parse_unit(text)), "")
-    in_cells = next((sign for sign in signs if parse_unit(sign)), "")
+    in_cells = next((symbol for symbol in symbols if parse_unit(symbol)), "")
     unit = request.unit if request.unit is not None else own or in_cells
-    for sign, row in signs.items():
-        if not _sign_fits(sign, unit or next(iter(signs)), request):
+    for symbol, row in symbols.items():
+        if not _symbol_fits(symbol, unit or next(iter(symbols)), request):
             raise InputError(
-                f"{table.place(row)}, column {quote(table.value_name)}: the cell is in {sign}, "
-                f"but the column is read in {unit or next(iter(signs))}; write every cell in one "
+                f"{table.place(row)}, column {quote(table.value_name)}: the cell is in {symbol}, "
+                f"but the column is read in {unit or next(iter(symbols))}; write every cell in one "
                 f"unit, and set {request.key('unit')} to it"
             )
     if own and not _agree(own, unit, request) and own.lower() not in unit.lower().split("/"):
@@ -50,22 +53,22 @@ def choose_unit(
     return unit, []
 
 
-def _agree(own: str, unit: str, request: Request) -> bool:
+def _agree(own: str, unit: str, request: ReadRequest) -> bool:
     first, second = parse_unit(own), parse_unit(unit, stated=True)
     return bool(first and second and first.agrees(second, in_any_currency=request.scaled))
 
 
-def _sign_fits(sign: str, unit: str, request: Request) -> bool:
-    money = parse_money(sign)
-    if money is None or sign == unit:
-        return sign == unit or _agree(sign, unit, request)
+def _symbol_fits(symbol: str, unit: str, request: ReadRequest) -> bool:
+    money = parse_money(symbol)
+    if money is None or symbol == unit:
+        return symbol == unit or _agree(symbol, unit, request)
     whole = parse_unit(unit, stated=True)
     other = whole.money if whole else parse_money(unit)
-    return bool(other and (money.fits(other) or (request.scaled and money.worth == other.worth)))
+    return bool(other and (money.fits(other) or (request.scaled and money.scale == other.scale)))
 
 
-def _candidates(table: Table, request: Request, named: str) -> Iterator[str]:
-    """Texts that may be the unit, from the nearest to the column to the farthest."""
+def _candidates(table: TextTable, request: ReadRequest, named: str) -> Iterator[str]:
+    """Yield the texts that may be the unit, from the nearest to the column to the farthest."""
     name, header = table.value_name, table.header
     yield for_column(table.publisher.units, name) or ""
     yield from _in_name(name)
@@ -74,10 +77,10 @@ def _candidates(table: Table, request: Request, named: str) -> Iterator[str]:
         yield header.units[header.column].strip("()[] ")
     yield from _in_unit_column(table, request)
     preamble = header.preamble
-    yield from preamble.facts(f"{name} unit", f"{name} units", f"units.{name}")
+    yield from preamble.values_of(f"{name} unit", f"{name} units", f"units.{name}")
     for pattern in (rf"units\.{re.escape(name)}: (\S+)", rf"\b{re.escape(name)} in ([^\s,]+)"):
         yield from re.findall(pattern, preamble.text)
-    yield from preamble.facts(*_UNIT_NAMES)
+    yield from preamble.values_of(*_UNIT_NAMES)
     # A title's unit holds for all columns only if it names just one, and no column has its own.
     titled = re.findall(r"\bin ([^\s,]{2,})", preamble.text) + _BRACKETS.findall(preamble.text)
     units = {text for text in titled if len(text) > 1 and parse_unit(text)}
@@ -87,7 +90,7 @@ def _candidates(table: Table, request: Request, named: str) -> Iterator[str]:
 
 
 def _in_name(name: str) -> Iterator[str]:
-    """The unit in a name such as `Price [EUR/MWh]`, `Load in kW` or `wind_speed_m_s`."""
+    """Yield possible units in names like `Price [EUR/MWh]`, `Load in kW` or `wind_speed_m_s`."""
     for text in map(str.strip, reversed(_BRACKETS.findall(name))):
         if text.upper() not in ("C", "F", "K") or re.search(_TEMPERATURE, name.lower()):
             yield text
@@ -108,7 +111,7 @@ def _in_name(name: str) -> Iterator[str]:
 
 
 def _is_meant_as_unit(text: str, name: str) -> bool:
-    """A lone letter may as well be a phase or a wing, and three capitals need be no currency."""
+    """Rule out a lone letter that may be a phase or a wing, and capitals that are no currency."""
     top = text.partition("/")[0]
     if top.lower() in _LETTERS and text.lower() != "w/m2":
         return bool(re.search(_LETTERS[top.lower()], name.lower()))
@@ -116,7 +119,7 @@ def _is_meant_as_unit(text: str, name: str) -> bool:
     return not (unit and unit.money) or parse_money(top) is not None
 
 
-def _in_unit_column(table: Table, request: Request) -> Iterator[str]:
+def _in_unit_column(table: TextTable, request: ReadRequest) -> Iterator[str]:
     for column, name in enumerate(table.names):
         if letters(name.rpartition(".")[2]) not in _UNIT_NAMES or column == table.header.column:
             continue

@@ -1,0 +1,128 @@
+"""Parses the stamps and values of one table."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridwright_assets.readers.files.sheet import TextArray
+from gridwright_assets.readers.instants import Ints
+from gridwright_assets.readers.request import NothingToReadError, ReadRequest
+from gridwright_assets.readers.tables.names import quote
+from gridwright_assets.readers.tables.publishers import for_column
+from gridwright_assets.readers.tables.table import TextTable, refuse_extra_cells
+from gridwright_assets.readers.times.columns import TimeColumns, find_time_columns
+from gridwright_assets.readers.times.conventions import choose_zone, stated_order
+from gridwright_assets.readers.times.date_order import DateOrder
+from gridwright_assets.readers.times.stamp_reader import StampReader, as_in_file, cite
+from gridwright_assets.readers.times.timing import RowTimes, convert_to_utc
+from gridwright_assets.readers.values.column_unit import choose_unit
+from gridwright_assets.readers.values.numbers import is_number, read_numbers
+from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.errors import InputError
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """How a table was read. `gridwright inspect` prints these fields under their names."""
+
+    layout: str
+    """The name of the publisher whose layout was recognised, or `general`."""
+    format: str
+    encoding: str | None
+    separator: str | None
+    decimal_mark: str
+    column: str
+    stamp_columns: tuple[str, ...]
+    timezone: str
+    stamp: str
+    """What the stamps mark: `start`, `end`, `instant` or `range`."""
+
+
+@dataclass(frozen=True)
+class ParsedTable:
+    """The times and values of one table, row by row. A missing value is NaN."""
+
+    label: str
+    layout: TableLayout
+    timing: RowTimes
+    values: Floats
+    unit: str
+    warnings: list[str]
+    rows: Ints
+    """The number of each row in its file."""
+    stamp_cells: list[TextArray]
+
+    def stamp_text(self, index: int) -> str:
+        """Return a row's stamp as the file has it."""
+        return " ".join(cells[index].as_py().strip() for cells in self.stamp_cells)
+
+
+def parse_table(table: TextTable, request: ReadRequest) -> ParsedTable:
+    """Parse a table's stamps, values and unit.
+
+    Raises `NothingToReadError` if it has no readings, and `AmbiguousError` if its format can be
+    decided only with the help of other files.
+    """
+    start, end = find_time_columns(table, request)
+    warnings: list[str] = []
+    order = DateOrder(stated_order(table, start), request, warnings)
+    parsed = StampReader(table, order, choose_zone(table, start, request)[0]).read(start, end)
+    readable = parsed.readable
+    warnings += _check_rows_without_stamp(table, start, readable)
+    if not readable.any():
+        raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
+    table, parsed = table.only(readable), parsed.only(readable)
+    refuse_extra_cells(table)
+    numbers = read_numbers(table, request)
+    values = numbers.values
+    if (sentinel := for_column(table.publisher.missing, table.value_name)) is not None:
+        values = np.where(values == sentinel, np.nan, values)
+    if np.isnan(values).all():
+        raise NothingToReadError(
+            f"{table.label}: column {quote(table.value_name)} has no values; "
+            f"check {request.key('column')}, or export the file again"
+        )
+    timing = convert_to_utc(table, start, parsed, values, request)
+    unit, unit_warnings = choose_unit(table, numbers.symbols, request)
+    columns = dict.fromkeys(start.indices + (end.indices if end else []))
+    sheet = table.sheet
+    layout = TableLayout(
+        table.publisher.name,
+        sheet.format,
+        sheet.encoding,
+        sheet.separator,
+        numbers.decimal_mark,
+        table.value_name,
+        tuple(table.names[column] for column in columns),
+        timing.zone,
+        timing.convention,
+    )
+    warnings = list(dict.fromkeys(warnings + timing.warnings + unit_warnings))
+    cells = [table.columns[column] for column in start.indices]
+    return ParsedTable(table.label, layout, timing, values, unit, warnings, table.rows, cells)
+
+
+def _check_rows_without_stamp(table: TextTable, start: TimeColumns, readable: Flags) -> list[str]:
+    """Check that the rows without a readable stamp are titles, notes or totals.
+
+    Raises `InputError` for a reading with a malformed stamp. A bare value below the last reading
+    gets a warning.
+    """
+    unread = np.flatnonzero(~readable)
+    last = len(readable) - int(readable[::-1].argmax()) - 1 if readable.any() else len(readable)
+    values = table.cells(table.header.column).take(unread).to_pylist() if len(unread) else []
+    warnings = []
+    for index, value in zip(unread, values, strict=True):
+        if not value or not is_number(value):
+            continue
+        stamp = as_in_file(table, start, index)
+        if table.is_non_data_row(index, stamp):
+            continue
+        if index < last or re.search(r"\d", stamp):
+            raise InputError(
+                f"{cite(table, start, index)} is not a date and time; "
+                "write it as the other rows do, or like 2024-01-31 13:00"
+            )
+        warnings.append(f"{table.place(index)} has a value but no stamp, and is left out")
+    return warnings[:1]
