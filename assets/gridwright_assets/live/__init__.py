@@ -1,1 +1,1 @@
-"""The files behind live control: the stored plans that it follows, and its journal."""
+"""Live control: answers measurements with set-points from stored plans, and keeps a journal."""

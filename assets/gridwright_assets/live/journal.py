@@ -1,7 +1,8 @@
-"""A day's logbook on disk, so that a restart goes on where the last answer left off.
+"""A day's measurement log on disk, so that control resumes after a restart.
 
-The file has a heading with its version, and then a record for each line: a checksum, and JSON.
-Each record holds a whole state, so one that is lost costs only what its own line told.
+The file starts with a heading that holds its format version. Each further line is a record of one
+answered measurement: a CRC-32 checksum, then JSON. A record holds the whole state, so losing one
+loses only what its own line measured.
 """
 
 import datetime as dt
@@ -23,22 +24,24 @@ from gridwright_solvers.microgrid.site import Site
 VERSION = 1
 KEPT_DAYS = 31
 _HEADING = b"gridwright control journal %d"
-_MOST_SPARE_RECORDS = 200
+_MAX_STALE_RECORDS = 200
 
 
-class _Record(BaseModel):
+class _JournalRecord(BaseModel):
+    """One line of the file: a new entry, and the times of the entries that it supersedes."""
+
     entry: Entry
     drops: list[dt.datetime] = []
 
 
 class DayJournal:
-    """Trouble with the disk is warned of, and stops no answer."""
+    """One day's measurement log and its file. A disk error gives a warning and stops no answer."""
 
     def __init__(self, folder: Path, site: Site, day: dt.date, warn: Callable[[str], None]) -> None:
         self.logbook = Logbook(site.calendar.slots(day))
         self._path, self._warn = folder / f"{day}.journal", warn
-        self._records: int | None = None
-        """How many the file holds; None if it must be written anew."""
+        self._record_count: int | None = None
+        """How many records the file holds, or None if it must be rewritten."""
         self._failing = False
         try:
             self._read(site, self._path.read_bytes())
@@ -48,14 +51,17 @@ class DayJournal:
             warn(f"{self._path}: cannot be read ({error.strerror}), so its day begins anew")
 
     def add(self, entry: Entry, dropping: Iterable[dt.datetime]) -> None:
-        record = _Record(entry=entry, drops=sorted(dropping))
+        """Add an entry, drop those at the times `dropping`, and flush the change to disk."""
+        record = _JournalRecord(entry=entry, drops=sorted(dropping))
         self.logbook.add(entry, record.drops)
-        records, self._records = self._records, None
+        # Unknown until the write succeeds, so that the file is rewritten after a failure.
+        count, self._record_count = self._record_count, None
         try:
-            if records is None or records > len(self.logbook.entries) + _MOST_SPARE_RECORDS:
+            max_count = len(self.logbook.entries) + _MAX_STALE_RECORDS
+            if count is None or count > max_count or not self._path.exists():
                 self._rewrite()
             else:
-                self._append(record, records)
+                self._append(record, count)
         except OSError as error:
             if not self._failing:
                 self._warn(
@@ -68,23 +74,21 @@ class DayJournal:
                 self._warn(f"{self._path}: is written again, with nothing lost")
             self._failing = False
 
-    def _append(self, record: _Record, records: int) -> None:
-        if not self._path.exists():
-            self._rewrite()
-            return
+    def _append(self, record: _JournalRecord, count: int) -> None:
         with self._path.open("ab") as file:
             file.write(_encoded(record))
             file.flush()
             os.fsync(file.fileno())
-        self._records = records + 1
+        self._record_count = count + 1
 
     def _rewrite(self) -> None:
-        records = [_encoded(_Record(entry=each)) for each in self.logbook.entries.values()]
+        records = [_encoded(_JournalRecord(entry=each)) for each in self.logbook.entries.values()]
         write_whole(self._path, b"".join([_HEADING % VERSION, b"\n", *records]))
-        self._records = len(records)
+        self._record_count = len(records)
 
     def _read(self, site: Site, content: bytes) -> None:
-        # What follows the last line break was torn by a kill, before its line was answered.
+        """Load the intact records. A damaged file gives a warning, and a copy of it is kept."""
+        # Anything after the last line break is a write cut short, whose line was never answered.
         heading, *lines = content.split(b"\n")
         found = re.fullmatch(_HEADING.replace(b"%d", rb"(\d{1,9})"), heading)
         if found and int(found[1]) > VERSION:
@@ -96,17 +100,17 @@ class DayJournal:
         for record in filter(None, records):
             self.logbook.add(fitted(site, record.entry), record.drops)
         if not found or None in records:
-            aside = self._path.with_suffix(".damaged")
+            backup = self._path.with_suffix(".damaged")
             self._warn(
                 f"{self._path}: is damaged; control goes on from the {sum(map(bool, records))} "
-                f"records that are whole, and keeps a copy as {aside.name}"
+                f"records that are whole, and keeps a copy as {backup.name}"
             )
             with suppress(OSError):
-                write_whole(aside, content)
+                write_whole(backup, content)
 
 
 def prune(folder: Path, now: dt.datetime) -> None:
-    """Remove what has not been written to for `KEPT_DAYS`."""
+    """Remove the journal files that have not been written to for `KEPT_DAYS`."""
     oldest = (now - dt.timedelta(days=KEPT_DAYS)).timestamp()
     with suppress(OSError):
         for path in folder.iterdir():
@@ -114,14 +118,15 @@ def prune(folder: Path, now: dt.datetime) -> None:
                 path.unlink()
 
 
-def _encoded(record: _Record) -> bytes:
+def _encoded(record: _JournalRecord) -> bytes:
     text = record.model_dump_json(exclude_defaults=True).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
 
-def _decoded(line: bytes) -> _Record | None:
+def _decoded(line: bytes) -> _JournalRecord | None:
+    """Parse a record, or return None if it is malformed or fails its checksum."""
     checksum, _, text = line.partition(b" ")
     with suppress(ValueError):
         if int(checksum, 16) == zlib.crc32(text):
-            return _Record.model_validate_json(text)
+            return _JournalRecord.model_validate_json(text)
     return None

@@ -1,4 +1,4 @@
-"""Lines of JSON from a stream that can hold anything."""
+"""Reads measurements as JSON lines from a stream whose content cannot be trusted."""
 
 import json
 from collections import Counter
@@ -12,20 +12,21 @@ from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.key_errors import problems_of
 
-MOST_BYTES = 1_000_000
-_CURE = 'write one object on each line, such as {"time": "2025-03-31T11:00+02:00"}'
+MAX_BYTES = 1_000_000
+_HINT = 'write one object on each line, such as {"time": "2025-03-31T11:00+02:00"}'
 
 
 def lines_of(stream: BinaryIO) -> Iterator[bytes]:
-    """Each as soon as it ends. Of one that is too long, only enough is kept to show that."""
-    while line := stream.readline(MOST_BYTES + 1):
+    """Yield each line as soon as it ends. A longer one than `MAX_BYTES` is cut just past that."""
+    while line := stream.readline(MAX_BYTES + 1):
         rest = line
-        while len(rest) > MOST_BYTES and not rest.endswith(b"\n"):
-            rest = stream.readline(MOST_BYTES + 1)
+        while len(rest) > MAX_BYTES and not rest.endswith(b"\n"):
+            rest = stream.readline(MAX_BYTES + 1)
         yield line
 
 
 def measurement_in(line: bytes, site: Site) -> Measurement:
+    """Parse and validate one line for this site. Raises `InputError` with every problem found."""
     data = _object_in(line)
     try:
         measured = Measurement.model_validate(data)
@@ -38,31 +39,33 @@ def measurement_in(line: bytes, site: Site) -> Measurement:
 
 
 def _object_in(line: bytes) -> object:
-    if len(line) > MOST_BYTES:
-        raise InputError(f"is longer than {MOST_BYTES:,} bytes; {_CURE}")
+    if len(line) > MAX_BYTES:
+        raise InputError(f"is longer than {MAX_BYTES:,} bytes; {_HINT}")
     if not line.strip():
-        raise InputError(f"is empty; {_CURE}")
+        raise InputError(f"is empty; {_HINT}")
     try:
-        # A whole number of any length is then too large, where `int` would refuse to read it.
-        data = json.loads(line.decode("utf-8-sig"), object_pairs_hook=_once_each, parse_int=_number)
+        data = json.loads(line.decode("utf-8-sig"), object_pairs_hook=_unique, parse_int=_number)
+        # This rejects escapes of lone surrogates, which JSON allows but UTF-8 cannot hold.
         json.dumps(data, ensure_ascii=False).encode()
     except UnicodeError:
         raise InputError("is not UTF-8; send the text in that encoding") from None
     except json.JSONDecodeError as error:
-        raise InputError(f"is not JSON ({error.msg}, column {error.pos + 1}); {_CURE}") from None
+        raise InputError(f"is not JSON ({error.msg}, column {error.pos + 1}); {_HINT}") from None
     except RecursionError:
-        raise InputError(f"is nested too deeply; {_CURE}") from None
+        raise InputError(f"is nested too deeply; {_HINT}") from None
     if not isinstance(data, dict):
-        raise InputError(f"is not an object; {_CURE}")
+        raise InputError(f"is not an object; {_HINT}")
     return data
 
 
 def _number(digits: str) -> float:
+    """Read a long integer as a float, which validation can report where `int` would raise."""
     return int(digits) if len(digits) < 19 else float(digits)
 
 
-def _once_each(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    for key, count in Counter(key for key, _ in pairs).most_common(1):
-        if count > 1:
-            raise InputError(f"{key}: stands twice; give it once")
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Build a JSON object, and reject one that repeats a key."""
+    counts = Counter(key for key, _ in pairs)
+    if len(counts) < len(pairs):
+        raise InputError(f"{counts.most_common(1)[0][0]}: stands twice; give it once")
     return dict(pairs)

@@ -1,4 +1,4 @@
-"""The report: one offline page that says which method to trust."""
+"""Reports and charts: offline HTML pages that compare methods, and figures for the UI."""
 
 from gridwright_assets.report.document import Report, write_report
 

@@ -1,7 +1,8 @@
-"""Charts for the Dagster UI."""
+"""Matplotlib charts for the Dagster UI. Matplotlib is imported only when one is drawn."""
 
 import base64
 import io
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -21,34 +22,33 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_COURSES = 20
+_MAX_SCENARIO_LINES = 20
 
 
 def as_markdown(figure: "Figure") -> str:
+    """Return a figure as a Markdown image with the PNG embedded."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=80)
     return f"![chart](data:image/png;base64,{base64.b64encode(png.getvalue()).decode()})"
 
 
 def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) -> "Figure | None":
-    """Each sample's histogram under the laws fitted to it; None if all are constant."""
+    """Plot each sample's histogram with its fitted densities. Return None if all are constant."""
     varying = {c: sample for c, sample in samples.items() if len(np.unique(sample.scores)) > 1}
     weather = [fit for fit in weather if len(np.unique(fit.samples)) > 1]
     if not varying and not weather:
         return None
     figure, panels = _panels(len(varying) + len(weather), columns=2)
     for axes, (carrier, sample) in zip(panels, varying.items(), strict=False):
-        grid = _histogram(
-            axes, sample.scores, f"{carrier} demand, in multiples of its usual spread"
-        )
+        title = f"{carrier} demand, in multiples of its usual spread"
+        grid = _histogram(axes, sample.scores, title)
         for family, label in [("kde", "KDE"), ("normal", "normal")]:
             axes.plot(grid, sample.fit(family).shape.pdf(grid), label=label)
     for axes, fit in zip(panels[len(varying) :], weather, strict=True):
-        what, law = (
-            ("m/s", "Weibull") if isinstance(fit.law, WeibullWind) else ("clearness index", "law")
-        )
+        is_wind = isinstance(fit.law, WeibullWind)
+        what, family = ("m/s", "Weibull") if is_wind else ("clearness index", "fit")
         grid = _histogram(axes, fit.samples, f"{fit.trace}, {what}")[1:]
-        axes.plot(grid, fit.law.pdf(grid), label=f"{law}, KS {fit.law.ks:.3f}")
+        axes.plot(grid, fit.law.pdf(grid), label=f"{family}, KS {fit.law.ks:.3f}")
     for axes in panels:
         axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
         axes.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1)
@@ -56,7 +56,7 @@ def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) 
 
 
 def day_chart(site: Site, schedule: Schedule) -> "Figure":
-    """Supply stacked above zero and use below it, for each carrier."""
+    """Plot a schedule for each carrier, with supply stacked above zero and use below it."""
     figure, panels = _panels(len(site.carriers), columns=1, width=9)
     slots, colours = schedule.slots, row_colours(site, schedule.rows)
     edges = np.arange(len(slots) + 1)
@@ -68,60 +68,48 @@ def day_chart(site: Site, schedule: Schedule) -> "Figure":
             if not (flow_kw := row.flow_kw(carrier)).any():
                 continue
             base = np.where(flow_kw > 0, above, below)
-            bands[name] = axes.stairs(
-                base + flow_kw, edges, baseline=base, fill=True, color=colours[name]
-            )
+            top = base + flow_kw
+            bands[name] = axes.stairs(top, edges, baseline=base, fill=True, color=colours[name])
             above, below = above + flow_kw.clip(min=0), below + flow_kw.clip(max=0)
         axes.set(ylabel=f"{carrier}, kW", xlabel=site.timezone, xlim=(0, len(slots)))
         axes.set_xticks(marked, clock[marked].strftime("%H:%M"))
         if bands:
-            # Given outright, since a label that starts with an underscore would be passed over.
-            axes.legend(
-                bands.values(), bands, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
-            )
+            # Labels are passed explicitly, or matplotlib would skip any that starts with "_".
+            handles = bands.values()
+            axes.legend(handles, bands, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
 def fan_chart(site: Site, forecast: Conditions, scenarios: Scenarios) -> "Figure | None":
-    """Each trace's scenarios, in bands by their weights; None if all follow the forecast."""
-    trajectories = {
-        name: np.array([course.traces[name] for course in scenarios.trajectories])
-        for name in forecast.traces
-    }
-    if not (
-        varying := [
-            name for name in trajectories if (trajectories[name] != forecast.traces[name]).any()
-        ]
-    ):
+    """Plot each trace's scenarios with weighted quantile bands. Return None if none varies."""
+    varying = {}
+    for name, point_forecast in forecast.traces.items():
+        values = np.array([each.traces[name] for each in scenarios.trajectories])
+        if (values != point_forecast).any():
+            varying[name] = values
+    if not varying:
         return None
     figure, panels = _panels(len(varying), columns=2)
     slots, weights = forecast.slots, scenarios.weights
     hours = (np.arange(len(slots)) + 0.5) * slots.hours
-    for axes, name in zip(panels, varying, strict=True):
+    for axes, (name, values) in zip(panels, varying.items(), strict=True):
         for share, colour in [(1.0, "#deebf7"), (0.8, "#b4d3ea"), (0.5, "#84bcdb")]:
             levels = [(1 - share) / 2, (1 + share) / 2]
-            band = np.quantile(
-                trajectories[name], levels, 0, method="inverted_cdf", weights=weights
-            )
-            axes.fill_between(
-                hours, *band, color=colour, label=f"{100 * share:.0f} % of the weight"
-            )
-        likeliest = trajectories[name][np.argsort(-weights, kind="stable")[:_MOST_COURSES]]
-        axes.plot(hours, likeliest.T, color="C0", linewidth=0.5, alpha=0.6)[0].set_label(
-            "scenarios"
-        )
+            band = np.quantile(values, levels, 0, method="inverted_cdf", weights=weights)
+            label = f"{100 * share:.0f} % of the weight"
+            axes.fill_between(hours, *band, color=colour, label=label)
+        likeliest = values[np.argsort(-weights, kind="stable")[:_MAX_SCENARIO_LINES]]
+        lines = axes.plot(hours, likeliest.T, color="C0", linewidth=0.5, alpha=0.6)
+        lines[0].set_label("scenarios")
         axes.plot(hours, forecast.traces[name], color="black", label="forecast")
         unit = site.used_traces[name].dimension.replace("money", site.currency or "money")
         end = len(slots) * slots.hours
         axes.set_ylabel(f"{name}, {unit}".removesuffix(", 1"), parse_math=False)
         axes.set(xlabel="hours from midnight", xlim=(0, end))
         axes.set_xticks(np.arange(0, end + 0.01, 6 * np.ceil(end / 50)))
-    figure.legend(
-        *panels[0].get_legend_handles_labels(),
-        frameon=False,
-        loc="outside upper center",
-        ncols=5 if len(varying) > 1 else 2,
-    )
+    handles, labels = panels[0].get_legend_handles_labels()
+    columns = 5 if len(varying) > 1 else 2
+    figure.legend(handles, labels, frameon=False, loc="outside upper center", ncols=columns)
     return figure
 
 
@@ -129,12 +117,13 @@ def _panels(count: int, columns: int, width: float = 4.8) -> tuple["Figure", lis
     from matplotlib.figure import Figure
 
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Figure(figsize=(width * columns, 3 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def _histogram(axes: "Axes", samples: Floats, label: str) -> Floats:
+    """Draw a histogram, and return a grid over its range on which to plot densities."""
     density, edges = np.histogram(samples, bins=min(30, len(np.unique(samples))), density=True)
     axes.stairs(density, edges, fill=True, color="0.85", label=f"{len(samples):,} past values")
     axes.set(xlabel=label, ylabel="density")

@@ -1,12 +1,13 @@
-"""A colour for each method, device and part of the bill, the same in every chart."""
+"""Gives each method, device and part of the bill a colour that is the same in every chart."""
 
 import colorsys
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 
-from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.devices.device import CostPart, Device, Kind
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN, SPILL, UNSERVED
+from gridwright_solvers.site.budgets import Uncertain
+from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN, SPILL, UNSERVED, Carrier
 
 _BLUE, _ORANGE, _GREEN, _PURPLE, _TEAL = "#2f6fb5", "#e07b1a", "#3c9a4c", "#8458b8", "#1aa3a8"
 _PINK, _BROWN, _GOLD, _OLIVE, _SKY = "#d9609f", "#8f5b3a", "#e8bc22", "#8a9420", "#86bdea"
@@ -28,42 +29,51 @@ _OF_METHODS = {
     "hindsight": _INK,
 }
 _OF_ROWS = {GRID: _BLUE, MARGIN: "#d5d9de", LOSSES: _INK, SPILL: "#cbbd9c", UNSERVED: _RED}
-_OF_TYPES = {
-    "load": _GREY,
-    "heat_load": _SLATE,
-    "pv": _GOLD,
-    "wind": _SKY,
-    "generator": _ORANGE,
-    "boiler": _BROWN,
-    "battery": _GREEN,
+_OF_WEATHER: dict[Uncertain | None, str] = {Uncertain.PV: _GOLD, Uncertain.WIND: _SKY}
+_OF_ROLES: dict[tuple[object, ...], str] = {
+    (Kind.LOAD, Carrier.POWER): _GREY,
+    (Kind.LOAD, Carrier.HEAT): _SLATE,
+    (Kind.PLANT, Carrier.HEAT): _BROWN,
+    (Kind.STORE, Carrier.POWER): _GREEN,
 }
-PART_COLOURS = dict(
-    zip(CostPart, (_BLUE, _SKY, _GREY, _PURPLE, _ORANGE, _GOLD, _BROWN, _GREEN, _RED), strict=True)
-)
+"""By a device's kind and all its carriers. A heat pump has two, so it is not taken for a boiler."""
+_OF_PARTS = (_BLUE, _SKY, _GREY, _PURPLE, _ORANGE, _GOLD, _BROWN, _GREEN, _RED)
+PART_COLOURS = dict(zip(CostPart, _OF_PARTS, strict=True))
 
 
 def method_colours(names: Iterable[str]) -> dict[str, str]:
+    """Return a distinct colour for each method."""
     return distinct(names, _OF_METHODS)
 
 
 def row_colours(site: Site, names: Iterable[str]) -> dict[str, str]:
-    """For rows of a schedule. The first device of a type gets the colour that suits it."""
-    suited = {name: _OF_TYPES[d.type] for name, d in site.devices.items() if d.type in _OF_TYPES}
-    return distinct([*_OF_ROWS, *site.devices, *names], _OF_ROWS | suited)
+    """Return a distinct colour for each of the site's schedule rows, and for any other `names`.
+
+    The first device of each sort gets its customary colour, such as gold for PV.
+    """
+    preferred = {name: c for name, device in site.devices.items() if (c := _colour_of(device))}
+    return distinct([*_OF_ROWS, *site.devices, *names], _OF_ROWS | preferred)
 
 
-def distinct(names: Iterable[str], wishes: Mapping[str, str]) -> dict[str, str]:
-    """No two alike. A name gets the colour that it wishes for, unless an earlier one did."""
+def distinct(names: Iterable[str], preferred: Mapping[str, str]) -> dict[str, str]:
+    """Return a distinct colour for each name: its preferred one, unless an earlier name has it."""
     names = list(dict.fromkeys(names))
-    owners = {wishes[name]: name for name in reversed(names) if name in wishes}
+    owners = {preferred[name]: name for name in reversed(names) if name in preferred}
     granted = {name: colour for colour, name in owners.items()}
-    spare = (colour for colour in _endless() if colour not in owners)
+    spare = (colour for colour in _spare_colours() if colour not in owners)
     return {name: granted.get(name) or next(spare) for name in names}
 
 
-def _endless() -> Iterator[str]:
+def _colour_of(device: Device) -> str | None:
+    """Return the customary colour for what a device declares itself to be, if there is one."""
+    if device.as_units() is not None:
+        return _ORANGE
+    return _OF_WEATHER.get(device.uncertain_as) or _OF_ROLES.get((device.kind, *device.carriers))
+
+
+def _spare_colours() -> Iterator[str]:
     yield from _SPARE
     for index in count():
-        # Steps of the golden angle never come back to a hue.
+        # Steps of the golden angle never repeat a hue.
         rgb = colorsys.hls_to_rgb(index * 0.381966 % 1, (0.35, 0.5, 0.68)[index % 3], 0.55)
         yield "#" + "".join(f"{round(255 * part):02x}" for part in rgb)

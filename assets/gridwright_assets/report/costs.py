@@ -1,4 +1,4 @@
-"""The report's charts of money."""
+"""The report's cost charts: savings with intervals, cumulative cost, and the bill by part."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,48 +6,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_assets.report.colours import PART_COLOURS
-from gridwright_assets.report.drawing import (
-    Axis,
-    IntervalChart,
-    LineChart,
-    day_places,
-    ends_of,
-    stacked,
-)
+from gridwright_assets.report.drawing import Axis, IntervalChart, LineChart, day_positions
 from gridwright_assets.runs.comparison import Comparison
-from gridwright_assets.runs.comparison.columns import Column, gap_column, saving_column
-from gridwright_assets.runs.comparison.figures import percent
-from gridwright_assets.runs.comparison.standings import NEGLIGIBLE_MONEY
+from gridwright_assets.runs.comparison.columns import SavingColumn, gap_column, saving_column
+from gridwright_assets.runs.comparison.formatting import percent
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY
 from gridwright_solvers.bootstrap import Estimate
 from gridwright_solvers.devices.device import CostPart
 
 _GAP_SHOWN = (-100.0, 200.0)
-"""In per cent. A method far outside the gap must not squeeze those within it into a point."""
+"""The axis limits in per cent, so that one far-off method does not squeeze the others together."""
 
 
 def interval_charts(comparison: Comparison) -> list[IntervalChart]:
+    """Return the charts of savings over the first baseline and of the gap closed, if any."""
     if len(comparison.standings) < 2:
         return []
     base = comparison.baselines[0]
     saving = saving_column(comparison, base)
-    factor, unit = (100, "%") if saving.written is percent else (1, "")
+    factor, unit = (100, "%") if saving.formatter is percent else (1, "")
     saved = _scaled(saving, factor) | {base.method: Estimate(0.0)}
-    axis = Axis.over(ends_of(saved.values()), unit)
+    axis = Axis.over(_ends(saved), unit)
     labels = {name: saving.value(name) for name in saved}
     charts = [IntervalChart(f"Saving over `{base.method}`", axis, saved, labels)]
     if gap := gap_column(comparison):
         closed = _scaled(gap, 100)
-        axis = Axis.over(np.clip(ends_of(closed.values()), *_GAP_SHOWN), "%")
+        axis = Axis.over(np.clip(_ends(closed), *_GAP_SHOWN), "%")
         labels = {name: gap.value(name) for name in closed}
-        charts.append(
-            IntervalChart("Gap closed, from `forecast` to `hindsight`", axis, closed, labels)
-        )
+        title = "Gap closed, from `forecast` to `hindsight`"
+        charts.append(IntervalChart(title, axis, closed, labels))
     return charts
 
 
 def cumulative_charts(comparison: Comparison, colours: Mapping[str, str]) -> list[LineChart]:
-    """The totals lie close together, so a second chart shows how they differ."""
-    x, ticks = day_places(comparison.days)
+    """Return a chart of cumulative cost and, as its lines lie close, one of their differences."""
+    x, ticks = day_positions(comparison.days)
     totals = {s.method: np.append(0.0, s.daily_cost.cumsum()) for s in comparison.standings}
     charts = [LineChart.of("Cost so far", x, ticks, totals, colours)]
     if len(totals) > 1:
@@ -58,8 +51,8 @@ def cumulative_charts(comparison: Comparison, colours: Mapping[str, str]) -> lis
 
 
 @dataclass(frozen=True)
-class Parts:
-    """The bill by part. Parts that no method paid are left out."""
+class CostBreakdown:
+    """Each method's bill by part. Parts that no method paid are left out."""
 
     colours: Mapping[str, str]
     amounts: Mapping[str, Mapping[str, float]]
@@ -67,7 +60,8 @@ class Parts:
     axis: Axis
 
     @classmethod
-    def of(cls, comparison: Comparison) -> "Parts":
+    def of(cls, comparison: Comparison) -> "CostBreakdown":
+        """Sum each part of each method's bill, and choose an axis that fits the stacked bars."""
         records = [each.record for each in comparison.standings]
         paid = {
             part_name(part): part
@@ -87,13 +81,26 @@ class Parts:
         return cls(colours, amounts, Axis.over(ends))
 
     def bars(self, method: str) -> Sequence[tuple[str, float, float]]:
-        return stacked(self.axis, self.amounts[method])
+        """Return each part's name, left edge and width. Costs stack rightward, earnings left."""
+        totals, bars = {"costs": 0.0, "earnings": 0.0}, []
+        for name, amount in self.amounts[method].items():
+            side = "costs" if amount > 0 else "earnings"
+            left, right = sorted(map(self.axis.place, (totals[side], totals[side] + amount)))
+            totals[side] += amount
+            bars.append((name, left, round(right - left, 2)))
+        return bars
 
 
 def part_name(part: CostPart) -> str:
+    """Return the name under which the report shows a part of the bill."""
     names = {CostPart.DAY_AHEAD: "day-ahead", CostPart.FEE: "fees", CostPart.START: "starts"}
     return names.get(part, part.replace("_", " "))
 
 
-def _scaled(column: Column, factor: float) -> dict[str, Estimate]:
+def _ends(estimates: Mapping[str, Estimate]) -> list[float]:
+    """Return both ends of each estimate's interval, or its value if it has no interval."""
+    return [end for each in estimates.values() for end in each.interval or (each.value,)]
+
+
+def _scaled(column: SavingColumn, factor: float) -> dict[str, Estimate]:
     return {name: each.times(factor) for name, each in column.estimates.items()}

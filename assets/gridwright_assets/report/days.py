@@ -1,4 +1,4 @@
-"""The days that stand out: the worst, and those on which `auto` changed its choice."""
+"""Finds the days that stand out: the worst, and those on which `auto` changed its choice."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -9,43 +9,45 @@ import numpy as np
 
 from gridwright_assets.report.costs import part_name
 from gridwright_assets.runs.comparison import Comparison, Record, Standing
-from gridwright_assets.runs.comparison.standings import NEGLIGIBLE_MONEY
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY
 from gridwright_solvers.devices.device import CostPart
 
-_DEAREST_DAYS = 5
+_COSTLIEST_DAYS = 5
 
 
 @dataclass(frozen=True)
-class Loss:
+class WorstLoss:
     """The day on which a method fell furthest behind the reference."""
 
     method: str
     day: dt.date
     excess: float
     cause: str
-    """The part of the cost in which it lost most."""
+    """The part of the cost that contributed most to `excess`."""
 
 
 @dataclass(frozen=True)
-class Spell:
-    """Settled days in a row with one choice."""
+class ChoicePeriod:
+    """Consecutive settled days on which `auto` chose the same method."""
 
     days: Sequence[dt.date]
     chosen: str
     reason: str
-    """That of its first day."""
+    """The reason that it gave on the first day."""
 
 
-def dearest_days(standing: Standing) -> list[int]:
-    """As places among its days."""
-    return [int(at) for at in np.argsort(-standing.daily_cost, kind="stable")[:_DEAREST_DAYS]]
+def costliest_days(standing: Standing) -> list[int]:
+    """Return the indices of a method's most expensive days, the most expensive first."""
+    return [int(at) for at in np.argsort(-standing.daily_cost, kind="stable")[:_COSTLIEST_DAYS]]
 
 
-def worst_losses(comparison: Comparison, reference: Standing) -> list[Loss]:
+def worst_losses(comparison: Comparison, reference: Standing) -> list[WorstLoss]:
+    """Return the worst day of each method that cost more than `reference` on any day."""
     losses = []
     for each in comparison.standings:
         excess = each.daily_cost - reference.daily_cost
-        if excess[at := int(excess.argmax())] < NEGLIGIBLE_MONEY:
+        at = int(excess.argmax())
+        if excess[at] < NEGLIGIBLE_MONEY:
             continue
         own, other = each.record, reference.record
         by_part = {
@@ -57,15 +59,16 @@ def worst_losses(comparison: Comparison, reference: Standing) -> list[Loss]:
         by_part["energy from the grid"] = sum(map(by_part.pop, markets))
         by_part["less left in stores"] = excess[at] - sum(by_part.values())
         cause = max(by_part, key=by_part.__getitem__)
-        losses.append(Loss(each.method, comparison.days[at], float(excess[at]), cause))
+        losses.append(WorstLoss(each.method, comparison.days[at], float(excess[at]), cause))
     return losses
 
 
-def spells_of(record: Record) -> list[Spell]:
-    """Empty for a method that makes no choices."""
+def choice_periods(record: Record) -> list[ChoicePeriod]:
+    """Split a record's days by the method chosen. The list is empty if it makes no choices."""
     rows = record.rows.dropna(subset="chosen")
-    reasons, spells = rows["reason"].fillna(""), []
+    reasons = rows["reason"].fillna("")
+    periods = []
     for chosen, group in groupby(rows.index, key=lambda day: rows["chosen"][day]):
         days = list(group)
-        spells.append(Spell(days, str(chosen), str(reasons[days[0]])))
-    return spells
+        periods.append(ChoicePeriod(days, str(chosen), str(reasons[days[0]])))
+    return periods

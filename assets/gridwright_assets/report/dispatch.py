@@ -1,6 +1,6 @@
-"""Every day's planned and replayed flows, packed for `dispatch.js`.
+"""Packs every day's planned and replayed flows for the report's script, `dispatch.js`.
 
-A year of ten methods holds millions of numbers. So each day is deflated on its own, and the page
+A year of ten methods holds millions of numbers. So each day is compressed on its own, and the page
 unpacks only the one that it shows. A series is stored as the differences of its rounded values.
 """
 
@@ -22,21 +22,22 @@ import pyarrow as pa
 
 from gridwright_assets.report.colours import row_colours
 from gridwright_assets.runs.comparison import Record
-from gridwright_assets.runs.comparison.figures import energy, money
+from gridwright_assets.runs.comparison.formatting import energy, money
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import DISPATCH, SCHEDULE
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.flexible_load import FlexibleLoad
 from gridwright_solvers.microgrid.site import Site
 
 _QUANTITIES = ("power_kw", "heat_kw", "energy_kwh")
-_LEAST_LEVELS = 300
+_MIN_LEVELS = 300
 """The day's largest value is rounded to at least this many steps, which is finer than a pixel."""
 
 
 @dataclass(frozen=True)
-class _Flows:
+class _DayFlows:
+    """One day's rows of `schedule` or `dispatch`, as arrays."""
+
     start: dt.datetime
     devices: Sequence[str]
     values: Mapping[str, Floats]
@@ -44,55 +45,59 @@ class _Flows:
 
 
 @dataclass(frozen=True)
-class _Day:
-    planned: _Flows
-    replayed: _Flows
+class _MethodDay:
+    """What the chart shows for one method on one day."""
+
+    planned: _DayFlows
+    replayed: _DayFlows
     step_minutes: int
     note: str
 
 
 def packed_days(site: Site, store: Store, records: Sequence[Record]) -> dict[str, Any]:
-    by_day: dict[dt.date, dict[str, _Day]] = defaultdict(dict)
+    """Return the JSON data for `dispatch.js`: each row's colour, and each day in packed form."""
+    by_day: dict[dt.date, dict[str, _MethodDay]] = defaultdict(dict)
     for record in records:
         for day, found in _days_of(site, Results(store, site.name, record.method), record).items():
             by_day[day][record.method] = found
-    devices = (
-        name for each in by_day.values() for d in each.values() for name in d.planned.devices
-    )
+    days = (each for methods in by_day.values() for each in methods.values())
+    devices = (name for each in days for name in each.planned.devices)
     return {
         "colours": row_colours(site, devices),
         "days": {str(day): _packed(site, by_day[day]) for day in sorted(by_day)},
     }
 
 
-def _days_of(site: Site, results: Results, record: Record) -> dict[dt.date, _Day]:
+def _days_of(site: Site, results: Results, record: Record) -> dict[dt.date, _MethodDay]:
     columns = ("time", "device", *_QUANTITIES)
     planned, replayed = (
         {day: _flows(site, rows) for day, rows in results.scan(table, record.days, columns)}
         for table in (SCHEDULE, DISPATCH)
     )
     return {
-        day: _Day(planned[day], replayed[day], row["step_minutes"], _note(site, day, row))
+        day: _MethodDay(planned[day], replayed[day], row["step_minutes"], _note(site, day, row))
         for day, row in zip(record.days, record.rows.to_dict("records"), strict=True)
         if day in planned and day in replayed
     }
 
 
-def _flows(site: Site, rows: pa.Table) -> _Flows:
+def _flows(site: Site, rows: pa.Table) -> _DayFlows:
     devices = rows["device"].unique().to_pylist()
     values = {q: np.nan_to_num(rows[q].to_numpy()).reshape(-1, len(devices)).T for q in _QUANTITIES}
-    # What a flexible load has had is no energy in store.
-    values["energy_kwh"][[isinstance(site.devices.get(d), FlexibleLoad) for d in devices]] = 0
-    return _Flows(rows["time"][0].as_py(), devices, values)
+    # For a flexible load, the column counts energy consumed. That is not stored energy.
+    consumers = {name for name, storage in site.storage.items() if not storage.holds_energy}
+    values["energy_kwh"][[name in consumers for name in devices]] = 0
+    return _DayFlows(rows["time"][0].as_py(), devices, values)
 
 
 def _note(site: Site, day: dt.date, row: Mapping[Any, Any]) -> str:
-    def said(name: str) -> str:
+    """Return the caption of a day's chart: its costs, and anything unusual about it."""
+
+    def text(name: str) -> str:
         return "" if pd.isna(row[name]) else str(row[name])
 
-    planned, settled = (
-        money(row[name], site.currency, exact=True) for name in ("planned_cost", "cost")
-    )
+    planned = money(row["planned_cost"], site.currency, exact=True)
+    settled = money(row["cost"], site.currency, exact=True)
     hours = site.calendar.slots(day).count * site.step_minutes / 60
     sentences = [
         (hours != 24, f"The clocks change, so the day has {hours:g} hours."),
@@ -100,53 +105,47 @@ def _note(site: Site, day: dt.date, row: Mapping[Any, Any]) -> str:
         (round(row["unserved_kwh"], 1), f"{energy(row['unserved_kwh'])} went unserved."),
         (row["status"] in ("shortfall", "fallback"), f"The plan's status is {row['status']}."),
         (row["estimated"], "Forecasts stood in for missing actuals."),
-        (said("late_traces"), f"Late at the gate: {said('late_traces')}."),
+        (text("late_traces"), f"Late at the gate: {text('late_traces')}."),
         (not row["is_current"], "It was run with an older site file."),
-        (said("chosen"), f"It chose {said('chosen')}. {said('reason')}"),
+        (text("chosen"), f"It chose {text('chosen')}. {text('reason')}"),
     ]
     return " ".join(sentence for applies, sentence in sentences if applies)
 
 
-def _packed(site: Site, methods: Mapping[str, _Day]) -> str:
+def _packed(site: Site, methods: Mapping[str, _MethodDay]) -> str:
+    """Return one day of all methods as JSON, compressed and in base64."""
     flows = [each for day in methods.values() for each in (day.planned, day.replayed)]
     decimals = {q: _decimals(each.values[q] for each in flows) for q in _QUANTITIES}
-    shown = {
-        name: {
-            "note": day.note,
-            "clock": _clock(
-                day.replayed.start,
-                day.replayed.values["power_kw"].shape[1],
-                day.step_minutes,
-                site.timezone,
-            ),
-            "planned": _series(day.planned, decimals),
-            "replayed": _series(day.replayed, decimals),
-        }
-        for name, day in methods.items()
-    }
+    shown = {}
+    for name, day in methods.items():
+        slot_count = day.replayed.values["power_kw"].shape[1]
+        clock = _clock(day.replayed.start, slot_count, day.step_minutes, site.timezone)
+        planned, replayed = _series(day.planned, decimals), _series(day.replayed, decimals)
+        shown[name] = {"note": day.note, "clock": clock, "planned": planned, "replayed": replayed}
     text = json.dumps({"decimals": decimals, "methods": shown}, separators=(",", ":"))
     return base64.b64encode(zlib.compress(text.encode())).decode()
 
 
 def _decimals(values: Iterable[Floats]) -> int:
+    """Return how many decimals to keep, at most 3. A negative number rounds to tens or more."""
     largest = max(float(np.abs(each).max()) for each in values)
-    return min(math.ceil(math.log10(_LEAST_LEVELS / largest)), 3) if largest else 0
+    return min(math.ceil(math.log10(_MIN_LEVELS / largest)), 3) if largest else 0
 
 
-def _series(flows: _Flows, decimals: Mapping[str, int]) -> dict[str, list[tuple[str, list[int]]]]:
+def _series(
+    flows: _DayFlows, decimals: Mapping[str, int]
+) -> dict[str, list[tuple[str, list[int]]]]:
+    """Return each quantity's nonzero series by device, as differences of rounded values."""
     series = {}
     for quantity, values in flows.values.items():
         steps = np.diff(np.rint(values * 10.0 ** decimals[quantity]).astype(int), prepend=0)
-        series[quantity] = [
-            (name, own.tolist())
-            for name, own in zip(flows.devices, steps, strict=True)
-            if own.any()
-        ]
+        by_device = zip(flows.devices, steps, strict=True)
+        series[quantity] = [(name, own.tolist()) for name, own in by_device if own.any()]
     return series
 
 
 @lru_cache(4)
 def _clock(start: dt.datetime, count: int, step_minutes: int, zone: str) -> list[str]:
-    """The edges of the slots as the site's clock shows them, such as `02:00 CEST`."""
+    """Return the slots' edges in the site's local time, such as `02:00 CEST`."""
     edges = (start + dt.timedelta(minutes=step_minutes * at) for at in range(count + 1))
     return [f"{edge.astimezone(ZoneInfo(zone)):%H:%M %Z}" for edge in edges]

@@ -1,4 +1,4 @@
-"""The report, from the store to its page."""
+"""Writes the report: reads the settled days, compares the methods and fills in the page."""
 
 import datetime as dt
 from collections import Counter
@@ -20,8 +20,8 @@ from gridwright_assets.runs.comparison import (
     verdict_on,
 )
 from gridwright_assets.runs.comparison.columns import saving_columns
-from gridwright_assets.runs.comparison.footing import shared_days
-from gridwright_assets.runs.comparison.standings import Saving, has_demand_charge
+from gridwright_assets.runs.comparison.ranking import Saving, has_demand_charge
+from gridwright_assets.runs.comparison.shared_days import shared_days
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import SETTLEMENTS
 from gridwright_solvers.errors import InputError
@@ -30,13 +30,15 @@ from gridwright_solvers.methods import METHODS
 
 @dataclass(frozen=True)
 class Report:
+    """The path of a written report, and its conclusion."""
+
     page: Path
     verdict: Verdict
 
 
 @dataclass(frozen=True)
-class Aside:
-    """A method outside the comparison, against the first one in it on the days that they share."""
+class UnrankedMethod:
+    """A method left out of the ranking, with its saving over the top one on any shared days."""
 
     record: Record
     shared_days: int
@@ -44,17 +46,21 @@ class Aside:
 
 
 def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.date) -> Report:
-    """Of the settled days from `first` to `last`. It changes no table."""
+    """Write the report on the settled days from `first` to `last`. No table is changed.
+
+    Raises `InputError` if no settled day lies in that range.
+    """
     site = site_file.site
     records = [read_record(site_file, store, name, first, last) for name in METHODS]
     if not (records := [each for each in records if each.days]):
         raise _nothing_stored(site_file, store)
     comparison = compare(site, records)
-    verdict, top = verdict_on(comparison), comparison.standings[0]
+    verdict = verdict_on(comparison)
+    top = comparison.standings[0]
     colours = method_colours(each.method for each in records)
     reference = comparison.named("hindsight") or comparison.named("forecast") or top
-    spells = [spell for each in records for spell in days.spells_of(each)]
-    choices = Counter(spell.chosen for spell in spells for _ in spell.days)
+    periods = [period for each in records for period in days.choice_periods(each)]
+    choices = Counter(period.chosen for period in periods for _ in period.days)
     page = store.root / "report" / f"{site.name}.html"
     write_page(
         page,
@@ -69,14 +75,14 @@ def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.dat
         columns=saving_columns(comparison),
         interval_charts=costs.interval_charts(comparison),
         has_demand_charge=has_demand_charge(comparison.standings),
-        asides=_asides(comparison, records),
-        parts=costs.Parts.of(comparison),
+        unranked=_unranked(comparison, records),
+        parts=costs.CostBreakdown.of(comparison),
         cumulative_charts=costs.cumulative_charts(comparison, colours),
-        dearest_days=days.dearest_days(top),
+        costliest_days=days.costliest_days(top),
         reference=reference,
         losses=days.worst_losses(comparison, reference),
         dispatch=packed_days(site, store, records),
-        spells=spells,
+        periods=periods,
         choices=choices.most_common(),
         choice_colours=distinct(choices, method_colours(METHODS)),
         traces=quality.trace_qualities(site, store, comparison.days[0], comparison.days[-1]),
@@ -86,27 +92,23 @@ def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.dat
     return Report(page, verdict)
 
 
-def _asides(comparison: Comparison, records: Sequence[Record]) -> list[Aside]:
+def _unranked(comparison: Comparison, records: Sequence[Record]) -> list[UnrankedMethod]:
     top = next(each for each in records if each.method == comparison.standings[0].method)
-    asides = []
+    unranked = []
     for record in comparison.left_out:
         saving = None
         if shared := shared_days([record, top]):
             pair = compare(comparison.site, [record, top])
             by_name = {each.method: each for each in pair.standings}
             saving = pair.saving(by_name[record.method], by_name[top.method])
-        asides.append(Aside(record, len(shared), saving))
-    return asides
+        unranked.append(UnrankedMethod(record, len(shared), saving))
+    return unranked
 
 
 def _nothing_stored(site_file: SiteFile, store: Store) -> InputError:
     name = site_file.site.name
-    stored = sorted(
-        day
-        for method in METHODS
-        for day in store.values_of(SETTLEMENTS, {"site": name, "method": method})
-    )
-    if stored:
+    partitions = ({"site": name, "method": method} for method in METHODS)
+    if stored := sorted(day for each in partitions for day in store.values_of(SETTLEMENTS, each)):
         return InputError(
             f"--from, --to: no settled day of {name} lies in this range; those in {store.root} "
             f"run from {stored[0]} to {stored[-1]}"

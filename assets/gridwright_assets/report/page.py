@@ -1,4 +1,4 @@
-"""A page from its template. Whatever is put into a template is escaped."""
+"""Renders an HTML page from a Jinja template. Every inserted value is escaped."""
 
 import re
 from importlib.metadata import version
@@ -6,13 +6,14 @@ from pathlib import Path
 
 from markupsafe import Markup, escape
 
-from gridwright_assets.runs.comparison import figures
+from gridwright_assets.runs.comparison import formatting as formatting
 from gridwright_assets.store.files import write_whole
 from gridwright_solvers import bootstrap
 from gridwright_solvers.errors import InputError
 
 
 def write_page(path: Path, template: str, **context: object) -> None:
+    """Render a template of `templates/` with `context`, and write it atomically to `path`."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -23,11 +24,14 @@ def write_page(path: Path, template: str, **context: object) -> None:
         undefined=StrictUndefined,
     )
     environment.filters["prose"] = _prose
-    environment.globals |= {"f": figures, "bootstrap": bootstrap, "release": version("gridwright")}
-    # A file's name may hold bytes that are no text.
+    environment.globals |= {
+        "f": formatting,
+        "bootstrap": bootstrap,
+        "release": version("gridwright"),
+    }
+    # A file's name may hold bytes that are not valid text.
     content = environment.get_template(template).render(context).encode(errors="replace")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, content)
     except (NotADirectoryError, IsADirectoryError, FileExistsError, PermissionError) as error:
         raise InputError(
@@ -36,7 +40,6 @@ def write_page(path: Path, template: str, **context: object) -> None:
 
 
 def _prose(text: str) -> Markup:
-    """Sets `names` as code, and keeps a number with its per cent sign."""
-    return Markup(
-        re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))).replace(" %", "\xa0%")
-    )
+    """Escape text, set `names` as code, and keep each per cent sign on its number's line."""
+    html = re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))
+    return Markup(html.replace(" %", "\xa0%"))

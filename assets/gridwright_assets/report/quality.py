@@ -1,4 +1,4 @@
-"""What the figures rest on: the traces, and the days that were not as they should be."""
+"""The report's section on data quality: gaps in traces, late data and warnings."""
 
 import datetime as dt
 from collections import Counter
@@ -19,9 +19,8 @@ from gridwright_solvers.site.calendar import ONE_DAY
 
 @dataclass(frozen=True)
 class TraceQuality:
-    """A stored trace's whole span, on the site's clock, and its flaws within the report's days."""
+    """A stored trace's whole span in local time, and its gaps within the report's days."""
 
-    name: str
     files: str
     start: str
     end: str
@@ -30,48 +29,50 @@ class TraceQuality:
     longest_gap_hours: float
 
 
-def trace_qualities(site: Site, store: Store, first: dt.date, last: dt.date) -> list[TraceQuality]:
-    found = []
+def trace_qualities(
+    site: Site, store: Store, first: dt.date, last: dt.date
+) -> dict[str, TraceQuality]:
+    """Return the quality of each stored trace from `first` to `last`, by name."""
+    qualities = {}
     for name, trace in site.traces.items():
-        if (part := store.read(TRACES, {"site": site.name, "trace": name})) is None:
+        if (file := store.read(TRACES, {"site": site.name, "trace": name})) is None:
             continue
-        slots = part.rows.to_pandas().set_index("time")
+        slots = file.rows.to_pandas().set_index("time")
         # The trace's own step, as the site file's may have changed since it was stored.
-        step = (
-            slots.index[1] - slots.index[0] if len(slots) > 1 else site.calendar.slots(first).step
-        )
+        times = slots.index
+        step = times[1] - times[0] if len(times) > 1 else site.calendar.slots(first).step
         start, end = map(site.calendar.midnight, (first, last + ONE_DAY))
         within = slots.reindex(pd.date_range(start, end, freq=step, inclusive="left"))
         missing = within["value"].isna()
-        found.append(
-            TraceQuality(
-                name,
-                ", ".join(trace.file),
-                start=site.calendar.clock(slots.index[0]),
-                end=site.calendar.clock(slots.index[-1] + step),
-                filled_slots=int(within["filled"].eq(True).sum()),
-                missing_slots=int(missing.sum()),
-                longest_gap_hours=longest_gap(missing) * step / pd.Timedelta(hours=1),
-            )
+        qualities[name] = TraceQuality(
+            files=", ".join(trace.file),
+            start=site.calendar.clock(times[0]),
+            end=site.calendar.clock(times[-1] + step),
+            filled_slots=int(within["filled"].eq(True).sum()),
+            missing_slots=int(missing.sum()),
+            longest_gap_hours=longest_gap(missing) * step / pd.Timedelta(hours=1),
         )
-    return found
+    return qualities
 
 
 def data_warnings(site_file: SiteFile, store: Store) -> list[str]:
-    """Warnings are not stored, so the files are read again. The report does not need them."""
+    """Return the warnings about the site file and its data.
+
+    Warnings are not stored, so the files are read again. One that cannot be read only adds a
+    warning, because the rest of the report does not need it.
+    """
     warnings = list(site_file.warnings)
     for name in site_file.site.traces:
         try:
-            part = store.read(READINGS, readings_partition(site_file.site, name))
-            warnings += read_trace(
-                site_file, name, part.rows.to_pandas() if part else None
-            ).warnings
+            file = store.read(READINGS, readings_partition(site_file.site, name))
+            earlier = file.rows.to_pandas() if file else None
+            warnings += read_trace(site_file, name, earlier).warnings
         except InputError as error:
             warnings.append(f"Not checked, as it cannot be read now: {error}")
     return warnings
 
 
 def late_days(record: Record) -> Counter[str]:
-    """By trace: how many plans were made while it was late."""
+    """Count, for each trace, the plans that were made while its data was late."""
     listed = record.rows["late_traces"].dropna()
     return Counter(name.strip() for names in listed for name in names.split(",") if name)

@@ -1,4 +1,4 @@
-"""A sweep as a table, a CSV file and a page."""
+"""Presents a sweep as a table, a CSV file and an HTML page."""
 
 import datetime as dt
 import math
@@ -13,30 +13,41 @@ from gridwright_assets.report.colours import distinct
 from gridwright_assets.report.drawing import LineChart
 from gridwright_assets.report.page import write_page
 from gridwright_assets.runs.comparison import Standing
-from gridwright_assets.runs.comparison.figures import amount, chance, counted, energy, money, span
-from gridwright_assets.runs.comparison.promises import ThresholdRecord, days_outside
-from gridwright_assets.runs.comparison.standings import (
+from gridwright_assets.runs.comparison.formatting import (
+    amount,
+    chance,
+    counted,
+    energy,
+    money,
+    span,
+)
+from gridwright_assets.runs.comparison.promises import ThresholdStats, days_outside
+from gridwright_assets.runs.comparison.ranking import (
     NEGLIGIBLE_MONEY,
     bootstrap_for,
     has_demand_charge,
 )
-from gridwright_assets.runs.comparison.verdict import NEGLIGIBLE_KWH
+from gridwright_assets.runs.comparison.recommendation import NEGLIGIBLE_KWH
 from gridwright_assets.runs.sweep.outcomes import Outcome, Sweep
 from gridwright_assets.store.csv_text import write_csv
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import Carrier
 
+_BLANK = ("", "")
+
 
 @dataclass(frozen=True)
-class Printed:
-    """The table, with each cell as a figure and what qualifies it."""
+class SweepTable:
+    """A sweep's results as text. Each cell is a value and a qualifier, such as its interval."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[tuple[str, str]]]
     text_columns: int
+    """How many leading columns hold text rather than numbers."""
 
 
-def printed(site: Site, sweep: Sweep) -> Printed:
+def printed(site: Site, sweep: Sweep) -> SweepTable:
+    """Return the table that the terminal and the page show, with a row for each outcome."""
     standings = [each.standing for each in sweep.outcomes]
     carriers = [c for c in Carrier if any(_threshold(each, c) for each in standings)]
     has_sets = any(each.sets for each in standings)
@@ -44,74 +55,68 @@ def printed(site: Site, sweep: Sweep) -> Printed:
     for outcome, step in sweep.steps():
         own = outcome.standing
         cells = [(text, "") for text in (*(c.text for c in outcome.variant.choices), own.method)]
-        cells += [
-            (f"{own.cost:z,.2f}", ""),
-            (f"{step.value:+z,.2f}", span(step, amount)) if step else ("", ""),
-            (f"{own.unserved_kwh:z,.1f}", ""),
-        ]
-        for kept in (_threshold(own, carrier) for carrier in carriers):
-            cells += [
-                (chance(kept.exceeded.value), f"risk {chance(kept.risk)}") if kept else ("", "")
-            ]
-        cells += [(str(days_outside(own.record)) if own.sets else "", "")] * has_sets
+        cells.append((f"{own.cost:z,.2f}", ""))
+        cells.append((f"{step.value:+z,.2f}", span(step, amount)) if step else _BLANK)
+        cells.append((f"{own.unserved_kwh:z,.1f}", ""))
+        for carrier in carriers:
+            if stats := _threshold(own, carrier):
+                cells.append((chance(stats.exceeded.value), f"risk {chance(stats.risk)}"))
+            else:
+                cells.append(_BLANK)
+        if has_sets:
+            cells.append((str(days_outside(own.record)), "") if own.sets else _BLANK)
         rows.append(cells)
-    headings = [
-        *sweep.keys,
-        "method",
-        f"cost {site.currency or ''}".strip(),
-        "step",
-        "unserved kWh",
-        *(f"{carrier} exceeded" for carrier in carriers),
-        *["days outside a set"] * has_sets,
-    ]
-    return Printed(headings, rows, len(sweep.keys) + 1)
+    headings = [*sweep.keys, "method", f"cost {site.currency or ''}".strip(), "step"]
+    headings += ["unserved kWh", *(f"{carrier} exceeded" for carrier in carriers)]
+    if has_sets:
+        headings.append("days outside a set")
+    return SweepTable(headings, rows, len(sweep.keys) + 1)
 
 
 def findings(site: Site, sweep: Sweep) -> list[str]:
-    """The headline first."""
+    """Return the sweep's conclusions as sentences, the headline first."""
     outcomes = [each for each in sweep.outcomes if each.standing.can_be_run] or sweep.outcomes
     best, *others = sorted(outcomes, key=lambda each: round(each.standing.cost, 2))
-    written = partial(money, currency=site.currency)
+    as_money = partial(money, currency=site.currency)
     days = counted(len(best.standing.record.days), "day")
 
     def named(outcome: Outcome) -> str:
         several = len({each.method for each in outcomes}) > 1 and "method" not in sweep.keys
-        return f"`{outcome.variant}`" + f" under `{outcome.method}`" * several
+        variant = f"`{outcome.variant}`"
+        return f"{variant} under `{outcome.method}`" if several else variant
 
     if all(each.standing.cost - best.standing.cost < NEGLIGIBLE_MONEY for each in others):
         subject = "Every variant" if others else named(best)
-        return [f"{subject} cost {written(best.standing.cost)} over {days}.", *sweep.idle_keys()]
-    pair = [best.standing, others[0].standing]
-    lead = bootstrap_for([each.standing for each in sweep.outcomes]).total(
-        pair[1].series - pair[0].series
-    )
-    how = "the same" if lead.value < NEGLIGIBLE_MONEY else f"{written(lead.value)} more"
-    doubt = ", which may be chance" * (lead.may_be_zero and lead.value >= NEGLIGIBLE_MONEY)
-    found = [
-        f"{named(best)} cost least over {days}.",
-        f"The next, {named(others[0])}, cost {how}{doubt}.",
-    ]
-    surest = min(others, key=lambda each: round(each.standing.unserved_kwh, 1))
-    if surest.standing.unserved_kwh <= best.standing.unserved_kwh - NEGLIGIBLE_KWH:
+        headline = f"{subject} cost {as_money(best.standing.cost)} over {days}."
+        return [headline, *sweep.ineffective_keys()]
+    bootstrap = bootstrap_for([each.standing for each in sweep.outcomes])
+    lead = bootstrap.total(others[0].standing.series - best.standing.series)
+    how = "the same" if lead.value < NEGLIGIBLE_MONEY else f"{as_money(lead.value)} more"
+    doubt = ", which may be chance" if lead.may_be_zero and lead.value >= NEGLIGIBLE_MONEY else ""
+    found = [f"{named(best)} cost least over {days}."]
+    found.append(f"The next, {named(others[0])}, cost {how}{doubt}.")
+    safest = min(others, key=lambda each: round(each.standing.unserved_kwh, 1))
+    if safest.standing.unserved_kwh <= best.standing.unserved_kwh - NEGLIGIBLE_KWH:
         found.append(
             f"The cheapest left {energy(best.standing.unserved_kwh)} unserved, and "
-            f"{named(surest)} left {energy(surest.standing.unserved_kwh)}."
+            f"{named(safest)} left {energy(safest.standing.unserved_kwh)}."
         )
-    return [*found, *sweep.idle_keys()]
+    return [*found, *sweep.ineffective_keys()]
 
 
 def write_table(path: Path, sweep: Sweep) -> None:
+    """Write the sweep's results as CSV, with a row for each outcome."""
     rows: list[list[object]] = []
     for outcome, step in sweep.steps():
         own = outcome.standing
-        # A number goes in as one, or a negative one would be guarded as text.
-        row = [
-            c.value if type(c.value) in (int, float) else c.text for c in outcome.variant.choices
-        ]
-        row += [own.method, own.bill, own.cost, step and step.value]
-        row += [*((step and step.interval) or (None, None)), own.unserved_kwh]
-        for kept in (_threshold(own, carrier) for carrier in Carrier):
-            row += [kept.risk, kept.exceeded.value] if kept else [None, None]
+        # Numbers are passed as numbers, or a negative one would be escaped as text.
+        choices = outcome.variant.choices
+        row = [c.value if type(c.value) in (int, float) else c.text for c in choices]
+        low, high = step.interval if step and step.interval else (None, None)
+        row += [own.method, own.bill, own.cost, step.value if step else None, low, high]
+        row.append(own.unserved_kwh)
+        for stats in (_threshold(own, carrier) for carrier in Carrier):
+            row += [stats.risk, stats.exceeded.value] if stats else [None, None]
         row += [days_outside(own.record) if own.sets else None, outcome.folder.name]
         rows.append(row)
     header = [
@@ -124,6 +129,7 @@ def write_table(path: Path, sweep: Sweep) -> None:
 
 
 def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last: dt.date) -> None:
+    """Write the sweep's HTML page, with its findings, charts and table."""
     standings = [each.standing for each in sweep.outcomes]
     runs = {_label(sweep, run): run for run in sweep.runs(sweep.stepped)}
     colours = distinct(runs, {})
@@ -138,7 +144,7 @@ def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last:
         table=printed(site, sweep),
         charts=list(_charts(site, sweep, runs, colours)),
         colours=colours,
-        draws=bootstrap_for(standings),
+        resampling=bootstrap_for(standings),
         has_demand_charge=has_demand_charge(standings),
     )
 
@@ -146,14 +152,17 @@ def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last:
 def _charts(
     site: Site, sweep: Sweep, runs: dict[str, list[Outcome]], colours: dict[str, str]
 ) -> Iterator[LineChart]:
-    """Values are spaced evenly, which suits words and powers of ten as well as counts."""
+    """Yield a chart of cost, and one of each other measure that varies.
+
+    The key's values are spaced evenly, which suits words and powers of ten as well as counts.
+    """
     values = sweep.values(sweep.stepped)
     x = [round(100 * (at + 0.5) / len(values), 2) for at in range(len(values))]
     labels = [text if len(text) <= 12 else f"{text[:11]}…" for text in values]
     ticks = list(zip(x, labels, strict=True))[:: math.ceil(len(values) / 8)]
 
     def exceeded(carrier: Carrier, standing: Standing) -> float:
-        return 100 * kept.exceeded.value if (kept := _threshold(standing, carrier)) else np.nan
+        return 100 * stats.exceeded.value if (stats := _threshold(standing, carrier)) else np.nan
 
     cost = ", ".join(filter(None, ["Cost with stores valued", site.currency]))
     measures: list[tuple[str, str, Callable[[Standing], float]]] = [
@@ -163,21 +172,18 @@ def _charts(
         ("Days outside a set", "", lambda s: days_outside(s.record) if s.sets else np.nan),
     ]
     for title, unit, measure in measures:
-        series = {
-            name: np.array([measure(each.standing) for each in run], dtype=float)
-            for name, run in runs.items()
-        }
+        series = {name: np.array([measure(x.standing) for x in run]) for name, run in runs.items()}
         found = np.concatenate([*series.values()])
         if title == cost or len(set(found[np.isfinite(found)])) > 1:
             yield LineChart.of(title, x, ticks, series, colours, unit=unit, from_zero=title != cost)
 
 
 def _label(sweep: Sweep, run: Sequence[Outcome]) -> str:
-    """What tells a run of values from the others."""
+    """Return a legend label: the run's methods, and the values that set it apart from others."""
     choices = enumerate(run[0].variant.choices)
     others = [str(c) for at, c in choices if at != sweep.stepped and len(sweep.values(at)) > 1]
     return ", ".join([*dict.fromkeys(each.method for each in run), *others])
 
 
-def _threshold(standing: Standing, carrier: Carrier) -> ThresholdRecord | None:
+def _threshold(standing: Standing, carrier: Carrier) -> ThresholdStats | None:
     return next((each for each in standing.thresholds if each.carrier is carrier), None)

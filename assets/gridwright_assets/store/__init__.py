@@ -1,1 +1,1 @@
-"""The Parquet store: its tables, its files, and the way between rows and results."""
+"""The Parquet store: table schemas, atomic file changes, and conversion of results to rows."""

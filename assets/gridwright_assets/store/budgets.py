@@ -1,4 +1,4 @@
-"""Budget sets and the intervals of cars' times as rows of `uncertainty_sets`, and the way back."""
+"""Converts budget sets and EV time windows to rows of `uncertainty_sets`, and back."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +18,7 @@ _BY_SLOT = ("nominal", "rise", "fall")
 
 
 def budget_rows(site: Site, slots: Slots, fitted: DaySets) -> pa.Table:
+    """Return a day's rows: each set by slot, a note for each subject with no set, and EV times."""
     blocks = [
         {"time": slots.times}
         | {name: getattr(each, name) for name in _BY_SLOT}
@@ -40,6 +41,7 @@ def budget_rows(site: Site, slots: Slots, fitted: DaySets) -> pa.Table:
 
 
 def budget_sets_from(rows: pa.Table) -> tuple[BudgetSet, ...]:
+    """Rebuild the budget sets from a day's rows of `uncertainty_sets`."""
     rows = matching(rows, kind="budget")
     names = list(zip(rows["subject"].to_pylist(), rows["device"].to_pylist(), strict=True))
     sets = []
@@ -52,13 +54,13 @@ def budget_sets_from(rows: pa.Table) -> tuple[BudgetSet, ...]:
 
 
 def _car_times(site: Site, slots: Slots) -> Iterator[dict[str, Any]]:
-    """Each departure and arrival that has slack, and can fall within the slots."""
+    """Yield a row for each departure or arrival with slack that can fall within the slots."""
     for name, car in site.vehicles.items():
         for journey in car.journeys(slots, site.timezone):
-            for subject, leeway in [("departure", journey.leave), ("arrival", journey.back)]:
+            for subject, window in [("departure", journey.leave), ("arrival", journey.back)]:
                 time, earliest, latest = (
                     pd.Timestamp(round(seconds), unit="s", tz="UTC")
-                    for seconds in (leeway.declared, leeway.least, leeway.most)
+                    for seconds in (window.declared, window.least, window.most)
                 )
                 if max(earliest, slots.start) < min(latest, slots.end):
                     labels = repeated(1, subject=subject, kind="interval", device=name, note="")

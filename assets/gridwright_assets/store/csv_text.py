@@ -1,4 +1,4 @@
-"""CSV in which users' text stays text when a spreadsheet opens it."""
+"""Writes CSV in which a spreadsheet cannot mistake a user's text for a formula."""
 
 import csv
 import io
@@ -11,17 +11,21 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Give numbers as numbers: a string is text, even if it looks like one. None is left empty."""
+    """Write a CSV file atomically. See `csv_bytes` for how cells are treated."""
     write_whole(path, csv_bytes(header, rows))
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """Return the rows as CSV, with an apostrophe before any text that starts like a formula.
+
+    Pass numbers as numbers: the string "-1" is text, and is escaped. None gives an empty cell.
+    """
     text = io.StringIO()
-    csv.writer(text).writerows([_guarded(cell) for cell in row] for row in (header, *rows))
+    csv.writer(text).writerows([_escaped(cell) for cell in row] for row in (header, *rows))
     return text.getvalue().encode()
 
 
-def _guarded(cell: object) -> object:
-    return (
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS) else cell
-    )
+def _escaped(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell

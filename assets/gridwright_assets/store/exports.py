@@ -1,4 +1,4 @@
-"""An issued plan as CSV on the site's clock, for those who key in bids and set-points."""
+"""Exports an issued plan as CSV in local time, for operators who enter bids and set-points."""
 
 import datetime as dt
 from pathlib import Path
@@ -14,28 +14,27 @@ _DIGITS = 6
 
 
 def csv_folder(store: Store, site: Site, method: str, day: dt.date) -> Path:
+    """Return the folder that holds a day's CSV files."""
     return store.root / "csv" / site.name / method / day.isoformat()
 
 
 def write_plan_csv(store: Store, site: Site, method: str, result: DayResult) -> None:
+    """Write a plan's `setpoints.csv` and `bids.csv` in one transaction."""
     plan, folder = result.plan, csv_folder(store, site, method, result.day)
     slots = plan.schedule.slots
     # With its offset, a time is unambiguous in the hour that a clock change repeats.
     clock = {time: time.tz_convert(site.timezone).isoformat() for time in slots.times}
-    setpoints = csv_bytes(
-        ["time", *_SETPOINTS],
-        (
-            [clock[row["time"]], *(_short(row[name]) for name in _SETPOINTS)]
-            for row in flow_rows(plan.schedule).to_pylist()
-        ),
-    )
-    figures = plan.position_kw, plan.position_kw * slots.hours, plan.expected_price_per_kwh
+    flows = flow_rows(plan.schedule).to_pylist()
+    rows = ([clock[row["time"]], *(_rounded(row[name]) for name in _SETPOINTS)] for row in flows)
+    setpoints = csv_bytes(["time", *_SETPOINTS], rows)
+    columns = plan.position_kw, plan.position_kw * slots.hours, plan.expected_price_per_kwh
     bids = csv_bytes(
         ["time", "position_kw", "position_kwh", "expected_price_per_kwh"],
-        zip(clock.values(), *(map(_short, each.tolist()) for each in figures), strict=True),
+        zip(clock.values(), *(map(_rounded, each.tolist()) for each in columns), strict=True),
     )
     store.write_files(site.name, {folder / "setpoints.csv": setpoints, folder / "bids.csv": bids})
 
 
-def _short(cell: object) -> object:
+def _rounded(cell: object) -> object:
+    """Round a float, and leave anything else. Adding 0.0 turns -0.0 into 0.0."""
     return round(cell, _DIGITS) + 0.0 if isinstance(cell, float) else cell

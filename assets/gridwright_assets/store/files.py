@@ -1,4 +1,4 @@
-"""Files that change together or not at all, whatever stops the process."""
+"""Atomic file changes: one file or several are replaced completely, even after a crash."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from gridwright_solvers.errors import InputError
 
 @contextmanager
 def writing_to(out: Path) -> Iterator[None]:
-    """For the first write, which finds out whether the output folder is a usable one."""
+    """Turn a failed first write to the output folder into an `InputError` about `--out`."""
     try:
         yield
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
@@ -26,6 +26,7 @@ def writing_to(out: Path) -> Iterator[None]:
 
 
 def content_of(path: Path) -> bytes | None:
+    """Return a file's bytes, or None if it does not exist."""
     try:
         return path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
@@ -33,22 +34,23 @@ def content_of(path: Path) -> bytes | None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace one file, so that a reader finds the old one or the new, and never a part."""
+    """Replace one file atomically, so that a reader finds either the old or the new content."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    aside = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        _write_through(aside, content, path)
-        aside.replace(path)
+        _write_synced(temporary, content, path)
+        temporary.replace(path)
     finally:
-        aside.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
 class Journal:
-    """Changes several files under `root` as one.
+    """A write-ahead journal that changes several files under `root` in one transaction.
 
-    The new files are written to `folder`, and then a list of their places. Until that list exists
-    nothing has changed; once it does, whoever comes next finishes the change.
+    The new contents are written to `folder`, followed by a manifest of their destinations. Until
+    the manifest exists, nothing has changed. Once it does, the next reader or writer completes the
+    change, even if this process has died.
     """
 
     root: Path
@@ -56,63 +58,66 @@ class Journal:
     lock: BaseFileLock
 
     def commit(self, files: Mapping[Path, bytes | None]) -> None:
-        """None removes a file. Where the last of `files` exists, all the others are in place."""
+        """Write these contents to their paths, and remove each path whose content is None.
+
+        Files appear in the order given: once the last exists, all the others are in place.
+        """
         with self.lock:
             self._finish()
             try:
                 self.folder.mkdir(parents=True)
                 for number, (path, content) in enumerate(files.items()):
                     if content is not None:
-                        _write_through(self.folder / str(number), content, path)
-                for path in (path for path, content in files.items() if content is not None):
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                places = [
-                    (path.relative_to(self.root).as_posix(), content is not None)
-                    for path, content in files.items()
-                ]
-                if len(places) == 1 and places[0][1]:
+                        _write_synced(self.folder / str(number), content, path)
+                changes = []
+                for path, content in files.items():
+                    if content is not None:
+                        path.parent.mkdir(parents=True, exist_ok=True)
+                    changes.append((path.relative_to(self.root).as_posix(), content is not None))
+                if len(files) == 1 and None not in files.values():
+                    # One rename is atomic already, and needs no manifest.
                     (self.folder / "0").replace(*files)
                 else:
-                    write_whole(self._list, json.dumps(places).encode())
+                    write_whole(self._manifest, json.dumps(changes).encode())
+            finally:
                 self._finish()
-            except BaseException:
-                self._finish()
-                raise
 
     def recover(self) -> None:
-        """Wait for a change that is under way, or finish one that was cut short."""
-        if self._list.exists():
+        """Wait for a change that is under way, or complete one that was interrupted."""
+        if self._manifest.exists():
             with self.lock:
                 self._finish()
 
     @property
-    def _list(self) -> Path:
+    def _manifest(self) -> Path:
         return self.folder / "places.json"
 
     def _finish(self) -> None:
-        if self._list.exists():
+        """Apply the manifest, if there is one, and remove the journal's folder."""
+        if self._manifest.exists():
             moves = [
-                (self.folder / str(number), self.root / place)
-                for number, (place, is_new) in enumerate(json.loads(self._list.read_bytes()))
+                (self.folder / str(number), self.root / target)
+                for number, (target, is_new) in enumerate(json.loads(self._manifest.read_bytes()))
                 if not is_new or (self.folder / str(number)).exists()
             ]
-            # All the old go before any new comes, so no reader ever finds the two side by side.
+            # Remove all old files first, so that no reader ever finds old and new ones together.
             for _, path in reversed(moves):
                 path.unlink(missing_ok=True)
-            for aside, path in moves:
-                if aside.exists():
-                    aside.replace(path)
-            self._list.unlink()
+            for temporary, path in moves:
+                if temporary.exists():
+                    temporary.replace(path)
+            self._manifest.unlink()
         if self.folder.exists():
             shutil.rmtree(self.folder)
 
 
-def _write_through(aside: Path, content: bytes, meant_for: Path) -> None:
+def _write_synced(temporary: Path, content: bytes, destination: Path) -> None:
+    """Write and flush to disk. An error names `destination`, which the operator knows."""
     try:
-        with aside.open("wb") as file:
+        with temporary.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
-        cause = f"{error.strerror or error}, so nothing was changed; mend that and run again"
-        raise OSError(error.errno, f"cannot write {meant_for}: {cause}") from None
+        cause = f"{error.strerror or error}, so nothing was changed; fix that and run again"
+        raise OSError(error.errno, f"cannot write {destination}: {cause}") from None

@@ -1,73 +1,79 @@
-"""Hashes of all that a stored day was made from. A day whose hash stands is not made again."""
+"""Hashes of everything that a stored day depends on. If they match, it is not recomputed."""
 
 import datetime as dt
 import hashlib
 from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
-from importlib.resources import files
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.store.source_code import OWN_PACKAGES, plugin_modules_of, source_digest
+from gridwright_solvers.devices import DEVICE_TYPES
+from gridwright_solvers.methods import METHODS
+from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.calendar import ONE_DAY, Slots
 from gridwright_solvers.site.history import History, Publication, Series
 
-_REMEMBERED = 5 * 366 * ONE_DAY
-"""Far enough for a trial of `auto`, a radius, the references behind it, and their forecasts."""
+_LOOKBACK = 5 * 366 * ONE_DAY
+"""How much history can affect a plan.
+
+It covers `auto`'s trial days, the KL radius of each, the reference distributions behind that
+radius, and their forecasts.
+"""
 
 
 def fingerprint(*inputs: object) -> str:
+    """Return a hash of the `repr` of the inputs."""
     return hashlib.sha256(repr(inputs).encode()).hexdigest()[:32]
 
 
-@cache
 def code_fingerprint() -> str:
-    """Of the source, since a correction can change results and leave the version as it is."""
-    digest = hashlib.sha256()
-    for package in ("gridwright_solvers", "gridwright_assets"):
-        for path in sorted(Path(str(files(package))).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    """Return a hash of the source code that can change a stored result.
+
+    It covers Gridwright except `source_code.LEFT_OUT`, the top-level package of each installed
+    plug-in, and any other module that defines an entry of a registry. A version number would not
+    do, because a bug fix can change results and leave the version as it is.
+    """
+    entries = [*DEVICE_TYPES.values(), *METHODS.values()]
+    return source_digest((*OWN_PACKAGES, *load_plugins()), frozenset(plugin_modules_of(entries)))
 
 
 class Fingerprints:
+    """Computes the fingerprints of a site's days from its site file and its data."""
+
     def __init__(self, site_file: SiteFile, history: History) -> None:
         self._site, self._history = site_file.site, history
+        self._code = code_fingerprint()
         self._settings = cache(site_file.digest_for)
-        self._known = lru_cache(None)(self._known_at_gate)
+        self._known = cache(self._known_at_gate)
         self._sessions = [
-            np.array(
-                [
-                    (x.plug_in.timestamp(), x.plug_out.timestamp(), x.energy_kwh)
-                    for x in car.sessions.rows
-                ]
-            )
+            np.array([(x.plug_in.timestamp(), x.plug_out.timestamp(), x.energy_kwh) for x in rows])
             for car in self._site.vehicles.values()
-            if car.sessions is not None and car.sessions.rows
+            if car.sessions is not None and (rows := car.sessions.rows)
         ]
 
     def at_gate(self, day: dt.date, method: str | None) -> str:
-        """The code, the site with the settings of `method`, and the data known at the gate."""
-        return fingerprint(code_fingerprint(), self._settings(method), self._known(day))
+        """Hash a plan's inputs: the code, the site, `method`'s settings and data at the gate."""
+        return fingerprint(self._code, self._settings(method), self._known(day))
 
     def of_actuals(self, day: dt.date) -> str:
-        """What a replay reads. Neither the names of traces nor those that are unused count."""
-        return self._happened(self._site.calendar.slots(day))
+        """Hash the actuals that a replay reads. Trace names and unused traces do not count."""
+        return self._actuals(self._site.calendar.slots(day))
 
     def of_truth(self, day: dt.date) -> str:
-        """The actuals with those of the lookahead."""
-        return self._happened(self._site.horizon(day))
+        """Hash the actuals of the day and its lookahead, which a plan with foresight reads."""
+        return self._actuals(self._site.horizon(day))
 
-    def _happened(self, slots: Slots) -> str:
+    def _actuals(self, slots: Slots) -> str:
         names = filter(None, [*self._site.used_traces, self._site.connection.outages])
         return self._digest(slots, (self._history.series[name].over(slots) for name in names))
 
     def _known_at_gate(self, day: dt.date) -> str:
         calendar, horizon = self._site.calendar, self._site.horizon(day)
-        slots = calendar.slots(day - _REMEMBERED, calendar.day_of(horizon.end - horizon.step))
+        slots = calendar.slots(day - _LOOKBACK, calendar.day_of(horizon.end - horizon.step))
         known = sorted(self._history.at_gate(day).series.items())
         return self._digest(slots, (x for _, series in known for x in _as_known(series, slots)))
 
@@ -75,7 +81,7 @@ class Fingerprints:
         digest = hashlib.sha256(str(slots.end).encode())
         for array in arrays:
             digest.update(array.tobytes())
-        # A session that begins soon after another is served together with it.
+        # A day's margin, because charging sessions in quick succession are served together.
         start, end = (slots.start - ONE_DAY).timestamp(), (slots.end + ONE_DAY).timestamp()
         for rows in self._sessions:
             digest.update(rows[(rows[:, 1] >= start) & (rows[:, 0] < end)].tobytes())
@@ -83,7 +89,7 @@ class Fingerprints:
 
 
 def _as_known(series: Series, slots: Slots) -> Iterator[NDArray[Any]]:
-    """A forecast also goes by when each value came in, and by what a driver measures."""
+    """Yield what a forecast depends on: a series' values, its dimension and when each was known."""
     values = series.over(slots)
     present = np.flatnonzero(np.isfinite(values))
     yield from (np.array(f"{len(present)} {series.dimension}"), present, values[present])

@@ -1,4 +1,8 @@
-"""Every plan that was issued for a real day. Neither a re-plan nor a backtest replaces one."""
+"""The archive of plans that were issued for real days. No re-plan or backtest replaces one.
+
+An issue is one such plan, numbered from 1 within its day. It is stored in the `issued_*` tables,
+and a copy goes to the ordinary tables as the day's latest result.
+"""
 
 import datetime as dt
 from contextlib import suppress
@@ -8,26 +12,21 @@ from typing import NamedTuple
 from gridwright_assets.store.parquet import DamageError, Part, Store, records_of
 from gridwright_assets.store.results import Results, StoredDay
 from gridwright_assets.store.schedules import state_of
-from gridwright_assets.store.tables import (
-    BIDS,
-    ISSUED,
-    ISSUES,
-    OF_A_PLAN,
-    OF_A_REPLAY,
-    PLANS,
-    SETTLEMENTS,
-    Table,
-)
+from gridwright_assets.store.tables import ISSUED, ISSUES, PLAN_TABLES, REPLAY_TABLES, Table
 from gridwright_solvers.site.state import State
 
 
 class IssueStamp(NamedTuple):
+    """An issue's row in the `issues` table, which documents the fields."""
+
     issued_at: dt.datetime
     site_keys: str
     measured: str | None = None
 
 
 class Settled(NamedTuple):
+    """Which issue of a day was settled, the fingerprint of its replay, and its end state."""
+
     number: int
     fingerprint: str
     end: State
@@ -35,87 +34,100 @@ class Settled(NamedTuple):
 
 @dataclass(frozen=True)
 class Issues:
-    """Those of one site and method. Whoever writes holds the site's lock for live runs."""
+    """The issued plans of one site and method. A writer must hold the site's `live` lock."""
 
     store: Store
     site: str
     method: str
 
     def days(self) -> list[dt.date]:
+        """Return the days that have an issue, in order."""
         stored = self.store.values_of(ISSUES, {"site": self.site, "method": self.method})
         return list(map(dt.date.fromisoformat, stored))
 
     def numbers(self, day: dt.date, table: Table = ISSUES) -> list[int]:
+        """Return the numbers of the day's issues that have a file in `table`, in order."""
         partition = {"site": self.site, "method": self.method, "day": day}
         return sorted(map(int, self.store.values_of(table, partition)))
 
     def numbered(self, number: int | None) -> Results:
+        """Return the results of this issue number, or the latest results for None."""
         return Results(self.store, self.site, self.method, number)
 
     def latest(self, day: dt.date) -> Results | None:
-        return next(map(self.numbered, reversed(self.numbers(day))), None)
+        """Return the day's last issue, or None if it has none."""
+        numbers = self.numbers(day)
+        return self.numbered(numbers[-1]) if numbers else None
 
     def in_force(self, day: dt.date) -> Results:
-        """The day's last issue; if it has none, whatever a backtest has stored for it."""
+        """Return the day's last issue or, without one, whatever a backtest has stored."""
         return self.latest(day) or self.numbered(None)
 
     def stamp(self, issue: Results, day: dt.date) -> IssueStamp:
-        return IssueStamp(**self._kept(ISSUES, issue, day).rows.to_pylist()[0])
+        """Return when, and from which inputs, the plan was issued."""
+        return IssueStamp(**self._read_required(ISSUES, issue, day).rows.to_pylist()[0])
 
     def start(self, issue: Results, day: dt.date) -> dt.datetime:
-        time: dt.datetime = self._kept(ISSUED[BIDS.name], issue, day).rows["time"][0].as_py()
+        """Return the start of the issue's first slot."""
+        time: dt.datetime = self._read_required(ISSUED["bids"], issue, day).rows["time"][0].as_py()
         return time
 
     def plan(self, issue: Results, day: dt.date) -> StoredDay:
-        """Without its replay."""
+        """Return the issue's plan without its replay. Raises `DamageError` if it is missing."""
         if (entry := issue.unreplayed(day)) is None:
-            raise self._missing(ISSUED[PLANS.name], issue, day)
+            raise self._missing_error(ISSUED["plans"], issue, day)
         return entry
 
     def settled(self, day: dt.date) -> Settled | None:
-        """None also where a file of the replay is lost, since that can be made again."""
-        table = ISSUED[SETTLEMENTS.name]
-        for number in self.numbers(day, table)[-1:]:
-            issue = self.numbered(number)
-            if all(self.store.path(*at).exists() for at in issue.places(day, OF_A_REPLAY)):
-                with suppress(DamageError):
-                    if part := self.store.read(table, issue.partition(day), ["end_state"]):
-                        return Settled(number, part.fingerprint, state_of(str(part.rows[0][0])))
+        """Return the day's settled issue, or None if the day has yet to be settled.
+
+        A replay with a lost or damaged file counts as not settled, since it can be recomputed.
+        """
+        table = ISSUED["settlements"]
+        if not (numbers := self.numbers(day, table)):
+            return None
+        issue = self.numbered(number := numbers[-1])
+        if all(self.store.path(*key).exists() for key in issue.places(day, REPLAY_TABLES)):
+            with suppress(DamageError):
+                if file := self.store.read(table, issue.partition(day), ["end_state"]):
+                    return Settled(number, file.fingerprint, state_of(str(file.rows[0][0])))
         return None
 
     def issue(self, entry: StoredDay, stamp: IssueStamp) -> None:
-        """Add a plan, and make it the day's latest result."""
+        """Archive a plan under the day's next number, and make it the day's latest result."""
         day, latest = entry.result.day, self.numbered(None)
-        # An issue that has lost a file keeps its number, or what is left of it would be replaced.
-        tables = [ISSUES, *(ISSUED[table.name] for table in OF_A_PLAN)]
+        # Look in every table: an issue that has lost a file must keep its number and other files.
+        tables = [ISSUES, *(ISSUED[table.name] for table in PLAN_TABLES)]
         taken = [number for table in tables for number in self.numbers(day, table)]
         issue = self.numbered(max(taken, default=0) + 1)
         rows = records_of(ISSUES, [stamp._asdict()])
-        mark = Part(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
-        self.store.write([*latest.parts(entry), *issue.parts(entry), mark], latest.places(day))
+        marker = Part(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
+        self.store.write([*latest.parts(entry), *issue.parts(entry), marker], latest.places(day))
 
     def settle(self, issue: Results, entry: StoredDay) -> None:
-        """Store the replay of an issue, in place of any other issue's, so a day is billed once.
+        """Store an issue's replay and remove any other issue's, so that a day is billed once.
 
-        It becomes the latest result too, unless that is another plan with a replay of its own.
+        It also becomes the latest result, unless that is another plan with a replay of its own.
         """
-        day, parts, latest = entry.result.day, issue.replay_parts(entry), self.numbered(None)
-        others = [n for n in self.numbers(day, ISSUED[SETTLEMENTS.name]) if n != issue.issue]
-        removed = [at for n in others for at in self.numbered(n).places(day, OF_A_REPLAY)]
-        # No backtest may replace the latest result between the look at it and the change.
+        day, latest = entry.result.day, self.numbered(None)
+        parts = issue.replay_parts(entry)
+        others = [n for n in self.numbers(day, ISSUED["settlements"]) if n != issue.issue]
+        removed = [key for n in others for key in self.numbered(n).places(day, REPLAY_TABLES)]
+        # No backtest may replace the latest result between this read and the write.
         with self.store.commit_lock(self.site):
-            shown = latest.intact(day)
-            if shown is None or shown.end is None or shown.identity == entry.identity:
-                parts, removed = parts + latest.parts(entry), removed + latest.places(day)
+            current = latest.intact(day)
+            if current is None or current.end is None or current.identity == entry.identity:
+                parts += latest.parts(entry)
+                removed += latest.places(day)
             self.store.write(parts, removed)
 
-    def _kept(self, table: Table, issue: Results, day: dt.date) -> Part:
-        if (part := self.store.read(table, issue.partition(day))) is None:
-            raise self._missing(table, issue, day)
-        return part
+    def _read_required(self, table: Table, issue: Results, day: dt.date) -> Part:
+        if (file := self.store.read(table, issue.partition(day))) is None:
+            raise self._missing_error(table, issue, day)
+        return file
 
-    def _missing(self, table: Table, issue: Results, day: dt.date) -> DamageError:
-        path, mark = (self.store.path(each, issue.partition(day)) for each in (table, ISSUES))
+    def _missing_error(self, table: Table, issue: Results, day: dt.date) -> DamageError:
+        path, marker = (self.store.path(each, issue.partition(day)) for each in (table, ISSUES))
         return DamageError(
-            f"{path}: is missing; restore it, or remove {mark} to give that issue up"
+            f"{path}: is missing; restore it, or remove {marker} to give that issue up"
         )

@@ -1,4 +1,4 @@
-"""The rows of the tables that lead up to a plan, and the way back from them."""
+"""Converts a plan's inputs to rows and back: forecasts, distributions, sets and thresholds."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
@@ -27,10 +27,11 @@ _PRICE = "day_ahead_price"
 
 
 def forecast_rows(forecasts: SiteForecasts, day: dt.date) -> pa.Table:
+    """Forecast each trace for the day and its lookahead, and return the rows of `forecasts`."""
     times, blocks = forecasts.calendar.slots(day).times, []
     horizon = forecasts.forecast(day)
     lacking = len(forecasts.site.horizon(day)) - len(horizon.slots)
-    cut_short = f"the lookahead ends {lacking} slots early, for want of history" * bool(lacking)
+    cut_short = f"the lookahead ends {lacking} slots early, for want of history" if lacking else ""
     for trace in forecasts.subjects:
         point = forecasts.point(trace, day)
         low, high = forecasts.interval(trace, day) or (None, None)
@@ -40,23 +41,23 @@ def forecast_rows(forecasts: SiteForecasts, day: dt.date) -> pa.Table:
         later = forecasts.lookahead(trace, day)
         if count := len(horizon.slots) - len(times):
             labels = repeated(count, trace=trace, model=later.model, note=later.note)
-            blocks.append(
-                {"time": horizon.slots.times[-count:], "value": later.values[:count], **labels}
-            )
+            later_times = horizon.slots.times[-count:]
+            blocks.append({"time": later_times, "value": later.values[:count], **labels})
     return rows_of(FORECASTS, *blocks)
 
 
 def forecast_of(site: Site, day: dt.date, rows: pa.Table) -> Conditions:
+    """Rebuild the forecast conditions from a day's rows, as far ahead as every trace reaches."""
     traces = {name: _column(rows, "value", trace=name) for name in site.used_traces}
     count = min(map(len, traces.values()), default=None)
     return site.conditions(site.horizon(day).part(slice(count)), traces)
 
 
 def distribution_rows(estimator: ThresholdEstimator, day: dt.date) -> pa.Table:
+    """Fit net demand and the weather for the day, and return the rows of `distributions`."""
     weather = weather_fits(estimator.forecasts, day, estimator.settings.window_days)
-    return records_of(
-        DISTRIBUTIONS, [*_reference_records(estimator, day), *map(_weather_record, weather)]
-    )
+    records = [*_reference_records(estimator, day), *map(_weather_record, weather)]
+    return records_of(DISTRIBUTIONS, records)
 
 
 def _reference_records(estimator: ThresholdEstimator, day: dt.date) -> Iterator[dict[str, Any]]:
@@ -76,36 +77,36 @@ def _reference_records(estimator: ThresholdEstimator, day: dt.date) -> Iterator[
 
 
 def _weather_record(fit: WeatherFit) -> dict[str, Any]:
-    law = fit.law
-    record = {"subject": fit.trace, "samples": law.count, "ks": law.ks}
-    if isinstance(law, WeibullWind):
-        return record | {
-            "family": "weibull",
-            "shape": law.shape,
-            "scale_m_s": law.scale,
-            "calm_share": law.calm_share,
+    fitted = fit.law
+    record = {"subject": fit.trace, "samples": fitted.count, "ks": fitted.ks}
+    if isinstance(fitted, WeibullWind):
+        weibull = {
+            "shape": fitted.shape,
+            "scale_m_s": fitted.scale,
+            "calm_share": fitted.calm_share,
         }
-    return record | {"family": "clearness", "mean": law.mean, "upper": law.upper, "rate": law.rate}
+        return record | {"family": "weibull", **weibull}
+    clearness = {"mean": fitted.mean, "upper": fitted.upper, "rate": fitted.rate}
+    return record | {"family": "clearness", **clearness}
 
 
 def uncertainty_set_rows(estimator: ThresholdEstimator, day: dt.date) -> pa.Table:
+    """Return the day's KL radii and day-ahead price interval as rows of `uncertainty_sets`."""
     site = estimator.forecasts.site
     times, blocks = site.calendar.slots(day).times, []
     for carrier in site.carriers:
         radius = estimator.radius(carrier, day)
-        ball = repeated(
-            len(times), subject=carrier, kind="kl_ball", radius=radius.value, note=radius.note
-        )
-        blocks.append({"time": times, **ball})
+        ball = repeated(len(times), kind="kl_ball", radius=radius.value, note=radius.note)
+        blocks.append({"time": times, "subject": [carrier] * len(times), **ball})
     if (interval := estimator.price_interval(day)) is not None:
         labels = repeated(len(times), subject=_PRICE, kind="interval", note="")
-        blocks.append(
-            {"time": times, "rise": interval.rise_per_kwh, "fall": interval.fall_per_kwh, **labels}
-        )
+        bounds = {"rise": interval.rise_per_kwh, "fall": interval.fall_per_kwh}
+        blocks.append({"time": times, **bounds, **labels})
     return rows_of(UNCERTAINTY_SETS, *blocks)
 
 
 def price_interval_of(rows: pa.Table) -> PriceInterval | None:
+    """Rebuild the day-ahead price interval from a day's `uncertainty_sets`, if they have one."""
     rise, fall = (_column(rows, name, subject=_PRICE) for name in ("rise", "fall"))
     return PriceInterval(rise, fall) if len(rise) else None
 
@@ -117,25 +118,24 @@ def threshold_rows(
     distributions: pa.Table,
     sets: pa.Table,
 ) -> pa.Table:
+    """Compute the rows of `thresholds` from a day's `distributions` and `uncertainty_sets`."""
     forecast = forecast.part(forecast.day_parts[0])
     times, blocks = forecast.slots.times, []
     for carrier in site.carriers:
         fit = matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
         shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
         reference = Reference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
-        risk, radius = settings.risk_of(carrier), _column(sets, "radius", subject=carrier).item(0)
-        blocks.append(
-            {
-                "time": times,
-                "forecast_kw": site.net_demand_kw(forecast, carrier),
-                "threshold_kw": robust_threshold(reference, risk, radius),
-                **repeated(len(times), carrier=carrier, risk=risk, radius=radius),
-            }
-        )
+        risk = settings.risk_of(carrier)
+        radius = _column(sets, "radius", subject=carrier).item(0)
+        block = repeated(len(times), carrier=carrier, risk=risk, radius=radius)
+        block["forecast_kw"] = site.net_demand_kw(forecast, carrier)
+        block["threshold_kw"] = robust_threshold(reference, risk, radius)
+        blocks.append({"time": times, **block})
     return rows_of(THRESHOLDS, *blocks)
 
 
 def thresholds_of(site: Site, rows: pa.Table) -> Mapping[Carrier, Floats]:
+    """Return each carrier's threshold in kW by slot, from a day's rows of `thresholds`."""
     return {carrier: _column(rows, "threshold_kw", carrier=carrier) for carrier in site.carriers}
 
 

@@ -1,4 +1,4 @@
-"""Where a trace's readings are kept."""
+"""Locates a trace's raw readings in the store."""
 
 from gridwright_assets.readers import definition
 from gridwright_assets.store.parquet import Partition
@@ -6,5 +6,9 @@ from gridwright_solvers.microgrid.site import Site
 
 
 def readings_partition(site: Site, trace: str) -> Partition:
-    kept_under = definition(site.traces[trace], site.calendar)
-    return {"site": site.name, "trace": trace, "definition": kept_under}
+    """Return the partition of `readings` for the trace as the site file now defines it.
+
+    A changed definition, such as another unit, starts a new partition and keeps the old one.
+    """
+    digest = definition(site.traces[trace], site.calendar)
+    return {"site": site.name, "trace": trace, "definition": digest}

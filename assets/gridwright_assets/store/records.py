@@ -1,4 +1,4 @@
-"""The one row that a plan has in `plans` and a replay in `settlements`, and the way back."""
+"""Converts a plan to its one row in `plans` and a settlement to its row, and back."""
 
 import json
 from collections.abc import Mapping
@@ -17,9 +17,7 @@ from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.budgets.violations import SetViolation, SetViolations
 
-Record = Mapping[str, Any]
-
-_OF_A_PLAN = (
+_PLAN_FIELDS = (
     "cost",
     "risk_cost",
     "stochastic_value",
@@ -30,47 +28,46 @@ _OF_A_PLAN = (
     "chosen",
     "reason",
 )
-"""What `plans` holds just as a `Plan` has it."""
-_OF_A_SETTLEMENT = ("unserved_kwh", "stored_kwh", "estimated", "interventions")
-_OF_A_THRESHOLD = {
-    "slots": "slots",
-    "exceeded_slots": "exceeded_slots",
-    "mean_margin_kw": "margin_kw",
-}
+"""The fields of `Plan` that are stored unchanged, in columns of the same name."""
+_SETTLEMENT_FIELDS = ("unserved_kwh", "stored_kwh", "estimated", "interventions")
+_RELIABILITY = {"slots": "slots", "exceeded_slots": "exceeded_slots", "mean_margin_kw": "margin_kw"}
+"""The fields of `Reliability`, each with the suffix of its column."""
 
 
 def plan_record(result: DayResult) -> dict[str, object]:
+    """Return the plan's row of `plans`, without the two columns that `StoredDay` adds."""
     plan = result.plan
     return {
         "status": plan.status,
-        **{name: getattr(plan, name) for name in _OF_A_PLAN},
+        **{name: getattr(plan, name) for name in _PLAN_FIELDS},
         "planning_seconds": result.planning_seconds,
         "rule_terms": len(plan.rules),
         "state_source": result.state_source,
         "start_state": state_text(plan.start),
-        "policy": plan.policy and json.dumps(plan.policy),
-        "promise": _promise_text(plan.promise),
+        "policy": json.dumps(plan.policy) if plan.policy else None,
+        "promise": _guarantees_text(plan.promise),
         "step_minutes": plan.schedule.slots.step_minutes,
         "audit": "passed",
     }
 
 
-def plan_fields(record: Record) -> dict[str, Any]:
-    """The fields of a `Plan` that its record holds."""
+def plan_fields(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments for `Plan` that its row of `plans` holds."""
     return {
         "status": Status(record["status"]),
-        **{name: record[name] for name in _OF_A_PLAN},
+        **{name: record[name] for name in _PLAN_FIELDS},
         "start": state_of(record["start_state"]),
-        "policy": record["policy"] and json.loads(record["policy"]),
-        "promise": _promise_of(record["promise"]),
+        "policy": json.loads(record["policy"]) if record["policy"] else None,
+        "promise": _guarantees_of(record["promise"]),
     }
 
 
 def settlement_record(settlement: Settlement) -> dict[str, object]:
+    """Return the settlement's row of `settlements`, without `actuals_digest`."""
     record: dict[str, object] = {
         "cost": settlement.cost,
         **{f"{part}_cost": cost for part, cost in settlement.parts.items()},
-        **{name: getattr(settlement, name) for name in _OF_A_SETTLEMENT},
+        **{name: getattr(settlement, name) for name in _SETTLEMENT_FIELDS},
         **vars(settlement.exposure),
         "peak_kw": settlement.end.peak_kw,
         "worth_per_kwh": json.dumps(settlement.worth_per_kwh),
@@ -78,57 +75,53 @@ def settlement_record(settlement: Settlement) -> dict[str, object]:
         "end_state": state_text(settlement.end),
         "audit": "passed",
     }
-    for carrier, kept in settlement.reliability.items():
-        record |= {f"{carrier}_{to}": getattr(kept, name) for name, to in _OF_A_THRESHOLD.items()}
+    for carrier, reliability in settlement.reliability.items():
+        for name, column in _RELIABILITY.items():
+            record[f"{carrier}_{column}"] = getattr(reliability, name)
     if (violations := settlement.violations) is not None:
         record["outside_slots"] = violations.outside_slots
-        for subject, escape in violations.by_subject.items():
-            record |= {f"{subject}_set_{name}": value for name, value in vars(escape).items()}
+        for subject, violation in violations.by_subject.items():
+            record |= {f"{subject}_set_{name}": value for name, value in vars(violation).items()}
     return record
 
 
-def settlement_of(record: Record) -> Settlement:
-    violations = {
-        subject: SetViolation(
-            *(record[f"{subject}_set_{each.name}"] for each in fields(SetViolation))
-        )
+def settlement_of(record: Mapping[str, Any]) -> Settlement:
+    """Rebuild a settlement from its row of `settlements`."""
+    by_subject = {
+        subject: SetViolation(*(record[f"{subject}_set_{f.name}"] for f in fields(SetViolation)))
         for subject in Uncertain
         if record[f"{subject}_set_slots"] is not None
     }
-    outside_slots = record["outside_slots"]
+    violations = None
+    if record["outside_slots"] is not None:
+        violations = SetViolations(by_subject=by_subject, outside_slots=record["outside_slots"])
     return Settlement(
         parts={part: record[f"{part}_cost"] for part in CostPart},
-        **{name: record[name] for name in _OF_A_SETTLEMENT},
+        **{name: record[name] for name in _SETTLEMENT_FIELDS},
         worth_per_kwh=json.loads(record["worth_per_kwh"]),
         start=state_of(record["start_state"]),
         end=state_of(record["end_state"]),
         exposure=Exposure(*(record[each.name] for each in fields(Exposure))),
         reliability={
-            carrier: Reliability(*(record[f"{carrier}_{to}"] for to in _OF_A_THRESHOLD.values()))
+            carrier: Reliability(*(record[f"{carrier}_{x}"] for x in _RELIABILITY.values()))
             for carrier in Carrier
             if record[f"{carrier}_slots"] is not None
         },
-        violations=None
-        if outside_slots is None
-        else SetViolations(by_subject=violations, outside_slots=outside_slots),
+        violations=violations,
     )
 
 
-def _promise_text(promise: Guarantees) -> str:
-    plain = {"thresholds_kw": dict(promise.thresholds_kw), "sets": list(map(vars, promise.sets))}
+def _guarantees_text(guarantees: Guarantees) -> str:
+    sets = [vars(each) for each in guarantees.sets]
+    plain = {"thresholds_kw": dict(guarantees.thresholds_kw), "sets": sets}
     return json.dumps(plain, default=lambda array: array.tolist())
 
 
-def _promise_of(text: str) -> Guarantees:
+def _guarantees_of(text: str) -> Guarantees:
     plain = json.loads(text)
-    return Guarantees(
-        {Carrier(name): np.array(values) for name, values in plain["thresholds_kw"].items()},
-        tuple(
-            BudgetSet(
-                **each
-                | {name: np.array(each[name]) for name in ("nominal", "rise", "fall")}
-                | {"subject": Uncertain(each["subject"])}
-            )
-            for each in plain["sets"]
-        ),
-    )
+    thresholds_kw = {Carrier(name): np.array(kw) for name, kw in plain["thresholds_kw"].items()}
+    sets = []
+    for stored in plain["sets"]:
+        arrays = {name: np.array(stored[name]) for name in ("nominal", "rise", "fall")}
+        sets.append(BudgetSet(**stored | arrays | {"subject": Uncertain(stored["subject"])}))
+    return Guarantees(thresholds_kw, tuple(sets))

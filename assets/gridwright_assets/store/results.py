@@ -1,4 +1,4 @@
-"""A method's days in the store: plans, replays and settlements."""
+"""Reads and writes a method's days in the store: plans, replays and settlements."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,38 +9,11 @@ from typing import Any, final
 import pandas as pd
 import pyarrow as pa
 
-from gridwright_assets.store.parquet import (
-    DamageError,
-    Part,
-    Partition,
-    Place,
-    Store,
-    records_of,
-    rows_of,
-)
-from gridwright_assets.store.records import (
-    plan_fields,
-    plan_record,
-    settlement_of,
-    settlement_record,
-)
+from gridwright_assets.store import records, tables
+from gridwright_assets.store.parquet import DamageError, FileKey, Part, Partition, Store, records_of
 from gridwright_assets.store.rules import rule_rows, rules_from
-from gridwright_assets.store.schedules import flow_rows, schedule_of, state_of, unit_rows
-from gridwright_assets.store.tables import (
-    BIDS,
-    DISPATCH,
-    DISPATCH_UNITS,
-    ISSUED,
-    OF_A_PLAN,
-    OF_A_REPLAY,
-    PLANS,
-    RULES,
-    SCHEDULE,
-    SCHEDULE_UNITS,
-    SETTLEMENTS,
-    SHORTFALLS,
-    Table,
-)
+from gridwright_assets.store.schedules import bid_rows, flow_rows, schedule_of, state_of, unit_rows
+from gridwright_assets.store.tables import ISSUED, PLANS, RULES, SETTLEMENTS, Table
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.request import StateSource
 from gridwright_solvers.operation import DayResult
@@ -51,32 +24,41 @@ from gridwright_solvers.site.state import State
 @final
 @dataclass(frozen=True)
 class StoredDay:
-    """A day's result, with what the store notes about where it came from."""
+    """A day's result, with the fingerprints and notes that record what it was computed from."""
 
     result: DayResult
     plan_fingerprint: str
     replay_fingerprint: str = ""
     site_digest: str = ""
+    """A hash of the site's keys and the method's settings."""
     late_traces: tuple[str, ...] = ()
+    """The traces that lacked data which was due at the gate."""
     actuals_digest: str = ""
+    """A hash of the actuals on which the day was settled."""
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """Tells plans apart, even two from the same inputs of which one ran out of time."""
+        """A key that tells plans apart, even two from the same inputs if one timed out."""
         return self.plan_fingerprint, self.result.plan.status.value, float(self.result.plan.cost)
 
     @property
     def end(self) -> State | None:
-        return self.result.settlement and self.result.settlement.end
+        """The state at the end of the replay, or None if the day has not been replayed."""
+        return self.result.settlement.end if self.result.settlement else None
 
     def unreplayed(self) -> "StoredDay":
+        """Return a copy without the replay and its settlement."""
         result = replace(self.result, dispatch=None, settlement=None)
         return replace(self, result=result, replay_fingerprint="", actuals_digest="")
 
 
 @dataclass(frozen=True)
 class Results:
-    """The stored days of one site and method: the latest of each, or those of a given `issue`."""
+    """The stored days of one site and method.
+
+    Without `issue`, these are the latest results of each day. With it, they are the plans that were
+    issued under that number, in the `issued_*` tables.
+    """
 
     store: Store
     site: str
@@ -84,156 +66,158 @@ class Results:
     issue: int | None = None
 
     def days(self) -> list[dt.date]:
-        """Those that have a plan."""
-        stored = self.store.values_of(
-            self._table(PLANS), {"site": self.site, "method": self.method}
-        )
+        """Return the days that have a plan, in order."""
+        partition = {"site": self.site, "method": self.method}
+        stored = self.store.values_of(self._table(PLANS), partition)
         return list(map(dt.date.fromisoformat, stored))
 
     def write(self, entry: StoredDay) -> None:
-        """Replace a day. A replay of an earlier plan for it does not outlive that plan."""
+        """Replace a day in one transaction. The replay of an earlier plan is removed with it."""
         self.store.write(self.parts(entry), self.places(entry.result.day))
 
     def parts(self, entry: StoredDay) -> list[Part]:
+        """Return the files that hold a day's plan, and its replay if it has one."""
         result, plan = entry.result, entry.result.plan
         notes = {"site_digest": entry.site_digest, "late_traces": ",".join(entry.late_traces)}
         planned = {
-            SCHEDULE: flow_rows(plan.schedule),
-            SCHEDULE_UNITS: unit_rows(plan.schedule),
-            BIDS: _bid_rows(plan),
-            SHORTFALLS: records_of(SHORTFALLS, map(vars, plan.shortfalls)),
-            **({RULES: rule_rows(plan.rules, plan.schedule.slots)} if plan.rules else {}),
-            PLANS: records_of(PLANS, [plan_record(result) | notes]),
+            tables.SCHEDULE: flow_rows(plan.schedule),
+            tables.SCHEDULE_UNITS: unit_rows(plan.schedule),
+            tables.BIDS: bid_rows(plan),
+            tables.SHORTFALLS: records_of(tables.SHORTFALLS, map(vars, plan.shortfalls)),
         }
-        return self._parts(result.day, planned, entry.plan_fingerprint) + self.replay_parts(entry)
+        if plan.rules:
+            planned[RULES] = rule_rows(plan.rules, plan.schedule.slots)
+        # Written last, so that a day with a row in `plans` has all its other files.
+        planned[PLANS] = records_of(PLANS, [records.plan_record(result) | notes])
+        return self._files(result.day, planned, entry.plan_fingerprint) + self.replay_parts(entry)
 
     def replay_parts(self, entry: StoredDay) -> list[Part]:
+        """Return the files that hold a day's replay: none, if it has not been replayed."""
         result = entry.result
         if result.dispatch is None or result.settlement is None:
             return []
-        record = settlement_record(result.settlement) | {"actuals_digest": entry.actuals_digest}
+        record = records.settlement_record(result.settlement)
+        record["actuals_digest"] = entry.actuals_digest
         replayed = {
-            DISPATCH: flow_rows(result.dispatch),
-            DISPATCH_UNITS: unit_rows(result.dispatch),
+            tables.DISPATCH: flow_rows(result.dispatch),
+            tables.DISPATCH_UNITS: unit_rows(result.dispatch),
             SETTLEMENTS: records_of(SETTLEMENTS, [record]),
         }
-        return self._parts(result.day, replayed, entry.replay_fingerprint)
+        return self._files(result.day, replayed, entry.replay_fingerprint)
 
-    def places(
-        self, day: dt.date, tables: Sequence[Table] = OF_A_PLAN + OF_A_REPLAY
-    ) -> list[Place]:
-        return [(self._table(table), self.partition(day)) for table in tables]
+    def places(self, day: dt.date, of: Sequence[Table] = tables.DAY_TABLES) -> list[FileKey]:
+        """Return the keys of the day's files in the tables `of`, whether or not they exist."""
+        return [(self._table(table), self.partition(day)) for table in of]
 
     def partition(self, day: dt.date) -> Partition:
+        """Return the partition that holds the day in each table."""
         issue = {} if self.issue is None else {"issue": self.issue}
         return {"site": self.site, "method": self.method, "day": day, **issue}
 
     def entry(self, day: dt.date) -> StoredDay | None:
-        # Files of two plans are met if another run replaces the day between two reads.
+        """Return the day's plan with its replay, if any, or None if no plan is stored.
+
+        Raises `DamageError` if one of the day's files is corrupt, missing or from another plan.
+        """
+        # Try twice: if another run replaces the day meanwhile, the files are from two plans.
         with suppress(DamageError):
             return self._entry(day)
         return self._entry(day)
 
     def intact(self, day: dt.date) -> StoredDay | None:
-        """None also for a day that is damaged, for those who can make it again."""
+        """Like `entry`, but return None for a damaged day, for callers that can recompute it."""
         with suppress(DamageError):
             return self.entry(day)
         return None
 
     def unreplayed(self, day: dt.date) -> StoredDay | None:
-        """The plan, whatever has become of its replay."""
+        """Like `entry`, but without reading the replay, which may then be damaged."""
         return self._entry(day, replayed=False)
 
     def plan(self, day: dt.date) -> Plan | None:
+        """Return the day's plan, or None if none is stored."""
         entry = self.entry(day)
-        return entry and entry.result.plan
+        return entry.result.plan if entry else None
 
     def end(self, day: dt.date) -> State | None:
-        """Where the replay of `day` ended."""
-        return next((state_of(each["end_state"]) for each in self.records(SETTLEMENTS, day)), None)
+        """Return the state at the end of the day's replay, or None if it has none."""
+        rows = self.records(SETTLEMENTS, day)
+        return state_of(rows[0]["end_state"]) if rows else None
 
     def records(self, table: Table, day: dt.date) -> list[dict[str, Any]]:
-        part = self.read(table, day)
-        return [] if part is None else list(part.rows.to_pylist())
+        """Return the day's rows of a table as dictionaries: none, if there is no file."""
+        file = self.read(table, day)
+        return [] if file is None else list(file.rows.to_pylist())
 
     def read(self, table: Table, day: dt.date) -> Part | None:
+        """Return the day's file of a table, or None if there is none."""
         return self.store.read(self._table(table), self.partition(day))
 
     def scan(
         self, table: Table, days: Iterable[dt.date], columns: Sequence[str]
     ) -> Iterator[tuple[dt.date, pa.Table]]:
-        """These columns of each of the days that is stored."""
+        """Yield each of the days that the table holds, with these columns of its rows."""
         for day in days:
-            if part := self.store.read(self._table(table), self.partition(day), columns):
-                yield day, part.rows
+            if file := self.store.read(self._table(table), self.partition(day), columns):
+                yield day, file.rows
 
     def _entry(self, day: dt.date, *, replayed: bool = True) -> StoredDay | None:
         if (summary := self.read(PLANS, day)) is None:
             return None
         record = summary.rows.to_pylist()[0]
         source = StateSource(record["state_source"])
-        result = DayResult(day, self._plan(summary, record), source)
-        result = replace(result, planning_seconds=record["planning_seconds"])
-        if (settled := self.read(SETTLEMENTS, day) if replayed else None) is not None:
-            flows, units = (self._beside(settled, table) for table in (DISPATCH, DISPATCH_UNITS))
-            result = replace(
-                result,
-                dispatch=schedule_of(flows, units, record["step_minutes"]),
-                settlement=settlement_of(settled.rows.to_pylist()[0]),
-            )
-        return StoredDay(
-            result,
-            summary.fingerprint,
-            settled.fingerprint if settled else "",
-            record["site_digest"],
-            tuple(filter(None, record["late_traces"].split(","))),
-            str(settled.rows["actuals_digest"][0]) if settled else "",
+        plan = self._plan(summary, record)
+        result = DayResult(day, plan, source, planning_seconds=record["planning_seconds"])
+        late_traces = tuple(filter(None, record["late_traces"].split(",")))
+        entry = StoredDay(result, summary.fingerprint, "", record["site_digest"], late_traces)
+        if not replayed or (settled := self.read(SETTLEMENTS, day)) is None:
+            return entry
+        row = settled.rows.to_pylist()[0]
+        flows, units = (
+            self._read_with(settled, t) for t in (tables.DISPATCH, tables.DISPATCH_UNITS)
         )
+        dispatch = schedule_of(flows, units, record["step_minutes"])
+        result = replace(result, dispatch=dispatch, settlement=records.settlement_of(row))
+        entry = replace(entry, result=result, replay_fingerprint=settled.fingerprint)
+        return replace(entry, actuals_digest=row["actuals_digest"])
 
     def _plan(self, summary: Part, record: dict[str, Any]) -> Plan:
-        flows, units, bids, shortfalls = (
-            self._beside(summary, table) for table in (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS)
+        flows, units = (
+            self._read_with(summary, t) for t in (tables.SCHEDULE, tables.SCHEDULE_UNITS)
         )
         schedule = schedule_of(flows, units, record["step_minutes"])
-        rules = self._beside(summary, RULES) if record["rule_terms"] else rows_of(RULES)
+        bids = self._read_with(summary, tables.BIDS)
+        shortfalls = tuple(
+            Shortfall(pd.Timestamp(x["time"]), x["device"], Target(x["what"]), x["amount_kwh"])
+            for x in self._read_with(summary, tables.SHORTFALLS).to_pylist()
+        )
+        rules = (
+            self._read_with(summary, RULES) if record["rule_terms"] else RULES.schema.empty_table()
+        )
         return Plan(
             schedule=schedule,
             position_kw=bids["position_kw"].to_numpy(),
             expected_price_per_kwh=bids["expected_price_per_kwh"].to_numpy(),
-            shortfalls=tuple(
-                Shortfall(
-                    pd.Timestamp(row["time"]), row["device"], Target(row["what"]), row["amount_kwh"]
-                )
-                for row in shortfalls.to_pylist()
-            ),
+            shortfalls=shortfalls,
             rules=rules_from(rules, schedule.slots),
-            **plan_fields(record),
+            **records.plan_fields(record),
         )
 
-    def _beside(self, summary: Part, table: Table) -> pa.Table:
-        part = self.store.read(table := self._table(table), summary.partition)
-        if part is None or part.fingerprint != summary.fingerprint:
+    def _read_with(self, summary: Part, table: Table) -> pa.Table:
+        """Read the rows of `table` that were written together with `summary`."""
+        table = self._table(table)
+        file = self.store.read(table, summary.partition)
+        if file is None or file.fingerprint != summary.fingerprint:
             raise DamageError(
                 f"{self.store.path(table, summary.partition)}: is missing or belongs to another "
                 f"plan than the day's other tables; restore it, or plan {summary.partition['day']} "
                 "again"
             )
-        return part.rows
+        return file.rows
 
-    def _parts(self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str) -> list[Part]:
+    def _files(self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str) -> list[Part]:
         partition = self.partition(day)
         return [Part(self._table(table), partition, rows[table], fingerprint) for table in rows]
 
     def _table(self, table: Table) -> Table:
         return table if self.issue is None else ISSUED[table.name]
-
-
-def _bid_rows(plan: Plan) -> pa.Table:
-    return rows_of(
-        BIDS,
-        {
-            "time": plan.schedule.slots.times,
-            "position_kw": plan.position_kw,
-            "expected_price_per_kwh": plan.expected_price_per_kwh,
-        },
-    )

@@ -1,4 +1,4 @@
-"""Decision rules as rows, with times in place of slots, and the way back."""
+"""Converts decision rules to rows of `rules` and back. Rows have times where terms have slots."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,11 @@ from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.decision_rules import RuleTerm
 
 _SLOT_OF = {"time": "slot", "seen_time": "seen_slot"}
+"""The time columns, each with the field of `RuleTerm` that holds its slot number."""
 
 
 def rule_rows(terms: Sequence[RuleTerm], slots: Slots) -> pa.Table:
+    """Return a row for each term of the rules of a plan over `slots`."""
     start, step = _microseconds(slots)
     columns = dict(zip(RuleTerm._fields, map(list, zip(*terms, strict=True)), strict=True))
     for time, name in _SLOT_OF.items():
@@ -22,6 +24,7 @@ def rule_rows(terms: Sequence[RuleTerm], slots: Slots) -> pa.Table:
 
 
 def rules_from(rows: pa.Table, slots: Slots) -> tuple[RuleTerm, ...]:
+    """Rebuild the terms from the rows of a plan over `slots`."""
     start, step = _microseconds(slots)
     fields = {}
     for name, values in zip(rows.column_names, rows.columns, strict=True):
@@ -32,5 +35,5 @@ def rules_from(rows: pa.Table, slots: Slots) -> tuple[RuleTerm, ...]:
 
 
 def _microseconds(slots: Slots) -> tuple[int, int]:
-    """The slots' start and step, as the table's times count them."""
+    """Return the slots' start and step in microseconds, the unit of the table's timestamps."""
     return slots.start.value // 1000, slots.step.value // 1000

@@ -1,4 +1,4 @@
-"""Scenarios as rows, and the way back."""
+"""Converts weighted scenarios to rows of `scenarios`, and back."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from gridwright_solvers.site.scenarios import Scenarios
 
 
 def scenario_rows(scenarios: Scenarios) -> pa.Table:
+    """Return a row for each trace, scenario and slot, in that order."""
     first, count = scenarios.trajectories[0], len(scenarios.trajectories)
     slots = len(first.slots)
     shared = {
@@ -23,27 +24,28 @@ def scenario_rows(scenarios: Scenarios) -> pa.Table:
     blocks = (
         shared
         | repeated(count * slots, trace=trace, note=scenarios.note)
-        | {"value": np.concatenate([course.traces[trace] for course in scenarios.trajectories])}
+        | {"value": np.concatenate([each.traces[trace] for each in scenarios.trajectories])}
         for trace in first.traces
     )
     return rows_of(SCENARIOS, *blocks)
 
 
 def scenarios_from(forecast: Conditions, rows: pa.Table) -> Scenarios:
+    """Rebuild the scenarios from a day's rows, as variations of its point `forecast`."""
     if not rows.num_rows:
         return Scenarios.certain(forecast)
     weights, by_trace, note = scenario_values(rows)
     trajectories = tuple(
-        replace(forecast, traces=dict(zip(by_trace, course, strict=True)))
-        for course in zip(*by_trace.values(), strict=True)
+        replace(forecast, traces=dict(zip(by_trace, values, strict=True)))
+        for values in zip(*by_trace.values(), strict=True)
     )
     return Scenarios(trajectories, weights, note)
 
 
 def scenario_values(rows: pa.Table) -> tuple[Floats, dict[str, Floats], str]:
-    """The weights, each trace's values by scenario and slot, and the note.
+    """Return the weights, each trace's values by scenario and slot, and the note.
 
-    A site without traces has no rows, and one scenario.
+    A site without traces has no rows, which stands for one scenario.
     """
     if not rows.num_rows:
         return np.ones(1), {}, ""

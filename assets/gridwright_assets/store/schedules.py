@@ -1,4 +1,4 @@
-"""Schedules and states as rows, and the way back."""
+"""Converts schedules and bids to rows and states to JSON, and back."""
 
 import json
 from dataclasses import asdict, replace
@@ -8,28 +8,28 @@ import pandas as pd
 import pyarrow as pa
 
 from gridwright_assets.store.parquet import rows_of
-from gridwright_assets.store.tables import SCHEDULE, SCHEDULE_UNITS
+from gridwright_assets.store.tables import BIDS, SCHEDULE, SCHEDULE_UNITS
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.schedule import Row, Schedule
 from gridwright_solvers.site.state import DeviceState, State, Unit
 
 
 def flow_rows(schedule: Schedule) -> pa.Table:
-    """Slot by slot, with the devices in the site file's order."""
+    """Return the rows of `schedule` or `dispatch`: by slot, with devices in site file order."""
     rows, absent = schedule.rows, np.full(len(schedule.slots), np.nan)
 
     def column(name: str) -> Floats:
-        values = [
-            absent if getattr(row, name) is None else getattr(row, name) for row in rows.values()
-        ]
-        return np.column_stack(values).ravel()
+        values = (getattr(row, name) for row in rows.values())
+        return np.column_stack([absent if each is None else each for each in values]).ravel()
 
     keys = {"time": schedule.slots.times.repeat(len(rows)), "device": list(rows) * len(absent)}
     return rows_of(SCHEDULE, keys | {name: column(name) for name in SCHEDULE.schema.names[2:]})
 
 
 def unit_rows(schedule: Schedule) -> pa.Table:
+    """Return the rows of `schedule_units` or `dispatch_units`: by generator, slot and unit."""
     blocks = [
         {
             "time": schedule.slots.times.repeat(unit_kw.shape[1]),
@@ -44,7 +44,14 @@ def unit_rows(schedule: Schedule) -> pa.Table:
     return rows_of(SCHEDULE_UNITS, *blocks)
 
 
+def bid_rows(plan: Plan) -> pa.Table:
+    """Return a row of `bids` for each slot of the plan."""
+    bids = {"position_kw": plan.position_kw, "expected_price_per_kwh": plan.expected_price_per_kwh}
+    return rows_of(BIDS, {"time": plan.schedule.slots.times, **bids})
+
+
 def schedule_of(flows: pa.Table, units: pa.Table, step_minutes: int) -> Schedule:
+    """Rebuild a schedule from the results of `flow_rows` and `unit_rows`."""
     times = pd.DatetimeIndex(flows["time"].unique().to_pandas())
     devices = flows["device"].to_numpy()
     columns = {name: flows[name].to_numpy().astype(float) for name in flows.column_names[2:]}
@@ -55,19 +62,20 @@ def schedule_of(flows: pa.Table, units: pa.Table, step_minutes: int) -> Schedule
         row = Row(**{name: values for name, values in own.items() if not np.isnan(values).all()})
         if row.units_on is None:
             return row
-        return replace(
-            row, unit_kw=unit_kw[units["device"].to_numpy() == device].reshape(len(times), -1)
-        )
+        own_units_kw = unit_kw[units["device"].to_numpy() == device]
+        return replace(row, unit_kw=own_units_kw.reshape(len(times), -1))
 
     rows = {device: row_of(device) for device in dict.fromkeys(devices)}
     return Schedule(Slots(times[0], len(times), step_minutes), rows)
 
 
 def state_text(state: State) -> str:
+    """Return a state as the JSON that the tables store."""
     return json.dumps(asdict(state))
 
 
 def state_of(text: str) -> State:
+    """Rebuild a state from its stored JSON."""
     stored, devices = json.loads(text), {}
     for name, device in stored["devices"].items():
         units = None if device["units"] is None else tuple(Unit(**u) for u in device["units"])

@@ -1,7 +1,7 @@
-"""Each table's schema, declared once. It drives the writer, the reader's check and the docs."""
+"""Each table's schema, declared once for the writer, the reader's checks and the manual."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import pyarrow as pa
 
@@ -10,64 +10,74 @@ from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.schedule import Carrier, Target
 
 FORMAT_VERSION = 1
+"""Raise this only for a change that older releases would misread. They refuse newer files."""
 
-_TIME, _REAL, _WHOLE = pa.timestamp("us", tz="UTC"), pa.float64(), pa.int64()
+_TIME, _REAL, _INT = pa.timestamp("us", tz="UTC"), pa.float64(), pa.int64()
 _TEXT, _FLAG, _REALS = pa.string(), pa.bool_(), pa.list_(pa.float64())
 _BY_DAY, _BY_METHOD = ("site", "day"), ("site", "method", "day")
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table. `meaning` is its description in the manual."""
+
     name: str
     type: pa.DataType
     meaning: str
     optional: bool = False
+    """Whether it may hold nulls. A file that lacks an optional column reads as all null."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table of the store: a folder of Parquet files, one for each partition."""
+
     name: str
     keys: tuple[str, ...]
+    """The partition keys, outermost folder first."""
     grain: str
+    """What one row stands for. It completes the manual's sentence "A row for each ..."."""
     columns: tuple[Column, ...]
 
     @cached_property
     def schema(self) -> pa.Schema:
+        """The Arrow schema of one file, which does not hold the partition keys."""
         return pa.schema(pa.field(c.name, c.type, nullable=c.optional) for c in self.columns)
 
+
+def _one_of(*values: str) -> str:
+    return ", ".join(f"`{value}`" for value in values)
+
+
+_optional = partial(Column, optional=True)
 
 _SLOT = Column("time", _TIME, "The start of the slot")
 _CARRIER = Column("carrier", _TEXT, "`power` or `heat`")
 _FLOWS = (
     _SLOT,
     Column("device", _TEXT, "A device, or `grid`, `margin`, `losses`, `spill` or `unserved`"),
-    Column("power_kw", _REAL, "Supply to the site is positive, and use negative"),
-    Column("heat_kw", _REAL, "Likewise"),
-    Column(
-        "energy_kwh",
-        _REAL,
-        "What a store holds, or a flexible load has had, at the slot's end",
-        optional=True,
-    ),
-    Column("units_on", _WHOLE, "How many of a generator's units run", optional=True),
-    Column("missed_kwh", _REAL, "What a car or a flexible load went without", optional=True),
+    Column("power_kw", _REAL, "Mean electric power; supply is positive and use negative"),
+    Column("heat_kw", _REAL, "Mean heat flow, with the same signs"),
+    _optional("energy_kwh", _REAL, "Energy stored, or used by a flexible load, by the slot's end"),
+    _optional("units_on", _INT, "How many of a generator's units run"),
+    _optional("missed_kwh", _REAL, "Energy that an EV or a flexible load needed but did not get"),
 )
 _UNITS = (
     _SLOT,
     Column("device", _TEXT, "The generator"),
-    Column("unit", _WHOLE, "Its unit, from 1"),
-    Column("running", _FLAG, "The unit is on"),
-    Column("power_kw", _REAL, "Its output"),
+    Column("unit", _INT, "The unit's number, from 1"),
+    Column("running", _FLAG, "Whether the unit is on"),
+    Column("power_kw", _REAL, "The unit's electric output"),
 )
 
 READINGS = Table(
     "readings",
     ("site", "trace", "definition"),
-    "reading, as its file had it",
+    "raw reading, as it was in its file",
     (
-        Column("start", _TIME, "The start of its interval"),
-        Column("end", _TIME, "The end; the same as the start for an instant"),
-        Column("value", _REAL, "Before `valid`, `scale` and conversion", optional=True),
+        Column("start", _TIME, "The start of the reading's interval"),
+        Column("end", _TIME, "Its end; equal to `start` for an instantaneous reading"),
+        _optional("value", _REAL, "The raw value, before `valid`, `scale` and unit conversion"),
         Column("unit", _TEXT, "The unit that applied when it was read"),
     ),
 )
@@ -77,9 +87,9 @@ TRACES = Table(
     "slot",
     (
         _SLOT,
-        Column("value", _REAL, "The mean over the slot; null if missing", optional=True),
+        _optional("value", _REAL, "The mean over the slot; null if missing"),
         Column("unit", _TEXT, "`kW`, `money/kWh`, `W/m2`, `m/s`, `degC` or `1`"),
-        Column("filled", _FLAG, "The value bridges a short gap"),
+        Column("filled", _FLAG, "Whether the value was filled in across a short gap"),
         Column("known_at", _TIME, "The end of the last reading that went into the value"),
     ),
 )
@@ -91,14 +101,11 @@ FORECASTS = Table(
         _SLOT,
         Column("trace", _TEXT, "The trace's name"),
         Column("value", _REAL, "The point forecast, in the unit of `traces`"),
-        Column(
-            "low",
-            _REAL,
-            "The 80 % interval's low end, within the day and given enough history",
-            optional=True,
+        _optional(
+            "low", _REAL, "The 80 % interval's low end; null in lookahead or with little history"
         ),
-        Column("high", _REAL, "Its high end", optional=True),
-        Column("model", _TEXT, "What made the forecast"),
+        _optional("high", _REAL, "The 80 % interval's high end"),
+        Column("model", _TEXT, "The model that made the forecast"),
         Column("note", _TEXT, "Why a simpler model was used, if one was"),
     ),
 )
@@ -109,21 +116,19 @@ DISTRIBUTIONS = Table(
     (
         Column("subject", _TEXT, "`power`, `heat`, or a trace of wind speed or irradiance"),
         Column("family", _TEXT, "`kde`, `normal`, `weibull` or `clearness`"),
-        Column("samples", _WHOLE, "How many past values were fitted"),
-        Column("ks", _REAL, "The Kolmogorov-Smirnov distance from them", optional=True),
-        Column(
-            "location_kw", _REALS, "By slot: demand is `location_kw + scale_kw * z`", optional=True
-        ),
-        Column("scale_kw", _REALS, "By slot", optional=True),
-        Column("centres", _REALS, "`z` is a mixture of normals with these means", optional=True),
-        Column("weights", _REALS, "Their weights", optional=True),
-        Column("bandwidth", _REAL, "Their standard deviation", optional=True),
-        Column("shape", _REAL, "Weibull's shape", optional=True),
-        Column("scale_m_s", _REAL, "Weibull's scale", optional=True),
-        Column("calm_share", _REAL, "The chance of no wind", optional=True),
-        Column("mean", _REAL, "The mean clearness index", optional=True),
-        Column("upper", _REAL, "Its upper bound", optional=True),
-        Column("rate", _REAL, "The lambda of its law", optional=True),
+        Column("samples", _INT, "How many past values were fitted"),
+        _optional("ks", _REAL, "The Kolmogorov-Smirnov distance of the fit from those values"),
+        _optional("location_kw", _REALS, "By slot: demand is `location_kw + scale_kw * z`"),
+        _optional("scale_kw", _REALS, "By slot: the scale in that formula"),
+        _optional("centres", _REALS, "`z` is a mixture of normals with these means"),
+        _optional("weights", _REALS, "The weights of those normals"),
+        _optional("bandwidth", _REAL, "The standard deviation of each of those normals"),
+        _optional("shape", _REAL, "The Weibull shape parameter"),
+        _optional("scale_m_s", _REAL, "The Weibull scale parameter"),
+        _optional("calm_share", _REAL, "The probability of no wind"),
+        _optional("mean", _REAL, "The mean clearness index"),
+        _optional("upper", _REAL, "The upper bound of the clearness index"),
+        _optional("rate", _REAL, "The parameter lambda of the clearness distribution"),
     ),
 )
 UNCERTAINTY_SETS = Table(
@@ -131,26 +136,19 @@ UNCERTAINTY_SETS = Table(
     _BY_METHOD,
     "slot and set, and for each departure and arrival that has slack",
     (
-        Column("time", _TIME, "The start of the slot, or a car's declared time"),
-        Column(
-            "subject",
-            _TEXT,
-            ", ".join(f"`{each}`" for each in ("power", *Uncertain, "departure", "arrival")),
-        ),
+        Column("time", _TIME, "The start of the slot, or an EV's declared departure or arrival"),
+        Column("subject", _TEXT, _one_of("power", *Uncertain, "departure", "arrival")),
         Column("kind", _TEXT, "`kl_ball`, `interval`, `budget`, or `none` for a note alone"),
-        Column("device", _TEXT, "The car", optional=True),
-        Column("radius", _REAL, "The ball's KL radius", optional=True),
-        Column("nominal", _REAL, "A budget set's forecast", optional=True),
-        Column("rise", _REAL, "How far the set reaches above the forecast", optional=True),
-        Column("fall", _REAL, "How far below", optional=True),
-        Column(
-            "budget_slots",
-            _REAL,
-            "The most that a day's deviations add up to, as shares of those two",
-            optional=True,
+        _optional("device", _TEXT, "The EV, for a set that belongs to one"),
+        _optional("radius", _REAL, "The radius of the Kullback-Leibler (KL) ball"),
+        _optional("nominal", _REAL, "The forecast around which a budget set lies"),
+        _optional("rise", _REAL, "How far the set reaches above the forecast"),
+        _optional("fall", _REAL, "How far it reaches below the forecast"),
+        _optional(
+            "budget_slots", _REAL, "A day's limit on summed deviations, as shares of rise or fall"
         ),
-        Column("earliest", _TIME, "The earliest that the car leaves or is back", optional=True),
-        Column("latest", _TIME, "The latest", optional=True),
+        _optional("earliest", _TIME, "The earliest time at which the EV leaves or returns"),
+        _optional("latest", _TIME, "The latest such time"),
         Column("note", _TEXT, "Why the set is not the calibrated one, if it is not"),
     ),
 )
@@ -160,11 +158,11 @@ SCENARIOS = Table(
     "scenario, slot and trace, with the lookahead",
     (
         _SLOT,
-        Column("scenario", _WHOLE, "Its number, from 1"),
-        Column("weight", _REAL, "Its chance; a day's sum to one"),
+        Column("scenario", _INT, "The scenario's number, from 1"),
+        Column("weight", _REAL, "Its probability; the weights of a day's scenarios sum to one"),
         Column("trace", _TEXT, "The trace's name"),
-        Column("value", _REAL, "In the unit of `traces`"),
-        Column("note", _TEXT, "Which traces follow their forecast for want of history, if any do"),
+        Column("value", _REAL, "The trace's value in this scenario, in the unit of `traces`"),
+        Column("note", _TEXT, "Any traces with too little history to vary from their forecast"),
     ),
 )
 THRESHOLDS = Table(
@@ -176,8 +174,8 @@ THRESHOLDS = Table(
         _CARRIER,
         Column("forecast_kw", _REAL, "The forecast of demand less renewables"),
         Column("threshold_kw", _REAL, "The supply that `robust` holds ready"),
-        Column("risk", _REAL, "The worst-case chance that demand exceeds it"),
-        Column("radius", _REAL, "The KL radius"),
+        Column("risk", _REAL, "The worst-case probability that demand exceeds the threshold"),
+        Column("radius", _REAL, "The radius of the KL ball over which that worst case is taken"),
     ),
 )
 SCHEDULE = Table("schedule", _BY_METHOD, "slot and device, as planned", _FLOWS)
@@ -190,7 +188,7 @@ BIDS = Table(
     "slot",
     (
         _SLOT,
-        Column("position_kw", _REAL, "Bought day-ahead; negative if sold"),
+        Column("position_kw", _REAL, "The power bought day-ahead; negative if sold"),
         Column("expected_price_per_kwh", _REAL, "The day-ahead price that the plan assumed"),
     ),
 )
@@ -200,9 +198,9 @@ SHORTFALLS = Table(
     "target that the plan misses in a slot",
     (
         _SLOT,
-        Column("device", _TEXT, "The row of `schedule` that shows it"),
-        Column("what", _TEXT, ", ".join(f"`{target}`" for target in Target)),
-        Column("amount_kwh", _REAL, "By how much"),
+        Column("device", _TEXT, "The device in `schedule` that misses the target"),
+        Column("what", _TEXT, _one_of(*Target)),
+        Column("amount_kwh", _REAL, "The energy by which the target is missed"),
     ),
 )
 RULES = Table(
@@ -212,10 +210,10 @@ RULES = Table(
     (
         _SLOT,
         Column("device", _TEXT, "A device, or `grid`"),
-        Column("decision", _TEXT, "Such as `charge_kw`. It is the sum of its terms"),
-        Column("coefficient", _REAL, "The constant, or the factor on the subject"),
-        Column("subject", _TEXT, "What the term reacts to; null for the constant", optional=True),
-        Column("seen_time", _TIME, "The start of the slot whose value counts", optional=True),
+        Column("decision", _TEXT, "The variable, such as `charge_kw`, that the terms add up to"),
+        Column("coefficient", _REAL, "The constant, or the factor that multiplies the subject"),
+        _optional("subject", _TEXT, "The quantity that the term reacts to; null for the constant"),
+        _optional("seen_time", _TIME, "The start of the slot in which the subject is observed"),
     ),
 )
 PLANS = Table(
@@ -224,31 +222,28 @@ PLANS = Table(
     "day",
     (
         Column("status", _TEXT, "`optimal`, `feasible`, `shortfall` or `fallback`"),
-        Column("cost", _REAL, "The method's own estimate, with its worst case of prices"),
+        Column("cost", _REAL, "The method's own cost estimate, including its worst case of prices"),
         Column("risk_cost", _REAL, "The part of `cost` that an expected or a worst case adds"),
-        Column(
+        _optional(
             "stochastic_value",
             _REAL,
-            "What planning on the scenarios saves, against planning on their mean",
-            optional=True,
+            "What planning on scenarios saves over planning on their mean",
         ),
-        Column(
-            "information_value", _REAL, "What knowing the scenario would save on top", optional=True
-        ),
-        Column("gap", _REAL, "The share by which a better plan might exist", optional=True),
+        _optional("information_value", _REAL, "The further saving if the scenario were known"),
+        _optional("gap", _REAL, "The solver's relative optimality gap"),
         Column("solve_seconds", _REAL, "The time to build and solve the model"),
         Column("planning_seconds", _REAL, "The time from the stored inputs to the audited plan"),
-        Column("price_budget_hours", _REAL, "The hours of adverse prices in `cost`"),
+        Column("price_budget_hours", _REAL, "How many hours of adverse prices `cost` allows for"),
         Column("state_source", _TEXT, "`measured`, `replayed`, `planned` or `site_file`"),
-        Column("start_state", _TEXT, "The state that it starts from, as JSON"),
-        Column("policy", _TEXT, "What a method's own controller needs, as JSON", optional=True),
-        Column("promise", _TEXT, "The thresholds and sets that it was made for, as JSON"),
-        Column("chosen", _TEXT, "The candidate that `auto` used", optional=True),
-        Column("reason", _TEXT, "Why it did", optional=True),
-        Column("late_traces", _TEXT, "Those that lacked data due at the gate, joined by commas"),
+        Column("start_state", _TEXT, "The state that the plan starts from, as JSON"),
+        _optional("policy", _TEXT, "The parameters of the method's own controller, as JSON"),
+        Column("promise", _TEXT, "The thresholds and budget sets that the plan covers, as JSON"),
+        _optional("chosen", _TEXT, "The candidate method that `auto` chose"),
+        _optional("reason", _TEXT, "Why `auto` chose it"),
+        Column("late_traces", _TEXT, "Traces that lacked data due at the gate, joined by commas"),
         Column("site_digest", _TEXT, "A hash of the site's keys and of this method's settings"),
-        Column("rule_terms", _WHOLE, "How many rows it has in `rules`"),
-        Column("step_minutes", _WHOLE, "The length of its slots"),
+        Column("rule_terms", _INT, "How many rows the plan has in `rules`"),
+        Column("step_minutes", _INT, "The length of the plan's slots"),
         Column("audit", _TEXT, "`passed`; a plan that fails is not stored"),
     ),
 )
@@ -262,72 +257,73 @@ SETTLEMENTS = Table(
             Column(f"{part}_cost", _REAL, meaning)
             for part, meaning in {
                 CostPart.DAY_AHEAD: "The position at the day-ahead price",
-                CostPart.DEVIATION: "Deviations from it, at the real-time price and its spreads",
+                CostPart.DEVIATION: "Deviations from the position, at real-time prices with spreads",
                 CostPart.FEE: "Import and export fees",
-                CostPart.DEMAND_CHARGE: "The day's rise of the month's peak import",
+                CostPart.DEMAND_CHARGE: "The charge on the day's rise in the month's peak import",
                 CostPart.FUEL: "Fuel of generators and boilers",
-                CostPart.RUNNING: "Generators' hours on",
-                CostPart.START: "Their starts",
-                CostPart.WEAR: "Wear of stores",
+                CostPart.RUNNING: "The cost of generators' running hours",
+                CostPart.START: "Generators' start-up costs",
+                CostPart.WEAR: "Wear of batteries and other storage",
                 CostPart.UNSERVED: "Unserved energy at `lost_load_per_kwh`",
             }.items()
         ),
         Column("unserved_kwh", _REAL, "Load, heat and trip energy that were not served"),
-        Column("outage_hours", _REAL, "For how long the grid was down"),
+        Column("outage_hours", _REAL, "How long the grid was down"),
+        Column("expected_unserved_kwh", _REAL, "Expected unserved energy at `outage_probability`"),
         Column(
-            "expected_unserved_kwh", _REAL, "Expected energy not served, at `outage_probability`"
+            "islandable_hours", _REAL, "Hours in which the site could have run without the grid"
         ),
-        Column("islandable_hours", _REAL, "Hours in which the site could have run alone"),
-        Column("stored_kwh", _REAL, "What the stores hold at the day's end"),
+        Column("stored_kwh", _REAL, "The energy in storage at the day's end"),
         Column("peak_kw", _REAL, "The month's highest import so far"),
-        Column("worth_per_kwh", _TEXT, "What a kWh in each store was worth that day, as JSON"),
+        Column(
+            "worth_per_kwh", _TEXT, "The value of a kWh in each storage device that day, as JSON"
+        ),
         Column("start_state", _TEXT, "The state at the day's start, as JSON"),
         Column("end_state", _TEXT, "The state at the day's end, as JSON"),
-        Column("estimated", _FLAG, "Forecasts stood in for missing actuals"),
-        Column("actuals_digest", _TEXT, "A hash of the day's data, as it was settled on"),
-        Column("interventions", _WHOLE, "Slots in which the simulator overrode the controller"),
+        Column("estimated", _FLAG, "Whether forecasts were used in place of missing actuals"),
+        Column("actuals_digest", _TEXT, "A hash of the actuals on which the day was settled"),
+        Column("interventions", _INT, "Slots in which the simulator overrode the controller"),
         *(
-            Column(f"{carrier}_{name}", kind, meaning.format(carrier), optional=True)
+            _optional(f"{carrier}_{name}", kind, meaning.format(carrier))
             for carrier in Carrier
             for name, kind, meaning in [
-                ("slots", _WHOLE, "Slots with a {} threshold and a measured demand"),
-                ("exceeded_slots", _WHOLE, "Those in which demand was above the {} threshold"),
-                ("margin_kw", _REAL, "Their mean of the {} threshold less demand"),
+                ("slots", _INT, "Slots with a {} threshold and a measured demand"),
+                ("exceeded_slots", _INT, "Those in which demand was above the {} threshold"),
+                ("margin_kw", _REAL, "The mean of the {} threshold less demand in those slots"),
             ]
         ),
-        Column(
-            "outside_slots", _WHOLE, "Slots in which anything left its budget set", optional=True
-        ),
+        _optional("outside_slots", _INT, "Slots in which anything left its budget set"),
         *(
-            Column(f"{subject}_set_{name}", kind, meaning.format(subject), optional=True)
+            _optional(f"{subject}_set_{name}", kind, meaning.format(subject))
             for subject in Uncertain
             for name, kind, meaning in [
-                ("slots", _WHOLE, "Measured slots in which `{}` was uncertain, or left its set"),
-                ("outside_slots", _WHOLE, "Those in which `{}` lay outside its bounds"),
-                ("over_budget", _FLAG, "The day's deviations of `{}` exceeded the budget"),
+                ("slots", _INT, "Measured slots in which `{}` was uncertain, or left its set"),
+                ("outside_slots", _INT, "Those in which `{}` lay outside its bounds"),
+                ("over_budget", _FLAG, "Whether the day's deviations of `{}` exceeded the budget"),
             ]
         ),
         Column("audit", _TEXT, "`passed`; a replay that fails is not stored"),
     ),
 )
 
-OF_A_PLAN = (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS, RULES, PLANS)
-OF_A_REPLAY = (DISPATCH, DISPATCH_UNITS, SETTLEMENTS)
+PLAN_TABLES = (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS, RULES, PLANS)
+REPLAY_TABLES = (DISPATCH, DISPATCH_UNITS, SETTLEMENTS)
+DAY_TABLES = PLAN_TABLES + REPLAY_TABLES
 
 ISSUES = Table(
     "issues",
     (*_BY_METHOD, "issue"),
     "plan that was issued, numbered from 1 within its day",
     (
-        Column("issued_at", _TIME, "When it was stored"),
-        Column("site_keys", _TEXT, "The site file as it was then, less `operation`, as JSON"),
-        Column("measured", _TEXT, "The `--state` that it was given, as JSON", optional=True),
+        Column("issued_at", _TIME, "When the plan was stored"),
+        Column(
+            "site_keys", _TEXT, "The site file's keys at that time, without `operation`, as JSON"
+        ),
+        _optional("measured", _TEXT, "The `--state` that the plan was given, as JSON"),
     ),
 )
-ISSUED = {
-    table.name: Table(f"issued_{table.name}", ISSUES.keys, table.grain, table.columns)
-    for table in (*OF_A_PLAN, *OF_A_REPLAY)
-}
+ISSUED = {t.name: Table(f"issued_{t.name}", ISSUES.keys, t.grain, t.columns) for t in DAY_TABLES}
+"""The archive tables for issued plans, by the name of the table that each mirrors."""
 
 TABLES = (
     SCHEDULE,

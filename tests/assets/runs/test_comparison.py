@@ -1,20 +1,23 @@
-"""Standings and their verdict, on settled days that are written out by hand."""
+"""The ranking of methods and its recommendation, on settled days with known costs."""
 
 import datetime as dt
 import json
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from gridwright_assets.report.colours import row_colours
-from gridwright_assets.report.days import spells_of, worst_losses
+from gridwright_assets.report.days import choice_periods, worst_losses
 from gridwright_assets.runs.comparison import Record, compare, verdict_on
 from gridwright_assets.runs.comparison.columns import saving_columns
 from gridwright_assets.store.schedules import state_text
 from gridwright_assets.store.tables import SETTLEMENTS
 from gridwright_solvers import Site
+from gridwright_solvers.devices import DEVICE_TYPES
 from gridwright_solvers.site.state import DeviceState, State
+from tests.sites import battery, boiler, car, generator, heat_load, load, pv
 
 FIRST = dt.date(2025, 3, 1)
 SITE = Site.model_validate(
@@ -28,7 +31,7 @@ SITE = Site.model_validate(
 WEATHER = np.random.default_rng(0).uniform(0, 500, size=30)
 
 
-def record(method, cost, skip=0, levels=None, worth=0.0, peak_kw=0.0, **columns):
+def record(method, cost, skip=0, levels=None, value_per_kwh=0.0, peak_kw=0.0, **columns):
     """`levels` are what the one store holds at each midnight."""
     days = [FIRST + dt.timedelta(skip + offset) for offset in range(len(cost))]
     levels = levels or [0] * (len(cost) + 1)
@@ -37,7 +40,7 @@ def record(method, cost, skip=0, levels=None, worth=0.0, peak_kw=0.0, **columns)
         cost=cost,
         start_state=states[:-1],
         end_state=states[1:],
-        worth_per_kwh=[json.dumps({"tank": w}) for w in np.broadcast_to(worth, len(cost))],
+        worth_per_kwh=[json.dumps({"tank": w}) for w in np.broadcast_to(value_per_kwh, len(cost))],
         **{"is_current": True} | columns,
     )
     return Record(method, rows)
@@ -60,9 +63,9 @@ def test_savings_and_the_gap_are_paired_so_that_shared_weather_cancels():
     assert (gap.value, *gap.interval) == pytest.approx([0.25] * 3)
 
 
-def test_stores_are_valued_at_one_mean_price_and_can_change_the_order():
-    drains = record("greedy", [10, 10], levels=[100, 100, 0], worth=[0.3, 0.1])
-    fills = record("forecast", [30, 10], levels=[100, 150, 150], worth=[0.3, 0.1])
+def test_stored_energy_is_valued_at_one_mean_price_and_can_change_the_order():
+    drains = record("greedy", [10, 10], levels=[100, 100, 0], value_per_kwh=[0.3, 0.1])
+    fills = record("forecast", [30, 10], levels=[100, 150, 150], value_per_kwh=[0.3, 0.1])
     comparison, _ = judged(drains, fills)
     assert [(each.method, each.bill, each.cost) for each in comparison.standings] == [
         ("forecast", 40, pytest.approx(40 - 50 * 0.2)),
@@ -129,7 +132,7 @@ def test_one_peak_is_one_piece_of_evidence_whichever_day_it_fell_on():
         ),
     ],
 )
-def test_the_verdict_says_what_limits_it(records, words):
+def test_the_recommendation_says_what_limits_it(records, words):
     assert words in judged(*records)[1]
 
 
@@ -164,11 +167,33 @@ def test_the_worst_day_is_named_with_the_part_that_lost_it():
 
 def test_each_change_of_choice_is_listed_with_its_reason():
     auto = record("auto", [1] * 4, chosen=["a", "a", "b", "a"], reason=["w", "x", "y", "z"])
-    spells = [(each.chosen, len(each.days), each.reason) for each in spells_of(auto)]
-    assert spells == [("a", 2, "w"), ("b", 1, "y"), ("a", 1, "z")]
+    periods = [(each.chosen, len(each.days), each.reason) for each in choice_periods(auto)]
+    assert periods == [("a", 2, "w"), ("b", 1, "y"), ("a", 1, "z")]
 
 
 def test_no_two_rows_of_a_schedule_share_a_colour():
     panels = {f"roof{n}": {"type": "pv", "power_kw": 1} for n in range(60)}
     site = Site.model_validate({"name": "mill", "timezone": "UTC", "devices": panels})
     assert len(set(row_colours(site, ["grid", "gone"]).values())) == 60 + 5 + 1
+
+
+def test_a_device_gets_its_colour_by_what_it_declares_and_not_by_its_type():
+    class Kite(DEVICE_TYPES["wind"]):
+        type: Literal["kite"] = "kite"
+
+    store = battery(5) | {"type": "heat_store"}
+    # These come first, so they would take the boiler's or the battery's colour if they could.
+    others = {"pump": {"type": "heat_pump", "max_kw": 1, "cop": 3}, "tank": store, "van": car()}
+    customary = {
+        "house": (load(1), "#9aa1a9"),
+        "rooms": (heat_load(1), "#5d6875"),
+        "roof": (pv(1), "#e8bc22"),
+        "kite": (Kite(power_kw=1), "#86bdea"),
+        "chp": (generator(1), "#e07b1a"),
+        "boiler": (boiler(0.1), "#8f5b3a"),
+        "battery": (battery(5), "#3c9a4c"),
+    }
+    devices = others | {name: device for name, (device, _) in customary.items()}
+    site = Site.model_validate({"name": "mill", "timezone": "UTC", "devices": devices})
+    colours = row_colours(site, [])
+    assert [colours[name] for name in customary] == [colour for _, colour in customary.values()]

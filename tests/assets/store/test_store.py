@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from gridwright_assets.config.site_file import load_site
 from gridwright_assets.runs.workspace import Workspace
-from gridwright_assets.store.parquet import Part, Store, rows_of
+from gridwright_assets.store.parquet import DamageError, Part, Store, rows_of
 from gridwright_assets.store.results import Results, StoredDay
-from gridwright_assets.store.tables import BIDS, FORECASTS, SHORTFALLS
+from gridwright_assets.store.tables import BIDS, FORECASTS, PLANS, SETTLEMENTS, SHORTFALLS, Column
 from gridwright_solvers import InputError
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.site.decision_rules import RuleTerm
@@ -36,10 +37,13 @@ def test_a_table_reads_whole_with_its_partitions_as_columns(tmp_path):
         ["robust", "2025-06-02"],
         ["forecast", "2025-06-02"],
     ]
-    marks = pq.read_metadata(
+    metadata = pq.read_metadata(
         tmp_path / "bids/site=mill/method=robust/day=2025-06-02/data.parquet"
     ).metadata
-    assert (marks[b"gridwright.format_version"], marks[b"gridwright.fingerprint"]) == (b"1", b"abc")
+    assert (metadata[b"gridwright.format_version"], metadata[b"gridwright.fingerprint"]) == (
+        b"1",
+        b"abc",
+    )
 
 
 def test_a_write_that_fails_part_way_changes_nothing(tmp_path, monkeypatch):
@@ -112,18 +116,67 @@ def short_day():
 def test_a_plan_comes_back_as_it_was_stored(tmp_path, short_day):
     results = Results(Store(tmp_path), "mill", "forecast")
     results.write(StoredDay(short_day, "a", "b"))
-    eve, plan = results.entry(DAY).result, short_day.plan
-    assert eve.settlement == short_day.settlement
-    assert (eve.plan.start, eve.plan.cost, eve.plan.shortfalls) == (
+    stored, plan = results.entry(DAY).result, short_day.plan
+    assert stored.settlement == short_day.settlement
+    assert (stored.plan.start, stored.plan.cost, stored.plan.shortfalls) == (
         plan.start,
         plan.cost,
         plan.shortfalls,
     )
-    assert (eve.plan.schedule.slots, plan.status) == (plan.schedule.slots, "shortfall")
+    assert (stored.plan.schedule.slots, plan.status) == (plan.schedule.slots, "shortfall")
     as_arrays = [
-        {name: vars(row) for name, row in each.schedule.rows.items()} for each in (eve.plan, plan)
+        {name: vars(row) for name, row in each.schedule.rows.items()}
+        for each in (stored.plan, plan)
     ]
     np.testing.assert_equal(*as_arrays)
+
+
+def drop_columns(path, *names):
+    """Rewrite a stored file as a release without these columns would have written it."""
+    pq.write_table(pq.ParquetFile(path).read().drop_columns(list(names)), path)
+
+
+def test_an_optional_column_that_a_file_lacks_reads_as_null(tmp_path):
+    store = Store(tmp_path)
+    store.write([bid(1.5)])
+    co2 = Column("co2_kg", pa.float64(), "Added by a later release", optional=True)
+    later = replace(BIDS, columns=(BIDS.columns[0], co2, *BIDS.columns[1:]))
+    whole = store.read(later, PARTITION)
+    assert (whole.rows.schema, whole.fingerprint) == (later.schema, "abc")
+    assert whole.rows.to_pylist() == [
+        {"time": NOON[0], "co2_kg": None, "position_kw": 1.5, "expected_price_per_kwh": 0.1}
+    ]
+    some = store.read(later, PARTITION, ["co2_kg", "position_kw"])
+    assert some.rows.to_pylist() == [{"co2_kg": None, "position_kw": 1.5}]
+    assert store.read(later, PARTITION, ["co2_kg"]).rows.to_pylist() == [{"co2_kg": None}]
+
+
+def test_a_day_is_read_whole_from_files_without_their_optional_columns(tmp_path, short_day):
+    results = Results(Store(tmp_path), "mill", "robust")
+    results.write(StoredDay(short_day, "a", "b"))
+    for table in (PLANS, SETTLEMENTS):
+        optional = [column.name for column in table.columns if column.optional]
+        drop_columns(results.store.path(table, PARTITION), *optional)
+    stored = results.entry(DAY).result
+    assert (stored.plan.cost, stored.plan.gap) == (short_day.plan.cost, None)
+    assert stored.settlement == short_day.settlement
+    [(_, rows)] = results.scan(PLANS, [DAY], ["status", "chosen"])
+    assert rows.to_pylist() == [{"status": "shortfall", "chosen": None}]
+
+
+@pytest.mark.parametrize("columns", [None, ["position_kw"], ["time", "position_kw"]])
+def test_a_file_without_a_required_column_is_damaged(tmp_path, columns):
+    store = Store(tmp_path)
+    store.write([bid(1.0)])
+    drop_columns(store.path(BIDS, PARTITION), "position_kw")
+    with pytest.raises(DamageError, match=r"is damaged.*position_kw"):
+        store.read(BIDS, PARTITION, columns)
+
+
+def test_a_column_that_a_later_release_added_is_ignored(tmp_path):
+    later = bid(1.0)
+    Store(tmp_path).write([replace(later, rows=later.rows.append_column("co2_kg", [[3.0]]))])
+    assert Store(tmp_path).read(BIDS, PARTITION).rows.equals(later.rows)
 
 
 RULES = (

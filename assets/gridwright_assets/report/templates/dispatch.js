@@ -49,7 +49,7 @@ function axisOver(values) {
   return { ticks, y: (value) => 100 - (100 * (value - bottom)) / span };
 }
 
-const written = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
+const formatted = (value) => value.toLocaleString("en", { maximumFractionDigits: 3 });
 
 function stackedMarks(series, count, y) {
   return bandsOf(series, count).map(([name, bands]) => make("path", {
@@ -95,7 +95,7 @@ function panel(quantity, shown, decimals) {
     }
     for (const time of times) time.textContent = none ? "" : shown.clock[slot + !isStacked];
     names.forEach((name, at) => {
-      const values = sides.map((series) => written(series.get(name)?.[slot] ?? 0));
+      const values = sides.map((series) => formatted(series.get(name)?.[slot] ?? 0));
       readouts[at].textContent = none ? "" : values.join(" → ");
     });
   }
@@ -104,7 +104,7 @@ function panel(quantity, shown, decimals) {
     const title = `${PANELS[quantity]}: ${SIDES[at]}`;
     const frame = { viewBox: `0 0 ${count} 100`, preserveAspectRatio: "none", role: "img", "aria-label": title };
     const area = make("div", { class: "area" },
-      ...axis.ticks.map((tick) => make("div", { class: "level", style: `top:${axis.y(tick)}%` }, make("span", {}, written(tick)))),
+      ...axis.ticks.map((tick) => make("div", { class: "level", style: `top:${axis.y(tick)}%` }, make("span", {}, formatted(tick)))),
       make("svg", frame, ...(isStacked ? stackedMarks : lineMarks)(series, count, axis.y)),
       cursors[at]);
     area.onpointermove = area.onpointerdown = (event) => {

@@ -1,7 +1,7 @@
-"""What the stored settlements say about each method. The report and the terminal both show it."""
+"""Compares methods on their stored settlements, for the report and the terminal."""
 
+from gridwright_assets.runs.comparison.ranking import Comparison, Standing, compare
+from gridwright_assets.runs.comparison.recommendation import Verdict, verdict_on
 from gridwright_assets.runs.comparison.record import Record, read_record
-from gridwright_assets.runs.comparison.standings import Comparison, Standing, compare
-from gridwright_assets.runs.comparison.verdict import Verdict, verdict_on
 
 __all__ = ["Comparison", "Record", "Standing", "Verdict", "compare", "read_record", "verdict_on"]

@@ -1,4 +1,4 @@
-"""The risk that a method promised, and what came of it."""
+"""Compares the risk that a method planned for with how often its limits were exceeded."""
 
 from dataclasses import dataclass
 
@@ -15,31 +15,32 @@ from gridwright_solvers.uncertainty.budgets import SetSettings
 
 
 @dataclass(frozen=True)
-class ThresholdRecord:
-    """How demand kept under a carrier's thresholds, in the slots in which it was measured."""
+class ThresholdStats:
+    """How often a carrier's demand exceeded its threshold, over the slots with a measurement."""
 
     carrier: Carrier
     risk: float
-    """As the site file now states it."""
+    """The share of slots that may exceed the threshold, by the current site file."""
     slots: int
     exceeded_slots: int
     exceeded: Estimate
-    """As a share of the slots."""
+    """The share of slots that did."""
     mean_margin_kw: float
 
     @property
     def is_kept(self) -> bool:
+        """Whether the realised share is within the risk."""
         return self.exceeded.value <= self.risk
 
     @property
     def is_broken(self) -> bool:
-        """By more than chance explains."""
+        """Whether the whole confidence interval of the realised share lies above the risk."""
         return self.exceeded.interval is not None and self.exceeded.interval[0] > self.risk
 
 
 @dataclass(frozen=True)
-class SetRecord:
-    """How a subject kept to its budget sets, over the days on which it had one."""
+class BudgetSetStats:
+    """How often an uncertain quantity left its budget set, over the days on which it had one."""
 
     subject: Uncertain
     slots: int
@@ -49,33 +50,31 @@ class SetRecord:
     slot_risk: float | None
     """The share of slots that may lie outside; None for bounds that the site file fixes."""
     day_risk: float | None
-    """Likewise for days over the budget."""
+    """The share of days that may exceed the budget; None for a budget that the site file fixes."""
 
 
-def threshold_records(site: Site, record: Record) -> list[ThresholdRecord]:
-    found = []
+def threshold_stats(site: Site, record: Record) -> list[ThresholdStats]:
+    """Return the statistics of each carrier for which the method had thresholds."""
+    stats = []
     for carrier in Carrier:
         slots, exceeded = (record.daily(f"{carrier}_{n}") for n in ("slots", "exceeded_slots"))
-        if not (judged := slots > 0).any():
+        if not (measured := slots > 0).any():
             continue
-        share = Bootstrap(list(record.rows.index[judged])).share(exceeded[judged], slots[judged])
-        found.append(
-            ThresholdRecord(
-                carrier,
-                risk=ROBUST.settings(site).risk_of(carrier),
-                slots=int(slots.sum()),
-                exceeded_slots=int(exceeded.sum()),
-                exceeded=_as_chance(share),
-                mean_margin_kw=float(slots @ record.daily(f"{carrier}_margin_kw") / slots.sum()),
-            )
+        share = Bootstrap(list(record.rows.index[measured])).share(
+            exceeded[measured], slots[measured]
         )
-    return found
+        risk = ROBUST.settings(site).risk_of(carrier)
+        counts = int(slots.sum()), int(exceeded.sum())
+        margin_kw = float(slots @ record.daily(f"{carrier}_margin_kw") / slots.sum())
+        stats.append(ThresholdStats(carrier, risk, *counts, _as_probability(share), margin_kw))
+    return stats
 
 
-def set_records(site: Site, record: Record) -> list[SetRecord]:
+def set_stats(site: Site, record: Record) -> list[BudgetSetStats]:
+    """Return the statistics of each quantity for which the method had budget sets."""
     settings = METHODS[record.method].settings(site)
     return [
-        SetRecord(
+        BudgetSetStats(
             subject,
             int(record.total(f"{subject}_set_slots")),
             int(record.total(f"{subject}_set_outside_slots")),
@@ -89,23 +88,24 @@ def set_records(site: Site, record: Record) -> list[SetRecord]:
 
 
 def days_outside(record: Record) -> int:
-    """The days on which anything left its set, by a bound or by the budget."""
+    """Count the days on which anything left its set, by a bound or by the budget."""
     columns = ["outside_slots", *(f"{subject}_set_over_budget" for subject in Uncertain)]
     return int(np.any([record.daily(column) for column in columns], axis=0).sum())
 
 
-def _as_chance(share: Estimate) -> Estimate:
-    # Draws of days on which nothing happened say nothing of how often it might.
+def _as_probability(share: Estimate) -> Estimate:
+    """Clip a share's interval to between 0 and 1, or drop it if the share is zero."""
+    # Resampling days without a single event says nothing about how rare the event is.
     if share.interval is None or not share.value:
         return Estimate(share.value)
     return Estimate(share.value, (max(share.interval[0], 0.0), min(share.interval[1], 1.0)))
 
 
 def _set_risks(settings: object, subject: Uncertain) -> tuple[float | None, float | None]:
+    """Return `slot_risk` and `day_risk` for `BudgetSetStats`."""
     if not isinstance(settings, SetSettings) or subject is Uncertain.EV_USE:
         return None, None
     risk = 1 - settings.coverage
-    return (
-        None if subject in settings.deviations else risk,
-        None if subject in settings.budget_hours else risk,
-    )
+    slot_risk = None if subject in settings.deviations else risk
+    day_risk = None if subject in settings.budget_hours else risk
+    return slot_risk, day_risk

@@ -1,4 +1,4 @@
-"""A method's settled days, as one table."""
+"""Reads a method's settled days from the store into one DataFrame."""
 
 import datetime as dt
 import json
@@ -19,51 +19,53 @@ from gridwright_solvers.bootstrap import gathered_by_month
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.replay.valuation import stored_gain
 
-_OF_PLANS = (
-    "cost",
-    "status",
-    "planning_seconds",
-    "site_digest",
-    "late_traces",
-    "chosen",
-    "reason",
-    "step_minutes",
-)
+_PLAN_FIGURES = ("cost", "planning_seconds", "step_minutes")
+_PLAN_NOTES = ("status", "site_digest", "late_traces", "chosen", "reason")
 
 
 @dataclass(frozen=True)
 class Record:
+    """A method's settled days."""
+
     method: str
     rows: pd.DataFrame
-    """By day: its settlement, some of its plan, `planned_cost`, and `is_current`, which says that
-    it was made with the site file as it is now."""
+    """A row for each day, indexed by date.
+
+    It has the columns of `settlements`, some of `plans` (whose `cost` is `planned_cost` here), and
+    `is_current`, which says that the day was computed with the site file as it is now.
+    """
 
     @cached_property
     def days(self) -> list[dt.date]:
         return list(self.rows.index)
 
     def on(self, days: Sequence[dt.date]) -> "Record":
+        """Return the record of these days only."""
         return Record(self.method, self.rows.loc[list(days)])
 
     def daily(self, column: str) -> Floats:
-        """A column of numbers, with zero where it does not apply."""
+        """Return a numeric column by day, with zero for null."""
         return self.rows[column].to_numpy(dtype=np.float64, na_value=0.0)
 
     def total(self, column: str) -> float:
+        """Return the sum of a numeric column."""
         return float(self.daily(column).sum())
 
-    def stored_gains(self, worth: Mapping[str, float]) -> Floats:
-        """By how much each day raised the worth of what the stores hold."""
+    def stored_gains(self, value_per_kwh: Mapping[str, float]) -> Floats:
+        """Return each day's rise in the value of stored energy, at these prices by device."""
         gains = []
         for texts in zip(self.rows["start_state"], self.rows["end_state"], strict=True):
             start, end = map(state_of, texts)
-            # A day made with an older site file may have had other stores.
-            own = {name: price for name, price in worth.items() if name in start.devices}
+            # A day made with an older site file may have had other storage devices.
+            own = {name: price for name, price in value_per_kwh.items() if name in start.devices}
             gains.append(stored_gain(own, start, end))
         return np.array(gains, dtype=float)
 
     def for_resampling(self, daily_cost: Floats) -> Floats:
-        """The same total, with each month's demand charge in one piece."""
+        """Return the daily costs with each month's demand charge gathered on one day.
+
+        The total is the same. A month's peak is one event, so the bootstrap must draw it whole.
+        """
         charge = self.daily(f"{CostPart.DEMAND_CHARGE}_cost")
         return daily_cost - charge + gathered_by_month(self.days, charge)
 
@@ -71,19 +73,18 @@ class Record:
 def read_record(
     site_file: SiteFile, store: Store, method: str, first: dt.date, last: dt.date
 ) -> Record:
-    """The settled days from `first` to `last`; there may be none."""
+    """Read a method's settled days from `first` to `last`. There may be none."""
     results = Results(store, site_file.site.name, method)
     days = [day for day in results.days() if first <= day <= last]
     settled = _frame(results, SETTLEMENTS, days, SETTLEMENTS.schema.names)
-    plans = _frame(results, PLANS, settled.index, _OF_PLANS)
+    plans = _frame(results, PLANS, settled.index, [*_PLAN_FIGURES, *_PLAN_NOTES])
     rows = settled.join(plans.rename(columns={"cost": "planned_cost"}), how="inner")
-    return Record(
-        method, rows.assign(is_current=rows["site_digest"] == site_file.digest_for(method))
-    )
+    is_current = rows["site_digest"] == site_file.digest_for(method)
+    return Record(method, rows.assign(is_current=is_current))
 
 
 def mean_worth(records: Iterable[Record]) -> dict[str, float]:
-    """One price for each store, the same for every method and day."""
+    """Return the mean value of a kWh in each storage device, over all methods and days."""
     prices = pd.DataFrame([json.loads(text) for r in records for text in r.rows["worth_per_kwh"]])
     return {str(name): float(price) for name, price in prices.mean().items()}
 

@@ -1,6 +1,6 @@
-"""A variant's data: the site's files, on top of the readings that the site has stored.
+"""Gives each variant its data: the site's files, on top of the readings that the site has stored.
 
-Those readings can hold history that the files no longer have.
+Those readings can hold history that is no longer in the files.
 """
 
 import datetime as dt
@@ -20,10 +20,13 @@ from gridwright_solvers.site.history import History, Series
 
 
 def hand_down_readings(base: Site, store: Store, site: Site, own: Store) -> None:
-    """Give a variant just what the site has now, so that old and new variants see the same."""
+    """Replace the readings in a variant's store, `own`, by those of the base site in `store`.
+
+    Variants from earlier sweeps and new ones then start from the same history.
+    """
     for trace in site.traces:
-        if (part := _inherited(base, store, site, trace)) is not None:
-            own.write([part])
+        if (file := _base_readings(base, store, site, trace)) is not None:
+            own.write([file])
         else:
             own.path(READINGS, readings_partition(site, trace)).unlink(missing_ok=True)
 
@@ -31,7 +34,10 @@ def hand_down_readings(base: Site, store: Store, site: Site, own: Store) -> None
 def require_data(
     base: Site, store: Store, variants: Sequence[Variant], first: dt.date, last: dt.date
 ) -> None:
-    """Every variant can read its traces, and they cover the days. Nothing is stored."""
+    """Raise `InputError` unless every variant can read its traces and they cover the days.
+
+    Nothing is stored.
+    """
     read: dict[str, Series] = {}
     for variant in variants:
         site, series = variant.site_file.site, {}
@@ -39,24 +45,23 @@ def require_data(
             for name, trace in site.traces.items():
                 uses = site.calendar, site.currency, site.dimension_of(name)
                 if (key := repr((name, trace, uses, site.publication_of(name)))) not in read:
-                    part = _inherited(base, store, site, name)
-                    got = read_trace(
-                        variant.site_file, name, part.rows.to_pandas() if part else None
-                    )
-                    read[key] = series_of(site, name, got.slots, got.dimension)
+                    file = _base_readings(base, store, site, name)
+                    earlier = file.rows.to_pandas() if file else None
+                    ingested = read_trace(variant.site_file, name, earlier)
+                    read[key] = series_of(site, name, ingested.slots, ingested.dimension)
                 series[name] = read[key]
             Coverage(site, History(site.calendar, series)).require_replayable(first, last)
         except InputError as error:
             raise InputError(f"{error} (with {options_of(variant.choices)})") from None
 
 
-def _inherited(base: Site, store: Store, site: Site, name: str) -> Part | None:
-    own = readings_partition(site, name)
-    source = own
+def _base_readings(base: Site, store: Store, site: Site, name: str) -> Part | None:
+    """Return the base site's stored readings that suit a variant's trace, in its partition."""
+    own = source = readings_partition(site, name)
     if name in base.traces:
         # Readings are stored before `scale`, so a sweep over the size of a plant keeps its history.
         unscaled = site.traces[name].model_copy(update={"scale": base.traces[name].scale})
         if definition(unscaled, site.calendar) == definition(base.traces[name], base.calendar):
             source = readings_partition(base, name)
-    part = store.read(READINGS, source)
-    return part and replace(part, partition=own)
+    file = store.read(READINGS, source)
+    return replace(file, partition=own) if file else None

@@ -1,4 +1,4 @@
-"""What `--set KEY=V1,V2` asks for."""
+"""Parses `--set KEY=V1,V2`, and applies one of its values to the content of a site file."""
 
 import json
 from collections.abc import Sequence
@@ -12,33 +12,35 @@ from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.keys import did_you_mean
 
 _NAMED_LEVELS = (("devices",), ("traces",))
-"""Where the keys are the user's own names, so that an unknown one is a slip and no default."""
+"""Where keys are the user's own names, so an unknown one is a typo and is not created."""
 
 
 @dataclass(frozen=True)
-class Choice:
-    """One value for one key."""
+class SweepChoice:
+    """One value for one key of the site file, such as `devices.chp.count=4`."""
 
     key: str
     value: object
     text: str
-    """As the user wrote it."""
+    """The value as the user wrote it."""
 
     def __str__(self) -> str:
         return f"{self.key}={self.text}"
 
     @property
     def canonical(self) -> str:
-        """The same however the value was written."""
-        is_whole = isinstance(self.value, float) and self.value.is_integer()
-        value = int(self.value) if is_whole else self.value  # type: ignore[call-overload]
+        """`KEY=VALUE` in a form that is the same however the value was spelt, such as 4 or 4.0."""
+        value = self.value
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
         return f"{self.key}={json.dumps(value, default=str)}"
 
     def applied_to(self, document: object) -> object:
-        """A copy of a site file's content, with this value in place. Null removes a key."""
-        return self._placed(document, self.key.split("."), ())
+        """Return a copy of a site file's content with this value set. Null removes the key."""
+        return self._replaced(document, self.key.split("."), ())
 
-    def _placed(self, level: object, words: Sequence[str], above: tuple[str, ...]) -> object:
+    def _replaced(self, level: object, words: Sequence[str], above: tuple[str, ...]) -> object:
+        """Return `level`, found at the path `above`, with the value set at the path `words`."""
         # Each level on the way is copied, since YAML's aliases let two devices share one.
         if not words:
             return self.value
@@ -46,9 +48,10 @@ class Choice:
             if words[0] not in map(str, range(len(level))):
                 raise self._error(above, f"is a list of {len(level)}; name a place in it, from 0")
             at = int(words[0])
-            placed = self._placed(level[at], words[1:], (*above, words[0]))
-            return [*level[:at], placed, *level[at + 1 :]]
-        if not isinstance(level := {} if level is None else level, dict):
+            replaced = self._replaced(level[at], words[1:], (*above, words[0]))
+            return [*level[:at], replaced, *level[at + 1 :]]
+        level = {} if level is None else level
+        if not isinstance(level, dict):
             raise self._error(above, "holds one value and has no keys; end the key there")
         keys = {str(key): key for key in level}
         # A device's name may itself hold dots.
@@ -59,14 +62,14 @@ class Choice:
         key = keys.get(name, name)
         if self.value is None and not rest and key in level:
             return {other: value for other, value in level.items() if other != key}
-        return level | {key: self._placed(level.get(key), rest, (*above, name))}
+        return level | {key: self._replaced(level.get(key), rest, (*above, name))}
 
     def _error(self, place: Sequence[str], cause: str) -> InputError:
         return InputError(f"--set {self}: {'.'.join(place)}: {cause}")
 
 
-def parse_settings(settings: Sequence[str]) -> list[list[Choice]]:
-    """The choices for each key, in the order given."""
+def parse_settings(settings: Sequence[str]) -> list[list[SweepChoice]]:
+    """Return the choices of each `--set`, in order. Raises `InputError` if two keys overlap."""
     parsed = [_choices(setting) for setting in settings]
     for one, other in combinations((each[0].key for each in parsed), 2):
         if f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}."):
@@ -74,7 +77,7 @@ def parse_settings(settings: Sequence[str]) -> list[list[Choice]]:
     return parsed
 
 
-def _choices(setting: str) -> list[Choice]:
+def _choices(setting: str) -> list[SweepChoice]:
     key, _, values = (part.strip() for part in setting.partition("="))
     if not all(key.split(".")) or not values:
         raise InputError(
@@ -82,7 +85,7 @@ def _choices(setting: str) -> list[Choice]:
         )
     if key == "name":
         raise InputError(f"--set {setting}: the name changes no result; choose another key")
-    choices = [Choice(key, value, text) for value, text in _values(setting, values)]
+    choices = [SweepChoice(key, value, text) for value, text in _values(setting, values)]
     for one, other in combinations(choices, 2):
         if one.canonical == other.canonical:
             raise InputError(f"--set {setting}: has {other.text} twice; remove one")
@@ -90,7 +93,7 @@ def _choices(setting: str) -> list[Choice]:
 
 
 def _values(setting: str, values: str) -> list[tuple[object, str]]:
-    """Read by the site file's own reader, so that both have one syntax and the same limits."""
+    """Return each value with its text. The site file's reader parses them, with its limits."""
     text = f"[{values}]"
     with TemporaryDirectory() as folder:
         (path := Path(folder, "values")).write_bytes(text.encode(errors="surrogateescape"))

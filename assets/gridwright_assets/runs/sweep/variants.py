@@ -1,4 +1,4 @@
-"""The site files that a sweep runs, all checked before the first one is."""
+"""Builds the variants of a site file that a sweep runs, and validates all before any runs."""
 
 import hashlib
 import math
@@ -6,20 +6,21 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 
 from gridwright_assets.config.site_file import SiteFile, parse_site
 from gridwright_assets.config.site_yaml import read_yaml
-from gridwright_assets.runs.sweep.settings import Choice
+from gridwright_assets.runs.sweep.settings import SweepChoice
 from gridwright_solvers.errors import InputError
 
-MOST_VARIANTS = 1000
-_LONGEST_NAME = 100
+MAX_VARIANTS = 1000
+_MAX_NAME_LENGTH = 100
 
 
 @dataclass(frozen=True)
 class Variant:
-    choices: tuple[Choice, ...]
+    """The site file with one value chosen for each swept key."""
+
+    choices: tuple[SweepChoice, ...]
     site_file: SiteFile
 
     def __str__(self) -> str:
@@ -27,26 +28,29 @@ class Variant:
 
     @property
     def name(self) -> str:
-        """Of its folder. The order and the spelling of the settings do not change it."""
+        """The name of its folder, which does not depend on the settings' order or spelling."""
         return file_name(sorted(choice.canonical for choice in self.choices))
 
 
 def file_name(words: Iterable[str]) -> str:
-    """Readable, and safe on any file system. A hash keeps apart what is lost in making it so."""
+    """Return a readable name that is safe on any file system, with a hash to keep it unique."""
     text = "+".join(words)
     # No equals sign, or readers of Hive folders would take the name for a column.
-    safe = re.sub(r"[^A-Za-z0-9._+-]+", "_", text.replace('"', ""))[:_LONGEST_NAME]
+    safe = re.sub(r"[^A-Za-z0-9._+-]+", "_", text.replace('"', ""))[:_MAX_NAME_LENGTH]
     return f"{safe}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def variants_of(base: SiteFile, settings: Sequence[Sequence[Choice]]) -> list[Variant]:
-    """Every combination, with the last key changing fastest."""
-    if (count := math.prod(map(len, settings))) > MOST_VARIANTS:
+def variants_of(base: SiteFile, settings: Sequence[Sequence[SweepChoice]]) -> list[Variant]:
+    """Return a variant for every combination of values, with the last key changing fastest.
+
+    Raises `InputError` if there are too many, or if any of them is not a valid site file.
+    """
+    if (count := math.prod(map(len, settings))) > MAX_VARIANTS:
         raise InputError(
-            f"--set: makes {count:,} variants, and the most is {MOST_VARIANTS:,}; give fewer values"
+            f"--set: makes {count:,} variants, and the most is {MAX_VARIANTS:,}; give fewer values"
         )
     document = read_yaml(base.path, "`gridwright init DIR` writes a site to start from").data
-    variants, faults = [], []
+    variants, errors = [], []
     for choices in product(*settings):
         data = document
         for choice in choices:
@@ -54,33 +58,34 @@ def variants_of(base: SiteFile, settings: Sequence[Sequence[Choice]]) -> list[Va
         try:
             variants.append(Variant(choices, parse_site(data, base.path)))
         except InputError as error:
-            faults += [(choices, line) for line in _causes(error, base.path)]
-    if faults:
-        raise InputError("\n".join(_blamed(faults, settings)))
+            lines = str(error).splitlines()
+            errors += [(choices, line.removeprefix(f"{base.path}: ")) for line in lines]
+    if errors:
+        raise InputError("\n".join(_explained(errors, settings)))
     return variants
 
 
-def _causes(error: InputError, path: Path) -> list[str]:
-    return [line.removeprefix(f"{path}: ") for line in str(error).splitlines()]
-
-
-def _blamed(
-    faults: Sequence[tuple[tuple[Choice, ...], str]], settings: Sequence[Sequence[Choice]]
+def _explained(
+    errors: Sequence[tuple[tuple[SweepChoice, ...], str]], settings: Sequence[Sequence[SweepChoice]]
 ) -> list[str]:
-    """Each cause once, with the settings that all variants with that cause share."""
+    """Return a line for each distinct error, with the settings that are to blame for it.
+
+    A setting is blamed if the error is about its key, or occurs with only some of its values.
+    """
     lines = []
-    for cause in dict.fromkeys(cause for _, cause in faults):
-        struck = [choices for choices, each in faults if each == cause]
+    for cause in dict.fromkeys(cause for _, cause in errors):
+        failed = [choices for choices, each in errors if each == cause]
         place = cause.partition(":")[0]
         blamed = [
             first
-            for at, first in enumerate(struck[0])
+            for at, first in enumerate(failed[0])
             if f"{first.key}.".startswith(f"{place}.")
-            or len({choices[at].text for choices in struck}) < len(settings[at])
+            or len({choices[at].text for choices in failed}) < len(settings[at])
         ]
-        lines.append(f"{options_of(blamed or struck[0])}: {cause}")
+        lines.append(f"{options_of(blamed or failed[0])}: {cause}")
     return lines
 
 
-def options_of(choices: Iterable[Choice]) -> str:
+def options_of(choices: Iterable[SweepChoice]) -> str:
+    """Return the choices as the `--set` options of a command line."""
     return " ".join(f"--set {choice}" for choice in choices)

@@ -83,8 +83,8 @@ def test_measured_units_run_out_their_minimum_time(plant):
 
 
 def test_a_car_keeps_to_its_timetable(plant):
-    errand = trip("02:00", "04:00", 15, slack_minutes=55, slack_kwh=5)
-    plant.of({"car": car(errand, initial_kwh=20)})
+    journey = trip("02:00", "04:00", 15, slack_minutes=55, slack_kwh=5)
+    plant.of({"car": car(journey, initial_kwh=20)})
     answers = plant.answers(*(line(f"0{hour}:00") for hour in range(5)))
     assert figures(answers, "car") == [-10, -10, 0, 0, -10]
     assert figures(answers, "car", "energy_kwh") == [30, 40, 25, 25, 35]

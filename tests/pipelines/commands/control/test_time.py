@@ -31,7 +31,7 @@ def test_each_answer_in_a_slot_counts_for_as_long_as_it_held(plant):
     assert held(plant.of(HOUSE).answers(*lines, line("01:00"))) == [390, 375, 382, 372]
 
 
-def test_a_store_on_its_path_keeps_its_power_through_the_slot(plant):
+def test_a_battery_on_its_path_keeps_its_power_through_the_slot(plant):
     plant.of({"battery": battery(300, 20, final_kwh=200)}, method="forecast", days=())
     plant.issue(state={"time": f"{DAY}T14:00", "devices": {"battery": {"energy_kwh": 0}}})
     lines = [line(f"15:{minute}", battery={"energy_kwh": 20 + minute / 3}) for minute in (30, 45)]
@@ -39,7 +39,7 @@ def test_a_store_on_its_path_keeps_its_power_through_the_slot(plant):
     assert (figures(answers, "battery"), held(answers)) == ([-20, -20], [40, 40])
 
 
-def test_a_store_found_nearly_empty_gives_only_what_it_has(plant):
+def test_a_battery_found_nearly_empty_gives_only_what_it_has(plant):
     answers = plant.of(HOUSE).answers(line("00:00"), line("00:30", battery={"energy_kwh": 1}))
     assert (figures(answers, "battery"), held(answers)) == ([10, 2], [390, 0])
 
@@ -96,9 +96,11 @@ def test_a_second_rehearsal_knows_nothing_of_the_first(plant):
 
 
 def test_a_rehearsal_of_a_day_to_come_is_forgotten_when_it_comes(plant):
-    room, eve = plant.of(HOUSE).room(), at("00:00") - ONE_DAY
+    service, day_before = plant.of(HOUSE).room(), at("00:00") - ONE_DAY
     for time in ("00:00", "01:00"):
-        room.answer(Measurement.model_validate(line(time, battery={"energy_kwh": 0})), eve)
+        service.answer(
+            Measurement.model_validate(line(time, battery={"energy_kwh": 0})), day_before
+        )
     assert held([plant.room().answer(Measurement(), at("02:00"))]) == [370]
 
 
@@ -115,26 +117,26 @@ def test_the_state_is_carried_over_midnight(plant, day, last, expected_kwh):
 
 
 def test_a_day_without_a_plan_runs_by_a_marked_fallback_until_it_has_one(plant):
-    warnings, morrow = [], DAY + ONE_DAY
-    room = plant.of(CHARGING | {"house": load(4)}, method="forecast").room(warnings.append)
+    warnings, next_day = [], DAY + ONE_DAY
+    service = plant.of(CHARGING | {"house": load(4)}, method="forecast").room(warnings.append)
 
     def answer(*when):
-        return room.answer(Measurement.model_validate(line(*when)), at("23:00") + ONE_DAY)
+        return service.answer(Measurement.model_validate(line(*when)), at("23:00") + ONE_DAY)
 
-    answers = [answer("23:00"), answer("00:00", morrow), answer("01:00", morrow)]
-    plant.issue(morrow)
-    answers.append(answer("02:00", morrow))
+    answers = [answer("23:00"), answer("00:00", next_day), answer("01:00", next_day)]
+    plant.issue(next_day)
+    answers.append(answer("02:00", next_day))
     assert ["fallback" in each for each in answers] == [False, True, True, False]
     assert figures(answers, "battery")[:3] == [-10, 4, 4]
     assert len(warnings) == 1
-    assert f"gridwright plan {plant.path} --day {morrow} --method forecast" in warnings[0]
+    assert f"gridwright plan {plant.path} --day {next_day} --method forecast" in warnings[0]
 
 
 def test_a_plan_issued_during_the_day_takes_over_from_its_first_slot(plant):
-    room = plant.of(CHARGING, method="forecast").room()
+    service = plant.of(CHARGING, method="forecast").room()
 
     def answer(time):
-        return room.answer(Measurement.model_validate(line(time)), at(time))
+        return service.answer(Measurement.model_validate(line(time)), at(time))
 
     answers = [answer("10:00")]
     plant.issue(state={"time": f"{DAY}T12:00", "devices": {"battery": {"energy_kwh": 240}}})
@@ -143,10 +145,10 @@ def test_a_plan_issued_during_the_day_takes_over_from_its_first_slot(plant):
 
 
 def test_a_new_plan_brings_the_ratings_that_it_was_made_with(plant):
-    room = plant.of(HOUSE).room()
-    answers = [room.answer(Measurement(), at("00:00"))]
+    service = plant.of(HOUSE).room()
+    answers = [service.answer(Measurement(), at("00:00"))]
     plant.of(HOUSE | {"battery": battery(500, 4, initial_kwh=400)})
-    answers.append(room.answer(Measurement(), at("01:00")))
+    answers.append(service.answer(Measurement(), at("01:00")))
     assert held(answers) == [390, 386]
 
 
@@ -167,7 +169,7 @@ def test_a_clock_change_neither_adds_nor_drops_a_slot(plant, day, stamps, offset
 
 
 def test_live_the_clock_tells_which_pass_of_the_repeated_hour_is_meant(plant):
-    room = plant.of(HOUSE, timezone="Europe/Berlin", days=[dt.date(2025, 10, 26)]).room()
+    service = plant.of(HOUSE, timezone="Europe/Berlin", days=[dt.date(2025, 10, 26)]).room()
     stamp = Measurement.model_validate(line("02:10", "2025-10-26"))
     now = dt.datetime(2025, 10, 26, 1, 10, 5, tzinfo=dt.UTC)
-    assert room.answer(stamp, now)["time"] == "2025-10-26T02:10:00+01:00"
+    assert service.answer(stamp, now)["time"] == "2025-10-26T02:10:00+01:00"

@@ -1,4 +1,4 @@
-"""What is stored for a day that is being controlled: its plans, and the forecast behind them."""
+"""Loads what live control needs for a day: its stored plans, and the forecast behind them."""
 
 import datetime as dt
 import shlex
@@ -22,7 +22,9 @@ from gridwright_solvers.operation.initial_state import fits
 from gridwright_solvers.site.conditions import Conditions
 
 
-class Orders:
+class PlanLoader:
+    """Reads one site and method's plans and forecasts from the store, for live control."""
+
     def __init__(
         self, site_file: SiteFile, store: Store, method: Method[Any], warn: Callable[[str], None]
     ) -> None:
@@ -35,35 +37,36 @@ class Orders:
         return self._site_file.site
 
     def reread_site(self) -> None:
-        """A new plan may come from new ratings or sessions. Other devices take a restart."""
+        """Reload the site file, since a new plan may use new ratings or charging sessions.
+
+        If the file cannot be read, or its devices or slots have changed, warn and keep the old
+        site.
+        """
         path = self._site_file.path
         try:
             site_file = load_site(path)
         except (InputError, OSError) as error:
             self._warn(f"the site stays as it was last read, as {error}")
             return
-        if _outline(site_file.site) == _outline(self.site):
+        if _structure(site_file.site) == _structure(self.site):
             self._site_file = site_file
         else:
             self._warn(f"{path}: has other devices or slots now; restart control to use them")
 
-    def exist(self) -> bool:
+    def has_plans(self) -> bool:
+        """Return whether any day has a plan, issued or from a backtest."""
         return bool(self._issues.days() or self._issues.numbered(None).days())
 
-    def no_plan(self, day: dt.date | None) -> str:
-        """What to tell the operator."""
-        command = [
-            "gridwright",
-            "plan",
-            str(self._site_file.path),
-            *["--day", str(day)] * bool(day),
-        ]
-        command += ["--method", self._method.name, "--out", str(self._store.root)]
-        lacking = f"no {self._method.name} plan{f' for {day}' * bool(day)} is stored"
-        return f"{lacking}; make one with: {shlex.join(command)}"
+    def no_plan_message(self, day: dt.date | None) -> str:
+        """Return the message that no plan is stored, with the command that makes one."""
+        method, day_option = self._method.name, ["--day", str(day)] if day else []
+        command = ["gridwright", "plan", str(self._site_file.path), *day_option]
+        command += ["--method", method, "--out", str(self._store.root)]
+        plan = f"{method} plan for {day}" if day else f"{method} plan"
+        return f"no {plan} is stored; make one with: {shlex.join(command)}"
 
     def version(self, day: dt.date) -> object:
-        """Changes whenever the day's plans do, and is cheap enough to ask for on each line."""
+        """Return a value that changes whenever the day's plans do. It is cheap to get per line."""
         with suppress(OSError):
             if numbers := self._issues.numbers(day):
                 return numbers
@@ -72,31 +75,37 @@ class Orders:
         return None
 
     def plans(self, day: dt.date) -> tuple[list[Plan], list[str]]:
-        """The last plan, after those that it leaves a part of the day to; and why any is unfit."""
+        """Return the plans that apply to the day in order of issue, and why any was unusable.
+
+        The last issue applies from its first slot. If it starts after midnight, earlier issues
+        cover the slots before. A day without issues uses the plan of a backtest.
+        """
         plans: list[Plan] = []
-        faults = []
+        errors = []
         numbers: list[int | None] = [*reversed(self._issues.numbers(day))]
         for number in numbers or [None]:
             try:
                 plan = self._plan(day, number)
             except (InputError, OSError) as error:
-                faults.append(str(error))
+                errors.append(str(error))
                 continue
             if plan and (not plans or len(plan.position_kw) > len(plans[0].position_kw)):
                 plans.insert(0, plan)
                 if plan.schedule.slots.start == self.site.calendar.midnight(day):
                     break
-        return plans, faults
+        return plans, errors
 
     def forecast(self, day: dt.date) -> Conditions:
+        """Return the best forecast available for the day. Raises `InputError` if there is none."""
         slots = self.site.calendar.slots(day)
-        for source in self._sources(day):
+        for source in self._forecast_sources(day):
             with suppress(InputError, OSError):
                 traces = source()
                 if all(len(values) for values in traces.values()):
                     resized = {name: np.resize(each, len(slots)) for name, each in traces.items()}
                     return self.site.conditions(slots, resized)
-        raise InputError(f"no forecast of the site's traces can be had, and {self.no_plan(day)}")
+        hint = self.no_plan_message(day)
+        raise InputError(f"no forecast of the site's traces can be had, and {hint}")
 
     def _plan(self, day: dt.date, number: int | None) -> Plan | None:
         if (entry := self._issues.numbered(number).entry(day)) is None:
@@ -113,8 +122,11 @@ class Orders:
             )
         return entry.result.plan
 
-    def _sources(self, day: dt.date) -> Iterator[Callable[[], dict[str, Floats]]]:
-        """The best first. The last is an earlier day's forecast, for data that has stopped."""
+    def _forecast_sources(self, day: dt.date) -> Iterator[Callable[[], dict[str, Floats]]]:
+        """Yield ways to get the day's forecast, the best first.
+
+        The last is an earlier day's stored forecast, for a site whose data has stopped arriving.
+        """
 
         def computed() -> dict[str, Floats]:
             workspace = Workspace(self._site_file, self._store)
@@ -125,13 +137,13 @@ class Orders:
 
         if self._method.has_foresight:
             yield computed
-        yield lambda: self._stored(day)
+        yield lambda: self._stored_forecast(day)
         yield computed
         stored = self._store.values_of(FORECASTS, {"site": self.site.name})
         if earlier := [each for each in map(dt.date.fromisoformat, stored) if each < day]:
-            yield lambda: self._stored(earlier[-1])
+            yield lambda: self._stored_forecast(earlier[-1])
 
-    def _stored(self, day: dt.date) -> dict[str, Floats]:
+    def _stored_forecast(self, day: dt.date) -> dict[str, Floats]:
         part = self._store.read(FORECASTS, {"site": self.site.name, "day": day})
         return {
             name: matching(part.rows, trace=name)["value"].to_numpy() if part else np.zeros(0)
@@ -139,7 +151,8 @@ class Orders:
         }
 
 
-def _outline(site: Site) -> object:
-    """What lines and the journal rely on."""
-    devices = {name: (d.type, getattr(d, "count", 0)) for name, d in site.devices.items()}
-    return site.name, site.timezone, site.step_minutes, devices
+def _structure(site: Site) -> object:
+    """Return what input lines and the journal rely on, which cannot change without a restart."""
+    types = {name: device.type for name, device in site.devices.items()}
+    unit_counts = {name: units.count for name, units in site.generators.items()}
+    return site.name, site.timezone, site.step_minutes, types, unit_counts

@@ -1,18 +1,13 @@
-"""The methods side by side, over the days that they share."""
+"""Ranks the methods over the days that they share, and estimates their savings."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from gridwright_assets.runs.comparison.footing import comparable
-from gridwright_assets.runs.comparison.promises import (
-    SetRecord,
-    ThresholdRecord,
-    set_records,
-    threshold_records,
-)
+from gridwright_assets.runs.comparison import promises
 from gridwright_assets.runs.comparison.record import Record, mean_worth
+from gridwright_assets.runs.comparison.shared_days import comparable
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.bootstrap import Bootstrap, Estimate
 from gridwright_solvers.devices.device import CostPart
@@ -23,21 +18,25 @@ from gridwright_solvers.microgrid.site import Site
 
 NEGLIGIBLE_MONEY = 0.005
 _NEAR_ZERO = 0.05
-"""A total is, if gains and losses cancel to less than this share of themselves."""
+"""A total counts as near zero if it is below this share of the sum of its absolute terms."""
 
 
 @dataclass(frozen=True)
 class Standing:
+    """One method's costs and realised risks over the days that are compared."""
+
     record: Record
     daily_cost: Floats
-    """The bill, less what the day added to the worth of the stores."""
-    thresholds: Sequence[ThresholdRecord]
-    sets: Sequence[SetRecord]
+    """Each day's bill, less that day's rise in the value of stored energy."""
+    thresholds: Sequence[promises.ThresholdStats]
+    sets: Sequence[promises.BudgetSetStats]
 
     @classmethod
-    def of(cls, site: Site, record: Record, worth: Mapping[str, float]) -> "Standing":
-        daily_cost = record.daily("cost") - record.stored_gains(worth)
-        return cls(record, daily_cost, threshold_records(site, record), set_records(site, record))
+    def of(cls, site: Site, record: Record, prices: Mapping[str, float]) -> "Standing":
+        """Summarise a record, valuing a stored kWh at `prices` by device."""
+        daily_cost = record.daily("cost") - record.stored_gains(prices)
+        thresholds = promises.threshold_stats(site, record)
+        return cls(record, daily_cost, thresholds, promises.set_stats(site, record))
 
     @property
     def method(self) -> str:
@@ -45,12 +44,12 @@ class Standing:
 
     @property
     def bill(self) -> float:
-        """The settled cost."""
+        """The total settled cost."""
         return self.record.total("cost")
 
     @property
     def cost(self) -> float:
-        """With the stores valued. Methods are ranked by this."""
+        """The bill less the rise in the value of stored energy. Methods are ranked by this."""
         return float(self.daily_cost.sum())
 
     @property
@@ -59,30 +58,35 @@ class Standing:
 
     @property
     def can_be_run(self) -> bool:
-        """It needs no knowledge of the future."""
+        """Whether a real site can run the method, which it cannot if that needs foresight."""
         return not METHODS[self.method].has_foresight
 
     @cached_property
     def series(self) -> Floats:
-        """What the bootstrap draws from."""
+        """The daily costs in the form that the bootstrap resamples."""
         return self.record.for_resampling(self.daily_cost)
 
 
 @dataclass(frozen=True)
 class Saving:
+    """What one method saves over another."""
+
     money: Estimate
     share: Estimate | None
-    """Of the other's cost; None where that is too near zero to take shares of."""
+    """The saving as a share of the other's cost, or None if that cost is near zero."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The methods side by side, over the days that they share."""
+
     site: Site
     standings: Sequence[Standing]
     """The cheapest first, and `hindsight` last."""
     left_out: Sequence[Record]
-    """The methods that share too few days with these."""
-    worth_per_kwh: Mapping[str, float]
+    """The records of the methods that share too few days with the ranked ones."""
+    value_per_kwh: Mapping[str, float]
+    """The price at which energy left in each storage device is valued, for every method."""
 
     @property
     def days(self) -> list[dt.date]:
@@ -94,22 +98,27 @@ class Comparison:
 
     @property
     def baselines(self) -> list[Standing]:
-        """`passive` and `greedy`. Failing both, `forecast`, or else the dearest method."""
-        rules = [each for name in (PASSIVE.name, GREEDY.name) if (each := self.named(name))]
+        """What savings are measured against: `passive` and `greedy`.
+
+        If neither is here it is `forecast`, or else the most expensive method.
+        """
+        heuristics = [each for name in (PASSIVE.name, GREEDY.name) if (each := self.named(name))]
         dearest = max(self.standings, key=lambda each: (each.can_be_run, each.cost))
-        return rules or [self.named(FORECAST.name) or dearest]
+        return heuristics or [self.named(FORECAST.name) or dearest]
 
     def named(self, method: str) -> Standing | None:
+        """Return a method's summary, or None if it is not ranked."""
         return next((each for each in self.standings if each.method == method), None)
 
     def saving(self, standing: Standing, over: Standing) -> Saving:
-        saved, bootstrap = over.series - standing.series, self.bootstrap
-        money = bootstrap.total(saved)
-        if (size := abs(over.cost)) < NEGLIGIBLE_MONEY + _NEAR_ZERO * abs(over.daily_cost).sum():
+        """Estimate what one method saves over another, from their paired daily costs."""
+        saved = over.series - standing.series
+        money = self.bootstrap.total(saved)
+        if abs(over.cost) < NEGLIGIBLE_MONEY + _NEAR_ZERO * abs(over.daily_cost).sum():
             return Saving(money, None)
-        share = bootstrap.share(saved, over.series)
-        # Where other days might have cost the other nothing, what these cost is the measure.
-        return Saving(money, share if share.interval else money.times(1 / size))
+        share = self.bootstrap.share(saved, over.series)
+        # A ratio has no interval if its resampled base can be zero. Then divide by the actual cost.
+        return Saving(money, share if share.interval else money.times(1 / abs(over.cost)))
 
     @cached_property
     def gap(self) -> Estimate | None:
@@ -119,37 +128,38 @@ class Comparison:
 
     @property
     def has_gap(self) -> bool:
+        """Whether `hindsight` saves anything over `forecast`."""
         return self.gap is not None and self.gap.value >= NEGLIGIBLE_MONEY
 
     def gap_closed(self, standing: Standing) -> Estimate | None:
+        """Estimate the share of `gap` that a method saves over `forecast`, if there is a gap."""
         forecast, hindsight = self.named(FORECAST.name), self.named(HINDSIGHT.name)
         if not (forecast and hindsight and self.has_gap):
             return None
-        return self.bootstrap.share(
-            forecast.series - standing.series, forecast.series - hindsight.series
-        )
+        saved = forecast.series - standing.series
+        return self.bootstrap.share(saved, forecast.series - hindsight.series)
 
 
 def bootstrap_for(standings: Sequence[Standing]) -> Bootstrap:
-    """For standings over the same days."""
+    """Return the bootstrap for summaries that all cover the same days."""
     return Bootstrap(standings[0].record.days, monthly=has_demand_charge(standings))
 
 
 def has_demand_charge(standings: Sequence[Standing]) -> bool:
+    """Return whether any of the methods paid a demand charge."""
     return any(each.record.total(f"{CostPart.DEMAND_CHARGE}_cost") for each in standings)
 
 
 def compare(site: Site, records: Sequence[Record]) -> Comparison:
-    """Each of the records must have a day."""
+    """Rank the methods that share enough days. Each record must have at least one day."""
     kept = comparable(records)
-    worth = mean_worth(kept)
-    standings = [Standing.of(site, record, worth) for record in kept]
-    standings.sort(key=_rank)
+    prices = mean_worth(kept)
+    standings = sorted((Standing.of(site, record, prices) for record in kept), key=_rank)
     names = {record.method for record in kept}
-    return Comparison(site, standings, [r for r in records if r.method not in names], worth)
+    return Comparison(site, standings, [r for r in records if r.method not in names], prices)
 
 
 def _rank(each: Standing) -> tuple[float, ...]:
-    """Of methods that cost the same, the more reliable comes first, and then the simpler."""
+    """Sort by cost, with foresight last. Ties go to less unserved energy, then to simplicity."""
     simplicity = list(METHODS).index(each.method)
     return not each.can_be_run, round(each.cost, 2), round(each.unserved_kwh, 1), simplicity

@@ -1,12 +1,12 @@
-"""The comparison in words: which method to run, and how far to trust that."""
+"""States a comparison in words: which method to run, and how far to trust that."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from gridwright_assets.runs.comparison import figures
-from gridwright_assets.runs.comparison.figures import chance, counted, energy, listed, percent
-from gridwright_assets.runs.comparison.standings import NEGLIGIBLE_MONEY, Comparison, Standing
+from gridwright_assets.runs.comparison import formatting as formatting
+from gridwright_assets.runs.comparison.formatting import chance, counted, energy, listed, percent
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, Standing
 from gridwright_assets.store.schedules import state_of
 from gridwright_solvers.bootstrap import LEAST_DAYS, Estimate
 from gridwright_solvers.site.calendar import ONE_DAY
@@ -16,8 +16,10 @@ NEGLIGIBLE_KWH = 0.05
 
 @dataclass(frozen=True)
 class Verdict:
+    """The conclusion of a comparison, as sentences with method names in backticks."""
+
     leader: Standing | None
-    """The cheapest method that can be run."""
+    """The cheapest method that a real site can run, if there is one."""
     headline: str
     findings: Sequence[str]
     cautions: Sequence[str]
@@ -25,21 +27,17 @@ class Verdict:
 
 
 def verdict_on(comparison: Comparison) -> Verdict:
+    """Return the headline, findings and cautions for a comparison."""
     runnable = [each for each in comparison.standings if each.can_be_run]
-    doubts = [
-        doubt
-        for on in (_on_left_out, _on_older_days, _on_corrections, _on_peaks)
-        for doubt in on(comparison)
-    ]
+    checks = (_on_left_out, _on_older_days, _on_corrections, _on_peaks)
+    doubts = [sentence for check in checks for sentence in check(comparison)]
     if not runnable:
         headline = f"Only `{comparison.standings[0].method}` is settled, and no site can run it."
         return Verdict(None, headline, ["It needs to know the future."], doubts)
     leader, *others = runnable
-    findings = [
-        *_on_savings(comparison, leader),
-        *_on_lead(comparison, leader, others),
-        *_on_gap(comparison, leader),
-    ]
+    findings = list(_on_savings(comparison, leader))
+    findings += _on_lead(comparison, leader, others)
+    findings += _on_gap(comparison, leader)
     if len(comparison.standings) > 1 and not comparison.bootstrap.has_intervals:
         findings.append(f"Intervals need at least {LEAST_DAYS} days, so any of this may be chance.")
     cautions = [*_on_service(comparison, leader, others), *_on_risk(leader), *doubts]
@@ -55,16 +53,14 @@ def _headline(comparison: Comparison, leader: Standing, others: Sequence[Standin
     opening = f"{listed(f'`{each.method}`' for each in tied)} cost least over {days}"
     if _more_reliable(leader, others):
         return f"{opening}, but left more energy unserved."
-    if (
-        dearer
-        and (lead := comparison.saving(leader, dearer[0]).money).interval
-        and lead.may_be_zero
-    ):
+    lead = comparison.saving(leader, dearer[0]).money if dearer else None
+    if lead is not None and lead.interval and lead.may_be_zero:
         return f"{opening}, but cannot be told from `{dearer[0].method}`."
     return f"{opening}."
 
 
 def _on_savings(comparison: Comparison, leader: Standing) -> Iterator[str]:
+    """State what the leader saved over each baseline."""
     savings = []
     for base in comparison.baselines:
         if base is not leader:
@@ -76,16 +72,17 @@ def _on_savings(comparison: Comparison, leader: Standing) -> Iterator[str]:
 
 
 def _on_lead(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> Iterator[str]:
-    for second in _dearer(leader, others)[:1]:
-        lead = comparison.saving(leader, second).money
+    """State the leader's margin over the next method, and whether it may be chance."""
+    if dearer := _dearer(leader, others):
+        lead = comparison.saving(leader, dearer[0]).money
+        amount = _with_span(lead, _money(comparison))
+        text = f"Its lead over the next, `{dearer[0].method}`, is {amount}"
         judged = "may be chance" if lead.may_be_zero else "is more than chance explains"
-        yield (
-            f"Its lead over the next, `{second.method}`, is {_with_span(lead, _money(comparison))}"
-            f"{f', which {judged}' if lead.interval else ''}."
-        )
+        yield f"{text}, which {judged}." if lead.interval else f"{text}."
 
 
 def _on_gap(comparison: Comparison, leader: Standing) -> Iterator[str]:
+    """State the gap from `forecast` to `hindsight`, and how much of it the leader closes."""
     if (gap := comparison.gap) is None:
         return
     money = _money(comparison)
@@ -108,15 +105,16 @@ def _on_gap(comparison: Comparison, leader: Standing) -> Iterator[str]:
 def _on_service(
     comparison: Comparison, leader: Standing, others: Sequence[Standing]
 ) -> Iterator[str]:
+    """Warn of the leader's unserved energy, and name a method that left less."""
     if not (better := _more_reliable(leader, others)):
         if leader.unserved_kwh >= NEGLIGIBLE_KWH:
-            rest = ", and no other method that can be run left less" * bool(others)
+            rest = ", and no other method that can be run left less" if others else ""
             yield f"`{leader.method}` left {energy(leader.unserved_kwh)} unserved{rest}."
         return
     least = min(each.unserved_kwh for each in better)
     choice = next(each for each in better if each.unserved_kwh < least + NEGLIGIBLE_KWH)
     money, site = _money(comparison), comparison.site
-    price = figures.money(site.lost_load_per_kwh, site.currency, exact=True)
+    price = formatting.money(site.lost_load_per_kwh, site.currency, exact=True)
     yield (
         f"`{leader.method}` left {energy(leader.unserved_kwh)} unserved, charged at "
         f"{price} a kWh. `{choice.method}` left "
@@ -125,6 +123,7 @@ def _on_service(
 
 
 def _on_risk(leader: Standing) -> Iterator[str]:
+    """Warn if demand exceeded the leader's thresholds more often than it planned for."""
     for each in leader.thresholds:
         if not each.is_kept:
             yield (
@@ -134,6 +133,7 @@ def _on_risk(leader: Standing) -> Iterator[str]:
 
 
 def _on_left_out(comparison: Comparison) -> Iterator[str]:
+    """Explain why each unranked method is not ranked."""
     for record in comparison.left_out:
         own, others = record.rows["is_current"], comparison.standings[0].record.rows["is_current"]
         if others.any() and not own.any():
@@ -146,6 +146,7 @@ def _on_left_out(comparison: Comparison) -> Iterator[str]:
 
 
 def _on_older_days(comparison: Comparison) -> Iterator[str]:
+    """Warn of days that were computed with an older site file."""
     rows = comparison.standings[0].record.rows
     if older := list(rows.index[~rows["is_current"]]):
         yield (
@@ -155,28 +156,29 @@ def _on_older_days(comparison: Comparison) -> Iterator[str]:
 
 
 def _on_corrections(comparison: Comparison) -> Iterator[str]:
-    digests = zip(
-        *(each.record.rows["actuals_digest"] for each in comparison.standings), strict=True
-    )
-    if apart := [day for day, x in zip(comparison.days, digests, strict=True) if len(set(x)) > 1]:
+    """Warn of days on which the methods were settled on different actuals."""
+    digests = [each.record.rows["actuals_digest"] for each in comparison.standings]
+    if differ := [
+        day for day, *x in zip(comparison.days, *digests, strict=True) if len(set(x)) > 1
+    ]:
         yield (
-            f"The methods were settled on different data on {counted(len(apart), 'day')}, first on "
-            f"{apart[0]}. Backtest them together, so that all meet the corrected data."
+            f"The methods were settled on different data on {counted(len(differ), 'day')}, first on "
+            f"{differ[0]}. Backtest them together, so that all meet the corrected data."
         )
 
 
 def _on_peaks(comparison: Comparison) -> Iterator[str]:
-    """Where the shared days begin or resume within a month, each method brings its own peak."""
+    """Warn if the shared days start or resume in mid-month with different peaks so far."""
     rate, shared = comparison.site.connection.demand_charge_per_kw, set(comparison.days)
-    for day in comparison.days if rate else ():
-        if day - ONE_DAY in shared:
-            continue
+    if not rate:
+        return
+    for day in (day for day in comparison.days if day - ONE_DAY not in shared):
         starts = (str(each.record.rows["start_state"][day]) for each in comparison.standings)
         peaks_kw = [state_of(start).peak_kw for start in starts]
-        if (stake := rate * (max(peaks_kw) - min(peaks_kw))) >= NEGLIGIBLE_MONEY:
+        if (at_most := rate * (max(peaks_kw) - min(peaks_kw))) >= NEGLIGIBLE_MONEY:
             yield (
                 f"The methods enter {day} with different peaks for the month, paid for on days "
-                f"that are not compared. That can move up to {_money(comparison)(stake)} of demand "
+                f"that are not compared. That can move up to {_money(comparison)(at_most)} of demand "
                 f"charge between them. Compare them on every day from {day.replace(day=1)}."
             )
             return
@@ -191,9 +193,9 @@ def _more_reliable(leader: Standing, others: Sequence[Standing]) -> list[Standin
 
 
 def _money(comparison: Comparison) -> Callable[[float], str]:
-    return partial(figures.money, currency=comparison.site.currency)
+    return partial(formatting.money, currency=comparison.site.currency)
 
 
-def _with_span(estimate: Estimate, written: Callable[[float], str]) -> str:
-    interval = figures.span(estimate, written)
-    return written(estimate.value) + (f" ({interval})" if interval else "")
+def _with_span(estimate: Estimate, formatter: Callable[[float], str]) -> str:
+    interval = formatting.span(estimate, formatter)
+    return formatter(estimate.value) + (f" ({interval})" if interval else "")
