@@ -45,6 +45,10 @@ class Table:
         return pa.schema(pa.field(c.name, c.type, nullable=c.optional) for c in self.columns)
 
 
+def _table(name: str, keys: tuple[str, ...], grain: str, *columns: Column) -> Table:
+    return Table(name, keys, grain, columns)
+
+
 def _one_of(*values: str) -> str:
     return ", ".join(f"`{value}`" for value in values)
 
@@ -70,257 +74,223 @@ _UNITS = (
     Column("power_kw", _REAL, "The unit's electric output"),
 )
 
-READINGS = Table(
+READINGS = _table(
     "readings",
     ("site", "trace", "definition"),
     "raw reading, as it was in its file",
-    (
-        Column("start", _TIME, "The start of the reading's interval"),
-        Column("end", _TIME, "Its end; equal to `start` for an instantaneous reading"),
-        _optional("value", _REAL, "The raw value, before `valid`, `scale` and unit conversion"),
-        Column("unit", _TEXT, "The unit that applied when it was read"),
-    ),
+    Column("start", _TIME, "The start of the reading's interval"),
+    Column("end", _TIME, "Its end; equal to `start` for an instantaneous reading"),
+    _optional("value", _REAL, "The raw value, before `valid`, `scale` and unit conversion"),
+    Column("unit", _TEXT, "The unit that applied when it was read"),
 )
-TRACES = Table(
+TRACES = _table(
     "traces",
     ("site", "trace"),
     "slot",
-    (
-        _SLOT,
-        _optional("value", _REAL, "The mean over the slot; null if missing"),
-        Column("unit", _TEXT, "`kW`, `money/kWh`, `W/m2`, `m/s`, `degC` or `1`"),
-        Column("filled", _FLAG, "Whether the value was filled in across a short gap"),
-        Column("known_at", _TIME, "The end of the last reading that went into the value"),
-    ),
+    _SLOT,
+    _optional("value", _REAL, "The mean over the slot; null if missing"),
+    Column("unit", _TEXT, "`kW`, `money/kWh`, `W/m2`, `m/s`, `degC` or `1`"),
+    Column("filled", _FLAG, "Whether the value was filled in across a short gap"),
+    Column("known_at", _TIME, "The end of the last reading that went into the value"),
 )
-FORECASTS = Table(
+FORECASTS = _table(
     "forecasts",
     _BY_DAY,
     "slot and trace, with the lookahead",
-    (
-        _SLOT,
-        Column("trace", _TEXT, "The trace's name"),
-        Column("value", _REAL, "The point forecast, in the unit of `traces`"),
-        _optional(
-            "low", _REAL, "The 80 % interval's low end; null in lookahead or with little history"
-        ),
-        _optional("high", _REAL, "The 80 % interval's high end"),
-        Column("model", _TEXT, "The model that made the forecast"),
-        Column("note", _TEXT, "Why a simpler model was used, if one was"),
+    _SLOT,
+    Column("trace", _TEXT, "The trace's name"),
+    Column("value", _REAL, "The point forecast, in the unit of `traces`"),
+    _optional(
+        "low", _REAL, "The 80 % interval's low end; null in lookahead or with little history"
     ),
+    _optional("high", _REAL, "The 80 % interval's high end"),
+    Column("model", _TEXT, "The model that made the forecast"),
+    Column("note", _TEXT, "Why a simpler model was used, if one was"),
 )
-DISTRIBUTIONS = Table(
+DISTRIBUTIONS = _table(
     "distributions",
     _BY_DAY,
     "fit",
-    (
-        Column("subject", _TEXT, "`power`, `heat`, or a trace of wind speed or irradiance"),
-        Column("family", _TEXT, "`kde`, `normal`, `weibull` or `clearness`"),
-        Column("samples", _INT, "How many past values were fitted"),
-        _optional("ks", _REAL, "The Kolmogorov-Smirnov distance of the fit from those values"),
-        _optional("location_kw", _REALS, "By slot: demand is `location_kw + scale_kw * z`"),
-        _optional("scale_kw", _REALS, "By slot: the scale in that formula"),
-        _optional("centres", _REALS, "`z` is a mixture of normals with these means"),
-        _optional("weights", _REALS, "The weights of those normals"),
-        _optional("bandwidth", _REAL, "The standard deviation of each of those normals"),
-        _optional("shape", _REAL, "The Weibull shape parameter"),
-        _optional("scale_m_s", _REAL, "The Weibull scale parameter"),
-        _optional("calm_share", _REAL, "The probability of no wind"),
-        _optional("mean", _REAL, "The mean clearness index"),
-        _optional("upper", _REAL, "The upper bound of the clearness index"),
-        _optional("rate", _REAL, "The parameter lambda of the clearness distribution"),
-    ),
+    Column("subject", _TEXT, "`power`, `heat`, or a trace of wind speed or irradiance"),
+    Column("family", _TEXT, "`kde`, `normal`, `weibull` or `clearness`"),
+    Column("samples", _INT, "How many past values were fitted"),
+    _optional("ks", _REAL, "The Kolmogorov-Smirnov distance of the fit from those values"),
+    _optional("location_kw", _REALS, "By slot: demand is `location_kw + scale_kw * z`"),
+    _optional("scale_kw", _REALS, "By slot: the scale in that formula"),
+    _optional("centres", _REALS, "`z` is a mixture of normals with these means"),
+    _optional("weights", _REALS, "The weights of those normals"),
+    _optional("bandwidth", _REAL, "The standard deviation of each of those normals"),
+    _optional("shape", _REAL, "The Weibull shape parameter"),
+    _optional("scale_m_s", _REAL, "The Weibull scale parameter"),
+    _optional("calm_share", _REAL, "The probability of no wind"),
+    _optional("mean", _REAL, "The mean clearness index"),
+    _optional("upper", _REAL, "The upper bound of the clearness index"),
+    _optional("rate", _REAL, "The parameter lambda of the clearness distribution"),
 )
-UNCERTAINTY_SETS = Table(
+UNCERTAINTY_SETS = _table(
     "uncertainty_sets",
     _BY_METHOD,
     "slot and set, and for each departure and arrival that has slack",
-    (
-        Column("time", _TIME, "The start of the slot, or an EV's declared departure or arrival"),
-        Column("subject", _TEXT, _one_of("power", *Uncertain, "departure", "arrival")),
-        Column("kind", _TEXT, "`kl_ball`, `interval`, `budget`, or `none` for a note alone"),
-        _optional("device", _TEXT, "The EV, for a set that belongs to one"),
-        _optional("radius", _REAL, "The radius of the Kullback-Leibler (KL) ball"),
-        _optional("nominal", _REAL, "The forecast around which a budget set lies"),
-        _optional("rise", _REAL, "How far the set reaches above the forecast"),
-        _optional("fall", _REAL, "How far it reaches below the forecast"),
-        _optional(
-            "budget_slots", _REAL, "A day's limit on summed deviations, as shares of rise or fall"
-        ),
-        _optional("earliest", _TIME, "The earliest time at which the EV leaves or returns"),
-        _optional("latest", _TIME, "The latest such time"),
-        Column("note", _TEXT, "Why the set is not the calibrated one, if it is not"),
+    Column("time", _TIME, "The start of the slot, or an EV's declared departure or arrival"),
+    Column("subject", _TEXT, _one_of("power", *Uncertain, "departure", "arrival")),
+    Column("kind", _TEXT, "`kl_ball`, `interval`, `budget`, or `none` for a note alone"),
+    _optional("device", _TEXT, "The EV, for a set that belongs to one"),
+    _optional("radius", _REAL, "The radius of the Kullback-Leibler (KL) ball"),
+    _optional("nominal", _REAL, "The forecast around which a budget set lies"),
+    _optional("rise", _REAL, "How far the set reaches above the forecast"),
+    _optional("fall", _REAL, "How far it reaches below the forecast"),
+    _optional(
+        "budget_slots", _REAL, "A day's limit on summed deviations, as shares of rise or fall"
     ),
+    _optional("earliest", _TIME, "The earliest time at which the EV leaves or returns"),
+    _optional("latest", _TIME, "The latest such time"),
+    Column("note", _TEXT, "Why the set is not the calibrated one, if it is not"),
 )
-SCENARIOS = Table(
+SCENARIOS = _table(
     "scenarios",
     _BY_METHOD,
     "scenario, slot and trace, with the lookahead",
-    (
-        _SLOT,
-        Column("scenario", _INT, "The scenario's number, from 1"),
-        Column("weight", _REAL, "Its probability; the weights of a day's scenarios sum to one"),
-        Column("trace", _TEXT, "The trace's name"),
-        Column("value", _REAL, "The trace's value in this scenario, in the unit of `traces`"),
-        Column("note", _TEXT, "Any traces with too little history to vary from their forecast"),
-    ),
+    _SLOT,
+    Column("scenario", _INT, "The scenario's number, from 1"),
+    Column("weight", _REAL, "Its probability; the weights of a day's scenarios sum to one"),
+    Column("trace", _TEXT, "The trace's name"),
+    Column("value", _REAL, "The trace's value in this scenario, in the unit of `traces`"),
+    Column("note", _TEXT, "Any traces with too little history to vary from their forecast"),
 )
-THRESHOLDS = Table(
+THRESHOLDS = _table(
     "thresholds",
     _BY_DAY,
     "slot and carrier",
-    (
-        _SLOT,
-        _CARRIER,
-        Column("forecast_kw", _REAL, "The forecast of demand less renewables"),
-        Column("threshold_kw", _REAL, "The supply that `robust` holds ready"),
-        Column("risk", _REAL, "The worst-case probability that demand exceeds the threshold"),
-        Column("radius", _REAL, "The radius of the KL ball over which that worst case is taken"),
-    ),
+    _SLOT,
+    _CARRIER,
+    Column("forecast_kw", _REAL, "The forecast of demand less renewables"),
+    Column("threshold_kw", _REAL, "The supply that `robust` holds ready"),
+    Column("risk", _REAL, "The worst-case probability that demand exceeds the threshold"),
+    Column("radius", _REAL, "The radius of the KL ball over which that worst case is taken"),
 )
 SCHEDULE = Table("schedule", _BY_METHOD, "slot and device, as planned", _FLOWS)
 DISPATCH = Table("dispatch", _BY_METHOD, "slot and device, as replayed", _FLOWS)
 SCHEDULE_UNITS = Table("schedule_units", _BY_METHOD, "slot and generator unit, as planned", _UNITS)
 DISPATCH_UNITS = Table("dispatch_units", _BY_METHOD, "slot and generator unit, as replayed", _UNITS)
-BIDS = Table(
+BIDS = _table(
     "bids",
     _BY_METHOD,
     "slot",
-    (
-        _SLOT,
-        Column("position_kw", _REAL, "The power bought day-ahead; negative if sold"),
-        Column("expected_price_per_kwh", _REAL, "The day-ahead price that the plan assumed"),
-    ),
+    _SLOT,
+    Column("position_kw", _REAL, "The power bought day-ahead; negative if sold"),
+    Column("expected_price_per_kwh", _REAL, "The day-ahead price that the plan assumed"),
 )
-SHORTFALLS = Table(
+SHORTFALLS = _table(
     "shortfalls",
     _BY_METHOD,
     "target that the plan misses in a slot",
-    (
-        _SLOT,
-        Column("device", _TEXT, "The device in `schedule` that misses the target"),
-        Column("what", _TEXT, _one_of(*Target)),
-        Column("amount_kwh", _REAL, "The energy by which the target is missed"),
-    ),
+    _SLOT,
+    Column("device", _TEXT, "The device in `schedule` that misses the target"),
+    Column("what", _TEXT, _one_of(*Target)),
+    Column("amount_kwh", _REAL, "The energy by which the target is missed"),
 )
-RULES = Table(
+RULES = _table(
     "rules",
     _BY_METHOD,
     "term of a decision rule; a plan without rules has no file",
-    (
-        _SLOT,
-        Column("device", _TEXT, "A device, or `grid`"),
-        Column("decision", _TEXT, "The variable, such as `charge_kw`, that the terms add up to"),
-        Column("coefficient", _REAL, "The constant, or the factor that multiplies the subject"),
-        _optional("subject", _TEXT, "The quantity that the term reacts to; null for the constant"),
-        _optional("seen_time", _TIME, "The start of the slot in which the subject is observed"),
-    ),
+    _SLOT,
+    Column("device", _TEXT, "A device, or `grid`"),
+    Column("decision", _TEXT, "The variable, such as `charge_kw`, that the terms add up to"),
+    Column("coefficient", _REAL, "The constant, or the factor that multiplies the subject"),
+    _optional("subject", _TEXT, "The quantity that the term reacts to; null for the constant"),
+    _optional("seen_time", _TIME, "The start of the slot in which the subject is observed"),
 )
-PLANS = Table(
+PLANS = _table(
     "plans",
     _BY_METHOD,
     "day",
-    (
-        Column("status", _TEXT, "`optimal`, `feasible`, `shortfall` or `fallback`"),
-        Column("cost", _REAL, "The method's own cost estimate, including its worst case of prices"),
-        Column("risk_cost", _REAL, "The part of `cost` that an expected or a worst case adds"),
-        _optional(
-            "stochastic_value",
-            _REAL,
-            "What planning on scenarios saves over planning on their mean",
-        ),
-        _optional("information_value", _REAL, "The further saving if the scenario were known"),
-        _optional("gap", _REAL, "The solver's relative optimality gap"),
-        Column("solve_seconds", _REAL, "The time to build and solve the model"),
-        Column("planning_seconds", _REAL, "The time from the stored inputs to the audited plan"),
-        Column("price_budget_hours", _REAL, "How many hours of adverse prices `cost` allows for"),
-        Column("state_source", _TEXT, "`measured`, `replayed`, `planned` or `site_file`"),
-        Column("start_state", _TEXT, "The state that the plan starts from, as JSON"),
-        _optional("policy", _TEXT, "The parameters of the method's own controller, as JSON"),
-        Column("promise", _TEXT, "The thresholds and budget sets that the plan covers, as JSON"),
-        _optional("chosen", _TEXT, "The candidate method that `auto` chose"),
-        _optional("reason", _TEXT, "Why `auto` chose it"),
-        Column("late_traces", _TEXT, "Traces that lacked data due at the gate, joined by commas"),
-        Column("site_digest", _TEXT, "A hash of the site's keys and of this method's settings"),
-        Column("rule_terms", _INT, "How many rows the plan has in `rules`"),
-        Column("step_minutes", _INT, "The length of the plan's slots"),
-        Column("audit", _TEXT, "`passed`; a plan that fails is not stored"),
+    Column("status", _TEXT, "`optimal`, `feasible`, `shortfall` or `fallback`"),
+    Column("cost", _REAL, "The method's own cost estimate, including its worst case of prices"),
+    Column("risk_cost", _REAL, "The part of `cost` that an expected or a worst case adds"),
+    _optional(
+        "stochastic_value", _REAL, "What planning on scenarios saves over planning on their mean"
     ),
+    _optional("information_value", _REAL, "The further saving if the scenario were known"),
+    _optional("gap", _REAL, "The solver's relative optimality gap"),
+    Column("solve_seconds", _REAL, "The time to build and solve the model"),
+    Column("planning_seconds", _REAL, "The time from the stored inputs to the audited plan"),
+    Column("price_budget_hours", _REAL, "How many hours of adverse prices `cost` allows for"),
+    Column("state_source", _TEXT, "`measured`, `replayed`, `planned` or `site_file`"),
+    Column("start_state", _TEXT, "The state that the plan starts from, as JSON"),
+    _optional("policy", _TEXT, "The parameters of the method's own controller, as JSON"),
+    Column("promise", _TEXT, "The thresholds and budget sets that the plan covers, as JSON"),
+    _optional("chosen", _TEXT, "The candidate method that `auto` chose"),
+    _optional("reason", _TEXT, "Why `auto` chose it"),
+    Column("late_traces", _TEXT, "Traces that lacked data due at the gate, joined by commas"),
+    Column("site_digest", _TEXT, "A hash of the site's keys and of this method's settings"),
+    Column("rule_terms", _INT, "How many rows the plan has in `rules`"),
+    Column("step_minutes", _INT, "The length of the plan's slots"),
+    Column("audit", _TEXT, "`passed`; a plan that fails is not stored"),
 )
-SETTLEMENTS = Table(
+SETTLEMENTS = _table(
     "settlements",
     _BY_METHOD,
     "day",
-    (
-        Column("cost", _REAL, "The day's bill: the sum of the parts below"),
-        *(
-            Column(f"{part}_cost", _REAL, meaning)
-            for part, meaning in {
-                CostPart.DAY_AHEAD: "The position at the day-ahead price",
-                CostPart.DEVIATION: "Deviations from the position, at real-time prices with spreads",
-                CostPart.FEE: "Import and export fees",
-                CostPart.DEMAND_CHARGE: "The charge on the day's rise in the month's peak import",
-                CostPart.FUEL: "Fuel of generators and boilers",
-                CostPart.RUNNING: "The cost of generators' running hours",
-                CostPart.START: "Generators' start-up costs",
-                CostPart.WEAR: "Wear of batteries and other storage",
-                CostPart.UNSERVED: "Unserved energy at `lost_load_per_kwh`",
-            }.items()
-        ),
-        Column("unserved_kwh", _REAL, "Load, heat and trip energy that were not served"),
-        Column("outage_hours", _REAL, "How long the grid was down"),
-        Column("expected_unserved_kwh", _REAL, "Expected unserved energy at `outage_probability`"),
-        Column(
-            "islandable_hours", _REAL, "Hours in which the site could have run without the grid"
-        ),
-        Column("stored_kwh", _REAL, "The energy in storage at the day's end"),
-        Column("peak_kw", _REAL, "The month's highest import so far"),
-        Column(
-            "worth_per_kwh", _TEXT, "The value of a kWh in each storage device that day, as JSON"
-        ),
-        Column("start_state", _TEXT, "The state at the day's start, as JSON"),
-        Column("end_state", _TEXT, "The state at the day's end, as JSON"),
-        Column("estimated", _FLAG, "Whether forecasts were used in place of missing actuals"),
-        Column("actuals_digest", _TEXT, "A hash of the actuals on which the day was settled"),
-        Column("interventions", _INT, "Slots in which the simulator overrode the controller"),
-        *(
-            _optional(f"{carrier}_{name}", kind, meaning.format(carrier))
-            for carrier in Carrier
-            for name, kind, meaning in [
-                ("slots", _INT, "Slots with a {} threshold and a measured demand"),
-                ("exceeded_slots", _INT, "Those in which demand was above the {} threshold"),
-                ("margin_kw", _REAL, "The mean of the {} threshold less demand in those slots"),
-            ]
-        ),
-        _optional("outside_slots", _INT, "Slots in which anything left its budget set"),
-        *(
-            _optional(f"{subject}_set_{name}", kind, meaning.format(subject))
-            for subject in Uncertain
-            for name, kind, meaning in [
-                ("slots", _INT, "Measured slots in which `{}` was uncertain, or left its set"),
-                ("outside_slots", _INT, "Those in which `{}` lay outside its bounds"),
-                ("over_budget", _FLAG, "Whether the day's deviations of `{}` exceeded the budget"),
-            ]
-        ),
-        Column("audit", _TEXT, "`passed`; a replay that fails is not stored"),
+    Column("cost", _REAL, "The day's bill: the sum of the parts below"),
+    *(
+        Column(f"{part}_cost", _REAL, meaning)
+        for part, meaning in {
+            CostPart.DAY_AHEAD: "The position at the day-ahead price",
+            CostPart.DEVIATION: "Deviations from the position, at real-time prices with spreads",
+            CostPart.FEE: "Import and export fees",
+            CostPart.DEMAND_CHARGE: "The charge on the day's rise in the month's peak import",
+            CostPart.FUEL: "Fuel of generators and boilers",
+            CostPart.RUNNING: "The cost of generators' running hours",
+            CostPart.START: "Generators' start-up costs",
+            CostPart.WEAR: "Wear of batteries and other storage",
+            CostPart.UNSERVED: "Unserved energy at `lost_load_per_kwh`",
+        }.items()
     ),
+    Column("unserved_kwh", _REAL, "Load, heat and trip energy that were not served"),
+    Column("outage_hours", _REAL, "How long the grid was down"),
+    Column("expected_unserved_kwh", _REAL, "Expected unserved energy at `outage_probability`"),
+    Column("islandable_hours", _REAL, "Hours in which the site could have run without the grid"),
+    Column("stored_kwh", _REAL, "The energy in storage at the day's end"),
+    Column("peak_kw", _REAL, "The month's highest import so far"),
+    Column("worth_per_kwh", _TEXT, "The value of a kWh in each storage device that day, as JSON"),
+    Column("start_state", _TEXT, "The state at the day's start, as JSON"),
+    Column("end_state", _TEXT, "The state at the day's end, as JSON"),
+    Column("estimated", _FLAG, "Whether forecasts were used in place of missing actuals"),
+    Column("actuals_digest", _TEXT, "A hash of the actuals on which the day was settled"),
+    Column("interventions", _INT, "Slots in which the simulator overrode the controller"),
+    *(
+        _optional(f"{carrier}_{name}", kind, meaning.format(carrier))
+        for carrier in Carrier
+        for name, kind, meaning in [
+            ("slots", _INT, "Slots with a {} threshold and a measured demand"),
+            ("exceeded_slots", _INT, "Those in which demand was above the {} threshold"),
+            ("margin_kw", _REAL, "The mean of the {} threshold less demand in those slots"),
+        ]
+    ),
+    _optional("outside_slots", _INT, "Slots in which anything left its budget set"),
+    *(
+        _optional(f"{subject}_set_{name}", kind, meaning.format(subject))
+        for subject in Uncertain
+        for name, kind, meaning in [
+            ("slots", _INT, "Measured slots in which `{}` was uncertain, or left its set"),
+            ("outside_slots", _INT, "Those in which `{}` lay outside its bounds"),
+            ("over_budget", _FLAG, "Whether the day's deviations of `{}` exceeded the budget"),
+        ]
+    ),
+    Column("audit", _TEXT, "`passed`; a replay that fails is not stored"),
 )
 
 PLAN_TABLES = (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS, RULES, PLANS)
 REPLAY_TABLES = (DISPATCH, DISPATCH_UNITS, SETTLEMENTS)
 DAY_TABLES = PLAN_TABLES + REPLAY_TABLES
 
-ISSUES = Table(
+ISSUES = _table(
     "issues",
     (*_BY_METHOD, "issue"),
     "plan that was issued, numbered from 1 within its day",
-    (
-        Column("issued_at", _TIME, "When the plan was stored"),
-        Column(
-            "site_keys", _TEXT, "The site file's keys at that time, without `operation`, as JSON"
-        ),
-        _optional("measured", _TEXT, "The `--state` that the plan was given, as JSON"),
-    ),
+    Column("issued_at", _TIME, "When the plan was stored"),
+    Column("site_keys", _TEXT, "The site file's keys at that time, without `operation`, as JSON"),
+    _optional("measured", _TEXT, "The `--state` that the plan was given, as JSON"),
 )
 ISSUED = {t.name: Table(f"issued_{t.name}", ISSUES.keys, t.grain, t.columns) for t in DAY_TABLES}
 """The archive tables for issued plans, by the name of the table that each mirrors."""

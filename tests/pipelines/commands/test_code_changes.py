@@ -119,4 +119,4 @@ def test_days_that_other_code_stored_are_still_reported(installed, capsys):
     # This process has none of the edits, and not the plug-in.
     assert gridwright(capsys, "report", installed.site, "--out", installed.out).status == 0
     page = (installed.out / "report/mill.html").read_text(encoding="utf-8")
-    assert "<code>passive</code> cost 48.00 EUR over 1 day." in page
+    assert "<code>passive</code> cost 48 EUR over 1 day." in page

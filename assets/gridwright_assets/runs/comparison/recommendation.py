@@ -162,8 +162,8 @@ def _on_corrections(comparison: Comparison) -> Iterator[str]:
         day for day, *x in zip(comparison.days, *digests, strict=True) if len(set(x)) > 1
     ]:
         yield (
-            f"The methods were settled on different data on {counted(len(differ), 'day')}, first on "
-            f"{differ[0]}. Backtest them together, so that all meet the corrected data."
+            f"The methods were settled on different data on {counted(len(differ), 'day')}, first "
+            f"on {differ[0]}. Backtest them together, so that all meet the corrected data."
         )
 
 
@@ -175,10 +175,10 @@ def _on_peaks(comparison: Comparison) -> Iterator[str]:
     for day in (day for day in comparison.days if day - ONE_DAY not in shared):
         starts = (str(each.record.rows["start_state"][day]) for each in comparison.standings)
         peaks_kw = [state_of(start).peak_kw for start in starts]
-        if (at_most := rate * (max(peaks_kw) - min(peaks_kw))) >= NEGLIGIBLE_MONEY:
+        if (shift := rate * (max(peaks_kw) - min(peaks_kw))) >= NEGLIGIBLE_MONEY:
             yield (
                 f"The methods enter {day} with different peaks for the month, paid for on days "
-                f"that are not compared. That can move up to {_money(comparison)(at_most)} of demand "
+                f"that are not compared. That can move up to {_money(comparison)(shift)} of demand "
                 f"charge between them. Compare them on every day from {day.replace(day=1)}."
             )
             return
