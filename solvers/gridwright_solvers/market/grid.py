@@ -1,4 +1,4 @@
-"""The connection to the public grid, and its tariff."""
+"""The connection to the public grid: its limits, its outages and its tariff."""
 
 import datetime as dt
 import math
@@ -58,20 +58,20 @@ class GridTerms:
 
 
 class Grid(Keys):
-    """The connection. A site without one is an island."""
+    """The connection to the public grid. A site without one is an island."""
 
     import_limit_kw: Annotated[Varying | None, Varies(Dimension.POWER, least=0)] = None
-    """The most that can be imported. No limit if absent."""
+    """The highest power that can be imported. No limit if absent."""
     export_limit_kw: Limit = 0.0
-    """The most that can be exported."""
+    """The highest power that can be exported."""
     day_ahead_price: Price = 0.0
-    """The price per kWh of the position taken at the gate."""
+    """The price per kWh of the position, which is bought or sold at the gate on the day before."""
     real_time_price: Annotated[Varying | None, Varies(Dimension.PRICE, Role.PRICE)] = None
     """The price per kWh of deviations from the position. The day-ahead price if absent."""
     day_ahead_known: bool = True
-    """Tomorrow's day-ahead prices are published before the gate."""
+    """Whether tomorrow's day-ahead prices are published before the gate."""
     real_time_known: bool = True
-    """The controller sees the present slot's real-time price."""
+    """Whether the controller sees the current slot's real-time price."""
     import_fee_per_kwh: Price = 0.0
     """Paid on every metered kWh of import."""
     export_fee_per_kwh: Price = 0.0
@@ -83,14 +83,15 @@ class Grid(Keys):
     demand_charge_per_kw: Amount = 0.0
     """Paid on each rise of the calendar month's highest import in a slot."""
     outage_probability: Annotated[Varying, Varies(Dimension.NUMBER, least=0, most=1)] = 0.0
-    """The chance that the grid is down at that time, whatever the step."""
+    """The probability that the grid is down at a given time, whatever the length of a slot."""
     outages: str | None = None
-    """A trace that is 1 when the grid was down, for replays. If absent, they draw outages."""
+    """A trace that is 1 when the grid was down. If absent, replays draw outages at random."""
     outage_seed: Annotated[Whole, Field(ge=0)] = 0
-    """The seed of that draw."""
+    """The seed from which outages are drawn."""
 
     @property
     def deviation_price(self) -> Varying:
+        """The real-time price, or the day-ahead price if the site has none."""
         return self.day_ahead_price if self.real_time_price is None else self.real_time_price
 
     @property
@@ -159,3 +160,4 @@ class Grid(Keys):
 
 
 ISLAND = Grid(import_limit_kw=0.0)
+"""The connection of a site that has no grid: nothing flows through it."""

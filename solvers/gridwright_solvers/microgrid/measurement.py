@@ -1,4 +1,4 @@
-"""What is measured at a site at one instant, as a `--state` file or a line of `control` has it."""
+"""Measurements of a site at one instant, from a `--state` file or an input line of `control`."""
 
 import datetime as dt
 import math
@@ -21,9 +21,9 @@ from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
 
 NOISE = 0.05
-"""The share of its rating by which a device's meter may be off zero."""
+"""The share of a device's rating by which a reading may be on the wrong side of zero."""
 MOST_OVER_RATING = 5
-"""A reading of more than so many times the rating is in another unit."""
+"""A reading above this multiple of the rating is taken to be in the wrong unit, and refused."""
 
 
 def _iso_time(value: object) -> object:
@@ -36,79 +36,81 @@ def _iso_time(value: object) -> object:
 
 
 class Reading(Keys):
-    """What is measured of one device. Supply is positive; a load's demand takes either sign."""
+    """The measurements of one device. Supply is positive; a load's demand may have either sign."""
 
     power_kw: Number | None = None
-    """A generator's output, all units together. For `control`, also a load, PV or wind."""
+    """A generator's output, all units together. For `control`, also that of a load, PV or wind."""
     heat_kw: Number | None = None
     """For `control`, a heat load's demand."""
     energy_kwh: Number | None = None
-    """What a store holds, a car will hold on return, or a flexible load has had so far."""
+    """The energy that a store holds, a car will hold on return, or a flexible load has received."""
     units_on: Annotated[Whole, Field(ge=0)] | None = None
-    """How many of a generator's units run."""
+    """The number of a generator's units that are running."""
     hours: Number | None = None
-    """For how long those have been on (positive), or the others off (negative)."""
+    """How long the running units have been on (positive), or the others off (negative)."""
 
 
 class Measurement(Keys):
-    """Whatever is absent is taken from the plan."""
+    """The measured state of a site. Any value that is absent is taken from the plan."""
 
     time: Annotated[dt.datetime | None, BeforeValidator(_iso_time)] = None
     """On the site's clock, unless it has an offset. By default the planned day's start."""
     peak_kw: Amount | None = None
     """The month's highest import so far."""
     price_per_kwh: Number | None = None
-    """The present real-time price, for `control`."""
+    """The current real-time price, for `control`."""
     grid_up: bool | None = None
-    """Whether the grid is there, for `control`."""
+    """Whether the grid is available, for `control`."""
     devices: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Reading] = Field(
         default_factory=dict
     )
     """The readings, by device."""
 
     def instants(self, site: Site) -> list[dt.datetime]:
-        """What `time` can mean, in UTC: two instants in a repeated hour, none in a skipped one."""
-        if self.time is None or self.time.tzinfo:
-            return [self.time.astimezone(dt.UTC)] if self.time else []
+        """Return what `time` can mean in UTC: two instants in a repeated hour, none if skipped."""
+        if self.time is None:
+            return []
+        if self.time.tzinfo:
+            return [self.time.astimezone(dt.UTC)]
         zone = ZoneInfo(site.timezone)
         passes = {self.time.replace(tzinfo=zone, fold=fold).astimezone(dt.UTC) for fold in (0, 1)}
         return sorted(at for at in passes if at.astimezone(zone).replace(tzinfo=None) == self.time)
 
     def instant(self, site: Site, day: dt.date) -> pd.Timestamp:
+        """Return `time` in UTC, or the start of `day` if there is none."""
         if self.time is None:
             return site.calendar.midnight(day)
         return pd.Timestamp(self.instants(site)[0])
 
     def faults(self, site: Site) -> Iterator[KeyProblem]:
-        """Why this cannot have been measured at the site."""
+        """Yield an error for each value that cannot have been measured at `site`."""
         if self.time and not 1900 <= self.time.year <= 2200:
             yield KeyProblem(("time",), "must lie between the years 1900 and 2200")
         elif self.time and not self.instants(site):
-            yield KeyProblem(
-                ("time",), f"is skipped by the clock in {site.timezone}; add its offset"
-            )
+            cause = f"is skipped by the clock in {site.timezone}; add its offset"
+            yield KeyProblem(("time",), cause)
         for name, reading in self.devices.items():
             if name not in site.devices:
                 cause = f"is no device of the site; {did_you_mean(name, site.devices)}"
                 yield KeyProblem(("devices", name), cause)
             else:
                 device = site.devices[name]
-                faults = (*_flow_faults(device, reading), *_state_faults(device, reading))
-                yield from (KeyProblem(("devices", name, key), cause) for key, cause in faults)
+                errors = (*_flow_errors(device, reading), *_state_errors(device, reading))
+                yield from (KeyProblem(("devices", name, key), cause) for key, cause in errors)
 
-    def _faults_for_plan(self, site: Site, day: dt.date) -> list[KeyProblem]:
+    def _errors_for_plan(self, site: Site, day: dt.date) -> list[KeyProblem]:
         outside = KeyProblem(("time",), f"must lie on the planned day, {day}, or on the day before")
         if self.time and abs(self.time.year - day.year) > 1:
             return [outside]
-        slots, faults = site.calendar.slots(day - ONE_DAY, day), list(self.faults(site))
+        slots, errors = site.calendar.slots(day - ONE_DAY, day), list(self.faults(site))
         if len(instants := self.instants(site)) > 1:
-            faults.append(KeyProblem(("time",), f"comes twice in {site.timezone}; add its offset"))
+            errors.append(KeyProblem(("time",), f"comes twice in {site.timezone}; add its offset"))
         elif instants and not slots.start <= instants[0] < slots.end:
-            faults.append(outside)
-        return faults
+            errors.append(outside)
+        return errors
 
     def over(self, site: Site, assumed: State) -> State:
-        """`assumed`, with what is measured in its place."""
+        """Return the state `assumed`, with the measured values in place of its own."""
         devices = dict(assumed.devices)
         for name, reading in self.devices.items():
             if generator := site.devices[name].as_units():
@@ -124,20 +126,24 @@ def measurement_of(
     site: Site,
     day: dt.date,
     data: object,
-    place: Callable[[KeyProblem], str] = lambda fault: "state",
+    place: Callable[[KeyProblem], str] = lambda problem: "state",
 ) -> Measurement:
-    """Validate a state for the plan of `day`. `place` says where the user wrote a key."""
+    """Return `data` as a measurement that the plan for `day` can start from.
+
+    Raises `InputError` with a line for each error. `place` gives the start of that line: where the
+    user wrote the key.
+    """
     try:
         measured = Measurement.model_validate(data)
-        faults = measured._faults_for_plan(site, day)
+        errors = measured._errors_for_plan(site, day)
     except ValidationError as error:
-        faults = problems_of(error)
-    if faults:
-        raise InputError("\n".join(f"{place(fault)}: {fault}" for fault in faults))
+        errors = problems_of(error)
+    if errors:
+        raise InputError("\n".join(f"{place(problem)}: {problem}" for problem in errors))
     return measured
 
 
-def _flow_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
+def _flow_errors(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
     if reading.power_kw and Carrier.POWER not in device.carriers:
         yield "power_kw", "does not apply, as the device deals in heat; give heat_kw"
     if reading.heat_kw and Carrier.HEAT not in device.carriers:
@@ -148,15 +154,13 @@ def _flow_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
             yield "power_kw", f"cannot be the output of {size:g} kW; check its sign and its unit"
 
 
-def _state_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
+def _state_errors(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
     if reading.energy_kwh is not None:
-        if (storage := device.as_storage()) is None:
+        storage = device.as_storage()
+        size = storage.rating.capacity_kwh if storage else 0.0
+        if storage is None:
             yield "energy_kwh", "does not apply, as the device stores nothing"
-        elif (
-            not -NOISE * (size := storage.rating.capacity_kwh)
-            <= reading.energy_kwh
-            <= MOST_OVER_RATING * size
-        ):
+        elif not -NOISE * size <= reading.energy_kwh <= MOST_OVER_RATING * size:
             yield "energy_kwh", f"cannot be in a store of {size:g} kWh; check its sign and its unit"
     if (units := device.as_units()) is None:
         stated = (key for key in ("units_on", "hours") if getattr(reading, key) is not None)
@@ -172,7 +176,10 @@ def _state_faults(device: Device, reading: Reading) -> Iterator[tuple[str, str]]
 def _measured_fleet(
     generator: CommittedUnits, reading: Reading, assumed: DeviceState
 ) -> DeviceState:
-    """A unit that is not as assumed, and whose hours are not given, has been so for long."""
+    """Return a generator's units as measured, with as few as possible switched from `assumed`.
+
+    A unit that is found switched, with no `hours` given, is taken to have been so for a long time.
+    """
     count, hours = _units_on(generator, reading, assumed.units_on), reading.hours
     units = list(assumed.units or ())
     for rank, index in enumerate(sorted(range(len(units)), key=lambda i: not units[i].is_on)):
@@ -189,6 +196,7 @@ def _measured_fleet(
 
 
 def _units_on(generator: CommittedUnits, reading: Reading, assumed: int) -> int:
+    """Return the number of units on: as stated, or else the nearest to `assumed` that fits."""
     hours, power_kw = reading.hours or 0, reading.power_kw
     if reading.units_on is not None:
         return reading.units_on

@@ -1,4 +1,4 @@
-"""A day's mixed-integer program, as devices write it."""
+"""The part of a site's optimisation model that is common to all ways of solving it."""
 
 import copy
 import math
@@ -19,9 +19,11 @@ _TARGET_RANKS = {target: rank for rank, target in enumerate(Target)}
 
 
 class Program(ABC):
-    """The `Formulation` that devices write into, whatever holds its expressions and rows.
+    """The `Formulation` that devices and tariff components write into.
 
-    `committed` holds the `commitments` of another program for the same site and start, as solved.
+    A subclass decides how expressions and constraints are held: in Pyomo for certain data, or in a
+    robust counterpart. `committed` fixes the unit commitments. It is the result of
+    `solved_commitments` on another program for the same site and start.
     """
 
     def __init__(
@@ -33,24 +35,25 @@ class Program(ABC):
         self.avoided_kwh: list[Any] = []
         self.is_scenario = False
         self.solution: Point | None = None
-        """What `values` reads, also in a branch."""
-        self._trunk: Program | None = None
+        """The solution, once there is one. A branch reads that of its parent."""
+        self._parent: Program | None = None
         self.commitments = [self.variable(units, units) for units in committed]
-        self._committed = 0
+        self._commitments_used = 0
 
     @abstractmethod
-    def scalar(self, low: float, high: float, *, whole: bool = False) -> Any: ...
+    def scalar(self, low: float, high: float, *, whole: bool = False) -> Any:
+        """Add one variable, an integer if `whole`, and return it."""
 
     @abstractmethod
     def affine(self, entry: Any) -> Affine:
-        """A number or an expression, over the indices of `problem`."""
+        """Return a number or an expression in terms of the variable indices of `problem`."""
 
     @abstractmethod
     def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector: ...
 
     @abstractmethod
     def loss_square(self, flow_kw: Vector) -> Vector:
-        """A square that must hold exactly, even where more of it would pay."""
+        """Return the square of `flow_kw`, exact even where overstating it would lower the cost."""
 
     @abstractmethod
     def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None: ...
@@ -59,33 +62,35 @@ class Program(ABC):
     def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None: ...
 
     def branch(self, *, is_scenario: bool) -> Self:
-        """A part of this program for one more course of the day, with the same commitments.
+        """Return a view of this program in which to model the day once more, as for a scenario.
 
-        Its costs and what it avoids are its own, and count only as they are passed on.
+        It shares the variables, constraints and unit commitments. Its `costs` and `avoided_kwh`
+        start empty, and count only once the caller adds them to this program.
         """
         branch = copy.copy(self)
-        branch.costs, branch.avoided_kwh, branch._committed = [], [], 0
-        branch.is_scenario, branch._trunk = is_scenario, self
+        branch.costs, branch.avoided_kwh, branch._commitments_used = [], [], 0
+        branch.is_scenario, branch._parent = is_scenario, self
         return branch
 
     def variable(self, low: Floats | float, high: Floats | float) -> Vector:
         return vector_of(self.scalar(*bounds) for bounds in self._each_slot(low, high))
 
     def commitment(self, least: Floats | float, most: Floats | float) -> Vector:
-        if self._committed == len(self.commitments):
+        if self._commitments_used == len(self.commitments):
             each_slot = self._each_slot(least, most)
             self.commitments.append(vector_of(self.scalar(*ends, whole=True) for ends in each_slot))
-        self._committed += 1
-        return self.commitments[self._committed - 1]
+        self._commitments_used += 1
+        return self.commitments[self._commitments_used - 1]
 
     def miss(self, what: Target | None, most_kwh: Floats) -> Vector:
-        # A miss in a scenario or in the lookahead is no reason for one in the day itself.
+        # A target in a scenario or in the lookahead never takes priority over the same target in
+        # the day itself.
         rank = what is None, self.is_scenario, _TARGET_RANKS[what] if what else 0
-        missed = np.zeros(len(self.slots), dtype=object)
+        slacks = np.zeros(len(self.slots), dtype=object)
         for slot in np.flatnonzero(most_kwh > 0).tolist():
-            missed[slot] = self.scalar(0, most_kwh.item(slot))
-            self.problem.miss((*rank, slot >= self._kept_slots), self.affine(missed[slot]))
-        return missed
+            slacks[slot] = self.scalar(0, most_kwh.item(slot))
+            self.problem.miss((*rank, slot >= self._kept_slots), self.affine(slacks[slot]))
+        return slacks
 
     def extra_use_kwh(self) -> Vector:
         return np.zeros(len(self.slots))
@@ -100,26 +105,27 @@ class Program(ABC):
         self.avoided_kwh.extend(energy_kwh)
 
     def highest(self, vector: Vector) -> Floats:
-        """The most that each entry can be, by the ranges of its variables."""
+        """Return an upper bound on each entry, from the bounds of its variables."""
         return np.array([self._highest(self.affine(entry)) for entry in vector], dtype=float)
 
     def values(self, vector: Vector) -> Floats:
-        """The solved value of each entry."""
+        """Return the solved value of each entry."""
         if vector.dtype != object:
             return vector + 0.0
-        solution = (self._trunk or self).solution
+        solution = (self._parent or self).solution
         assert solution is not None
         return solution.nominal(map(self.affine, vector.ravel())).reshape(vector.shape) + 0.0
 
     def solved_commitments(self) -> list[Floats]:
+        """Return the solved numbers of units on, in the order in which they were added."""
         return [self.values(units).round() for units in self.commitments]
 
     def _range(self, index: int) -> tuple[float, float]:
         return self.problem.low[index], self.problem.high[index]
 
     def _highest(self, entry: Affine) -> float:
-        weights = entry.weights.items()
-        return entry.constant + math.fsum(w * self._range(i)[w > 0] for i, w in weights if w)
+        terms = ((weight, *self._range(i)) for i, weight in entry.weights.items() if weight)
+        return entry.constant + math.fsum(w * (high if w > 0 else low) for w, low, high in terms)
 
     def _each_slot(self, low: Floats | float, high: Floats | float) -> Iterable[list[float]]:
         bounds = np.empty((len(self.slots), 2))
@@ -129,4 +135,5 @@ class Program(ABC):
 
 
 def vector_of(entries: Iterable[Any]) -> Vector:
+    """Return the entries, which may be expressions, as a `Vector`."""
     return np.fromiter(entries, dtype=object)

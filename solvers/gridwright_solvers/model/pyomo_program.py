@@ -1,4 +1,4 @@
-"""A program with certain data: written in Pyomo, and handed to HiGHS as one matrix."""
+"""A deterministic program, written in Pyomo and passed to HiGHS as one matrix."""
 
 import itertools
 import math
@@ -27,51 +27,60 @@ from gridwright_solvers.site.formulation import Vector
 
 
 class PyomoProgram(Program):
-    """Pyomo's own interface to HiGHS passes rows one by one, which takes longer than the solve."""
+    """A `Program` whose data are certain.
+
+    It builds the matrix itself, because Pyomo's interface to HiGHS passes constraints one by one,
+    which takes longer than the solve.
+    """
 
     def __init__(self, conditions: Conditions, committed: Sequence[Floats] = ()) -> None:
-        self._decisions: list[Any] = []
+        self._variables: list[Any] = []
         self._constraints: dict[tuple[str, int], Any] = {}
         self._indices: dict[int, int] = {}
         super().__init__(conditions, Problem(), committed)
 
     def model(self) -> Any:
-        """The Pyomo model, without what `Search` sees to: misses, exclusions, squares and ties."""
+        """Return the Pyomo model, whose constraints are keyed by their name and a running number.
+
+        It lacks what `Search` adds while solving: the priorities of soft constraints, the mutual
+        exclusions, the squares and the tie-break.
+        """
         model = block()
-        model.decisions = variable_tuple(self._decisions)
+        model.variables = variable_tuple(self._variables)
         model.constraints = constraint_dict(self._constraints)
         model.cost = objective(quicksum(self.costs))
         return model
 
     def solve(self, tie_price: float, time_limit_seconds: float) -> Result[Point] | None:
-        """Call it once. None if time ran out before anything was found.
+        """Solve the program, which can be done once. Return None if time ran out with no solution.
 
-        `tie_price` is what a kWh that is to be avoided weighs. It stays out of the cost.
+        `tie_price` is the weight of a kWh that was passed to `avoid`. It is left out of the
+        reported cost.
         """
         model, lp = self.model(), Lp(time.monotonic() + time_limit_seconds)
         constraints = list(itertools.chain(*model.constraints.values()))
         rows = [self.affine(each.body) for each in constraints]
         cost, avoided_kwh = map(self.affine, (model.cost.expr, quicksum(self.avoided_kwh)))
-        places = _places([*rows, cost, avoided_kwh], len(model.decisions))
-        problem = self.problem.renumbered(places)
-        lp.add_columns(len(places), problem.low, problem.high)
+        columns = _column_order([*rows, cost, avoided_kwh], len(model.variables))
+        problem = self.problem.renumbered(columns)
+        lp.add_columns(len(columns), problem.low, problem.high)
         lows = [0.0 if each.equality else -math.inf for each in constraints]
-        lp.require([row.renumbered(places) for row in rows], lows)
-        tie = tie_price * avoided_kwh.renumbered(places)
-        result = Search(_Certain(problem, lp), cost.renumbered(places), tie).choose_integers()
+        lp.require([row.renumbered(columns) for row in rows], lows)
+        tie = tie_price * avoided_kwh.renumbered(columns)
+        result = Search(_CompleteLp(problem, lp), cost.renumbered(columns), tie).choose_integers()
         if result is None:
             return None
-        self.solution = Point(self.problem, result.solution.values[places])
+        self.solution = Point(self.problem, result.solution.values[columns])
         return replace(result, solution=self.solution)
 
     def scalar(self, low: float, high: float, *, whole: bool = False) -> Any:
-        """What can only be zero, such as PV at night or a car that is away, needs no variable."""
+        """Add a variable, unless it can only be zero, like PV at night or a car that is away."""
         if low == high == 0:
             return 0.0
-        decision = variable(IntegerSet if whole else RealSet, lb=low, ub=high)
-        self._indices[id(decision)] = self.problem.variable(low, high, whole=whole).index
-        self._decisions.append(decision)
-        return decision
+        added = variable(IntegerSet if whole else RealSet, lb=low, ub=high)
+        self._indices[id(added)] = self.problem.variable(low, high, whole=whole).index
+        self._variables.append(added)
+        return added
 
     def affine(self, entry: Any) -> Affine:
         return affine_of(entry, self._indices)
@@ -98,26 +107,27 @@ class PyomoProgram(Program):
         self._constraints[name, len(self._constraints)] = constraint_tuple(constraints)
 
     def _square(self, flow: Any, units: Any, span: tuple[float, float], *, exact: bool) -> Any:
-        stand_in, flow = self.scalar(0, scale_of(span) if exact else math.inf), self.affine(flow)
-        square = Square(self.affine(stand_in), flow, flow, self.affine(units), span, exact)
+        squared = self.scalar(0, scale_of(span) if exact else math.inf)
+        flow = self.affine(flow)
+        square = Square(self.affine(squared), flow, flow, self.affine(units), span, exact)
         self.problem.squares.append(square)
-        return square.scale * stand_in
+        return square.scale * squared
 
 
-def _places(rows: list[Affine], count: int) -> list[int]:
-    """Each variable's column: by its first appearance, as in Pyomo's own interface.
+def _column_order(rows: list[Affine], count: int) -> list[int]:
+    """Return each variable's column, in order of first appearance as in Pyomo's own interface.
 
     The order decides between plans of equal cost, such as which store charges first. Those can
     settle differently, so a change here moves the results of backtests.
     """
     order = dict.fromkeys(itertools.chain(*(row.weights for row in rows), range(count)))
-    places: list[int] = np.argsort(list(order)).tolist()
-    return places
+    columns: list[int] = np.argsort(list(order)).tolist()
+    return columns
 
 
 @dataclass(frozen=True)
-class _Certain:
-    """The LP holds all of the problem's rows from the start."""
+class _CompleteLp:
+    """What `Search` solves here: an LP that has all its constraints, and so needs no refining."""
 
     problem: Problem
     lp: Lp

@@ -1,4 +1,37 @@
-"""The site's day as one program: its devices, its connection, and a balance for each carrier."""
+"""The site model: unit commitment and economic dispatch of power and heat over one horizon.
+
+For each slot t of h hours, and each carrier c (power and heat):
+
+    minimise  sum over t of h * (import_price[t] * import[t] - export_price[t] * export[t])
+              + the other charges of the tariff + the devices' costs
+              + lost_load_per_kwh * unserved energy
+
+    <c>_balance   sum over devices d of flow[d, c, t] + unserved[c, t]
+                      = margin[c, t] + spill[c, t]
+                  and for power, with import[t] - export[t] on the left and loss[t] on the right
+    reserve       capacity of the units on + import_limit[t]
+                      >= (1 + reserve_fraction) * net_demand[t]
+    bounds        0 <= import[t] <= import_limit[t],  0 <= export[t] <= export_limit[t]
+
+    ============  =======  =================================================================
+    Symbol        Unit     Meaning
+    ============  =======  =================================================================
+    flow          kW       A device's supply, or minus its use. It adds its own constraints
+    import_price  per kWh  Summed over the tariff's components, as is export_price
+    net_demand    kW       Loads less the available output of renewables
+    margin        kW       max(threshold - net_demand, 0), or zero without thresholds
+    loss          kW       p' b p + b0' p + b00_kw, for the powers p of the devices in `losses`
+    spill         kW       Surplus. Free where the site may dump it, and otherwise a slack
+    unserved      kW       Demand that is shed, a slack
+    ============  =======  =================================================================
+
+The reserve and the margin have slacks too. Slacks are minimised before the cost, in the order of
+`Target`, so none is used to save money.
+
+This generalises problem 6, with constraints 27 and 28, of R. Wang, P. Wang and G. Xiao (2015), "A
+robust optimization approach for energy generation scheduling in microgrids", Energy Conversion and
+Management 106, 597-607, to any devices.
+"""
 
 import math
 import time
@@ -12,7 +45,7 @@ from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, PriceInterva
 from gridwright_solvers.microgrid.shortfalls import committed_kw, shortfalls_of, wanted_capacity_kw
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.program import Program
-from gridwright_solvers.model.terminal_constraints import leave_errands_in_reach
+from gridwright_solvers.model.terminal_constraints import add_terminal_constraints
 from gridwright_solvers.model.turndown import keep_turndown, least_output_kw
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
@@ -37,32 +70,35 @@ if TYPE_CHECKING:
     from gridwright_solvers.model.pyomo_program import PyomoProgram
 
 _TIE_SHARE = 1e-4
-"""Between plans whose costs differ by less than this share of a kWh's price, waste decides."""
+"""The weight of the tie-break, as a share of the price of a kWh."""
 
 
 def usual_price(site: Site, conditions: Conditions) -> float:
+    """Return the typical size of a kWh's price: that of import, or else 1 % of lost load's."""
     price = np.abs(site.connection.tariff(conditions).import_price).mean()
     return float(price or site.lost_load_per_kwh / 100)
 
 
 def tie_price(site: Site, conditions: Conditions) -> float:
-    """What a kWh that is to be avoided weighs."""
+    """Return the weight in the objective of a kWh that was passed to `Formulation.avoid`."""
     return _TIE_SHARE * usual_price(site, conditions)
 
 
 def certain_program(conditions: Conditions, committed: Sequence[Floats] = ()) -> "PyomoProgram":
-    # A run that finds all its days stored should not wait for Pyomo to load.
+    """Return an empty deterministic program. `committed` fixes its unit commitments."""
+    # Imported late, so that a run whose days are all stored does not wait for Pyomo to load.
     from gridwright_solvers.model.pyomo_program import PyomoProgram
 
     return PyomoProgram(conditions, committed)
 
 
 class SiteModel:
-    """Meets the demand of `conditions`, or `thresholds_kw` where those are higher, at least cost.
+    """Builds the model of a site into a `Program`, and reads the plan from its solution.
 
-    This is problem 6 of the robust CHP paper with its constraints 27 and 28, for any devices.
+    Supply meets the demand of `conditions`, or `thresholds_kw` where those are higher. If `program`
+    is a scenario's branch, there is no reserve, and committed units may spill their minimum output.
 
-    In a scenario's `program` there is no reserve, and committed units may have output left over.
+    The order in which variables and constraints are added decides between plans of equal cost.
     """
 
     def __init__(
@@ -77,7 +113,7 @@ class SiteModel:
         self._site, self._conditions, self._start = site, conditions, start
         self._hours = conditions.slots.hours
         self._tariff = site.connection.tariff(conditions)
-        self._briefing = PlanningInputs(conditions, thresholds_kw or {})
+        self._inputs = PlanningInputs(conditions, thresholds_kw or {})
         self._price_budget_hours = 0.0
         self.program = program or certain_program(conditions)
         self.rows: dict[str, Row] = {}
@@ -89,15 +125,15 @@ class SiteModel:
             self.rows[LOSSES] = Row.on(Carrier.POWER, -self._loss_kw(site.losses))
         if thresholds_kw:
             self.rows[MARGIN] = Row(*(self._margin_kw(c, thresholds_kw.get(c)) for c in Carrier))
-        self._import_kw, self._export_kw = self._connect()
+        self._import_kw, self._export_kw = self._add_grid()
         self.rows[GRID] = Row.on(Carrier.POWER, self._import_kw - self._export_kw)
         self.rows[SPILL] = Row(*map(self._spill_kw, Carrier))
         self.rows[UNSERVED] = Row(*map(self._unserved_kw, Carrier))
         for carrier in Carrier:
-            self._balance(carrier)
-        self._hold_reserve()
+            self._add_balance(carrier)
+        self._add_reserve()
         self._pay_for_peaks()
-        leave_errands_in_reach(self.program, site, conditions, self.rows)
+        add_terminal_constraints(self.program, site, conditions, self.rows)
         if thresholds_kw:
             self._keep_turndown()
 
@@ -107,15 +143,19 @@ class SiteModel:
         return time.perf_counter() - self._began
 
     def guard_prices(self, interval: PriceInterval, budget_hours: float) -> None:
-        """Pay for the worst that adverse prices in any `budget_hours` of each day can add.
+        """Add the most that adverse day-ahead prices in `budget_hours` of each day can cost.
 
-        This is the dual form of equation 29: `level` is phi, `excess` is e, and the budget in
-        slots is Gamma. A rise hurts in slots that import, and a fall in slots that export.
+        This is the dual form of equation 29 of Wang et al. (2015), where `level` is phi, `excess`
+        is e, and the budget in slots is Gamma. For each day:
+
+            minimise      level * budget_hours / h + sum over t of excess[t]
+            price_budget  level + excess[t] >= h * (rise[t] * import[t] + fall[t] * export[t])
+                          level >= 0,  excess[t] >= 0
         """
         program = self.program
         excess = program.variable(0, math.inf)
-        harm = interval.rise_per_kwh * self._import_kw + interval.fall_per_kwh * self._export_kw
-        uncovered = self._hours * harm - excess
+        adverse = interval.rise_per_kwh * self._import_kw + interval.fall_per_kwh * self._export_kw
+        uncovered = self._hours * adverse - excess
         program.pay(excess)
         for day in self._conditions.day_parts:
             level, count = program.scalar(0, math.inf), day.stop - day.start
@@ -124,13 +164,13 @@ class SiteModel:
         self._price_budget_hours = budget_hours
 
     def solve(self, time_limit_seconds: float) -> Plan | None:
-        """The plan, which bids its `grid` row; None if time ran out before any was found."""
+        """Return the plan, whose position is its `grid` row. None if time ran out without one."""
         program = cast("PyomoProgram", self.program)
         solution = program.solve(tie_price(self._site, self._conditions), time_limit_seconds)
         if solution is None:
             return None
         schedule = self.schedule()
-        shortfalls = shortfalls_of(self._site, schedule, self._briefing, self._start)
+        shortfalls = shortfalls_of(self._site, schedule, self._inputs, self._start)
         status = Status.OPTIMAL if solution.optimal else Status.FEASIBLE
         return Plan(
             schedule=schedule,
@@ -146,7 +186,7 @@ class SiteModel:
         )
 
     def schedule(self) -> Schedule:
-        """The rows as they were last solved."""
+        """Return the schedule of the last solution."""
         rows = {name: self._solved(row) for name, row in self.rows.items()}
         for name, device in self._site.devices.items():
             rows[name] = device.complete(rows[name], self._conditions, self._start.devices[name])
@@ -160,14 +200,15 @@ class SiteModel:
         keep_turndown(self.program, self._site, self._conditions, self._start, self.rows)
 
     def _margin_kw(self, carrier: Carrier, threshold_kw: Floats | None) -> Vector:
+        """Return the `margin` row's flow: minus the supply held above the forecast demand."""
         if threshold_kw is None:
             return np.zeros(len(self.program.slots))
-        wanted_kw = np.maximum(
-            threshold_kw - self._site.net_demand_kw(self._conditions, carrier), 0
-        )
-        return self._missed_kw(MARGIN_TARGET[carrier], wanted_kw) - wanted_kw
+        demand_kw = self._site.net_demand_kw(self._conditions, carrier)
+        wanted_kw = np.maximum(threshold_kw - demand_kw, 0)
+        return self._slack_kw(MARGIN_TARGET[carrier], wanted_kw) - wanted_kw
 
-    def _connect(self) -> tuple[Vector, Vector]:
+    def _add_grid(self) -> tuple[Vector, Vector]:
+        """Add import and export with their prices per kWh, and return both."""
         program, tariff = self.program, self._tariff
         limit_kw = tariff.import_limit_kw
         if np.isinf(limit_kw).any():
@@ -182,40 +223,43 @@ class SiteModel:
         return import_kw, export_kw
 
     def _spill_kw(self, carrier: Carrier) -> Vector:
+        """Return the `spill` row's flow. Without dumping, only unavoidable supply can spill."""
         if self._site.may_dump(carrier):
             return -self.program.variable(0, math.inf)
         forced_kw = np.zeros(len(self.program.slots))
         for name, device in self._site.devices.items():
             forced_kw += device.forced(self._conditions, self._start.devices[name]).flow_kw(carrier)
         if not self.program.is_scenario:
-            return -self._missed_kw(Target.SURPLUS, forced_kw)
+            return -self._slack_kw(Target.SURPLUS, forced_kw)
         most_kw = forced_kw + least_output_kw(self._site, self.rows, carrier)
-        spill_kw = self._missed_kw(Target.SURPLUS, highest_kw := self.program.highest(most_kw))
+        highest_kw = self.program.highest(most_kw)
+        spill_kw = self._slack_kw(Target.SURPLUS, highest_kw)
         varies = highest_kw > forced_kw
         self.program.at_most(spill_kw[varies], most_kw[varies], name=f"{carrier}_spill")
         return -spill_kw
 
     def _unserved_kw(self, carrier: Carrier) -> Vector:
+        """Return the `unserved` row's flow, which is at most the uncontrolled demand."""
         demand_kw = np.zeros(len(self.program.slots))
         for device in self._site.devices.values():
             if device.carrier is carrier:
                 demand_kw -= np.minimum(device.given_kw(self._conditions), 0)
         if (losses := self._site.losses) is not None and carrier is Carrier.POWER:
-            # Even with all supply off, the loads' own losses and the constant one are left.
+            # Even with all supply off, the losses caused by loads and the constant loss remain.
             given_kw = [self._site.devices[n].given_kw(self._conditions) for n in losses.devices]
             idle_kw = np.minimum(np.reshape(given_kw, (-1, len(demand_kw))).T, 0)
             demand_kw += np.maximum(losses.loss_kw(idle_kw), 0)
-        unserved_kw = self._missed_kw(DEMAND_TARGET[carrier], demand_kw)
+        unserved_kw = self._slack_kw(DEMAND_TARGET[carrier], demand_kw)
         self.program.pay(self._site.lost_load_per_kwh * self._hours * unserved_kw)
         return unserved_kw
 
-    def _balance(self, carrier: Carrier) -> None:
+    def _add_balance(self, carrier: Carrier) -> None:
         total_kw = self._total_kw(carrier)
         has_decision = [not isinstance(entry, float | int) for entry in total_kw]
         self.program.equal(total_kw[has_decision], 0, name=f"{carrier}_balance")
 
     def _loss_kw(self, losses: Losses) -> Vector:
-        """Along the eigenvectors of `b`, the loss is a sum of squares."""
+        """Return the network loss, written as a sum of squares along the eigenvectors of `b`."""
         power_kw = np.empty((len(self.program.slots), len(losses.devices)), dtype=object)
         for column, name in enumerate(losses.devices):
             power_kw[:, column] = self.rows[name].power_kw
@@ -226,12 +270,12 @@ class SiteModel:
                 loss_kw = loss_kw + weight * self.program.loss_square(power_kw @ direction)
         return loss_kw
 
-    def _hold_reserve(self) -> None:
+    def _add_reserve(self) -> None:
         wanted_kw = wanted_capacity_kw(self._site, self._conditions)
         if (wanted := wanted_kw > 0).any() and not self.program.is_scenario:
             held_kw = committed_kw(self._site, self.rows, len(wanted_kw))
-            lacking_kw = self._missed_kw(Target.RESERVE, wanted_kw)
-            self.program.at_most(wanted_kw[wanted], (held_kw + lacking_kw)[wanted], name="reserve")
+            slack_kw = self._slack_kw(Target.RESERVE, wanted_kw)
+            self.program.at_most(wanted_kw[wanted], (held_kw + slack_kw)[wanted], name="reserve")
 
     def _pay_for_peaks(self) -> None:
         """Add the tariff's charges that are not a price per kWh, such as demand charges."""
@@ -239,7 +283,7 @@ class SiteModel:
         for component in self._site.connection.components:
             component.formulate(self.program, self._conditions, self._start, *exchange_kw)
 
-    def _missed_kw(self, what: Target, most_kw: Floats) -> Vector:
+    def _slack_kw(self, what: Target, most_kw: Floats) -> Vector:
         return self.program.miss(what, most_kw * self._hours) / self._hours
 
     def _total_kw(self, carrier: Carrier) -> Vector:
@@ -247,6 +291,7 @@ class SiteModel:
         return sum(flows, np.zeros(len(self.program.slots)))
 
     def _solved(self, row: Row) -> Row:
+        """Return a row's solved values, with the solver's rounding error removed."""
         columns = {name: self.program.values(x) for name, x in vars(row).items() if x is not None}
         for name, values in columns.items():
             values[np.abs(values) < NEGLIGIBLE_KW / 100] = 0.0

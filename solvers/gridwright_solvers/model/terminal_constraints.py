@@ -1,4 +1,4 @@
-"""What a plan does before its end for cars and flexible loads that are due after it."""
+"""Terminal constraints for cars and flexible loads whose energy is due after the horizon."""
 
 from collections.abc import Mapping
 
@@ -10,28 +10,33 @@ from gridwright_solvers.site.formulation import at_end
 from gridwright_solvers.site.schedule import Carrier, Row
 
 NIGHT_HOURS = 8
-SURE_SHARE = 0.8
-"""The share of a night's spare supply that is counted on, since the next night is not forecast."""
+"""The length of the night at the start of the horizon, which stands in for the next one."""
+RELIABLE_SHARE = 0.8
+"""The share of that night's spare supply that is relied on, as the next one is not forecast."""
 
 
-def leave_errands_in_reach(
+def add_terminal_constraints(
     program: Program, site: Site, conditions: Conditions, rows: Mapping[str, Row]
 ) -> None:
-    """Put off no more than the site can supply in time, going by the night that the plan covers.
+    """Require each deferrable load to end with enough energy to meet its next deadline.
 
-    This gives way to every other target. If it does, a later day's plan reports what is missed.
+    After the horizon, each is assumed to charge at the share of its rated power that the site's
+    spare supply allows. The constraints are soft, with the lowest priority. If one is violated, a
+    later day's plan reports the shortfall.
     """
-    errands = {n: d for n, d in site.storage.items() if d.kind is Kind.DEFERRABLE}
-    if not (wanted_kw := sum(errand.rating.charge_kw for errand in errands.values())):
+    loads = {n: d for n, d in site.storage.items() if d.kind is Kind.DEFERRABLE}
+    if not (wanted_kw := sum(load.rating.charge_kw for load in loads.values())):
         return
-    share = min(max(SURE_SHARE * _spare_kw(site, conditions) / wanted_kw, 0), 1)
-    for name, errand in errands.items():
-        needed_kwh = at_end(len(conditions.slots), errand.needed_at_end_kwh(conditions, share))
+    share = min(max(RELIABLE_SHARE * _spare_kw(site, conditions) / wanted_kw, 0), 1)
+    for name, load in loads.items():
+        needed_kwh = at_end(len(conditions.slots), load.needed_at_end_kwh(conditions, share))
         if needed_kwh[-1] > 0 and (energy_kwh := rows[name].energy_kwh) is not None:
-            program.at_most(needed_kwh[-1:], (energy_kwh + program.miss(None, needed_kwh))[-1:])
+            with_slack_kwh = energy_kwh + program.miss(None, needed_kwh)
+            program.at_most(needed_kwh[-1:], with_slack_kwh[-1:], name=f"{name}_terminal")
 
 
 def _spare_kw(site: Site, conditions: Conditions) -> float:
+    """Return the mean supply that is left for deferrable loads during the horizon's first night."""
     spare_kw = site.connection.tariff(conditions).import_limit_kw
     spare_kw = spare_kw - site.net_demand_kw(conditions, Carrier.POWER)
     for device in site.devices.values():

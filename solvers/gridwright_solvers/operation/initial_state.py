@@ -1,4 +1,4 @@
-"""The state that a day's plan starts from."""
+"""Estimates the state from which a day's plan starts, from the day before or a measurement."""
 
 import datetime as dt
 from collections.abc import Callable, Iterable
@@ -20,46 +20,53 @@ from gridwright_solvers.site.history import Publication
 from gridwright_solvers.site.state import DeviceState, State
 
 
-def at_midnight(site: Site, day: dt.date, eve: PreviousDay) -> InitialState:
-    """The best knowledge, with no gate in the way, of how the day before ended."""
-    if eve.end is not None:
-        return InitialState(carried_into(site, day, eve.end), StateSource.REPLAYED)
-    if eve.plan is not None:
-        end = end_state(site, eve.plan.schedule, eve.plan.start)
+def at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> InitialState:
+    """Return the start of `day` from the end of the day before, even if unknown at the gate."""
+    if previous.end is not None:
+        return InitialState(carried_into(site, day, previous.end), StateSource.REPLAYED)
+    if previous.plan is not None:
+        end = end_state(site, previous.plan.schedule, previous.plan.start)
         return InitialState(carried_into(site, day, end), StateSource.PLANNED)
     return InitialState(site.initial_state(day), StateSource.SITE_FILE)
 
 
 class Carry:
-    """Brings the state at the gate, or a measured one, to the start of the plan for `day`."""
+    """Projects the state at the gate, or a measured state, to the start of the plan for `day`.
+
+    `controller` builds the controller with which the previous day's plan is replayed.
+    """
 
     def __init__(
         self,
         forecasts: SiteForecasts,
         day: dt.date,
-        eve: PreviousDay,
+        previous: PreviousDay,
         controller: Callable[[Site, Plan], Controller],
     ) -> None:
-        self._forecaster, self._site, self._day = forecasts, forecasts.site, day
-        self._eve, self._controller = eve, controller
-        self._plan = eve.plan if eve.plan and fits(self._site, eve.plan) else None
+        self._forecasts, self._site, self._day = forecasts, forecasts.site, day
+        self._previous, self._controller = previous, controller
+        self._plan = previous.plan if previous.plan and fits(self._site, previous.plan) else None
 
     def from_gate(self) -> InitialState:
-        """Replay the eve's plan up to the gate, then roll to midnight by the rest of it."""
+        """Replay the previous day up to the gate, and follow its plan from there to midnight."""
         site, day, plan = self._site, self._day, self._plan
         if plan is not None:
-            conditions, count, state = self._morning(plan, len(plan.schedule.slots), drawn=True)
+            most_slots = len(plan.schedule.slots)
+            conditions, count, state = self._replay_to_gate(plan, most_slots, drawn=True)
             if count:
-                state = _rolled(site, state, plan, conditions, slice(count, None))
-                morrow = replace(
-                    conditions, slots=site.calendar.slots(day), traces={}, outages=None
-                )
-                state = site.connection.begin_day(day, _rebooked(site, state, morrow, -1))
-                return InitialState(state, StateSource.REPLAYED)
-        return at_midnight(site, day, PreviousDay(self._eve.plan))
+                state = _follow_plan(site, state, plan, conditions, slice(count, None))
+                slots = site.calendar.slots(day)
+                next_day = replace(conditions, slots=slots, traces={}, outages=None)
+                state = _shift_overdue_trips(site, state, next_day, -1)
+                return InitialState(site.connection.begin_day(day, state), StateSource.REPLAYED)
+        return at_midnight(site, day, PreviousDay(self._previous.plan))
 
     def from_measurement(self, measured: Measurement, issued: Plan | None) -> InitialState:
-        """`issued` is an earlier plan for the day, which fills in a measurement taken during it."""
+        """Return the start of the plan, given a measurement on `day` or on the day before.
+
+        One on the day before is projected to midnight. One on `day` is the start itself, and
+        `issued`, an earlier plan for that day, supplies what it leaves out.
+        """
         site, day, plan = self._site, self._day, self._plan
         instant, slots = measured.instant(site, day), site.calendar.slots(day)
         if instant >= slots.start:
@@ -69,39 +76,43 @@ class Carry:
                     site, end_state(site, issued.schedule.part(slice(done)), issued.start)
                 )
             else:
-                state = _left_alone(
-                    site, state, slots.part(slice(slot)), site.devices, dutiful=True
-                )
+                past = slots.part(slice(slot))
+                state = _idle(site, state, past, site.devices, meet_deadlines=True)
             return InitialState(measured.over(site, state), StateSource.MEASURED)
         if plan is None:
             slots = site.calendar.slots(day - ONE_DAY)
-            state = measured.over(site, at_midnight(site, day, PreviousDay(self._eve.plan)).state)
+            state = measured.over(site, self.from_gate().state)
             rest = slots.part(slice(slots.ended_by(instant), None))
-            state = _left_alone(site, state, rest, measured.devices, dutiful=False)
+            state = _idle(site, state, rest, measured.devices, meet_deadlines=False)
         else:
             slot = plan.schedule.slots.ended_by(instant)
-            # A measurement is of the real cars, which know nothing of a draw.
-            conditions, count, state = self._morning(plan, slot, drawn=False)
-            state = measured.over(site, _rolled(site, state, plan, conditions, slice(count, slot)))
-            state = _rolled(site, state, plan, conditions, slice(slot, None))
+            # A measurement is of the real cars, so no trips are drawn.
+            conditions, count, state = self._replay_to_gate(plan, slot, drawn=False)
+            state = _follow_plan(site, state, plan, conditions, slice(count, slot))
+            state = measured.over(site, state)
+            state = _follow_plan(site, state, plan, conditions, slice(slot, None))
         return InitialState(site.connection.begin_day(day, state), StateSource.MEASURED)
 
-    def _morning(
+    def _replay_to_gate(
         self, plan: Plan, most_slots: int, *, drawn: bool
     ) -> tuple[Conditions, int, State]:
-        """The eve as known at the gate, how many of its slots could be replayed, and their end.
+        """Replay the previous day up to the gate, but no more than `most_slots` of it.
 
-        The morning is replayed anew from the history as cut at the gate. A stored dispatch could
-        hold a gap that was filled from the afternoon, and in daily use there is none yet. If trips
-        are `drawn`, they are so up to the gate, and a trip's use only if the car is back by then.
+        Returns that day's conditions as known at the gate, the number of slots that could be
+        replayed, and the state after them.
+
+        The replay is made anew from the history as cut at the gate. A stored dispatch could hold a
+        gap that was filled from the afternoon, and in daily use there is none yet. If `drawn`,
+        cars' trips are drawn at random up to the gate, and a trip's energy only if the car is back
+        by then.
         """
-        forecasts, site, eve = self._forecaster, self._site, self._day - ONE_DAY
+        forecasts, site, day_before = self._forecasts, self._site, self._day - ONE_DAY
         slots, known = plan.schedule.slots, forecasts.known_at_gate(self._day)
         count = min(slots.ended_by(site.calendar.gate(self._day)), most_slots)
-        outturn, planned = forecasts.outturn(eve, known), slice(-len(slots), None)
+        outturn, planned = forecasts.outturn(day_before, known), slice(-len(slots), None)
         conditions = outturn.conditions.part(planned)
-        over_by_gate = np.arange(len(slots)) < count
-        conditions = replace(conditions, outages=conditions.down & over_by_gate, actual=drawn)
+        before_gate = np.arange(len(slots)) < count
+        conditions = replace(conditions, outages=conditions.down & before_gate, actual=drawn)
         if drawn:
             conditions = replace(conditions, known_until=slots.part(slice(count)).end)
         arrived = [
@@ -112,16 +123,16 @@ class Carry:
         start = adopt(site, plan.start)
         if not count or (arrived and not any(arrived)):
             return conditions, 0, start
-        if self._eve.start is not None and forecasts.is_final(eve - ONE_DAY, known):
-            start = carried_into(site, eve, self._eve.start)
+        if self._previous.start is not None and forecasts.is_final(day_before - ONE_DAY, known):
+            start = carried_into(site, day_before, self._previous.start)
         else:
-            start = _rebooked(site, start, conditions, +1)
+            start = _shift_overdue_trips(site, start, conditions, +1)
         morning = simulate(site, self._controller(site, plan), conditions.part(slice(count)), start)
         return conditions, count, end_state(site, morning.dispatch, start)
 
 
 def adopt(site: Site, state: State) -> State:
-    """A stored state for the site as it is now, whose file may have been edited since."""
+    """Return a stored state, fitted to the site's devices, which may have been edited since."""
     devices = dict(site.initial_state().devices)
     for name, device in site.devices.items():
         if (stored := state.devices.get(name)) and stored.has_shape_of(devices[name]):
@@ -135,48 +146,52 @@ def carried_into(site: Site, day: dt.date, end: State) -> State:
 
 
 def as_driven(site: Site, day: dt.date, state: State) -> State:
-    """The start of a replay of `day`, from a state that no replay led to."""
-    return _rebooked(site, state, site.conditions(site.calendar.slots(day), {}, actual=True), +1)
+    """Return the state from which to replay `day`, given one that is not the end of a replay."""
+    conditions = site.conditions(site.calendar.slots(day), {}, actual=True)
+    return _shift_overdue_trips(site, state, conditions, +1)
 
 
-def _rebooked(site: Site, state: State, conditions: Conditions, sign: int) -> State:
-    """From a plan's books to a replay's (`sign` +1) as the slots begin, or back (-1).
+def _shift_overdue_trips(site: Site, state: State, conditions: Conditions, sign: int) -> State:
+    """Convert cars' energy as the slots begin from a plan's view to a replay's, or back.
 
-    They differ by a trip that is declared on one side of that instant and leaves on the other.
+    `sign` is +1 toward the replay and -1 toward the plan. The two differ by a trip that is declared
+    on one side of that instant and actually leaves on the other.
     """
     devices = dict(state.devices)
     for name, car in site.vehicles.items():
         if overdue_kwh := car.overdue_kwh(conditions):
             energy_kwh = (devices[name].energy_kwh or 0.0) + sign * overdue_kwh
-            devices[name] = site.devices[name].adopt(
-                DeviceState(max(energy_kwh, car.rating.min_kwh))
-            )
+            shifted = DeviceState(max(energy_kwh, car.rating.min_kwh))
+            devices[name] = site.devices[name].adopt(shifted)
     return replace(state, devices=devices)
 
 
-def _rolled(site: Site, state: State, plan: Plan, conditions: Conditions, part: slice) -> State:
-    """The state after each device has run at its planned levels, as far as it can."""
+def _follow_plan(
+    site: Site, state: State, plan: Plan, conditions: Conditions, part: slice
+) -> State:
+    """Return the state after each device has followed the plan over `part`, as far as it can."""
     devices, schedule = dict(state.devices), plan.schedule
     for name, device in site.devices.items():
+        if devices[name] == DeviceState():
+            continue
         row = schedule.rows[name]
-        for slot in () if devices[name] == DeviceState() else range(len(schedule.slots))[part]:
+        for slot in range(len(schedule.slots))[part]:
             asked = Setpoint(row.flow_kw(device.carrier).item(slot))
             if row.units_on is not None and row.unit_kw is not None:
-                asked = asked._replace(
-                    units_on=round(row.units_on[slot]), unit_kw=tuple(row.unit_kw[slot].tolist())
-                )
+                unit_kw = tuple(row.unit_kw[slot].tolist())
+                asked = asked._replace(units_on=round(row.units_on[slot]), unit_kw=unit_kw)
             devices[name] = device.advance(conditions, slot, devices[name], asked)
     metered_kw = schedule.expected_exchange_kw[part].tolist()
     state = replace(state, devices=devices)
     return site.connection.advance(conditions, state, metered_kw, part.start)
 
 
-def _left_alone(
-    site: Site, state: State, slots: Slots, names: Iterable[str], *, dutiful: bool
+def _idle(
+    site: Site, state: State, slots: Slots, names: Iterable[str], *, meet_deadlines: bool
 ) -> State:
-    """The state after `slots` in which the named units stay as they are, and stores idle.
+    """Return the state after `slots` in which the named generators do not switch and stores idle.
 
-    If `dutiful`, cars and flexible loads draw what they cannot do without.
+    With `meet_deadlines`, cars and flexible loads draw the least that meets their deadlines.
     """
     devices, conditions = dict(state.devices), site.conditions(slots, {})
     for name in names:
@@ -188,13 +203,13 @@ def _left_alone(
         elif devices[name].energy_kwh is not None:
             for slot in range(len(slots)):
                 safe_kw = device.reach(conditions, slot, devices[name], IDLE).safe_kw
-                asked = Setpoint(min(safe_kw, 0)) if dutiful else IDLE
+                asked = Setpoint(min(safe_kw, 0)) if meet_deadlines else IDLE
                 devices[name] = device.advance(conditions, slot, devices[name], asked)
     return replace(state, devices=devices)
 
 
 def fits(site: Site, plan: Plan) -> bool:
-    """The plan was made for the site's present slots and devices, so its controller can run."""
+    """Return whether the plan has the site's current slots and devices, so that it can be run."""
     slots, planned = plan.schedule.slots, plan.start.devices
     day = site.calendar.slots(site.calendar.day_of(slots.start))
     return slots == day.part(slice(-len(slots), None)) and all(

@@ -1,1 +1,1 @@
-"""Running a plan against what really happened: control, physics, the bill and the audit."""
+"""Replays a plan against what really happened: control, simulation, the bill and the audit."""

@@ -1,4 +1,4 @@
-"""What a day costs."""
+"""The cost of a schedule: the tariff's charges, unserved energy and the devices' costs."""
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart
@@ -11,14 +11,13 @@ from gridwright_solvers.site.state import State
 def bill(
     site: Site, schedule: Schedule, position_kw: Floats, conditions: Conditions, start: State
 ) -> dict[CostPart, float]:
-    """The cost of running `schedule` with `position_kw` bought day-ahead, by part."""
+    """Return the cost of running `schedule`, with `position_kw` bought day-ahead, by part."""
     parts, metered_kw = dict.fromkeys(CostPart, 0.0), schedule.flow_kw(GRID)
     for component in site.connection.components:
         parts[component.part] += component.bill(conditions, start, metered_kw, position_kw)
     parts[CostPart.UNSERVED] = schedule.unserved_kwh * site.lost_load_per_kwh
     for name, device in site.devices.items():
-        for part, cost in device.costs(
-            schedule.rows[name], conditions, start.devices[name]
-        ).items():
+        costs = device.costs(schedule.rows[name], conditions, start.devices[name])
+        for part, cost in costs.items():
             parts[part] += cost
     return parts

@@ -1,4 +1,4 @@
-"""How ready a replayed day was for the grid to fail."""
+"""Measures how well a replayed day was prepared for an outage of the grid."""
 
 from dataclasses import dataclass, replace
 
@@ -12,37 +12,40 @@ from gridwright_solvers.site.state import State
 
 @dataclass(frozen=True)
 class Exposure:
+    """A day's actual outages, and its exposure to possible ones."""
+
     outage_hours: float
     expected_unserved_kwh: float
-    """Equation 7 of the two-stage paper, summed over the day."""
+    """The load that outages were expected to shed: equation 7 of the `lyapunov` method's paper.
+
+    It is the sum over the day of `outage_probability * max(net demand - discharge - capacity, 0)`.
+    """
     islandable_hours: float
-    """The slots, each taken alone, in which the site could have met its load with no grid."""
+    """The length of the slots, each taken alone, in which the site could have met its own load."""
 
 
 def exposure_of(site: Site, dispatch: Schedule, actual: Conditions, start: State) -> Exposure:
-    """In an outage, running and backup units give their rating, and charging stops.
+    """Return the exposure of `dispatch`.
 
-    Equation 7 counts the discharge that the stores gave. The hours count what they could have.
+    In an outage, running and backup units are taken to supply their rating, and charging to stop.
+    The expected energy counts what stores did discharge, and the hours count what they could have.
     """
     count, hours = len(dispatch.slots), dispatch.slots.hours
     down = replace(actual, outages=np.ones(count, dtype=bool))
-    lacking_kw = site.net_demand_kw(actual, Carrier.POWER)
-    given_kw, ready_kw = np.zeros(count), np.zeros(count)
+    deficit_kw = site.net_demand_kw(actual, Carrier.POWER)
+    discharge_kw, ready_kw = np.zeros(count), np.zeros(count)
     for name, device in site.devices.items():
         row = dispatch.rows[name]
         if (units := device.as_units()) and row.units_on is not None:
-            lacking_kw -= units.max_kw * (
-                units.available_units(down) if units.backup else row.units_on
-            )
+            running = units.available_units(down) if units.backup else row.units_on
+            deficit_kw -= units.max_kw * running
         elif (storage := device.as_storage()) and device.carrier is Carrier.POWER:
-            given_kw += np.maximum(row.power_kw, 0)
+            discharge_kw += np.maximum(row.power_kw, 0)
             ready_kw += storage.ready_kw(row, actual, start.devices[name])
     tariff = site.connection.tariff(actual)
+    expected_kw = tariff.outage_probability @ np.maximum(deficit_kw - discharge_kw, 0)
     return Exposure(
         outage_hours=float(tariff.down.sum()) * hours,
-        expected_unserved_kwh=float(
-            tariff.outage_probability @ np.maximum(lacking_kw - given_kw, 0)
-        )
-        * hours,
-        islandable_hours=float((lacking_kw - ready_kw <= NEGLIGIBLE_KW).sum()) * hours,
+        expected_unserved_kwh=float(expected_kw) * hours,
+        islandable_hours=float((deficit_kw - ready_kw <= NEGLIGIBLE_KW).sum()) * hours,
     )

@@ -1,4 +1,4 @@
-"""The default controller."""
+"""The default controller, which follows the plan and corrects it by merit order."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,43 +21,43 @@ from gridwright_solvers.site.state import MONTHLY_PEAK
 
 
 class PlanFollower:
-    """Keeps the plan's commitments, steers the stores, and moves the rest by merit order.
+    """Keeps the plan's commitments, tracks its states of charge, and balances by merit order.
 
-    A method can set some stores itself in `overrule`, which returns the market as it sees it.
+    A method can add control of its own through `override`. That is called before the merit order,
+    may set stores on the dispatch, and returns the market that the merit order is to use.
     """
 
     def __init__(
         self,
         site: Site,
         plan: Plan,
-        overrule: Callable[[SlotDispatch, Market], Market] | None = None,
+        override: Callable[[SlotDispatch, Market], Market] | None = None,
     ) -> None:
-        self._plan, self._overrule = plan, overrule
+        self._plan, self._override = plan, override
         self._generators = site.generators
-        self._steering = ChargeTracker(site, plan)
-        self._ceiling = PeakTarget(site, plan)
+        self._tracker = ChargeTracker(site, plan)
+        self._peak_target = PeakTarget(site, plan)
 
-    def __call__(self, present: Observation) -> dict[str, Setpoint]:
-        dispatch, rows, leeways = SlotDispatch(present), self._plan.schedule.rows, {}
+    def __call__(self, observation: Observation) -> dict[str, Setpoint]:
+        dispatch, rows, unit_ranges = SlotDispatch(observation), self._plan.schedule.rows, {}
         for name, generator in self._generators.items():
-            leeways[name] = _commit(dispatch, name, generator, rows[name], self._plan)
+            unit_ranges[name] = _commit(dispatch, name, generator, rows[name], self._plan)
         for name in dispatch.named(Kind.PLANT, Carrier.HEAT):
-            dispatch.set(name, rows[name].heat_kw.item(present.slot))
+            dispatch.set(name, rows[name].heat_kw.item(observation.slot))
         market = self._market(dispatch)
-        self._steering.steer(dispatch, market.price)
-        if self._overrule is not None:
-            market = self._overrule(dispatch, market)
+        self._tracker.track(dispatch, market.price)
+        if self._override is not None:
+            market = self._override(dispatch, market)
         start_backup(dispatch)
         dispatch_by_merit(dispatch, market)
-        for name, leeway in leeways.items():
-            if dispatch.reach[name].units_on == len(leeway) - leeway.count(None):
-                dispatch.unit_kw[name] = shared_out(dispatch.level_kw[name], leeway)
+        for name, ranges in unit_ranges.items():
+            if dispatch.reach[name].units_on == len(ranges) - ranges.count(None):
+                dispatch.unit_kw[name] = shared_out(dispatch.level_kw[name], ranges)
         return dispatch.setpoints()
 
     def _market(self, dispatch: SlotDispatch) -> Market:
-        present = dispatch.present
-        plan, slot, price = self._plan, present.slot, present.connection.real_time_price
-        peaks_kw = self._ceiling.at(dispatch)
+        plan, slot, price = self._plan, dispatch.slot, dispatch.grid.real_time_price
+        peaks_kw = self._peak_target.at(dispatch)
         return Market(
             price=plan.expected_price_per_kwh.item(slot) if price is None else price,
             position_kw=plan.position_kw.item(slot),
@@ -70,13 +70,18 @@ class PlanFollower:
 def _commit(
     dispatch: SlotDispatch, name: str, generator: CommittedUnits, row: Row, plan: Plan
 ) -> Sequence[Range | None]:
-    """Run the planned units. Return each one's range from which its next output is in reach."""
+    """Commit a generator's planned units, and return the output range to use for each.
+
+    The range keeps the unit within one ramp of its next planned output. It is None for a unit that
+    is off.
+    """
     assert row.unit_kw is not None
-    slot, hours = dispatch.present.slot, dispatch.present.hours
+    slot, hours = dispatch.slot, dispatch.hours
     were_on = np.isfinite(row.unit_kw[slot - 1]).tolist()
     if not slot:
         were_on = [unit.is_on for unit in plan.start.devices[name].units or ()]
-    columns = _columns(were_on, [u.is_on for u in dispatch.present.state.devices[name].units or ()])
+    units = dispatch.present.state.devices[name].units or ()
+    columns = _planned_units(were_on, [unit.is_on for unit in units])
     now_kw = row.unit_kw[slot, columns].tolist()
     units_on = sum(not math.isnan(kw) for kw in now_kw)
     dispatch.commit(name, Setpoint(row.power_kw.item(slot), units_on, unit_kw=tuple(now_kw)))
@@ -87,18 +92,19 @@ def _commit(
     if slot + 1 < len(row.unit_kw):
         next_kw = row.unit_kw[slot + 1, columns].tolist()
     else:
-        ramp_kw = 0.0  # The next day may build on the planned end.
-    leeway: list[Range | None] = []
+        ramp_kw = 0.0  # The next day's plan may start from the planned final output.
+    ranges: list[Range | None] = []
     for span, kw in zip(dispatch.reach[name].units, next_kw, strict=True):
         ends = (0.0, generator.edge_kw(hours)) if math.isnan(kw) else (kw - ramp_kw, kw + ramp_kw)
         low_kw, high_kw = np.clip(ends, *span).tolist() if span else (0.0, 0.0)
-        leeway.append(span and (low_kw, high_kw))
-    dispatch.narrow(name, *(sum(span[end] for span in leeway if span) for end in (0, 1)))
-    return leeway
+        ranges.append((low_kw, high_kw) if span else None)
+    running = [span for span in ranges if span]
+    dispatch.narrow(name, sum(low for low, _ in running), sum(high for _, high in running))
+    return ranges
 
 
-def _columns(planned_on: list[bool], actually_on: list[bool]) -> list[int]:
-    """The planned unit that each real one stands in for, since other units than planned may run."""
+def _planned_units(planned_on: list[bool], actually_on: list[bool]) -> list[int]:
+    """Return the planned unit that each real unit follows, as others than planned may be on."""
     planned = sorted(range(len(planned_on)), key=planned_on.__getitem__)
     actual = sorted(range(len(actually_on)), key=actually_on.__getitem__)
     return [column for _, column in sorted(zip(actual, planned, strict=True))]

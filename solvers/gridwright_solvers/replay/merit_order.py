@@ -1,4 +1,4 @@
-"""The cheapest use of what is running in one slot, at that slot's prices."""
+"""Economic dispatch of one slot by merit order, with the units that are already running."""
 
 import itertools
 import math
@@ -6,37 +6,40 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep, price_segments
+from gridwright_solvers.market.prices import POSITION, ZERO, price_segments
 from gridwright_solvers.replay.offers import Offer, clear
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import GRID, SPILL, Carrier
 from gridwright_solvers.site.state import MONTHLY_PEAK
 
-# What ranks above or below every real price, in multiples of the highest one.
-_TIE, _LEAVE_PATH, _NEW_PEAK = 1e-7, 1e2, 3e3
+# Artificial prices that rank below or above every real one, as multiples of `scale`, which is an
+# upper bound on the slot's real prices.
+_TIE, _MOVE_STORE, _NEW_PEAK = 1e-7, 1e2, 3e3
 _SHED_HEAT, _SHED_LOAD, _OVERFLOW = 1e5, 3e6, 1e8
 _LOSS_PASSES = 4
+# The shares of a unit's headroom at which its quadratic cost is cut into linear segments.
 _CURVE_SHARES = (0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)
 
 
 class Step(NamedTuple):
-    """A store would move up or down by as much as `by_kw`, at `price` for each kW moved."""
+    """A store's bid to change its level by up to `by_kw`, at `price` for each kW moved."""
 
     by_kw: float
     price: float
 
 
 class Market(NamedTuple):
-    """What the grid's energy costs beyond the connection's own figures."""
+    """What a controller tells the merit order about a slot, beyond the observed `Connection`."""
 
     price: float
+    """The real-time price per kWh, or its forecast if the site cannot see it."""
     position_kw: float
     peak_kw: float = math.inf
-    """Import above this sets a new peak."""
+    """The import above which the monthly demand charge is taken to be due."""
     dump_kw: float = 0.0
-    """So much may be imported only to be dumped."""
+    """The power that may be imported only to be dumped, as at a negative price."""
     steps: Mapping[str, Sequence[Step]] = {}
-    """For the stores that trade on the worth of their energy."""
+    """The bids of the stores that are dispatched by the marginal value of their energy."""
     other_peaks_kw: Mapping[str, float] = {}
     """The same as `peak_kw` for any other demand charges that apply now, by their keys."""
 
@@ -50,59 +53,57 @@ class Market(NamedTuple):
 def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
     """Move renewables, running units, boilers and heat pumps to their cheapest levels.
 
-    Unless it has `steps`, a store leaves its level only to take what is worth nothing, or to avoid
-    a new peak or shedding.
+    A store with no bids in `market.steps` leaves its level only to absorb energy that has no value,
+    or to avoid a new peak or shedding.
     """
-    devices = dispatch.present.site.devices
-    steered_kw = {name: kw for name, kw in dispatch.level_kw.items() if devices[name].as_storage()}
-    # Each pass takes losses as linear around the answer of the one before.
-    for _ in range(_LOSS_PASSES if dispatch.present.site.losses else 1):
-        for name, level_kw in steered_kw.items():
+    devices = dispatch.site.devices
+    storage_kw = {name: kw for name, kw in dispatch.level_kw.items() if devices[name].as_storage()}
+    # Each pass linearises the losses around the result of the pass before.
+    for _ in range(_LOSS_PASSES if dispatch.site.losses else 1):
+        for name, level_kw in storage_kw.items():
             dispatch.set(name, level_kw)
         dispatch.dump_kw = 0.0
         _clear_once(dispatch, market)
 
 
 def _clear_once(dispatch: SlotDispatch, market: Market) -> None:
-    steps = dispatch.present.connection.price_steps
-    prices = sum(abs(step.below) + abs(step.above) for step in steps if not step.is_peak)
-    marginal = (
-        abs(r.cost_per_kwh) + 2 * r.quadratic_cost * r.high_kw for r in dispatch.reach.values()
-    )
-    scale = abs(market.price) + prices + max(marginal, default=0) or 1.0
+    """Clear the offers of all devices and of the grid, and move the devices accordingly."""
+    steps, reaches = dispatch.grid.price_steps, dispatch.reach.values()
+    surcharges = sum(abs(step.below) + abs(step.above) for step in steps if not step.is_peak)
+    marginal = (abs(r.cost_per_kwh) + 2 * r.quadratic_cost * r.high_kw for r in reaches)
+    scale = abs(market.price) + surcharges + max(marginal, default=0) or 1.0
     span_kw = dispatch.span_kw()
     last_resorts = _last_resorts(dispatch, scale, span_kw + market.dump_kw)
-    offers = [o for o in (*_devices(dispatch, market, scale), *last_resorts) if o.width_kw]
-    # A peak price that outweighs all others is raised, so that stores too leave their path for it.
-    steps = [
-        PriceStep(s.threshold, s.below, _NEW_PEAK * scale) if s.is_peak and s.above >= scale else s
-        for s in steps
-    ]
-    imports, exports = _grid(dispatch, market, steps, scale, span_kw)
-    # Where the price falls at a step, importing and exporting at once would seem to pay.
-    sides = [imports, exports] if any(s.above < s.below for s in steps) else [imports + exports]
-    answers = [
-        (offers + s, clear(offers + s, -dispatch.power_kw, -dispatch.heat_kw)) for s in sides
-    ]
-    dispatch.take(*(min(answers, key=_cost) if len(answers) > 1 else answers[0]))
+    offers = [o for o in (*_device_offers(dispatch, market, scale), *last_resorts) if o.width_kw]
+    imports, exports = _grid_offers(dispatch, market, scale, span_kw)
+    needs_kw = -dispatch.power_kw, -dispatch.heat_kw
+    if any(step.above < step.below for step in steps):
+        # Importing and exporting at once would seem to pay, so each is cleared on its own.
+        solutions = [(offers + s, clear(offers + s, *needs_kw)) for s in (imports, exports)]
+        dispatch.take(*min(solutions, key=_cost))
+    else:
+        offers += imports + exports
+        dispatch.take(offers, clear(offers, *needs_kw))
 
 
-def _cost(answer: tuple[list[Offer], list[float]]) -> float:
-    return math.fsum(offer.price * kw for offer, kw in zip(*answer, strict=True))
+def _cost(solution: tuple[list[Offer], list[float]]) -> float:
+    return math.fsum(offer.price * kw for offer, kw in zip(*solution, strict=True))
 
 
-def _devices(dispatch: SlotDispatch, market: Market, scale: float) -> Iterator[Offer]:
-    for name, device in dispatch.present.site.devices.items():
+def _device_offers(dispatch: SlotDispatch, market: Market, scale: float) -> Iterator[Offer]:
+    """Yield the offers to move each device up or down from its level."""
+    for name, device in dispatch.site.devices.items():
         reach, level_kw = dispatch.reach[name], dispatch.level_kw[name]
         if reach.low_kw == reach.high_kw:
             continue
         if storage := device.as_storage():
-            # The store that wastes least is the first to give, and to take what is worth nothing.
-            worth = (2 + 2 * storage.rating.round_trip) * _TIE * scale
-            most = _LEAVE_PATH * scale - worth
-            held = Step(reach.high_kw - level_kw, math.inf), Step(reach.low_kw - level_kw, 0.0)
-            for by_kw, price in market.steps.get(name, held):
-                price += math.copysign(worth, by_kw)
+            # The most efficient store is the first to discharge, and to absorb free energy.
+            tie = (2 + 2 * storage.rating.round_trip) * _TIE * scale
+            most = _MOVE_STORE * scale - tie
+            up_kw, down_kw = reach.high_kw - level_kw, reach.low_kw - level_kw
+            default_bids = Step(up_kw, math.inf), Step(down_kw, 0.0)
+            for by_kw, price in market.steps.get(name, default_bids):
+                price += math.copysign(tie, by_kw)
                 yield dispatch.offer(name, by_kw, min(max(price, -most), most))
             continue
         shares = _CURVE_SHARES if reach.quadratic_cost else (0, 1)
@@ -116,7 +117,8 @@ def _devices(dispatch: SlotDispatch, market: Market, scale: float) -> Iterator[O
 
 
 def _last_resorts(dispatch: SlotDispatch, scale: float, span_kw: float) -> Iterator[Offer]:
-    site = dispatch.present.site
+    """Yield the offers that always close the balances: shedding, dumping and overflow."""
+    site = dispatch.site
     yield Offer("", span_kw, _SHED_LOAD * scale, power=1)
     if site.dump_power:
         yield Offer(SPILL, 2 * span_kw, _TIE * scale, power=-1)
@@ -128,17 +130,18 @@ def _last_resorts(dispatch: SlotDispatch, scale: float, span_kw: float) -> Itera
         yield Offer("", span_kw, dumping * scale, heat=-1)
 
 
-def _grid(
-    dispatch: SlotDispatch,
-    market: Market,
-    steps: list[PriceStep[float]],
-    scale: float,
-    span_kw: float,
+def _grid_offers(
+    dispatch: SlotDispatch, market: Market, scale: float, span_kw: float
 ) -> Iterator[list[Offer]]:
     """Yield the offers of import, and then those of export, each from zero outward."""
-    grid, reaches = dispatch.present.connection, dispatch.reach.values()
+    grid, reaches = dispatch.grid, dispatch.reach.values()
     uses_kw = (max(-r.low_kw * r.power_ratio, -r.high_kw * r.power_ratio, 0) for r in reaches)
     import_kw = min(grid.import_limit_kw, sum(uses_kw) + 2 * dispatch.loss_kw + market.dump_kw)
+    # A peak price that outweighs all others is raised, so that stores also move to avoid it.
+    steps = [
+        step._replace(above=_NEW_PEAK * scale) if step.is_peak and step.above >= scale else step
+        for step in grid.price_steps
+    ]
     thresholds_kw = market.thresholds_kw
     for sign, most_kw in ((1, import_kw), (-1, min(grid.export_limit_kw, span_kw))):
         segments = price_segments(market.price, steps, thresholds_kw, sign * most_kw)

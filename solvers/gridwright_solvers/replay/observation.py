@@ -1,4 +1,4 @@
-"""What a controller sees in a slot, and what it answers."""
+"""The interface of a controller: what it observes in a slot, and what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,11 +12,12 @@ from gridwright_solvers.site.state import State
 
 
 class Connection(NamedTuple):
-    """The grid in one slot. `real_time_price` is None where the site cannot see it in time."""
+    """The grid's limits (kW) and prices (per kWh) in one slot, named as in `GridTerms`."""
 
     import_limit_kw: float
     export_limit_kw: float
     real_time_price: float | None
+    """None if the site does not learn it until the slot is over."""
     import_fee: float
     export_fee: float
     shortfall_premium: float
@@ -36,19 +37,22 @@ class Connection(NamedTuple):
 
 @dataclass(frozen=True)
 class Observation:
-    """One slot. Beyond it, only the timetables of cars and flexible loads show."""
+    """What a controller knows in one slot. Of the future it sees only the devices' timetables."""
 
     site: Site
     slot: int
+    """The index of the slot, counted from the start of the plan."""
     hours: float
     state: State
+    """The state at the start of the slot."""
     connection: Connection
     reach: Callable[[str, Setpoint], OperatingRange]
-    """What a device can do now, given its name and the units asked of it."""
+    """Returns a device's operating range now, given its name and the units that are to run."""
 
 
 Controller = Callable[[Observation], Mapping[str, Setpoint]]
-"""A device left out of the answer stays off or idle; loads and renewables run as they come.
+"""Returns the set-points for a slot, by device.
 
-A level below zero for `spill` asks for that much power to be dumped, where the site can.
+A device that is left out stays off or idle; loads and renewables then run uncontrolled. A negative
+level for `spill` asks for that much power to be dumped, if the site can do so.
 """

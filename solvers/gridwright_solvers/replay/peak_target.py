@@ -1,4 +1,4 @@
-"""The import above which the default controller draws on the batteries, under a demand charge."""
+"""The peak target: the import above which the default controller discharges batteries."""
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from gridwright_solvers.site.schedule import GRID, MARGIN
 
 
 class PeakTarget:
-    """The month's peak or the plan's, unless the batteries can no longer hold that until midnight.
+    """The import to stay below in each slot, for each demand charge.
 
-    Defending a peak until they are empty would make the whole of the next load the new one.
+    It is the month's peak so far or the planned peak, whichever is higher. If the batteries cannot
+    hold that until midnight, it is raised to the level that they can hold. Otherwise they would run
+    empty, and the whole of the next load would become the new peak.
     """
 
     def __init__(self, site: Site, plan: Plan) -> None:
@@ -29,7 +31,7 @@ class PeakTarget:
 
     def at(self, dispatch: SlotDispatch) -> dict[str, float]:
         """Return the target of each demand charge that applies in this slot, by its key."""
-        slot, state, targets_kw = dispatch.present.slot, dispatch.present.state, {}
+        slot, state, targets_kw = dispatch.slot, dispatch.present.state, {}
         for charge, window, planned_kw in self._charges:
             if window[slot]:
                 even_kw = even_import_kw(dispatch, self._need_kw[slot:][window[slot:]].cumsum())
@@ -38,14 +40,15 @@ class PeakTarget:
 
 
 def even_import_kw(dispatch: SlotDispatch, summed_kw: Floats) -> Floats:
-    """The least even import at which the batteries last through every later slot.
+    """Return the lowest constant import at which the batteries last through all later slots.
 
-    Along its last axis, `summed_kw` has the running sum of what they and the grid must supply.
+    The last axis of `summed_kw` runs over those slots, and holds the cumulative sum of what the
+    batteries and the grid must supply together.
     """
-    held_kwh = sum(
+    usable_kwh = sum(
         max(dispatch.reach[name].idle_kwh - each.rating.min_kwh, 0)
         * each.rating.discharge_efficiency
-        for name, each in dispatch.present.site.batteries.items()
+        for name, each in dispatch.site.batteries.items()
     )
     slots = np.arange(1, summed_kw.shape[-1] + 1)
-    return np.asarray(((summed_kw - held_kwh / dispatch.present.hours) / slots).max(axis=-1))
+    return np.asarray(((summed_kw - usable_kwh / dispatch.hours) / slots).max(axis=-1))

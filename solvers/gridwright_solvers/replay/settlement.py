@@ -1,4 +1,4 @@
-"""A finished day: what it cost, and whether the plan kept its promise."""
+"""The settlement of a replayed day: what it cost, and whether the plan's guarantees held."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from gridwright_solvers.uncertainty.budgets import SetViolations, violations_of
 
 @dataclass(frozen=True)
 class Reliability:
-    """A threshold against actual demand, over the slots in which that was measured."""
+    """How a supply threshold compared with demand, over the slots in which that was measured."""
 
     slots: int
     exceeded_slots: int
@@ -33,21 +33,23 @@ class Reliability:
 @final
 @dataclass(frozen=True)
 class Settlement:
-    """`estimated` says that forecasts stood in for missing actuals."""
+    """The result of a replayed day."""
 
     parts: Mapping[CostPart, float]
     unserved_kwh: float
     stored_kwh: float
     worth_per_kwh: Mapping[str, float]
-    """What a kWh in each store was worth on this day, by a measure that no method can move."""
+    """The value of a kWh in each store on this day, which does not depend on the method."""
     start: State
     end: State
     exposure: Exposure
     estimated: bool
+    """Whether forecasts stood in for missing measurements."""
     interventions: int
+    """The number of slots in which the simulator overrode the controller."""
     reliability: Mapping[Carrier, Reliability]
     violations: SetViolations | None = None
-    """Where the day left the plan's budget sets, if it had any."""
+    """Where the day lay outside the plan's uncertainty sets, if it had any."""
 
     @property
     def cost(self) -> float:
@@ -60,18 +62,16 @@ def settle(
     position_kw: Floats,
     outturn: Outturn,
     start: State,
-    promise: Guarantees,
+    guarantees: Guarantees,
 ) -> Settlement:
+    """Return the settlement of a day that was simulated from `start` against `outturn`."""
     end = end_state(site, simulation.dispatch, start)
+    values = worth_per_kwh(site, outturn.conditions)
     return Settlement(
         parts=bill(site, simulation.dispatch, position_kw, outturn.conditions, start),
         unserved_kwh=simulation.dispatch.unserved_kwh,
-        stored_kwh=sum(
-            end.devices[name].energy_kwh or 0.0
-            for name, each in site.storage.items()
-            if each.holds_energy
-        ),
-        worth_per_kwh=worth_per_kwh(site, outturn.conditions),
+        stored_kwh=sum(end.devices[name].energy_kwh or 0.0 for name in values),
+        worth_per_kwh=values,
         start=start,
         end=end,
         exposure=exposure_of(site, simulation.dispatch, outturn.conditions, start),
@@ -79,9 +79,9 @@ def settle(
         interventions=simulation.interventions,
         reliability={
             carrier: _reliability(site, outturn.measured, carrier, threshold_kw)
-            for carrier, threshold_kw in promise.thresholds_kw.items()
+            for carrier, threshold_kw in guarantees.thresholds_kw.items()
         },
-        violations=violations_of(site, promise.sets, outturn.measured),
+        violations=violations_of(site, guarantees.sets, outturn.measured),
     )
 
 
@@ -90,8 +90,6 @@ def _reliability(
 ) -> Reliability:
     margin_kw = threshold_kw - site.net_demand_kw(measured, carrier)
     margin_kw = margin_kw[np.isfinite(margin_kw)]
-    return Reliability(
-        slots=len(margin_kw),
-        exceeded_slots=int((margin_kw < -NEGLIGIBLE_KW).sum()),
-        mean_margin_kw=float(margin_kw.mean()) if len(margin_kw) else None,
-    )
+    exceeded = int((margin_kw < -NEGLIGIBLE_KW).sum())
+    mean_kw = float(margin_kw.mean()) if len(margin_kw) else None
+    return Reliability(len(margin_kw), exceeded, mean_kw)

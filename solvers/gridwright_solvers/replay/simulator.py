@@ -1,4 +1,4 @@
-"""Runs a controller through a day, slot by slot."""
+"""The simulator: runs a controller through a day, slot by slot."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
 from gridwright_solvers.devices.generator.fleet import outputs_kw
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.replay.balancing import Balancing
+from gridwright_solvers.replay.balancing import SlotBalancer
 from gridwright_solvers.replay.observation import Connection, Controller, Observation
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import (
@@ -26,7 +26,7 @@ from gridwright_solvers.site.state import DeviceState, State
 
 @dataclass(frozen=True)
 class Simulation:
-    """`interventions` counts the slots in which the simulator overrode the controller."""
+    """What happened in a replay, and in how many slots the simulator overrode the controller."""
 
     dispatch: Schedule
     interventions: int
@@ -34,10 +34,10 @@ class Simulation:
 
 @dataclass(frozen=True)
 class SlotResult:
-    """One slot, balanced."""
+    """What happened in one slot, after power and heat were balanced."""
 
     flows_kw: Mapping[str, tuple[float, float]]
-    """Power and heat, for each device and for each of the site's rows that can apply."""
+    """Power and heat, for each device and for those of `SITE_ROWS` that can apply."""
     setpoints: Mapping[str, Setpoint]
     intervened: bool
 
@@ -46,6 +46,7 @@ class SlotResult:
         return self.flows_kw[GRID][0]
 
     def end_state(self, site: Site, conditions: Conditions, slot: int, start: State) -> State:
+        """Return the state after this slot, which is `slot` of `conditions`, from `start`."""
         devices = {
             name: device.advance(conditions, slot, start.devices[name], self.setpoints[name])
             for name, device in site.devices.items()
@@ -54,24 +55,19 @@ class SlotResult:
         return site.connection.advance(conditions, state, [self.grid_kw], slot)
 
 
-def run_slot(controller: Controller, present: Observation) -> SlotResult:
-    """Ask the controller, and apply the physics. Replay and live control both go through this."""
-    balanced = Balancing(present, controller(present))
+def run_slot(controller: Controller, observation: Observation) -> SlotResult:
+    """Return the result of the controller's set-points. Replay and live control both use this."""
+    balanced = SlotBalancer(observation, controller(observation))
     dispatch, grid_kw = balanced.dispatch, balanced.grid_kw
-    flows_kw = {
-        name: (
-            level_kw * dispatch.reach[name].power_ratio,
-            level_kw * dispatch.reach[name].heat_ratio,
-        )
-        for name, level_kw in dispatch.level_kw.items()
-    }
+    flows_kw = {}
+    for name, level_kw in dispatch.level_kw.items():
+        reach = dispatch.reach[name]
+        flows_kw[name] = level_kw * reach.power_ratio, level_kw * reach.heat_ratio
     flows_kw[GRID] = grid_kw, 0.0
-    if present.site.losses:
+    if observation.site.losses:
         flows_kw[LOSSES] = -dispatch.loss_kw, 0.0
-    power_kw, heat_kw = (
-        0.0 if abs(kw) < NEGLIGIBLE_KW else kw
-        for kw in (-dispatch.power_kw - grid_kw, -dispatch.heat_kw)
-    )
+    deficits_kw = -dispatch.power_kw - grid_kw, -dispatch.heat_kw
+    power_kw, heat_kw = (0.0 if abs(kw) < NEGLIGIBLE_KW else kw for kw in deficits_kw)
     flows_kw[SPILL] = min(power_kw, 0.0) - dispatch.dump_kw, min(heat_kw, 0.0)
     flows_kw[UNSERVED] = max(power_kw, 0.0), max(heat_kw, 0.0)
     setpoints = {name: dispatch.setpoint(name) for name in dispatch.level_kw}
@@ -81,26 +77,27 @@ def run_slot(controller: Controller, present: Observation) -> SlotResult:
 def simulate(
     site: Site, controller: Controller, conditions: Conditions, start: State
 ) -> Simulation:
-    """Replay the slots of `conditions`, which lie within one day."""
+    """Run `controller` through the slots of `conditions`, which must lie within one day."""
     slots, grid = conditions.slots, site.connection
     tariff = grid.tariff(conditions)
-    state, states, outcomes = start, [], []
+    state, states, results = start, [], []
     for slot in range(len(slots)):
         connection = Connection.at(tariff, slot, price_known=grid.real_time_known)
-        reach = _reach_in(site, conditions, slot, state)
-        present = Observation(site, slot, slots.hours, state, connection, reach)
-        outcomes.append(outcome := run_slot(controller, present))
-        states.append(state := outcome.end_state(site, conditions, slot, state))
+        reach = _operating_ranges(site, conditions, slot, state)
+        observation = Observation(site, slot, slots.hours, state, connection, reach)
+        results.append(run_slot(controller, observation))
+        state = results[-1].end_state(site, conditions, slot, state)
+        states.append(state)
 
     flows_kw = {
-        name: np.array([each.flows_kw[name] for each in outcomes], dtype=float).T.copy() + 0.0
-        for name in outcomes[0].flows_kw
+        name: np.array([each.flows_kw[name] for each in results], dtype=float).T.copy() + 0.0
+        for name in results[0].flows_kw
     }
     rows = {name: Row(*each) for name, each in flows_kw.items()}
     for name, device in site.devices.items():
         row = _row(flows_kw[name], [each.devices[name] for each in states])
         rows[name] = device.complete(row, conditions, start.devices[name])
-    return Simulation(Schedule.of(slots, rows), sum(each.intervened for each in outcomes))
+    return Simulation(Schedule.of(slots, rows), sum(each.intervened for each in results))
 
 
 def end_state(site: Site, schedule: Schedule, start: State) -> State:
@@ -109,9 +106,10 @@ def end_state(site: Site, schedule: Schedule, start: State) -> State:
     return site.connection.advance(conditions, state, schedule.expected_exchange_kw.tolist())
 
 
-def _reach_in(
+def _operating_ranges(
     site: Site, conditions: Conditions, slot: int, state: State
 ) -> Callable[[str, Setpoint], OperatingRange]:
+    """Return the `reach` function of an `Observation`, which caches its results."""
     found: dict[tuple[str, Setpoint], OperatingRange] = {}
 
     def reach(name: str, asked: Setpoint) -> OperatingRange:
@@ -124,6 +122,7 @@ def _reach_in(
 
 
 def _row(flows_kw: Floats, states: list[DeviceState]) -> Row:
+    """Return a device's row, from its flows and its state after each slot."""
     power_kw, heat_kw = flows_kw
     if states[0].units is not None:
         unit_kw = np.array([outputs_kw(state.units or ()) for state in states])

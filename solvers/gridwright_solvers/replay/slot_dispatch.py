@@ -1,4 +1,4 @@
-"""One slot's set-points while they are being worked out."""
+"""The working copy of one slot's set-points, which controllers and the simulator adjust."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,27 +6,33 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.devices.device import IDLE, Kind, OperatingRange, Setpoint
+from gridwright_solvers.devices.device import IDLE, Kind, Setpoint
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.offers import Offer
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, SPILL, Carrier
 
 SLACK_KW = NEGLIGIBLE_KW / 10
+"""An imbalance below this is not acted on."""
 
 
 class SlotDispatch:
-    """A level for every device, always within its reach, and what they supply together."""
+    """A level for every device, always within its operating range, and their total supply.
 
-    def __init__(self, present: Observation) -> None:
-        self.present = present
-        self._devices, self._losses = present.site.devices, present.site.losses
-        self.reach: dict[str, OperatingRange] = {
-            name: present.reach(name, IDLE) for name in self._devices
-        }
+    At first, loads and renewables run uncontrolled, and all else is as near to idle as it can be.
+    """
+
+    def __init__(self, observation: Observation) -> None:
+        self.present = observation
+        self.site, self.grid = observation.site, observation.connection
+        self.slot, self.hours = observation.slot, observation.hours
+        self._devices, self._losses = self.site.devices, self.site.losses
+        self.reach = {name: observation.reach(name, IDLE) for name in self._devices}
+        """Each device's operating range, with the units that are committed so far."""
         self.unit_kw: dict[str, tuple[float, ...] | None] = {}
         self.level_kw = dict.fromkeys(self._devices, 0.0)
         self.dump_kw = 0.0
         self.heat_kw = 0.0
+        """The surplus of heat; negative for a deficit."""
         self._gross_kw = 0.0
         for name, device in self._devices.items():
             self.set(name, math.inf if device.is_given else 0.0)
@@ -37,29 +43,29 @@ class SlotDispatch:
 
     @property
     def power_kw(self) -> float:
-        """What is left for the grid to take."""
+        """The surplus of power, which the grid would have to take; negative for a deficit."""
         return self._gross_kw - self.loss_kw - self.dump_kw
 
     def named(self, kind: Kind, carrier: Carrier = Carrier.POWER) -> list[str]:
-        """The devices of a kind, cheapest first."""
+        """Return the names of the devices of a kind, cheapest first."""
         names = [n for n, d in self._devices.items() if d.kind is kind and d.carrier is carrier]
         return sorted(names, key=lambda name: self.reach[name].cost_per_kwh)
 
     def commit(self, name: str, asked: Setpoint) -> None:
-        """Run the units nearest to those asked for, at the nearest level."""
+        """Set a device's running units and its level, each as near to `asked` as is possible."""
         if self.reach[name].units:
             self.reach[name], self.unit_kw[name] = self.present.reach(name, asked), asked.unit_kw
         self.set(name, asked.level_kw)
 
     def narrow(self, name: str, low_kw: float, high_kw: float) -> None:
-        """Use no more of a device's reach than this, or than the nearest end of it."""
+        """Restrict a device's operating range to these limits, or to its end nearest to them."""
         reach = self.reach[name]
         low_kw, high_kw = (min(max(kw, reach.low_kw), reach.high_kw) for kw in (low_kw, high_kw))
         self.reach[name] = reach._replace(low_kw=min(low_kw, high_kw), high_kw=high_kw)
         self.set(name, self.level_kw[name])
 
     def set(self, name: str, level_kw: float) -> float:
-        """Go as near to `level_kw` as the device can, and return by how much it moved."""
+        """Set a device as near to `level_kw` as it can go, and return by how much it moved."""
         reach = self.reach[name]
         # This is the innermost step of a replay, where `min` and `max` would double its time.
         level_kw = reach.low_kw if level_kw < reach.low_kw else level_kw
@@ -70,10 +76,11 @@ class SlotDispatch:
         return moved_kw
 
     def move(self, name: str, by_kw: float) -> float:
+        """Change a device's level by as much of `by_kw` as it can, and return by how much."""
         return self.set(name, self.level_kw[name] + by_kw)
 
     def share_out(self, names: Iterable[str], by_kw: float) -> float:
-        """Move devices in turn until together they have moved `by_kw`; return what they did."""
+        """Move the devices in turn until they have moved `by_kw` together. Return the total."""
         left_kw = by_kw
         for name in names:
             if abs(left_kw) > SLACK_KW:
@@ -81,10 +88,11 @@ class SlotDispatch:
         return by_kw - left_kw
 
     def footroom_kw(self, names: Iterable[str]) -> float:
+        """Return by how much the devices together can be turned down."""
         return sum(self.level_kw[name] - self.reach[name].low_kw for name in names)
 
     def offer(self, name: str, by_kw: float, price: float) -> Offer:
-        """To move a device up or down by as much as `by_kw`, at `price` for each kW moved."""
+        """Return an offer to move a device by up to `by_kw`, at `price` for each kW moved."""
         reach, sign = self.reach[name], math.copysign(1, by_kw)
         power = reach.power_ratio
         if self._losses is not None and name in self._losses.devices:
@@ -92,6 +100,7 @@ class SlotDispatch:
         return Offer(name, abs(by_kw), price, sign * power, sign * reach.heat_ratio, sign)
 
     def take(self, offers: Sequence[Offer], taken_kw: Sequence[float]) -> None:
+        """Move the devices, and the dumped power, by the amounts taken of each offer."""
         moved_kw: dict[str, float] = {}
         for offer, kw in zip(offers, taken_kw, strict=True):
             moved_kw[offer.name] = moved_kw.get(offer.name, 0.0) + kw * offer.level
@@ -101,24 +110,21 @@ class SlotDispatch:
                 self.move(name, moved_kw[name])
 
     def span_kw(self) -> float:
-        """More than any imbalance of power or heat can be."""
-        return (
-            1
-            + self.dump_kw
-            + 2 * self.loss_kw
-            + 2
-            * sum(
-                max(-reach.low_kw, reach.high_kw) * max(abs(reach.power_ratio), reach.heat_ratio)
-                for reach in self.reach.values()
-            )
+        """Return a finite upper bound on any imbalance of power or heat."""
+        largest_kw = sum(
+            max(-reach.low_kw, reach.high_kw) * max(abs(reach.power_ratio), reach.heat_ratio)
+            for reach in self.reach.values()
         )
+        return 1 + self.dump_kw + 2 * self.loss_kw + 2 * largest_kw
 
     def setpoint(self, name: str, *, held: bool = False) -> Setpoint:
+        """Return a device's set-point. The simulator does not move one that is `held`."""
         reach = self.reach[name]
         units_on = reach.units_on if reach.units else 0
         return Setpoint(self.level_kw[name], units_on, held, self.unit_kw.get(name))
 
     def setpoints(self, held: Iterable[str] = ()) -> dict[str, Setpoint]:
+        """Return all set-points, as a controller does. `held` names those that must not move."""
         held = set(held)
         asked = {name: self.setpoint(name, held=name in held) for name in self._devices}
         return asked | {SPILL: Setpoint(-self.dump_kw)} if self.dump_kw else asked

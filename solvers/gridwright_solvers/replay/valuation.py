@@ -1,4 +1,4 @@
-"""What energy left in stores is worth, so that no method gains by ending with them empty."""
+"""The value of energy left in storage, so that no method looks cheaper by ending up empty."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from gridwright_solvers.site.state import State
 
 
 def worth_per_kwh(site: Site, conditions: Conditions) -> dict[str, float]:
-    """By store: what the supply that a stored kWh replaces would have cost, less its wear."""
+    """Return the value of a kWh in each store: the cost of the supply it replaces, less wear."""
     power = _power_price(site, conditions)
     # With no boiler or heat pump, heat is a by-product, and free.
     heat = min(_supply_costs(site, conditions, Carrier.HEAT, power), default=0.0)
@@ -22,16 +22,16 @@ def worth_per_kwh(site: Site, conditions: Conditions) -> dict[str, float]:
     }
 
 
-def stored_gain(worth: Mapping[str, float], start: State, end: State) -> float:
-    """By how much the stores' energy is worth more at `end` than at `start`."""
+def stored_gain(values: Mapping[str, float], start: State, end: State) -> float:
+    """Return the rise in the value of stored energy from `start` to `end`, at `values` per kWh."""
     return sum(
         price * ((end.devices[name].energy_kwh or 0.0) - (start.devices[name].energy_kwh or 0.0))
-        for name, price in worth.items()
+        for name, price in values.items()
     )
 
 
 def _power_price(site: Site, conditions: Conditions) -> float:
-    """The mean price of imports. On an island, that of the cheapest unit at full output."""
+    """Return the mean import price, or on an island the cheapest unit's cost at full output."""
     if site.grid is not None:
         return float(site.grid.tariff(conditions).import_price.mean())
     return min(_supply_costs(site, conditions, Carrier.POWER, 0.0), default=site.lost_load_per_kwh)

@@ -1,10 +1,10 @@
-"""The parts into which a bill is split."""
+"""The categories into which a day's cost is split."""
 
 from enum import StrEnum
 
 
 class CostPart(StrEnum):
-    """The parts of a day's bill."""
+    """A category of cost. The value names it in stored tables."""
 
     DAY_AHEAD = "day_ahead"
     DEVIATION = "deviation"

@@ -1,4 +1,4 @@
-"""The words in which a device states its constraints, whatever model they end up in."""
+"""The interface through which devices and tariff components add themselves to a model."""
 
 from typing import Any, Protocol
 
@@ -13,41 +13,45 @@ Vector = NDArray[Any]
 
 
 class Formulation(Protocol):
-    """A model under construction. Every method works on all slots at once."""
+    """An optimisation model under construction. Every method works on all slots at once."""
 
     def variable(self, low: Floats | float, high: Floats | float) -> Vector:
-        """A continuous decision."""
+        """Add a continuous variable for each slot, between these bounds, and return them."""
 
     def commitment(self, least: Floats | float, most: Floats | float) -> Vector:
-        """A whole number of units."""
+        """Add an integer variable for each slot, the number of units on, and return them."""
 
     def miss(self, what: Target | None, most_kwh: Floats) -> Vector:
-        """The energy by which a target is missed: zero, unless nothing can meet the target.
+        """Add a slack variable (kWh) of a soft constraint for each slot, and return them.
 
-        None is an aim that gives way to every target, and is not reported.
+        A slack stays zero unless the target `what` cannot be met. With None for `what`, the
+        constraint has the lowest priority of all, and its slack is not reported as a shortfall.
         """
 
     def extra_use_kwh(self) -> Vector:
-        """By how much the device's trips take more than declared; zero in a certain model."""
+        """Return the uncertain energy that trips use beyond their declared use; zero if certain."""
 
     def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:
-        """The sum of the squared outputs of `units` that share `flow_kw` equally, to be paid for.
+        """Return the sum of the squared outputs of `units` that share `flow_kw` equally.
 
-        Each unit's output lies between `low_kw` and `high_kw`.
+        Each unit's output lies between `low_kw` and `high_kw`. The result is only bounded from
+        below, so it must be paid for.
         """
 
-    def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None: ...
+    def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
+        """Add the constraint `left == right` for each entry. `name` labels it in the model."""
 
-    def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None: ...
+    def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
+        """Add the constraint `left <= right` for each entry. `name` labels it in the model."""
 
     def exclusive(self, one: Vector, other: Vector) -> None:
-        """In no slot are both variables above zero."""
+        """Require that in each slot at most one of the two variables is above zero."""
 
     def pay(self, cost: Vector) -> None:
-        """Add money to the objective."""
+        """Add each entry of `cost` to the objective."""
 
     def avoid(self, energy_kwh: Vector) -> None:
-        """Among plans of the same cost, prefer one in which this energy is small."""
+        """Break ties: among plans of equal cost, prefer the one with the least of this energy."""
 
 
 class TariffFormulation(Formulation, Protocol):
@@ -58,16 +62,16 @@ class TariffFormulation(Formulation, Protocol):
 
 
 def before(values: Vector, first: float) -> Vector:
-    """Each slot's predecessor, with `first` standing before the day."""
+    """Return the previous slot's value for each slot, with `first` for the first slot."""
     return np.concatenate(([first], values[:-1]))
 
 
 def at_end(count: int, value: float) -> Floats:
-    """`value` in the last of `count` slots, and zero in the others."""
+    """Return `count` values: `value` in the last slot, and zero in the others."""
     return np.append(np.zeros(count - 1), value)
 
 
 def recent(values: Vector, count: int) -> Vector:
-    """Each slot's sum over the last `count` slots, itself included."""
+    """Return for each slot the sum over the last `count` slots, that slot included."""
     windows = (values[max(end - count, 0) : end] for end in range(1, len(values) + 1))
     return np.fromiter(map(sum, windows), dtype=object)

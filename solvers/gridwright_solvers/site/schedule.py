@@ -1,4 +1,4 @@
-"""What a site does over a day, planned or replayed. Supply is positive and use is negative."""
+"""Planned or replayed operation of a site, by slot. Supply is positive and use is negative."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,18 +13,25 @@ from gridwright_solvers.site.state import DeviceState, State
 
 GRID, MARGIN, LOSSES, SPILL, UNSERVED = "grid", "margin", "losses", "spill", "unserved"
 SITE_ROWS = (GRID, MARGIN, LOSSES, SPILL, UNSERVED)
-"""The rows that stand beside the devices, so that each carrier sums to zero in every slot."""
+"""The rows that belong to no device. With them, each carrier sums to zero in every slot.
+
+`margin` is supply held ready above the forecast, `spill` is surplus that is dumped or has nowhere
+to go, and `unserved` is demand that is shed.
+"""
 
 NEGLIGIBLE_KW = 1e-6
+"""A flow below this is rounding error."""
 
 
 class Carrier(StrEnum):
+    """A form of energy that is balanced in every slot."""
+
     POWER = "power"
     HEAT = "heat"
 
 
 class Target(StrEnum):
-    """What a plan may miss when nothing can meet it. The earlier in this list, the harder held."""
+    """A soft constraint, which a plan violates only if it must. Earlier ones have priority."""
 
     SURPLUS = "surplus"
     LOAD = "load"
@@ -44,7 +51,7 @@ MARGIN_TARGET = {Carrier.POWER: Target.POWER_MARGIN, Carrier.HEAT: Target.HEAT_M
 
 @dataclass(frozen=True)
 class Shortfall:
-    """One missed target in one slot."""
+    """The amount by which a plan falls short of one target in one slot."""
 
     time: pd.Timestamp
     device: str
@@ -54,36 +61,39 @@ class Shortfall:
 
 @dataclass(frozen=True)
 class Row:
-    """One device over the slots."""
+    """The time series of one device, or of one of `SITE_ROWS`."""
 
     power_kw: Floats
     heat_kw: Floats
     energy_kwh: Floats | None = None
-    """What is stored as each slot ends."""
+    """The stored energy at the end of each slot."""
     units_on: Floats | None = None
     unit_kw: Floats | None = None
     """A generator's output by slot and unit; NaN where the unit is off."""
     missed_kwh: Floats | None = None
-    """What a car lacks as it leaves, or a flexible load as its window closes."""
+    """The energy that a car lacks as it leaves, or a flexible load as its window closes."""
 
     @classmethod
     def on(cls, carrier: Carrier, flow_kw: Floats) -> "Row":
-        """A row that touches one carrier only."""
+        """Return a row with a flow on one carrier, and zero on the other."""
         nothing = np.zeros(len(flow_kw))
         return cls(flow_kw, nothing) if carrier is Carrier.POWER else cls(nothing, flow_kw)
 
     def flow_kw(self, carrier: Carrier) -> Floats:
+        """Return the flow on `carrier`."""
         return self.power_kw if carrier is Carrier.POWER else self.heat_kw
 
     def count_on(self) -> Floats:
-        """The units on in each slot, also while a model holds them in several columns."""
+        """Return the number of units on in each slot. In a model it sums a column for each unit."""
         assert self.units_on is not None
         return np.asarray(self.units_on.reshape(len(self.power_kw), -1).sum(axis=1))
 
     def part(self, part: slice) -> "Row":
+        """Return the row over a slice of its slots."""
         return Row(**{name: x[part] for name, x in vars(self).items() if x is not None})
 
     def end_state(self, start: DeviceState, hours: float) -> DeviceState:
+        """Return the device's state after the last slot. `hours` is the length of a slot."""
         units = start.units
         if units and self.unit_kw is not None:
             for output_kw in self.unit_kw.tolist():
@@ -93,42 +103,38 @@ class Row:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The rows of the site's devices, of `grid`, and of the other site rows where they apply."""
+    """A row for each device and for `grid`, and for those other `SITE_ROWS` that apply."""
 
     slots: Slots
     rows: Mapping[str, Row]
 
     @classmethod
     def of(cls, slots: Slots, rows: Mapping[str, Row]) -> "Schedule":
-        """A schedule of `rows`, less a `spill` or `unserved` row that holds nothing."""
-        return cls(
-            slots,
-            {
-                name: row
-                for name, row in rows.items()
-                if name not in (SPILL, UNSERVED) or row.power_kw.any() or row.heat_kw.any()
-            },
-        )
+        """Return a schedule of `rows`, without a `spill` or `unserved` row that is all zero."""
+        optional = {name: rows[name] for name in (SPILL, UNSERVED) if name in rows}
+        empty = [n for n, row in optional.items() if not (row.power_kw.any() or row.heat_kw.any())]
+        return cls(slots, {name: row for name, row in rows.items() if name not in empty})
 
     def flow_kw(self, name: str, carrier: Carrier = Carrier.POWER) -> Floats:
-        """One row's flow; zeros for a site row that does not apply."""
+        """Return one row's flow, or zeros for one of `SITE_ROWS` that is absent."""
         if name in SITE_ROWS and name not in self.rows:
             return np.zeros(len(self.slots))
         return self.rows[name].flow_kw(carrier)
 
     def part(self, part: slice) -> "Schedule":
+        """Return the schedule over a slice of its slots."""
         rows = {name: row.part(part) for name, row in self.rows.items()}
         return Schedule.of(self.slots.part(part), rows)
 
     @property
     def expected_exchange_kw(self) -> Floats:
-        """The `grid` row, less what it imports for a margin, which is bought only in case."""
+        """The `grid` row, less the import that covers the margin and is not expected to flow."""
         grid_kw = self.flow_kw(GRID)
         return np.maximum(grid_kw + self.flow_kw(MARGIN), np.minimum(grid_kw, 0))
 
     @property
     def unserved_kwh(self) -> float:
-        """Load, heat, and what cars and flexible loads went without."""
+        """The load and heat that was shed, plus the energy that cars and flexible loads lacked."""
         shed_kw = sum(float(self.flow_kw(UNSERVED, carrier).sum()) for carrier in Carrier)
         missed_kwh = (row.missed_kwh for row in self.rows.values() if row.missed_kwh is not None)
         return shed_kw * self.slots.hours + sum(float(each.sum()) for each in missed_kwh)

@@ -1,4 +1,4 @@
-"""What a site carries from one slot, and one day, into the next."""
+"""The state that a site carries from one slot to the next, and from one day to the next."""
 
 import datetime as dt
 import math
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 LONG_HOURS = 1e6
-"""Longer than any minimum time or any cooling."""
+"""Stands for "a long time": longer than any minimum up or down time, or any cooling time."""
 
 MONTHLY_PEAK = "peak_kw"
 """The key of the tariff entry that is held in the field `State.peak_kw`."""
@@ -14,21 +14,21 @@ MONTHLY_PEAK = "peak_kw"
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """One unit of a generator."""
+    """The state of one unit of a generator."""
 
     hours: float = -LONG_HOURS
-    """For how long it has been on (positive) or off (negative)."""
+    """How long it has been on (positive) or off (negative)."""
     power_kw: float | None = None
-    """Its last output; None if it is off, or if that is not known."""
+    """Its output in the last slot. None if it is off, or if the output is not known."""
     switches: int = 0
-    """Its starts and stops since midnight."""
+    """The number of its starts and stops since midnight."""
 
     @property
     def is_on(self) -> bool:
         return self.hours > 0
 
     def after(self, power_kw: float, hours: float) -> "Unit":
-        """The unit after `hours` at this output; NaN is off."""
+        """Return the unit's state after `hours` at `power_kw`, where NaN means off."""
         on = not math.isnan(power_kw)
         switched = on != (self.hours > 0)
         lasted = hours if switched else min(abs(self.hours) + hours, LONG_HOURS)
@@ -37,7 +37,7 @@ class Unit:
 
 @dataclass(frozen=True)
 class DeviceState:
-    """A device between two slots. What does not apply to it is None."""
+    """The state of a device between two slots. A field that does not apply to it is None."""
 
     energy_kwh: float | None = None
     units: tuple[Unit, ...] | None = None
@@ -47,17 +47,22 @@ class DeviceState:
         return sum(unit.is_on for unit in self.units or ())
 
     def has_shape_of(self, other: "DeviceState") -> bool:
-        """The same things apply to both, as for two states of one kind of device."""
-        mine, theirs = ((each.energy_kwh is None, each.units is None) for each in (self, other))
-        return mine == theirs
+        """Return whether the same fields apply to both states, as for two devices of one kind."""
+        same_storage = (self.energy_kwh is None) == (other.energy_kwh is None)
+        return same_storage and (self.units is None) == (other.units is None)
 
 
 @dataclass(frozen=True)
 class State:
-    """Every device between two slots, by name, and the month's highest import so far."""
+    """The state of a site between two slots: its devices, and what its tariff must remember.
+
+    It is stored as JSON under these field names. Change it with `dataclasses.replace`, which keeps
+    the entries of all tariff components.
+    """
 
     devices: Mapping[str, DeviceState]
     peak_kw: float = 0.0
+    """The highest import in a slot of the calendar month so far."""
 
     def carried(self, key: str) -> tuple[float, ...]:
         """Return a tariff component's entry, which is empty until the component has set it."""
@@ -73,13 +78,15 @@ class State:
         return self.tariff if isinstance(self, StateWithTariff) else {}
 
     def into(self, day: dt.date) -> "State":
-        """The state as `day` begins: switches count anew, and on the first so does the peak."""
-        devices = {
-            name: replace(state, units=tuple(replace(unit, switches=0) for unit in state.units))
-            if state.units
-            else state
-            for name, state in self.devices.items()
-        }
+        """Return the state as `day` begins: no switches so far, and on the 1st no peak.
+
+        `Grid.begin_day` does this and also resets the entries of other tariff components.
+        """
+        devices = dict(self.devices)
+        for name, state in self.devices.items():
+            if state.units:
+                units = tuple(replace(unit, switches=0) for unit in state.units)
+                devices[name] = replace(state, units=units)
         return replace(self, devices=devices, peak_kw=0.0 if day.day == 1 else self.peak_kw)
 
 

@@ -10,8 +10,10 @@ import pytest
 from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.market.grid import Grid
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep, price_segments
+from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.operation.initial_state import carried_into
+from gridwright_solvers.replay.audit import audit_plan
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.simulator import end_state, simulate
@@ -91,6 +93,14 @@ def test_each_demand_charge_starts_a_month_at_zero(day, peaks_kw):
     end = replace(site.initial_state(), peak_kw=100.0).carrying("evening", (35.0,))
     start = carried_into(site, dt.date(2025, 7, day), end)
     assert (start.peak_kw, *start.carried("evening")) == peaks_kw
+
+
+def test_the_audit_prices_by_itself_and_so_rejects_a_charge_that_it_does_not_know():
+    site = evening_site()
+    conditions = site.conditions(site.calendar.slots(DAY), {"demand": demand(50, 40)})
+    plan = SiteModel(site, conditions, site.initial_state()).solve(10)
+    findings = audit_plan(site, plan, PlanningInputs(conditions))
+    assert findings == ["cost: stated as 819.0200, but the rows give 119.0200"]
 
 
 def test_the_monthly_peak_is_stored_as_peak_kw_and_nothing_else():

@@ -151,7 +151,7 @@ def test_the_lookahead_pays_a_new_months_peak_apart():
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_the_store_that_wastes_least_defends_the_peak_whatever_the_order_of_devices(order):
+def test_the_most_efficient_store_defends_the_peak_whatever_the_order_of_devices(order):
     stores = [
         ("battery", battery(50, initial_kwh=50, charge_efficiency=0.9)),
         ("hydrogen", battery(50, initial_kwh=50, charge_efficiency=0.3)),

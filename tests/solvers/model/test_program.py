@@ -64,6 +64,14 @@ def test_the_model_as_pyomo_writes_it_has_the_published_cost(tmp_path):
     assert highs.getObjectiveValue() == pytest.approx(91_661.58, abs=0.005)
 
 
+def test_the_pyomo_model_keeps_the_names_of_constraints():
+    day = ChpDay()
+    site = day.site()
+    model = robust_model(site, day.inputs(), site.initial_state(), 8).program.model()
+    sizes = {name: len(each) for (name, _), each in model.constraints.items()}
+    assert [sizes[name] for name in ("power_balance", "heat_balance", "price_budget")] == [24] * 3
+
+
 def test_other_code_may_run_highs_with_its_own_threads_before_and_after():
     def run_on_two_threads():
         highs = quiet_highs(threads=2)

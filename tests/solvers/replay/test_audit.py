@@ -1,4 +1,4 @@
-"""For each kind of limit, a sound plan is broken and the audit names the break."""
+"""For each kind of limit, a valid plan is made to break it and the audit names it."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ SITE = site_of(
     },
     {"import_limit_kw": 80, "export_limit_kw": 5, "day_ahead_price": 0.1},
 )
-BRIEFING = PlanningInputs(
+INPUTS = PlanningInputs(
     Conditions(SITE.calendar.slots(DAY)),
     {Carrier.POWER: np.full(24, 95.0)},
     PriceInterval(np.full(24, 0.02), np.full(24, 0.02)),
@@ -37,7 +37,7 @@ BRIEFING = PlanningInputs(
 
 @pytest.fixture(scope="module")
 def plan():
-    return METHODS["robust"].plan(SITE, BRIEFING, SITE.initial_state())
+    return METHODS["robust"].plan(SITE, INPUTS, SITE.initial_state())
 
 
 def with_value(plan, name, column, value, slot=3):
@@ -52,7 +52,7 @@ def test_the_sound_plan_passes_without_any_model_or_bill(plan, monkeypatch):
     for kind in DEVICE_TYPES.values():
         for method in ("formulate", "reach", "advance", "costs"):
             monkeypatch.setattr(kind, method, None)
-    assert audit_plan(SITE, plan, BRIEFING) == []
+    assert audit_plan(SITE, plan, INPUTS) == []
     # 55 kW at 0.1, of which 8 hours 0.02 dearer; 40 kW at 0.05; 10 kW at 0.04; two starts.
     assert plan.cost == pytest.approx(24 * (5.5 + 2 + 0.4) + 8 * 1.1 + 6)
 
@@ -93,29 +93,29 @@ def test_the_sound_plan_passes_without_any_model_or_bill(plan, monkeypatch):
     ],
 )
 def test_a_broken_row_is_caught(plan, name, column, value, finding):
-    findings = audit_plan(SITE, with_value(plan, name, column, value), BRIEFING)
+    findings = audit_plan(SITE, with_value(plan, name, column, value), INPUTS)
     assert any(line.startswith(finding) for line in findings), findings
 
 
-def test_a_final_charge_that_is_missed_in_silence_is_caught(plan):
-    findings = audit_plan(SITE, with_value(plan, "battery", "energy_kwh", 19, slot=-1), BRIEFING)
+def test_a_final_charge_that_is_missed_and_not_reported_is_caught(plan):
+    findings = audit_plan(SITE, with_value(plan, "battery", "energy_kwh", 19, slot=-1), INPUTS)
     assert any("battery: energy is below final_kwh" in line for line in findings)
 
 
 @pytest.mark.parametrize("change", [{"cost": 204.39}, {"price_budget_hours": 9}])
 def test_a_misstated_cost_is_caught(plan, change):
-    (finding,) = audit_plan(SITE, replace(plan, **change), BRIEFING)
+    (finding,) = audit_plan(SITE, replace(plan, **change), INPUTS)
     assert finding.startswith("cost: stated as")
 
 
 def test_a_dispatch_may_hold_no_margin_and_must_add_up(plan):
     findings = audit_dispatch(
-        SITE, plan.schedule, plan.position_kw, BRIEFING.conditions, plan.start, 1.0
+        SITE, plan.schedule, plan.position_kw, INPUTS.conditions, plan.start, 1.0
     )
     assert [line.split(":")[0] for line in findings] == ["margin", "cost"]
 
 
-def test_every_device_has_audit_rules():
+def test_every_device_has_audit_checks():
     unknown = check_device.dispatch(Device)
     assert [
         name for name, kind in DEVICE_TYPES.items() if check_device.dispatch(kind) is unknown

@@ -1,4 +1,4 @@
-"""A plan that is sound for one site is held against a stricter one, and the audit names the key."""
+"""A plan for one site is audited against a stricter site, and the audit names the broken key."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ DEVICES = {
 }
 GRID = {"day_ahead_price": "price", "import_limit_kw": 30}
 LOSSES = {"devices": ["units"], "b": [[0.001]]}
-# The units run in the two dear spells alone, and the tank is needed for the heat at 09:00.
+# The units run in the two expensive periods only, and the tank is needed for the heat at 09:00.
 TRACES = {
     "demand": day_of(20, 10, 0, 0, 20),
     "price": day_of(1, 1, 0.01, 0.01, 1, rest=0.01),

@@ -99,7 +99,7 @@ def test_a_surplus_that_falls_short_goes_to_the_better_store():
     assert day.dispatch.rows["battery"].energy_kwh[-1] == pytest.approx(6)
 
 
-def test_a_store_above_its_path_is_not_poured_into_another():
+def test_a_store_above_its_planned_energy_does_not_charge_another():
     day = replayed(TWO_STORES, {"day_ahead_price": 0.1}, solar=(day_of(0, 10, 40), day_of(20)))
     assert day.dispatch.rows["battery"].energy_kwh == pytest.approx(np.full(24, 20))
 
@@ -153,7 +153,7 @@ def test_the_simulator_clips_what_is_impossible_and_counts_it():
     site = site_of({"load": load(100), "unit": UNIT, "battery": battery(12, 5, initial_kwh=12)}, {})
     greedy = {"unit": Setpoint(99, units_on=7), "battery": Setpoint(99)}
     run = simulate(
-        site, lambda present: greedy, Conditions(site.calendar.slots(DAY)), site.initial_state()
+        site, lambda observation: greedy, Conditions(site.calendar.slots(DAY)), site.initial_state()
     )
     assert run.dispatch.flow_kw("battery")[:4] == pytest.approx([5, 5, 2, 0])
     assert run.dispatch.flow_kw("grid")[:4] == pytest.approx([85, 85, 88, 90])

@@ -1,49 +1,39 @@
-"""Rechecks every limit and recomputes every cost from a finished schedule.
+"""The audit: rechecks every limit and recomputes every cost of a finished schedule.
 
-It is written apart from the model, the simulator and the bill, and calls none of them. From a
-device it takes only the keys, the output that the weather allows, and its timetable.
+It is written apart from the model, the simulator, the bill and the tariff's prices, and calls none
+of them, so that it does not share their errors. From a device it takes only the keys, the output
+that the weather allows, and the timetable.
 """
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
 from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.replay.audit import plan_checks, site_checks
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings
-from gridwright_solvers.replay.audit.plan_rules import (
-    check_commitments,
-    check_final_charge,
-    check_promises,
-    worst_price_harm,
-)
-from gridwright_solvers.replay.audit.site_rules import (
-    check_balances,
-    check_grid,
-    check_losses,
-    check_shape,
-    pay_for_peaks,
-)
-from gridwright_solvers.replay.audit.worst_case import check_rules
+from gridwright_solvers.replay.audit.pricing import demand_charge
+from gridwright_solvers.replay.audit.worst_case import check_decision_rules
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import GRID, MARGIN, Schedule
 from gridwright_solvers.site.state import State
 
 
 def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = True) -> list[str]:
-    """Every way in which a plan breaks a limit, hides a miss or misstates its cost.
+    """Return a message for each broken limit, unreported shortfall or wrong cost in a plan.
 
-    With `final`, the stores' `final_kwh` is owed at its end.
+    With `final`, stores must hold their `final_kwh` at the plan's end.
     """
     findings = Findings(site.calendar, inputs.conditions.slots)
-    if check_shape(findings, site, plan.schedule, plan.position_kw):
+    if site_checks.check_shape(findings, site, plan.schedule, plan.position_kw):
         _check_day(findings, site, plan.schedule, plan.position_kw, inputs.conditions, plan.start)
         exchange_kw = (plan.schedule.flow_kw(GRID),) * 2
         if plan.rules or (inputs.sets and plan.risk_cost):
-            exchange_kw = check_rules(findings, site, plan, inputs, final=final)
-        check_promises(findings, site, plan, inputs, exchange_kw)
+            exchange_kw = check_decision_rules(findings, site, plan, inputs, final=final)
+        plan_checks.check_targets(findings, site, plan, inputs, exchange_kw)
         if final:
-            check_final_charge(findings, site, plan, inputs.conditions)
-        findings.add_cost(worst_price_harm(plan, inputs) + plan.risk_cost)
+            plan_checks.check_final_charge(findings, site, plan, inputs.conditions)
+        findings.add_cost(plan_checks.worst_price_cost(plan, inputs) + plan.risk_cost)
         findings.compare_cost(plan.cost)
         if plan.outcomes:
             findings.lines += _audit_outcomes(site, plan, inputs)
@@ -58,9 +48,9 @@ def audit_dispatch(
     start: State,
     cost: float,
 ) -> list[str]:
-    """Every way in which a replayed day breaks a limit or misstates its settled cost."""
+    """Return a message for each limit that a replayed day breaks, and one if `cost` is wrong."""
     findings = Findings(site.calendar, actual.slots)
-    if check_shape(findings, site, dispatch, position_kw):
+    if site_checks.check_shape(findings, site, dispatch, position_kw):
         _check_day(findings, site, dispatch, position_kw, actual, start)
         if MARGIN in dispatch.rows:
             findings.lines.append("margin: only a plan can hold one")
@@ -69,21 +59,22 @@ def audit_dispatch(
 
 
 def _audit_outcomes(site: Site, plan: Plan, inputs: PlanningInputs) -> list[str]:
-    """Each scenario's schedule keeps the limits and the commitments, and they give `risk_cost`."""
+    """Check each scenario's limits and commitments, and that their costs give `risk_cost`."""
     if inputs.scenarios is None or len(inputs.scenarios.trajectories) != len(plan.outcomes):
         return ["scenarios: the plan has no schedule for each"]
     day, lines = inputs.conditions.day_parts[0], []
+    position_kw = plan.position_kw[day]
 
     def checked(schedule: Schedule, conditions: Conditions) -> Findings:
         findings, schedule = Findings(site.calendar, conditions.slots.part(day)), schedule.part(day)
-        if check_shape(findings, site, schedule, position_kw := plan.position_kw[day]):
-            check_commitments(findings, site, schedule, plan.schedule.part(day))
+        if site_checks.check_shape(findings, site, schedule, position_kw):
+            plan_checks.check_commitments(findings, site, schedule, plan.schedule.part(day))
             _check_day(findings, site, schedule, position_kw, conditions.part(day), plan.start)
         return findings
 
     expected = Findings(site.calendar, inputs.conditions.slots)
-    for index, course in enumerate(inputs.scenarios.trajectories):
-        findings = checked(plan.outcomes[index], course)
+    for index, scenario in enumerate(inputs.scenarios.trajectories):
+        findings = checked(plan.outcomes[index], scenario)
         lines += [f"scenario {index + 1}, {line}" for line in findings.lines]
         expected.add_cost(inputs.scenarios.weights[index] * findings.cost)
     expected.compare_cost(checked(plan.schedule, inputs.conditions).cost + plan.risk_cost)
@@ -91,6 +82,7 @@ def _audit_outcomes(site: Site, plan: Plan, inputs: PlanningInputs) -> list[str]
 
 
 def require_clean(findings: list[str], subject: str) -> None:
+    """Raise `AuditError` if there are findings. `subject` names what was audited."""
     if findings:
         raise AuditError(f"{subject} failed the audit and was not stored: {'; '.join(findings)}")
 
@@ -103,11 +95,12 @@ def _check_day(
     conditions: Conditions,
     start: State,
 ) -> None:
+    """Check the limits and balances that hold for any schedule, and add up its cost."""
     for name, device in site.devices.items():
-        check_device(
-            device, findings.about(name), schedule.rows[name], conditions, start.devices[name]
-        )
-    check_grid(findings, site, schedule, position_kw, conditions)
-    pay_for_peaks(findings, site, schedule, conditions, start.peak_kw)
-    check_losses(findings, site, schedule)
-    check_balances(findings, site, schedule, conditions)
+        row = schedule.rows[name]
+        check_device(device, findings.about(name), row, conditions, start.devices[name])
+    site_checks.check_grid(findings, site, schedule, position_kw, conditions)
+    metered_kw = schedule.flow_kw(GRID)
+    findings.add_cost(demand_charge(site.connection, conditions, metered_kw, start.peak_kw))
+    site_checks.check_losses(findings, site, schedule)
+    site_checks.check_balances(findings, site, schedule, conditions)

@@ -1,4 +1,4 @@
-"""Each device's limits and costs, stated a second time."""
+"""The audit's checks of each type of device: its limits and costs, restated from its keys."""
 
 from functools import singledispatch
 
@@ -11,9 +11,9 @@ from gridwright_solvers.devices.heat_pump import HeatPump
 from gridwright_solvers.devices.load import HeatLoad, Load
 from gridwright_solvers.devices.renewable import Renewable
 from gridwright_solvers.devices.reservoir import Reservoir
-from gridwright_solvers.replay.audit.findings import RowFindings
-from gridwright_solvers.replay.audit.generator_rules import check_generator
-from gridwright_solvers.replay.audit.store_rules import check_store
+from gridwright_solvers.replay.audit.findings import RowCheck
+from gridwright_solvers.replay.audit.generator_checks import check_generator
+from gridwright_solvers.replay.audit.storage_checks import check_store
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import Row
 from gridwright_solvers.site.state import DeviceState
@@ -21,32 +21,37 @@ from gridwright_solvers.site.state import DeviceState
 
 @singledispatch
 def check_device(
-    device: Device, check: RowFindings, row: Row, given: Conditions, start: DeviceState
+    device: Device, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
+    """Check a device's row against its limits, and add its cost with `check.pay`.
+
+    A new type of device registers its own function with `check_device.register`. A type that has
+    none fails the audit.
+    """
     check.say(f"the audit has no rules for a {device.type}")
 
 
 @check_device.register
 def _load(
-    device: Load, check: RowFindings, row: Row, given: Conditions, start: DeviceState
+    device: Load, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
-    check.equal("use", -row.power_kw, given.of(device.power_kw), "power_kw")
+    check.equal("use", -row.power_kw, conditions.of(device.power_kw), "power_kw")
     check.equal("heat", row.heat_kw, 0, "zero")
 
 
 @check_device.register
 def _heat_load(
-    device: HeatLoad, check: RowFindings, row: Row, given: Conditions, start: DeviceState
+    device: HeatLoad, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
-    check.equal("use", -row.heat_kw, given.of(device.heat_kw), "heat_kw")
+    check.equal("use", -row.heat_kw, conditions.of(device.heat_kw), "heat_kw")
     check.equal("power", row.power_kw, 0, "zero")
 
 
 @check_device.register
 def _renewable(
-    device: Renewable, check: RowFindings, row: Row, given: Conditions, start: DeviceState
+    device: Renewable, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
-    available_kw = device.given_kw(given)
+    available_kw = device.given_kw(conditions)
     least_kw = np.minimum(available_kw, 0) if device.curtailable else available_kw
     check.at_most("output", row.power_kw, available_kw, "what is available")
     check.at_least("output", row.power_kw, least_kw, "what curtailable allows")
@@ -55,21 +60,21 @@ def _renewable(
 
 @check_device.register
 def _boiler(
-    device: Boiler, check: RowFindings, row: Row, given: Conditions, start: DeviceState
+    device: Boiler, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
     check.at_least("heat", row.heat_kw, 0, "zero")
     check.at_most("heat", row.heat_kw, device.max_kw, "max_kw")
     check.equal("power", row.power_kw, 0, "zero")
-    check.pay(given.slots.hours * row.heat_kw * given.of(device.cost_per_kwh))
+    check.pay(conditions.slots.hours * row.heat_kw * conditions.of(device.cost_per_kwh))
 
 
 @check_device.register
 def _heat_pump(
-    device: HeatPump, check: RowFindings, row: Row, given: Conditions, start: DeviceState
+    device: HeatPump, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
     check.at_least("use", -row.power_kw, 0, "zero")
     check.at_most("use", -row.power_kw, device.max_kw, "max_kw")
-    check.equal("heat", row.heat_kw, -row.power_kw * given.of(device.cop), "cop")
+    check.equal("heat", row.heat_kw, -row.power_kw * conditions.of(device.cop), "cop")
 
 
 check_device.register(Generator, check_generator)

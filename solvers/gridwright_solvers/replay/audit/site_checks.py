@@ -1,10 +1,11 @@
-"""The rules that hold for the site as a whole: its rows, its connection and its balances."""
+"""The audit's checks of the site as a whole: its rows, its connection and its balances."""
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.findings import Findings
+from gridwright_solvers.replay.audit.pricing import GridPrices
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import (
     GRID,
@@ -18,15 +19,15 @@ from gridwright_solvers.site.schedule import (
 
 
 def check_shape(findings: Findings, site: Site, schedule: Schedule, position_kw: Floats) -> bool:
-    """The schedule has the day's slots and the site's rows, which all other checks rely on."""
-    required = {*site.devices, GRID, *[LOSSES] * (site.losses is not None)}
+    """Check that the schedule has the right slots and rows, which the other checks rely on.
+
+    Returns whether it does.
+    """
+    required = {*site.devices, GRID} if site.losses is None else {*site.devices, GRID, LOSSES}
     findings.lines += [f"{name}: has no row" for name in sorted(required - set(schedule.rows))]
-    strangers = set(schedule.rows) - required - {MARGIN, SPILL, UNSERVED}
-    findings.lines += [f"{name}: is no part of the site" for name in sorted(strangers)]
-    columns = [
-        position_kw,
-        *(column for row in schedule.rows.values() for column in vars(row).values()),
-    ]
+    unknown = set(schedule.rows) - required - {MARGIN, SPILL, UNSERVED}
+    findings.lines += [f"{name}: is no part of the site" for name in sorted(unknown)]
+    columns = [position_kw, *(x for row in schedule.rows.values() for x in vars(row).values())]
     lengths = {len(column) for column in columns if column is not None}
     if schedule.slots != findings.slots or lengths != {len(findings.slots)}:
         findings.lines.append("time: the rows do not cover the day's slots")
@@ -36,42 +37,28 @@ def check_shape(findings: Findings, site: Site, schedule: Schedule, position_kw:
 def check_grid(
     findings: Findings, site: Site, schedule: Schedule, position_kw: Floats, conditions: Conditions
 ) -> None:
+    """Check the connection's limits, and add its charges per kWh."""
     check, tariff = findings.about(GRID), site.connection.tariff(conditions)
     metered_kw = schedule.flow_kw(GRID)
     check.at_most("import", metered_kw, tariff.import_limit_kw, "import_limit_kw")
     check.at_most("export", -metered_kw, tariff.export_limit_kw, "export_limit_kw")
     check.equal("heat", schedule.flow_kw(GRID, Carrier.HEAT), 0, "zero")
 
-    deviation_kw = metered_kw - position_kw
-    spread = np.where(deviation_kw > 0, tariff.shortfall_premium, -tariff.surplus_discount)
-    fee = np.where(metered_kw > 0, tariff.import_fee, tariff.export_fee)
-    hours = findings.slots.hours
-    check.pay(hours * position_kw * tariff.day_ahead_price)
-    check.pay(hours * deviation_kw * (tariff.real_time_price + spread))
-    check.pay(hours * np.abs(metered_kw) * fee)
-
-
-def pay_for_peaks(
-    findings: Findings, site: Site, schedule: Schedule, conditions: Conditions, peak_kw: float
-) -> None:
-    for day in conditions.day_parts:
-        if day.start and conditions.days[day.start].item().day == 1:
-            peak_kw = 0.0
-        rise_kw = max(schedule.flow_kw(GRID)[day].max() - peak_kw, 0)
-        findings.add_cost(rise_kw * site.connection.demand_charge_per_kw)
-        peak_kw += rise_kw
+    prices, hours = GridPrices(site.connection, conditions), findings.slots.hours
+    check.pay(hours * position_kw * prices.day_ahead)
+    check.pay(hours * prices.metered_costs(metered_kw, position_kw))
 
 
 def check_losses(findings: Findings, site: Site, schedule: Schedule) -> None:
+    """Check the `losses` row against the loss formula, term by term."""
     if (losses := site.losses) is None:
         return
     flows_kw = [schedule.flow_kw(name) for name in losses.devices]
     expected_kw = np.full(len(findings.slots), losses.b00_kw)
     for index, flow_kw in enumerate(flows_kw):
         expected_kw += flow_kw * (losses.b0[index] if losses.b0 else 0)
-        for coefficient, other_kw in zip(
-            losses.b[index] if losses.b else (), flows_kw, strict=False
-        ):
+        coefficients = losses.b[index] if losses.b else ()
+        for coefficient, other_kw in zip(coefficients, flows_kw, strict=False):
             expected_kw += flow_kw * coefficient * other_kw
     findings.about(LOSSES).equal("loss", -schedule.flow_kw(LOSSES), expected_kw, "b, b0 and b00_kw")
     findings.about(LOSSES).equal("heat", schedule.flow_kw(LOSSES, Carrier.HEAT), 0, "zero")
@@ -80,11 +67,11 @@ def check_losses(findings: Findings, site: Site, schedule: Schedule) -> None:
 def check_balances(
     findings: Findings, site: Site, schedule: Schedule, conditions: Conditions
 ) -> None:
+    """Check each carrier's balance, unserved demand and spill, and add the cost of lost load."""
     nothing = np.zeros(len(findings.slots))
     for row in schedule.rows.values():
-        findings.add_cost(
-            0.0 if row.missed_kwh is None else row.missed_kwh * site.lost_load_per_kwh
-        )
+        if row.missed_kwh is not None:
+            findings.add_cost(row.missed_kwh * site.lost_load_per_kwh)
     for carrier in Carrier:
         flows_kw = [row.flow_kw(carrier) for row in schedule.rows.values()]
         supply_kw = sum((flow.clip(min=0) for flow in flows_kw), nothing)
@@ -103,6 +90,6 @@ def check_balances(
         spill, spill_kw = findings.about(SPILL), -schedule.flow_kw(SPILL, carrier)
         spill.at_least(carrier, spill_kw, 0, "zero")
         if not site.may_dump(carrier):
-            # Loads, weather and units that cannot stop may push in more than the site can take.
-            forced_kw = sum((flow.clip(min=0) for flow in given_kw), findings.stuck_kw[carrier])
+            # Loads, weather and units that cannot stop may supply more than the site can use.
+            forced_kw = sum((flow.clip(min=0) for flow in given_kw), findings.must_run_kw[carrier])
             spill.at_most(carrier, spill_kw, forced_kw, f"what dump_{carrier} allows")

@@ -1,4 +1,4 @@
-"""The rules that hold for plans alone: the bid, the targets, and the worst case of prices."""
+"""The audit's checks that apply to plans only: the bid, the targets, and the price risk."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gridwright_solvers.devices.store import Battery
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.findings import Findings
-from gridwright_solvers.replay.audit.store_rules import books_of
+from gridwright_solvers.replay.audit.storage_checks import energy_balance
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import (
     DEMAND_TARGET,
@@ -24,16 +24,17 @@ from gridwright_solvers.site.schedule import (
 )
 
 
-def check_promises(
+def check_targets(
     findings: Findings,
     site: Site,
     plan: Plan,
     inputs: PlanningInputs,
     exchange_kw: tuple[Floats, Floats],
 ) -> None:
-    """The bid hedges physical need, and every target is met or its miss is reported.
+    """Check that the bid covers a physical need, and each target is met or reported as short.
 
-    `exchange_kw` is the least and the most that the schedule or its rules take from the grid.
+    `exchange_kw` is the least and the most that the schedule or its decision rules take from the
+    grid.
     """
     _check_position(findings, site, plan, inputs, exchange_kw)
     _check_demand(findings, site, plan)
@@ -44,18 +45,19 @@ def check_promises(
         findings.lines.append(f"status: is {plan.status}, but the plan has shortfalls")
 
 
-def check_final_charge(findings: Findings, site: Site, plan: Plan, given: Conditions) -> None:
+def check_final_charge(findings: Findings, site: Site, plan: Plan, conditions: Conditions) -> None:
+    """Check that each store ends with its `final_kwh`, or that the shortfall is reported."""
     for name, device in site.devices.items():
         energy_kwh = plan.schedule.rows[name].energy_kwh
         if isinstance(device, Reservoir) and energy_kwh is not None:
             wanted_kwh = np.zeros(len(energy_kwh))
-            wanted_kwh[-1] = device.service(given).final_kwh
+            wanted_kwh[-1] = device.service(conditions).final_kwh
             accounted_kwh = energy_kwh + reported_kwh(plan, name, Target.FINAL_CHARGE)
             findings.about(name).at_least("energy", accounted_kwh, wanted_kwh, "final_kwh")
 
 
 def check_commitments(findings: Findings, site: Site, outcome: Schedule, planned: Schedule) -> None:
-    """A scenario runs the planned units, even where their least output has no use in it."""
+    """Check that a scenario runs the planned units, and allow their minimum output to spill."""
     for name, generator in site.generators.items():
         check, units_on = findings.about(name), planned.rows[name].count_on()
         check.equal("units_on", outcome.rows[name].count_on(), units_on, "the plan's")
@@ -63,14 +65,13 @@ def check_commitments(findings: Findings, site: Site, outcome: Schedule, planned
         check.allow_surplus(least_kw, generator.heat_ratio * least_kw)
 
 
-def worst_price_harm(plan: Plan, inputs: PlanningInputs) -> float:
-    """What adverse prices can add: each day's worst slots, until its budget is spent."""
+def worst_price_cost(plan: Plan, inputs: PlanningInputs) -> float:
+    """Return what adverse prices can add, with each day's budget spent on its worst slots."""
     if (interval := inputs.price_interval) is None:
         return 0.0
     position_kw, hours = plan.position_kw, plan.schedule.slots.hours
-    per_hour = (
-        np.where(position_kw > 0, interval.rise_per_kwh, -interval.fall_per_kwh) * position_kw
-    )
+    adverse = np.where(position_kw > 0, interval.rise_per_kwh, -interval.fall_per_kwh)
+    per_hour = adverse * position_kw
     spent_hours = np.clip(plan.price_budget_hours - hours * np.arange(len(per_hour)), 0, hours)
     days = (per_hour[day] for day in inputs.conditions.day_parts)
     return sum(float(np.sort(day)[::-1] @ spent_hours[: len(day)]) for day in days)
@@ -83,7 +84,11 @@ def _check_position(
     inputs: PlanningInputs,
     exchange_kw: tuple[Floats, Floats],
 ) -> None:
-    """A method that weighs outcomes may bid for any of them, and for its batteries to idle."""
+    """Check that the position lies within the exchange that the plan can lead to.
+
+    A method that is given forecast errors or scenarios may bid for any of them, and one with
+    forecast errors also for idle batteries.
+    """
     check, tariff = findings.about("bid"), site.connection.tariff(inputs.conditions)
     least_kw, most_kw = (each.copy() for each in exchange_kw)
     if inputs.evidence is not None:
@@ -123,29 +128,25 @@ def _check_thresholds(findings: Findings, site: Site, plan: Plan, inputs: Planni
         if carrier in inputs.thresholds_kw:
             held_kw += reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours
             covered_kw = site.net_demand_kw(inputs.conditions, carrier) + held_kw
-            check.at_least(
-                f"{carrier} supply", covered_kw, inputs.thresholds_kw[carrier], "the threshold"
-            )
+            threshold_kw = inputs.thresholds_kw[carrier]
+            check.at_least(f"{carrier} supply", covered_kw, threshold_kw, "the threshold")
 
 
-def _check_stores(findings: Findings, site: Site, plan: Plan, given: Conditions) -> None:
+def _check_stores(findings: Findings, site: Site, plan: Plan, conditions: Conditions) -> None:
     for name, device in site.devices.items():
         if isinstance(device, Reservoir):
             check, row = findings.about(name), plan.schedule.rows[name]
-            charged_kwh = books_of(device, row, given, plan.start.devices[name]).charged_kwh
-            least_kwh = np.where(
-                device.service(given).availability.plugged > 0, device.rating.min_kwh, 0.0
-            )
-            accounted_kwh = charged_kwh + reported_kwh(plan, name, Target.MIN_CHARGE)
-            check.at_least(
-                "energy with its reported shortfall", accounted_kwh, least_kwh, "min_kwh"
-            )
+            balance = energy_balance(device, row, conditions, plan.start.devices[name])
+            plugged = device.service(conditions).availability.plugged
+            least_kwh = np.where(plugged > 0, device.rating.min_kwh, 0.0)
+            total_kwh = balance.charged_kwh + reported_kwh(plan, name, Target.MIN_CHARGE)
+            check.at_least("energy with its reported shortfall", total_kwh, least_kwh, "min_kwh")
             if device.errand is not None and row.missed_kwh is not None:
                 lacking_kwh = reported_kwh(plan, name, device.errand)
                 check.equal("missed_kwh", row.missed_kwh, lacking_kwh, "the reported shortfall")
 
 
-def _check_reserve(findings: Findings, site: Site, plan: Plan, given: Conditions) -> None:
+def _check_reserve(findings: Findings, site: Site, plan: Plan, conditions: Conditions) -> None:
     if site.reserve_fraction is None:
         return
     ready_kw = reported_kwh(plan, GRID, Target.RESERVE) / findings.slots.hours
@@ -153,13 +154,14 @@ def _check_reserve(findings: Findings, site: Site, plan: Plan, given: Conditions
         units_on = plan.schedule.rows[name].units_on
         if isinstance(device, Generator) and units_on is not None:
             ready_kw += units_on * device.max_kw
-    demand_kw = site.net_demand_kw(given, Carrier.POWER)
-    wanted_kw = demand_kw - site.connection.tariff(given).import_limit_kw
+    demand_kw = site.net_demand_kw(conditions, Carrier.POWER)
+    wanted_kw = demand_kw - site.connection.tariff(conditions).import_limit_kw
     wanted_kw += site.reserve_fraction * demand_kw
     findings.about(GRID).at_least("committed capacity", ready_kw, wanted_kw, "reserve_fraction")
 
 
 def reported_kwh(plan: Plan, device: str, what: Target) -> Floats:
+    """Return the shortfall that the plan reports for a device and a target, by slot."""
     slots = plan.schedule.slots
     amounts_kwh = np.zeros(len(slots))
     for shortfall in plan.shortfalls:
