@@ -4,8 +4,8 @@ telemetry:
 # No asset has a freshness policy, yet each would get an event, and be polled twice a minute.
 freshness:
   enabled: false
-# Each kind of run has places of its own, so no backtest keeps a daily plan waiting. The daemon's
-# plans go before its ingests. Every run is a process, which takes about 0.4 GB.
+# Each kind of run has its own limit, so no backtest keeps a daily plan waiting. The daemon's
+# plans start before its ingests. Every run is a process, which takes about 0.4 GB.
 concurrency:
   runs:
     max_concurrent_runs: -1

@@ -3,12 +3,15 @@
 import datetime as dt
 import os
 import sys
+from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer import Argument, Option
 
 from gridwright_solvers.errors import AuditError, InputError
+from gridwright_solvers.registry import load_plugins
 
 FAILED, BAD_INPUT, PLAN_FALLS_SHORT = 1, 2, 3
 
@@ -21,7 +24,7 @@ app = typer.Typer(
 )
 
 
-def _day(text: str) -> dt.date:
+def _parse_day(text: str) -> dt.date:
     try:
         day = dt.date.fromisoformat(text)
     except ValueError:
@@ -31,19 +34,39 @@ def _day(text: str) -> dt.date:
     return day
 
 
-SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")]
-First = Annotated[dt.date, typer.Option("--from", parser=_day, metavar="D", help="The first day.")]
-Last = Annotated[
-    dt.date, typer.Option("--to", parser=_day, metavar="D", help="The last day, included.")
-]
+def _day_option(*names: str, help: str) -> Any:
+    return Option(*names, parser=_parse_day, metavar="D", help=help)
+
+
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
+        typer.echo(f"gridwright {version('gridwright')}")
+        raise typer.Exit
+
+
+SitePath = Annotated[Path, Argument(metavar="SITE", help="The site file.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The output folder.")]
+First = Annotated[dt.date, _day_option("--from", help="The first day.")]
+Last = Annotated[dt.date, _day_option("--to", help="The last day, included.")]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Start N Dask workers on this machine.")
+    int | None, Option(min=1, metavar="N", help="Start N Dask workers on this machine.")
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="URL", help="Use the workers of this Dask scheduler.")
+    str | None, Option(metavar="URL", help="Use the workers of this Dask scheduler.")
 ]
+MethodName = Annotated[str | None, Option(metavar="M", help="By default the site's.")]
+_VERSION = Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
 _OUT = Path("out")
+
+
+@app.callback()
+def _before_command(_version: Annotated[bool, _VERSION] = False) -> None:
+    """Take the options that come before a command, and load the plug-ins.
+
+    A plug-in that cannot be imported is thus reported once, and not as an error of each device.
+    """
+    if "--help" not in sys.argv:
+        load_plugins()
 
 
 @app.command()
@@ -55,7 +78,7 @@ def demo(out: Out = _OUT) -> None:
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Write a commented site.yaml, with sample data, that runs as it is."""
     from gridwright_pipelines.sample import write_sample
 
@@ -74,29 +97,28 @@ def check(site: SitePath) -> None:
 
 @app.command()
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file.")],
-    column: Annotated[str, typer.Option(metavar="C", help="The column of values.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A data file.")],
+    column: Annotated[str, Option(metavar="C", help="The column of values.")],
     where: Annotated[
         list[str] | None,
-        typer.Option(metavar="K=V", help="Keep these rows. A repeated K means either value."),
+        Option(metavar="K=V", help="Keep these rows. A repeated K means either value."),
     ] = None,
     timezone: Annotated[
-        str | None, typer.Option(metavar="Z", help="The zone of stamps that carry none.")
+        str | None, Option(metavar="Z", help="The zone of stamps that carry none.")
     ] = None,
     stamp: Annotated[
-        str | None, typer.Option(metavar="S", help="What a stamp marks: start, end or instant.")
+        str | None, Option(metavar="S", help="What a stamp marks: start, end or instant.")
     ] = None,
     time: Annotated[
-        list[str] | None,
-        typer.Option(metavar="C", help="A column of the stamp, if it is not found."),
+        list[str] | None, Option(metavar="C", help="A column of the stamp, if it is not found.")
     ] = None,
     date_order: Annotated[
-        str | None, typer.Option(metavar="O", help="dmy, mdy or ymd, if no date settles it.")
+        str | None, Option(metavar="O", help="dmy, mdy or ymd, if no date settles it.")
     ] = None,
     decimal: Annotated[
-        str | None, typer.Option(metavar="M", help="point or comma, if no number settles it.")
+        str | None, Option(metavar="M", help="point or comma, if no number settles it.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how one file is read."""
     from gridwright_assets.readers import inspect_file
@@ -118,13 +140,10 @@ def inspect(
 @app.command()
 def plan(
     site: SitePath,
-    day: Annotated[
-        dt.date | None,
-        typer.Option(parser=_day, metavar="D", help="By default tomorrow, at the site."),
-    ] = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="By default the site's.")] = None,
+    day: Annotated[dt.date | None, _day_option(help="By default tomorrow, at the site.")] = None,
+    method: MethodName = None,
     state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="What is measured, as a JSON object.")
+        Path | None, Option(metavar="FILE", help="What is measured, as a JSON object.")
     ] = None,
     out: Out = _OUT,
 ) -> None:
@@ -142,7 +161,7 @@ def backtest(
     last: Last,
     methods: Annotated[
         str | None,
-        typer.Option(
+        Option(
             metavar="A,B",
             help="By default passive, greedy, forecast, the site's own and hindsight.",
         ),
@@ -162,12 +181,10 @@ def backtest(
 def report(
     site: SitePath,
     first: Annotated[
-        dt.date | None,
-        typer.Option("--from", parser=_day, metavar="D", help="By default the first settled day."),
+        dt.date | None, _day_option("--from", help="By default the first settled day.")
     ] = None,
     last: Annotated[
-        dt.date | None,
-        typer.Option("--to", parser=_day, metavar="D", help="By default the last settled day."),
+        dt.date | None, _day_option("--to", help="By default the last settled day.")
     ] = None,
     out: Out = _OUT,
 ) -> None:
@@ -182,7 +199,7 @@ def sweep(
     site: SitePath,
     settings: Annotated[
         list[str],
-        typer.Option(
+        Option(
             "--set",
             metavar="KEY=V1,V2",
             help="A key, such as devices.chp.count, and its values. Repeat it for a grid.",
@@ -190,9 +207,7 @@ def sweep(
     ],
     first: First,
     last: Last,
-    methods: Annotated[
-        str | None, typer.Option(metavar="A,B", help="By default the site's own.")
-    ] = None,
+    methods: Annotated[str | None, Option(metavar="A,B", help="By default the site's own.")] = None,
     out: Out = _OUT,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -208,10 +223,9 @@ def sweep(
 def control(
     site: SitePath,
     day: Annotated[
-        dt.date | None,
-        typer.Option(parser=_day, metavar="D", help="By default the day of each line's time."),
+        dt.date | None, _day_option(help="By default the day of each line's time.")
     ] = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="By default the site's.")] = None,
+    method: MethodName = None,
     out: Out = _OUT,
 ) -> None:
     """Run the plan live: a JSON line of measurements in, a JSON line of set-points out."""
@@ -224,7 +238,7 @@ def control(
 def study(
     name: Annotated[
         str,
-        typer.Argument(
+        Argument(
             metavar="NAME", help="robust-chp, two-stage-lyapunov, stochastic-dp or adaptive-rules"
         ),
     ],
@@ -239,10 +253,10 @@ def study(
 @app.command()
 def ui(
     sites: Annotated[
-        list[Path] | None, typer.Argument(metavar="SITE...", help="By default the demo site.")
+        list[Path] | None, Argument(metavar="SITE...", help="By default the demo site.")
     ] = None,
     out: Out = _OUT,
-    port: Annotated[int, typer.Option(min=1, max=65535, metavar="P")] = 3000,
+    port: Annotated[int, Option(min=1, max=65535, metavar="P")] = 3000,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -254,6 +268,7 @@ def ui(
 
 
 def main() -> None:
+    """Run the command line. Expected errors are printed without a traceback."""
     # The matrices are small, so more threads would only take cores from other runs.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from gridwright_pipelines.automation import watched
+from gridwright_pipelines.automation import clock
 from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_pipelines.definitions.home import dagster_home
 from tests.browser import find_browser
@@ -20,6 +20,7 @@ def chromium():
 
 @pytest.fixture
 def hook(monkeypatch):
+    """A webhook on loopback."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with webhook() as server:
         yield server
@@ -27,7 +28,7 @@ def hook(monkeypatch):
 
 @pytest.fixture
 def farm(tmp_path, hook):
-    """With data up to its gate, and alerts that go to `hook`."""
+    """A site with data up to its gate, whose alerts go to `hook`."""
     site = LiveSite(tmp_path / "farm", operation={"webhook": hook.url})
     site.drop("a.csv", site.at(-10), site.at(0, hour=9), 100)
     return site
@@ -37,5 +38,5 @@ def farm(tmp_path, hook):
 def daemon(tmp_path, monkeypatch):
     with open_instance(dagster_home(tmp_path / "out")) as instance:
         daemon = Daemon(tmp_path / "out", instance)
-        monkeypatch.setattr(watched, "clock", daemon.now)
+        monkeypatch.setattr(clock, "now", daemon.now)
         yield daemon

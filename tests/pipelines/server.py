@@ -26,7 +26,7 @@ class Server:
         return next(iter(answer.json()["data"].values()))
 
     def answer(self, query):
-        """None while the server is starting."""
+        """Return the query's result, or None while the server is starting."""
         with suppress(requests.ConnectionError):
             return self.ask(query)
 
@@ -36,7 +36,7 @@ class Server:
             if found := answer():
                 return found
             time.sleep(0.5)
-        raise AssertionError(f"waited in vain; the UI printed:\n{self.log.read_text()[-5000:]}")
+        raise AssertionError(f"timed out; the UI printed:\n{self.log.read_text()[-5000:]}")
 
 
 def free_port():
@@ -44,7 +44,7 @@ def free_port():
         return free.getsockname()[1]
 
 
-def _living(group):
+def _live_processes(group):
     listed = subprocess.run(["ps", "-A", "-o", "pgid=,stat=,args="], capture_output=True, text=True)
     rows = [line.split(None, 2) for line in listed.stdout.splitlines()]
     return [row[2] for row in rows if row[0] == str(group) and not row[1].startswith("Z")]
@@ -52,7 +52,7 @@ def _living(group):
 
 @contextmanager
 def serving(sites, out, log):
-    """On leaving, the command must stop cleanly and take all its processes with it."""
+    """Run `gridwright ui`. On exit, assert that it stops cleanly and leaves no process behind."""
     port = free_port()
     command = [sys.executable, "-m", "gridwright_pipelines", "ui", *sites, "--out", out]
     with log.open("w") as printed:
@@ -68,7 +68,7 @@ def serving(sites, out, log):
         process.terminate()
         assert process.wait(PATIENCE_SECONDS) == 0
         deadline = time.monotonic() + PATIENCE_SECONDS
-        while (left := _living(process.pid)) and time.monotonic() < deadline:
+        while (left := _live_processes(process.pid)) and time.monotonic() < deadline:
             time.sleep(0.5)
         assert not left
     finally:

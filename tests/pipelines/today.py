@@ -53,16 +53,16 @@ class LiveSite:
         return pd.Timestamp(self.day(offset), tz=self.zone) + pd.Timedelta(hours=hour)
 
     def drop(self, name, first, end, kw):
-        """A file of hourly readings from `first` up to `end`."""
+        """Write a file of hourly readings from `first` up to `end`."""
         times = pd.date_range(first, end, freq="h", inclusive="left", name="time")
         pd.DataFrame({"kw": kw}, times).to_csv(path := self.folder / "meter" / name)
-        # Or a plan would wait for the file to rest.
+        # Backdate the file, or a plan would wait for its writer to finish.
         os.utime(path, (time.time() - 60,) * 2)
 
 
 @contextmanager
 def webhook():
-    """A server with `url`, the bodies it has `received`, and the `status` that it answers."""
+    """Yield a server with `url`, the bodies it has `received`, and the `status` that it answers."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):

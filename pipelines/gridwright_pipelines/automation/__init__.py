@@ -1,1 +1,1 @@
-"""What the daemon does by itself: ingest, plan, settle, check and alert."""
+"""The schedules and sensors by which Dagster's daemon ingests, plans, settles and alerts."""

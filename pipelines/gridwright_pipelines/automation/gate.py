@@ -1,6 +1,6 @@
-"""When to plan tomorrow: at the gate, after waiting for late data, or to catch up.
+"""Decides when to plan tomorrow: at the gate, after waiting for late data, or to catch up.
 
-The waiting is done between runs, so it holds no lock or process, and outlasts a restart.
+The waiting is done between runs, so it holds no lock or process, and survives a restart.
 """
 
 import datetime as dt
@@ -10,117 +10,131 @@ import dagster as dg
 from pydantic import BaseModel
 
 from gridwright_assets.assets.issued import issues_of
-from gridwright_pipelines.automation import watched as watching
-from gridwright_pipelines.automation.intake import Step
-from gridwright_pipelines.automation.ledger import Attempt, RunHistory, request
+from gridwright_pipelines.automation import clock
+from gridwright_pipelines.automation.ingest import SensorDecision
+from gridwright_pipelines.automation.monitored_site import MonitoredSite
+from gridwright_pipelines.automation.run_history import RunHistory, request_run
 from gridwright_pipelines.automation.site_registry import unknown_method
-from gridwright_pipelines.automation.watched import Watched
+from gridwright_pipelines.definitions.jobs import job_name
+from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar
 
-_SCHEDULES_TURN = dt.timedelta(minutes=2)
-"""How long after the gate the plan is left to the schedule."""
+_SCHEDULE_GRACE = dt.timedelta(minutes=2)
+"""For this long after the gate, the sensor leaves the plan to the schedule."""
 _TIME_TO_PLAN = dt.timedelta(minutes=10)
-"""No retry comes closer than this to the start of the day."""
-_FOLLOWED = dt.timedelta(hours=1)
-"""A gate shortly before midnight is followed up for this long, though its day has begun."""
+"""No retry is made closer than this to the start of the planned day."""
+_LATE_GATE_FOLLOW_UP = dt.timedelta(hours=1)
+"""A gate shortly before midnight is followed up for this long, even though its day has begun."""
 
 
 def due_day(calendar: Calendar, now: dt.datetime) -> dt.date | None:
-    """The day whose gate has just passed."""
+    """Return the day whose gate has passed and that should now have a plan, if there is one."""
     today = calendar.day_of(now)
     if now >= calendar.gate(today + ONE_DAY):
         return today + ONE_DAY
-    return today if calendar.gate(today) <= now < calendar.gate(today) + _FOLLOWED else None
+    gate = calendar.gate(today)
+    return today if gate <= now < gate + _LATE_GATE_FOLLOW_UP else None
 
 
-def daily_schedule(watched: Watched, job: Any) -> dg.ScheduleDefinition:
-    site, calendar = watched.site, watched.site.calendar
+def daily_schedule(monitored: MonitoredSite, plan_job: Any) -> dg.ScheduleDefinition:
+    """Build the schedule that runs `plan_job` for tomorrow at the site's gate."""
+    site, calendar = monitored.site, monitored.site.calendar
 
     @dg.schedule(
-        name=watched.schedule,
-        job=job,
+        name=job_name(site, "daily"),
+        job=plan_job,
         cron_schedule=f"{site.gate.minute} {site.gate.hour} * * *",
         execution_timezone=site.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )
     def plan_tomorrow(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Plans tomorrow at the site's gate. If data is late, the site's sensor takes over."""
-        at, now = context.scheduled_execution_time, watching.clock()
-        # A clock change can push a late gate over midnight, into its own day.
-        day = today if at <= calendar.gate(today := calendar.day_of(at)) else today + ONE_DAY
+        scheduled, now = context.scheduled_execution_time, clock.now()
+        today = calendar.day_of(scheduled)
+        # A clock change can push a late gate over midnight, into the day that it is for.
+        day = today if scheduled <= calendar.gate(today) else today + ONE_DAY
         if context.instance_ref is not None:
-            attempts = RunHistory(context.instance, now, watched.loaded).attempts(job.name, day)
-            if any(not each.run.is_failure for each in attempts):
-                return dg.SkipReason(f"The sensor has seen to {day} already.")
-        if (late := watched.readiness(day).late) and _may_wait(site, day, now, retried=0):
-            return dg.SkipReason(f"Late: {', '.join(late)}. The sensor retries, and plans {day}.")
-        return request(job.name, watched.cause(now), day)
+            attempts = RunHistory(monitored, context.instance, now).attempts(day)
+            if any(each.status != dg.DagsterRunStatus.FAILURE for each in attempts):
+                return dg.SkipReason(f"The sensor has already requested a plan for {day}.")
+        late = monitored.readiness(day).late_traces
+        if late and _can_retry(site, day, now, retried=0):
+            return dg.SkipReason(f"Late: {late}. The sensor retries, and plans {day}.")
+        return request_run(site, monitored.input_version(now), day)
 
     return plan_tomorrow
 
 
-class CatchUp(BaseModel):
-    """The sensor's part in one day's plan."""
+class PlanCatchUp(BaseModel):
+    """Gets one day planned if the schedule did not: after downtime, late data or a failure."""
 
     day: dt.date
     since: dt.datetime
     """When the sensor first saw that the gate had passed."""
     issued_before: int
-    """How many plans for the day there were then."""
+    """How many plans had been issued for the day by then."""
     retried: int = 0
+    """How often the files have been read again because data was late."""
     last_read: dt.datetime | None = None
     """When the data was last found to be late."""
 
-    def step(self, watched: Watched, ledger: RunHistory, intake: Step) -> Step:
-        site, now, day = watched.site, ledger.now, self.day
-        if watched.plan_job is None:
-            return Step(unknown_method(site))
-        attempts = ledger.attempts(watched.plan_job, day)
-        if ledger.is_busy(attempts):
-            return Step(f"{day} is being planned.", is_working=True)
-        is_early = not attempts and now < site.calendar.gate(day) + _SCHEDULES_TURN
-        # A plan made by hand before the gate is replaced at the gate, also when that means a wait.
-        is_replaced = not attempts and (is_early or self.last_read is not None)
-        if len(issues_of(site, watched.store).numbers(day)) > self.issued_before * is_replaced:
-            return Step(f"{day} is planned.")
-        if ledger.is_stopped(watched.schedule):
-            return Step(f"The schedule {watched.schedule} is switched off.")
-        if intake.is_working:
-            return Step(f"{day} is planned once the files are read.", is_working=True)
-        if not attempts and (waiting := self._wait_for_late_data(watched, now)):
+    def decide(self, history: RunHistory, *, is_ingesting: bool) -> SensorDecision:
+        """Decide whether this tick requests the plan or a retry, and update the state."""
+        monitored, site, day = history.monitored, history.monitored.site, self.day
+        if site.method not in METHODS:
+            return SensorDecision(unknown_method(site))
+        attempts = history.attempts(day)
+        if history.is_busy(attempts):
+            return SensorDecision(f"{day} is being planned.", in_progress=True)
+        is_early = not attempts and history.now < site.calendar.gate(day) + _SCHEDULE_GRACE
+        # A plan made by hand before the gate is replaced at the gate, even after a wait for data.
+        is_replacing = not attempts and (is_early or self.last_read is not None)
+        superseded = self.issued_before if is_replacing else 0
+        if len(issues_of(site, monitored.store).numbers(day)) > superseded:
+            return SensorDecision(f"{day} is planned.")
+        if _is_switched_off(history.instance, schedule := job_name(site, "daily")):
+            return SensorDecision(f"The schedule {schedule} is switched off.")
+        if is_ingesting:
+            return SensorDecision(f"{day} is planned once the files are read.", in_progress=True)
+        if not attempts and (waiting := self._wait_for_late_data(history)):
             return waiting
         if is_early:
-            return Step(f"The schedule is about to plan {day}.", is_working=True)
-        if obstacle := watched.readiness(day).obstacle:
-            return Step(ledger.last_failure(watched.ingest_job) or obstacle)
-        cause = _cause(watched, ledger, attempts)
-        due = ledger.next_try(attempts, cause, site.operation)
-        if due is None or due > now:
-            return Step(ledger.last_failure(watched.plan_job, day) or "Its run was canceled.")
-        return Step(f"Planning {day}.", request(watched.plan_job, cause, day), is_working=True)
+            return SensorDecision(f"The schedule is about to plan {day}.", in_progress=True)
 
-    def _wait_for_late_data(self, watched: Watched, now: dt.datetime) -> Step | None:
-        site, late = watched.site, ", ".join(watched.readiness(self.day).late)
-        read = self.last_read or now
-        if not late or not _may_wait(site, self.day, read, self.retried):
+        ingests = history.attempts()
+        if error := monitored.readiness(day).error:
+            return SensorDecision(history.last_error(ingests) or error)
+        if attempts:
+            # Only an ingest counts as new input, or a busy file would rerun a failing plan forever.
+            version = max([attempts[0], *ingests[:1]], key=lambda a: a.requested_at).input_version
+        else:
+            version = monitored.input_version(history.now)
+        if not history.is_run_due(attempts, version):
+            return SensorDecision(history.last_error(attempts) or "Its run was canceled.")
+        return SensorDecision(f"Planning {day}.", request_run(site, version, day), in_progress=True)
+
+    def _wait_for_late_data(self, history: RunHistory) -> SensorDecision | None:
+        """Wait for the next retry or request it. Return None when it is time to plan."""
+        monitored, site, now = history.monitored, history.monitored.site, history.now
+        late = monitored.readiness(self.day).late_traces
+        if not late or not _can_retry(site, self.day, self.last_read or now, self.retried):
             return None
-        self.last_read = read
+        self.last_read = self.last_read or now
         note = f"Late: {late}. Retry {self.retried + 1} of {site.operation.retries}"
-        if now < (due := read + dt.timedelta(minutes=site.operation.retry_minutes)):
-            return Step(f"{note} is at {watched.time_of(due)}.", is_working=True)
-        self.retried, self.last_read = self.retried + 1, now
-        return Step(f"{note}.", request(watched.ingest_job, watched.cause(now)), is_working=True)
+        if now < (due := self.last_read + site.operation.retry_delay):
+            return SensorDecision(f"{note} is at {monitored.local_time(due)}.", in_progress=True)
+        self.retried += 1
+        self.last_read = now
+        request = request_run(site, monitored.input_version(now))
+        return SensorDecision(f"{note}.", request, in_progress=True)
 
 
-def _cause(watched: Watched, ledger: RunHistory, attempts: list[Attempt]) -> str:
-    """After a failure, only an ingest makes a new cause: files that keep changing make no storm."""
-    if not attempts:
-        return watched.cause(ledger.now)
-    latest = [attempts[0], *ledger.attempts(watched.ingest_job)[:1]]
-    return max(latest, key=lambda each: each.asked).cause
+def _can_retry(site: Site, day: dt.date, last_read: dt.datetime, retried: int) -> bool:
+    planned_by = last_read + site.operation.retry_delay + _TIME_TO_PLAN
+    return retried < site.operation.retries and planned_by <= site.calendar.midnight(day)
 
 
-def _may_wait(site: Site, day: dt.date, last_read: dt.datetime, retried: int) -> bool:
-    retry = last_read + dt.timedelta(minutes=site.operation.retry_minutes)
-    return retried < site.operation.retries and retry + _TIME_TO_PLAN <= site.calendar.midnight(day)
+def _is_switched_off(instance: dg.DagsterInstance, schedule: str) -> bool:
+    states = instance.all_instigator_state()
+    return any(state.instigator_name == schedule and not state.is_running for state in states)

@@ -1,151 +1,140 @@
-"""Keeps a long-running code server in step with the site files.
+"""The sensor that keeps a long-running code server up to date with the site files.
 
-Every run loads its site afresh, but the graph, the schedules and the sensors are the server's.
+Every run loads its site again, but the asset graph, schedules and sensors are the server's.
 """
 
 import datetime as dt
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
 from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
+from pydantic import Field
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.workspace import Workspace
+from gridwright_assets.sources.files import files_version
 from gridwright_assets.store.parquet import Store
-from gridwright_pipelines.automation import broken, events, files
-from gridwright_pipelines.automation import watched as watching
-from gridwright_pipelines.automation.outbox import Outbox, say
+from gridwright_pipelines.automation import broken_sites, clock
+from gridwright_pipelines.automation.alert_queue import AlertQueue, print_warnings
+from gridwright_pipelines.automation.alerts import AlertKind, incident
 from gridwright_pipelines.automation.site_registry import RegisteredSite, load_roster
-from gridwright_pipelines.automation.watch import Cursor
-from gridwright_pipelines.automation.webhook import Kind
+from gridwright_pipelines.automation.site_sensor import SensorCursor
+from gridwright_pipelines.automation.versions import source_versions, stored_version
 from gridwright_solvers.errors import InputError
 
-SENSOR = "site_files"
+RELOAD_SENSOR = "site_files"
 _RELOAD_SECONDS = 180
 
 
-class _Memory(Cursor):
-    outboxes: dict[str, Outbox] = {}  # noqa: RUF012
-    """By site file, as each has its own webhook."""
+class _ReloadCursor(SensorCursor):
+    alerts: dict[str, AlertQueue] = Field(default={}, alias="outboxes")
+    """One queue for each site file, because each has its own webhook."""
 
 
-class _Served:
-    """The sites as this server loaded them, and as their files are now."""
+class SiteReloader:
+    """Compares the sites as this server loaded them with their files as they are now.
+
+    `first_days` has each site's first partition, by the path of its file.
+    """
 
     def __init__(
         self, entries: Sequence[RegisteredSite], store: Store, first_days: Mapping[Path, dt.date]
     ):
-        self.loaded, self.current = list(entries), list(entries)
+        self._loaded, self._current = entries, entries
         self._store, self._first_days = store, first_days
-        self._seen: str | None = None
-        self._examined: str | None = None
-        self._stored: dict[Path, str] = {}
+        self._version_at_last_tick: object = None
+        self._version_of_current: object = None
+        self._stored_versions: dict[Path, str] = {}
         self._has_older_data = False
-        self.has_shown_problems = False
-        self.reload_asked: dt.datetime | None = None
+        self._unreported_checks = broken_sites.failed_checks(entries)
+        self._reload_requested_at: dt.datetime | None = None
 
-    @property
-    def is_outdated(self) -> bool:
-        return self._has_older_data or _outline(self.current) != _outline(self.loaded)
+    def sensor(self, seconds: int) -> dg.SensorDefinition:
+        """Build the sensor, which ticks every so many `seconds`."""
+        running = dg.DefaultSensorStatus.RUNNING
 
-    def look(self) -> None:
-        """Load the sites again once their files have changed and come to rest."""
-        sites = [entry.site_file for entry in self.current if entry.site_file]
-        paths = [entry.path for entry in self.current]
-        signature = files.signature([*paths, *(p for s in sites for p in files.session_files(s))])
-        is_at_rest, self._seen = signature == self._seen, signature
-        # A site that does not load has not said which other files it needs.
-        is_blind = len(sites) < len(paths)
-        if is_at_rest and (signature != self._examined or is_blind):
-            self.current, self._examined = load_roster(paths), signature
-        self._has_older_data |= any(map(self._has_gained_days, sites))
+        @dg.sensor(name=RELOAD_SENSOR, minimum_interval_seconds=seconds, default_status=running)
+        def reload(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+            """Reloads the definitions when a site file changes, and reports broken sites."""
+            cursor, now = _ReloadCursor.load(context), clock.now()
+            self._refresh()
+            warnings = self._send_alerts(cursor, now)
+            print_warnings(warnings)
+            notes = [entry.problem for entry in self._current if entry.problem] + warnings
+            if self._is_outdated():
+                notes.append(self._reload(context.code_location_origin, now))
+            checks, self._unreported_checks = self._unreported_checks, []
+            note = " ".join(notes) or "Every site is loaded as its file has it."
+            state = cursor.model_dump_json(by_alias=True)
+            return dg.SensorResult(skip_reason=note, cursor=state, asset_events=list(checks))
 
-    def _has_gained_days(self, site_file: SiteFile) -> bool:
-        """Before its first partition. Only traces that were stored anew are read."""
-        path, stored = site_file.path, watching.stored_signature(site_file.site, self._store)
-        if path not in self._first_days or self._stored.get(path) == stored:
+        return reload
+
+    def _refresh(self) -> None:
+        """Load the sites again once their files have changed and stayed the same for one tick."""
+        sites = [entry.site_file for entry in self._current if entry.site_file]
+        paths = [entry.path for entry in self._current]
+        version = files_version(paths), [source_versions(each.session_sources()) for each in sites]
+        # A site that does not load cannot say which other files it needs, so it is always tried.
+        may_differ = version != self._version_of_current or len(sites) < len(paths)
+        if may_differ and version == self._version_at_last_tick:
+            self._current, self._version_of_current = load_roster(paths), version
+        self._version_at_last_tick = version
+        self._has_older_data |= any(map(self._has_gained_earlier_days, sites))
+
+    def _has_gained_earlier_days(self, site_file: SiteFile) -> bool:
+        """Return whether traces were just stored that begin before the site's first partition."""
+        path, version = site_file.path, stored_version(site_file.site, self._store)
+        if path not in self._first_days or self._stored_versions.get(path) == version:
             return False
-        self._stored[path] = stored
+        self._stored_versions[path] = version
         with suppress(InputError):
             first = Workspace(site_file, self._store).coverage.first_day
             return first is not None and first < self._first_days[path]
         return False
 
+    def _is_outdated(self) -> bool:
+        pairs = zip(self._loaded, self._current, strict=True)
+        is_edited = any(a.digest != b.digest or a.problem != b.problem for a, b in pairs)
+        return is_edited or self._has_older_data
 
-def _outline(entries: Sequence[RegisteredSite]) -> list[object]:
-    return [(entry.digest, entry.problem) for entry in entries]
+    def _send_alerts(self, cursor: _ReloadCursor, now: dt.datetime) -> list[str]:
+        """Send an alert for each broken site, and return the webhooks' errors."""
+        warnings = []
+        for loaded, entry in zip(self._loaded, self._current, strict=True):
+            queue = cursor.alerts.setdefault(str(entry.path), AlertQueue())
+            # A file that has just been broken may no longer say where its alerts go.
+            known = entry if entry.site_file or not loaded.site_file else loaded
+            if entry.problem:
+                site_file = known.site_file
+                name = site_file.site.name if site_file else broken_sites.label_of(entry.path)
+                text = f"{broken_sites.NO_PLAN}: {entry.problem}"
+                queue.add(incident(entry.problem, name, AlertKind.BROKEN_SITE, None, text), now)
+            else:
+                queue.reported.clear()
+            if queue.waiting:
+                warnings += queue.deliver(broken_sites.operation_of(known), now)
+        return warnings
 
+    def _reload(self, origin: object, now: dt.datetime) -> str:
+        """Reload the code location as the UI's button does, and return a note for the tick.
 
-def reload_sensor(
-    entries: Sequence[RegisteredSite], store: Store, first_days: Mapping[Path, dt.date], pace: int
-) -> dg.SensorDefinition:
-    served = _Served(entries, store, first_days)
-
-    @dg.sensor(
-        name=SENSOR,
-        minimum_interval_seconds=pace,
-        default_status=dg.DefaultSensorStatus.RUNNING,
-    )
-    def follow(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-        """Reloads the definitions when a site file changes, and reports sites that are broken."""
-        memory, now = _Memory.of(context), watching.clock()
-        served.look()
-        say(troubles := list(_alert_of_problems(served, memory, now)))
-        notes = [entry.problem for entry in served.current if entry.problem] + troubles
-        if served.is_outdated:
-            notes.append(_reload(served, context.code_location_origin, now))
-        checks = [] if served.has_shown_problems else list(_failed_checks(served.loaded))
-        served.has_shown_problems = True
-        return dg.SensorResult(
-            skip_reason=" ".join(notes) or "Every site is loaded as its file has it.",
-            cursor=memory.model_dump_json(),
-            asset_events=list(checks),
-        )
-
-    return follow
-
-
-def _alert_of_problems(served: _Served, memory: _Memory, now: dt.datetime) -> Iterator[str]:
-    """Yields what went wrong with a webhook."""
-    for before, entry in zip(served.loaded, served.current, strict=True):
-        outbox = memory.outboxes.setdefault(str(entry.path), Outbox())
-        # A file that has just been broken may no longer say where its alerts go.
-        known = entry if entry.site_file or not before.site_file else before
-        if entry.problem:
-            name = known.site_file.site.name if known.site_file else broken.label_of(entry.path)
-            text = f"no daily plan until this is mended: {entry.problem}"
-            outbox.add(entry.problem, events.alert(name, Kind.BROKEN_SITE, None, text), now)
-        else:
-            outbox.told.clear()
-        if outbox.waiting:
-            yield from outbox.deliver(broken.operation_of(known), now)
+        Under a daemon that was started alone, Dagster reloads by itself.
+        """
+        note = "A site has changed. If this stays, press Reload under Deployment, or restart."
+        requested = self._reload_requested_at
+        if requested is None or (now - requested).total_seconds() > _RELOAD_SECONDS:
+            self._reload_requested_at = now
+            print_warnings([note if requested else "a site has changed; reloading the definitions"])
+            if isinstance(origin, GrpcServerCodeLocationOrigin):
+                # The reload replaces this very server, so the tick cannot wait for the response.
+                threading.Thread(target=_request_reload, args=(origin,), daemon=True).start()
+        return note
 
 
-def _failed_checks(entries: Sequence[RegisteredSite]) -> Iterator[dg.AssetCheckEvaluation]:
-    keys = broken.broken_keys(entries)
-    for entry in entries:
-        if entry.problem:
-            yield dg.AssetCheckEvaluation(
-                keys[entry.path], broken.LOADS_CHECK, passed=False, description=entry.problem
-            )
-
-
-def _reload(served: _Served, origin: object, now: dt.datetime) -> str:
-    """Do what the UI's button does. Under a daemon started alone, Dagster reloads by itself."""
-    note = "A site has changed. If this stays, press Reload under Deployment, or restart."
-    asked = served.reload_asked
-    if asked is None or (now - asked).total_seconds() > _RELOAD_SECONDS:
-        served.reload_asked = now
-        say(["a site has changed; reloading the definitions" if asked is None else note])
-        if isinstance(origin, GrpcServerCodeLocationOrigin):
-            # This very server is replaced, so the tick cannot wait for the answer.
-            threading.Thread(target=_ask_for_reload, args=(origin,), daemon=True).start()
-    return note
-
-
-def _ask_for_reload(origin: GrpcServerCodeLocationOrigin) -> None:
+def _request_reload(origin: GrpcServerCodeLocationOrigin) -> None:
     with suppress(dg.DagsterError):
         origin.create_client().reload_code(timeout=_RELOAD_SECONDS)

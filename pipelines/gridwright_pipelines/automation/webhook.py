@@ -1,12 +1,11 @@
-"""Posts an alert to the user's webhook. The URL is a secret: nothing here repeats it."""
+"""Posts an alert to the user's webhook. The URL is a secret, so no message here includes it."""
 
-import datetime as dt
 import os
-from enum import StrEnum
 
 import requests
-from pydantic import BaseModel, SecretStr
+from pydantic import SecretStr
 
+from gridwright_pipelines.automation.alerts import Alert
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.unattended import Operation, webhook_url
 
@@ -14,32 +13,16 @@ VARIABLE = "GRIDWRIGHT_WEBHOOK"
 TIMEOUT_SECONDS = 10.0
 
 
-class Kind(StrEnum):
-    RUN_FAILED = "run_failed"
-    SHORTFALL = "shortfall"
-    FALLBACK = "fallback"
-    LATE_DATA = "late_data"
-    MISSING_PLAN = "missing_plan"
-    BROKEN_SITE = "broken_site"
-
-
-class Alert(BaseModel, frozen=True):
-    """The body of the request."""
-
-    text: str
-    site: str
-    day: dt.date | None
-    kind: Kind
-
-
 class DeliveryError(Exception):
-    def __init__(self, cause: str, *, worth_repeating: bool = False) -> None:
-        super().__init__(cause)
-        self.worth_repeating = worth_repeating
+    """The webhook did not accept an alert. The message completes "the webhook ..."."""
+
+    def __init__(self, message: str, *, can_retry: bool = False) -> None:
+        super().__init__(message)
+        self.can_retry = can_retry
 
 
 def webhook_of(operation: Operation) -> SecretStr | None:
-    """The site's own, or else the environment's."""
+    """Return the site's webhook, or else the environment's. Raises `InputError` for a bad one."""
     if operation.webhook is not None or not os.environ.get(VARIABLE, "").strip():
         return operation.webhook
     try:
@@ -49,22 +32,20 @@ def webhook_of(operation: Operation) -> SecretStr | None:
 
 
 def post(url: SecretStr, alert: Alert) -> None:
+    """Post an alert as JSON. Raises `DeliveryError` unless the response has a 2xx status."""
+    address, body = url.get_secret_value(), alert.model_dump(mode="json")
     try:
-        # A redirect would drop the body. Streaming leaves the answer's body unread.
+        # A redirect would drop the body. Streaming leaves the response's body unread.
         with requests.post(
-            url.get_secret_value(),
-            json=alert.model_dump(mode="json"),
-            timeout=TIMEOUT_SECONDS,
-            allow_redirects=False,
-            stream=True,
+            address, json=body, timeout=TIMEOUT_SECONDS, allow_redirects=False, stream=True
         ) as response:
             status = response.status_code
     except requests.ReadTimeout:
-        # It may well have arrived, and must not arrive twice.
+        # The alert may have arrived, so a retry could deliver it twice.
         raise DeliveryError(f"gave no answer within {TIMEOUT_SECONDS:g} s") from None
     except (OSError, ValueError) as error:
-        cause = f"could not be reached ({type(error).__name__})"
-        raise DeliveryError(cause, worth_repeating=True) from None
+        message = f"could not be reached ({type(error).__name__})"
+        raise DeliveryError(message, can_retry=True) from None
     if not 200 <= status < 300:
-        cause = f"answered with status {status}"
-        raise DeliveryError(cause, worth_repeating=status == 429 or status >= 500)
+        can_retry = status == 429 or status >= 500
+        raise DeliveryError(f"answered with status {status}", can_retry=can_retry)

@@ -1,1 +1,1 @@
-"""What each command does and prints."""
+"""The implementation of each command. `cli.py` declares their arguments."""

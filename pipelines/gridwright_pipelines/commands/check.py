@@ -1,4 +1,4 @@
-"""`check`."""
+"""The `check` command, which validates a site and summarises its data."""
 
 from pathlib import Path
 
@@ -6,44 +6,36 @@ from gridwright_assets.config.site_file import load_site
 from gridwright_assets.runs.traces import read_trace, summarise
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.registry import load_plugins
+
+_COLUMNS = ["trace", "from", "to", "step", "unit", "mean", "slots filled", "slots missing"]
 
 
 def run_check(path: Path) -> None:
-    """Reports every trace that cannot be read, not only the first. Stores nothing."""
+    """Print the loaded plug-ins, a row for each trace, and the data's warnings. Stores nothing.
+
+    Raises one `InputError` that lists every unreadable trace and unknown forecaster.
+    """
+    if plugins := load_plugins():
+        print(f"Plug-ins: {', '.join(plugins)}")
     site_file = load_site(path)
-    site, rows, errors = site_file.site, [], []
-    warnings = list(site_file.warnings)
+    site, warnings = site_file.site, list(site_file.warnings)
+    rows, errors = [], []
     for name in site.traces:
         try:
             read = read_trace(site_file, name)
         except InputError as error:
             errors.append(str(error))
             continue
-        seen = summarise(site, read)
-        gaps = (
-            f"{seen.missing_slots:,} (longest {seen.longest_gap_hours:g} h)"
-            if seen.missing_slots
-            else "0"
-        )
-        rows.append(
-            [
-                name,
-                seen.start,
-                seen.end,
-                seen.step,
-                seen.unit,
-                f"{seen.mean:.5g}",
-                f"{seen.filled_slots:,}",
-                gaps,
-            ]
-        )
+        summary = summarise(site, read)
+        gaps = f"{summary.missing_slots:,}"
+        if summary.missing_slots:
+            gaps += f" (longest {summary.longest_gap_hours:g} h)"
+        figures = [f"{summary.mean:.5g}", f"{summary.filled_slots:,}", gaps]
+        rows.append([name, summary.start, summary.end, summary.step, summary.unit, *figures])
         warnings += read.warnings
     if rows:
-        print_table(
-            ["trace", "from", "to", "step", "unit", "mean", "slots filled", "slots missing"],
-            rows,
-            text_columns=5,
-        )
+        print_table(_COLUMNS, rows, text_columns=5)
     warn(warnings, most=None)
     if errors:
         raise InputError("\n".join(errors))

@@ -1,4 +1,4 @@
-"""`control`."""
+"""The `control` command, which turns lines of measurements into lines of set-points."""
 
 import datetime as dt
 import json
@@ -16,7 +16,7 @@ from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import method_named
 
-_MOST_CHARACTERS = 1000
+_MAX_ERROR_LENGTH = 1000
 
 
 def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) -> None:
@@ -24,19 +24,20 @@ def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) ->
     if sys.stdin is None or sys.stdout is None:
         raise InputError("standard input or output is closed; control reads one, writes the other")
     site_file = load_site(path)
-    site, store, answers = site_file.site, Store(out), sys.stdout
+    site, store = site_file.site, Store(out)
+    answers = sys.stdout
     method = method_named(name or site.method, "--method" if name else f"{path}: method")
     try:
-        held = store.lock(site.name, "control").acquire(blocking=False)
+        lock = store.lock(site.name, "control").acquire(blocking=False)
     except Timeout:
         raise InputError(
             f"{out}: another `gridwright control` is running {site.name} on this folder; "
             "stop it, or rehearse on a copy of the folder"
         ) from None
-    with held, redirect_stdout(sys.stderr):
-        room = ControlRoom(site_file, store, method, day, lambda text: _say(f"warning: {text}"))
+    with lock, redirect_stdout(sys.stderr):
+        service = ControlRoom(site_file, store, method, day, lambda text: _log(f"warning: {text}"))
         for number, line in enumerate(lines_of(sys.stdin.buffer), 1):
-            answer = _answer(room, number, line)
+            answer = _answer(service, number, line)
             try:
                 answers.write(answer + "\n")
                 answers.flush()
@@ -46,23 +47,24 @@ def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) ->
                 return
 
 
-def _answer(room: ControlRoom, number: int, line: bytes) -> str:
+def _answer(service: ControlRoom, number: int, line: bytes) -> str:
+    """Return the JSON answer to one line: set-points, or an error of bounded length."""
     try:
-        answer = room.answer(measurement_in(line, room.site), dt.datetime.now(dt.UTC))
+        answer = service.answer(measurement_in(line, service.site), dt.datetime.now(dt.UTC))
         return json.dumps(answer, allow_nan=False)
     except InputError as error:
-        cause = str(error)
-    except Exception as error:  # The next line may well be answerable, and the site needs it.
-        cause = f"could not be answered ({error!r}); if the line is sound, report this as a bug"
-    text = f"line {number}: {cause.replace(chr(10), '; ')}"
-    if len(text) > _MOST_CHARACTERS:
-        text = f"{text[: _MOST_CHARACTERS // 2]} ... {text[-_MOST_CHARACTERS // 2 :]}"
+        reason = str(error)
+    except Exception as error:  # Keep going: the site needs the answer to the next line.
+        reason = f"could not be answered ({error!r}); if the line is sound, report this as a bug"
+    text = f"line {number}: {reason.replace(chr(10), '; ')}"
+    if len(text) > _MAX_ERROR_LENGTH:
+        text = f"{text[: _MAX_ERROR_LENGTH // 2]} ... {text[-_MAX_ERROR_LENGTH // 2 :]}"
     text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-    _say(f"error: {text}")
+    _log(f"error: {text}")
     return json.dumps({"error": text})
 
 
-def _say(text: str) -> None:
-    """A log on a full disk, or with no reader, stops no answer."""
+def _log(text: str) -> None:
+    """Print to standard error. A full disk or a closed pipe there must not stop the answers."""
     with suppress(OSError):
         print(text, file=sys.stderr, flush=True)

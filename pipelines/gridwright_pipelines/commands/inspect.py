@@ -1,4 +1,4 @@
-"""`inspect`."""
+"""The `inspect` command, which shows how one data file is read."""
 
 import json
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from gridwright_solvers.errors import InputError
 
 
 def parse_filters(filters: Sequence[str]) -> dict[str, list[str]]:
+    """Return the values that `--where KEY=VALUE` options allow for each column."""
     where: dict[str, list[str]] = {}
     for text in filters:
         key, equals, value = text.partition("=")
@@ -19,6 +20,7 @@ def parse_filters(filters: Sequence[str]) -> dict[str, list[str]]:
 
 
 def print_inspection(inspection: Inspection, *, as_json: bool) -> None:
+    """Print an inspection as one JSON object, or as a line for each field that has a value."""
     found = asdict(inspection)
     if as_json:
         print(json.dumps(found))

@@ -1,4 +1,4 @@
-"""`report`."""
+"""The `report` command, which compares the methods on one HTML page."""
 
 import datetime as dt
 from pathlib import Path
@@ -11,6 +11,7 @@ from gridwright_pipelines.commands.terminal import print_verdict
 
 
 def run_report(path: Path, first: dt.date | None, last: dt.date | None, out: Path) -> None:
+    """Write the report on the settled days from `first` to `last`, and print its conclusions."""
     site_file = load_site(path)
     first, last = first or dt.date.min, last or dt.date.max
     require_order(first, last)

@@ -1,4 +1,4 @@
-"""`study`."""
+"""The `study` command, which reruns a paper's experiments."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ from gridwright_pipelines.commands.terminal import print_table
 
 
 def print_study(name: str, out: Path) -> None:
+    """Run a study, write its files under `out`, and print each experiment's table and findings."""
     output = run_study(name, out)
     for experiment in output.experiments:
         print(f"{experiment.title}\n")

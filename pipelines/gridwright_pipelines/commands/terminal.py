@@ -15,26 +15,24 @@ from rich.table import Table
 if TYPE_CHECKING:
     from gridwright_assets.runs.comparison import Verdict
 
-_MOST_WARNINGS = 10
+_MAX_WARNINGS = 10
 
 
 def print_table(
     columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
-    """The first `text_columns` are set to the left, and the rest, as numbers, to the right."""
+    """Print a table. The first `text_columns` are aligned left, and the rest, as numbers, right."""
     rows = list(rows)
-    # Users' names are not markup, and a pipe has no width to fold figures at.
-    console = Console(
-        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
-    )
+    # A pipe has no width to wrap at, and users' names must not be read as markup.
+    screen_width = None if sys.stdout.isatty() else 200
+    console = Console(markup=False, highlight=False, emoji=False, width=screen_width)
     cells = list(zip(columns, *rows, strict=True))
-    widths, gap = [max(map(cell_len, each)) for each in cells], 3
-    # On a narrow screen, headings and remarks break between words, and a figure never within.
-    least = [max(map(cell_len, " ".join(each).split()), default=0) for each in cells]
-    if sum(least) + gap * (len(cells) - 1) > console.width:
-        gap = 1
-    while (total := sum(widths) + gap * (len(cells) - 1)) > console.width and widths != least:
-        widths[max(range(len(cells)), key=lambda at: widths[at] - least[at])] -= 1
+    widths = [max(map(cell_len, each)) for each in cells]
+    # On a narrow screen, text wraps between words. No column gets narrower than its longest word.
+    minimums = [max(map(cell_len, " ".join(each).split()), default=0) for each in cells]
+    gap = 3 if sum(minimums) + 3 * (len(cells) - 1) <= console.width else 1
+    while (total := sum(widths) + gap * (len(cells) - 1)) > console.width and widths != minimums:
+        widths[max(range(len(cells)), key=lambda at: widths[at] - minimums[at])] -= 1
     console.width = max(console.width, total)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, gap // 2))
     for index, (column, width) in enumerate(zip(columns, widths, strict=True)):
@@ -45,43 +43,38 @@ def print_table(
 
 
 def print_verdict(verdict: "Verdict") -> None:
+    """Print the conclusions of a comparison of methods."""
     print("", verdict.headline, *verdict.cautions, *verdict.findings, "", sep="\n")
 
 
 def command_line(*arguments: object) -> str:
-    """A command that can be pasted, whatever is in its paths."""
+    """Return a `gridwright` command, quoted so that it can be pasted into a shell."""
     return shlex.join(["gridwright", *map(str, arguments)])
 
 
-def warn(warnings: Sequence[str], most: int | None = _MOST_WARNINGS) -> None:
+def warn(warnings: Sequence[str], most: int | None = _MAX_WARNINGS) -> None:
+    """Print the first `most` warnings to standard error, or all of them if that is None."""
     for warning in warnings[:most]:
         print(f"warning: {warning}", file=sys.stderr)
     if most is not None and len(warnings) > most:
-        print(
-            f"warning: and {len(warnings) - most} more; `gridwright check` shows all",
-            file=sys.stderr,
-        )
+        warn([f"and {len(warnings) - most} more; `gridwright check` shows all"])
 
 
 @contextmanager
 def progress_bars(*, drop_finished: bool = False) -> Iterator[Callable[[str, int, int], None]]:
-    """A bar for each step that reports its days."""
+    """Yield a function of (step, days done, total days) that draws a progress bar for each step."""
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    console = Console(stderr=True)
     bars = Progress(
-        *columns,
-        console=Console(stderr=True),
-        auto_refresh=False,
-        redirect_stdout=False,
-        redirect_stderr=False,
+        *columns, console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
     )
     tasks: dict[str, TaskID] = {}
 
     def advance(step: str, done: int, total: int) -> None:
         if step not in tasks:
             tasks[step] = bars.add_task(step, total=total)
-        bars.update(
-            tasks[step], completed=done, visible=done < total or not drop_finished, refresh=True
-        )
+        is_visible = done < total or not drop_finished
+        bars.update(tasks[step], completed=done, visible=is_visible, refresh=True)
 
     with bars:
         yield advance

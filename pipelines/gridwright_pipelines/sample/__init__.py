@@ -1,10 +1,10 @@
-"""The built-in site. It needs no download."""
+"""Writes the built-in site and its data, for `demo`, `init` and `ui`. It needs no download."""
 
 import datetime as dt
-import uuid
 from importlib.resources import files
 from pathlib import Path
 
+from gridwright_assets.store.files import content_of, write_whole
 from gridwright_pipelines.sample.data import sample_data
 from gridwright_solvers.errors import InputError
 
@@ -12,12 +12,12 @@ DEMO_FIRST, DEMO_LAST = dt.date(2025, 2, 24), dt.date(2025, 3, 23)
 """Four weeks with a clock change, fixed so that the demo always gives the same figures."""
 _DEMO_DATA_FROM = dt.date(2024, 11, 1)
 _HISTORY = dt.timedelta(days=400)
-_HEAD_START = dt.timedelta(days=31)
+_DATA_AHEAD = dt.timedelta(days=31)
 """The data runs on past today, so that the sample still plans tomorrow in a month's time."""
 
 
 def write_sample(folder: Path) -> Path:
-    """A new site in `folder`, for the user to edit. Nothing there is overwritten."""
+    """Write a site for the user to edit, and return its file's path. Never overwrites a file."""
     contents = _contents("sample", _today() - _HISTORY)
     for name in contents:
         if (folder / name).exists():
@@ -26,7 +26,7 @@ def write_sample(folder: Path) -> Path:
 
 
 def write_demo(out: Path) -> Path:
-    """The demo site, inside the output folder."""
+    """Write the demo site inside the output folder, and return its file's path."""
     return _write(out / "demo-site", _contents("demo", _DEMO_DATA_FROM))
 
 
@@ -35,30 +35,23 @@ def _today() -> dt.date:
 
 
 def _contents(name: str, first: dt.date) -> dict[str, str]:
-    weather, generated = sample_data(first, max(_today(), DEMO_LAST) + _HEAD_START)
+    """Return the text of each of the site's files, by file name."""
+    weather, generated = sample_data(first, max(_today(), DEMO_LAST) + _DATA_AHEAD)
     template = files(__name__).joinpath("site.yaml").read_text(encoding="utf-8")
-    return {
-        "site.yaml": template.replace("{name}", name),
-        **{
-            file: frame.to_csv(date_format="%Y-%m-%dT%H:%MZ", lineterminator="\n")
-            for file, frame in [("weather.csv", weather), ("generated.csv", generated)]
-        },
-    }
+    contents = {"site.yaml": template.replace("{name}", name)}
+    for file, frame in [("weather.csv", weather), ("generated.csv", generated)]:
+        contents[file] = frame.to_csv(date_format="%Y-%m-%dT%H:%MZ", lineterminator="\n")
+    return contents
 
 
 def _write(folder: Path, contents: dict[str, str]) -> Path:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for name, text in contents.items():
-            # Every run loads the demo site, and a file that is written anew sets off another.
-            if (folder / name).is_file() and (folder / name).read_bytes() == text.encode():
-                continue
-            # The UI loads the demo site in several processes, which must not see half a file.
-            aside = folder / f".{uuid.uuid4().hex}.tmp"
-            aside.write_bytes(text.encode())
-            aside.replace(folder / name)
+            # Every run loads the demo site, and rewriting a file would trigger another ingest.
+            if content_of(folder / name) != text.encode():
+                # The UI loads the demo site in several processes, which must not see half a file.
+                write_whole(folder / name, text.encode())
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
-        raise InputError(
-            f"{folder}: cannot be written ({error.strerror}); choose another folder"
-        ) from None
+        message = f"{folder}: cannot be written ({error.strerror}); choose another folder"
+        raise InputError(message) from None
     return folder / "site.yaml"

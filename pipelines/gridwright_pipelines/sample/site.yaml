@@ -49,11 +49,11 @@ methods:
   robust:
     risk: 0.01                 # Demand may exceed the power held ready in 1 % of slots,
     heat_risk: 0.1             # and the heat in 10 %.
-    radius: auto               # How far to distrust the fitted distribution; auto follows the record.
+    radius: auto               # How far to distrust the fitted distribution; auto sets it from past errors.
     price_budget_hours: 8      # Plan for the worst prices in this many hours of the day.
 
 # While `gridwright ui` runs:
 operation:
   retries: 3                   # If data is late at the gate, read the files again this often,
-  retry_minutes: 5             # this far apart, and then plan on what there is.
+  retry_minutes: 5             # this far apart, and then plan on the data at hand.
   # webhook: "https://..."     # Where alerts are posted; or set GRIDWRIGHT_WEBHOOK.

@@ -1,10 +1,18 @@
 """The webhook, and sites that are broken."""
 
 import inspect
+import json
 
+import dagster as dg
 import pytest
+from dagster._core.remote_origin import (
+    RegisteredCodeLocationOrigin,
+    RemoteJobOrigin,
+    RemoteRepositoryOrigin,
+)
 
 from gridwright_assets.config.site_file import load_site
+from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_pipelines.automation import webhook
 from gridwright_solvers import InputError
 from tests.files import gridwright, table, write_site
@@ -21,7 +29,7 @@ def short(farm, daemon):
     return farm
 
 
-def test_a_shortfall_is_told_once_even_across_a_restart(short, daemon, hook, capsys):
+def test_a_shortfall_is_reported_once_even_across_a_restart(short, daemon, hook, capsys):
     daemon.work()
     daemon.start()
     daemon.work()
@@ -31,7 +39,55 @@ def test_a_shortfall_is_told_once_even_across_a_restart(short, daemon, hook, cap
     assert capsys.readouterr().err.count(text) == 1
 
 
-def test_a_fallback_is_told(farm, daemon, hook):
+def test_a_cursor_of_the_first_release_keeps_its_reported_and_pending_alerts(short, daemon, hook):
+    now = daemon.now().isoformat()
+    pending = {"text": "farm: from before", "site": "farm", "day": None, "kind": "run_failed"}
+    shortfall = fingerprint(f"shortfall {(short.tomorrow, 1)}")[:16]
+    outbox = {"told": {shortfall: now}, "waiting": [{"alert": pending, "due": now, "failures": 1}]}
+    stored = {"outbox": outbox, "intake": {"seen": "a", "changed": None}, "verdict": None}
+    daemon.cursors["farm_watch"] = json.dumps(stored | {"version": 1, "ticked": now})
+    assert (daemon.work(), hook.received) == (["ingest", "plan"], [pending])
+    written = json.loads(daemon.cursors["farm_watch"])
+    assert (written.keys() >= stored.keys(), written["outbox"].keys()) == (True, outbox.keys())
+
+
+def fail_a_run(daemon, job, *, from_the_ui=True, **details):
+    repository = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("here"), "farm_site")
+    origin = RemoteJobOrigin(repository, job) if from_the_ui else None
+    run = daemon.instance.add_run(dg.DagsterRun(job, remote_job_origin=origin, **details))
+    daemon.instance.report_run_failed(run)
+
+
+def test_each_failed_run_of_the_ui_is_reported_but_no_commands_or_other_sites(farm, daemon, hook):
+    farm.edit(gate="18:00")
+    daemon.start(farm.path)
+    daemon.work()
+    for _ in range(2):
+        fail_a_run(daemon, "farm_backtest", tags={"dagster/partition": "2025-06-01"})
+    fail_a_run(daemon, "__ASSET_JOB", asset_selection={dg.AssetKey(["farm", "demand"])})
+    fail_a_run(daemon, "farm_plan", from_the_ui=False)
+    fail_a_run(daemon, "farm_shop_plan")
+    daemon.work()
+    backtest = "farm: the run of farm_backtest for 2025-06-01"
+    subjects = [alert["text"].partition(" failed: ")[0] for alert in hook.received]
+    assert subjects == [backtest, backtest, "farm: a run"]
+
+
+def test_a_failed_runs_alert_survives_a_restart_and_a_webhook_that_is_down(farm, daemon, hook):
+    farm.edit(gate="18:00")
+    daemon.start(farm.path)
+    daemon.work()
+    fail_a_run(daemon, "farm_backtest")
+    daemon.tick("site_files")
+    daemon.start()
+    for status, minutes in [(503, 0), (200, 1), (200, 2 * 24 * 60), (200, 3 * 24 * 60)]:
+        hook.status = status
+        daemon.wait(minutes)
+        daemon.tick()
+    assert [alert["kind"] for alert in hook.received] == ["run_failed"] * 2
+
+
+def test_a_fallback_is_reported(farm, daemon, hook):
     units = generator(60, count=2, min_kw=20, cost_per_kwh=0.2, start_cost=1)
     farm.edit(
         devices=farm.keys["devices"] | {"units": units},
@@ -138,7 +194,9 @@ def test_a_site_without_its_data_leaves_the_others_planned(farm, daemon, tmp_pat
 
 def test_breaking_a_site_file_alerts_the_webhook_that_it_had(farm, daemon, hook):
     def look():
-        return [daemon.tick("site_files") for _ in range(3)] and daemon.notes[-1]
+        for _ in range(3):
+            daemon.tick("site_files")
+        return daemon.notes[-1]
 
     daemon.start(farm.path)
     assert look() == "Every site is loaded as its file has it."

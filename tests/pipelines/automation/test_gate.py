@@ -28,7 +28,7 @@ def alerts(hook):
     return [(alert["kind"], alert["day"]) for alert in hook.received]
 
 
-def verdicts(daemon):
+def check_results(daemon):
     return ["passed" if check.passed else check.severity.value for check in daemon.checks]
 
 
@@ -43,10 +43,10 @@ def open_gate_now(farm, daemon):
 def test_the_schedule_plans_at_the_gate_and_the_sensor_does_not_do_it_again(farm, daemon, hook):
     farm.drop("a.csv", farm.at(-10), farm.at(0, hour=14), 100)
     open_gate_now(farm, daemon)
-    assert (daemon.work(), verdicts(daemon)) == ([], [])
+    assert (daemon.work(), check_results(daemon)) == ([], [])
     assert [daemon.execute(request) for request in daemon.schedule()] == ["plan"]
     daemon.wait(minutes=60)
-    assert (daemon.work(), verdicts(daemon), alerts(hook)) == ([], ["passed"], [])
+    assert (daemon.work(), check_results(daemon), alerts(hook)) == ([], ["passed"], [])
     assert list(table(daemon.out, "issued_plans")["day"]) == [str(farm.tomorrow)]
 
 
@@ -65,23 +65,26 @@ def test_a_missed_gate_is_caught_up_once(farm, daemon, hook):
     assert daemon.work() == ["ingest", "plan"]
     daemon.start()
     assert (daemon.schedule(), daemon.work(), alerts(hook)) == ([], [], [])
-    assert verdicts(daemon) == ["passed"]
+    assert check_results(daemon) == ["passed"]
 
 
 def test_a_plan_made_by_hand_is_not_replaced_by_catching_up(farm, daemon, capsys):
     gridwright(capsys, "plan", farm.path, "--out", daemon.out)
     daemon.start(farm.path)
-    assert (daemon.work(), verdicts(daemon)) == (["ingest"], ["passed"])
+    assert (daemon.work(), check_results(daemon)) == (["ingest"], ["passed"])
 
 
 def test_historical_data_gets_no_run_but_one_alert_and_a_plan_once_data_comes(farm, daemon, hook):
     farm.drop("a.csv", farm.at(-40), farm.at(-30), 100)
     daemon.start(farm.path)
     assert daemon.work(ticks=10) == ["ingest"]
-    assert (verdicts(daemon), alerts(hook)) == (["ERROR"], [("missing_plan", str(farm.tomorrow))])
+    assert (check_results(daemon), alerts(hook)) == (
+        ["ERROR"],
+        [("missing_plan", str(farm.tomorrow))],
+    )
     assert "outside the data" in hook.received[0]["text"]
     farm.drop("b.csv", farm.at(-30), farm.at(0, hour=9), 100)
-    assert (daemon.work(), verdicts(daemon)) == (["ingest", "plan"], ["ERROR", "passed"])
+    assert (daemon.work(), check_results(daemon)) == (["ingest", "plan"], ["ERROR", "passed"])
 
 
 def test_a_plan_that_fails_is_tried_once_for_each_change_of_the_files(farm, daemon, hook):
@@ -93,7 +96,7 @@ def test_a_plan_that_fails_is_tried_once_for_each_change_of_the_files(farm, daem
     farm.drop("b.csv", farm.at(0, hour=9), farm.at(0, hour=11), 100)
     assert daemon.work() == ["ingest", "plan failed"]
     day = str(farm.tomorrow)
-    assert (verdicts(daemon), alerts(hook)) == (
+    assert (check_results(daemon), alerts(hook)) == (
         ["ERROR"],
         [("run_failed", day), ("missing_plan", day)],
     )
@@ -104,9 +107,9 @@ def test_a_run_that_never_starts_fails_the_check_in_the_end(farm, daemon, hook):
     assert daemon.work(ticks=2) == ["ingest"]
     (request,) = daemon.tick()
     daemon.record(request, dg.DagsterRunStatus.NOT_STARTED)
-    assert (daemon.work(), verdicts(daemon)) == ([], [])
+    assert (daemon.work(), check_results(daemon)) == ([], [])
     daemon.wait(minutes=46)
-    assert (daemon.work(), verdicts(daemon)) == ([], ["ERROR"])
+    assert (daemon.work(), check_results(daemon)) == ([], ["ERROR"])
     assert alerts(hook) == [("missing_plan", str(farm.tomorrow))]
 
 
@@ -124,7 +127,7 @@ def test_late_data_means_retries_and_then_a_marked_plan(farm, daemon, hook, retr
     assert ran == [["ingest"]] * retries + [["ingest", "plan"]]
     assert list(table(daemon.out, "plans")["late_traces"]) == ["demand"]
     assert alerts(hook) == [("late_data", str(farm.tomorrow))]
-    assert ("WARN" in verdicts(daemon), verdicts(daemon)[-1]) == (retries > 0, "passed")
+    assert ("WARN" in check_results(daemon), check_results(daemon)[-1]) == (retries > 0, "passed")
     assert daemon.checks[-1].metadata["late traces"].value == "demand"
 
 
@@ -156,7 +159,7 @@ def test_a_file_that_is_unreadable_at_the_gate_still_gives_a_marked_plan(farm, d
     assert daemon.work() == ["ingest failed", "plan"]
     assert list(table(daemon.out, "plans")["late_traces"]) == ["demand"]
     assert table(daemon.out, "bids")["position_kw"].tolist() == pytest.approx([100] * 24)
-    # Someone at the terminal can mend the file, and is told to.
+    # Someone at the terminal can fix the file, and is told to.
     assert gridwright(capsys, "plan", farm.path, "--out", daemon.out).status == 2
 
 
@@ -201,7 +204,7 @@ def test_there_is_no_catching_up_while_the_schedule_is_switched_off(farm, daemon
         InstigatorState(origin, kind, InstigatorStatus.STOPPED, data)
     )
     daemon.start(farm.path)
-    assert (daemon.work(), verdicts(daemon)) == (["ingest"], ["ERROR"])
+    assert (daemon.work(), check_results(daemon)) == (["ingest"], ["ERROR"])
     assert "switched off" in daemon.checks[0].description
 
 

@@ -57,13 +57,13 @@ def ui(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def dropped(ui):
-    """The farm's missing data, once its lack has been noticed. A backfill fills the wait for it."""
+    """Add the farm's missing data, once the check has failed for lack of it."""
     ui.server.wait_for(lambda: planned_is(ui.server, "FAILED"))
     ui.farm.drop("b.csv", ui.farm.at(-10, hour=9), ui.farm.at(0, hour=9), 120)
 
 
 def fill_the_queue(out):
-    """More backtests under way than Dagster's own queue has places."""
+    """Record more running backtests than Dagster's default queue allows."""
     with open_instance(out / "dagster") as instance:
         for _ in range(12):
             status, tags = dg.DagsterRunStatus.STARTED, {BACKTEST_TAG: "true"}
@@ -84,7 +84,7 @@ def planned_is(server, status):
     return check_is(server, status, "tomorrow_is_planned", "farm", "issued_days")
 
 
-def test_a_broken_site_is_shown_and_comes_back_when_mended(ui):
+def test_a_broken_site_is_shown_and_comes_back_when_fixed(ui):
     def schedules():
         nodes = server.ask(SCHEDULES)["nodes"]
         return {each["name"]: each["cronSchedule"] for node in nodes for each in node["schedules"]}
@@ -148,6 +148,11 @@ def test_a_command_shows_among_the_runs_and_a_second_ui_is_refused(ui, capsys):
     assert {"jobName": "farm_plan", "status": "SUCCESS"} in ui.server.ask(RUNS)["results"]
     done = gridwright(capsys, "ui", ui.mill, "--out", ui.out, "--port", free_port())
     assert (done.status, "another `gridwright ui`" in done.err) == (2, True)
+
+
+def test_a_failed_ingest_is_reported(ui):
+    (ui.mill.parent / "data.csv").write_text("time,other\n2025-01-01T00:00Z,1\n")
+    ui.server.wait_for(lambda: "mill: the run of mill_ingest failed" in ui.server.log.read_text())
 
 
 def test_a_browser_opens_the_asset_graph(chromium, ui):

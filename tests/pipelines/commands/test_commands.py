@@ -1,7 +1,12 @@
+"""The small commands, and what all commands share."""
+
 import json
+import os
 import socket
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +18,55 @@ def test_help_imports_nothing_heavy():
     heavy = {"dagster", "pandas", "pyomo"}
     script = f"import sys, gridwright_pipelines.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_version_prints_that_of_the_package(capsys):
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    done = gridwright(capsys, "--version")
+    assert (done.status, done.out) == (0, f"gridwright {project['version']}\n")
+
+
+def python_with_plugin(folder, source, *arguments, **variables):
+    """Run Python in `folder`, with a package installed whose plug-in module holds `source`."""
+    (info := folder / "extras-1.dist-info").mkdir(exist_ok=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: extras\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[gridwright.plugins]\nextras = site_extras\n")
+    (folder / "site_extras.py").write_text(source)
+    # With -m and with -c, the working directory is on the path.
+    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | variables
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+PLUGIN_ERROR = "plug-in extras: importing site_extras failed (KeyError: 'oops')"
+
+
+def test_check_names_the_plugins(tmp_path):
+    site = write_site(tmp_path)
+    done = python_with_plugin(tmp_path, "", "-m", "gridwright_pipelines", "check", site)
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "Plug-ins: site_extras")
+
+
+@pytest.mark.parametrize("command", [["check", "site.yaml"], ["plan", "site.yaml"], ["ui"]])
+def test_a_plugin_that_cannot_be_imported_is_an_ordinary_error(tmp_path, command):
+    write_site(tmp_path)
+    done = python_with_plugin(tmp_path, "{}['oops']", "-m", "gridwright_pipelines", *command)
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, line.startswith(f"error: {PLUGIN_ERROR}")) == (2, True)
+
+
+def test_the_code_location_loads_and_shows_a_plugin_that_cannot_be_imported(tmp_path):
+    script = """
+import inspect
+from gridwright_pipelines import workspace
+for _, repository in inspect.getmembers(workspace):
+    for node in repository.asset_graph.asset_nodes:
+        print(node.group_name, node.description)
+"""
+    sites = str(write_site(tmp_path))
+    done = python_with_plugin(tmp_path, "{}['oops']", "-c", script, GRIDWRIGHT_SITES=sites)
+    assert done.returncode == 0, done.stderr
+    assert (done.stdout.split()[0], PLUGIN_ERROR in done.stdout) == ("broken_sites", True)
 
 
 def test_a_table_on_a_narrow_screen_breaks_no_figure(capsys, monkeypatch):

@@ -1,8 +1,11 @@
-"""What the quick event log writes, read back by Dagster's own class."""
+"""The batched event log, read back by Dagster's own class, and the fallback to that class."""
 
 import queue
+import sys
 
 import dagster as dg
+import pytest
+from dagster._core.storage import event_log as stock
 
 from gridwright_pipelines.definitions.event_log import home_for_the_ui, open_instance
 from gridwright_pipelines.definitions.home import dagster_home
@@ -25,7 +28,7 @@ def failed() -> None:
     raise ValueError
 
 
-def account_of(home, opened):
+def recorded_run(home, opened):
     home.mkdir()
     (home / "dagster.yaml").write_text("telemetry: {enabled: false}")
     with opened(home) as instance:
@@ -46,8 +49,8 @@ def account_of(home, opened):
 
 
 def test_it_records_a_run_as_dagsters_own_log_does(tmp_path):
-    theirs = account_of(tmp_path / "a", lambda home: dg.DagsterInstance.from_config(str(home)))
-    assert account_of(tmp_path / "b", open_instance) == theirs
+    theirs = recorded_run(tmp_path / "a", lambda home: dg.DagsterInstance.from_config(str(home)))
+    assert recorded_run(tmp_path / "b", open_instance) == theirs
     assert (theirs["last"], theirs["is newest"], theirs["tags"]) == ("2025-06-03", True, 3)
     assert theirs["statuses"][1]["2025-06-02"].value == "FAILED"
 
@@ -65,3 +68,19 @@ def test_the_ui_shares_the_commands_record_and_sees_an_event_as_it_is_written(tm
         ui.watch_event_logs(run.run_id, cursor, lambda event, cursor: seen.put(event))
         command.report_engine_event("news", run)
         assert seen.get(timeout=60).message == "news"
+
+
+@pytest.mark.parametrize("change", [None, "a method is gone", "a signature", "a name is gone"])
+def test_the_stock_log_is_used_if_dagsters_internals_differ(tmp_path, monkeypatch, change):
+    if change == "a method is gone":
+        monkeypatch.delattr(stock.SqlEventLogStorage, "_store_asset_event")
+    elif change == "a signature":
+        monkeypatch.setattr(stock.SqlEventLogStorage, "_event_to_row", lambda self, a, b: None)
+    elif change == "a name is gone":
+        monkeypatch.delattr("dagster._core.events.ASSET_EVENTS")
+        module = "gridwright_pipelines.definitions.batched_event_log"
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    home = dagster_home(tmp_path)
+    with open_instance(home) as instance:
+        is_stock = type(instance.event_log_storage) is stock.SqliteEventLogStorage
+    assert (is_stock, home_for_the_ui(home) == home) == (change is not None,) * 2

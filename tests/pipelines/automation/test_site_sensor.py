@@ -1,11 +1,13 @@
-"""A site's sensor on its files: what sets off an ingest, and what that settles."""
+"""A site's sensor on its files: what triggers an ingest, and what that settles."""
 
 import os
 
 import dagster as dg
 import pytest
 
+from gridwright_assets.sources import SOURCES, NamedBytes, Source
 from gridwright_pipelines.sample import write_demo
+from gridwright_solvers.site.keys import Keys
 from tests.files import gridwright, table
 from tests.pipelines.today import PRICE
 
@@ -86,7 +88,7 @@ def test_a_crash_is_retried_as_often_as_retries_allows(quiet, daemon):
     assert crashes == 3
 
 
-def test_a_bad_file_fails_once_and_is_ingested_when_mended(quiet, daemon, hook):
+def test_a_bad_file_fails_once_and_is_ingested_when_fixed(quiet, daemon, hook):
     (quiet.folder / "meter" / "a.csv").write_text("time,other\n2025-01-01T00:00Z,1\n")
     assert daemon.work() == ["ingest failed"]
     daemon.wait(minutes=30)
@@ -123,6 +125,33 @@ def test_a_cars_sessions_are_watched_too(quiet, daemon):
     assert daemon.work() == ["ingest"]
 
 
+def test_a_plug_ins_source_is_watched_even_if_its_version_raises(quiet, daemon, monkeypatch):
+    exports = [(quiet.folder / "meter" / "a.csv").read_bytes()]
+
+    class LoggerSource(Source):
+        keys_type = Keys
+
+        def __init__(self, keys, folder, place):
+            pass
+
+        def read(self):
+            yield NamedBytes("logger", exports[-1])
+
+        def version(self):
+            if len(exports) > 2:
+                raise ConnectionError
+            return str(len(exports))
+
+    monkeypatch.setitem(SOURCES, "logger", LoggerSource)
+    quiet.edit(traces={"demand": {"source": {"type": "logger"}, "column": "kw", "unit": "kW"}})
+    daemon.start()
+    assert daemon.work() == ["ingest"]
+    for kw in (120, 130):
+        exports.append(exports[0].replace(b",100", b",%d" % kw))
+        assert daemon.work() == ["ingest"]
+        assert set(table(daemon.out, "traces")["value"]) == {kw}
+
+
 def test_an_issued_day_is_settled_when_its_actuals_come_and_again_when_corrected(
     quiet, daemon, capsys
 ):
@@ -145,7 +174,7 @@ def test_an_issued_day_is_settled_when_its_actuals_come_and_again_when_corrected
     assert (daemon.work(), shown()) == (["ingest"], {})
 
 
-def test_a_new_day_sets_off_an_ingest_since_a_day_may_be_ready_to_settle(quiet, daemon):
+def test_a_new_day_triggers_an_ingest_since_a_day_may_be_ready_to_settle(quiet, daemon):
     assert daemon.work() == ["ingest"]
     daemon.wait(minutes=13 * 60)
     assert daemon.work() == ["ingest"]
