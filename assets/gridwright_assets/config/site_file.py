@@ -109,9 +109,8 @@ def parse_site(
     except ValidationError as error:
         problems = problems_of(error)
     if problems:
-        raise InputError(
-            "\n".join(f"{place(each) if place else path}: {each}" for each in problems)
-        )
+        lines = (f"{place(each) if place else path}: {each}" for each in problems)
+        raise InputError("\n".join(lines))
     written = data if isinstance(data, dict) else {}
     keys = json.dumps({k: value for k, value in written.items() if k != "operation"}, default=str)
     return replace(_with_sessions(site, path.absolute(), {}), keys=keys)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from gridwright_assets.readers.instants import HOUR, MINUTE, YEAR, iso
 from gridwright_assets.readers.parsed_files import ParsedFiles, parse_files
-from gridwright_assets.readers.request import FORMAT_KEYS, ReadRequest
 from gridwright_assets.readers.series import anomalies
 from gridwright_assets.readers.series.accumulation import accumulate
 from gridwright_assets.readers.series.conversion import ConvertedValues, UnitConverter
@@ -19,6 +18,7 @@ from gridwright_assets.readers.series.meters import meter_curve
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.resampling import on_slots
 from gridwright_assets.readers.series.steps import known_when_inferred
+from gridwright_assets.readers.spec import FORMAT_KEYS, ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.sources import limits, trace_source
 from gridwright_solvers.arrays import Flags
@@ -77,24 +77,24 @@ def ingest(
     `InputError`, naming the trace, if the data is missing, malformed or ambiguous.
     """
     stored = None if earlier is None or earlier.empty else Readings.from_frame(earlier)
-    request = _request(name, trace, calendar, stored)
+    spec = _spec(name, trace, calendar, stored)
     try:
         for key, given in (("file", trace.file or trace.source), ("column", trace.column)):
             if not given:
                 hint = "a trace needs `file` and `column`"
-                raise InputError(f"{request.key(key)}: is missing; {hint}")
-        parsed = parse_files(trace_source(name, trace, folder).read(), request)
+                raise InputError(f"{spec.key(key)}: is missing; {hint}")
+        parsed = parse_files(trace_source(name, trace, folder).read(), spec)
         place = f"column {quote(trace.column)} of {parsed.last_name}"
-        converter = UnitConverter(request, place, dimension, currency)
+        converter = UnitConverter(spec, place, dimension, currency)
         return _resample(trace, parsed, stored, converter, calendar)
     except InputError as error:
         prefix = "" if str(error).startswith(f"traces.{name}") else f"traces.{name}: "
         raise InputError(f"{prefix}{error}") from None
 
 
-def _request(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> ReadRequest:
+def _spec(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> ReadSpec:
     last_length = int(stored.end[-1] - stored.start[-1]) if stored else 0
-    return ReadRequest(
+    return ReadSpec(
         **{key: getattr(trace, key) for key in (*FORMAT_KEYS, "unit", "cumulative")},
         scaled=trace.scale != 1,
         trace=name,
@@ -112,7 +112,7 @@ def _resample(
     calendar: Calendar,
 ) -> Ingested:
     """Merge, convert, check and resample the parsed readings."""
-    request = converter.request
+    spec = converter.spec
     if trace.unit is not None:
         converter.unit(trace.unit)  # Raises if the key is wrong.
     unit = parsed.readings.newest_unit
@@ -120,40 +120,40 @@ def _resample(
     span = f"{converter.place}, {iso(readings.start[0])} to {iso(readings.end[-1])}"
     limits.YEARS.check((readings.end[-1] - readings.start[0]) / YEAR, span)
     converted = converter.convert(readings, unit)
-    is_valid, warnings = _valid(readings, converted, trace, request)
-    curve, notes = _curve(readings, converted, is_valid, trace, request, parsed.layout.stamp)
+    is_valid, warnings = _valid(readings, converted, trace, spec)
+    curve, notes = _curve(readings, converted, is_valid, trace, spec, parsed.layout.stamp)
     slots = on_slots(curve, calendar)
     if slots.empty:
         raise InputError(
             f"{span}: the readings cover no whole slot of {calendar.step_minutes} minutes; "
-            f"add readings, or check {request.key('valid')} and {request.key('max_gap_hours')}"
+            f"add readings, or check {spec.key('valid')} and {spec.key('max_gap_hours')}"
         )
     measured, dimension = curve.take(~curve.filled), converted.dimension
     warnings += anomalies.stuck(measured, dimension) + anomalies.spikes(measured, dimension)
     if dimension is Dimension.PRICE:
         warnings += anomalies.zero_price_days(slots, calendar)
     warnings = parsed.warnings + notes + warnings
-    labelled = tuple(f"traces.{request.trace}: {warning}" for warning in warnings)
+    labelled = tuple(f"traces.{spec.trace}: {warning}" for warning in warnings)
     return Ingested(readings.to_frame(), slots, dimension, unit, readings.step_minutes, labelled)
 
 
 def _with_history(stored: Readings, fresh: Readings, converter: UnitConverter) -> Readings:
     """Merge fresh readings into the stored ones, which must be of the same kind."""
-    request = converter.request
+    spec = converter.spec
     if stored.are_instants != fresh.are_instants:
         raise InputError(
-            f"{request.key('stamp')}: {converter.place} has changed between instants and "
+            f"{spec.key('stamp')}: {converter.place} has changed between instants and "
             "intervals since it was last read; set the key, which starts a new history"
         )
 
     def is_amount(unit: str) -> bool:
         return converter.unit(unit or fresh.newest_unit).is_amount
 
-    return accumulate(stored, fresh, cumulative=request.cumulative, is_amount=is_amount)
+    return accumulate(stored, fresh, cumulative=spec.cumulative, is_amount=is_amount)
 
 
 def _valid(
-    readings: Readings, converted: ConvertedValues, trace: Trace, request: ReadRequest
+    readings: Readings, converted: ConvertedValues, trace: Trace, spec: ReadSpec
 ) -> tuple[Flags, list[str]]:
     """Return which readings lie in the trace's `valid` range, and warnings about the values."""
     low, high = trace.valid or (-np.inf, np.inf)
@@ -164,7 +164,7 @@ def _valid(
         at = is_absurd.argmax()
         raise InputError(
             f"{readings.values[at]:g} at {iso(readings.start[at])} is too large to be a reading; "
-            f"set {request.key('valid')} to leave it out, or check {request.key('scale')}"
+            f"set {spec.key('valid')} to leave it out, or check {spec.key('scale')}"
         )
     if is_valid.all():
         return is_valid, anomalies.sentinel_values(readings)
@@ -181,7 +181,7 @@ def _curve(
     converted: ConvertedValues,
     is_valid: Flags,
     trace: Trace,
-    request: ReadRequest,
+    spec: ReadSpec,
     convention: str,
 ) -> tuple[TraceCurve, list[str]]:
     """Return the valid readings as a scaled function of time, short gaps filled, and warnings."""
@@ -192,19 +192,19 @@ def _curve(
     if trace.cumulative:
         if not is_amount.all():
             raise InputError(
-                f"{request.key('unit')}: a running total is an energy, such as kWh, not "
+                f"{spec.key('unit')}: a running total is an energy, such as kWh, not "
                 f"{readings.newest_unit or 'a plain number'}; correct it or remove `cumulative`"
             )
-        key = request.key("cumulative")
+        key = spec.key("cumulative")
         curve, warnings = meter_curve(end[is_valid], values[is_valid], max_gap, key)
         first, last = curve.first * trace.scale, curve.last * trace.scale
         return replace(curve, first=first, last=last), warnings
     if readings.are_instants:
         if is_amount.any():
             raise InputError(
-                f"{request.key('stamp')}: {readings.newest_unit} is gathered over an interval, but "
+                f"{spec.key('stamp')}: {readings.newest_unit} is gathered over an interval, but "
                 f"the stamps are instants; set the key to start or end, or for a meter's running "
-                f"total set {request.key('cumulative')}"
+                f"total set {spec.key('cumulative')}"
             )
         held = converted.dimension is Dimension.PRICE
         samples = values[is_valid] * trace.scale

@@ -7,8 +7,8 @@ from pathlib import Path
 from gridwright_assets.readers.instants import iso
 from gridwright_assets.readers.parsed_files import parse_files
 from gridwright_assets.readers.parsed_table import TableLayout
-from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.series.anomalies import sentinel_values
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import listing, quote
 from gridwright_assets.sources.files import read_file
 from gridwright_solvers.errors import InputError
@@ -50,12 +50,12 @@ def inspect_file(
     decimal: str | None = None,
 ) -> Inspection:
     """Read one column of a file and describe it. The options mean the same as on `Trace`."""
-    request = ReadRequest(column, where, timezone, stamp, time, date_order, decimal)
+    spec = ReadSpec(column, where, timezone, stamp, time, date_order, decimal)
     for key, choices in _CHOICES.items():
-        if (given := getattr(request, key)) not in (None, *choices):
+        if (given := getattr(spec, key)) not in (None, *choices):
             hint = f"choose from {', '.join(choices)}"
-            raise InputError(f"{request.key(key)}: {quote(given)} is not known; {hint}")
-    parsed = parse_files([read_file(path)], request)
+            raise InputError(f"{spec.key(key)}: {quote(given)} is not known; {hint}")
+    parsed = parse_files([read_file(path)], spec)
     readings = parsed.readings
     warnings = parsed.warnings + sentinel_values(readings)
     if len(readings.units) > 1:

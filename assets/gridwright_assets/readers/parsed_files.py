@@ -8,9 +8,9 @@ import numpy as np
 
 from gridwright_assets.readers.instants import Ints
 from gridwright_assets.readers.parsed_table import ParsedTable, TableLayout, parse_table
-from gridwright_assets.readers.request import AmbiguousError, NothingToReadError, ReadRequest
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.steps import intervals
+from gridwright_assets.readers.spec import AmbiguousError, NothingToReadError, ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.search import tables_in_file
 from gridwright_assets.readers.tables.table import TextTable, table_in
@@ -37,13 +37,13 @@ class ParsedFiles:
     warnings: list[str]
 
 
-def parse_files(files: Iterable[NamedBytes], request: ReadRequest) -> ParsedFiles:
+def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
     """Return the readings of all files together. Raises `InputError` if they have none."""
-    requested_zone(request)  # Raises if the key is wrong.
+    requested_zone(spec)  # Raises if the key is wrong.
     empty: list[InputError] = []
-    parts, names = _read_parts(files, request, empty)
+    parts, names = _read_parts(files, spec, empty)
     if not parts:
-        raise empty[0] if empty else InputError(f"{request.key('source')}: gave no data")
+        raise empty[0] if empty else InputError(f"{spec.key('source')}: gave no data")
     # Warn of an empty file, but not of an empty sheet, such as one for a future month.
     labels = "\n".join(part.label for part in parts)
     unread = [name for name in names if name not in labels] if empty else []
@@ -51,13 +51,13 @@ def parse_files(files: Iterable[NamedBytes], request: ReadRequest) -> ParsedFile
     warnings += [warning for part in parts for warning in part.warnings]
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"{more} more warnings about the files"]
-    readings, step_warnings = _join(parts, request)
+    readings, step_warnings = _join(parts, spec)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
     return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings + step_warnings)
 
 
 def _read_parts(
-    files: Iterable[NamedBytes], request: ReadRequest, empty: list[InputError]
+    files: Iterable[NamedBytes], spec: ReadSpec, empty: list[InputError]
 ) -> tuple[list[ParsedTable], list[str]]:
     """Return the parsed tables and the files' names. Errors of empty tables are added to `empty`.
 
@@ -67,32 +67,34 @@ def _read_parts(
     names, rows = [], 0
     for file in files:
         names.append(file.name)
-        for table in tables_in_file(file, request, lambda it: table_in(it, request), empty):
+        tables = tables_in_file(file, spec, lambda sheet: table_in(sheet, spec), empty)
+        del file  # Its bytes take as much memory as its cells, and are no longer needed.
+        for table in tables:
             rows += len(table)
             limits.ROWS.check(rows, table.label)
             try:
-                found.append(parse_table(table, request))
+                found.append(parse_table(table, spec))
             except AmbiguousError:
                 found.append(table)
             except NothingToReadError as error:
                 empty.append(error)
-    request.inferred.complete = True
+    spec.inferred.complete = True
     parts = []
     for item in found:
         try:
-            parts.append(item if isinstance(item, ParsedTable) else parse_table(item, request))
+            parts.append(item if isinstance(item, ParsedTable) else parse_table(item, spec))
         except NothingToReadError as error:
             empty.append(error)
     return parts, names
 
 
-def _join(parts: list[ParsedTable], request: ReadRequest) -> tuple[Readings, list[str]]:
+def _join(parts: list[ParsedTable], spec: ReadSpec) -> tuple[Readings, list[str]]:
     """Return the tables' readings in time order without duplicates, and warnings."""
     values = _concatenate([part.values for part in parts])
     sizes = [len(part.values) for part in parts]
     units = list(dict.fromkeys(part.unit for part in parts))
     codes = np.repeat(np.array([units.index(part.unit) for part in parts], np.int32), sizes)
-    start, end, warnings = _row_intervals(parts, ~np.isnan(values), request)
+    start, end, warnings = _row_intervals(parts, ~np.isnan(values), spec)
     readings = Readings(start, end, values, codes, tuple(units))
     order: Ints | range = range(len(values))
     if np.isnan(values).any() or (start[1:] <= start[:-1]).any():
@@ -107,7 +109,7 @@ def _join(parts: list[ParsedTable], request: ReadRequest) -> tuple[Readings, lis
     clashes = (readings.start[1:] < readings.end[:-1]) | (readings.start[1:] == readings.start[:-1])
     if clashes.any():
         at = int(clashes.argmax())
-        raise _conflict(parts, int(order[at]), int(order[at + 1]), request)
+        raise _conflict(parts, int(order[at]), int(order[at + 1]), spec)
     return readings, warnings
 
 
@@ -116,7 +118,7 @@ def _concatenate(arrays: list[_Array]) -> _Array:
 
 
 def _row_intervals(
-    parts: list[ParsedTable], has_value: Flags, request: ReadRequest
+    parts: list[ParsedTable], has_value: Flags, spec: ReadSpec
 ) -> tuple[Ints, Ints, list[str]]:
     """Return each row's start and end, and warnings.
 
@@ -125,20 +127,20 @@ def _row_intervals(
     timings = [part.timing for part in parts]
     start = _concatenate([timing.stamps for timing in timings])
     end = np.concatenate([it.stamps if it.ends is None else it.ends for it in timings])
-    if request.cumulative:
+    if spec.cumulative:
         return end, end, []
     conventions = {timing.convention: part for timing, part in zip(timings, parts, strict=True)}
     if "instant" in conventions and len(conventions) > 1:
         raise InputError(
             f"{conventions['instant'].label} holds samples at instants, but other files hold "
-            f"intervals; set {request.key('stamp')}, or read them as separate traces"
+            f"intervals; set {spec.key('stamp')}, or read them as separate traces"
         )
     warnings = []
     sizes = [len(timing.stamps) for timing in timings]
     for convention in sorted(conventions.keys() & {"start", "end"}):
         rows = np.repeat([timing.convention == convention for timing in timings], sizes)
         pick = slice(None) if rows.all() else rows
-        lengths, notes = intervals(start[pick], has_value[pick], convention, request.default_step)
+        lengths, notes = intervals(start[pick], has_value[pick], convention, spec.default_step)
         if convention == "start":
             end[pick] += lengths
         else:
@@ -148,9 +150,7 @@ def _row_intervals(
     return start, end, warnings
 
 
-def _conflict(
-    parts: list[ParsedTable], first: int, second: int, request: ReadRequest
-) -> InputError:
+def _conflict(parts: list[ParsedTable], first: int, second: int, spec: ReadSpec) -> InputError:
     """Return the error for two readings that overlap, given their positions among all rows."""
     bounds = np.cumsum([0] + [len(part.values) for part in parts])
     places, labels, stamps = [], [], []
@@ -165,6 +165,6 @@ def _conflict(
     cause = "give different readings for the same time" if stamps[0] == stamps[1] else "overlap"
     return InputError(
         f"{places[0]} and {places[1]} {cause}; delete the wrong one, or if the file holds several "
-        f"series, pick one with {request.key('where')}; if the clocks went back then, check "
-        f"{request.key('timezone')}"
+        f"series, pick one with {spec.key('where')}; if the clocks went back then, check "
+        f"{spec.key('timezone')}"
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridwright_assets.readers.files.sheet import TextArray
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.request import NothingToReadError, ReadRequest
+from gridwright_assets.readers.spec import NothingToReadError, ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import TextTable, refuse_extra_cells
@@ -58,33 +58,33 @@ class ParsedTable:
         return " ".join(cells[index].as_py().strip() for cells in self.stamp_cells)
 
 
-def parse_table(table: TextTable, request: ReadRequest) -> ParsedTable:
+def parse_table(table: TextTable, spec: ReadSpec) -> ParsedTable:
     """Parse a table's stamps, values and unit.
 
     Raises `NothingToReadError` if it has no readings, and `AmbiguousError` if its format can be
     decided only with the help of other files.
     """
-    start, end = find_time_columns(table, request)
+    start, end = find_time_columns(table, spec)
     warnings: list[str] = []
-    order = DateOrder(stated_order(table, start), request, warnings)
-    parsed = StampReader(table, order, choose_zone(table, start, request)[0]).read(start, end)
+    order = DateOrder(stated_order(table, start), spec, warnings)
+    parsed = StampReader(table, order, choose_zone(table, start, spec)[0]).read(start, end)
     readable = parsed.readable
     warnings += _check_rows_without_stamp(table, start, readable)
     if not readable.any():
         raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
     table, parsed = table.only(readable), parsed.only(readable)
     refuse_extra_cells(table)
-    numbers = read_numbers(table, request)
+    numbers = read_numbers(table, spec)
     values = numbers.values
     if (sentinel := for_column(table.publisher.missing, table.value_name)) is not None:
         values = np.where(values == sentinel, np.nan, values)
     if np.isnan(values).all():
         raise NothingToReadError(
             f"{table.label}: column {quote(table.value_name)} has no values; "
-            f"check {request.key('column')}, or export the file again"
+            f"check {spec.key('column')}, or export the file again"
         )
-    timing = convert_to_utc(table, start, parsed, values, request)
-    unit, unit_warnings = choose_unit(table, numbers.symbols, request)
+    timing = convert_to_utc(table, start, parsed, values, spec)
+    unit, unit_warnings = choose_unit(table, numbers.symbols, spec)
     columns = dict.fromkeys(start.indices + (end.indices if end else []))
     sheet = table.sheet
     layout = TableLayout(

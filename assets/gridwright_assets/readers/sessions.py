@@ -13,12 +13,7 @@ from gridwright_assets.readers.charging.energy import kwh_in
 from gridwright_assets.readers.charging.entries import SessionEntries, SessionEntry, read_entries
 from gridwright_assets.readers.charging.overlaps import check_one_car
 from gridwright_assets.readers.files.sheet import RawSheet
-from gridwright_assets.readers.request import (
-    AmbiguousError,
-    MissingColumnError,
-    NoMatchError,
-    ReadRequest,
-)
+from gridwright_assets.readers.spec import AmbiguousError, NoColumnError, NoMatchError, ReadSpec
 from gridwright_assets.readers.tables.search import EmptyFileError, tables_in_file
 from gridwright_assets.readers.times.conventions import requested_zone
 from gridwright_assets.sources import FileSource, NamedBytes, limits
@@ -42,16 +37,16 @@ def read_sessions(keys: Sessions, *, place: str, folder: Path, zone: str) -> Rea
     `place` is the path of the keys in the site file, `folder` holds that file, and `zone` is the
     site's time zone. Raises `InputError` if a row is malformed or the sessions are not one car's.
     """
-    request = ReadRequest(
+    spec = ReadSpec(
         column=keys.energy or "",
         time=[name for name in (keys.plug_in, keys.plug_out) if name],
         site_zone=zone,
         sessions=place,
         **keys.model_dump(include={"where", "timezone", "date_order", "decimal", "unit"}),
     )
-    read = _from_files(keys, folder, request) if keys.rows is None else _listed(keys.rows)
+    read = _from_files(keys, folder, spec) if keys.rows is None else _listed(keys.rows)
     entries = _in_order(read.kept)
-    warnings = [*read.warnings, *_count_left_out(read, place), *check_one_car(entries, request)]
+    warnings = [*read.warnings, *_count_left_out(read, place), *check_one_car(entries, spec)]
     return ReadSessions(tuple(entry.session for entry in entries), tuple(warnings))
 
 
@@ -64,36 +59,36 @@ def _listed(rows: Sequence[Session]) -> SessionEntries:
     return SessionEntries(entries, [], [])
 
 
-def _from_files(keys: Sessions, folder: Path, request: ReadRequest) -> SessionEntries:
+def _from_files(keys: Sessions, folder: Path, spec: ReadSpec) -> SessionEntries:
     # Check the keys before any file is read.
-    requested_zone(request)
+    requested_zone(spec)
     if keys.unit is not None:
-        kwh_in(keys.unit, request.key("unit"), request)
+        kwh_in(keys.unit, spec.key("unit"), spec)
     names = []
     empty: list[InputError] = []
     tables: list[tuple[str, SessionTable]] = []
     rows = 0
-    for file in FileSource(FileKeys(path=keys.file), folder, request.key("file")).read():
+    for file in FileSource(FileKeys(path=keys.file), folder, spec.key("file")).read():
         names.append(file.name)
-        for found in _tables(file, keys, request, empty):
+        for found in _tables(file, keys, spec, empty):
             rows += len(found.table)
             limits.ROWS.check(rows, found.table.label)
             tables.append((file.name, found))
     unmatched = [error for error in empty if isinstance(error, NoMatchError)]
     if not tables and (unmatched or all(isinstance(error, EmptyFileError) for error in empty)):
         raise (unmatched or empty)[0]
-    parts = _read_tables([found for _, found in tables], request)
+    parts = _read_tables([found for _, found in tables], spec)
     used = {name for (name, _), it in zip(tables, parts, strict=True) if it.kept or it.left_out}
     warnings = list(dict.fromkeys(warning for part in parts for warning in part.warnings))
     if unused := [name for name in names if name not in used]:
         others = f", nor have {len(unused) - 1:,} more of the files" if len(unused) > 1 else ""
-        warnings.append(f"{request.sessions}: {unused[0]} has no sessions{others}")
+        warnings.append(f"{spec.sessions}: {unused[0]} has no sessions{others}")
     kept = [entry for part in parts for entry in part.kept]
     return SessionEntries(kept, [row for part in parts for row in part.left_out], warnings)
 
 
 def _tables(
-    file: NamedBytes, keys: Sessions, request: ReadRequest, empty: list[InputError]
+    file: NamedBytes, keys: Sessions, spec: ReadSpec, empty: list[InputError]
 ) -> list[SessionTable]:
     """Return a file's tables of sessions. Errors of empty tables are added to `empty`."""
     given = {"plug_in": keys.plug_in, "plug_out": keys.plug_out, "energy": keys.energy}
@@ -104,23 +99,23 @@ def _tables(
         # keys, and so would pass for a table of sessions.
         inner = (re.match(rf"{re.escape(label)}(, )?\[\](.*)", sheet.label) for label in labels)
         if any(match and not match[2].lower().endswith("sessions") for match in inner):
-            raise MissingColumnError(f"{sheet.label}: lies inside the sessions")
-        found = session_table(sheet, given, request)
+            raise NoColumnError(f"{sheet.label}: lies inside the sessions")
+        found = session_table(sheet, given, spec)
         if sheet.format == "json":
             labels.append(sheet.label)
         return found
 
-    return tables_in_file(file, request, table_of, empty)
+    return tables_in_file(file, spec, table_of, empty)
 
 
-def _read_tables(tables: Sequence[SessionTable], request: ReadRequest) -> list[SessionEntries]:
+def _read_tables(tables: Sequence[SessionTable], spec: ReadSpec) -> list[SessionEntries]:
     """Parse the tables. An ambiguous one is retried once all the others have been seen."""
     parts: dict[int, SessionEntries] = {}
     for at, found in enumerate(tables):
         with suppress(AmbiguousError):
-            parts[at] = read_entries(found, request)
-    request.inferred.complete = True
-    return [parts.get(at) or read_entries(it, request) for at, it in enumerate(tables)]
+            parts[at] = read_entries(found, spec)
+    spec.inferred.complete = True
+    return [parts.get(at) or read_entries(it, spec) for at, it in enumerate(tables)]
 
 
 def _in_order(entries: Sequence[SessionEntry]) -> list[SessionEntry]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from gridwright_assets.readers.charging.vocabulary import fits, names_zone_of
 from gridwright_assets.readers.files.sheet import RawSheet, TextRow
-from gridwright_assets.readers.request import MissingColumnError, ReadRequest
+from gridwright_assets.readers.spec import NoColumnError, ReadSpec
 from gridwright_assets.readers.tables import header
 from gridwright_assets.readers.tables.names import listing, matching, plain, quote
 from gridwright_assets.readers.tables.table import TextTable, table_in
@@ -28,32 +28,32 @@ class SessionTable:
     plug_out: TimeColumns
 
 
-def session_table(sheet: RawSheet, given: GivenColumns, request: ReadRequest) -> SessionTable:
+def session_table(sheet: RawSheet, given: GivenColumns, spec: ReadSpec) -> SessionTable:
     """Find the three columns in a sheet, by their `given` names or else by usual ones.
 
-    Raises `InputError` if one is missing or ambiguous, and `MissingColumnError` if several are
+    Raises `InputError` if one is missing or ambiguous, and `NoColumnError` if several are
     missing, as in a sheet that holds something else.
     """
-    names = header.find_header(sheet, request).names if request.column else _header(sheet, given)
+    names = header.find_header(sheet, spec).names if spec.column else _header(sheet, given)
     places = {key: _candidates(names, key, name) for key, name in given.items()}
     if lacking := [key for key in given if not places[key]]:
         key, name = lacking[0], given[lacking[0]]
         cause = f"no column {quote(name)}" if name else f"no column is named for the {_HOLDS[key]}"
         choices = f"one of {listing(names)}" if any(names) else "a number, such as 'field 3'"
         # A sheet of notes or totals may be skipped, but not one that lacks a single column.
-        error = InputError if len(lacking) == 1 else MissingColumnError
-        raise error(f"{sheet.label}: {cause}; set {request.key(key)} to {choices}")
-    if not request.column:
+        error = InputError if len(lacking) == 1 else NoColumnError
+        raise error(f"{sheet.label}: {cause}; set {spec.key(key)} to {choices}")
+    if not spec.column:
         if len(places["energy"]) > 1:
-            raise _ambiguity(sheet.label, names, places["energy"], "energy", request)
-        request = replace(request, column=names[places["energy"][0]])
-    table = table_in(sheet, request)
-    plug_in = _time_columns(table, "plug_in", given, request)
-    plug_out = _time_columns(table, "plug_out", given, request)
+            raise _ambiguity(sheet.label, names, places["energy"], "energy", spec)
+        spec = replace(spec, column=names[places["energy"][0]])
+    table = table_in(sheet, spec)
+    plug_in = _time_columns(table, "plug_in", given, spec)
+    plug_out = _time_columns(table, "plug_out", given, spec)
     if set(plug_in.indices) & set(plug_out.indices):
         raise InputError(
             f"{sheet.label}: {quote(plug_in.title(table))} cannot hold both times; set "
-            f"{request.key('plug_in')} and {request.key('plug_out')} to two of {listing(names)}"
+            f"{spec.key('plug_in')} and {spec.key('plug_out')} to two of {listing(names)}"
         )
     return SessionTable(table, plug_in, plug_out)
 
@@ -82,9 +82,7 @@ def _candidates(names: TextRow, key: str, given: str | None) -> list[int]:
     return matching(given, names) or [at for at in range(len(names)) if at == place]
 
 
-def _time_columns(
-    table: TextTable, key: str, given: GivenColumns, request: ReadRequest
-) -> TimeColumns:
+def _time_columns(table: TextTable, key: str, given: GivenColumns, spec: ReadSpec) -> TimeColumns:
     """Return the columns for `plug_in` or `plug_out`: one of stamps, or dates and times of day."""
     places = _candidates(table.names, key, given[key])
     usual = _candidates(table.names, key, None)
@@ -100,18 +98,18 @@ def _time_columns(
         dated = having(TimeKind.DATE, usual)
     filled = [at for at in places if table.sample_with_digits(at)]
     if len(matches := dated or filled) > 1:
-        raise _ambiguity(table.label, table.names, sorted(matches), key, request)
+        raise _ambiguity(table.label, table.names, sorted(matches), key, spec)
     column = (matches or places)[0]
     zone = next((at for at, name in enumerate(table.names) if names_zone_of(key, name)), None)
     if kinds.get(column) is TimeKind.DATE and (clocks := clocks or having(TimeKind.CLOCK, usual)):
         if len(clocks) > 1:
-            raise _ambiguity(table.label, table.names, clocks, key, request)
+            raise _ambiguity(table.label, table.names, clocks, key, spec)
         return TimeColumns((column,), clocks[0], zone=zone)
     if half_stamp := _half_stamp(table, column, kinds.get(column)):
         raise InputError(
             f"{table.label}: column {quote(table.names[column])} has {half_stamp}, as in "
             f"{quote(table.sample_with_digits(column)[0])}; write times like 2024-01-31 13:00, "
-            f"or set {request.key(key)} to another of {listing(table.names)}"
+            f"or set {spec.key(key)} to another of {listing(table.names)}"
         )
     return TimeColumns((column,), zone=zone)
 
@@ -127,12 +125,12 @@ def _half_stamp(table: TextTable, column: int, kind: TimeKind | None) -> str:
 
 
 def _ambiguity(
-    label: str, names: TextRow, places: list[int], key: str, request: ReadRequest
+    label: str, names: TextRow, places: list[int], key: str, spec: ReadSpec
 ) -> InputError:
     """Return the error for several columns that could all hold `key`."""
     matches = [names[at] for at in places]
     choices = matches if len(set(matches)) == len(matches) else [f"field {at + 1}" for at in places]
     return InputError(
-        f"{label}: more than one column could hold the {_HOLDS[key]}; set {request.key(key)} to "
+        f"{label}: more than one column could hold the {_HOLDS[key]}; set {spec.key(key)} to "
         f"one of {listing(choices)}; the columns are {listing(names)}"
     )

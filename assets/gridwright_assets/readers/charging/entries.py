@@ -8,7 +8,7 @@ from gridwright_assets.readers.charging.columns import SessionTable
 from gridwright_assets.readers.charging.energy import read_energy_kwh
 from gridwright_assets.readers.charging.plug_times import read_plug_times
 from gridwright_assets.readers.instants import to_utc
-from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.table import refuse_extra_cells
 from gridwright_assets.readers.times.stamp_reader import as_in_file
 from gridwright_solvers.site.sessions import Session
@@ -43,14 +43,14 @@ class SessionEntries:
     warnings: list[str]
 
 
-def read_entries(found: SessionTable, request: ReadRequest) -> SessionEntries:
+def read_entries(found: SessionTable, spec: ReadSpec) -> SessionEntries:
     """Parse a table's sessions. Those still open, without energy or of zero length are skipped."""
-    times = read_plug_times(found, request)
+    times = read_plug_times(found, spec)
     table = times.table
     if not len(table):
         return SessionEntries([], [], [])
     refuse_extra_cells(table)
-    kwh, warnings = read_energy_kwh(table, request)
+    kwh, warnings = read_energy_kwh(table, spec)
     reasons = np.select(
         [~times.closed, np.isnan(kwh), times.plug_in == times.plug_out],
         ["without a plug-out", "without an energy", "of zero length"],

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gridwright_assets.readers.charging.entries import SessionEntry
-from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import matching, plain, words
 from gridwright_assets.readers.tables.table import comparable
 from gridwright_solvers.errors import InputError
@@ -19,7 +19,7 @@ _OWNERS = (
 )
 
 
-def check_one_car(entries: Sequence[SessionEntry], request: ReadRequest) -> list[str]:
+def check_one_car(entries: Sequence[SessionEntry], spec: ReadSpec) -> list[str]:
     """Return a warning if a few sessions overlap, and raise `InputError` if many do.
 
     `entries` must be in order of plug-in.
@@ -29,12 +29,12 @@ def check_one_car(entries: Sequence[SessionEntry], request: ReadRequest) -> list
         return []
     earlier, later = pairs[0]
     finding = (
-        f"{request.sessions}: {len(pairs):,} of {len(entries):,} sessions overlap an earlier one, "
+        f"{spec.sessions}: {len(pairs):,} of {len(entries):,} sessions overlap an earlier one, "
         f"first {earlier.cite()} and {later.cite()}"
     )
     if len(pairs) > _MOST_OVERLAPPING * len(entries):
         cause = "so many come from several cars, but a device is one car"
-        raise InputError(f"{finding}; {cause}; {_hint(entries, request)}")
+        raise InputError(f"{finding}; {cause}; {_hint(entries, spec)}")
     return [f"{finding}; those that cannot be kept apart count as one stay"]
 
 
@@ -50,13 +50,13 @@ def _overlaps(entries: Sequence[SessionEntry]) -> list[tuple[SessionEntry, Sessi
     return pairs
 
 
-def _hint(entries: Sequence[SessionEntry], request: ReadRequest) -> str:
+def _hint(entries: Sequence[SessionEntry], spec: ReadSpec) -> str:
     """Suggest a `where` filter that selects one car, if some column allows that."""
     best = min(_separations(entries), default=None)
     if best is None:
         return "give each car a device and sessions of its own"
     _, name, value = best
-    where = {key: values for key, values in request.where.items() if not matching(key, [name])}
+    where = {key: values for key, values in spec.where.items() if not matching(key, [name])}
     where[name] = [value]
     keys = ", ".join(f"{_yaml([key])}: {_yaml(values)}" for key, values in where.items())
     return f"give each its own device, with `sessions: {{file: ..., where: {{{keys}}}}}` for one"

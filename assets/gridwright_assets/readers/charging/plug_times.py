@@ -7,7 +7,7 @@ import numpy as np
 
 from gridwright_assets.readers.charging.columns import SessionTable
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.table import TextTable, distinct
 from gridwright_assets.readers.times.clock_changes import ZoneOffsets
@@ -34,18 +34,18 @@ class PlugTimes:
     warnings: list[str]
 
 
-def read_plug_times(found: SessionTable, request: ReadRequest) -> PlugTimes:
+def read_plug_times(found: SessionTable, spec: ReadSpec) -> PlugTimes:
     """Parse both times of each row. Raises `InputError` if one is malformed or out of order."""
     table, warnings = found.table, list[str]()
     stated = stated_order(table, found.plug_in) or stated_order(table, found.plug_out)
-    order = DateOrder(stated, request, warnings)
-    reader = StampReader(table, order, choose_zone(table, found.plug_in, request)[0])
+    order = DateOrder(stated, spec, warnings)
+    reader = StampReader(table, order, choose_zone(table, found.plug_in, spec)[0])
     first, last = reader.read_pair(found.plug_in, found.plug_out)
     keep, closed = _classify_rows(found, first, last)
     table, closed = table.only(keep), closed[keep]
     first, last = first.only(keep), last.only(keep)
-    start, other_start = _in_utc(table, found.plug_in, first, request, warnings)
-    end, other_end = _in_utc(table, found.plug_out, last, request, warnings)
+    start, other_start = _in_utc(table, found.plug_in, first, spec, warnings)
+    end, other_end = _in_utc(table, found.plug_out, last, spec, warnings)
     # Keep the order across a clock change: 02:40 to 02:10 as the clocks go back, and 02:40 to 03:10
     # as they skip that hour.
     end = np.where(end < start, np.maximum(end, other_end), end)
@@ -56,7 +56,7 @@ def read_plug_times(found: SessionTable, request: ReadRequest) -> PlugTimes:
         raise InputError(
             f"{table.place(index)}: the plug-out {quote(as_in_file(table, found.plug_out, index))} "
             f"is before the plug-in {quote(as_in_file(table, found.plug_in, index))}; mend or "
-            f"delete the row, or check {request.key('plug_in')} and {request.key('plug_out')}"
+            f"delete the row, or check {spec.key('plug_in')} and {spec.key('plug_out')}"
         )
     return PlugTimes(table, start, end, closed, warnings)
 
@@ -101,20 +101,16 @@ def _is_non_data_row(found: SessionTable, index: int) -> bool:
 
 
 def _in_utc(
-    table: TextTable,
-    columns: TimeColumns,
-    stamps: Stamps,
-    request: ReadRequest,
-    warnings: list[str],
+    table: TextTable, columns: TimeColumns, stamps: Stamps, spec: ReadSpec, warnings: list[str]
 ) -> tuple[Ints, Ints]:
     """Return the instants by the offset before and after a clock change. Most are the same."""
     is_local = stamps.offset == NO_OFFSET
     instants = stamps.wall - np.where(is_local, 0, stamps.offset)
     if not len(wall := stamps.wall[is_local & stamps.readable]):
         return instants, instants
-    zone, overruled = choose_zone(table, columns, request)
+    zone, overruled = choose_zone(table, columns, spec)
     offsets = ZoneOffsets.of(zone or dt.UTC, wall)
-    warnings += zone_conflict(table.label, offsets, overruled, wall, request)
+    warnings += zone_conflict(table.label, offsets, overruled, wall, spec)
     before = np.where(is_local, offsets.before_change(stamps.wall), 0)
     after = np.where(is_local, offsets.after_change(stamps.wall), 0)
     return instants - before, instants - after

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright_assets.readers.request import ReadRequest
 from gridwright_assets.readers.series.readings import Readings
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.values.money import parse_money
 from gridwright_assets.readers.values.units import ParsedUnit, parse_unit
@@ -37,7 +37,7 @@ class ConvertedValues:
 class UnitConverter:
     """Checks and converts the units of one trace."""
 
-    request: ReadRequest
+    spec: ReadSpec
     place: str
     """The column and file, for messages."""
     wanted: Dimension | None
@@ -46,7 +46,7 @@ class UnitConverter:
 
     def unit(self, text: str) -> ParsedUnit:
         """Parse a unit. Raises `InputError` unless it fits the dimension and the currency."""
-        key = self.request.key("unit")
+        key = self.spec.key("unit")
         needs = _EXAMPLES[self.wanted] if self.wanted else "a unit such as kW, EUR/MWh or m/s"
         if not text and self.wanted not in (None, Dimension.NUMBER):
             raise InputError(f"{key}: {self.place} states no unit; set the key to {needs}")
@@ -80,7 +80,7 @@ class UnitConverter:
         for text, unit in zip(texts, units, strict=True):
             if unit.dimension is not dimension:
                 raise InputError(
-                    f"{self.request.key('unit')}: some readings are in {text} and others in "
+                    f"{self.spec.key('unit')}: some readings are in {text} and others in "
                     f"{newest or 'no unit'}; set the key to the one that is right"
                 )
         codes = readings.unit_codes if len(set(units)) > 1 else 0

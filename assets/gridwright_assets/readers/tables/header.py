@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from itertools import accumulate
 
 from gridwright_assets.readers.files.sheet import RawSheet, TextRow
-from gridwright_assets.readers.request import MissingColumnError, ReadRequest
+from gridwright_assets.readers.spec import NoColumnError, ReadSpec
 from gridwright_assets.readers.tables.names import listing, matching, plain, quote
 from gridwright_assets.readers.tables.preamble import Preamble
 from gridwright_assets.readers.tables.publishers import recognise
@@ -31,25 +31,25 @@ class Header:
     """The row below the names if it holds words such as units, else empty."""
 
 
-def find_header(sheet: RawSheet, request: ReadRequest) -> Header:
-    """Return the header that has the requested column. Raises `MissingColumnError` if none does."""
+def find_header(sheet: RawSheet, spec: ReadSpec) -> Header:
+    """Return the header that has the requested column. Raises `NoColumnError` if none does."""
     rows = [[plain(cell) for cell in row] for row in sheet.head]
-    at, places = _by_name(rows, request.column)
+    at, places = _by_name(rows, spec.column)
     if not places:
         at = likely_header_row(rows)
-        places = _by_other_means(rows, at, request.column)
+        places = _by_other_means(rows, at, spec.column)
     names = rows[at] if at >= 0 else []
     if not places:
-        near = get_close_matches(request.column, names, 1)
+        near = get_close_matches(spec.column, names, 1)
         hint = f"did you mean {quote(near[0])}? It" if near else "it"
         has = f" has {listing(names)}" if names else " has no header; give a column's number"
-        cause = f"no column {quote(request.column)} ({request.key('column')})"
-        raise MissingColumnError(f"{sheet.label}: {cause}; {hint}{has}")
+        cause = f"no column {quote(spec.column)} ({spec.key('column')})"
+        raise NoColumnError(f"{sheet.label}: {cause}; {hint}{has}")
     if len(places) > 1:
         choices = [f"field {place + 1}" for place in places]
         raise InputError(
             f"{sheet.label}: {listing([names[place] for place in places])} all fit "
-            f"{quote(request.column)}; set {request.key('column')} to one of {listing(choices)}"
+            f"{quote(spec.column)}; set {spec.key('column')} to one of {listing(choices)}"
         )
     under = rows[at + 1] if at + 1 < len(rows) else []
     units = under if names and not holds_data(under) else []

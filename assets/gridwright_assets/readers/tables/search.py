@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from gridwright_assets.readers.files.formats import sheets_of
 from gridwright_assets.readers.files.sheet import RawSheet
-from gridwright_assets.readers.request import MissingColumnError, NothingToReadError, ReadRequest
+from gridwright_assets.readers.spec import NoColumnError, NothingToReadError, ReadSpec
 from gridwright_assets.sources import NamedBytes
 from gridwright_solvers.errors import InputError
 
@@ -18,21 +18,21 @@ class EmptyFileError(NothingToReadError):
 
 
 def tables_in_file(
-    file: NamedBytes, request: ReadRequest, table_of: _TableOf[_Table], empty: list[InputError]
+    file: NamedBytes, spec: ReadSpec, table_of: _TableOf[_Table], empty: list[InputError]
 ) -> list[_Table]:
     """Return `table_of(sheet)` for each sheet that has the requested column.
 
-    Other sheets, such as notes, are skipped, but `MissingColumnError` is raised if no sheet has the
+    Other sheets, such as notes, are skipped, but `NoColumnError` is raised if no sheet has the
     column. The errors of sheets without rows are added to `empty`.
     """
-    names = [request.column, *request.time, *request.where]
-    names += [value for values in request.where.values() for value in values]
-    lacking: list[tuple[int, MissingColumnError]] = []
+    names = [spec.column, *spec.time, *spec.where]
+    names += [value for values in spec.where.values() for value in values]
+    lacking: list[tuple[int, NoColumnError]] = []
     tables, has_column = [], False
     for sheet in sheets_of(file, names):
         try:
             tables.append(table_of(sheet))
-        except MissingColumnError as error:
+        except NoColumnError as error:
             lacking.append((len(sheet.head), error))
             continue
         except NothingToReadError as error:

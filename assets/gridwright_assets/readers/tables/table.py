@@ -1,4 +1,4 @@
-"""The rows of one sheet that a request selects, with their header."""
+"""The rows of one sheet that a `ReadSpec` selects, with their header."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from gridwright_assets.readers.files.sheet import RawSheet, TextArray, TextRow, single_chunk
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.request import NoMatchError, NothingToReadError, ReadRequest
+from gridwright_assets.readers.spec import NoMatchError, NothingToReadError, ReadSpec
 from gridwright_assets.readers.tables.header import Header, find_header
 from gridwright_assets.readers.tables.names import fold, listing, matching, plain, quote
 from gridwright_assets.readers.tables.publishers import Publisher, recognise
@@ -123,9 +123,9 @@ def distinct(cells: TextArray) -> tuple[list[str], Ints]:
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
-def table_in(sheet: RawSheet, request: ReadRequest) -> TextTable:
+def table_in(sheet: RawSheet, spec: ReadSpec) -> TextTable:
     """Return a sheet's table, filtered by `where`. Raises `NothingToReadError` if empty."""
-    header = find_header(sheet, request)
+    header = find_header(sheet, spec)
     cells = sheet.below(header.top)
     # Drop the reference to the file's bytes, which take as much memory as the cells do.
     sheet = replace(sheet, below=lambda _: cells)
@@ -135,8 +135,8 @@ def table_in(sheet: RawSheet, request: ReadRequest) -> TextTable:
     table = _under_this_header(table)
     if not len(table) or not any(map(any, table.sample)):
         raise NothingToReadError(f"{sheet.label}: has a header but no rows; export it again")
-    for name, wanted in request.where.items():
-        table = _where(table, name, wanted, request.key("where"))
+    for name, wanted in spec.where.items():
+        table = _where(table, name, wanted, spec.key("where"))
     return table
 
 

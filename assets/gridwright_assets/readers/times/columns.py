@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import listing, words
 from gridwright_assets.readers.tables.table import TextTable
 from gridwright_assets.readers.times import grammar
@@ -82,15 +82,13 @@ def role(name: str) -> str | None:
     return "start" if starts else "end"
 
 
-def find_time_columns(
-    table: TextTable, request: ReadRequest
-) -> tuple[TimeColumns, TimeColumns | None]:
+def find_time_columns(table: TextTable, spec: ReadSpec) -> tuple[TimeColumns, TimeColumns | None]:
     """Return the columns of a row's stamp and, if the table has them, of its interval's end.
 
     Raises `InputError` if there are none, or if two different candidates are equally likely.
     """
-    key = request.key("time")
-    named = [table.find(name, key) for name in request.time]
+    key = spec.key("time")
+    named = [table.find(name, key) for name in spec.time]
     columns = named or [at for at in range(len(table.names)) if at != table.header.column]
     kinds = kinds_of(table, columns, trusted=bool(named))
     candidates = list(_candidates(table, kinds, named))

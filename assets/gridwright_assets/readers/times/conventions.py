@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from gridwright_assets.readers.instants import HOUR, Ints
-from gridwright_assets.readers.request import AmbiguousError, ReadRequest
+from gridwright_assets.readers.spec import AmbiguousError, ReadSpec
 from gridwright_assets.readers.tables.names import letters, quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import TextTable
@@ -26,34 +26,34 @@ _ENDING = (
 _NOT_THE_ZONE = r"\d{4}[-/]\d|\d[-/. ,]+\d{4}|(?<![-+\d])\d\d?:\d\d|\((UTC|GMT)[-+:\d]*\) \w"
 
 
-def requested_zone(request: ReadRequest) -> dt.tzinfo | None:
+def requested_zone(spec: ReadSpec) -> dt.tzinfo | None:
     """Return the zone of the `timezone` key, if set. Raises `InputError` if it is unknown."""
-    if request.timezone is None:
+    if spec.timezone is None:
         return None
-    zone = parse_zone(request.timezone)
+    zone = parse_zone(spec.timezone)
     if zone is None:
         raise InputError(
-            f"{request.key('timezone')}: {quote(request.timezone)} is not a time zone; "
+            f"{spec.key('timezone')}: {quote(spec.timezone)} is not a time zone; "
             "use an IANA name such as Europe/Berlin, or an offset such as UTC+10:00"
         )
     return zone
 
 
 def choose_zone(
-    table: TextTable, time_cols: TimeColumns, request: ReadRequest
+    table: TextTable, time_cols: TimeColumns, spec: ReadSpec
 ) -> tuple[dt.tzinfo | None, dt.tzinfo | None]:
     """Return the zone of stamps without an offset, and the zone that it overrules, if any.
 
     What the file states unambiguously comes first, then `timezone`, then what the file suggests or
     its publisher is known to use, then the site's zone.
     """
-    asked = requested_zone(request)
+    asked = requested_zone(spec)
     own, certain = _own_zone(table, time_cols) or (None, False)
     if certain:
         return own, asked
     if asked is not None:
         return asked, own
-    return own or (parse_zone(request.site_zone) if request.site_zone else None), None
+    return own or (parse_zone(spec.site_zone) if spec.site_zone else None), None
 
 
 def _own_zone(table: TextTable, time_cols: TimeColumns) -> tuple[dt.tzinfo, bool] | None:
@@ -90,7 +90,7 @@ def _own_zone(table: TextTable, time_cols: TimeColumns) -> tuple[dt.tzinfo, bool
 
 
 def zone_conflict(
-    label: str, used: ZoneOffsets, overruled: dt.tzinfo | None, wall: Ints, request: ReadRequest
+    label: str, used: ZoneOffsets, overruled: dt.tzinfo | None, wall: Ints, spec: ReadSpec
 ) -> list[str]:
     """Return a warning if the overruled zone would give any of the clock times another offset."""
     if overruled is None:
@@ -98,7 +98,7 @@ def zone_conflict(
     if (used.before_change(wall) == ZoneOffsets.of(overruled, wall).before_change(wall)).all():
         return []
     return [
-        f"{label}: the file's zone and {request.key('timezone')} disagree; stamps are "
+        f"{label}: the file's zone and {spec.key('timezone')} disagree; stamps are "
         f"read in {used.zone}, not {overruled}; remove the key unless that is what you mean"
     ]
 
@@ -110,16 +110,16 @@ def stated_order(table: TextTable, time_cols: TimeColumns) -> str | None:
 
 
 def choose_convention(
-    table: TextTable, time_cols: TimeColumns, parsed: RowStamps, request: ReadRequest
+    table: TextTable, time_cols: TimeColumns, parsed: RowStamps, spec: ReadSpec
 ) -> str:
     """Return what the stamps mark: `start`, `end`, `instant`, or `range` if rows have both ends.
 
     Raises `AmbiguousError` if hours are numbered and could count from 0 or from 1.
     """
     if parsed.end is not None:
-        return "instant" if request.stamp == "instant" else "range"
-    if request.stamp is not None:
-        return request.stamp
+        return "instant" if spec.stamp == "instant" else "range"
+    if spec.stamp is not None:
+        return spec.stamp
     publisher = table.publisher
     if known := for_column(publisher.stamp, table.value_name):
         return known
@@ -133,11 +133,11 @@ def choose_convention(
         return "end" if says_end or parsed.start.runs_to_24 else "start"
     if parsed.start.runs_to_24 or (parsed.start.wall == parsed.midnight).any():
         shown = "end" if parsed.start.runs_to_24 else "start"
-        request.inferred.proved.add(shown)
+        spec.inferred.proved.add(shown)
         return shown
-    if known := request.inferred.choose(("start", "end")):
+    if known := spec.inferred.choose(("start", "end")):
         return known
     raise AmbiguousError(
         f"{table.label}: {quote(time_cols.title(table))} has neither hour 0 nor hour 24, so hour 1 "
-        f"could start or end at 01:00; set {request.key('stamp')} to start or end"
+        f"could start or end at 01:00; set {spec.key('stamp')} to start or end"
     )

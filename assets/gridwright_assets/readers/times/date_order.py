@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_assets.readers.instants import DAY
-from gridwright_assets.readers.request import AmbiguousError, ReadRequest
+from gridwright_assets.readers.spec import AmbiguousError, ReadSpec
 from gridwright_assets.readers.times.grammar import FIXED, DaysByOrder
 from gridwright_solvers.errors import InputError
 
@@ -29,7 +29,7 @@ class DateOrder:
 
     stated: str | None
     """The order that the file states or its publisher uses."""
-    request: ReadRequest
+    spec: ReadSpec
     warnings: list[str]
 
     def settle(
@@ -46,9 +46,9 @@ class DateOrder:
             return FIXED
         _refuse_half_converted(dates, unfixed, cite)
         possible = _fitting(unfixed, cite)
-        if asked := self.request.date_order:
+        if asked := self.spec.date_order:
             if misfits := [key for key, days in unfixed.items() if asked not in days]:
-                hint = f"correct or remove {self.request.key('date_order')}"
+                hint = f"correct or remove {self.spec.key('date_order')}"
                 raise InputError(f"{cite(misfits[0])} is no date in the order {asked}; {hint}")
             return asked
         if self.stated in possible:
@@ -56,29 +56,27 @@ class DateOrder:
         days = {order: [it[order] for it in unfixed.values()] for order in possible}
         possible = _without_year_jumps(days, example)
         if len(possible) == 1:
-            self.request.inferred.proved.add(possible[0])
+            self.spec.inferred.proved.add(possible[0])
         if all(days[order] == days[possible[0]] for order in possible):
             return possible[0]
         # No country writes the month first between points.
         if "dmy" in possible and re.search(r"\d\. ?\d\d?\. ?\d", example):
             return "dmy"
         place = cite(next(iter(unfixed)))
-        if order := self.request.inferred.choose(possible) or self._by_history(
-            days, possible, place
-        ):
+        if order := self.spec.inferred.choose(possible) or self._by_history(days, possible, place):
             return order
         first = " or ".join(str(np.datetime64(days[order][0], "D")) for order in possible)
         raise AmbiguousError(
             f"{place} is ambiguous: it could be {first}, and no other date settles whether the "
-            f"day or the month comes first; set {self.request.key('date_order')} to "
+            f"day or the month comes first; set {self.spec.key('date_order')} to "
             f"{' or '.join(possible)}, or include a day after the 12th"
         )
 
     def _by_history(self, days: dict[str, list[int]], orders: list[str], place: str) -> str | None:
         """Return the one order in which the dates are consecutive and continue the stored ones."""
-        if self.request.history_end is None or not self.request.inferred.complete:
+        if self.spec.history_end is None or not self.spec.inferred.complete:
             return None
-        last = self.request.history_end // DAY
+        last = self.spec.history_end // DAY
         joining = [
             order
             for order in orders

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, Ints
-from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import letters
 from gridwright_assets.readers.tables.table import TextTable, flags
 from gridwright_assets.readers.times import conventions
@@ -35,28 +35,28 @@ class RowTimes:
 
 
 def convert_to_utc(
-    table: TextTable, columns: TimeColumns, parsed: RowStamps, values: Floats, request: ReadRequest
+    table: TextTable, columns: TimeColumns, parsed: RowStamps, values: Floats, spec: ReadSpec
 ) -> RowTimes:
     """Apply the time zone to a table's stamps.
 
     `values` help to tell the two passes of a repeated hour from duplicate rows. Raises `InputError`
     if no zone is known, or if an interval does not end after it starts.
     """
-    convention = conventions.choose_convention(table, columns, parsed, request)
+    convention = conventions.choose_convention(table, columns, parsed, spec)
     wall, offset = parsed.start.wall, parsed.start.offset
     warnings = _typical_year(table, columns, wall)
-    zone, overruled = conventions.choose_zone(table, columns, request)
+    zone, overruled = conventions.choose_zone(table, columns, spec)
     is_local = offset == NO_OFFSET
     if is_local.any() and zone is None:
         raise InputError(
             f"{cite(table, columns, is_local.argmax())} is a local clock time, and the file "
-            f"names no zone; give one with {request.key('timezone')}, such as Europe/Berlin or UTC"
+            f"names no zone; give one with {spec.key('timezone')}, such as Europe/Berlin or UTC"
         )
     if not is_local.any():
         zone, overruled = None, None
     span = np.array([wall.min(), wall.max(), (parsed.end or parsed.start).wall.max()])
     offsets = ZoneOffsets.of(zone or dt.UTC, span)
-    warnings += conventions.zone_conflict(table.label, offsets, overruled, wall, request)
+    warnings += conventions.zone_conflict(table.label, offsets, overruled, wall, spec)
     offset = _by_elapsed_time(parsed, offsets)
     is_local = offset == NO_OFFSET
     if is_local.all() and not len(offsets.changes):
@@ -70,7 +70,7 @@ def convert_to_utc(
             None if repeated is None else repeated[pick],
             convention == "end",
             lambda index: cite(table, columns, local[index]),
-            request.key("timezone"),
+            spec.key("timezone"),
         )
         offset = _merged(offset, is_local, rows.offsets(offsets))
     starts = wall - offset
@@ -78,7 +78,7 @@ def convert_to_utc(
     if ends is not None and (backward := (ends <= starts) & ~np.isnan(values)).any():
         raise InputError(
             f"{cite(table, columns, backward.argmax())} does not end after it starts; mend the "
-            f"row, or set {request.key('stamp')} to instant"
+            f"row, or set {spec.key('stamp')} to instant"
         )
     return RowTimes(starts, ends, convention, str(zone or "in the stamps"), warnings)
 

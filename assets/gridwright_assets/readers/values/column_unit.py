@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from gridwright_assets.readers.request import ReadRequest
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import letters, listing, plain, quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import TextTable, distinct
@@ -27,7 +27,7 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 
 
 def choose_unit(
-    table: TextTable, symbols: dict[str, int], request: ReadRequest, *, named: str = ""
+    table: TextTable, symbols: dict[str, int], spec: ReadSpec, *, named: str = ""
 ) -> tuple[str, list[str]]:
     """Return the unit that applies, or "", and a warning if the file gives another.
 
@@ -35,39 +35,39 @@ def choose_unit(
     `named` is a unit that the caller has found in the column's name. Raises `InputError` if a
     cell's symbol contradicts the unit.
     """
-    own = next((text for text in _candidates(table, request, named) if parse_unit(text)), "")
+    own = next((text for text in _candidates(table, spec, named) if parse_unit(text)), "")
     in_cells = next((symbol for symbol in symbols if parse_unit(symbol)), "")
-    unit = request.unit if request.unit is not None else own or in_cells
+    unit = spec.unit if spec.unit is not None else own or in_cells
     for symbol, row in symbols.items():
-        if not _symbol_fits(symbol, unit or next(iter(symbols)), request):
+        if not _symbol_fits(symbol, unit or next(iter(symbols)), spec):
             raise InputError(
                 f"{table.place(row)}, column {quote(table.value_name)}: the cell is in {symbol}, "
                 f"but the column is read in {unit or next(iter(symbols))}; write every cell in one "
-                f"unit, and set {request.key('unit')} to it"
+                f"unit, and set {spec.key('unit')} to it"
             )
-    if own and not _agree(own, unit, request) and own.lower() not in unit.lower().split("/"):
+    if own and not _agree(own, unit, spec) and own.lower() not in unit.lower().split("/"):
         return unit, [
             f"{table.label} gives column {quote(table.value_name)} in {own}, but it is read in "
-            f"{unit}, as {request.key('unit')} says; remove the key if the file is right"
+            f"{unit}, as {spec.key('unit')} says; remove the key if the file is right"
         ]
     return unit, []
 
 
-def _agree(own: str, unit: str, request: ReadRequest) -> bool:
+def _agree(own: str, unit: str, spec: ReadSpec) -> bool:
     first, second = parse_unit(own), parse_unit(unit, stated=True)
-    return bool(first and second and first.agrees(second, in_any_currency=request.scaled))
+    return bool(first and second and first.agrees(second, in_any_currency=spec.scaled))
 
 
-def _symbol_fits(symbol: str, unit: str, request: ReadRequest) -> bool:
+def _symbol_fits(symbol: str, unit: str, spec: ReadSpec) -> bool:
     money = parse_money(symbol)
     if money is None or symbol == unit:
-        return symbol == unit or _agree(symbol, unit, request)
+        return symbol == unit or _agree(symbol, unit, spec)
     whole = parse_unit(unit, stated=True)
     other = whole.money if whole else parse_money(unit)
-    return bool(other and (money.fits(other) or (request.scaled and money.scale == other.scale)))
+    return bool(other and (money.fits(other) or (spec.scaled and money.scale == other.scale)))
 
 
-def _candidates(table: TextTable, request: ReadRequest, named: str) -> Iterator[str]:
+def _candidates(table: TextTable, spec: ReadSpec, named: str) -> Iterator[str]:
     """Yield the texts that may be the unit, from the nearest to the column to the farthest."""
     name, header = table.value_name, table.header
     yield for_column(table.publisher.units, name) or ""
@@ -75,7 +75,7 @@ def _candidates(table: TextTable, request: ReadRequest, named: str) -> Iterator[
     yield named
     if header.column < len(header.units):
         yield header.units[header.column].strip("()[] ")
-    yield from _in_unit_column(table, request)
+    yield from _in_unit_column(table, spec)
     preamble = header.preamble
     yield from preamble.values_of(f"{name} unit", f"{name} units", f"units.{name}")
     for pattern in (rf"units\.{re.escape(name)}: (\S+)", rf"\b{re.escape(name)} in ([^\s,]+)"):
@@ -119,7 +119,7 @@ def _is_meant_as_unit(text: str, name: str) -> bool:
     return not (unit and unit.money) or parse_money(top) is not None
 
 
-def _in_unit_column(table: TextTable, request: ReadRequest) -> Iterator[str]:
+def _in_unit_column(table: TextTable, spec: ReadSpec) -> Iterator[str]:
     for column, name in enumerate(table.names):
         if letters(name.rpartition(".")[2]) not in _UNIT_NAMES or column == table.header.column:
             continue
@@ -127,6 +127,6 @@ def _in_unit_column(table: TextTable, request: ReadRequest) -> Iterator[str]:
         if len(units) > 1 and set(units) != {None}:
             raise InputError(
                 f"{table.label}: column {quote(name)} has more than one unit, "
-                f"{listing(list(units.values()))}; keep one with {request.key('where')}"
+                f"{listing(list(units.values()))}; keep one with {spec.key('where')}"
             )
         yield from units.values()

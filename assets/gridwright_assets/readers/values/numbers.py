@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridwright_assets.readers.files.sheet import TextArray, cast_to_numpy
-from gridwright_assets.readers.request import AmbiguousError, ReadRequest
+from gridwright_assets.readers.spec import AmbiguousError, ReadSpec
 from gridwright_assets.readers.tables.names import plain, quote
 from gridwright_assets.readers.tables.table import TextTable, distinct
 from gridwright_assets.readers.values.units import is_unit_symbol
@@ -88,15 +88,15 @@ def is_number(text: str) -> bool:
     return cell is not None and bool(cell.marks())
 
 
-def read_numbers(table: TextTable, request: ReadRequest) -> ParsedNumbers:
+def read_numbers(table: TextTable, spec: ReadSpec) -> ParsedNumbers:
     """Parse a table's value column.
 
     Raises `InputError` for a cell that is not a finite number, and `AmbiguousError` if nothing
     shows which decimal mark is used.
     """
     cells = table.cells(table.header.column)
-    numbers = None if request.decimal else _quickly(table, cells, request)
-    numbers = numbers or _cell_by_cell(table, cells, request)
+    numbers = None if spec.decimal else _quickly(table, cells, spec)
+    numbers = numbers or _cell_by_cell(table, cells, spec)
     if (infinite := np.isinf(numbers.values)).any():
         cause = "is not a finite number; mend or empty the cell"
         refuse_value(table, int(infinite.argmax()), cause)
@@ -110,7 +110,7 @@ def _cast(cells: TextArray) -> Floats | None:
         return None
 
 
-def _quickly(table: TextTable, cells: TextArray, request: ReadRequest) -> ParsedNumbers | None:
+def _quickly(table: TextTable, cells: TextArray, spec: ReadSpec) -> ParsedNumbers | None:
     """Parse with Arrow if the cells are bare numbers whose decimal mark is certain."""
     shown = _proved(table.sample[table.header.column])
     default = "." if table.sheet.point_is_decimal else None
@@ -125,11 +125,11 @@ def _quickly(table: TextTable, cells: TextArray, request: ReadRequest) -> Parsed
         values = _cast(pc.if_else(empty, None, cells))
     if values is None:
         return None
-    request.inferred.proved |= shown
+    spec.inferred.proved |= shown
     return ParsedNumbers(values, mark, {})
 
 
-def _cell_by_cell(table: TextTable, cells: TextArray, request: ReadRequest) -> ParsedNumbers:
+def _cell_by_cell(table: TextTable, cells: TextArray, spec: ReadSpec) -> ParsedNumbers:
     texts, codes = distinct(cells)
     first_rows = np.unique(codes, return_index=True)[1].tolist()
     parsed: dict[int, _Cell] = {}
@@ -144,7 +144,7 @@ def _cell_by_cell(table: TextTable, cells: TextArray, request: ReadRequest) -> P
         parsed[row] = cell
         if cell.symbol:
             symbols.setdefault(cell.symbol, row)
-    mark = _stated_mark(table, parsed, request) or _decimal_mark(table, parsed, request)
+    mark = _stated_mark(table, parsed, spec) or _decimal_mark(table, parsed, spec)
     values = [parsed[row].value(mark) if row in parsed else np.nan for row in first_rows]
     return ParsedNumbers(np.array(values, dtype=np.float64)[codes], mark, symbols)
 
@@ -170,19 +170,19 @@ def _proved(texts: Iterable[str]) -> set[str]:
     return {marks.pop() for cell in cells if len(marks := cell.marks()) == 1}
 
 
-def _stated_mark(table: TextTable, cells: dict[int, _Cell], request: ReadRequest) -> str | None:
+def _stated_mark(table: TextTable, cells: dict[int, _Cell], spec: ReadSpec) -> str | None:
     """Return the mark that the `decimal` key sets, if any, after checking the cells against it."""
-    if request.decimal is None:
+    if spec.decimal is None:
         return None
-    mark = "," if request.decimal == "comma" else "."
+    mark = "," if spec.decimal == "comma" else "."
     for row, cell in cells.items():
         if mark not in cell.marks():
-            hint = f"correct or remove {request.key('decimal')}"
-            refuse_value(table, row, f"is no number with a decimal {request.decimal}; {hint}")
+            hint = f"correct or remove {spec.key('decimal')}"
+            refuse_value(table, row, f"is no number with a decimal {spec.decimal}; {hint}")
     return mark
 
 
-def _decimal_mark(table: TextTable, cells: dict[int, _Cell], request: ReadRequest) -> str:
+def _decimal_mark(table: TextTable, cells: dict[int, _Cell], spec: ReadSpec) -> str:
     """Infer the mark from this column, then other columns, the publisher and other files."""
     proofs: dict[str, int] = {}
     ambiguous: dict[str, int] = {}
@@ -198,18 +198,18 @@ def _decimal_mark(table: TextTable, cells: dict[int, _Cell], request: ReadReques
         comma = f"{quote(other)} in row {table.rows[proofs[',']]} has a decimal comma"
         cause = f"has a decimal point, but {comma}; write all numbers in one way"
         refuse_value(table, proofs["."], cause)
-    request.inferred.proved.update(proofs)
+    spec.inferred.proved.update(proofs)
     if proofs or not ambiguous:
         return next(iter(proofs), ".")
     elsewhere = _proved(cell for column in table.sample for cell in column)
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    if known := table.publisher.decimal_mark or request.inferred.choose((".", ",")):
+    if known := table.publisher.decimal_mark or spec.inferred.choose((".", ",")):
         return known
     row = min(ambiguous.values())
     raise AmbiguousError(
         f"{_cite(table, row)} is ambiguous: its mark could set off decimals or thousands, and no "
-        f"other number settles it; set {request.key('decimal')} to point or comma"
+        f"other number settles it; set {spec.key('decimal')} to point or comma"
     )
 
 

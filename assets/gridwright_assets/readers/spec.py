@@ -29,10 +29,10 @@ class InferredFormat:
 
 
 @dataclass(frozen=True)
-class ReadRequest:
+class ReadSpec:
     """What to read and how: the keys of a trace or of an EV's sessions, or `inspect`'s options.
 
-    Fields without a description mean the same as on `Trace`. A request serves one read, since
+    Fields without a description mean the same as on `Trace`. A spec serves one read, since
     `inferred` collects what its files show.
     """
 
@@ -75,7 +75,7 @@ class NoMatchError(NothingToReadError):
     """A sheet has rows, but `where` keeps none."""
 
 
-class MissingColumnError(InputError):
+class NoColumnError(InputError):
     """A sheet lacks the column. Other sheets of the same file may have it."""
 
 
