@@ -36,16 +36,12 @@ class ControlStep:
     """
 
     def __init__(
-        self,
-        expected: ExpectedDay,
-        time: dt.datetime,
-        observed: SlotReadings,
-        before: Entry | State,
+        self, day: ExpectedDay, time: dt.datetime, observed: SlotReadings, before: Entry | State
     ) -> None:
-        self._expected, self._site, self._time = expected, expected.site, time
-        midnight, step = expected.slots.start.to_pydatetime(), expected.slots.step.to_pytimedelta()
+        self._day, self._site, self._time = day, day.site, time
+        midnight, step = day.slots.start.to_pydatetime(), day.slots.step.to_pytimedelta()
         self._slot, into = divmod(time - midnight, step)
-        self._past_hours, self._hours = into / _HOUR, expected.slots.hours
+        self._past_hours, self._hours = into / _HOUR, day.slots.hours
         self._unit_hours = self._past_hours if self._past_hours >= _PROMPT_HOURS else 0.0
         self._stores = self._site.storage
         self._earlier = before if isinstance(before, Entry) else None
@@ -56,7 +52,7 @@ class ControlStep:
             since = (time - before.time) / _HOUR
             self._so_far_kwh = {name: each.after(since) for name, each in before.courses.items()}
         self._initial = before.start if isinstance(before, Entry) else before
-        self._observed, self._conditions = observed, expected.conditions(observed)
+        self._observed, self._conditions = observed, day.conditions(observed)
 
     def answer(self, line: Measurement, run: RunSlot) -> tuple[Entry, SlotResult]:
         """Return the log entry and the set-points for `line`.
@@ -66,15 +62,17 @@ class ControlStep:
         start, now = dict(self._initial.devices), {}
         for name, generator in self._site.generators.items():
             start[name], now[name] = self._unit_states(name, generator, line)
-        peak_kw = self._initial.peak_kw if line.peak_kw is None else line.peak_kw
+        initial = self._initial
+        if line.peak_kw is not None:
+            initial = replace(initial, peak_kw=line.peak_kw)
         held_kwh = {n: r.energy_kwh for n, r in line.devices.items() if r.energy_kwh is not None}
         if held_kwh and self._past_hours and not self._so_far_kwh:
             # With no earlier line in the slot, assume that stores ran at this slot's set-points.
-            commanded = self._run(run, State(start, peak_kw), now)[0].courses
+            commanded = self._run(run, replace(initial, devices=start), now)[0].courses
             self._so_far_kwh = {name: commanded[name].so_far_kwh for name in held_kwh}
         for name, kwh in held_kwh.items():
             start[name] = self._inferred_start(name, max(kwh, 0.0))
-        return self._run(run, State(start, peak_kw), now)
+        return self._run(run, replace(initial, devices=start), now)
 
     def _run(
         self, run: RunSlot, start: State, units: Mapping[str, DeviceState]
@@ -83,7 +81,7 @@ class ControlStep:
         now, slot = replace(start, devices={**start.devices, **units}), self._slot
         moved = [name for name in self._stores if self._past_hours and name in self._so_far_kwh]
         ranges = {name: self._remaining_range(name, start.devices[name]) for name in moved}
-        result = run(self._expected.observation(slot, self._observed, start, now, ranges))
+        result = run(self._day.observation(slot, self._observed, start, now, ranges))
         end = dict(result.end_state(self._site, self._conditions, slot, now).devices)
         end |= {name: _aged(end[name], -self._unit_hours) for name in units}
 
@@ -97,9 +95,10 @@ class ControlStep:
         ahead_kwh = {name: so_far_kwh[name] - kwh for name, kwh in at_rate_kwh.items()}
         for name in moved:
             end[name] = DeviceState(max((end[name].energy_kwh or 0.0) + ahead_kwh[name], 0.0))
-        peak_kw = max(start.peak_kw, result.grid_kw + ahead_kwh[GRID] / self._hours)
+        metered_kw = result.grid_kw + ahead_kwh[GRID] / self._hours
+        billed = self._site.connection.advance(self._conditions, start, [metered_kw], slot)
         courses = {name: SlotEnergy(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
-        end_state, plan_from = State(end, peak_kw), self._expected.first_slot
+        end_state, plan_from = replace(billed, devices=end), self._day.first_slot
         return Entry(self._time, self._observed, start, end_state, courses, plan_from), result
 
     def _inferred_start(self, name: str, held_kwh: float) -> DeviceState:
@@ -124,8 +123,8 @@ class ControlStep:
         if (car := self._site.devices[name].as_vehicle()) is None:
             return 0.0
         now = self._time.timestamp()
-        began = self._expected.slots.times[self._slot].timestamp()
-        journeys = car.journeys(self._expected.slots, self._site.timezone)
+        began = self._day.slots.times[self._slot].timestamp()
+        journeys = car.journeys(self._day.slots, self._site.timezone)
         left = [each for each in journeys if began <= each.leave.declared < now]
         return sum(each.energy_kwh.declared for each in left)
 

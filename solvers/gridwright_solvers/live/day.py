@@ -21,7 +21,7 @@ from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation.initial_state import adopt
 from gridwright_solvers.replay.observation import Controller, Observation
-from gridwright_solvers.replay.simulator import SlotResult, run_slot
+from gridwright_solvers.replay.simulator import SlotResult, end_state, run_slot
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.state import DeviceState, State
 
@@ -34,6 +34,11 @@ class _Replay:
     controller: Controller = self_consume
     entries: list[Entry | None] = field(default_factory=list)
     """The log entry that each of those slots was run with, if it had one."""
+
+    def leads_to(self, slot: int, entries: Mapping[int, Entry]) -> bool:
+        """Return whether it has not passed `slot`, and none of its entries has been replaced."""
+        is_current = all(entries.get(each) is entry for each, entry in enumerate(self.entries))
+        return is_current and len(self.entries) <= slot
 
 
 class LiveDay:
@@ -55,7 +60,7 @@ class LiveDay:
         self._site, self._controller_of, self.slots = site, controller_of, forecast.slots
         self._day = site.calendar.day_of(self.slots.start)
         self._by_plan = [ExpectedDay(site, forecast, plan) for plan in (None, *plans)]
-        self._initial = initial.into(self._day) if initial else None
+        self._initial = site.connection.begin_day(self._day, initial) if initial else None
         self._replay: _Replay | None = None
 
     def scene(self, slot: int) -> ExpectedDay:
@@ -91,11 +96,7 @@ class LiveDay:
         """Run the controller up to `slot`, resuming the last replay if its entries still hold."""
         # Cleared first, so that a replay that fails half-way is not reused.
         replay, self._replay = self._replay, None
-        if (
-            replay is None
-            or len(replay.entries) > slot
-            or any(entries.get(each) is not entry for each, entry in enumerate(replay.entries))
-        ):
+        if replay is None or not replay.leads_to(slot, entries):
             replay = _Replay(self._initial)
             self._switch_plan(replay, 0)
         for each in range(len(replay.entries), slot):
@@ -130,7 +131,7 @@ class LiveDay:
         """Return the state that the plan, or else the site file, gives for the start of `slot`."""
         if (plan := self.scene(slot).plan) is None:
             return self._site.initial_state(self._day)
-        return _state_of(plan, slot - self.scene(slot).first_slot)
+        return _state_of(self._site, plan, slot - self.scene(slot).first_slot)
 
     def _merge_plan_start(self, slot: int, state: State) -> State:
         """Return `state`, updated with what was measured for a plan that begins in `slot`.
@@ -141,16 +142,15 @@ class LiveDay:
         new, old = self.scene(slot).plan, self.scene(max(slot - 1, 0))
         if slot == 0 or new is None or old.plan is None:
             return state
-        expected = adopt(self._site, _state_of(old.plan, slot - old.first_slot))
+        expected = adopt(self._site, _state_of(self._site, old.plan, slot - old.first_slot))
         measured = {
             name: new.start.devices[name]
             for name, device in expected.devices.items()
             if not _is_close(new.start.devices[name], device)
         }
-        peak_is_measured = not math.isclose(new.start.peak_kw, expected.peak_kw, abs_tol=1e-6)
-        return State(
-            {**state.devices, **measured}, (new.start if peak_is_measured else state).peak_kw
-        )
+        if not math.isclose(new.start.peak_kw, expected.peak_kw, abs_tol=1e-6):
+            state = replace(state, peak_kw=new.start.peak_kw)
+        return replace(state, devices={**state.devices, **measured})
 
 
 def fitted(site: Site, entry: Entry) -> Entry:
@@ -164,9 +164,9 @@ def fitted(site: Site, entry: Entry) -> Entry:
     return replace(entry, start=adopt(site, entry.start), end=adopt(site, entry.end))
 
 
-def _state_of(plan: Plan, slot: int) -> State:
+def _state_of(site: Site, plan: Plan, slot: int) -> State:
     """Return the planned state at the start of the plan's own `slot`."""
-    return plan.schedule.part(slice(slot)).end_state(plan.start) if slot else plan.start
+    return end_state(site, plan.schedule.part(slice(slot)), plan.start) if slot else plan.start
 
 
 def _is_close(one: DeviceState, other: DeviceState) -> bool:

@@ -30,10 +30,8 @@ class ExpectedDay:
         self.first_slot = len(self.slots) - len(plan.schedule.slots) if plan else 0
         # EVs are plugged in as in a replay, but no trip is known to differ from the timetable.
         as_actual = replace(forecast, actual=True, known_until=self.slots.start - _LONG_AGO)
-        self._conditions = {
-            down: replace(as_actual, outages=np.full(len(self.slots), down))
-            for down in (False, True)
-        }
+        outages = {down: np.full(len(self.slots), down) for down in (False, True)}
+        self._conditions = {down: replace(as_actual, outages=outages[down]) for down in outages}
         self._tariffs = {down: site.connection.tariff(c) for down, c in self._conditions.items()}
         self.given_kw = {n: self._expected_kw(n) for n, d in site.devices.items() if d.is_given}
         """The expected power of each load and renewable, with supply positive."""
@@ -56,11 +54,8 @@ class ExpectedDay:
         them.
         """
         site, conditions, states = self.site, self.conditions(observed), (now or start).devices
-        connection = Connection.at(
-            self._tariffs[self._is_down(observed)],
-            slot,
-            price_known=site.connection.real_time_known,
-        )
+        tariff = self._tariffs[self._is_down(observed)]
+        connection = Connection.at(tariff, slot, price_known=site.connection.real_time_known)
         if observed.price_per_kwh is not None:
             connection = connection._replace(real_time_price=observed.price_per_kwh)
 
@@ -73,7 +68,9 @@ class ExpectedDay:
             if not device.is_given:
                 return usual
             given_kw = observed.given_kw.get(name, self.given_kw[name].item(slot))
-            low_kw = min(given_kw, 0) if getattr(device, "curtailable", False) else given_kw
+            # Where no output is forecast, the range does not show whether it can be curtailed.
+            curtailable = usual.low_kw < usual.high_kw or getattr(device, "curtailable", False)
+            low_kw = min(given_kw, 0) if curtailable else given_kw
             return usual._replace(low_kw=low_kw, high_kw=given_kw)
 
         return Observation(site, slot - self.first_slot, self.slots.hours, start, connection, reach)

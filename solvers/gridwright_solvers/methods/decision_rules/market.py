@@ -42,10 +42,8 @@ class TradeModel:
         self.adverse_extra = deviations.times(Uncertain.DAY_AHEAD_PRICE, hours * self.position_kw)
         """The same at adverse prices."""
         self.adverse_extra += self._spread(*one_slot(real_time) if real_time else (0.0, 0.0))
-        self.adverse_cost = self.adverse_extra + hours * (
-            (tariff.day_ahead_price + tariff.import_fee) * import_kw
-            + (tariff.export_fee - tariff.day_ahead_price) * export_kw
-        )
+        forecast_cost = hours * (tariff.import_price * import_kw - tariff.export_price * export_kw)
+        self.adverse_cost = self.adverse_extra + forecast_cost
         """The whole cost of each slot's exchange, at adverse prices."""
 
     def _spread(self, rise: Floats | float, fall: Floats | float) -> Vector:

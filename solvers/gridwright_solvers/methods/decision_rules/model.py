@@ -167,14 +167,15 @@ class RuleModel(SiteModel):
         return -margin_kw
 
     def _pay_for_peaks(self) -> None:
-        """Price each peak twice: at its highest for the worst case, and at the forecast."""
+        """Formulate the tariff's charges twice: for the worst case, and at the forecast."""
         program, first = self.program, len(self.program.costs)
         super()._pay_for_peaks()
         last = len(program.costs)
         with program.at_forecast():
             super()._pay_for_peaks()
-        for worst in reversed(program.costs[first:last]):
-            program.nominal_twins[worst.index] = program.costs.pop().index
+        worst, nominal = total(program.costs[first:last]), total(program.costs[last:])
+        program.at_forecast_index.update(zip(worst.weights, nominal.weights, strict=True))
+        del program.costs[last:]
 
     def _keep_turndown(self) -> None:
         """Apply the limit on the units' minimum output at the forecast only."""

@@ -128,11 +128,13 @@ class RulePlan:
         """Return the first day's worst-case cost minus its cost at the forecast."""
         model, solution, day = self._model, self._solution, self._conditions.day_parts[0]
         devices = model.fuel_and_wear(day)
-        peak_kw = solution.highest(model.decisions[GRID, IMPORT][day]).max()
-        rise_kw = max(peak_kw - self._start.peak_kw, 0)
         worst = solution.highest([devices + total(model.market.adverse_cost[day])]).item()
-        worst += rise_kw * self._site.connection.demand_charge_per_kw
         conditions, position_kw = self._conditions.part(day), self._position_kw[day]
+        # `worst` has the prices per kWh. Add all other charges, at each slot's highest import.
+        import_kw = solution.highest(model.decisions[GRID, IMPORT][day]).clip(min=0)
+        for charge in self._site.connection.components:
+            per_kwh = (import_kw * conditions.slots.hours) @ charge.energy_prices(conditions)[0]
+            worst += charge.bill(conditions, self._start, import_kw, import_kw) - per_kwh
         billed = bill(self._site, schedule.part(day), position_kw, conditions, self._start)
         return float(worst - sum(cost for part, cost in billed.items() if part not in _FIXED_PARTS))
 

@@ -1,4 +1,4 @@
-"""The `Formulation` that devices write into when their day is uncertain."""
+"""The `Formulation` that devices write their constraints into when the day is uncertain."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,23 +15,27 @@ from gridwright_solvers.site.schedule import Target
 
 
 class UncertainProgram(Program):
-    """Writes into `counterpart`. What is stated holds at every outcome."""
+    """Builds the robust model `counterpart`, in which constraints hold at every outcome."""
 
     def __init__(self, conditions: Conditions) -> None:
         self.counterpart = Model()
         super().__init__(conditions, self.counterpart)
         self.use_kwh: Vector = super().extra_use_kwh()
-        """The extra use of the device that is being written."""
+        """The uncertain extra use of the device that is being formulated."""
         self.ranges: dict[int, tuple[float, float]] = {}
-        """For `highest`, where a variable's own bounds do not say how far it goes."""
-        self.nominal_twins: dict[int, int] = {}
-        """For a variable that is paid for at its greatest, the same at the forecast."""
+        """Ranges for `highest`, for the variables whose own bounds are not tight."""
+        self.at_forecast_index: dict[int, int] = {}
+        """For each variable with a worst-case value, the one with that value at the forecast."""
         self._everywhere = True
-        self._aims: set[int] = set()
+        self._soft_margins: set[int] = set()
+        """The slack variables of constraints that are safety margins themselves.
+
+        Those hold at the forecast only, so that they do not add to the margin of the sets.
+        """
 
     @contextmanager
     def at_forecast(self) -> Iterator[None]:
-        """Within this, what is stated holds only where nothing deviates."""
+        """Within this context, new constraints hold only at the forecast."""
         self._everywhere = False
         yield
         self._everywhere = True
@@ -45,22 +49,23 @@ class UncertainProgram(Program):
     def miss(self, what: Target | None, most_kwh: Floats) -> Vector:
         missed = super().miss(what, most_kwh)
         if what is None:
-            self._aims.update(total(missed).weights)
+            self._soft_margins.update(total(missed).weights)
         return missed
 
     def extra_use_kwh(self) -> Vector:
         return self.use_kwh
 
     def square(self, flow_kw: Vector, units: Vector, low_kw: float, high_kw: float) -> Vector:
+        """Return each slot's worst-case square, and keep its value at the forecast beside it."""
         squared = np.zeros(len(flow_kw), dtype=object)
         for slot, each in enumerate(zip(flow_kw, units, strict=True)):
             squared[slot] = self.counterpart.square(*each, (low_kw, high_kw))
             nominal = self.counterpart.square(*each, (low_kw, high_kw), everywhere=False)
-            self.nominal_twins[squared[slot].index] = nominal.index
+            self.at_forecast_index[squared[slot].index] = nominal.index
         return squared
 
     def loss_square(self, flow_kw: Vector) -> Vector:
-        """Each slot's greatest, which the balance holds ready at every outcome."""
+        """Return each slot's largest square, which the balance then covers at every outcome."""
         high_kw, low_kw = self.highest(flow_kw), -self.highest(-flow_kw)
         sizes_kw = np.maximum(high_kw, -low_kw)
         squared = (sizes_kw**2).astype(object)
@@ -75,15 +80,12 @@ class UncertainProgram(Program):
 
     def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
         for difference in left - right:
-            # An aim is a margin of its own, and is not stacked on that of the sets.
-            is_aim = isinstance(difference, Affine) and not self._aims.isdisjoint(
-                difference.weights
-            )
-            self.counterpart.at_most(difference, 0, everywhere=self._everywhere and not is_aim)
+            is_margin = not self._soft_margins.isdisjoint(self.affine(difference).weights)
+            self.counterpart.at_most(difference, 0, everywhere=self._everywhere and not is_margin)
 
     def expected(self, cost: Affine) -> Affine:
-        """A cost that pays for squares and peaks as they are at the forecast."""
-        swapped = {self.nominal_twins.get(i, i): weight for i, weight in cost.weights.items()}
+        """Return `cost` with squares and peaks at their forecast values, not their worst."""
+        swapped = {self.at_forecast_index.get(i, i): weight for i, weight in cost.weights.items()}
         return Affine(swapped, cost.constant)
 
     def _range(self, index: int) -> tuple[float, float]:

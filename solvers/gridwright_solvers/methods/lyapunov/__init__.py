@@ -36,9 +36,8 @@ def plan_lyapunov(
         credits_discharge=settings.risk_term == "paper",
         real_time_price=expected_prices(site, inputs)[1].tolist(),
     )
-    return replace(
-        plan, position_kw=position_kw, cost=plan.cost + after - before, policy=policy.model_dump()
-    )
+    cost = plan.cost + after - before
+    return replace(plan, position_kw=position_kw, cost=cost, policy=policy.model_dump())
 
 
 LYAPUNOV = Method(

@@ -15,10 +15,8 @@ def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]
     assert inputs.evidence is not None
     day = inputs.conditions.day_parts[0]
     tariff = site.connection.tariff(inputs.conditions.part(day))
-    return (
-        tariff.day_ahead_price + inputs.evidence.day_ahead_bias,
-        tariff.real_time_price + inputs.evidence.real_time_bias,
-    )
+    day_ahead = tariff.day_ahead_price + inputs.evidence.day_ahead_bias
+    return day_ahead, tariff.real_time_price + inputs.evidence.real_time_bias
 
 
 def bid_kw(site: Site, schedule: Schedule, inputs: PlanningInputs) -> Floats:
@@ -36,17 +34,11 @@ def bid_kw(site: Site, schedule: Schedule, inputs: PlanningInputs) -> Floats:
         if device.kind is Kind.RENEWABLE:
             curtailed_kw += device.given_kw(conditions) - schedule.flow_kw(name)
     # Where the plan curtails, an error changes the curtailment before it reaches the meter.
-    errors_kw = np.where(
-        curtailed_kw > NEGLIGIBLE_KW, (errors_kw - curtailed_kw).clip(min=0), errors_kw
-    )
+    curtails = curtailed_kw > NEGLIGIBLE_KW
+    errors_kw = np.where(curtails, (errors_kw - curtailed_kw).clip(min=0), errors_kw)
     outcomes_kw = np.clip(exchange_kw + errors_kw, -tariff.export_limit_kw, tariff.import_limit_kw)
     day_ahead, real_time = expected_prices(site, inputs)
-    position_kw[day] = newsvendor_bid(
-        outcomes_kw,
-        day_ahead,
-        buy=real_time + tariff.shortfall_premium,
-        sell=real_time - tariff.surplus_discount,
-        low_kw=outcomes_kw.min(axis=0, initial=0),
-        high_kw=outcomes_kw.max(axis=0, initial=0),
-    )
+    buy, sell = real_time + tariff.shortfall_premium, real_time - tariff.surplus_discount
+    low_kw, high_kw = outcomes_kw.min(axis=0, initial=0), outcomes_kw.max(axis=0, initial=0)
+    position_kw[day] = newsvendor_bid(outcomes_kw, day_ahead, buy, sell, low_kw, high_kw)
     return position_kw + 0.0

@@ -49,15 +49,9 @@ class LyapunovPolicy(BaseModel):
 
 def storage_parameters(battery: Rating) -> Storage:
     """Convert a device's rating to the algorithm's description of a battery."""
-    return Storage(
-        battery.min_kwh,
-        battery.capacity_kwh,
-        battery.charge_kw,
-        battery.discharge_kw,
-        battery.charge_efficiency,
-        battery.discharge_efficiency,
-        battery.wear_per_kwh,
-    )
+    limits = battery.min_kwh, battery.capacity_kwh, battery.charge_kw, battery.discharge_kw
+    efficiencies = battery.charge_efficiency, battery.discharge_efficiency
+    return Storage(*limits, *efficiencies, battery.wear_per_kwh)
 
 
 def battery_powers_kw(stores: Sequence[Store], slot: Slot, paid_peak_kw: float) -> Sequence[float]:
@@ -83,7 +77,7 @@ class _QueueControl:
     """Sets the batteries in each slot, before `PlanFollower` runs the merit order."""
 
     def __init__(self, site: Site, policy: LyapunovPolicy) -> None:
-        self._site, self._policy = site, policy
+        self._site, self._policy, self._charges = site, policy, site.connection.demand_charges
         names = [name for name in site.batteries if name in policy.queues]
         self._storages = {name: storage_parameters(site.batteries[name].rating) for name in names}
 
@@ -91,18 +85,17 @@ class _QueueControl:
         observation, grid = dispatch.present, dispatch.present.connection
         if grid.real_time_price is None:
             market = market._replace(price=self._policy.real_time_price[observation.slot])
-        stores = []
+        stores, queues = [], self._policy.queues
         for name, storage in self._storages.items():
             dispatch.reach[name] = reach = observation.reach(name, IDLE)
             dispatch.set(name, 0.0)
-            stores.append(
-                self._policy.queues[name].store(storage, reach.idle_kwh, observation.hours)
-            )
+            stores.append(queues[name].store(storage, reach.idle_kwh, observation.hours))
         start_backup(dispatch)
-        paid_peak_kw = observation.state.peak_kw if math.isfinite(market.peak_kw) else math.inf
-        levels_kw = (
-            battery_powers_kw(stores, self._slot(dispatch, market), paid_peak_kw) if stores else ()
-        )
+        if not stores:
+            return market
+        active = [each for each in self._charges if each.key in market.thresholds_kw]
+        paid_kw = min((each.paid_kw(observation.state) for each in active), default=math.inf)
+        levels_kw = battery_powers_kw(stores, self._slot(dispatch, market), paid_kw)
         for name, level_kw in zip(self._storages, levels_kw, strict=True):
             dispatch.set(name, level_kw)
             # The merit order may discharge it further to avoid shedding, but not charge it.
@@ -110,11 +103,15 @@ class _QueueControl:
         return market
 
     def _slot(self, dispatch: SlotDispatch, market: Market) -> Slot:
-        """Describe the present slot for the solver, with the batteries idle."""
-        site, grid, hours = self._site, dispatch.present.connection, dispatch.present.hours
+        """Describe the present slot for the solver, with the batteries idle.
+
+        Its closed form has one peak. Where several demand charges apply at once, the lowest target
+        is defended at the sum of their prices.
+        """
+        site, grid = self._site, dispatch.present.connection
         free_kw = dispatch.footroom_kw(dispatch.named(Kind.RENEWABLE))
         return Slot(
-            hours=hours,
+            hours=dispatch.present.hours,
             net_demand_kw=-dispatch.power_kw,
             buy_price=market.price + grid.shortfall_premium,
             sell_price=market.price - grid.surplus_discount,
@@ -124,8 +121,8 @@ class _QueueControl:
             export_fee=grid.export_fee,
             import_limit_kw=grid.import_limit_kw,
             export_limit_kw=grid.export_limit_kw,
-            peak_kw=market.peak_kw,
-            peak_price=site.connection.demand_charge_per_kw / hours,
+            peak_kw=min([market.peak_kw, *market.other_peaks_kw.values()]),
+            peak_price=sum(step.above for step in grid.price_steps if step.is_peak),
             outage_probability=grid.outage_probability if self._policy.credits_discharge else 0.0,
             shedding_cost=site.lost_load_per_kwh,
             backup_kw=self._standby_kw(dispatch),

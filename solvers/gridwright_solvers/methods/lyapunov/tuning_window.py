@@ -1,6 +1,5 @@
 """A fast simulation of the batteries over recent weeks, to compare candidate queues."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -31,7 +30,10 @@ class TuningWindow:
     """What one more kWh at the bus cost, with idle batteries."""
     shortage_price: float
     """What a kWh beyond the import limit costs."""
-    demand_charge_per_kw: float
+    demand_rates: Sequence[float]
+    """The rate per kW of each of the tariff's demand charges."""
+    charged: Sequence[Sequence[int]]
+    """For each slot, the indices of the demand charges that count its import."""
 
     @classmethod
     def of(cls, site: Site, schedule: Schedule, inputs: PlanningInputs) -> "TuningWindow":
@@ -58,49 +60,46 @@ class TuningWindow:
             *(tariff.import_fee, tariff.export_fee, tariff.import_limit_kw, tariff.export_limit_kw),
         ]
         shortage_price = _shortage_price(site, inputs)
-        marginal = tariff.real_time_price + np.where(
-            net_kw > 0, tariff.import_fee, -tariff.export_fee
-        )
-        marginal = np.where(net_kw >= limits_kw[1], shortage_price, marginal)
+        fee = np.where(net_kw > 0, tariff.import_fee, -tariff.export_fee)
+        marginal = np.where(net_kw >= limits_kw[1], shortage_price, tariff.real_time_price + fee)
+        windows = [charge.window(past) for charge in grid.demand_charges]
         return cls(
             [Slot(past.slots.hours, *row) for row in np.column_stack(columns)[known].tolist()],
             (tariff.real_time_price - seen)[known].tolist(),
             np.where(net_kw < limits_kw[0], 0.0, marginal)[known],
             shortage_price,
-            grid.demand_charge_per_kw,
+            [charge.rate_per_kw for charge in grid.demand_charges],
+            [[i for i, each in enumerate(windows) if each[slot]] for slot in np.flatnonzero(known)],
         )
 
     def cost(self, batteries: Sequence[Rating], queues: Sequence[QueueParameters]) -> float:
         """Return the cost of running the batteries through the window with these queues.
 
         They start half full, and the energy that they end with is credited at the mean price. The
-        window counts as one billing month, whose peak starts at the median import.
+        window counts as one billing month, whose peaks start at the median import.
         """
-        storages, ratings = list(map(storage_parameters, batteries)), batteries
         stored_kwh = [(each.min_kwh + each.capacity_kwh) / 2 for each in batteries]
-        charged = self.demand_charge_per_kw > 0
         usual_kw = max(float(np.median([slot.net_demand_kw for slot in self.slots])), 0)
-        peak_kw, cost = usual_kw if charged else math.inf, 0.0
-        for slot, price_error in zip(self.slots, self.price_errors, strict=True):
+        peaks_kw, cost = [usual_kw] * len(self.demand_rates), 0.0
+        pairs = list(zip(queues, map(storage_parameters, batteries), strict=True))
+        for slot, error, active in zip(self.slots, self.price_errors, self.charged, strict=True):
             hours = slot.hours
-            if charged:
-                slot = slot._replace(peak_kw=peak_kw, peak_price=self.demand_charge_per_kw / hours)
-            stores = [
-                queue.store(s, kwh, hours)
-                for queue, s, kwh in zip(queues, storages, stored_kwh, strict=True)
-            ]
-            levels_kw = battery_powers_kw(stores, slot, peak_kw)
-            for index, (rating, level_kw) in enumerate(zip(ratings, levels_kw, strict=True)):
+            if active:
+                peak_price = sum([self.demand_rates[i] for i in active]) / hours
+                peak_kw = min([peaks_kw[i] for i in active])
+                slot = slot._replace(peak_kw=peak_kw, peak_price=peak_price)
+            stores = [queue.store(s, stored_kwh[i], hours) for i, (queue, s) in enumerate(pairs)]
+            levels_kw = battery_powers_kw(stores, slot, slot.peak_kw)
+            for index, (rating, level_kw) in enumerate(zip(batteries, levels_kw, strict=True)):
                 stored_kwh[index] *= (1 - rating.loss_per_hour) ** hours
                 stored_kwh[index] += rating.gain_kwh(level_kw, hours)
                 cost += rating.wear_per_kwh * max(level_kw, 0) * hours
             wanted_kw = slot.net_demand_kw - sum(levels_kw)
-            cost += hours * self._cost_per_hour(slot, wanted_kw, price_error)
-            peak_kw = max(peak_kw, min(wanted_kw, slot.import_limit_kw))
-        left_kwh = sum(
-            kwh * r.discharge_efficiency for kwh, r in zip(stored_kwh, ratings, strict=True)
-        )
-        cost += self.demand_charge_per_kw * peak_kw if charged else 0.0
+            cost += hours * self._cost_per_hour(slot, wanted_kw, error)
+            for index in active:
+                peaks_kw[index] = max(peaks_kw[index], min(wanted_kw, slot.import_limit_kw))
+        left_kwh = sum(stored_kwh[i] * b.discharge_efficiency for i, b in enumerate(batteries))
+        cost += float(np.dot(self.demand_rates, peaks_kw))
         return cost - left_kwh * float(self.marginal_prices.mean())
 
     def _cost_per_hour(self, slot: Slot, wanted_kw: float, price_error: float) -> float:
@@ -109,11 +108,8 @@ class TuningWindow:
         deviation_kw = metered_kw - slot.position_kw
         price = price_error + (slot.buy_price if deviation_kw > 0 else slot.sell_price)
         fee = slot.import_fee if metered_kw > 0 else -slot.export_fee
-        return (
-            deviation_kw * price
-            + metered_kw * fee
-            + max(wanted_kw - metered_kw, 0) * self.shortage_price
-        )
+        shortage_kw = max(wanted_kw - metered_kw, 0)
+        return deviation_kw * price + metered_kw * fee + shortage_kw * self.shortage_price
 
 
 def _shortage_price(site: Site, inputs: PlanningInputs) -> float:

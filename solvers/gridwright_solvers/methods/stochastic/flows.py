@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.devices.device import IDLE, Setpoint
+from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
@@ -19,7 +20,7 @@ from gridwright_solvers.site.state import DeviceState, State
 _Values = Floats | float
 
 
-class Control(NamedTuple):
+class SlotFlow(NamedTuple):
     """One control of the schedule's row `name`: its range and its cost, by slot.
 
     `power` and `heat` say what each kW of it adds to those balances. A store has one flow for
@@ -35,13 +36,13 @@ class Control(NamedTuple):
     heat: _Values = 0.0
     stored: _Values = 0.0
     """The kWh that a store gains for each kWh of the flow."""
-    above_peak: _Values = 0.0
-    """1 for import above the peak that is already billed."""
+    exchange_kw: _Values = 0.0
+    """For a segment of the grid, the exchange at its middle."""
 
 
 @dataclass(frozen=True)
 class FlowTable:
-    """The fields of `Control` as arrays, by scenario, slot and flow."""
+    """The fields of `SlotFlow` as arrays, by scenario, slot and flow."""
 
     names: NDArray[np.str_]
     low_kw: Floats
@@ -51,14 +52,14 @@ class FlowTable:
     power: Floats
     heat: Floats
     stored: Floats
-    above_peak: Floats
+    exchange_kw: Floats
 
     @classmethod
-    def of_each(cls, scenarios: Sequence[Sequence[Control]]) -> "FlowTable":
+    def of_each(cls, scenarios: Sequence[Sequence[SlotFlow]]) -> "FlowTable":
         """Stack the flows of all scenarios, which must come in the same order in each."""
         first = scenarios[0]
         shape = len(scenarios), len(first[-1].high_kw), len(first)
-        table = np.empty((len(Control._fields) - 1, *shape))
+        table = np.empty((len(SlotFlow._fields) - 1, *shape))
         for scenario, flows in enumerate(scenarios):
             for column, flow in enumerate(flows):
                 for field, values in enumerate(flow[1:]):
@@ -93,39 +94,39 @@ class FlowTable:
         return {Carrier.POWER: power_price, Carrier.HEAT: heat_price}
 
 
-def flows_of(site: Site, plan: Plan, scenario: Conditions, outcome: Schedule) -> list[Control]:
+def flows_of(site: Site, plan: Plan, scenario: Conditions, outcome: Schedule) -> list[SlotFlow]:
     """Return one scenario's flows. `outcome` is its schedule in the two-stage `plan`."""
-    position_kw, start = plan.position_kw, plan.start
-    flows: list[Control] = []
+    start = plan.start
+    flows: list[SlotFlow] = []
     for name, device in site.devices.items():
         if store := device.as_storage():
             flows += _of_storage(name, store, scenario)
         else:
             flows.append(_of_device(site, name, scenario, outcome.rows[name], start.devices[name]))
-    span_kw = np.full(len(position_kw), 1 + (site.losses.b00_kw if site.losses else 0))
+    span_kw = np.full(len(scenario.slots), 1 + (site.losses.b00_kw if site.losses else 0))
     for flow in flows:
         ratio = np.maximum(np.abs(flow.power), np.abs(flow.heat))
         span_kw = span_kw + 2 * ratio * np.maximum(-flow.low_kw, flow.high_kw)
     if site.grid is not None:
-        flows += _of_grid(site, scenario, position_kw, start, span_kw)
+        flows += _of_grid(site, plan, scenario, span_kw)
     return [*flows, *_slacks(site, flows, scenario.slots.hours, span_kw)]
 
 
-def _of_storage(name: str, store: Storage, scenario: Conditions) -> Iterator[Control]:
+def _of_storage(name: str, store: Storage, scenario: Conditions) -> Iterator[SlotFlow]:
     rating, plugged = store.rating, store.service(scenario).availability.plugged
     power, heat = float(store.carrier is Carrier.POWER), float(store.carrier is Carrier.HEAT)
     most_kw, stored = rating.charge_kw * plugged, rating.charge_efficiency
-    yield Control(name, 0.0, most_kw, power=-power, heat=-heat, stored=stored)
+    yield SlotFlow(name, 0.0, most_kw, power=-power, heat=-heat, stored=stored)
     if rating.discharge_kw:
         most_kw, stored = rating.discharge_kw * plugged, -1 / rating.discharge_efficiency
-        yield Control(
+        yield SlotFlow(
             name, 0.0, most_kw, rating.wear_per_kwh, power=power, heat=heat, stored=stored
         )
 
 
 def _of_device(
     site: Site, name: str, scenario: Conditions, row: Row, state: DeviceState
-) -> Control:
+) -> SlotFlow:
     """Return the flow of a device other than storage, with the planned units running.
 
     As in the controller, a unit's ramp is counted from its planned output.
@@ -140,20 +141,21 @@ def _of_device(
         state = device.advance(scenario, slot, state, asked)
         costs = each.cost_per_kwh, each.quadratic_cost
         ranges.append((each.low_kw, each.high_kw, *costs, each.power_ratio, each.heat_ratio))
-    return Control(name, *np.array(ranges).T)
+    return SlotFlow(name, *np.array(ranges).T)
 
 
-def _of_grid(
-    site: Site, scenario: Conditions, position_kw: Floats, start: State, span_kw: Floats
-) -> Iterator[Control]:
+def paid_peak_kw(charge: DemandCharge, scenario: Conditions, start: State) -> Floats:
+    """Return the import that is free of `charge` in each slot: the peak so far, in this month."""
+    this_month = np.arange(len(scenario.slots)) < scenario.month_parts[0].stop
+    return np.where(this_month, charge.paid_kw(start), 0.0)
+
+
+def _of_grid(site: Site, plan: Plan, scenario: Conditions, span_kw: Floats) -> Iterator[SlotFlow]:
     """Yield a flow for each segment of the exchange that has one price."""
-    tariff, paid_kw = site.connection.tariff(scenario), np.zeros(len(position_kw))
-    paid_kw[scenario.month_parts[0]] = start.peak_kw
-    ends_kw = (
-        -np.minimum(tariff.export_limit_kw, span_kw),
-        np.minimum(tariff.import_limit_kw, span_kw),
-    )
-    kinks_kw = [0 * position_kw, position_kw, *[paid_kw] * bool(tariff.demand_charge_per_kw)]
+    tariff, position_kw = site.connection.tariff(scenario), plan.position_kw
+    ends_kw = np.clip([-tariff.export_limit_kw, tariff.import_limit_kw], -span_kw, span_kw)
+    paid_kw = [paid_peak_kw(each, scenario, plan.start) for each in site.connection.demand_charges]
+    kinks_kw = [0 * position_kw, position_kw, *paid_kw]
     edges_kw = np.sort([*ends_kw, *np.clip(kinks_kw, *ends_kw)], axis=0)
     middle_kw, width_kw = (edges_kw[1:] + edges_kw[:-1]) / 2, np.diff(edges_kw, axis=0)
     imports = middle_kw >= 0
@@ -162,21 +164,18 @@ def _of_grid(
     # Where export earns more than import costs, it would seem to pay to do both at once.
     price = np.minimum.accumulate(price[::-1])[::-1]
     for inward, kw, cost, middle in zip(imports, width_kw, price, middle_kw, strict=True):
-        above = (middle > paid_kw) * float(tariff.demand_charge_per_kw > 0)
-        yield Control(GRID, -kw * ~inward, kw * inward, cost, power=1.0, above_peak=above)
+        yield SlotFlow(GRID, -kw * ~inward, kw * inward, cost, power=1.0, exchange_kw=middle)
 
 
-def _slacks(site: Site, flows: list[Control], hours: float, span_kw: Floats) -> Iterator[Control]:
+def _slacks(site: Site, flows: list[SlotFlow], hours: float, span_kw: Floats) -> Iterator[SlotFlow]:
     """Yield unserved demand and spill, which keep every slot feasible at a penalty price."""
-    dearest = max(
-        (np.max(np.abs(f.cost_per_kwh) + 2 * f.quadratic_cost * f.high_kw) for f in flows),
-        default=0.0,
-    )
-    peak_price = site.connection.demand_charge_per_kw / hours
+    marginal = (np.max(np.abs(f.cost_per_kwh) + 2 * f.quadratic_cost * f.high_kw) for f in flows)
+    dearest = max(marginal, default=0.0)
+    peak_price = sum(charge.rate_per_kw for charge in site.connection.demand_charges) / hours
     penalty = max(site.lost_load_per_kwh, 10 * float(dearest) + 2 * peak_price) or 1.0
     for carrier in Carrier:
         power, heat = float(carrier is Carrier.POWER), float(carrier is Carrier.HEAT)
         if power or any(np.any(flow.heat) for flow in flows):
             spilling = 0.0 if site.may_dump(carrier) else penalty
-            yield Control(UNSERVED, 0.0, span_kw, penalty, power=power, heat=heat)
-            yield Control(SPILL, 0.0, span_kw, spilling, power=-power, heat=-heat)
+            yield SlotFlow(UNSERVED, 0.0, span_kw, penalty, power=power, heat=heat)
+            yield SlotFlow(SPILL, 0.0, span_kw, spilling, power=-power, heat=-heat)

@@ -84,8 +84,7 @@ class MarginalValues:
         for index, name in enumerate(stages.dynamics):
             costate = solution.costates[:, 1:, index, np.newaxis]
             self._cost_per_kwh += costate * flows.stored * flows.of(name)
-        if stages.has_peak:
-            self._cost_per_kwh += flows.above_peak * self._peak_price(solution)[..., np.newaxis]
+        self._cost_per_kwh += stages.peak_prices(solution)
 
     def curve(self, name: str, day_slots: int) -> ValueCurve:
         """Return a store's mean value curve at the end of each of the first `day_slots` slots."""
@@ -105,19 +104,8 @@ class MarginalValues:
         # Sweep twice, as if the horizon repeated, to improve the guess of the final value.
         same_time = (len(store.kept) - day_slots) % round(24 / stages.hours)
         last_kwh = _backward_sweep(store, values, gain_kwh, last_kwh)[:, same_time]
-        charges_kwh = _backward_sweep(store, values, gain_kwh, last_kwh)
-        return self._mean_curve(
-            charges_kwh[:, 1 : day_slots + 1], edges, store.high_kwh[:day_slots]
-        )
-
-    def _peak_price(self, solution: Solution) -> Floats:
-        """Return each slot's share of the demand charge per kWh, from the peak's costate.
-
-        Where a scenario's peak does not bind, a rise would at best be used over the whole horizon.
-        """
-        stages, costates = self._stages, solution.costates[..., -1]
-        share = costates[:, 1:] * stages.same_month - costates[:, :-1]
-        return np.maximum(share / stages.hours, stages.least_peak_price)
+        charges_kwh = _backward_sweep(store, values, gain_kwh, last_kwh)[:, 1 : day_slots + 1]
+        return self._mean_curve(charges_kwh, edges, store.high_kwh[:day_slots])
 
     def _other_flows(self, name: str, carrier: int) -> _OtherFlows:
         """Return the merit order that a store faces.

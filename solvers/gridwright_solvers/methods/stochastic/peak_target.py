@@ -1,4 +1,8 @@
-"""The peak target under a demand charge: the import above which the controller discharges."""
+"""The peak target under a demand charge: the import above which the controller discharges.
+
+It is for the monthly charge that counts every slot, whose peak is `State.peak_kw`. Any other demand
+charge keeps the default controller's target.
+"""
 
 import numpy as np
 from pydantic import BaseModel

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gridwright_solvers.methods.stochastic.information import with_information_values
 from gridwright_solvers.methods.stochastic.settings import StochasticSettings
-from gridwright_solvers.methods.stochastic.spreads import Spreads, no_arbitrage_spreads
+from gridwright_solvers.methods.stochastic.spreads import PriceSpreads, no_arbitrage_spreads
 from gridwright_solvers.methods.stochastic.two_stage import TwoStageModel, TwoStageSolution
 from gridwright_solvers.microgrid.plan import Plan, Status
 from gridwright_solvers.microgrid.site import Site
@@ -76,5 +76,5 @@ def _dispatch_forecast(
     if (plan := model.solve(time_limit_seconds)) is None:
         return None
     deviation_kwh = hours * (plan.schedule.flow_kw(GRID) - solved.position_kw)
-    correction = Spreads.of(site, forecast).cost(deviation_kwh) - assumed.cost(deviation_kwh)
+    correction = PriceSpreads.of(site, forecast).cost(deviation_kwh) - assumed.cost(deviation_kwh)
     return replace(plan, position_kw=solved.position_kw, cost=plan.cost + correction)

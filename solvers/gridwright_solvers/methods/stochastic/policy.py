@@ -81,7 +81,7 @@ def policy_of(
             zip(FeedbackLaw.model_fields, row, strict=True) for row in zip(*columns, strict=True)
         )
         stores[name] = [FeedbackLaw(**dict(row)) for row in rows]
-    peaks = PeakScenarios.of(stages, solution, scenarios) if stages.has_peak else None
+    peaks = PeakScenarios.of(stages, solution, scenarios) if stages.charges else None
     prices = price[:count].tolist()
     return StochasticPolicy(stores=stores, trades=trades, real_time_price=prices, outlook=peaks)
 

@@ -24,7 +24,6 @@ class StochasticSettings(SolverSettings, ScenarioSettings):
     @model_validator(mode="after")
     def _level_needs_weight(self) -> Self:
         if "cvar_level" in self.model_fields_set and "cvar_weight" not in self.model_fields_set:
-            raise key_error(
-                ["cvar_level"], "has no effect without cvar_weight; set that or remove it"
-            )
+            cause = "has no effect without cvar_weight; set that or remove it"
+            raise key_error(["cvar_level"], cause)
         return self

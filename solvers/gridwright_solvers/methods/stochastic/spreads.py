@@ -13,14 +13,14 @@ from gridwright_solvers.site.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class Spreads:
+class PriceSpreads:
     """The real-time prices for buying and for selling, minus the day-ahead price, by slot."""
 
     buy_per_kwh: Floats
     sell_per_kwh: Floats
 
     @classmethod
-    def of(cls, site: Site, scenario: Conditions) -> "Spreads":
+    def of(cls, site: Site, scenario: Conditions) -> "PriceSpreads":
         """Return the spreads at the scenario's own prices."""
         tariff = site.connection.tariff(scenario)
         gap = tariff.real_time_price - tariff.day_ahead_price
@@ -40,12 +40,12 @@ class Spreads:
         program.avoid(2 * short_kwh - deviation_kwh)
 
 
-def no_arbitrage_spreads(site: Site, scenarios: Scenarios) -> list[Spreads]:
+def no_arbitrage_spreads(site: Site, scenarios: Scenarios) -> list[PriceSpreads]:
     """Return each scenario's spreads, shifted so that no deviation is profitable on average.
 
     Otherwise the position would run to the grid's limits, and distort the dispatch.
     """
-    each = [Spreads.of(site, scenario) for scenario in scenarios.trajectories]
+    each = [PriceSpreads.of(site, scenario) for scenario in scenarios.trajectories]
     cheaper = np.minimum(scenarios.weights @ [one.buy_per_kwh for one in each], 0)
     dearer = np.maximum(scenarios.weights @ [one.sell_per_kwh for one in each], 0)
-    return [Spreads(one.buy_per_kwh - cheaper, one.sell_per_kwh - dearer) for one in each]
+    return [PriceSpreads(one.buy_per_kwh - cheaper, one.sell_per_kwh - dearer) for one in each]

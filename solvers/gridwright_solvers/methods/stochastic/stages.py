@@ -2,7 +2,7 @@
 
 For each scenario, with the commitments and the position fixed:
 
-    minimise    sum over t of h * (c[t] . u[t] + q[t] . u[t]**2) + demand charge * rise[t]
+    minimise    sum over t of h * (c[t] . u[t] + q[t] . u[t]**2) + rate . rise[t]
                 - the value of the energy left at the end
     subject to  x[t+1] = kept[t] * x[t] + drift[t] + h * stored[t] . u[t], for each store
                 power[t] . u[t] = network losses, and heat[t] . u[t] = 0
@@ -14,7 +14,8 @@ For each scenario, with the commitments and the position fixed:
     c, q                  their linear and quadratic costs (per kWh; per kW squared and hour)
     power, heat, stored   what a kW of each flow adds to the two balances, and to a store
     x                     a store's energy (kWh); `StorageDynamics` has kept and drift
-    peak, rise            the month's highest import so far, and its increase (kW)
+    peak, rise            each demand charge's highest import so far, and its increase (kW)
+    rate                  the demand charges' rates (per kW); each counts only its own slots
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
-from gridwright_solvers.methods.stochastic.flows import FlowTable, flows_of
+from gridwright_solvers.methods.stochastic.flows import FlowTable, flows_of, paid_peak_kw
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
@@ -72,38 +73,34 @@ class StorageDynamics:
         """Return the drift and the bounds, relaxed as far as the two-stage plan's `row` needed."""
         assert row.energy_kwh is not None
         made_up_kwh = 0.0 if row.missed_kwh is None else row.missed_kwh * (self.drift_kwh < 0)
-        return (
-            self.drift_kwh + made_up_kwh,
-            np.minimum(self.low_kwh, row.energy_kwh),
-            np.maximum(self.high_kwh, row.energy_kwh),
-        )
+        low_kwh = np.minimum(self.low_kwh, row.energy_kwh)
+        return self.drift_kwh + made_up_kwh, low_kwh, np.maximum(self.high_kwh, row.energy_kwh)
 
 
 class Stages:
     """Builds the stage-wise problem for a plan, whose `outcomes` belong to `trajectories`.
 
-    The states are the stores' energies, and under a demand charge the month's peak. The controls
-    are the flows, and then the peak's rise. The equalities balance power and heat.
+    The states are the stores' energies, and then the peak of each demand charge. The controls
+    are the flows, and then each peak's rise. The equalities balance power and heat.
     """
 
     def __init__(self, site: Site, plan: Plan, trajectories: Sequence[Conditions]) -> None:
         self.site, self._plan, self.hours = site, plan, plan.schedule.slots.hours
         pairs = zip(trajectories, plan.outcomes, strict=True)
         self.flows = FlowTable.of_each([flows_of(site, plan, *pair) for pair in pairs])
-        count, charge = len(plan.position_kw), site.connection.demand_charge_per_kw
-        first = trajectories[0]
+        self._first = first = trajectories[0]
+        count = len(plan.position_kw)
         self.same_month: Flags = np.arange(count) + 1 != first.month_parts[0].stop % count
-        """By slot: whether the next slot has the same billing peak."""
-        self.has_peak = charge > 0
-        self.least_peak_price = charge / (count * self.hours)
-        """The demand charge per kWh, if a rise of the peak is used over the whole horizon."""
-        prices = self.flows.supply_prices(self.least_peak_price)
+        """By slot: whether the next slot has the same billing peaks."""
+        self.charges = site.connection.demand_charges
+        self._rates = [charge.rate_per_kw for charge in self.charges]
+        prices = self.flows.supply_prices(sum(self._rates) / (count * self.hours))
         self.dynamics: dict[str, StorageDynamics] = {}
         for name, store in site.storage.items():
             price = prices[store.carrier] or site.lost_load_per_kwh or 1.0
             self.dynamics[name] = StorageDynamics.of(store, first, price)
         self._batch = self.flows.power.shape[:2]
-        self._states = len(self.dynamics) + self.has_peak
+        self._states = len(self.dynamics) + len(self.charges)
 
     def problem(self) -> Problem:
         """Return the problem in the stage-wise solver's form, with one member for each scenario."""
@@ -119,25 +116,24 @@ class Stages:
             drift[..., index], low[..., index], high[..., index] = np.swapaxes(relaxed, 0, 1)
             final_gradient[index], final_slopes[index] = -store.empty_value, store.final_slope
         most_kw = 1 + 2 * (flows.high_kw * flows.of(GRID)).sum(axis=-1).max()
-        if self.has_peak:
-            start[-1], low[..., -1] = self._plan.start.peak_kw, -np.inf
-            high[..., -1] = start[-1] + most_kw
-            transition[:, :, -1, width - 1] = transition[:, :, -1, -1] = self.same_month
+        for peak, charge in enumerate(self.charges, len(self.dynamics)):
+            start[peak], low[..., peak] = charge.paid_kw(self._plan.start), -np.inf
+            high[..., peak] = start[peak] + most_kw
+            # The rises are the last controls, as the peaks are the last states.
+            transition[:, :, peak, peak] = transition[:, :, peak, peak - width] = self.same_month
         squares = self._row(2 * hours * flows.quadratic_cost)
         return Problem(
             start=np.tile(start, (self._batch[0], 1)),
             dynamics=transition,
             drift=drift,
-            gradient=self._row(
-                hours * flows.cost_per_kwh, self.site.connection.demand_charge_per_kw
-            ),
+            gradient=self._row(hours * flows.cost_per_kwh, self._rates),
             hessian=squares[..., np.newaxis] * np.eye(squares.shape[-1]) if squares.any() else None,
             control_low=self._row(flows.low_kw)[..., width:],
             control_high=self._row(flows.high_kw, most_kw)[..., width:],
             state_low=low,
             state_high=high,
             equalities=self._balances(),
-            inequalities=self._import_within_peak() if self.has_peak else None,
+            inequalities=self._import_within_peaks() if self.charges else None,
             final_gradient=final_gradient,
             final_hessian=np.diag(final_slopes),
         )
@@ -155,6 +151,22 @@ class Stages:
             supply = supply + np.einsum("stmij,stj->stmi", np.asarray(balances.curvature), point)
         return supply[..., self._states : self._states + len(self.flows.names)]
 
+    def peak_prices(self, solution: Solution) -> Floats:
+        """Return the demand charges per kWh that each flow bears, by scenario, slot and flow.
+
+        A slot's share of a charge is the change in its peak's costate. Where a scenario's peak does
+        not bind, a rise would at best be used in all the slots that the charge counts.
+        """
+        prices = np.zeros(self.flows.power.shape)
+        for peak, charge in enumerate(self.charges, len(self.dynamics)):
+            costates, window = solution.costates[..., peak], charge.window(self._first)
+            share = costates[:, 1:] * self.same_month - costates[:, :-1]
+            least = charge.rate_per_kw / (max(window.sum(), 1) * self.hours)
+            price = window * np.maximum(share / self.hours, least)
+            paid_kw = paid_peak_kw(charge, self._first, self._plan.start)
+            prices += (self.flows.exchange_kw > paid_kw[:, np.newaxis]) * price[..., np.newaxis]
+        return prices
+
     def _balances(self) -> Constraints:
         """Return the balances of power, with quadratic losses, and heat (equations 1 and 2)."""
         flows, losses = self.flows, self.site.losses
@@ -171,14 +183,16 @@ class Stages:
         curvature[:, :, 0] = -2 * np.swapaxes(lossy, 2, 3) @ losses.matrix @ lossy
         return Constraints(matrix, bound, curvature)
 
-    def _import_within_peak(self) -> Constraints:
-        """Return the constraint `import - peak - rise <= 0`."""
-        excess = self._row(self.flows.power * self.flows.of(GRID), rise=-1)
-        excess[..., self._states - 1] = -1
-        return Constraints(excess[:, :, np.newaxis], np.zeros((*self._batch, 1)))
+    def _import_within_peaks(self) -> Constraints:
+        """Return `import - peak - rise <= 0` for each demand charge, in the slots it counts."""
+        import_kw, rows = self.flows.power * self.flows.of(GRID), []
+        for peak, charge in enumerate(self.charges, len(self.dynamics)):
+            rows.append(self._row(import_kw * charge.window(self._first)[:, np.newaxis]))
+            rows[-1][..., [peak, peak - self._states]] = -1
+        return Constraints(np.stack(rows, axis=2), np.zeros((*self._batch, len(rows))))
 
-    def _row(self, on_flows: Floats, rise: float = 0.0) -> Floats:
+    def _row(self, on_flows: Floats, on_rises: Sequence[float] | float = 0.0) -> Floats:
         """Extend coefficients on the flows to all states and controls."""
         on_states = np.zeros((*self._batch, self._states))
-        on_rise = np.full((*self._batch, int(self.has_peak)), rise)
-        return np.concatenate([on_states, on_flows, on_rise], axis=-1)
+        rises = np.full((*self._batch, len(self.charges)), on_rises)
+        return np.concatenate([on_states, on_flows, rises], axis=-1)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.methods.stochastic.spreads import Spreads
+from gridwright_solvers.methods.stochastic.spreads import PriceSpreads
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.site_model import SiteModel, certain_program, tie_price, usual_price
 from gridwright_solvers.optimize.problem import Point
@@ -53,7 +53,7 @@ class TwoStageModel:
         site: Site,
         start: State,
         scenarios: Scenarios,
-        spreads: Sequence[Spreads],
+        spreads: Sequence[PriceSpreads],
         range_kw: tuple[Floats, Floats],
         commitments: Sequence[Floats] = (),
     ) -> None:
@@ -98,7 +98,7 @@ class TwoStageModel:
         commitments, costs = program.solved_commitments(), program.values(self._costs)
         return TwoStageSolution(commitments, position_kw, outcomes, costs, solution)
 
-    def _scenario(self, scenario: Conditions, spreads: Spreads) -> SiteModel:
+    def _scenario(self, scenario: Conditions, spreads: PriceSpreads) -> SiteModel:
         """Add one scenario's dispatch, and the cost of its deviation from the position."""
         branch = self._program.branch(is_scenario=True)
         model = SiteModel(self._site, scenario, self._start, program=branch)

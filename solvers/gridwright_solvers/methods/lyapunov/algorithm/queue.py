@@ -59,15 +59,11 @@ class Queue(NamedTuple):
         floor_kwh, capacity_kwh, charge_kw, discharge_kw, eta_in, eta_out, wear = self.storage
         fill_kw = (capacity_kwh - stored_kwh) / (eta_in * hours)
         drain_kw = (stored_kwh - floor_kwh) * eta_out / hours
-        return Store(
-            self.price_per_kwh(stored_kwh),
-            -charge_kw if fill_kw > charge_kw else -fill_kw if fill_kw > 0 else 0.0,
-            discharge_kw if drain_kw > discharge_kw else drain_kw if drain_kw > 0 else 0.0,
-            eta_in,
-            eta_out,
-            wear,
-            1 / self.v if exact_drift else 0.0,
-        )
+        # These clip to the ratings and to zero. `min` and `max` are several times slower.
+        least_kw = -charge_kw if fill_kw > charge_kw else -fill_kw if fill_kw > 0 else 0.0
+        most_kw = discharge_kw if drain_kw > discharge_kw else drain_kw if drain_kw > 0 else 0.0
+        price, slope = self.price_per_kwh(stored_kwh), 1 / self.v if exact_drift else 0.0
+        return Store(price, least_kw, most_kw, eta_in, eta_out, wear, slope)
 
 
 def paper_queue(storage: Storage, bounds: PriceBounds, hours: float, v: float) -> Queue:
@@ -137,7 +133,5 @@ def _trading_range(storage: Storage, bounds: PriceBounds) -> tuple[float, float]
     low, high, outage, shedding_cost = bounds
     cheapest = min(low, (1 - outage) * low)
     dearest = max(high, (1 - outage) * high) + outage * shedding_cost
-    return (
-        cheapest / storage.charge_efficiency,
-        (dearest - storage.wear_per_kwh) * storage.discharge_efficiency,
-    )
+    highest = (dearest - storage.wear_per_kwh) * storage.discharge_efficiency
+    return cheapest / storage.charge_efficiency, highest
