@@ -1,4 +1,4 @@
-"""The array types that the package passes around. Unless named otherwise, one value a slot."""
+"""NumPy array type aliases. Unless its name or docstring says otherwise, an array is per slot."""
 
 import numpy as np
 from numpy.typing import NDArray

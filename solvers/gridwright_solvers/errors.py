@@ -1,9 +1,9 @@
-"""The two ways in which a run stops on purpose."""
+"""The exceptions that stop a run on purpose."""
 
 
 class InputError(ValueError):
-    """The user's input cannot be used. The message gives the place, the cause and the cure."""
+    """The user's input cannot be used. The message says where, why, and how to fix it."""
 
 
 class AuditError(RuntimeError):
-    """A schedule broke a limit or misstated its cost, so it was not published."""
+    """A schedule violated a limit or misstated its cost, so it was not published."""

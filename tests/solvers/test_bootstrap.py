@@ -17,7 +17,7 @@ def coverage(bootstrap, samples, truth):
 
 
 @pytest.mark.parametrize("count", [LEAST_DAYS, 60, 365])
-def test_intervals_hold_the_true_total_of_days_that_persist(count):
+def test_intervals_cover_the_true_total_of_autocorrelated_days(count):
     # Intervals that took these days as independent would hold it three times in four.
     noise = np.random.default_rng(1).normal(size=(400, count + 50))
     samples = 3 + signal.lfilter([1], [1, -0.5], noise)[:, 50:]
@@ -45,7 +45,7 @@ def test_a_share_that_is_the_same_each_day_is_certain_however_the_days_vary():
     assert (share.value, *share.interval) == pytest.approx([0.25] * 3)
 
 
-def test_too_few_days_or_a_whole_that_may_be_zero_give_no_interval():
+def test_too_few_days_or_a_denominator_that_may_be_zero_give_no_interval():
     assert Bootstrap(days(LEAST_DAYS - 1)).total(np.ones(LEAST_DAYS - 1)).interval is None
     whole = np.repeat([10.0, -9.0], 15)
     share = Bootstrap(days(30)).share(np.ones(30), whole)

@@ -1,6 +1,8 @@
-"""The site as a mixed-integer program, and the search for its best solution.
+"""Mixed-integer programming on HiGHS, with soft constraints, exclusive pairs and squares.
 
-`site_model` writes a day into a `Program`, and `pyomo_program` hands that to an `Lp` in HiGHS.
-`search` goes on from there, with `priorities`, `exclusions` and `squares`. Those know nothing of
-sites or Pyomo, so they solve a robust counterpart too.
+Nothing here knows of sites. The caller describes its variables in a `MipProblem` (`problem`), and
+writes its rows as `Affine` expressions (`affine`) into an `Lp` (`lp`). `search` then finds the best
+solution. It uses `lexicographic` for soft constraints, `exclusions` for pairs such as charge and
+discharge, and `squares` for quadratic terms. `counterpart` builds robust counterparts, which the
+same search solves.
 """

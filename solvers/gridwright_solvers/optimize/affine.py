@@ -1,4 +1,4 @@
-"""Linear expressions, light enough to fill NumPy's object arrays by the thousand."""
+"""Affine expressions, light enough to be held by the thousand in NumPy object arrays."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ Indices = NDArray[np.int64]
 
 
 class Affine:
-    """A constant and a weight for each of some variables, which are known by their index."""
+    """The expression `constant + sum(weights[i] * x[i])`, where i is a variable's index."""
 
     __slots__ = ("constant", "weights")
 
@@ -22,11 +22,12 @@ class Affine:
 
     @property
     def index(self) -> int:
-        """Of an expression that is a single variable."""
+        """The variable's index, if the expression has exactly one variable."""
         (index,) = self.weights
         return index
 
     def renumbered(self, places: Sequence[int]) -> "Affine":
+        """Return the expression with each index i replaced by `places[i]`."""
         return Affine({places[i]: weight for i, weight in self.weights.items()}, self.constant)
 
     def __add__(self, other: "Linear") -> "Affine":
@@ -61,7 +62,7 @@ Linear = Affine | float
 
 
 def total(parts: Iterable[Linear]) -> Affine:
-    """A sum in linear time, which the built-in one is not."""
+    """Return the sum of expressions in linear time. The built-in `sum` takes quadratic time."""
     weights: dict[int, float] = {}
     constant = 0.0
     for part in parts:
@@ -74,8 +75,8 @@ def total(parts: Iterable[Linear]) -> Affine:
     return Affine(weights, constant)
 
 
-class Rows(NamedTuple):
-    """Expressions as a matrix in compressed rows, with SciPy's names for its parts."""
+class SparseRows(NamedTuple):
+    """Expressions as the rows of a CSR matrix, with SciPy's field names, and their constants."""
 
     data: Floats
     indices: Indices
@@ -83,7 +84,8 @@ class Rows(NamedTuple):
     constants: Floats
 
     @classmethod
-    def of(cls, rows: Iterable[Linear]) -> "Rows":
+    def of(cls, rows: Iterable[Linear]) -> "SparseRows":
+        """Stack expressions or numbers, one for each row."""
         each: Sequence[Affine] = [r if isinstance(r, Affine) else Affine({}, r) for r in rows]
         chained = itertools.chain.from_iterable
         return cls(
@@ -94,6 +96,7 @@ class Rows(NamedTuple):
         )
 
     def at(self, values: Floats) -> Floats:
+        """Return the value of each row, given the variables' values."""
         count = len(self.constants)
         row_of = np.repeat(np.arange(count), np.diff(self.indptr))
         return self.constants + np.bincount(row_of, self.data * values[self.indices], count)

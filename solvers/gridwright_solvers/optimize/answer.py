@@ -1,4 +1,4 @@
-"""How a solve ended."""
+"""The status and the objective bound with which a solve ended."""
 
 import math
 from dataclasses import dataclass
@@ -6,27 +6,32 @@ from enum import Enum, auto
 
 
 class SolveStatus(Enum):
+    """How a solve ended."""
+
     OPTIMAL = auto()
     INCUMBENT = auto()
+    """A feasible solution that is not proven optimal."""
     INFEASIBLE = auto()
     NO_ANSWER = auto()
+    """Neither a solution nor a proof that there is none, usually because time ran out."""
 
 
 @dataclass(frozen=True)
 class SolveResult:
-    """With `found`, the LP's values hold the solution."""
+    """A solve's status and its lower bound on the objective. The solution is in `Lp.values`."""
 
-    verdict: SolveStatus
+    status: SolveStatus
     bound: float = -math.inf
 
     @classmethod
-    def of_all(cls, answers: "list[SolveResult]") -> "SolveResult":
-        """For solves that each build on the one before."""
-        if all(each.verdict is SolveStatus.OPTIMAL for each in answers):
-            return answers[-1]
-        found = any(each.found for each in answers)
-        return cls(SolveStatus.INCUMBENT if found else SolveStatus.NO_ANSWER, answers[-1].bound)
+    def combined(cls, results: "list[SolveResult]") -> "SolveResult":
+        """Return the overall result of successive solves, each of which builds on the last."""
+        if all(each.status is SolveStatus.OPTIMAL for each in results):
+            return results[-1]
+        found = any(each.found for each in results)
+        return cls(SolveStatus.INCUMBENT if found else SolveStatus.NO_ANSWER, results[-1].bound)
 
     @property
     def found(self) -> bool:
-        return self.verdict in (SolveStatus.OPTIMAL, SolveStatus.INCUMBENT)
+        """Whether there is a feasible solution."""
+        return self.status in (SolveStatus.OPTIMAL, SolveStatus.INCUMBENT)

@@ -1,4 +1,7 @@
-"""What a search must know of a program beyond its rows, and how a solution of it is read."""
+"""The variables and special structure of a mixed-integer problem, and a solution of it.
+
+The linear constraints are not held here. They go straight into an `Lp`.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,17 +9,19 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.optimize.affine import Affine, Linear, Rows, total
+from gridwright_solvers.optimize.affine import Affine, Linear, SparseRows, total
 
 Pair = tuple[int, int]
 Rank = tuple[int, ...]
+"""The priority of a slack variable. Lower ranks are minimised first."""
 
 
 class Square(NamedTuple):
-    """`scale * variable` stands for `size ** 2 / units`; `size` is `flow`, or bounds its size.
+    """A quadratic term, `scale * variable >= size ** 2 / units`, which `squares` linearises.
 
-    A unit's part of `size` lies within `span`. Unless the square is `exact`, something must press
-    it down, as a cost does.
+    `size` is either `flow` or an upper bound on its absolute value. `units` is the number of
+    running units that share the flow, and `span` is the range of one unit's part. If `exact`,
+    equality is enforced. Otherwise something, such as a cost, must push the variable down.
     """
 
     variable: Affine
@@ -26,65 +31,72 @@ class Square(NamedTuple):
     span: tuple[float, float]
     exact: bool
     everywhere: bool = False
-    """Where the data is uncertain, `size` bounds the flow at every outcome."""
+    """In a robust model, whether `size` bounds the flow at every outcome or only the nominal one.
+    """
 
     @property
     def scale(self) -> float:
         return scale_of(self.span)
 
     def renumbered(self, places: Sequence[int]) -> "Square":
+        """Return the square with each variable's index i replaced by `places[i]`."""
         parts = self.variable, self.size, self.flow, total([self.units])
         variable, size, flow, units = (each.renumbered(places) for each in parts)
         return self._replace(variable=variable, size=size, flow=flow, units=units)
 
 
 def scale_of(span: tuple[float, float]) -> float:
+    """Return the largest magnitude in `span`, and at least 1e-6. It scales a square's variable."""
     return max(-span[0], span[1], 1e-6)
 
 
 @dataclass
 class Problem:
-    """Variables are known by their index."""
+    """Variables by index: their bounds, and which are integer, slack, exclusive or squared."""
 
-    miss_slack: ClassVar[float] = 1e-12
-    """The share by which a later solve may exceed a least miss."""
+    slack_tolerance: ClassVar[float] = 1e-12
+    """The relative amount by which later solves may exceed a rank's minimal slack."""
 
     low: list[float] = field(default_factory=list)
     high: list[float] = field(default_factory=list)
     integers: list[int] = field(default_factory=list)
-    misses: dict[Rank, list[int]] = field(default_factory=dict)
+    slacks: dict[Rank, list[int]] = field(default_factory=dict)
     exclusions: list[list[Pair]] = field(default_factory=list)
     squares: list[Square] = field(default_factory=list)
 
     def variable(
         self, low: float = -math.inf, high: float = math.inf, *, whole: bool = False
     ) -> Affine:
+        """Add a variable, and return it as an expression."""
         if whole:
             self.integers.append(len(self.low))
         self.low.append(low)
         self.high.append(high)
         return Affine({len(self.low) - 1: 1.0})
 
-    def miss(self, rank: Rank, missed: Affine) -> None:
-        """A variable is zero if possible. Else each rank's sum is the least, the lowest first."""
-        self.misses.setdefault(rank, []).append(missed.index)
+    def add_slack(self, rank: Rank, slack: Affine) -> None:
+        """Mark a variable as the slack of a soft constraint.
+
+        All slacks are zero if possible. Otherwise each rank's sum is minimised, lowest rank first.
+        """
+        self.slacks.setdefault(rank, []).append(slack.index)
+
+    miss = add_slack
 
     def exclusive(self, pairs: Iterable[tuple[Affine, Affine]]) -> None:
-        """Of each pair of bounded variables, at most one is above zero."""
-        indices = [
-            (one.index, other.index) for one, other in pairs if one.weights and other.weights
-        ]
+        """Add a group of pairs of bounded variables. At most one of each pair may be positive."""
+        indices = [(x.index, y.index) for x, y in pairs if x.weights and y.weights]
         if possible := [pair for pair in indices if min(self.high[each] for each in pair) > 0]:
             self.exclusions.append(possible)
 
     def renumbered(self, places: Sequence[int]) -> "Problem":
-        """`places` has the new index of each variable."""
+        """Return the problem with each variable's index i replaced by `places[i]`."""
         order = sorted(range(len(places)), key=places.__getitem__)
         return Problem(
             low=[self.low[index] for index in order],
             high=[self.high[index] for index in order],
             integers=[places[index] for index in self.integers],
-            misses={rank: [places[i] for i in each] for rank, each in self.misses.items()},
+            slacks={rank: [places[i] for i in each] for rank, each in self.slacks.items()},
             exclusions=[[(places[a], places[b]) for a, b in group] for group in self.exclusions],
             squares=[square.renumbered(places) for square in self.squares],
         )
@@ -98,18 +110,22 @@ class Point:
     values: Floats
 
     def nominal(self, rows: Iterable[Linear]) -> Floats:
-        return Rows.of(rows).at(self.values)
+        """Return each expression's value. In a robust model, that is at the nominal outcome."""
+        return SparseRows.of(rows).at(self.values)
 
     def sizes(self) -> Floats:
-        """Of each square."""
+        """Return the value that each square is the square of."""
         return self.nominal(square.flow for square in self.problem.squares)
 
     def overlapping(self, pairs: list[Pair]) -> list[Pair]:
-        """Of some pairs of a group whose sides are both above zero, those that must not be."""
+        """Return those of `pairs` that violate their exclusion.
+
+        The pairs belong to one group, and both variables of each are positive.
+        """
         return pairs
 
     def with_true_squares(self) -> Self:
-        """Each square that something presses down lies on its curve, in place of its tangents."""
+        """Return a copy with the true value of each square that tangents only bounded below."""
         values, squares = self.values.copy(), self.problem.squares
         units = self.nominal(square.units for square in squares).round()
         for square, size, count in zip(squares, self.sizes(), units, strict=True):

@@ -1,4 +1,4 @@
-"""Collects the terms of a linear Pyomo expression, in a third of the time of Pyomo's own walker."""
+"""Conversion of linear Pyomo expressions to `Affine`, three times as fast as Pyomo's walker."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,9 +16,10 @@ from gridwright_solvers.optimize.affine import Affine
 
 
 def affine_of(expression: Any, indices: Mapping[int, int]) -> Affine:
-    """`indices` numbers the variables by their `id`. Each factor and divisor must be a number.
+    """Return a linear Pyomo expression as an `Affine`, with weights in order of appearance.
 
-    The weights are in the order in which the variables are written.
+    `indices` maps each variable's `id` to its index. Every product needs one factor that is a
+    number, and every divisor must be a number.
     """
     weights: dict[int, float] = {}
     return Affine(weights, _collect((expression,), 1.0, indices, weights))
@@ -27,7 +28,7 @@ def affine_of(expression: Any, indices: Mapping[int, int]) -> Affine:
 def _collect(
     terms: Any, outer: float, indices: Mapping[int, int], weights: dict[int, float]
 ) -> float:
-    """Adds `outer` times the terms to `weights`, and returns the constant that they leave."""
+    """Add `outer` times each term to `weights`, and return the sum of the constant parts."""
     constant = 0.0
     for term in terms:
         kind, factor = type(term), outer

@@ -1,4 +1,10 @@
-"""Finds a problem's best solution: choose whole numbers, refine the curves for them, and repeat."""
+"""Outer approximation for mixed-integer problems with quadratic terms.
+
+Each round solves the MIP, in which squares are replaced by tangents, to get integer values and a
+lower bound. It then fixes the integers, and adds tangents until the squares are accurate, which
+gives a true solution. The search ends when the best solution reaches the bound. Without squares,
+one round is enough.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,160 +15,181 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
 from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
-from gridwright_solvers.optimize.priorities import Priorities, Statement
+from gridwright_solvers.optimize.lexicographic import LexicographicSolver, LoadedProblem
 from gridwright_solvers.optimize.problem import Point
-from gridwright_solvers.optimize.squares import Curve
+from gridwright_solvers.optimize.squares import SquareCuts
 
 P = TypeVar("P", bound=Point)
 
 CURVE_GAP = 1e-5
-"""With squares in the program, the true cost is proven to be within this share of the least."""
-MOST_REFINEMENTS = 60
-_MOST_ROUNDS = 20
+"""The relative optimality gap at which a search with squares stops."""
+MAX_REFINEMENTS = 60
+"""The most solves that are spent on adding tangents for one choice of integers."""
+_MAX_ROUNDS = 20
 
 
 @dataclass(frozen=True)
 class Result(Generic[P]):
-    """`gap` is the share of `cost` by which a better solution might exist; None if unknown."""
+    """The best solution of a search.
+
+    `objective` is `cost` plus the tie-breaking term, and `slack_totals` is the total slack of each
+    rank. `gap` is the share of `cost` by which another solution might be better, or None if
+    unknown.
+    """
 
     solution: P
     cost: float
-    goal: float
-    missed: list[float]
+    objective: float
+    slack_totals: list[float]
     optimal: bool = False
     gap: float | None = None
 
-    def misses_more_by(self, other: list[float]) -> float:
-        """At the first rank where there is a difference."""
-        pairs = zip(self.missed, other, strict=True)
-        return next(
-            (a - b for a, b in pairs if not math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-5)), 0
-        )
+    def extra_slack(self, other: list[float]) -> float:
+        """Return this result's slack less `other`'s at the first rank where they differ, or 0."""
+        for ours, theirs in zip(self.slack_totals, other, strict=True):
+            if not math.isclose(ours, theirs, rel_tol=1e-7, abs_tol=1e-5):
+                return ours - theirs
+        return 0
 
     def reaches(self, least: list[float], bound: float) -> bool:
-        """No solution misses less, or has a goal that is better by more than `CURVE_GAP`."""
-        near = self.goal - bound <= CURVE_GAP * abs(self.goal) + 1e-6
-        return near and self.misses_more_by(least) <= 0
+        """Return whether the slacks are at most `least`, and the objective is near `bound`."""
+        near = self.objective - bound <= CURVE_GAP * abs(self.objective) + 1e-6
+        return near and self.extra_slack(least) <= 0
 
     def gap_to(self, bound: float) -> float | None:
-        gap = max(self.goal - bound, 0) / max(abs(self.cost), 1e-9)
+        """Return the relative gap to a lower bound, or None if the bound is not finite."""
+        gap = max(self.objective - bound, 0) / max(abs(self.cost), 1e-9)
         return gap if math.isfinite(gap) else None
 
 
 class Search(Generic[P]):
-    """The goal is `cost` plus `tie`, which is small and stays out of the result's cost."""
+    """Minimises `cost + tie`. `tie` is a small tie-breaker, and is left out of reported costs."""
 
-    def __init__(self, statement: Statement[P], cost: Affine, tie: Affine | float) -> None:
-        self._statement, self._problem, self._lp = statement, statement.problem, statement.lp
-        self._cost, self._goal = cost, cost + tie
-        self._priorities = Priorities(statement)
-        self._exclusions = self._priorities.exclusions
-        self._curves = [Curve(self._lp, square) for square in self._problem.squares]
+    def __init__(self, loaded: LoadedProblem[P], cost: Affine, tie: Affine | float) -> None:
+        self._loaded, self._problem, self._lp = loaded, loaded.problem, loaded.lp
+        self._cost, self._objective = cost, cost + tie
+        self._solver = LexicographicSolver(loaded)
+        self._exclusions = self._solver.exclusions
+        self._cuts = [SquareCuts(self._lp, square) for square in self._problem.squares]
         self._tried: list[list[float]] = []
         self._chosen = self._lp.values
-        """The LP's values from which the best result's whole numbers were taken."""
+        """The MIP solution from which the best result's integers were taken."""
 
     def choose_integers(self) -> Result[P] | None:
-        """None if time ran out before anything was found."""
+        """Run the search. Return None if it is infeasible, or time ran out before any solution."""
         lp, deadline = self._lp, self._lp.deadline
         best: Result[P] | None = None
         bound, proven = -math.inf, False
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             self._free()
             lp.deadline = deadline
-            if not (answer := self._solve()).found:
+            if not (solved := self._solve()).found:
                 break
             if not self._is_pinned:
-                bound = max(bound, answer.bound)
-            in_time, least = answer.verdict is SolveStatus.OPTIMAL, self._priorities.missed()
-            choice = self._choice(values := lp.values)
-            # A choice that came to nothing may do better once the curves have moved.
-            repeated = choice in self._tried and (best is not None or not self._curves)
+                bound = max(bound, solved.bound)
+            in_time = solved.status is SolveStatus.OPTIMAL
+            values, least = lp.values, self._solver.slack_totals()
+            choice = self._choice(values)
+            # A choice that gave no solution may give one once the tangents have changed.
+            repeated = choice in self._tried and (best is not None or not self._cuts)
             if not (repeated or (best and best.reaches(least, bound))):
                 self._tried.append(choice)
-                if (result := self._worked_out(in_time)) and _is_better(result, best):
+                if (result := self._evaluate(in_time)) and _is_better(result, best):
                     best, self._chosen = result, values
             proven = in_time and best is not None and best.reaches(least, bound)
-            if proven or repeated or not in_time or (best and not self._curves):
+            if proven or repeated or not in_time or (best and not self._cuts):
                 break
-        return best and replace(best, optimal=proven, gap=best.gap_to(bound))
+        return replace(best, optimal=proven, gap=best.gap_to(bound)) if best else None
 
     @property
-    def _wholes(self) -> list[int]:
+    def _integers(self) -> list[int]:
         return [*self._problem.integers, *self._exclusions.binaries]
 
     @property
     def _is_pinned(self) -> bool:
-        return any(curve.pinned for curve in self._curves)
+        """Whether any square is pinned to one tangent, so that the LP gives no valid bound."""
+        return any(cuts.pinned for cuts in self._cuts)
 
     def _choice(self, values: Floats) -> list[float]:
-        return [*values[self._problem.integers].round().tolist(), *self._exclusions.sides(values)]
+        """Return the rounded values of the integer variables and the exclusions' binaries."""
+        integers = values[self._problem.integers].round().tolist()
+        return [*integers, *self._exclusions.binary_values(values)]
 
     def _free(self) -> None:
+        """Undo `_fix` and all that followed from it, so that the next solve is the full MIP."""
         problem, lp = self._problem, self._lp
         low, high = ([ends[i] for i in problem.integers] for ends in (problem.low, problem.high))
         lp.bound(problem.integers, low, high)
         lp.bound(list(self._exclusions.binaries), 0, 1)
-        lp.make_whole(self._wholes)
+        lp.set_integer(self._integers)
         self._exclusions.branching = True
-        self._exclusions.reopen()
-        self._priorities.demand_all()
-        for curve in self._curves:
-            curve.release()
+        self._exclusions.unblock()
+        self._solver.reset_slacks()
+        for cuts in self._cuts:
+            cuts.release()
 
     def _fix(self, values: Floats) -> None:
-        self._lp.make_whole(self._wholes, whole=False)
-        self._lp.bound(self._wholes, choice := self._choice(values), choice)
+        """Fix all integers at their rounded `values`, which leaves a linear program."""
+        choice = self._choice(values)
+        self._lp.set_integer(self._integers, integer=False)
+        self._lp.bound(self._integers, choice, choice)
         self._exclusions.branching = False
 
-    def _worked_out(self, optimal: bool) -> Result[P] | None:
-        """The true solution for the LP's whole numbers, however long that takes.
+    def _evaluate(self, optimal: bool) -> Result[P] | None:
+        """Return the true solution for the integers of the LP's solution, ignoring the deadline.
 
-        An incumbent may pay for starts that it does not make, and a binary that is 1e-6 off lets
-        that share of a large rating through, so those too are solved again.
+        The LP is solved again unless its solution is optimal, integral and accurate. An incumbent
+        may pay for starts that it does not make, and a binary that is off by 1e-6 lets that share
+        of a large rating through.
         """
-        self._lp.deadline, values = math.inf, self._lp.values
-        self._fix(values)
-        if optimal and np.allclose(values[self._wholes], self._choice(values), rtol=0, atol=1e-10):
-            solution = self._statement.solution()
+        self._lp.deadline = math.inf
+        self._fix(values := self._lp.values)
+        columns, choice = self._integers, self._choice(values)
+        if optimal and np.allclose(values[columns], choice, rtol=0, atol=1e-10):
+            solution = self._loaded.solution()
             if not self._refine(solution):
                 return self._result(solution)
-        return self._settle()[0]
+        return self._converge()[0]
 
-    def _settle(self) -> tuple[Result[P] | None, float]:
-        """The true solution for the fixed whole numbers, and a bound on its goal."""
+    def _converge(self) -> tuple[Result[P] | None, float]:
+        """Solve and add tangents until the squares are accurate. Return the result and a bound."""
         bound = -math.inf
-        for _ in range(MOST_REFINEMENTS):
-            if not (answer := self._solve()).found:
+        for _ in range(MAX_REFINEMENTS):
+            if not (solved := self._solve()).found:
                 break
             if not self._is_pinned:
-                bound = max(bound, answer.bound)
-            if not self._refine(solution := self._statement.solution()):
+                bound = max(bound, solved.bound)
+            if not self._refine(solution := self._loaded.solution()):
                 return self._result(solution), bound
         return None, bound
 
     def _result(self, solution: P) -> Result[P]:
         solution = solution.with_true_squares()
-        cost, goal = solution.nominal([self._cost, self._goal]).tolist()
-        return Result(solution, cost, goal, self._priorities.missed())
+        cost, objective = solution.nominal([self._cost, self._objective]).tolist()
+        return Result(solution, cost, objective, self._solver.slack_totals())
 
     def _solve(self) -> SolveResult:
-        answer = self._priorities.solve(self._goal)
-        if answer.found or not self._is_pinned:
-            return answer
-        for curve in self._curves:
-            curve.restart()
-        return self._priorities.solve(self._goal)
+        """Solve the LP. If that fails with pinned squares, pin them at zero flow and try again."""
+        solved = self._solver.solve(self._objective)
+        if solved.found or not self._is_pinned:
+            return solved
+        for cuts in self._cuts:
+            cuts.restart()
+        return self._solver.solve(self._objective)
 
     def _refine(self, solution: P) -> bool:
-        """Tighten the curves around a solution; False if they are right already."""
-        if not self._curves:
+        """Add tangents around a solution. Return False if its squares are already accurate."""
+        if not self._cuts:
             return False
-        flows = solution.nominal(curve.square.flow for curve in self._curves).tolist()
-        found = zip(self._curves, flows, solution.sizes().tolist(), strict=True)
-        refined = [curve.refine(flow, size) for curve, flow, size in found]
+        flows = solution.nominal(cuts.square.flow for cuts in self._cuts).tolist()
+        found = zip(self._cuts, flows, solution.sizes().tolist(), strict=True)
+        refined = [cuts.refine(flow, size) for cuts, flow, size in found]
         return any(refined)
 
 
 def _is_better(result: Result[P], best: Result[P] | None) -> bool:
-    return best is None or (result.misses_more_by(best.missed) or result.goal - best.goal) < 0
+    """Return whether `result` has less slack than `best`, or the same and a lower objective."""
+    if best is None:
+        return True
+    difference = result.extra_slack(best.slack_totals)
+    return difference < 0 if difference else result.objective < best.objective

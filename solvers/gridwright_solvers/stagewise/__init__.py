@@ -1,7 +1,17 @@
-"""A solver for batches of stage-wise problems, linear in the horizon.
+"""A solver for batches of optimal-control problems, in time linear in the horizon.
 
-SQP, Mehrotra's predictor-corrector and a Riccati sweep, after section 3.2 and the appendices of the
-paper that the study `stochastic-dp` reruns. Nothing here knows of sites or devices.
+It combines sequential quadratic programming (`sqp`), Mehrotra's predictor-corrector (`interior`)
+and a Riccati recursion (`newton`, `riccati`). Start at `solver.solve`. Nothing here knows of sites
+or devices.
+
+Section and equation numbers in this package refer to the stochastic dynamic programming paper,
+which the study `stochastic-dp` reruns: its section 3.2 and its appendices.
+
+Array shapes use these symbols:
+
+    B    members, that is, problems in the batch     nx   states
+    T    stages                                      nu   controls
+    m    constraint rows of a stage                  n    nx + nu
 """
 
 from gridwright_solvers.stagewise.problem import Constraints, Problem

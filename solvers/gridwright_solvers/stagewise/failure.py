@@ -1,23 +1,23 @@
-"""Why a program was not solved. A stall proves nothing, so each cause is put to a test."""
+"""Tests for infeasibility and unboundedness, since a stalled solve alone proves neither."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
-from gridwright_solvers.stagewise.program import Program, inner, largest
+from gridwright_solvers.stagewise.program import StandardForm, inner, largest
 from gridwright_solvers.stagewise.sqp import optimise
 
 ACCURACY = 1e-9
-EVIDENT = 1e-8
-"""A scaled miss or saving must be this large to prove anything."""
+SIGNIFICANT = 1e-8
+"""The smallest scaled violation or cost decrease that counts as proof."""
 STEPS = 200
 
 
-def least_miss(program: Program) -> tuple[Floats, Floats]:
-    """The worst miss of a row or the dynamics when their sum is least, and the z that has it.
+def least_violation(program: StandardForm) -> tuple[Floats, Floats]:
+    """Minimise the total violation of the rows and the dynamics, using elastic variables.
 
-    The miss is NaN where it could not be found.
+    Return each member's largest violation, which is NaN if the solve failed, and the minimising z.
     """
     count, n, *batch = program.jacobian.shape
     elastic = np.broadcast_to(np.eye(count)[:, :, None, None], (count, count, *batch))
@@ -34,8 +34,11 @@ def least_miss(program: Program) -> tuple[Floats, Floats]:
     return np.where(found, largest(z[n:])[:, 0], np.nan), z[:n]
 
 
-def has_ray(program: Program) -> Flags:
-    """Whether the cost falls for ever along some direction that no limit or curvature meets."""
+def has_ray(program: StandardForm) -> Flags:
+    """Return which members have a feasible direction in which the cost falls without bound.
+
+    The direction must meet no bound, and have no curvature in the cost or in any row.
+    """
     m, (_, n, *batch) = program.m, program.jacobian.shape
     squares = np.concatenate([program.hessian, *program.curvature])
     flat = np.zeros((len(squares), n, *batch))
@@ -52,12 +55,13 @@ def has_ray(program: Program) -> Flags:
         curvature=program.curvature[:0],
     )
     z, found = _solved(directions)
-    # The cone of directions holds any multiple of a ray, so the best one reaches the box.
+    # Any multiple of a ray is a ray, so if there is one, the optimum lies on the unit box.
     reaches = largest(np.abs(z))[:, 0] > 0.5
-    return found & reaches & (inner(program.gradient, z)[:, 0] < -EVIDENT)
+    return found & reaches & (inner(program.gradient, z)[:, 0] < -SIGNIFICANT)
 
 
-def _solved(program: Program) -> tuple[Floats, Flags]:
+def _solved(program: StandardForm) -> tuple[Floats, Flags]:
+    """Solve without a barrier. Return z, and which members converged."""
     exact = replace(program, barrier=np.zeros_like(program.barrier))
     point, error, _ = optimise(exact, ACCURACY, np.full(len(program.barrier), STEPS))
     return point.z, error < 100 * ACCURACY

@@ -1,4 +1,4 @@
-"""A batch of stage-wise problems as the caller states it (equations A.1 to A.4)."""
+"""The statement of a batch of stage-wise problems (equations A.1 to A.4), and its validation."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from gridwright_solvers.stagewise.solution import Integers
 
 @dataclass(frozen=True)
 class Constraints:
-    """Rows `matrix @ z + z @ curvature @ z / 2`, each held against its `bound`."""
+    """The m rows `matrix @ z + z @ curvature @ z / 2` of each stage, and their right-hand sides."""
 
     matrix: ArrayLike
     """(B, T, m, n)"""
@@ -23,10 +23,16 @@ class Constraints:
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """B problems of T stages in z = [x_t, u_t], of length n = nx + nu.
+    """A batch of B optimal-control problems of T stages, with states x and controls u.
 
-    Each array broadcasts to the shape given. `start` sets nx, `gradient` sets n, and each
-    `matrix` sets its m. Bounds may be infinite or equal.
+    With z = [x_t, u_t], of length n = nx + nu, each problem is
+
+        minimise    sum over t of (gradient @ z + z @ hessian @ z / 2) + the final cost of x_T
+        subject to  x_0 = start,  x_{t+1} = dynamics @ z + drift
+                    the bounds on u_t and x_{t+1}, and each stage's equalities and inequalities
+
+    Each array is broadcast to the shape given below. `start` determines nx, `gradient` determines
+    n, and each `matrix` its own m. Bounds may be infinite or equal.
     """
 
     start: ArrayLike
@@ -47,7 +53,7 @@ class Problem:
     state_high: ArrayLike
     equalities: Constraints | None = None
     inequalities: Constraints | None = None
-    """At most their bound. An infinite bound switches a row off."""
+    """Rows that are at most their bound. An infinite bound disables a row."""
     final_gradient: ArrayLike | None = None
     """(B, nx): x_T costs final_gradient @ x + x @ final_hessian @ x / 2."""
     final_hessian: ArrayLike | None = None
@@ -59,7 +65,7 @@ Arrays = dict[str, Floats]
 
 KINDS = ("equalities", "inequalities")
 _WITHOUT_STAGES = ("start", "final_gradient", "final_hessian")
-_OPEN_ENDS = {
+_ALLOWED_INFINITY = {
     "control_low": -np.inf,
     "control_high": np.inf,
     "state_low": -np.inf,
@@ -69,7 +75,11 @@ _OPEN_ENDS = {
 
 
 def checked_arrays(problem: Problem) -> Arrays:
-    """Read-only views, with zeros for what is left out. Raises `ValueError` on bad input."""
+    """Return a problem's arrays as read-only views of full shape, with zeros for those omitted.
+
+    Raise `ValueError` for a shape that does not fit, a NaN, a misplaced infinity or a non-convex
+    cost.
+    """
     given = {name: value for name, value in vars(problem).items() if name not in KINDS}
     nx, n = _length("start", problem.start, -1), _length("gradient", problem.gradient, -1)
     if n < nx:
@@ -85,31 +95,33 @@ def checked_arrays(problem: Problem) -> Arrays:
     arrays = {name: _numbers(name, value) for name, value in given.items()}
     members = stages = 1
     for name, array in arrays.items():
-        lead = (1, 1, *array.shape[: -len(tails[name])], *[1] * (name in _WITHOUT_STAGES))
+        lead = (1, 1, *array.shape[: -len(tails[name])])
+        if name in _WITHOUT_STAGES:
+            lead += (1,)
         members = lead[-2] if members == 1 else members
         stages = lead[-1] if stages == 1 else stages
     if not members or not stages:
         raise ValueError(f"the problem has {members} members and {stages} stages; it needs one")
     for name, array in arrays.items():
-        shape = (members, *[stages] * (name not in _WITHOUT_STAGES), *tails[name])
+        batch = (members,) if name in _WITHOUT_STAGES else (members, stages)
+        shape = (*batch, *tails[name])
         try:
             arrays[name] = np.broadcast_to(array, shape)
         except ValueError:
-            raise ValueError(
-                f"{name} has shape {array.shape}, which does not fit {shape}"
-            ) from None
+            message = f"{name} has shape {array.shape}, which does not fit {shape}"
+            raise ValueError(message) from None
     for name in ("hessian", "final_hessian"):
         _require_convex(name, compact(arrays[name]))
     return arrays
 
 
 def compact(array: Floats, keep: int = 2) -> Floats:
-    """The array without the repeats that broadcasting made, but for its last `keep` axes."""
+    """Return a view in which broadcast axes have length 1, except for the last `keep` axes."""
     return array[tuple(slice(None if step else 1) for step in array.strides[: array.ndim - keep])]
 
 
 def curved_entries(squares: Floats) -> Integers:
-    """The rows and columns in which any of the matrices has an entry."""
+    """Return the indices of the rows and columns in which any of the matrices is non-zero."""
     return np.union1d(*np.nonzero(compact(squares).any(axis=tuple(range(squares.ndim - 2)))))
 
 
@@ -121,9 +133,10 @@ def _length(name: str, value: ArrayLike, axis: int) -> int:
 
 
 def _numbers(name: str, value: ArrayLike | None) -> Floats:
+    """Return `value` as floats. The only infinity allowed is one that means no bound."""
     array = np.asarray(0.0 if value is None else value, dtype=float)
     distinct = compact(array, keep=0)
-    bad = ~np.isfinite(distinct) & (distinct != _OPEN_ENDS.get(name, 0.0))
+    bad = ~np.isfinite(distinct) & (distinct != _ALLOWED_INFINITY.get(name, 0.0))
     if bad.any():
         raise ValueError(f"{name} is {distinct[bad][0]} at {np.argwhere(bad)[0].tolist()}")
     return array

@@ -1,4 +1,4 @@
-"""From the caller's arrays to a `Program` whose variables, rows and costs are near 1."""
+"""Conversion of the caller's arrays to the standard form, with variables, rows and costs near 1."""
 
 from dataclasses import dataclass, replace
 
@@ -6,18 +6,18 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.stagewise.problem import KINDS, Arrays, compact, curved_entries
-from gridwright_solvers.stagewise.program import Program, inner
+from gridwright_solvers.stagewise.program import StandardForm, inner
 from gridwright_solvers.stagewise.solution import Integers
 
 NARROW = 1e-13
-"""Scaled bounds this close, in either order, differ by rounding and fix their variable."""
+"""Scaled bounds this close, in either order, differ only by rounding, and fix their variable."""
 FAR = 100.0
-"""About how far from its only bound a barrier can push a scaled variable."""
+"""Roughly how far from its only bound a barrier can push a scaled variable."""
 
 
 @dataclass(frozen=True)
-class Units:
-    """What 1 in the scaled program is in the caller's. Powers of two, so scaling loses nothing."""
+class Scales:
+    """The caller's value of one scaled unit. All are powers of two, so scaling is exact."""
 
     z: Floats
     """(n, B, 1)"""
@@ -27,7 +27,8 @@ class Units:
     """(B, 1)"""
 
 
-def scaled_program(arrays: Arrays, barrier: float) -> tuple[Program, Units]:
+def scaled_program(arrays: Arrays, barrier: float) -> tuple[StandardForm, Scales]:
+    """Return the scaled standard form of a problem's arrays, and the scales used."""
     raw = _standard_form(arrays, barrier)
     m, nx = raw.m, raw.nx
     size = _power_of_two(_sizes(raw))
@@ -40,24 +41,26 @@ def scaled_program(arrays: Arrays, barrier: float) -> tuple[Program, Units]:
     weights[raw.curved] += np.einsum("iibt->ibt", hessian)
     cost = _typical(weights * raw.free)
     low, high = raw.low / size, raw.high / size
-    # A barrier would push a free-of-charge variable away from its only bound for ever.
-    tether = barrier / FAR * ((low > -FAR) * 1.0 - (high < FAR))
-    tether[arrays["gradient"].shape[-1] :] = 0.0
+    # A barrier would push a variable with no cost infinitely far from its only bound, so a small
+    # linear cost pulls it back.
+    pull_back = barrier / FAR * ((low > -FAR) * 1.0 - (high < FAR))
+    pull_back[arrays["gradient"].shape[-1] :] = 0.0
     program = replace(
         raw,
         jacobian=jacobian / rows[:, None],
         offset=raw.offset / rows,
-        gradient=(gradient + tether) / cost,
+        gradient=(gradient + pull_back) / cost,
         low=low,
         high=np.where(np.abs(high - low) < NARROW, low, high),
         hessian=hessian / cost,
         curvature=raw.curvature * square / rows[: len(raw.curvature), None, None],
         barrier=raw.barrier / cost,
     )
-    return program, Units(size, rows, cost)
+    return program, Scales(size, rows, cost)
 
 
-def _standard_form(arrays: Arrays, barrier: float) -> Program:
+def _standard_form(arrays: Arrays, barrier: float) -> StandardForm:
+    """Return the unscaled standard form, with a slack variable for each inequality."""
     members, stages, nx, given = arrays["dynamics"].shape
     equal, slacks = (arrays[f"{kind}.bound"].shape[-1] for kind in KINDS)
     m, n, batch = equal + slacks, given + slacks, (members, stages + 1)
@@ -87,7 +90,7 @@ def _standard_form(arrays: Arrays, barrier: float) -> Program:
     states = curved[curved < nx]
     final = _block(arrays["final_hessian"], states)
     hessian[: len(states), : len(states), :, -1] = np.moveaxis(final, 0, -1)
-    return Program(
+    return StandardForm(
         nx=nx,
         jacobian=jacobian,
         offset=offset,
@@ -106,14 +109,14 @@ def _batch_last(array: Floats) -> Floats:
 
 
 def _block(squares: Floats, entries: Integers) -> Floats:
-    """The symmetric part, which is all that a quadratic form sees."""
+    """Return the symmetric part of the submatrices at `entries`, which defines a quadratic form."""
     block = compact(squares)[..., entries[:, None], entries]
     shape = (*squares.shape[:-2], *block.shape[-2:])
     return np.broadcast_to((block + block.swapaxes(-1, -2)) / 2, shape)
 
 
-def _sizes(raw: Program) -> Floats:
-    """How large each variable gets: by its bounds or, lacking one, by the rows that it is in."""
+def _sizes(raw: StandardForm) -> Floats:
+    """Estimate each variable's magnitude from its bounds or, without them, from its rows."""
     m, nx = raw.m, raw.nx
     limits = np.abs([raw.low, raw.high])
     finite = np.isfinite(limits)
@@ -125,7 +128,7 @@ def _sizes(raw: Program) -> Floats:
     entries[range(m, m + nx), range(nx)] = 1.0
     offsets = np.abs(raw.offset).max(axis=-1)
     size = np.minimum(size, _plausible(entries, offsets, size))
-    # Each pass carries sizes one row further, as from a bound to a state and on to its control.
+    # Each pass propagates sizes through one more row, as from a state's bound to its control.
     for _ in range(3):
         rows = np.maximum(offsets, (entries * size).max(axis=1, initial=0.0))[:, None]
         implied = np.where(entries * rows > 0, rows / entries, np.inf).min(axis=0, initial=np.inf)
@@ -136,17 +139,17 @@ def _sizes(raw: Program) -> Floats:
 
 
 def _plausible(entries: Floats, offsets: Floats, size: Floats) -> Floats:
-    """The most that any of its rows could ask of a variable, whose bound may stand for no limit."""
+    """Return the largest size that each variable's rows suggest, in case its bound is huge."""
     terms = np.concatenate([entries * size, offsets[:, None]], axis=1)
     middle = terms.shape[1] - 1 - np.count_nonzero(terms, axis=1, keepdims=True) // 2
     median = np.take_along_axis(np.sort(terms, axis=1), middle.clip(0), axis=1)
-    asked = np.where(entries > 0, np.maximum(median, offsets[:, None]) / entries, 0.0)
-    most = 100 * asked.max(axis=0, initial=0.0)
+    needed = np.where(entries > 0, np.maximum(median, offsets[:, None]) / entries, 0.0)
+    most = 100 * needed.max(axis=0, initial=0.0)
     return np.where(most > 0, most, np.inf)
 
 
 def _typical(weights: Floats) -> Floats:
-    """The geometric mean of those that count, which a few penalty prices hardly move."""
+    """Return the geometric mean of the non-negligible weights. Outliers barely move it."""
     counted = (weights > 1e-14 * weights.max(axis=(0, 2), initial=0.0)[:, None]).astype(float)
     logarithms = np.log(np.where(counted, weights, 1.0))
     return _power_of_two(np.exp(inner(logarithms, counted) / inner(counted, counted)))

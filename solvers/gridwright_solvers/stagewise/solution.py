@@ -1,4 +1,4 @@
-"""What the solver returns."""
+"""The result of a stage-wise solve."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,9 +12,11 @@ Integers = NDArray[np.int64]
 
 
 class Status(IntEnum):
+    """How the solve of one member ended."""
+
     SOLVED = 0
     INFEASIBLE = 1
-    """With curved constraints: no point nearby misses them by less."""
+    """With quadratic constraints this is local: no nearby point violates them less."""
     UNBOUNDED = 2
     ITERATION_LIMIT = 3
     NUMERICAL = 4
@@ -22,7 +24,7 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """The answer for each of B members. The floats of a member that failed are NaN."""
+    """Each member's solution and its sensitivities. The floats of a failed member are NaN."""
 
     status: NDArray[np.object_]
     """(B,), each a `Status`."""
@@ -37,7 +39,7 @@ class Solution:
     costates: Floats
     """(B, T+1, nx): d(cost from stage t on)/d x_t, with the multipliers of x_t's own bounds."""
     curvatures: Floats
-    """(B, T+1, nx, nx): d costates_t / d x_t. Huge in a direction that a limit blocks."""
+    """(B, T+1, nx, nx): d costates_t / d x_t. Huge in a direction that a constraint blocks."""
     gains: Floats
     """(B, T, nu, nx): d u_t / d x_t."""
     bound_gains: Floats
@@ -47,4 +49,5 @@ class Solution:
 
     @property
     def solved(self) -> Flags:
+        """(B,): true where the status is `SOLVED`."""
         return np.asarray(self.status == Status.SOLVED, dtype=bool)

@@ -1,6 +1,6 @@
-"""Factors of small matrices, (k, k, B, T), for all members and stages at once.
+"""Triangular factors of small matrices, of shape (k, k, B, T), for all members and stages at once.
 
-LAPACK would be called once a matrix, and would raise for the whole batch if one failed.
+LAPACK would need one call for each matrix, and would raise for the whole batch if one failed.
 """
 
 import numpy as np
@@ -10,18 +10,18 @@ from gridwright_solvers.stagewise.program import times, transposed_times
 
 
 def cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a matrix with a unit diagonal."""
+    """Return the lower Cholesky factor of a matrix with a unit diagonal."""
     lower = np.zeros_like(matrix)
     for at in range(len(matrix)):
         column = matrix[at:, at] - times(lower[at:, :at], lower[at, :at])
-        # Rounding can leave a semidefinite matrix a pivot below zero.
+        # Rounding can make a pivot of a semidefinite matrix negative.
         column[0] = np.maximum(column[0], 1e-14)
         lower[at:, at] = column / np.sqrt(column[0])
     return lower
 
 
 def inverse(lower: Floats) -> Floats:
-    """Reads only the lower triangle."""
+    """Return the inverse of a lower triangular matrix. The upper triangle is not read."""
     result = np.zeros(lower.shape)
     for at in range(len(lower)):
         result[at, at] = 1 / lower[at, at]
@@ -30,4 +30,5 @@ def inverse(lower: Floats) -> Floats:
 
 
 def product(left: Floats, right: Floats) -> Floats:
+    """Return `left @ right` for every member and stage."""
     return np.asarray(np.einsum("ijbt,jkbt->ikbt", left, right))

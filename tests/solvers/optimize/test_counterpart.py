@@ -1,4 +1,4 @@
-"""The layer by itself: a published optimum, and a program that lists every vertex of the set."""
+"""Robust counterparts, against a published optimum and an LP over every vertex of the set."""
 
 import itertools
 
@@ -62,7 +62,7 @@ def test_running_sums_have_the_optimum_of_a_program_over_all_vertices(seed, budg
 
 
 def test_the_second_solve_takes_the_least_expected_cost_at_the_same_worst():
-    # Any rule from "buy 3" to "buy what is needed" costs 3 at worst; the second costs 2 as a rule.
+    # Any rule from "buy 3" to "buy what is needed" costs 3 at worst; the latter is nominally 2.
     model = Model()
     (need,) = model.budget(1, [1], [2])
     model.adapt(bought := model.variable(0, 10), [need])
@@ -75,20 +75,20 @@ def test_the_second_solve_takes_the_least_expected_cost_at_the_same_worst():
         )
 
 
-def test_misses_give_way_by_rank_whatever_they_cost():
+def test_slacks_are_minimised_by_rank_whatever_they_cost():
     for first, second in itertools.permutations(range(2)):
         model = Model()
-        misses = model.variable(0, 5), model.variable(0, 5)
-        model.miss((first,), misses[0])
-        model.miss((second,), misses[1])
-        model.at_most(7, total(misses))
-        result = solve(model, Goals(model.worst_case(1e6 * misses[0])))
-        assert result.solution.nominal(misses) == pytest.approx(
+        slacks = model.variable(0, 5), model.variable(0, 5)
+        model.add_slack((first,), slacks[0])
+        model.add_slack((second,), slacks[1])
+        model.at_most(7, total(slacks))
+        result = solve(model, Goals(model.worst_case(1e6 * slacks[0])))
+        assert result.solution.nominal(slacks) == pytest.approx(
             [2, 5] if first < second else [5, 2]
         )
 
 
-def test_a_model_that_cannot_hold_has_no_result():
+def test_an_infeasible_model_has_no_result():
     model = Model()
     (need,) = model.budget(1, [1], [1])
     model.equal(fixed := model.variable(), model.deviation(need))

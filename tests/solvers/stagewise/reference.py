@@ -53,13 +53,13 @@ class Flat:
                 parts.append(self.spread(np.einsum("trij,tj->tri", rows.curvature[self.member], z)))
         return sparse.vstack(parts)
 
-    def room(self, v):
+    def slack(self, v):
         return self.row_high - (self.matrix + self.bends(v) / 2) @ v
 
     def miss(self, v):
-        room = self.room(v)
-        misses = [np.abs(room[self.equal]), -room, self.low - v, v - self.high]
-        return np.concatenate(misses).max()
+        slack = self.slack(v)
+        violations = [np.abs(slack[self.equal]), -slack, self.low - v, v - self.high]
+        return np.concatenate(violations).max()
 
     def by_highs(self):
         """HiGHS's status and its point. The rows must be linear."""
@@ -89,7 +89,7 @@ class Flat:
         def rows(kind, chosen):
             return {
                 "type": kind,
-                "fun": lambda v: self.room(v)[chosen],
+                "fun": lambda v: self.slack(v)[chosen],
                 "jac": lambda v: -(self.matrix + self.bends(v)).toarray()[chosen],
             }
 

@@ -56,7 +56,7 @@ def test_failed_members_hold_nan_and_spoil_no_other(stores):
         assert np.isfinite(values[[0, 4]]).all()
 
 
-def test_a_flat_direction_of_a_quadratic_cost_is_unbounded_only_if_it_pays():
+def test_a_flat_direction_of_a_quadratic_cost_is_unbounded_only_if_it_lowers_the_cost():
     problem = one_stage([[[1.0, -1.0]], [[1.0, 1.0]]], -np.inf, np.inf, hessian=np.ones((2, 2)))
     solution = solve(problem)
     assert solution.status.tolist() == [Status.UNBOUNDED, Status.SOLVED]
@@ -71,7 +71,7 @@ def test_losses_can_put_a_demand_out_of_reach():
     assert solution.status.tolist() == [Status.SOLVED, Status.INFEASIBLE]
 
 
-def test_curved_rows_may_contradict_where_no_tangent_does():
+def test_quadratic_rows_can_be_infeasible_although_their_tangents_are_not():
     circle = Constraints(np.zeros((1, 2)), -1.0, 2 * np.eye(2))
     solution = solve(one_stage([1.0, 1.0], -np.inf, np.inf, equalities=circle))
     assert solution.status[0] is Status.INFEASIBLE
@@ -118,6 +118,6 @@ def test_a_malformed_problem_is_refused_with_the_place(change, message):
 
 
 @pytest.mark.parametrize("option", [{"tolerance": 0}, {"barrier": -1}, {"iteration_limit": 0}])
-def test_a_senseless_option_is_refused(option):
+def test_an_invalid_option_is_refused(option):
     with pytest.raises(ValueError, match="must lie between"):
         solve(one_stage([1.0], 0.0, 1.0), **option)

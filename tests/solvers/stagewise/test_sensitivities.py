@@ -120,7 +120,7 @@ def test_a_barrier_copes_with_limits_that_leave_no_interior(tolerance):
 
 
 @pytest.mark.parametrize(("barrier", "tolerance"), [(1e-3, 1e-4), (1e-5, 1e-9), (1.0, 1e-6)])
-def test_a_barrier_copes_with_losses_and_a_control_that_is_free_and_endless(barrier, tolerance):
+def test_a_barrier_copes_with_losses_and_an_unbounded_control_with_no_cost(barrier, tolerance):
     for seed in range(4):
         problem = storage_problem(seed, losses=True)
         # Shedding and spilling the same power costs nothing in the first stage.

@@ -1,4 +1,4 @@
-"""An uncertain linear program, as it is written down."""
+"""The statement of an uncertain linear program: budget sets, decision rules and constraints."""
 
 import math
 from collections.abc import Iterable
@@ -10,7 +10,10 @@ from gridwright_solvers.optimize.problem import Problem, Square, scale_of
 
 
 class Deviation(NamedTuple):
-    """It lies from `-fall` to `rise`, and spends its share of either from a budget."""
+    """An uncertain value in [-fall, rise]. `budget` is the index of its budget set.
+
+    It uses up as much of the budget as the fraction of `rise` or `fall` that it reaches.
+    """
 
     budget: int
     rise: float
@@ -21,87 +24,99 @@ class Deviation(NamedTuple):
         return max(self.rise, self.fall)
 
 
-class Constraint(NamedTuple):
-    """`excess` is zero, or at most zero: at every outcome, or only where nothing deviates."""
+class RobustConstraint(NamedTuple):
+    """`excess` is == 0 or <= 0: at every outcome if `robust`, else only at the nominal one."""
 
     excess: Affine
     equal: bool
     everywhere: bool
 
 
-class Product(NamedTuple):
+class DeviationProduct(NamedTuple):
+    """A placeholder variable that stands for `factor` times a deviation. Its nominal value is 0."""
+
     variable: int
     deviation: int
     factor: Affine
 
 
 class Goals(NamedTuple):
-    """The least `worst`; and among the solutions that have it, the least `expected` if given."""
+    """The objectives: minimise `worst`, and then `expected` among the solutions that achieve it."""
 
     worst: Affine
-    """A variable from `Model.worst_case`."""
+    """A variable returned by `RobustModel.worst_case`."""
     expected: Affine | None = None
     tie: Affine | float = 0.0
-    """Something small that is added to each goal."""
+    """A small tie-breaking term that is added to each objective."""
 
 
 @dataclass
 class Model(Problem):
-    """A variable is fixed ahead, unless it is made a rule or follows from an equation.
+    """A mixed-integer problem whose data contain deviations.
 
-    A variable's value is the one that it has where nothing deviates.
+    A variable is here-and-now, which means the same at every outcome, unless `adapt` makes it a
+    decision rule or `follow` lets an equality determine it. A variable's value in a solution is its
+    value at the nominal outcome, where all deviations are zero.
     """
 
-    miss_slack: ClassVar[float] = 1e-8
+    slack_tolerance: ClassVar[float] = 1e-8
 
-    constraints: list[Constraint] = field(default_factory=list)
+    constraints: list[RobustConstraint] = field(default_factory=list)
     budgets: list[float] = field(default_factory=list)
     deviations: list[Deviation] = field(default_factory=list)
-    products: list[Product] = field(default_factory=list)
+    products: list[DeviationProduct] = field(default_factory=list)
     rules: dict[int, list[int]] = field(default_factory=dict)
-    """The deviations that each rule sees."""
-    followers: set[int] = field(default_factory=set)
-    loose: set[int] = field(default_factory=set)
+    """The deviations that each decision rule observes, by the index of its variable."""
+    dependents: set[int] = field(default_factory=set)
+    """The variables passed to `follow`."""
+    nominal_low: set[int] = field(default_factory=set)
+    """The variables passed to `loosen`."""
     netted: set[int] = field(default_factory=set)
-    """Two rules among these may overlap, as they must for their difference to change its sign.
+    """Variables whose exclusions are relaxed, because only the difference of a pair matters.
 
-    They break their exclusion only if neither is ever zero.
+    For that difference to change sign between outcomes, both rules must sometimes be positive. Such
+    a pair violates its exclusion only if neither is zero at any outcome.
     """
 
     def budget(self, most: float, rise: Iterable[float], fall: Iterable[float]) -> range:
-        """New deviations, in the order of time, whose shares add up to at most `most`."""
+        """Add a budget set with budget `most`, and return its deviations' indices in time order."""
         first = len(self.deviations)
         self.deviations += [Deviation(len(self.budgets), *x) for x in zip(rise, fall, strict=True)]
         self.budgets.append(most)
         return range(first, len(self.deviations))
 
     def deviation(self, index: int, factor: Linear = 1.0) -> Affine:
-        """A deviation, times something that is fixed ahead."""
+        """Return an expression for a deviation times `factor`, which must be here-and-now."""
         product = self.variable(0, 0)
-        self.products.append(Product(product.index, index, total([factor])))
+        self.products.append(DeviationProduct(product.index, index, total([factor])))
         return product
 
     def adapt(self, variable: Affine, seen: Iterable[int]) -> None:
-        """Make a variable an affine rule in some deviations. Its bounds hold at every outcome."""
-        if self.low[index := variable.index] < self.high[index] or index in self.loose:
+        """Make a variable an affine rule in the deviations `seen`. Its bounds become robust."""
+        if self.low[index := variable.index] < self.high[index] or index in self.nominal_low:
             self.rules[index] = list(seen)
 
     def follow(self, indices: Iterable[int]) -> None:
-        """If an equation settles one of these variables, it moves with the rest of it."""
-        self.followers |= set(indices).difference(*self.misses.values())
+        """Let these variables depend on the outcome, wherever an equality determines them.
+
+        An example is a battery's stored energy. Slack variables always stay here-and-now.
+        """
+        self.dependents |= set(indices).difference(*self.slacks.values())
 
     def loosen(self, index: int) -> None:
-        """Let a variable's lower bound hold only where nothing deviates."""
-        self.loose.add(index)
+        """Enforce a variable's lower bound only at the nominal outcome."""
+        self.nominal_low.add(index)
 
     def at_most(self, left: Linear, right: Linear, *, everywhere: bool = True) -> None:
-        self.constraints.append(Constraint(total((left, -right)), False, everywhere))
+        """Add `left <= right`: at every outcome if `robust`, else only at the nominal one."""
+        self.constraints.append(RobustConstraint(total((left, -right)), False, everywhere))
 
     def equal(self, left: Linear, right: Linear, *, everywhere: bool = True) -> None:
-        self.constraints.append(Constraint(total((left, -right)), True, everywhere))
+        """Add `left == right`: at every outcome if `robust`, else only at the nominal one."""
+        self.constraints.append(RobustConstraint(total((left, -right)), True, everywhere))
 
     def worst_case(self, cost: Linear) -> Affine:
-        """A variable that is at least `cost` at every outcome."""
+        """Return a new variable that is at least `cost` at every outcome."""
         self.at_most(cost, worst := self.variable())
         return worst
 
@@ -114,7 +129,7 @@ class Model(Problem):
         everywhere: bool = True,
         exact: bool = False,
     ) -> Affine:
-        """The most that `flow ** 2 / units` becomes; a unit's part has a size within `span`."""
+        """Return an expression for the worst case of `flow ** 2 / units`. See `Square`."""
         size, flow = self.variable(0), total([flow])
         for sign in (1, -1):
             self.at_most(sign * flow, size, everywhere=everywhere)

@@ -1,7 +1,7 @@
-"""How expressions move with the deviations, in terms of the rules' unknown coefficients."""
+"""The slope of each row on each deviation, as a linear function of the unknown coefficients."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -15,7 +15,7 @@ _NOISE = 1e-11
 
 
 class Slopes(NamedTuple):
-    """An entry for each row and each deviation in it, by row: the slope's weight on each term."""
+    """The non-zero slopes, sorted by row. Slope k is `weights[k] @ coefficients`."""
 
     row: Indices
     deviation: Indices
@@ -23,60 +23,66 @@ class Slopes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
-    """The unknown slopes: first of each product, then of each rule on each deviation that it sees.
+class Coefficients:
+    """The unknown slopes: one for each product, then one for each rule and observed deviation.
 
-    A term's value is what it adds when its deviation has its full size.
+    A coefficient is scaled to be what its variable gains when the deviation has its full size.
     """
 
     variable: Indices
     deviation: Indices
-    moves: csr_array
-    """The weight of each term in each variable."""
+    in_variables: csr_array
+    """The weight of each coefficient in each variable, as (variable, coefficient)."""
 
     @classmethod
-    def of(cls, model: Model, followed: csr_array, rules: dict[int, list[int]]) -> "Terms":
+    def of(cls, model: Model, substitution: csr_array, rules: dict[int, list[int]]) -> Self:
+        """List the coefficients of the products and of `rules`, given `_substitution`'s matrix."""
         pairs = [(product.variable, product.deviation) for product in model.products]
         pairs += [(variable, each) for variable, seen in rules.items() for each in seen]
         variable, deviation = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        return cls(variable, deviation, csr_array(followed[:, variable]))
+        return cls(variable, deviation, csr_array(substitution[:, variable]))
 
     def __len__(self) -> int:
         return len(self.variable)
 
     def slopes(self, matrix: csr_array) -> Slopes:
-        entries = (matrix @ self.moves).tocoo()
+        """Return the slopes of the rows of `matrix`, whose columns are the model's variables."""
+        entries = (matrix @ self.in_variables).tocoo()
         real = np.abs(entries.data) > _NOISE
-        row, term = (each[real].astype(np.int64) for each in entries.coords)
+        row, column = (each[real].astype(np.int64) for each in entries.coords)
         count = self.deviation.max(initial=0) + 1
-        keys, entry = np.unique(row * count + self.deviation[term], return_inverse=True)
-        weights = csr_array((entries.data[real], (entry, term)), shape=(len(keys), len(self)))
+        keys, entry = np.unique(row * count + self.deviation[column], return_inverse=True)
+        weights = csr_array((entries.data[real], (entry, column)), shape=(len(keys), len(self)))
         weights.sort_indices()
         return Slopes(keys // count, keys % count, weights)
 
 
-def terms_of(model: Model, limits: csr_array, *, adaptive: bool) -> Terms:
-    """The terms that can be of use in `limits`, which are all the rows that hold everywhere.
+def coefficients_of(model: Model, limits: csr_array, *, adaptive: bool) -> Coefficients:
+    """Return the coefficients that can improve the solution. `limits` holds all robust rows.
 
-    A rule gains from seeing a deviation only if some row has both that deviation in its data and a
-    rule that sees it. Else rules that take it for zero do as well, since a budget set also holds
-    each of its outcomes with that deviation left out.
+    Observing a deviation helps only if some row has both that deviation in its data and a rule that
+    observes it. Otherwise zero coefficients do as well, because setting one deviation of an outcome
+    to zero gives another outcome in the budget set.
     """
-    followed = _followed(model)
+    substitution = _substitution(model)
     if not adaptive:
-        return Terms.of(model, followed, {})
-    slopes = Terms.of(model, followed, model.rules).slopes(limits)
-    terms, starts = slopes.weights.indices, slopes.weights.indptr
-    meets = (terms[starts[:-1]] < len(model.products)) & (
-        terms[starts[1:] - 1] >= len(model.products)
-    )
-    useful = set(slopes.deviation[meets].tolist())
+        return Coefficients.of(model, substitution, {})
+    slopes = Coefficients.of(model, substitution, model.rules).slopes(limits)
+    indices, starts = slopes.weights.indices, slopes.weights.indptr
+    # A slope's coefficients are sorted, and those of the products come first.
+    has_product = indices[starts[:-1]] < len(model.products)
+    has_rule = indices[starts[1:] - 1] >= len(model.products)
+    useful = set(slopes.deviation[has_product & has_rule].tolist())
     rules = {rule: [each for each in seen if each in useful] for rule, seen in model.rules.items()}
-    return Terms.of(model, followed, rules)
+    return Coefficients.of(model, substitution, rules)
 
 
 def distinct(weights: csr_array) -> tuple[csr_array, Indices, Floats]:
-    """The rows that differ by more than a factor; and for each row, which it is and the factor."""
+    """Find the rows that are multiples of each other, by comparing random projections.
+
+    Return the distinct rows scaled to a leading 1 and, for each given row, the index of its
+    distinct row and its factor.
+    """
     factor = weights.data[weights.indptr[:-1]]
     scaled = csr_array(diags_array(1 / factor) @ weights)
     probes = scaled @ np.random.default_rng(0).uniform(1, 2, (weights.shape[1], 2))
@@ -86,24 +92,27 @@ def distinct(weights: csr_array) -> tuple[csr_array, Indices, Floats]:
     return scaled[first], which, factor
 
 
-def _followed(model: Model) -> csr_array:
-    """Each variable in terms of those that follow from no equation, constants aside."""
+def _substitution(model: Model) -> csr_array:
+    """Return a matrix that gives each variable in terms of the independent ones, less constants.
+
+    A dependent variable is eliminated by a robust equality in which it is the only unknown.
+    """
     rows = [Affine({index: 1.0}) for index in range(len(model.low))]
-    unsettled = set(model.followers)
+    unresolved = set(model.dependents)
     pending = [each.excess for each in model.constraints if each.equal and each.everywhere]
     while pending:
         waiting = []
         for excess in pending:
-            unknown = [i for i, weight in excess.weights.items() if weight and i in unsettled]
+            unknown = [i for i, weight in excess.weights.items() if weight and i in unresolved]
             if len(unknown) == 1:
-                unsettled.remove(index := unknown[0])
+                unresolved.remove(index := unknown[0])
                 rows[index] = rows[index] - excess / excess.weights[index]
                 del rows[index].weights[index]
             elif unknown:
                 waiting.append(excess)
         pending = waiting if len(waiting) < len(pending) else []
-    followed, _ = stacked(rows, len(rows))
-    # Each squaring doubles how far back a chain of equations is followed.
-    while followed[:, sorted(model.followers - unsettled)].nnz:
-        followed = followed @ followed
-    return followed
+    substitution, _ = stacked(rows, len(rows))
+    # Each squaring doubles the length of the chains of equalities that are substituted.
+    while substitution[:, sorted(model.dependents - unresolved)].nnz:
+        substitution = substitution @ substitution
+    return substitution

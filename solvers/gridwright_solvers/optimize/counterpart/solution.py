@@ -1,4 +1,4 @@
-"""A model's values and rules, and what they come to at any outcome."""
+"""The solution of a robust model: nominal values and decision rules."""
 
 import itertools
 from collections.abc import Iterable
@@ -9,23 +9,23 @@ from scipy.sparse import csr_array
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Linear
-from gridwright_solvers.optimize.counterpart.harm import worst_sum
 from gridwright_solvers.optimize.counterpart.matrices import stacked
 from gridwright_solvers.optimize.counterpart.model import Model
+from gridwright_solvers.optimize.counterpart.worst_case_terms import worst_sum
 from gridwright_solvers.optimize.exclusions import ZERO
 from gridwright_solvers.optimize.problem import Pair, Point
 
 
 @dataclass(frozen=True)
 class Solution(Point):
-    """The values are those where nothing deviates."""
+    """Each variable's nominal value, and its slope on each deviation."""
 
     problem: Model
     rates: csr_array
-    """By how much each variable changes with each deviation."""
+    """The slopes, as (variable, deviation)."""
 
     def at(self, deviations: Floats) -> "Solution":
-        """The same rules, with the values that they take at an outcome."""
+        """Return a copy whose values are those at the given outcome."""
         return replace(self, values=self.values + self.rates @ deviations)
 
     def overlapping(self, pairs: list[Pair]) -> list[Pair]:
@@ -35,25 +35,26 @@ class Solution(Point):
         return list(itertools.compress(pairs, lowest.reshape(-1, 2).min(axis=1) > ZERO))
 
     def sizes(self) -> Floats:
-        """The greatest size of each square's flow."""
+        """Return the absolute flow of each square: its worst case if robust, and else nominal."""
         flows = [square.flow for square in self.problem.squares]
         greatest = np.maximum(self.highest(flows), self.highest(-flow for flow in flows))
         everywhere = [square.everywhere for square in self.problem.squares]
         return np.where(everywhere, greatest, np.abs(self.nominal(flows)))
 
     def slopes(self, rows: Iterable[Linear]) -> csr_array:
-        """By row and deviation."""
+        """Return each expression's slope on each deviation, as (expression, deviation)."""
         return csr_array(stacked(rows, len(self.values))[0] @ self.rates)
 
     def highest(self, rows: Iterable[Linear]) -> Floats:
-        """Each row in its own worst case."""
+        """Return each expression's maximum over the budget sets."""
         rows = list(rows)
         highest, slopes = self.nominal(rows), self.slopes(rows).tocoo()
         budget, rise, fall = np.array(self.problem.deviations).reshape(-1, 3)[slopes.col].T
-        harms = np.maximum(slopes.data * rise, -slopes.data * fall)
+        terms = np.maximum(slopes.data * rise, -slopes.data * fall)
         blocks: dict[tuple[int, int], list[float]] = {}
-        for *block, harm in zip(slopes.row.tolist(), budget.tolist(), harms.tolist(), strict=True):
-            blocks.setdefault((block[0], int(block[1])), []).append(harm)
+        entries = zip(slopes.row.tolist(), budget.tolist(), terms.tolist(), strict=True)
+        for row, index, term in entries:
+            blocks.setdefault((row, int(index)), []).append(term)
         for (row, index), each in blocks.items():
             highest[row] += worst_sum(np.array(each), self.problem.budgets[index])
         return highest
