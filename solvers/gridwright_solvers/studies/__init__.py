@@ -1,4 +1,9 @@
-"""The experiments of the papers behind the methods, rerun on Gridwright's own models."""
+"""The experiments of the papers behind the methods, rerun on Gridwright's own models.
+
+Each sub-package is one `Study`. Its `published` module holds the paper's printed figures, and the
+section, table and equation numbers in its files are those of that paper. To add a study, write a
+function that returns an `Experiment` for each table or figure, and list the study in `STUDIES`.
+"""
 
 from collections.abc import Mapping
 

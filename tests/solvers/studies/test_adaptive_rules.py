@@ -13,12 +13,12 @@ from gridwright_solvers.site.decision_rules import RuleTerm
 from gridwright_solvers.studies import STUDIES
 from gridwright_solvers.studies.adaptive_rules import ADAPTIVE_RULES, community
 from gridwright_solvers.studies.adaptive_rules.community import Community
-from gridwright_solvers.studies.adaptive_rules.course import Course
 from gridwright_solvers.studies.adaptive_rules.draws import draws_of
 from gridwright_solvers.studies.adaptive_rules.profiles import generated_profiles
 from gridwright_solvers.studies.adaptive_rules.published import ADAPTIVE, STATIC, TABLE_3
+from gridwright_solvers.studies.adaptive_rules.trajectories import Trajectories
 from gridwright_solvers.studies.adaptive_rules.trial import gain, trial_of
-from gridwright_solvers.studies.finding import Verdict
+from gridwright_solvers.studies.finding import Agreement
 
 FULL, SMALL = Community(), Community(days=1, cars=2, draws=6)
 
@@ -114,12 +114,12 @@ def test_static_provides_for_the_most_load_and_least_sun_and_adaptive_for_the_lo
         1.2 * forecast.load - values["load"],
         values["pv"] - 0.75 * forecast.pv,
     )
-    static, adaptive = (trial_of(SMALL, model).course() for model in (STATIC, ADAPTIVE))
+    static, adaptive = (trial_of(SMALL, model).trajectories() for model in (STATIC, ADAPTIVE))
     assert static.unused_kw == pytest.approx(for_load_kw + for_sun_kw, abs=1e-5)
     assert adaptive.unused_kw == pytest.approx(for_load_kw, abs=1e-5)
     # Two cars never fill the line, so all of it can be sold.
-    worth = (for_load_kw * values["real_time_price"]).sum(axis=1) / 4
-    assert adaptive.worth_of_unused() == pytest.approx(worth, abs=1e-5)
+    revenue = (for_load_kw * values["real_time_price"]).sum(axis=1) / 4
+    assert adaptive.unused_revenue() == pytest.approx(revenue, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -138,9 +138,9 @@ def test_static_provides_for_the_most_load_and_least_sun_and_adaptive_for_the_lo
 )
 def test_the_check_sees_a_rule_that_is_off_at_noon(limit, device, decision, kw):
     plan, draws = trial_of(SMALL, ADAPTIVE).plan, draws_of(SMALL)
-    spoilt = replace(plan, rules=(*plan.rules, RuleTerm(48, device, decision, kw)))
-    assert not Course(plan, draws).breaches()[limit].any()
-    assert Course(spoilt, draws).breaches()[limit].all()
+    altered = replace(plan, rules=(*plan.rules, RuleTerm(48, device, decision, kw)))
+    assert not Trajectories(plan, draws).violations()[limit].any()
+    assert Trajectories(altered, draws).violations()[limit].all()
 
 
 def test_the_rules_hold_within_the_sets_and_not_beyond(study):
@@ -148,7 +148,8 @@ def test_the_rules_hold_within_the_sets_and_not_beyond(study):
     assert not table["broken in draws"].any()
     assert not table["at corners"].any()
     assert table["at corners times 1.1"][0] == 15 * SMALL.draws
-    assert [each.verdict for each in study["limits"].findings[:2]] == [Verdict.MATCHES] * 2
+    for key in ("feasible", "within_worst_case"):
+        assert study["limits"].finding(key).verdict is Agreement.MATCHES
 
 
 def test_gains_have_the_paper_s_base():

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from gridwright_assets.report.studies.charts import chart_png
-from gridwright_solvers.studies.study import Experiment, Mark, Panel, Series
+from gridwright_solvers.studies.study import ChartSeries, Experiment, Mark, Panel
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def drawn(monkeypatch):
 
 
 def test_a_panel_chooses_its_scales_and_a_limit_is_dashed(drawn):
-    series = [Series("y", [7, 8]), Series("limit", [9, 9], Mark.DASHES)]
+    series = [ChartSeries("y", [7, 8]), ChartSeries("limit", [9, 9], Mark.DASHES)]
     panel = Panel("x", [1, 1000], "y", series)
     plain, chosen = drawn(panel, replace(panel, log_x=True, y_from_zero=True))
     assert (plain.get_xscale(), chosen.get_xscale()) == ("linear", "log")

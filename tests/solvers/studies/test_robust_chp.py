@@ -1,10 +1,12 @@
-"""The study's curves go the way that the paper says, and its verdicts follow from known costs."""
+"""The study's curves have the paper's shapes, and its verdicts follow from known costs."""
+
+import re
 
 import numpy as np
 import pytest
 
 from gridwright_solvers.studies import STUDIES
-from gridwright_solvers.studies.finding import Verdict
+from gridwright_solvers.studies.finding import Agreement
 
 CENT = 0.01
 
@@ -18,18 +20,11 @@ def columns(experiment):
     return [np.array(column.values) for column in experiment.table]
 
 
-def verdict_on(experiment, words):
-    (finding,) = [finding for finding in experiment.findings if words in finding.text]
-    return finding.verdict
-
-
 def test_the_ten_hours_of_table_2_that_do_not_follow_are_marked(study):
     hour, *_, follows = columns(study["thresholds"])
     assert hour[follows != "yes"].tolist() == list(range(8, 18))
     assert hour[follows == "no, below the mean"].tolist() == [11, 12, 13, 14]
-    assert verdict_on(study["thresholds"], "24 of the 24 heat") is Verdict.MATCHES
-    assert verdict_on(study["thresholds"], "14 of the 24 power") is Verdict.MATCHES
-    assert verdict_on(study["thresholds"], "do not follow") is Verdict.DIFFERS
+    assert study["thresholds"].finding("daytime").verdict is Agreement.DIFFERS
 
 
 def test_another_unit_never_costs_more_and_solar_always_saves(study):
@@ -69,27 +64,36 @@ def test_cost_rises_with_both_thresholds_and_faster_with_power(study):
 
 
 @pytest.mark.parametrize(
-    ("name", "words", "verdict"),
+    ("name", "key", "figures", "verdict"),
     [
+        ("thresholds", "heat", ["24", "24"], Agreement.MATCHES),
+        ("thresholds", "power", ["14", "24"], Agreement.MATCHES),
         # 105,992.54 with no units and 94,471.32 with eight; the paper has 6.2 %.
-        ("units", "save 10.87 % ($11,521)", Verdict.SAME_DIRECTION),
+        ("units", "chp_saving", ["8", "10.87", "11,521"], Agreement.SAME_DIRECTION),
         # 100,743.98, 105,992.54, 100,839.48 and 99,109.81; the paper has 4.5, 6.5, 1.2 and 5.0 %.
-        ("strategies", "FCS costs 6.64 %", Verdict.SAME_DIRECTION),
-        ("strategies", "DS0 costs 12.20 %", Verdict.SAME_DIRECTION),
-        ("strategies", "DS4 costs 6.74 %", Verdict.SAME_DIRECTION),
-        ("strategies", "DS8 costs 4.91 %", Verdict.MATCHES),
-        ("strategies", "DS8 is cheaper than DS0; here it is $6,883 cheaper", Verdict.MATCHES),
-        ("strategies", "DS4 is cheaper than DS8; here it is $1,730 dearer", Verdict.DIFFERS),
+        ("strategies", "FCS_excess", ["6.64"], Agreement.SAME_DIRECTION),
+        ("strategies", "DS0_excess", ["12.20"], Agreement.SAME_DIRECTION),
+        ("strategies", "DS4_excess", ["6.74"], Agreement.SAME_DIRECTION),
+        ("strategies", "DS8_excess", ["4.91"], Agreement.MATCHES),
+        ("strategies", "DS8_below_DS0", ["6,883"], Agreement.MATCHES),
+        ("strategies", "DS4_below_DS8", ["1,730"], Agreement.DIFFERS),
         # 87,310.24 at budget 0; the paper has 7.35 %.
-        ("price-budget", "adds 8.20 % ($7,161)", Verdict.SAME_DIRECTION),
-        ("price-budget", "ever more slowly", Verdict.MATCHES),
-        ("heat-ratio", "the fall slows", Verdict.MATCHES),
-        ("threshold-sensitivity", "close to linear", Verdict.MATCHES),
-        ("units", "is an inference", Verdict.NOTE),
+        ("price-budget", "premium", ["8.20", "7,161"], Agreement.SAME_DIRECTION),
+        ("price-budget", "concave", [], Agreement.MATCHES),
+        ("heat-ratio", "fall_slows", [], Agreement.MATCHES),
+        ("threshold-sensitivity", "linear", [], Agreement.MATCHES),
+        ("units", "solar_inferred", [], Agreement.NOTE),
     ],
 )
-def test_findings_state_our_figure_with_the_verdict_that_it_earns(study, name, words, verdict):
-    assert verdict_on(study[name], words) is verdict
+def test_findings_state_our_figures_with_the_right_verdict(study, name, key, figures, verdict):
+    finding = study[name].finding(key)
+    assert finding.verdict is verdict
+    assert re.findall(r"\b\d+(?:[.,]\d+)*", finding.text)[: len(figures)] == figures
+
+
+def test_a_comparison_of_two_strategies_says_which_way_it_goes(study):
+    assert "$6,883 cheaper" in study["strategies"].finding("DS8_below_DS0").text
+    assert "$1,730 dearer" in study["strategies"].finding("DS4_below_DS8").text
 
 
 def test_at_the_papers_price_level_the_figures_come_nearer_to_the_papers(study):

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.stats import weibull_min
 
 from gridwright_solvers.studies import STUDIES
-from gridwright_solvers.studies.finding import Verdict
+from gridwright_solvers.studies.finding import Agreement
 from gridwright_solvers.studies.stochastic_dp import published
 from gridwright_solvers.studies.stochastic_dp.dispatch import on_expected_day
 from gridwright_solvers.studies.stochastic_dp.microgrid import LOAD_KW, Microgrid
@@ -28,16 +28,11 @@ def columns(experiment):
     return [np.array(column.values) for column in experiment.table]
 
 
-def finding_on(experiment, words):
-    (finding,) = [finding for finding in experiment.findings if words in finding.text]
-    return finding
-
-
 def test_the_turbine_follows_equation_34():
     assert turbine_kw(np.array([2.9, 7.5, 12, 24.9, 25])) == pytest.approx([0, 6.5, 13, 13, 0])
 
 
-def test_all_draws_have_the_means_of_their_laws():
+def test_all_draws_have_the_means_of_their_distributions():
     speed = weibull_min(2, scale=7)
     rising = quad(lambda v: 13 * (v - 3) / 9 * speed.pdf(v), 3, 12)[0]
     wind_kw = rising + 13 * (speed.cdf(25) - speed.cdf(12))
@@ -97,8 +92,8 @@ def test_each_printed_hour_balances_and_keeps_the_papers_limits(study, name):
 
 
 def test_table_5s_directions_hold(study):
-    assert finding_on(study["islanded"], "more than the diesel").verdict is Verdict.MATCHES
-    assert finding_on(study["connected"], "The grid saves").verdict is Verdict.SAME_DIRECTION
+    assert study["islanded"].finding("diesel_least").verdict is Agreement.MATCHES
+    assert study["connected"].finding("saving").verdict is Agreement.SAME_DIRECTION
 
 
 def test_a_held_diesel_costs_what_each_order_gives_by_hand(study):
@@ -106,13 +101,15 @@ def test_a_held_diesel_costs_what_each_order_gives_by_hand(study):
     _, ours, printed = columns(study["diesel-order"])
     assert printed[1] - ours[1] == pytest.approx(24 * 0.4259 * 35, abs=0.01)
     # 24 * (14.0923 + 0.8786 + 1.4002), and 24 * (0.4333 * 13.12^2 + 0.2333 * 13.12) is 1,863.5.
-    assert finding_on(study["diesel-order"], "cost $393").verdict is Verdict.DIFFERS
-    assert finding_on(study["diesel-order"], "held at 13.1 kW").verdict is Verdict.NOTE
+    full, held = map(study["diesel-order"].finding, ("full_output", "held_diesel"))
+    assert (full.verdict, held.verdict) == (Agreement.DIFFERS, Agreement.NOTE)
+    assert "$393" in full.text
+    assert "13.1 kW" in held.text
 
 
 def test_equation_66_leaves_few_scenarios_that_count(study):
     assert published.SCENARIO_WEIGHTS.sum() == pytest.approx(1, abs=0.002)
-    assert finding_on(study["scenarios"], "most of the weight").verdict is Verdict.MATCHES
+    assert study["scenarios"].finding("few_count").verdict is Agreement.MATCHES
 
 
 def test_information_never_costs_and_so_the_papers_last_row_differs(study):
@@ -120,7 +117,7 @@ def test_information_never_costs_and_so_the_papers_last_row_differs(study):
     assert (own[:10] <= np.minimum(shared, naive)[:10] * (1 + 1e-5)).all()
     assert own[10] < shared[10] < naive[10]
     assert paper[[0, 9, -1]] == pytest.approx([1866.060, 1866.165, 1733.055], abs=1e-6)
-    assert finding_on(study["values"], "last row").verdict is Verdict.DIFFERS
+    assert study["values"].finding("last_row").verdict is Agreement.DIFFERS
 
 
 def test_the_two_solvers_agree(study):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gridwright_solvers.studies import STUDIES
-from gridwright_solvers.studies.finding import Verdict
-from gridwright_solvers.studies.two_stage_lyapunov.scheme import Scheme, outcome_of, run
+from gridwright_solvers.studies.finding import Agreement
+from gridwright_solvers.studies.two_stage_lyapunov.scheme import Scheme, result_of, run
 from gridwright_solvers.studies.two_stage_lyapunov.season import Season, generated_season
 
 
@@ -16,11 +16,6 @@ def study():
 
 def columns(experiment):
     return [np.array(column.values) for column in experiment.table]
-
-
-def verdict_on(experiment, words):
-    (finding,) = [finding for finding in experiment.findings if words in finding.text]
-    return finding.verdict
 
 
 def test_the_season_follows_section_6_1():
@@ -57,7 +52,7 @@ def test_three_slots_worked_by_hand():
 def test_the_costs_are_near_table_1_when_scheme_i_has_no_bid(study):
     _, ours, *_ = columns(study["schemes"])
     assert ours[[0, 2, 3]] == pytest.approx([481.832, 408.142, 408.146], rel=0.03)
-    assert verdict_on(study["schemes"], "Scheme I, no bid") is Verdict.MATCHES
+    assert study["schemes"].finding("I_no_bid").verdict is Agreement.MATCHES
 
 
 def test_the_saving_is_the_bids_and_not_the_batterys(study):
@@ -66,30 +61,30 @@ def test_the_saving_is_the_bids_and_not_the_batterys(study):
     # Nearly all of the position is used, and each kWh of it saves the gap between the mean prices.
     assert by_bid == pytest.approx(season.bid_kw.mean() / 6 * (0.0955 - 0.08), rel=0.06)
     assert ((by_battery > 0) & (by_battery < 5)).all()
-    assert verdict_on(study["savings"], "credits the saving") is Verdict.DIFFERS
+    assert study["savings"].finding("from_battery").verdict is Agreement.DIFFERS
     # 666 kWh go out in 0.9 of every 1.9 slots, at 0.124 - 0.067 / 0.9.
-    assert "$15.63" in study["savings"].findings[-1].text
+    assert "$15.63" in study["savings"].finding("arbitrage_bound").text
 
 
 def test_only_a_large_v_beats_an_idle_battery(study):
     v, *_, second_saves, third_saves = columns(study["cost"])
     assert v.tolist() == [1, 10, 100, 1000, 10_000]
     assert v[second_saves > 0].tolist() == v[third_saves > 0].tolist() == [10_000]
-    assert verdict_on(study["cost"], "a larger V costs less") is Verdict.MATCHES
+    assert study["cost"].finding("cost_falls").verdict is Agreement.MATCHES
 
 
 def test_the_risk_term_needs_room_to_discharge(study):
     _, second, third, second_lifted, third_lifted = columns(study["unserved"])
     assert 0.9 < third[-1] / second[-1] < 1
     assert third_lifted[-1] / second_lifted[-1] < 0.5
-    assert verdict_on(study["unserved"], "here, under the paper's rule") is Verdict.DIFFERS
-    assert verdict_on(study["unserved"], "here, with that rule lifted") is Verdict.MATCHES
+    assert study["unserved"].finding("with_rule").verdict is Agreement.DIFFERS
+    assert study["unserved"].finding("rule_lifted").verdict is Agreement.MATCHES
 
 
 def test_the_charge_leaves_its_limits_above_the_corrected_bound_unless_they_are_enforced(study):
     _, v, _, _, outside = columns(study["charge-limits"])
     assert v[outside > 0].round().tolist() == [8363, 10_000]
     assert 7074 in v[outside == 0].round()
-    assert verdict_on(study["charge-limits"], "promises") is Verdict.DIFFERS
-    enforced = outcome_of(Scheme(10_000)).stored_kwh
+    assert study["charge-limits"].finding("theorem").verdict is Agreement.DIFFERS
+    enforced = result_of(Scheme(10_000)).stored_kwh
     assert (enforced.min(), enforced.max()) == pytest.approx((1000, 5000))

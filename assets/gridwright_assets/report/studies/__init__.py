@@ -1,4 +1,4 @@
-"""Runs a study and writes its tables, its charts and a page that holds them all."""
+"""The output of a study: its tables, its charts, and an HTML page with all of them."""
 
 from gridwright_assets.report.studies.output import StudyOutput, run_study
 from gridwright_assets.report.studies.tables import PrintedExperiment

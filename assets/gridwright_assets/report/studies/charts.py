@@ -1,4 +1,4 @@
-"""Draws an experiment's chart."""
+"""An experiment's chart, drawn with Matplotlib."""
 
 import io
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ _GROUP_WIDTH = 0.84
 
 
 def chart_png(experiment: Experiment) -> bytes:
+    """Return a PNG with the experiment's panels side by side."""
     from matplotlib.figure import Figure
 
     count = len(experiment.chart)

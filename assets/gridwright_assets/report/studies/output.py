@@ -1,4 +1,4 @@
-"""A study's folder: a CSV and a PNG for each experiment, and one page."""
+"""A study's output folder: a CSV and a PNG for each experiment, and one HTML page."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from gridwright_solvers.studies import STUDIES
 
 @dataclass(frozen=True)
 class StudyOutput:
+    """Where a study's files were written, and its experiments formatted for printing."""
+
     folder: Path
     page: Path
     experiments: Sequence[PrintedExperiment]
@@ -31,7 +33,7 @@ def run_study(name: str, out: Path) -> StudyOutput:
             f"{folder}: cannot make this folder ({error.strerror}); choose another output folder"
         ) from None
 
-    # Nothing is written until all is computed, so a failed run leaves the last results whole.
+    # Nothing is written until all is computed, so a failed run leaves the last results intact.
     files: dict[str, bytes] = {}
     printed, charts = [], {}
     for experiment in study.run():

@@ -1,4 +1,4 @@
-"""An experiment's table as text: for people, and as CSV."""
+"""An experiment's table as text: formatted for printing, and as CSV."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gridwright_solvers.studies.study import Column, Experiment
+from gridwright_solvers.studies.study import Experiment, TableColumn
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class PrintedExperiment:
 
     @classmethod
     def of(cls, experiment: Experiment) -> "PrintedExperiment":
+        """Format an experiment's table and findings."""
         return cls(
             name=experiment.name,
             title=experiment.title,
@@ -30,7 +31,8 @@ class PrintedExperiment:
         )
 
 
-def table_csv(table: Sequence[Column]) -> str:
+def table_csv(table: Sequence[TableColumn]) -> str:
+    """Return a table as CSV, with no thousands separators."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(column.heading for column in table)
@@ -38,7 +40,8 @@ def table_csv(table: Sequence[Column]) -> str:
     return text.getvalue()
 
 
-def _rows(table: Sequence[Column], thousands: str) -> list[tuple[str, ...]]:
+def _rows(table: Sequence[TableColumn], thousands: str) -> list[tuple[str, ...]]:
+    """Return the formatted cells by row. `thousands` is the separator, which may be empty."""
     cells = [[_cell(v, f"z{thousands}.{c.decimals}f") for v in c.values] for c in table]
     return list(zip(*cells, strict=True))
 

@@ -1,28 +1,16 @@
-"""Section IV of the adaptive rules paper."""
+"""The study `adaptive-rules`: section IV of the paper on linear decision rules."""
 
 from functools import partial
 
-from gridwright_solvers.studies.adaptive_rules import community, profiles, published
-from gridwright_solvers.studies.adaptive_rules.figure_3 import (
-    budgets,
-    static_against_adaptive,
-    unused_supply,
-)
+from gridwright_solvers.studies.adaptive_rules import community, figure_3, profiles, published
 from gridwright_solvers.studies.adaptive_rules.inputs import inputs
 from gridwright_solvers.studies.adaptive_rules.limits import limits
 from gridwright_solvers.studies.adaptive_rules.table_3 import second_solve, single_rules
 from gridwright_solvers.studies.study import Study
 
 _BASE = community.Community()
-_EXPERIMENTS = (
-    inputs,
-    static_against_adaptive,
-    unused_supply,
-    budgets,
-    single_rules,
-    second_solve,
-    limits,
-)
+_FIGURE_3 = (figure_3.static_against_adaptive, figure_3.unused_supply, figure_3.budgets)
+_EXPERIMENTS = (inputs, *_FIGURE_3, single_rules, second_solve, limits)
 
 ADAPTIVE_RULES = Study(
     name="adaptive-rules",

@@ -1,4 +1,4 @@
-"""The paper's microgrid as a Gridwright site, with the budget sets of a scenario."""
+"""The paper's energy community as a Gridwright site, with the budget sets of one scenario."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ FIRST_DAY = dt.date(2021, 9, 8)
 HOMES, ROOFS, BATTERY, GENERATOR = "homes", "roofs", "battery", "generator"
 
 LINE_KW = 3.0 * published.PROSUMERS
-"""Enough for the homes, and too little for all cars to charge at once: the paper's bottleneck."""
+"""The grid limit. As in the paper, it suffices for the homes, but not for all cars at once."""
 GENERATOR_COST_PER_KWH = 0.15
-"""Within the day's range of prices, so that there is something to decide."""
+"""Within the day's range of prices, so that the generator is worth running only at times."""
 SLACK_MINUTES = 30
 TRIPS = (
     ("07:00", "16:00", 9),
@@ -28,28 +28,25 @@ TRIPS = (
     ("13:00", "22:00", 11),
     ("17:00", "20:00", 5),
 )
-"""Each car's daily trip: when it leaves, when it is back, and the kWh for 20 to 80 km."""
+"""Each car's daily trip: departure, return, and the kWh for 20 to 80 km."""
 
 
 @dataclass(frozen=True)
 class Community:
-    """One variant of the study's case. The defaults are its base."""
+    """One variant of the study's case. The defaults are the base case."""
 
     scenario: str = published.BASE_SCENARIO
     budget_share: float = 0.25
-    """Of the horizon's slots: the budget of load, of PV and of each price."""
+    """The budget of load, of PV and of each price, as a share of the horizon's slots."""
     days: int = published.DAYS
     cars: int = published.CARS
     draws: int = published.DRAWS
 
     @cached_property
     def site(self) -> Site:
-        car = {
-            "type": "ev",
-            "capacity_kwh": published.CAR_KWH,
-            "charge_kw": published.CAR_KW,
-            "discharge_kw": published.CAR_KW,
-        }
+        """The site, with the ratings of Table I."""
+        ratings = {"charge_kw": published.CAR_KW, "discharge_kw": published.CAR_KW}
+        car = {"type": "ev", "capacity_kwh": published.CAR_KWH, **ratings}
         trips = (
             {"leave": leave, "back": back, "energy_kwh": kwh, "slack_minutes": SLACK_MINUTES}
             for leave, back, kwh in TRIPS[: self.cars]
@@ -89,27 +86,27 @@ class Community:
 
     @cached_property
     def inputs(self) -> PlanningInputs:
-        """As in the paper, the sets are symmetric and one budget spans the horizon."""
+        """The forecasts and sets. As in the paper, a set is symmetric and spans the horizon."""
         widths, profiles = published.SCENARIOS[self.scenario], generated_profiles(self.days)
         conditions = self.site.conditions(self.site.horizon(FIRST_DAY), profiles._asdict())
         budget = self.budget_share * len(conditions.slots)
-        figures: list[tuple[Uncertain, Floats, float, float, str | None]] = [
+        quantities: list[tuple[Uncertain, Floats, float, float, str | None]] = [
             (Uncertain.LOAD, profiles.load, widths.load, budget, None),
             (Uncertain.PV, profiles.pv, widths.pv, budget, None),
             (Uncertain.DAY_AHEAD_PRICE, profiles.day_ahead_price, widths.day_ahead, budget, None),
             (Uncertain.REAL_TIME_PRICE, profiles.real_time_price, widths.intraday, budget, None),
         ]
         for name, car in self.site.vehicles.items():
-            # A trip is one deviation, and each may be at its bound.
+            # Each trip is one deviation, and the budget lets all of them reach their bound.
             used_kwh = car.service(conditions).availability.used_kwh
-            figures.append((Uncertain.EV_USE, used_kwh, widths.car_use, self.days, name))
+            quantities.append((Uncertain.EV_USE, used_kwh, widths.car_use, self.days, name))
         sets = (
             BudgetSet(subject, nominal, width * nominal, width * nominal, slots, car, daily=False)
-            for subject, nominal, width, slots, car in figures
+            for subject, nominal, width, slots, car in quantities
         )
         return PlanningInputs(conditions, sets=tuple(sets))
 
     @property
     def hours(self) -> Floats:
-        """When each slot starts, from the first midnight."""
+        """The start of each slot, in hours from the first midnight."""
         return np.arange(0, 24 * self.days, published.SLOT_HOURS, dtype=float)

@@ -1,4 +1,4 @@
-"""Seeded outcomes of a community's budget sets and of its cars' times."""
+"""Seeded random outcomes of a community's budget sets, and of its cars' trip times."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,30 +15,32 @@ _SEED = 1
 
 
 @dataclass(frozen=True)
-class Draws:
-    """Each array is by draw and slot."""
+class OutcomeDraws:
+    """Random outcomes. Each array is (draw, slot)."""
 
     values: Mapping[str, Floats]
-    """By the name of the set."""
+    """The uncertain values, by the name of their budget set."""
     away: Mapping[str, Flags]
-    """By car: it is gone for some or all of the slot."""
+    """For each car, true where it is away for any part of the slot."""
 
     def outcomes(self) -> Iterator[dict[str, Floats]]:
+        """Yield each draw's values, by the name of their budget set."""
         for rows in zip(*self.values.values(), strict=True):
             yield dict(zip(self.values, rows, strict=True))
 
 
-def draws_of(community: Community, *, corners: bool = False, stretch: float = 1.0) -> Draws:
-    """The paper does not say how it draws. Here a set's slots deviate in a random order.
+def draws_of(community: Community, *, corners: bool = False, stretch: float = 1.0) -> OutcomeDraws:
+    """Return `community.draws` outcomes. The paper does not say how it samples.
 
-    Each falls evenly within its bounds, or for `corners` on one of them, until the budget is spent.
-    `stretch` multiplies every deviation. All scenarios have the same shares of their bounds.
+    Here a set's slots deviate in random order until its budget is spent. Each deviation is uniform
+    within its bounds, or at one of them if `corners`. `stretch` multiplies every deviation.
+    Relative to their bounds, the draws are the same in all scenarios.
     """
     random = np.random.default_rng(_SEED)
 
     def shares(count: int) -> Floats:
-        even = random.uniform(-1, 1, (community.draws, count))
-        return np.sign(even) if corners else even
+        uniform = random.uniform(-1, 1, (community.draws, count))
+        return np.sign(uniform) if corners else uniform
 
     values = {}
     for each in community.inputs.sets:
@@ -48,10 +50,11 @@ def draws_of(community: Community, *, corners: bool = False, stretch: float = 1.
         name: _away(car.trips[0], community.hours, stretch * shares(2 * community.days))
         for name, car in community.site.vehicles.items()
     }
-    return Draws(values, away)
+    return OutcomeDraws(values, away)
 
 
 def _within_budget(each: BudgetSet, shares: Floats, random: np.random.Generator) -> Floats:
+    """Truncate relative deviations at the set's budget, and assign them to random slots."""
     spent = np.minimum(np.abs(shares).cumsum(axis=1), each.budget_slots)
     kept = np.sign(shares) * np.diff(spent, axis=1, prepend=0)
     by_slot = np.zeros((len(shares), len(each.nominal)))
@@ -60,7 +63,7 @@ def _within_budget(each: BudgetSet, shares: Floats, random: np.random.Generator)
 
 
 def _away(trip: Trip, hours: Floats, shares: Floats) -> Flags:
-    """`shares` of the slack move each day's two times."""
+    """Return where a car is away, if each departure and return moves by `shares` of the slack."""
     day, clock = (hours // 24).astype(int), hours % 24
     leave, back = (
         time.hour + (time.minute + trip.slack_minutes * shares[:, 2 * day + end]) / 60

@@ -45,13 +45,13 @@ SCENARIOS = {
 }
 BASE_SCENARIO = "B"
 
-# The text on Figure 3, in percent. It gives the worst case's only as a range.
+# From the text on Figure 3, in percent. The worst-case gain is given only as a range.
 WORST_GAIN_RANGE = (5.4, 6.9)
 MEAN_GAIN = {"A": 10.70, "B": 24.41, "C": 24.65}
 
 
-class Model(NamedTuple):
-    """What follows rules, and the paper's two costs for that in the base scenario."""
+class RuleVariant(NamedTuple):
+    """A row of Table III: the decisions that adapt, and the paper's costs in the base scenario."""
 
     adapting: tuple[Adapting, ...]
     worst_cost: float
@@ -61,14 +61,14 @@ class Model(NamedTuple):
 STATIC, ADAPTIVE = "static", "all rules"
 CARS_ALONE, THREE_RULES = "cars", "cars, PV, intraday"
 TABLE_3 = {
-    STATIC: Model((), 19.05, 11.01),
-    "PV": Model((Adapting.RENEWABLES,), 19.05, 11.04),
-    "battery": Model((Adapting.STORES,), 19.05, 11.04),
-    "generator": Model((Adapting.GENERATORS,), 19.05, 11.04),
-    "intraday": Model((Adapting.INTRADAY,), 19.05, 11.04),
-    CARS_ALONE: Model((Adapting.CARS,), 18.02, 10.09),
-    THREE_RULES: Model((Adapting.CARS, Adapting.RENEWABLES, Adapting.INTRADAY), 18.02, 9.73),
-    ADAPTIVE: Model(tuple(Adapting), 18.02, 8.32),
+    STATIC: RuleVariant((), 19.05, 11.01),
+    "PV": RuleVariant((Adapting.RENEWABLES,), 19.05, 11.04),
+    "battery": RuleVariant((Adapting.STORES,), 19.05, 11.04),
+    "generator": RuleVariant((Adapting.GENERATORS,), 19.05, 11.04),
+    "intraday": RuleVariant((Adapting.INTRADAY,), 19.05, 11.04),
+    CARS_ALONE: RuleVariant((Adapting.CARS,), 18.02, 10.09),
+    THREE_RULES: RuleVariant((Adapting.CARS, Adapting.RENEWABLES, Adapting.INTRADAY), 18.02, 9.73),
+    ADAPTIVE: RuleVariant(tuple(Adapting), 18.02, 8.32),
 }
 
 # Section IV-C, for all rules in the base scenario.

@@ -1,13 +1,8 @@
-"""Section 5 of the robust CHP paper."""
+"""The study `robust-chp`: section 5 of Wang, Wang and Xiao (2015), on robust CHP scheduling."""
 
-from gridwright_solvers.studies.robust_chp import published
+from gridwright_solvers.studies.robust_chp import published, sensitivity
 from gridwright_solvers.studies.robust_chp.price_level import price_level
 from gridwright_solvers.studies.robust_chp.savings import strategies, units
-from gridwright_solvers.studies.robust_chp.sensitivity import (
-    heat_ratio,
-    price_budget,
-    threshold_sensitivity,
-)
 from gridwright_solvers.studies.robust_chp.table_2 import thresholds
 from gridwright_solvers.studies.study import Study
 
@@ -26,9 +21,9 @@ ROBUST_CHP = Study(
         thresholds,
         units,
         strategies,
-        price_budget,
-        heat_ratio,
-        threshold_sensitivity,
+        sensitivity.price_budget,
+        sensitivity.heat_ratio,
+        sensitivity.threshold_sensitivity,
         price_level,
     ),
 )

@@ -14,7 +14,7 @@ from gridwright_solvers.methods.robust import robust_model
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, PriceInterval, Status
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.site_model import SiteModel
-from gridwright_solvers.replay.audit import audit_plan
+from gridwright_solvers.replay.audit import audit_plan, require_clean
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.studies.robust_chp import published
@@ -29,7 +29,7 @@ _DATE = dt.date(2002, 1, 15)
 
 @dataclass(frozen=True)
 class ChpDay:
-    """One variant of the day. The defaults are the paper's settings, with every price adverse."""
+    """One variant of the day. The defaults are the paper's, with a price budget of all 24 hours."""
 
     units: int = published.UNITS
     budget_hours: float = published.HOURS
@@ -41,18 +41,17 @@ class ChpDay:
     fixed_output: bool = False
     """The paper's fixed choice strategy, FCS: each unit keeps one output all day."""
     units_always_on: int | None = None
-    """The paper's deterministic strategy, DS: exactly so many units run in every hour."""
+    """The paper's deterministic strategy, DS: exactly this many units run in every hour."""
 
     def plan(self) -> Plan:
-        """The optimal plan of problem 29, once the audit has passed it."""
+        """Return the optimal plan of problem 29. Raise `AuditError` if there is no valid one."""
         site, inputs = self.site(), self.inputs()
         model = robust_model(site, inputs, site.initial_state(), self.budget_hours)
         self._impose_strategy(model)
         plan = model.solve(SolverSettings().time_limit_seconds)
         if plan is None or plan.status is not Status.OPTIMAL:
             raise AuditError(f"{self} has no plan that is proven optimal and meets all demand")
-        if findings := audit_plan(site, plan, inputs):
-            raise AuditError("\n".join([f"the plan for {self} fails the audit:", *findings]))
+        require_clean(audit_plan(site, plan, inputs), f"the plan for {self}")
         return plan
 
     def _impose_strategy(self, model: SiteModel) -> None:
@@ -65,6 +64,7 @@ class ChpDay:
             model.program.equal(fleet.units_on, self.units_always_on)
 
     def site(self) -> Site:
+        """Return the college as a site: its loads, the CHP units and a boiler."""
         fleet = {
             "type": "generator",
             "count": self.units,
@@ -100,7 +100,11 @@ class ChpDay:
         )
 
     def inputs(self) -> PlanningInputs:
-        """The printed thresholds stand as the demand, since four lie below their printed mean."""
+        """Return the demand and the price intervals.
+
+        The demand is the printed thresholds. They are not recomputed from the printed means,
+        because four of them lie below their mean.
+        """
         per_kwh = self.price_scale / KWH_PER_MWH
         traces = {
             "power": self._power_kw(),
@@ -122,11 +126,11 @@ class ChpDay:
 
 
 def costs_of(days: Iterable[ChpDay]) -> Floats:
-    """Each day's cost in dollars, with the worst that its price budget allows."""
+    """Return each day's optimal cost in dollars, at the worst prices that its budget allows."""
     return np.array([_cost(day) for day in days])
 
 
 @cache
 def _cost(day: ChpDay) -> float:
-    # Most sweeps pass through days that another has solved.
+    # The experiments have many variants in common.
     return day.plan().cost

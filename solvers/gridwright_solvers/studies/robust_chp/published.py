@@ -1,8 +1,8 @@
-"""The figures that the robust CHP paper prints, and the prices that stand in for those it omits."""
+"""The figures that the robust CHP paper prints, and made-up prices in place of those it omits."""
 
 import numpy as np
 
-from gridwright_solvers.studies.robust_chp.difference import Difference
+from gridwright_solvers.studies.robust_chp.difference import CostDifference
 
 SOURCE = (
     "R. Wang, P. Wang and G. Xiao (2015), A robust optimization approach for energy generation "
@@ -69,16 +69,16 @@ PRICE_RANGE_PER_MWH = (
     *(8, 8, 8, 10, 16, 22, 19, 15, 12, 9, 7, 6),
 )
 
-# Sections 5.2.2 to 5.2.4. The paper does not name the base of a percentage, but its dollars do:
-# 5,900 is 7.35 % of 80,300, so the plan at the full budget costs about 86,200. That is the base
-# of every figure here but two: that of CHP is the cost with no units, that of the budget is the
-# cost at budget 0.
-CHP_SAVING = Difference(6.2, 5700)
-SOLAR_SAVING = Difference(6.05, 5200)
+# Sections 5.2.2 to 5.2.4. The paper does not name the base of a percentage, but its dollar figures
+# imply it: 5,900 is 7.35 % of 80,300, so the plan at the full budget costs about 86,200. That is
+# the base of all figures here but two. The CHP saving is relative to the cost with no units, and
+# the budget premium to the cost at budget 0.
+CHP_SAVING = CostDifference(6.2, 5700)
+SOLAR_SAVING = CostDifference(6.05, 5200)
 STRATEGY_EXCESS = {
-    "FCS": Difference(4.5, 3900),
-    "DS0": Difference(6.5, 5700),
-    "DS4": Difference(1.2, 1000),
-    "DS8": Difference(5.0, 4300),
+    "FCS": CostDifference(4.5, 3900),
+    "DS0": CostDifference(6.5, 5700),
+    "DS4": CostDifference(1.2, 1000),
+    "DS8": CostDifference(5.0, 4300),
 }
-BUDGET_PREMIUM = Difference(7.35, 5900)
+BUDGET_PREMIUM = CostDifference(7.35, 5900)

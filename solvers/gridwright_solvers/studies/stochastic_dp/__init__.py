@@ -1,4 +1,4 @@
-"""Section 4 of the stochastic dynamic programming paper."""
+"""The study `stochastic-dp`: section 4 of the stochastic dynamic programming paper."""
 
 from gridwright_solvers.studies.stochastic_dp import microgrid, published, weather
 from gridwright_solvers.studies.stochastic_dp.agreement import agreement

@@ -5,18 +5,19 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site.schedule import Schedule
-from gridwright_solvers.studies.finding import Finding, Verdict
+from gridwright_solvers.studies.finding import claim, keyed
 from gridwright_solvers.studies.stochastic_dp.dispatch import Dispatch, on_expected_day, stochastic
 from gridwright_solvers.studies.stochastic_dp.hours import HOUR_LABEL, HOURS
 from gridwright_solvers.studies.stochastic_dp.microgrid import BATTERY, UNITS, Microgrid
-from gridwright_solvers.studies.study import Column, Experiment, Mark, Panel, Series
+from gridwright_solvers.studies.study import ChartSeries, Experiment, Mark, Panel, TableColumn
 
 SAME_COST = 1e-6
-"""The share by which two optimal costs may differ."""
+"""The relative difference up to which two optimal costs count as equal."""
 COMPARED = (*UNITS, BATTERY)
 
 
 def agreement() -> Experiment:
+    """Compare the costs and outputs that the two solvers find for the same commitments."""
     island = on_expected_day(Microgrid())
     days = [island, on_expected_day(Microgrid(connected=True)), stochastic()]
     names = ["islanded", "connected", *(f"scenario {k + 1}" for k in range(len(days[-1].costs)))]
@@ -29,28 +30,28 @@ def agreement() -> Experiment:
     for name in COMPARED[1:]:
         label = name.replace("_", " ")
         series += [
-            Series(f"{label}, Riccati", island.power_kw(name)[0]),
-            Series(f"{label}, HiGHS", island.plan.schedule.flow_kw(name), Mark.RINGS),
+            ChartSeries(f"{label}, Riccati", island.power_kw(name)[0]),
+            ChartSeries(f"{label}, HiGHS", island.plan.schedule.flow_kw(name), Mark.RINGS),
         ]
     return Experiment(
         name="agreement",
         title="The paper's solver against HiGHS, with the same units running (section 3.2)",
         table=[
-            Column("day", names),
-            Column("HiGHS, $", planned, 5),
-            Column("SQP and Riccati, $", solved, 5),
-            Column("most apart, kW", apart_kw, 3),
-            Column("Newton steps", steps.tolist()),
+            TableColumn("day", names),
+            TableColumn("HiGHS, $", planned, 5),
+            TableColumn("SQP and Riccati, $", solved, 5),
+            TableColumn("most apart, kW", apart_kw, 3),
+            TableColumn("Newton steps", steps.tolist()),
         ],
-        findings=[
-            Finding(
-                Verdict.on_claim(share <= SAME_COST),
+        findings=keyed(
+            same_optimum=claim(
+                share <= SAME_COST,
                 f"The paper says that its scheme finds the optimum. In {steps.min()} to "
                 f"{steps.max()} Newton steps it comes within {share:.0e} of HiGHS's cost, as a "
                 f"share, and within {apart_kw.max():.3f} kW of each unit and the battery. "
                 "Outputs may differ where two dispatches cost the same.",
             )
-        ],
+        ),
         chart=[Panel(HOUR_LABEL, HOURS, "power on the islanded day, kW", series)],
     )
 
@@ -60,13 +61,15 @@ def _schedules(day: Dispatch) -> tuple[Schedule, ...]:
 
 
 def _planned_costs(day: Dispatch) -> list[float]:
+    """Return the cost of HiGHS's dispatch in each scenario."""
     return [
-        sum(bill(day.site, schedule, day.plan.position_kw, course, day.plan.start).values())
-        for schedule, course in zip(_schedules(day), day.scenarios.trajectories, strict=True)
+        sum(bill(day.site, schedule, day.plan.position_kw, scenario, day.plan.start).values())
+        for schedule, scenario in zip(_schedules(day), day.scenarios.trajectories, strict=True)
     ]
 
 
 def _apart_kw(day: Dispatch) -> Floats:
+    """Return each scenario's largest difference between the two solvers' outputs."""
     apart_kw = [
         day.power_kw(name) - [schedule.flow_kw(name) for schedule in _schedules(day)]
         for name in COMPARED

@@ -1,4 +1,4 @@
-"""Audited plans choose the units that run, and the paper's solver dispatches them."""
+"""The study's dispatches: an audited plan commits the units, and the paper's solver runs them."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -22,7 +22,7 @@ from gridwright_solvers.studies.stochastic_dp.weather import Weather, expected_d
 
 @dataclass(frozen=True)
 class Dispatch:
-    """The solver's answer for each scenario, under the commitments and the bid of `plan`."""
+    """The stage-wise solution of each scenario, under the commitments and the bid of `plan`."""
 
     site: Site
     plan: Plan
@@ -32,76 +32,83 @@ class Dispatch:
 
     @classmethod
     def of(cls, site: Site, plan: Plan, weather: Weather) -> "Dispatch":
-        """`weather` need not be what the plan was made for, as no ramp ties a unit to it."""
+        """Dispatch `plan`'s units in each day of `weather`. Raise `AuditError` if a solve fails.
+
+        The plan may have been made for other weather, since no ramp limit ties a unit to its
+        output.
+        """
         scenarios = scenarios_of(site, weather)
         committed = replace(plan, outcomes=(plan.schedule,) * len(scenarios.trajectories))
         stages = Stages(site, committed, scenarios.trajectories)
-        # Equation 61: energy that is left at the end is worth nothing.
+        # Equation 61: stored energy has no terminal value.
         solution = solve(replace(stages.problem(), final_gradient=None, final_hessian=None))
         if not solution.solved.all():
-            ends = ", ".join(status.name for status in solution.status)
-            raise AuditError(f"the solver did not dispatch every scenario: {ends}")
+            statuses = ", ".join(status.name for status in solution.status)
+            raise AuditError(f"the solver did not dispatch every scenario: {statuses}")
         return cls(site, plan, scenarios, stages, solution)
 
     @property
     def costs(self) -> Floats:
-        """With what the commitments cost, which the solver takes as given."""
-        plan, course = self.plan, self.scenarios.trajectories[0]
-        parts = bill(self.site, plan.schedule, plan.position_kw, course, plan.start)
+        """Each scenario's cost, including the running and start-up costs of the commitments."""
+        plan, scenario = self.plan, self.scenarios.trajectories[0]
+        parts = bill(self.site, plan.schedule, plan.position_kw, scenario, plan.start)
         return self.solution.cost + parts[CostPart.RUNNING] + parts[CostPart.START]
 
     @property
     def cost(self) -> float:
+        """The expected cost."""
         return self.mean(self.costs).item()
 
     @property
     def stored_kwh(self) -> Floats:
-        """By scenario, as each hour ends."""
+        """The battery's energy at the end of each hour, as (scenario, hour)."""
         return self.solution.states[:, 1:, 0]
 
     def power_kw(self, name: str) -> Floats:
-        """By scenario and hour; supply is positive."""
+        """Return a device's power as (scenario, hour). Supply is positive."""
         flows = self.stages.flows
         levels_kw = self.stages.levels_kw(self.solution)
         power_kw: Floats = (levels_kw * flows.power * flows.of(name)).sum(axis=-1)
         return power_kw
 
     def mean(self, by_scenario: Floats) -> Floats:
+        """Return the weighted mean over the scenarios, which are the first axis."""
         return self.scenarios.weights @ by_scenario
 
 
 @cache
 def on_expected_day(microgrid: Microgrid) -> Dispatch:
+    """Return the optimal dispatch for the day of expected wind and sun."""
     return _planned_for(microgrid, expected_day())
 
 
 @cache
-def informed() -> tuple[Dispatch, ...]:
-    """Each of the ten scenarios, with a plan of its own."""
+def wait_and_see() -> tuple[Dispatch, ...]:
+    """Return the perfect-information dispatches: each of the ten scenarios with its own plan."""
     weather = ten_scenarios()
     return tuple(_planned_for(Microgrid(), weather.day(k)) for k in range(len(weather.weights)))
 
 
 @cache
 def stochastic() -> Dispatch:
+    """Return the ten scenarios' dispatch under the two-stage stochastic plan."""
     return _planned_for(Microgrid(), ten_scenarios())
 
 
 @cache
 def mean_value() -> Dispatch:
-    """The ten scenarios, under the commitments that suit their mean."""
+    """Return the ten scenarios' dispatch under the plan for their mean."""
     on_the_mean = _planned_for(Microgrid(), ten_scenarios().mean())
     return Dispatch.of(on_the_mean.site, on_the_mean.plan, ten_scenarios())
 
 
 def _planned_for(microgrid: Microgrid, weather: Weather) -> Dispatch:
-    """For one day, the two-stage plan is that of `forecast`, which is quicker to find."""
+    """Plan and dispatch. A single scenario uses `forecast`, which finds the same plan sooner."""
     site, method = microgrid.site(), STOCHASTIC if len(weather.weights) > 1 else FORECAST
     (mean,) = scenarios_of(site, weather.mean()).trajectories
     inputs = PlanningInputs(mean, scenarios=scenarios_of(site, weather))
-    plan = audited_plan(
-        site, method, inputs, InitialState(site.initial_state(), StateSource.SITE_FILE)
-    )
+    start = InitialState(site.initial_state(), StateSource.SITE_FILE)
+    plan = audited_plan(site, method, inputs, start)
     if plan.status is not Status.OPTIMAL:
         raise AuditError(f"{microgrid} has no plan that is proven optimal and meets all demand")
     return Dispatch.of(site, plan, weather)

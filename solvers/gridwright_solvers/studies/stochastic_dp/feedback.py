@@ -1,4 +1,4 @@
-"""What the paper does not try: its feedback, run hour by hour on days that no plan has seen."""
+"""An experiment that the paper lacks: its feedback law, run hourly on out-of-sample days."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,26 +16,21 @@ from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.site.schedule import UNSERVED
-from gridwright_solvers.studies.finding import Finding, Verdict
-from gridwright_solvers.studies.stochastic_dp import published
+from gridwright_solvers.studies.finding import keyed, note
+from gridwright_solvers.studies.stochastic_dp import microgrid, published
 from gridwright_solvers.studies.stochastic_dp.dispatch import Dispatch, on_expected_day, stochastic
 from gridwright_solvers.studies.stochastic_dp.hours import HOUR_LABEL, HOURS
-from gridwright_solvers.studies.stochastic_dp.microgrid import (
-    BATTERY,
-    DIESEL,
-    Microgrid,
-    scenarios_of,
-)
+from gridwright_solvers.studies.stochastic_dp.microgrid import BATTERY, DIESEL, Microgrid
 from gridwright_solvers.studies.stochastic_dp.weather import Weather, fresh_days
-from gridwright_solvers.studies.study import Column, Experiment, Mark, Panel, Series
+from gridwright_solvers.studies.study import ChartSeries, Experiment, Panel, TableColumn, bars
 
 DAYS = 20
 RESERVE_KWH = 20.0
 DEFAULT, RESERVE, GAINS, VALUES = "default", "reserve", "gains", "values"
 
 
-class Run(NamedTuple):
-    """By day, and the last by hour too."""
+class ControllerRun(NamedTuple):
+    """One controller's results on each day. `stored_kwh` is (day, hour)."""
 
     costs: Floats
     diesel_kwh: Floats
@@ -44,6 +39,7 @@ class Run(NamedTuple):
 
 
 def feedback() -> Experiment:
+    """Compare the controllers with each other and with perfect foresight."""
     runs = _runs()
     costs, diesel_kwh, unserved_kwh, stored_kwh = (
         np.mean(each, axis=1) for each in zip(*runs.values(), strict=True)
@@ -58,76 +54,69 @@ def feedback() -> Experiment:
             f"of {DAYS} days"
         )
 
+    stored = [ChartSeries(name, each) for name, each in zip(runs, stored_kwh, strict=True)]
     return Experiment(
         name="feedback",
         title=f"The island's controllers on {DAYS} freshly generated days",
         table=[
-            Column("controller", list(runs)),
-            Column("mean cost, $", costs, 2),
-            Column("worst day, $", [run.costs.max() for run in runs.values()], 2),
-            Column("diesel, kWh", diesel_kwh, 2),
-            Column("unserved, kWh", unserved_kwh, 2),
-            Column("stored at midnight, kWh", stored_kwh[:, -1], 1),
+            TableColumn("controller", list(runs)),
+            TableColumn("mean cost, $", costs, 2),
+            TableColumn("worst day, $", [run.costs.max() for run in runs.values()], 2),
+            TableColumn("diesel, kWh", diesel_kwh, 2),
+            TableColumn("unserved, kWh", unserved_kwh, 2),
+            TableColumn("stored at midnight, kWh", stored_kwh[:, -1], 1),
         ],
-        findings=[
-            Finding(
-                Verdict.NOTE,
+        findings=keyed(
+            controllers=note(
                 "The default controller steers the battery toward the stochastic plan's charge, "
                 "and the diesel starts if that falls short. Foresight is the solver's dispatch of "
-                "the planned units, with the whole day known.",
+                "the planned units, with the whole day known."
             ),
-            Finding(Verdict.NOTE, f"The paper's gains alone cost {against_default(GAINS)}."),
-            Finding(
-                Verdict.NOTE,
+            gains=note(f"The paper's gains alone cost {against_default(GAINS)}."),
+            values=note(
                 "Trading on the stored energy's value, as method stochastic does by default, "
-                f"costs {against_default(VALUES)}.",
+                f"costs {against_default(VALUES)}."
             ),
-            Finding(
-                Verdict.NOTE,
+            reserve=note(
                 "Unlike equation 61, both feedbacks give a worth to what is left at midnight, so "
                 "they hold a reserve; the costs give no credit for it. The default controller "
                 f"has one too if it follows a forecast plan that ends {RESERVE_KWH:g} kWh above "
-                f"the floor. That costs {against_default(RESERVE)}.",
+                f"the floor. That costs {against_default(RESERVE)}."
             ),
-        ],
+        ),
         chart=[
-            Panel(
-                "controller", list(runs), "mean cost of a day, $", [Series("", costs, Mark.BARS)]
-            ),
-            Panel(
-                HOUR_LABEL,
-                HOURS,
-                "mean energy in the battery, kWh",
-                [Series(name, each) for name, each in zip(runs, stored_kwh, strict=True)],
-            ),
+            Panel("controller", list(runs), "mean cost of a day, $", bars({"": costs})),
+            Panel(HOUR_LABEL, HOURS, "mean energy in the battery, kWh", stored),
         ],
     )
 
 
-def _runs() -> dict[str, Run]:
+def _runs() -> dict[str, ControllerRun]:
+    """Run each controller on the same generated days."""
     planned, weather = stochastic(), fresh_days(DAYS)
     site, plan = planned.site, planned.plan
     gains = policy_of(site, plan, planned.scenarios, trades=False)
     assert gains is not None
-    careful = on_expected_day(Microgrid(final_kwh=published.BATTERY_FLOOR_KWH + RESERVE_KWH))
+    reserve = on_expected_day(Microgrid(final_kwh=published.BATTERY_FLOOR_KWH + RESERVE_KWH))
     best = Dispatch.of(site, plan, weather)
     diesel_kwh, unserved_kwh = (best.power_kw(name).sum(axis=1) for name in (DIESEL, UNSERVED))
     return {
         DEFAULT: _replayed(site, FORECAST, plan, weather),
-        RESERVE: _replayed(careful.site, FORECAST, careful.plan, weather),
+        RESERVE: _replayed(reserve.site, FORECAST, reserve.plan, weather),
         GAINS: _replayed(site, STOCHASTIC, replace(plan, policy=gains.model_dump()), weather),
         VALUES: _replayed(site, STOCHASTIC, plan, weather),
-        "foresight": Run(best.costs, diesel_kwh, unserved_kwh, best.stored_kwh),
+        "foresight": ControllerRun(best.costs, diesel_kwh, unserved_kwh, best.stored_kwh),
     }
 
 
-def _replayed(site: Site, method: Method[Any], plan: Plan, weather: Weather) -> Run:
+def _replayed(site: Site, method: Method[Any], plan: Plan, weather: Weather) -> ControllerRun:
+    """Simulate and audit `method`'s controller on each day of `weather`."""
     days = []
-    for actual in scenarios_of(site, weather, actual=True).trajectories:
+    for actual in microgrid.scenarios_of(site, weather, actual=True).trajectories:
         day = simulate(site, method.controller(site, plan), actual, plan.start).dispatch
         cost = sum(bill(site, day, plan.position_kw, actual, plan.start).values())
-        faults = audit_dispatch(site, day, plan.position_kw, actual, plan.start, cost)
-        require_clean(faults, "a replayed day of the study")
+        findings = audit_dispatch(site, day, plan.position_kw, actual, plan.start, cost)
+        require_clean(findings, "a replayed day of the study")
         stored_kwh = day.rows[BATTERY].energy_kwh
         days.append((cost, day.flow_kw(DIESEL).sum(), day.unserved_kwh, stored_kwh))
-    return Run(*map(np.array, zip(*days, strict=True)))
+    return ControllerRun(*map(np.array, zip(*days, strict=True)))

@@ -15,10 +15,10 @@ DIESEL, MICROTURBINE, FUEL_CELL, BATTERY = "diesel", "microturbine", "fuel_cell"
 UNITS = (DIESEL, MICROTURBINE, FUEL_CELL)
 
 LEAST_SHARE = 0.2
-"""Of a running unit's rating."""
+"""A running unit's minimum output, as a share of its rating."""
 START_COST = 0.3
 LOSS_MATRIX_PER_KW = np.diag([6e-4, 5e-4, 4e-4])
-"""B of equation 2, for a feeder to each unit: about 2 % is lost at its rating."""
+"""B of equation 2. Each unit has its own feeder, which loses about 2 % at full output."""
 EXPORT_FEE_PER_KWH = 0.01
 
 _HOURS = np.arange(published.HOURS)
@@ -32,14 +32,17 @@ _DATE = dt.date(2018, 3, 21)
 
 @dataclass(frozen=True)
 class Microgrid:
+    """One variant of the microgrid. The default is islanded."""
+
     connected: bool = False
     quadratic_first: bool = False
-    """Read Table 2's a, b and c as equation 10 has them, and not as constant, linear, quadratic."""
+    """Read Table 2's a, b and c in equation 10's order, not as constant, linear, quadratic."""
     diesel_held_kw: float | None = None
-    """The diesel runs all day, at this output or more."""
+    """If given, the diesel runs all day at this output or more."""
     final_kwh: float = published.BATTERY_FLOOR_KWH
 
     def site(self) -> Site:
+        """Return the microgrid as a site."""
         grid = {
             "import_limit_kw": published.EXCHANGE_KW,
             "export_limit_kw": published.EXCHANGE_KW,
@@ -47,18 +50,16 @@ class Microgrid:
             "export_fee_per_kwh": EXPORT_FEE_PER_KWH,
         }
         fuel_cell_per_kwh = published.FUEL_PER_KWH / published.FUEL_CELL_EFFICIENCY
+        microturbine_per_kwh = published.FUEL_PER_KWH / published.MICROTURBINE_EFFICIENCY
         devices = {
             "load": {"type": "load", "power_kw": "load"},
             "wind": {"type": "wind", "power_kw": "wind"},
             "pv": {"type": "pv", "power_kw": "pv"},
             DIESEL: self._diesel(),
-            MICROTURBINE: _unit(
-                published.MICROTURBINE_KW,
-                published.FUEL_PER_KWH / published.MICROTURBINE_EFFICIENCY,
-            ),
+            MICROTURBINE: _unit(published.MICROTURBINE_KW, microturbine_per_kwh),
             FUEL_CELL: _unit(published.FUEL_CELL_KW, fuel_cell_per_kwh)
             | {"cost_per_hour": fuel_cell_per_kwh * published.FUEL_CELL_AUXILIARY_KW},
-            # It starts at its floor, so that the day has no energy for free.
+            # The battery starts at its floor, so that the day gets no free energy.
             BATTERY: {
                 "type": "battery",
                 "capacity_kwh": published.BATTERY_CAPACITY_KWH,
@@ -82,7 +83,8 @@ class Microgrid:
         )
 
     def _diesel(self) -> dict[str, Any]:
-        constant, linear, quadratic = published.DIESEL_A_B_C[:: -1 if self.quadratic_first else 1]
+        a, linear, c = published.DIESEL_A_B_C
+        constant, quadratic = (c, a) if self.quadratic_first else (a, c)
         unit = _unit(published.DIESEL_KW, linear)
         unit |= {"cost_per_hour": constant, "quadratic_cost": quadratic}
         if self.diesel_held_kw is None:
@@ -102,6 +104,7 @@ def _unit(max_kw: float, cost_per_kwh: float) -> dict[str, Any]:
 
 
 def scenarios_of(site: Site, weather: Weather, *, actual: bool = False) -> Scenarios:
+    """Return a scenario for each day of `weather`, with the fixed load and prices."""
     slots, known = site.horizon(_DATE), {"load": LOAD_KW, "price": PRICE_PER_KWH}
     trajectories = (
         site.conditions(slots, known | {"wind": wind_kw, "pv": pv_kw}, actual=actual)

@@ -1,17 +1,18 @@
-"""Table 2's diesel coefficients in both orders, and what that says of the paper's cost level."""
+"""The two possible orders of Table 2's diesel coefficients, and the paper's cost level."""
 
 import numpy as np
 
-from gridwright_solvers.studies.finding import Finding, Verdict
+from gridwright_solvers.studies.finding import claim, keyed, note
 from gridwright_solvers.studies.stochastic_dp import published
 from gridwright_solvers.studies.stochastic_dp.dispatch import on_expected_day
 from gridwright_solvers.studies.stochastic_dp.microgrid import Microgrid
-from gridwright_solvers.studies.study import Column, Experiment, Mark, Panel, Series
+from gridwright_solvers.studies.study import ChartSeries, Experiment, Mark, Panel, TableColumn
 
 HELD_KW = (None, 6.0, 12.0, 15.0)
 
 
 def diesel_order() -> Experiment:
+    """Compute the islanded cost in both orders, with the diesel free or held on all day."""
     ours, printed = (
         [on_expected_day(Microgrid(False, first, held_kw)).cost for held_kw in HELD_KW]
         for first in (False, True)
@@ -20,51 +21,46 @@ def diesel_order() -> Experiment:
     paper = published.ISLANDED_COST
     enough_kw = np.roots([a, b, c - paper / published.HOURS]).max()
     most = _cost_at_full_output()
+    x_label = "the diesel's least output all day, kW (0: free to stop)"
+    series = [
+        ChartSeries("constant first (this study)", ours),
+        ChartSeries("quadratic first (equation 10)", printed),
+        ChartSeries("Table 5", [paper] * len(HELD_KW), Mark.DASHES),
+    ]
     return Experiment(
         name="diesel-order",
         title="The island's cost with the diesel's coefficients in either order (Table 2)",
         table=[
-            Column("diesel", [f"held at {kw:g} kW or more" if kw else "free" for kw in HELD_KW]),
-            Column("constant first, $", ours, 2),
-            Column("quadratic first, $", printed, 2),
+            TableColumn(
+                "diesel", [f"held at {kw:g} kW or more" if kw else "free" for kw in HELD_KW]
+            ),
+            TableColumn("constant first, $", ours, 2),
+            TableColumn("quadratic first, $", printed, 2),
         ],
-        findings=[
-            Finding(
-                Verdict.NOTE,
+        findings=keyed(
+            orders=note(
                 f"The study reads the cost of an hour as {a} + {b} P + {c} P^2. Equation 10 has "
                 "the reverse, by which a kWh at full output costs "
-                f"${np.polyval([a, b, c], published.DIESEL_KW) / published.DIESEL_KW:.2f}.",
+                f"${np.polyval([a, b, c], published.DIESEL_KW) / published.DIESEL_KW:.2f}."
             ),
-            Finding(
-                Verdict.on_claim(most >= paper),
+            full_output=claim(
+                most >= paper,
                 f"In the study's order, all three units at full output all day cost ${most:,.0f}, "
                 f"so with the printed costs no load explains the paper's ${paper:,.0f}.",
             ),
-            Finding(
-                Verdict.NOTE,
+            held_diesel=note(
                 f"In equation 10's order, a diesel held at {enough_kw:.1f} kW costs that much on "
                 "its own. The paper keeps its diesel at a minimum that it does not print, so this "
                 "may be its cost level. That is an inference. A diesel that is free to stop "
-                f"leaves ${printed[0]:,.2f} in that order, and ${ours[0]:,.2f} in the study's.",
+                f"leaves ${printed[0]:,.2f} in that order, and ${ours[0]:,.2f} in the study's."
             ),
-        ],
-        chart=[
-            Panel(
-                "the diesel's least output all day, kW (0: free to stop)",
-                [kw or 0.0 for kw in HELD_KW],
-                "cost of the day, $",
-                [
-                    Series("constant first (this study)", ours),
-                    Series("quadratic first (equation 10)", printed),
-                    Series("Table 5", [paper] * len(HELD_KW), Mark.DASHES),
-                ],
-            )
-        ],
+        ),
+        chart=[Panel(x_label, [kw or 0.0 for kw in HELD_KW], "cost of the day, $", series)],
     )
 
 
 def _cost_at_full_output() -> float:
-    """Without starts and upkeep, which the paper does not print."""
+    """Return a day's fuel cost at full output. The paper prints no start or maintenance costs."""
     diesel = np.polyval(published.DIESEL_A_B_C[::-1], published.DIESEL_KW)
     fuel_cell_kw = published.FUEL_CELL_KW + published.FUEL_CELL_AUXILIARY_KW
     fuel_kw = fuel_cell_kw / published.FUEL_CELL_EFFICIENCY

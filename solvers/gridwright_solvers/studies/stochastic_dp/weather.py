@@ -1,4 +1,4 @@
-"""Generated wind and sun. The laws' forms are the paper's; it prints none of their parameters."""
+"""Generated wind and sun. The distributions are the paper's, but it prints no parameters."""
 
 from functools import cache
 from typing import NamedTuple
@@ -18,11 +18,11 @@ CLASSES = 7
 SCENARIO_SEED, FRESH_SEED = 0, 1
 
 _SUN_HEIGHT = np.sin(np.pi * (np.arange(published.HOURS) + 0.5 - 6) / 12).clip(min=0)
-"""As a share of noon's, on a day with light from 06:00 to 18:00."""
+"""The sun's height in each hour as a share of noon's, with daylight from 06:00 to 18:00."""
 
 
 class Weather(NamedTuple):
-    """By day and hour, with a weight for each day."""
+    """Wind and PV output as (day, hour), with a probability for each day."""
 
     wind_kw: Floats
     pv_kw: Floats
@@ -30,36 +30,42 @@ class Weather(NamedTuple):
 
     @classmethod
     def equally_likely(cls, wind_kw: Floats, pv_kw: Floats) -> "Weather":
+        """Return these days with equal weights."""
         return cls(wind_kw, pv_kw, np.full(len(wind_kw), 1 / len(wind_kw)))
 
     def mean(self) -> "Weather":
+        """Return the weighted mean as a single day."""
         weights = self.weights[np.newaxis]
         return Weather.equally_likely(weights @ self.wind_kw, weights @ self.pv_kw)
 
     def day(self, index: int) -> "Weather":
+        """Return one of the days alone."""
         return Weather.equally_likely(self.wind_kw[[index]], self.pv_kw[[index]])
 
 
 def turbine_kw(speed_m_s: Floats) -> Floats:
-    """Equation 34. It is linear, where the curve of Gridwright's own turbine is cubic."""
+    """Return wind power by equation 34, which is linear where Gridwright's own curve is cubic."""
     rising_kw = np.interp(speed_m_s, [CUT_IN_M_S, RATED_M_S], [0, published.WIND_KW])
     return np.where(speed_m_s < CUT_OUT_M_S, rising_kw, 0.0)
 
 
 def noon_pv_kw(clearness: Floats) -> Floats:
-    """Equation 37 for level panels, which leaves no square term."""
+    """Return PV output at noon by equation 37, which for level panels has no quadratic term."""
     return published.PV_KW * clearness / CLEAREST
 
 
 def expected_day() -> Weather:
+    """Return the single day that has the expected output in each hour."""
     wind_kw, noon_kw = (wheel.values @ wheel.chances for wheel in _wheels())
-    return Weather.equally_likely(
-        np.full((1, published.HOURS), wind_kw), noon_kw * _SUN_HEIGHT[None]
-    )
+    shape = 1, published.HOURS
+    return Weather.equally_likely(np.full(shape, wind_kw), noon_kw * _SUN_HEIGHT[None])
 
 
 def ten_scenarios(*, paper_weights: bool = False) -> Weather:
-    """Equations 62 to 66. A dark hour has no wheel, since it adds nothing to a day's chance."""
+    """Return the scenarios of equations 62 to 66, equally weighted unless `paper_weights`.
+
+    Dark hours get no roulette wheel, since they do not affect a day's probability.
+    """
     wind, noon = _wheels()
     light, count = _SUN_HEIGHT > 0, len(published.SCENARIO_COSTS)
     wheels = [wind] * published.HOURS + [noon] * int(light.sum())
@@ -72,7 +78,7 @@ def ten_scenarios(*, paper_weights: bool = False) -> Weather:
 
 
 def fresh_days(count: int) -> Weather:
-    """Independent draws from the laws themselves, with no lattice and no classes."""
+    """Return independent days from the continuous distributions, without lattice or classes."""
     levels = np.random.default_rng(FRESH_SEED).random((2, count, published.HOURS))
     return Weather.equally_likely(
         turbine_kw(SPEED.ppf(levels[0])), noon_pv_kw(CLEARNESS.ppf(levels[1])) * _SUN_HEIGHT
@@ -81,4 +87,5 @@ def fresh_days(count: int) -> Weather:
 
 @cache
 def _wheels() -> tuple[Wheel, Wheel]:
+    """Return the roulette wheels of wind power and of PV output at noon."""
     return Wheel.through(SPEED, turbine_kw, CLASSES), Wheel.through(CLEARNESS, noon_pv_kw, CLASSES)

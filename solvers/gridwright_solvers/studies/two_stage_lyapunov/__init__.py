@@ -1,4 +1,4 @@
-"""Section 6 of the two-stage Lyapunov paper."""
+"""The study `two-stage-lyapunov`: section 6 of the paper on day-ahead bids and Lyapunov control."""
 
 from gridwright_solvers.studies.study import Study
 from gridwright_solvers.studies.two_stage_lyapunov import published, season

@@ -14,7 +14,7 @@ SLOT_HOURS = 1 / SLOTS_PER_HOUR
 V_VALUES = (1, 10, 100, 1000, 10_000)
 TABLE_1_V = 10_000
 
-# Section 6.1, which gives energies for a slot.
+# Section 6.1, which gives energies per slot.
 DAYTIME_HOURS = (8, 22)
 DAY_LOAD_KW = (5000 * SLOTS_PER_HOUR, 5330 * SLOTS_PER_HOUR)
 NIGHT_LOAD_KW = (4660 * SLOTS_PER_HOUR, 5000 * SLOTS_PER_HOUR)

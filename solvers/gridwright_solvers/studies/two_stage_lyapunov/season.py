@@ -1,4 +1,4 @@
-"""The study's 90 days, generated from a seed: the paper's laws, and ours where it gives none."""
+"""The study's 90 seeded days, from the paper's distributions, or ours where it gives none."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -21,12 +21,12 @@ ALERT_SHARE = 0.01
 _WIND_SCALE_M_S = 8.0
 _WIND_MEMORY_HOURS = 6.0
 _CUT_IN_M_S, _RATED_M_S = 3.0, 12.0
-_DAYS_BEHIND_BID = 1000
+_BID_SAMPLE_DAYS = 1000
 
 
 @dataclass(frozen=True)
 class Season:
-    """One value a slot."""
+    """The inputs of a simulation, with one value for each slot."""
 
     load_kw: Floats
     wind_kw: Floats
@@ -41,11 +41,12 @@ class Season:
 
 @cache
 def generated_season() -> Season:
+    """Return the study's season, with the day-ahead bid of each slot."""
     rng, bounds = np.random.default_rng(SEED), published.BOUNDS
     slots = published.DAYS * SLOTS_PER_DAY
 
-    # The paper's planner knows the law of net demand, so the bid sees other draws from it.
-    outcomes_kw = _load_kw(rng, _DAYS_BEHIND_BID) - _wind_kw(rng, _DAYS_BEHIND_BID)
+    # The paper's planner knows the distribution of net demand, so the bid uses separate draws.
+    outcomes_kw = _load_kw(rng, _BID_SAMPLE_DAYS) - _wind_kw(rng, _BID_SAMPLE_DAYS)
     bid_kw = newsvendor_bid(
         outcomes_kw.reshape(-1, SLOTS_PER_DAY),
         day_ahead=published.DAY_AHEAD_PRICE,
@@ -55,13 +56,12 @@ def generated_season() -> Season:
         high_kw=published.IMPORT_LIMIT_KW,
     )
     alert = rng.permutation(slots) < ALERT_SHARE * slots
+    probability = np.where(alert, bounds.outage_probability, published.USUAL_OUTAGE_PROBABILITY)
     return Season(
         load_kw=_load_kw(rng, published.DAYS),
         wind_kw=_wind_kw(rng, published.DAYS),
         real_time_price=rng.uniform(bounds.low, bounds.high, slots),
-        outage_probability=np.where(
-            alert, bounds.outage_probability, published.USUAL_OUTAGE_PROBABILITY
-        ),
+        outage_probability=probability,
         bid_kw=np.tile(bid_kw, published.DAYS),
     )
 
@@ -77,13 +77,13 @@ def _load_kw(rng: np.random.Generator, days: int) -> Floats:
 
 
 def _wind_kw(rng: np.random.Generator, days: int) -> Floats:
-    """Two persistent normal components give a Rayleigh speed, which goes through a cubic curve."""
+    """Return wind power by a cubic curve, for a Rayleigh speed from two AR(1) components."""
     from scipy.signal import lfilter
 
-    kept = np.exp(-published.SLOT_HOURS / _WIND_MEMORY_HOURS)
+    correlation = np.exp(-published.SLOT_HOURS / _WIND_MEMORY_HOURS)
     shocks = rng.normal(size=(2, days * SLOTS_PER_DAY))
-    shocks[:, 1:] *= np.sqrt(1 - kept**2)
-    east, north = lfilter([1.0], [1.0, -kept], shocks)
+    shocks[:, 1:] *= np.sqrt(1 - correlation**2)
+    east, north = lfilter([1.0], [1.0, -correlation], shocks)
     speed = _WIND_SCALE_M_S * np.hypot(east, north) / np.sqrt(2)
     share = (speed**3 - _CUT_IN_M_S**3) / (_RATED_M_S**3 - _CUT_IN_M_S**3)
     return np.asarray(WIND_RATED_KW * share.clip(0, 1))

@@ -36,6 +36,7 @@ def register(monkeypatch, *experiments):
 
 
 def small_experiment(text="fine"):
+    """A user's experiment: it uses the aliases of the types, and its finding has no key."""
     chart = [Panel("x", [1, 2], "y", [Series("y", [3, 4])])]
     return Experiment("one", "One", [Column("x", [1, 2])], [Finding(Verdict.NOTE, text)], chart)
 

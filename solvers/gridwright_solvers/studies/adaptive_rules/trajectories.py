@@ -1,4 +1,4 @@
-"""What a plan's table of rules asks for in each draw, against the paper's constraints."""
+"""A plan's decision rules evaluated in each draw, and checked against the paper's constraints."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,42 +13,47 @@ from gridwright_solvers.site.decision_rules import BUY, CHARGE, CURTAILED, DISCH
 from gridwright_solvers.site.schedule import GRID
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.community import BATTERY, GENERATOR, LINE_KW, ROOFS
-from gridwright_solvers.studies.adaptive_rules.draws import Draws
+from gridwright_solvers.studies.adaptive_rules.draws import OutcomeDraws
 
 TOLERANCE = 1e-5
-"""In kW or kWh."""
+"""The violation that is ignored, in kW or kWh."""
 
 
-class Course:
-    """By draw and slot. `RulePlan.schedule_at` stops a full store, which would hide a breach."""
+class Trajectories:
+    """The power and energy that a plan's rules prescribe, as arrays of (draw, slot).
 
-    def __init__(self, plan: Plan, draws: Draws) -> None:
+    `RulePlan.schedule_at` is not used, since it stops charging a full battery and so would hide a
+    violation. `unused_kw` is supply less demand.
+    """
+
+    def __init__(self, plan: Plan, draws: OutcomeDraws) -> None:
         self._draws, load_kw = draws, draws.values[Uncertain.LOAD]
-        asked: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(load_kw.shape))
+        decided: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(load_kw.shape))
         for slot, device, decision, coefficient, subject, seen_slot in plan.rules:
             seen = 1.0 if subject is None else draws.values[subject][:, seen_slot]
-            asked[device, decision][:, slot] += coefficient * seen
-        self._pv_kw = draws.values[Uncertain.PV] - asked[ROOFS, CURTAILED]
-        self._generator_kw = asked[GENERATOR, "power_kw"]
-        self._grid_kw = plan.position_kw + asked[GRID, BUY] - asked[GRID, SELL]
+            decided[device, decision][:, slot] += coefficient * seen
+        self._pv_kw = draws.values[Uncertain.PV] - decided[ROOFS, CURTAILED]
+        self._generator_kw = decided[GENERATOR, "power_kw"]
+        self._grid_kw = plan.position_kw + decided[GRID, BUY] - decided[GRID, SELL]
         self._charge_kw = {
-            name: asked[name, CHARGE] - asked[name, DISCHARGE] for name in (BATTERY, *draws.away)
+            name: decided[name, CHARGE] - decided[name, DISCHARGE]
+            for name in (BATTERY, *draws.away)
         }
         supply_kw = self._pv_kw + self._generator_kw + self._grid_kw
         self.unused_kw: Floats = supply_kw - load_kw - sum(self._charge_kw.values())
 
     def energy_kwh(self, store: str) -> Floats:
-        """Every store starts empty."""
+        """Return the energy in the battery or a car, each of which starts empty."""
         used_kwh = self._draws.values.get(use_of(store), 0.0)
         return np.cumsum(published.SLOT_HOURS * self._charge_kw[store] - used_kwh, axis=1)
 
-    def worth_of_unused(self) -> Floats:
-        """By draw, if it were sold intraday as far as the line allows."""
+    def unused_revenue(self) -> Floats:
+        """Return each draw's revenue if unused supply were sold intraday, up to the grid limit."""
         sold_kwh = published.SLOT_HOURS * np.minimum(self.unused_kw, LINE_KW + self._grid_kw)
         return np.asarray((sold_kwh * self._draws.values[Uncertain.REAL_TIME_PRICE]).sum(axis=1))
 
-    def breaches(self) -> Mapping[str, Flags]:
-        """For each limit, with the numbers of its equations, the draws that break it."""
+    def violations(self) -> Mapping[str, Flags]:
+        """Return which draws violate each constraint, by its name and its equation numbers."""
         cars, charge_kw = self._draws.away, self._charge_kw
         battery_kw, car_kw = published.BATTERY_KW, published.CAR_KW
         outside = {
@@ -66,4 +71,5 @@ class Course:
 
 
 def _outside(values: Floats, least: float, most: Floats | float) -> Flags:
+    """Return which draws have any slot outside the limits. NaN counts as outside."""
     return np.asarray(~((values >= least - TOLERANCE) & (values <= most + TOLERANCE)).all(axis=1))
