@@ -132,9 +132,7 @@ def _decimals(values: Iterable[Floats]) -> int:
     return min(math.ceil(math.log10(_MIN_LEVELS / largest)), 3) if largest else 0
 
 
-def _series(
-    flows: _DayFlows, decimals: Mapping[str, int]
-) -> dict[str, list[tuple[str, list[int]]]]:
+def _series(flows: _DayFlows, decimals: Mapping[str, int]) -> Mapping[str, object]:
     """Return each quantity's nonzero series by device, as differences of rounded values."""
     series = {}
     for quantity, values in flows.values.items():

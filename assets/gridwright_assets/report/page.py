@@ -6,9 +6,9 @@ from pathlib import Path
 
 from markupsafe import Markup, escape
 
-from gridwright_assets.runs.comparison import formatting as formatting
+from gridwright_assets.runs.comparison import formatting
 from gridwright_assets.store.files import write_whole
-from gridwright_solvers import bootstrap
+from gridwright_solvers.bootstrap import LEAST_DAYS, LEVEL, RESAMPLES
 from gridwright_solvers.errors import InputError
 
 
@@ -24,11 +24,8 @@ def write_page(path: Path, template: str, **context: object) -> None:
         undefined=StrictUndefined,
     )
     environment.filters["prose"] = _prose
-    environment.globals |= {
-        "f": formatting,
-        "bootstrap": bootstrap,
-        "release": version("gridwright"),
-    }
+    environment.globals.update(f=formatting, release=version("gridwright"))
+    environment.globals.update(confidence=LEVEL, resamples=RESAMPLES, min_days=LEAST_DAYS)
     # A file's name may hold bytes that are not valid text.
     content = environment.get_template(template).render(context).encode(errors="replace")
     try:

@@ -48,9 +48,8 @@ class SweepTable:
 
 def printed(site: Site, sweep: Sweep) -> SweepTable:
     """Return the table that the terminal and the page show, with a row for each outcome."""
-    standings = [each.standing for each in sweep.outcomes]
-    carriers = [c for c in Carrier if any(_threshold(each, c) for each in standings)]
-    has_sets = any(each.sets for each in standings)
+    carriers = [c for c in Carrier if any(_threshold(each, c) for each in sweep.standings)]
+    has_sets = any(each.sets for each in sweep.standings)
     rows = []
     for outcome, step in sweep.steps():
         own = outcome.standing
@@ -82,15 +81,13 @@ def findings(site: Site, sweep: Sweep) -> list[str]:
 
     def named(outcome: Outcome) -> str:
         several = len({each.method for each in outcomes}) > 1 and "method" not in sweep.keys
-        variant = f"`{outcome.variant}`"
-        return f"{variant} under `{outcome.method}`" if several else variant
+        return f"`{outcome.variant}`" + (f" under `{outcome.method}`" if several else "")
 
     if all(each.standing.cost - best.standing.cost < NEGLIGIBLE_MONEY for each in others):
         subject = "Every variant" if others else named(best)
         headline = f"{subject} cost {as_money(best.standing.cost)} over {days}."
         return [headline, *sweep.ineffective_keys()]
-    bootstrap = bootstrap_for([each.standing for each in sweep.outcomes])
-    lead = bootstrap.total(others[0].standing.series - best.standing.series)
+    lead = bootstrap_for(sweep.standings).total(others[0].standing.series - best.standing.series)
     how = "the same" if lead.value < NEGLIGIBLE_MONEY else f"{as_money(lead.value)} more"
     doubt = ", which may be chance" if lead.may_be_zero and lead.value >= NEGLIGIBLE_MONEY else ""
     found = [f"{named(best)} cost least over {days}."]
@@ -130,7 +127,6 @@ def write_table(path: Path, sweep: Sweep) -> None:
 
 def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last: dt.date) -> None:
     """Write the sweep's HTML page, with its findings, charts and table."""
-    standings = [each.standing for each in sweep.outcomes]
     runs = {_label(sweep, run): run for run in sweep.runs(sweep.stepped)}
     colours = distinct(runs, {})
     write_page(
@@ -144,8 +140,8 @@ def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last:
         table=printed(site, sweep),
         charts=list(_charts(site, sweep, runs, colours)),
         colours=colours,
-        resampling=bootstrap_for(standings),
-        has_demand_charge=has_demand_charge(standings),
+        resampling=bootstrap_for(sweep.standings),
+        has_demand_charge=has_demand_charge(sweep.standings),
     )
 
 

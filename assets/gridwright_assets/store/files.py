@@ -79,8 +79,11 @@ class Journal:
                     (self.folder / "0").replace(*files)
                 else:
                     write_whole(self._manifest, json.dumps(changes).encode())
-            finally:
                 self._finish()
+            except BaseException:
+                # Roll back or, if the manifest exists, complete the change, even after Ctrl-C.
+                self._finish()
+                raise
 
     def recover(self) -> None:
         """Wait for a change that is under way, or complete one that was interrupted."""

@@ -87,7 +87,7 @@ class Issues:
         if not (numbers := self.numbers(day, table)):
             return None
         issue = self.numbered(number := numbers[-1])
-        if all(self.store.path(*key).exists() for key in issue.places(day, REPLAY_TABLES)):
+        if all(self.store.path(*key).exists() for key in issue.file_keys(day, REPLAY_TABLES)):
             with suppress(DamageError):
                 if file := self.store.read(table, issue.partition(day), ["end_state"]):
                     return Settled(number, file.fingerprint, state_of(str(file.rows[0][0])))
@@ -102,7 +102,7 @@ class Issues:
         issue = self.numbered(max(taken, default=0) + 1)
         rows = records_of(ISSUES, [stamp._asdict()])
         marker = Part(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
-        self.store.write([*latest.parts(entry), *issue.parts(entry), marker], latest.places(day))
+        self.store.write([*latest.files(entry), *issue.files(entry), marker], latest.file_keys(day))
 
     def settle(self, issue: Results, entry: StoredDay) -> None:
         """Store an issue's replay and remove any other issue's, so that a day is billed once.
@@ -110,16 +110,16 @@ class Issues:
         It also becomes the latest result, unless that is another plan with a replay of its own.
         """
         day, latest = entry.result.day, self.numbered(None)
-        parts = issue.replay_parts(entry)
+        files = issue.replay_files(entry)
         others = [n for n in self.numbers(day, ISSUED["settlements"]) if n != issue.issue]
-        removed = [key for n in others for key in self.numbered(n).places(day, REPLAY_TABLES)]
+        removed = [key for n in others for key in self.numbered(n).file_keys(day, REPLAY_TABLES)]
         # No backtest may replace the latest result between this read and the write.
         with self.store.commit_lock(self.site):
             current = latest.intact(day)
             if current is None or current.end is None or current.identity == entry.identity:
-                parts += latest.parts(entry)
-                removed += latest.places(day)
-            self.store.write(parts, removed)
+                files += latest.files(entry)
+                removed += latest.file_keys(day)
+            self.store.write(files, removed)
 
     def _read_required(self, table: Table, issue: Results, day: dt.date) -> Part:
         if (file := self.store.read(table, issue.partition(day))) is None:

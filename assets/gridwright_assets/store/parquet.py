@@ -108,20 +108,20 @@ class Store:
         keys = table.keys[: len(partition)]
         return self.root.joinpath(table.name, *(f"{k}={_quoted(partition[k])}" for k in keys))
 
-    def write(self, parts: Sequence[Part], removed: Iterable[FileKey] = ()) -> None:
+    def write(self, files: Sequence[Part], removed: Iterable[FileKey] = ()) -> None:
         """Write and remove files of one site in one transaction.
 
         Raises `InputError`, and changes nothing, if one of them has a newer format version.
         """
-        files: dict[Path, bytes | None] = {self.path(*place): None for place in removed}
-        files |= {self.path(part.table, part.partition): _encoded(part) for part in parts}
-        for path in files:
+        contents: dict[Path, bytes | None] = {self.path(*key): None for key in removed}
+        contents |= {self.path(file.table, file.partition): _encoded(file) for file in files}
+        for path in contents:
             # A file that is absent or damaged has no version, and may be replaced.
             with suppress(pa.ArrowException, OSError):
                 _refuse_newer(path, pq.read_metadata(path).metadata or {})
-        if parts:
-            self._journal(parts[0].partition).commit(files)
-            for path, content in files.items():
+        if files:
+            self._journal(files[0].partition).commit(contents)
+            for path, content in contents.items():
                 self.on_access(path, content)
 
     def write_files(self, site: str, files: Mapping[Path, bytes]) -> None:
@@ -199,10 +199,10 @@ def _quoted(value: object) -> str:
     return quote(str(value), safe="")
 
 
-def _encoded(part: Part) -> bytes:
-    metadata = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: part.fingerprint}
+def _encoded(file: Part) -> bytes:
+    metadata = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: file.fingerprint}
     sink = pa.BufferOutputStream()
-    pq.write_table(part.rows.replace_schema_metadata(metadata), sink, write_page_checksum=True)
+    pq.write_table(file.rows.replace_schema_metadata(metadata), sink, write_page_checksum=True)
     return bytes(sink.getvalue())
 
 

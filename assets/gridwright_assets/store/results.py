@@ -73,9 +73,9 @@ class Results:
 
     def write(self, entry: StoredDay) -> None:
         """Replace a day in one transaction. The replay of an earlier plan is removed with it."""
-        self.store.write(self.parts(entry), self.places(entry.result.day))
+        self.store.write(self.files(entry), self.file_keys(entry.result.day))
 
-    def parts(self, entry: StoredDay) -> list[Part]:
+    def files(self, entry: StoredDay) -> list[Part]:
         """Return the files that hold a day's plan, and its replay if it has one."""
         result, plan = entry.result, entry.result.plan
         notes = {"site_digest": entry.site_digest, "late_traces": ",".join(entry.late_traces)}
@@ -89,9 +89,10 @@ class Results:
             planned[RULES] = rule_rows(plan.rules, plan.schedule.slots)
         # Written last, so that a day with a row in `plans` has all its other files.
         planned[PLANS] = records_of(PLANS, [records.plan_record(result) | notes])
-        return self._files(result.day, planned, entry.plan_fingerprint) + self.replay_parts(entry)
+        files = self._as_files(result.day, planned, entry.plan_fingerprint)
+        return files + self.replay_files(entry)
 
-    def replay_parts(self, entry: StoredDay) -> list[Part]:
+    def replay_files(self, entry: StoredDay) -> list[Part]:
         """Return the files that hold a day's replay: none, if it has not been replayed."""
         result = entry.result
         if result.dispatch is None or result.settlement is None:
@@ -103,9 +104,9 @@ class Results:
             tables.DISPATCH_UNITS: unit_rows(result.dispatch),
             SETTLEMENTS: records_of(SETTLEMENTS, [record]),
         }
-        return self._files(result.day, replayed, entry.replay_fingerprint)
+        return self._as_files(result.day, replayed, entry.replay_fingerprint)
 
-    def places(self, day: dt.date, of: Sequence[Table] = tables.DAY_TABLES) -> list[FileKey]:
+    def file_keys(self, day: dt.date, of: Sequence[Table] = tables.DAY_TABLES) -> list[FileKey]:
         """Return the keys of the day's files in the tables `of`, whether or not they exist."""
         return [(self._table(table), self.partition(day)) for table in of]
 
@@ -173,33 +174,30 @@ class Results:
         if not replayed or (settled := self.read(SETTLEMENTS, day)) is None:
             return entry
         row = settled.rows.to_pylist()[0]
-        flows, units = (
-            self._read_with(settled, t) for t in (tables.DISPATCH, tables.DISPATCH_UNITS)
-        )
+        flows = self._read_with(settled, tables.DISPATCH)
+        units = self._read_with(settled, tables.DISPATCH_UNITS)
         dispatch = schedule_of(flows, units, record["step_minutes"])
         result = replace(result, dispatch=dispatch, settlement=records.settlement_of(row))
         entry = replace(entry, result=result, replay_fingerprint=settled.fingerprint)
         return replace(entry, actuals_digest=row["actuals_digest"])
 
     def _plan(self, summary: Part, record: dict[str, Any]) -> Plan:
-        flows, units = (
-            self._read_with(summary, t) for t in (tables.SCHEDULE, tables.SCHEDULE_UNITS)
-        )
+        flows = self._read_with(summary, tables.SCHEDULE)
+        units = self._read_with(summary, tables.SCHEDULE_UNITS)
         schedule = schedule_of(flows, units, record["step_minutes"])
         bids = self._read_with(summary, tables.BIDS)
         shortfalls = tuple(
             Shortfall(pd.Timestamp(x["time"]), x["device"], Target(x["what"]), x["amount_kwh"])
             for x in self._read_with(summary, tables.SHORTFALLS).to_pylist()
         )
-        rules = (
-            self._read_with(summary, RULES) if record["rule_terms"] else RULES.schema.empty_table()
-        )
+        has_rules = record["rule_terms"] > 0
+        rules = rules_from(self._read_with(summary, RULES), schedule.slots) if has_rules else ()
         return Plan(
             schedule=schedule,
             position_kw=bids["position_kw"].to_numpy(),
             expected_price_per_kwh=bids["expected_price_per_kwh"].to_numpy(),
             shortfalls=shortfalls,
-            rules=rules_from(rules, schedule.slots),
+            rules=rules,
             **records.plan_fields(record),
         )
 
@@ -215,7 +213,7 @@ class Results:
             )
         return file.rows
 
-    def _files(self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str) -> list[Part]:
+    def _as_files(self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str) -> list[Part]:
         partition = self.partition(day)
         return [Part(self._table(table), partition, rows[table], fingerprint) for table in rows]
 

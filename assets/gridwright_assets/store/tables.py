@@ -100,9 +100,7 @@ FORECASTS = _table(
     _SLOT,
     Column("trace", _TEXT, "The trace's name"),
     Column("value", _REAL, "The point forecast, in the unit of `traces`"),
-    _optional(
-        "low", _REAL, "The 80 % interval's low end; null in lookahead or with little history"
-    ),
+    _optional("low", _REAL, "The 80 % interval's low end, within the day and given enough history"),
     _optional("high", _REAL, "The 80 % interval's high end"),
     Column("model", _TEXT, "The model that made the forecast"),
     Column("note", _TEXT, "Why a simpler model was used, if one was"),
@@ -140,7 +138,9 @@ UNCERTAINTY_SETS = _table(
     _optional("rise", _REAL, "How far the set reaches above the forecast"),
     _optional("fall", _REAL, "How far it reaches below the forecast"),
     _optional(
-        "budget_slots", _REAL, "A day's limit on summed deviations, as shares of rise or fall"
+        "budget_slots",
+        _REAL,
+        "The most that a day's deviations add up to, each as a share of `rise` or `fall`",
     ),
     _optional("earliest", _TIME, "The earliest time at which the EV leaves or returns"),
     _optional("latest", _TIME, "The latest such time"),
@@ -208,7 +208,7 @@ PLANS = _table(
     Column("cost", _REAL, "The method's own cost estimate, including its worst case of prices"),
     Column("risk_cost", _REAL, "The part of `cost` that an expected or a worst case adds"),
     _optional(
-        "stochastic_value", _REAL, "What planning on scenarios saves over planning on their mean"
+        "stochastic_value", _REAL, "The saving from planning on scenarios, not on their mean"
     ),
     _optional("information_value", _REAL, "The further saving if the scenario were known"),
     _optional("gap", _REAL, "The solver's relative optimality gap"),

@@ -60,9 +60,8 @@ def threshold_stats(site: Site, record: Record) -> list[ThresholdStats]:
         slots, exceeded = (record.daily(f"{carrier}_{n}") for n in ("slots", "exceeded_slots"))
         if not (measured := slots > 0).any():
             continue
-        share = Bootstrap(list(record.rows.index[measured])).share(
-            exceeded[measured], slots[measured]
-        )
+        bootstrap = Bootstrap(list(record.rows.index[measured]))
+        share = bootstrap.share(exceeded[measured], slots[measured])
         risk = ROBUST.settings(site).risk_of(carrier)
         counts = int(slots.sum()), int(exceeded.sum())
         margin_kw = float(slots @ record.daily(f"{carrier}_margin_kw") / slots.sum())

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from gridwright_assets.runs.comparison import formatting as formatting
+from gridwright_assets.runs.comparison import formatting
 from gridwright_assets.runs.comparison.formatting import chance, counted, energy, listed, percent
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, Standing
 from gridwright_assets.store.schedules import state_of

@@ -40,6 +40,10 @@ class Sweep:
         return [choice.key for choice in self.outcomes[0].variant.choices]
 
     @property
+    def standings(self) -> list[Standing]:
+        return [each.standing for each in self.outcomes]
+
+    @property
     def stepped(self) -> int:
         """The index of the key along which costs are compared: the last with several values."""
         return max((at for at in range(len(self.keys)) if len(self.values(at)) > 1), default=0)
@@ -61,7 +65,7 @@ class Sweep:
 
     def steps(self) -> Iterator[tuple[Outcome, Estimate | None]]:
         """Yield each outcome with its extra cost over the previous value of the stepped key."""
-        bootstrap = bootstrap_for([each.standing for each in self.outcomes])
+        bootstrap = bootstrap_for(self.standings)
         for run in self.runs(self.stepped):
             yield run[0], None
             for before, each in pairwise(run):
