@@ -1,7 +1,20 @@
-"""Point forecasts of one trace, from what was known at the gate."""
+"""Point forecasts of a site's traces, each made only from what was known at the gate.
+
+Start at `site_forecasts`, which serves forecasts, intervals and past errors to everything else.
+It calls `trace_forecast`, which prefers published values and the user's own forecast, and asks a
+`forecaster` for the rest. `built_in` is the default forecaster, and most other modules here are
+its parts. This package exports the names that a forecaster plug-in needs.
+"""
 
 from gridwright_solvers.forecasting.days_off import holiday_region
-from gridwright_solvers.forecasting.sources import forecast_trace
-from gridwright_solvers.forecasting.target import ForecastTarget, PointForecast, subject_of
+from gridwright_solvers.forecasting.forecaster import FORECASTERS, Forecaster
+from gridwright_solvers.forecasting.target import ForecastTarget, PointForecast, ShortHistoryError
 
-__all__ = ["ForecastTarget", "PointForecast", "forecast_trace", "holiday_region", "subject_of"]
+__all__ = [
+    "FORECASTERS",
+    "ForecastTarget",
+    "Forecaster",
+    "PointForecast",
+    "ShortHistoryError",
+    "holiday_region",
+]

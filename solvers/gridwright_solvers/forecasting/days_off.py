@@ -1,4 +1,4 @@
-"""Public holidays and weekends."""
+"""Public holidays, weekends and bridge days, from the `holidays` package."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Flags
 
-_SATURDAY_AND_SUNDAY = (5, 6)
-
 
 @dataclass(frozen=True)
 class DaysOff:
-    """What kind of day each of a run of days is."""
+    """The kind of each of several consecutive days."""
 
     weekday: NDArray[np.int64]
+    """0 is Monday."""
     weekend: Flags
     holiday: Flags
     """A public holiday outside the weekend."""
@@ -30,7 +29,11 @@ class DaysOff:
 
 
 def holiday_region(zone: str, stated: str | None) -> str | None:
-    """The region whose public holidays apply: the stated one, else the country of the zone."""
+    """Return the region whose public holidays apply, such as `DE` or `GB-ENG`, or None.
+
+    That is the `stated` one, or else the country of the time zone. Raises `ValueError` if the
+    stated region is unknown.
+    """
     if stated is None:
         country = _country_by_zone().get(zone)
         return country if country in _countries() else None
@@ -44,7 +47,9 @@ def holiday_region(zone: str, stated: str | None) -> str | None:
         )
     if not dash:
         return country
-    parts = {known.upper(): known for known in _subdivisions(country)}
+    from holidays import country_holidays
+
+    parts = {known.upper(): known for known in country_holidays(country).subdivisions}
     if part not in parts:
         choices = ", ".join([country, *(f"{country}-{known}" for known in parts.values())])
         raise ValueError(f"{stated!r} is not a part of {country}; use one of: {choices}")
@@ -53,15 +58,15 @@ def holiday_region(zone: str, stated: str | None) -> str | None:
 
 @lru_cache(maxsize=512)
 def days_off(region: str | None, last: dt.date, count: int) -> DaysOff:
-    """The `count` days that end with `last`."""
+    """Classify the `count` days that end with `last`."""
     # A day more on each side shows whether the outer days are bridges.
     days = np.arange(last.toordinal() - count, last.toordinal() + 2)
     weekday = (days - 1) % 7
-    weekend_days: tuple[int, ...] = _SATURDAY_AND_SUNDAY
+    weekend_days: tuple[int, ...] = (5, 6)
     public, year_end = np.zeros((2, len(days)), dtype=bool)
     if region is not None:
         for year in range(dt.date.fromordinal(days[0]).year - 1, last.year + 2):
-            holidays, weekend_days = _year(region, year)
+            holidays, weekend_days = _holidays_in_year(region, year)
             public[[day - days[0] for day in holidays if days[0] <= day <= days[-1]]] = True
             christmas = dt.date(year, 12, 25).toordinal()
             if christmas in holidays:
@@ -73,8 +78,8 @@ def days_off(region: str | None, last: dt.date, count: int) -> DaysOff:
 
 
 @lru_cache(maxsize=256)
-def _year(region: str, year: int) -> tuple[frozenset[int], tuple[int, ...]]:
-    """The ordinals of a year's holidays, and the weekdays of the region's weekend."""
+def _holidays_in_year(region: str, year: int) -> tuple[frozenset[int], tuple[int, ...]]:
+    """Return the ordinals of a year's holidays, and the weekdays of the region's weekend."""
     from holidays import country_holidays
 
     country, _, part = region.partition("-")
@@ -90,20 +95,15 @@ def _countries() -> frozenset[str]:
     return frozenset(EntityLoader.get_country_codes())
 
 
-def _subdivisions(country: str) -> tuple[str, ...]:
-    from holidays import country_holidays
-
-    return tuple(country_holidays(country).subdivisions)
-
-
 @cache
 def _country_by_zone() -> dict[str, str]:
+    """Return the country code of each time zone, from the tz database."""
     tables = files("tzdata") / "zoneinfo"
     rows = (line.split("\t") for line in (tables / "zone.tab").read_text("utf-8").splitlines())
     countries = {row[2]: row[0] for row in rows if not row[0].startswith("#")}
     for line in (tables / "tzdata.zi").read_text("utf-8").splitlines():
         match line.split():
-            # Older names such as US/Eastern mean a place. Bare ones such as CET do not.
+            # Older names such as US/Eastern stand for a place, but CET and the like do not.
             case ["L", target, alias] if "/" in alias and target in countries:
                 countries.setdefault(alias, countries[target])
     return countries

@@ -1,36 +1,36 @@
-"""What a trace's own past says of a day: its level, and how the last hours went."""
+"""Regressors from a trace's own past: its recent level, and the last hours before the gate."""
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.forecasting.past import (
-    RECENT_HALF_LIFE_DAYS,
-    SEASON_HALF_LIFE_DAYS,
-    Past,
-    day_mean,
-)
-from gridwright_solvers.forecasting.regression import Term
+from gridwright_solvers.forecasting.past_days import HalfLife, PastDays, day_mean
+from gridwright_solvers.forecasting.regression import Regressor
 
 
-def lag_terms(past: Past, usual: Floats) -> list[Term]:
-    """How the trace has lately departed from its `usual` profile."""
-    departure = past.latest() - usual
-    season = past.profile(SEASON_HALF_LIFE_DAYS)
+def lag_terms(past: PastDays, usual: Floats) -> list[Regressor]:
+    """Return how far the last days, the season and the last hours lay from the `usual` profile."""
+    deviation = past.latest() - usual
+    recent = Regressor(past.profile(HalfLife.RECENT) - usual, prior=0.5)
+    season = Regressor(past.profile(HalfLife.SEASON) - usual)
     return [
-        Term(past.profile(RECENT_HALF_LIFE_DAYS) - usual, prior=0.5),
-        Term(season - usual),
-        Term(departure),
-        *last_hours_terms(past, departure, (1, 4, 12, 24)),
+        recent,
+        season,
+        Regressor(deviation),
+        *last_hours_terms(past, deviation, (1, 4, 12, 24)),
     ]
 
 
-def last_hours_terms(past: Past, departure: Floats, spans_hours: tuple[int, ...]) -> list[Term]:
-    """Mean departures up to the gate. Each may count more for the night than for the evening."""
+def last_hours_terms(past: PastDays, deviation: Floats, hours: tuple[int, ...]) -> list[Regressor]:
+    """Return the mean deviation over each span of `hours` before the gate.
+
+    Each enters twice, falling and rising over the day, so that it can count more for the coming
+    night than for the evening after.
+    """
     late = (np.arange(past.width) + 0.5) / past.width
-    means = past.last_hours(departure, spans_hours)
-    return [Term(mean, shape=shape) for mean in means for shape in (1 - late, late)]
+    means = past.last_hours(deviation, hours)
+    return [Regressor(mean, shape=shape) for mean in means for shape in (1 - late, late)]
 
 
-def climate_term(past: Past, usual: Floats) -> Term:
-    """The pull to a long, flat mean: two weeks of wind make a profile that is mostly chance."""
-    return Term(day_mean(past.profile(SEASON_HALF_LIFE_DAYS)) - usual, prior=0.5)
+def climate_term(past: PastDays, usual: Floats) -> Regressor:
+    """Return a pull towards the season's flat mean. Two weeks' profile of wind is mostly noise."""
+    return Regressor(day_mean(past.profile(HalfLife.SEASON)) - usual, prior=0.5)

@@ -1,4 +1,4 @@
-"""A site's forecasts for any day, each made from the history as cut at that day's gate."""
+"""A site's forecasts for any day, each made from the history as it was known at that day's gate."""
 
 import datetime as dt
 from collections.abc import Callable, Mapping
@@ -12,13 +12,10 @@ import pandas as pd
 
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.forecasting.sources import forecast_trace
-from gridwright_solvers.forecasting.spread import LEAST_DAYS, Record, spread_of
-from gridwright_solvers.forecasting.target import (
-    ForecastTarget,
-    PointForecast,
-    subject_of,
-)
+from gridwright_solvers.forecasting import ForecastTarget, PointForecast, ShortHistoryError
+from gridwright_solvers.forecasting.error_scale import MIN_DAYS, PastValues, standardize
+from gridwright_solvers.forecasting.target import target_of
+from gridwright_solvers.forecasting.trace_forecast import forecast_trace
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.microgrid.outages import outages_of
 from gridwright_solvers.microgrid.site import Site
@@ -30,8 +27,9 @@ from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.site.wall_clock import hours_of_day, wall_clock
 
 INTERVAL_COVERAGE = 0.8
-INTERVAL_WINDOW_DAYS = 60
-REMEMBERED_DAYS = 800
+ERROR_WINDOW_DAYS = 60
+"""The days of past errors behind intervals, budget sets and scenarios."""
+CACHED_DAYS = 800
 
 StoredForecasts = Callable[[str, dt.date], PointForecast | None]
 """Returns the forecast of a trace that was made at a day's gate, or None if none is stored."""
@@ -39,40 +37,45 @@ StoredForecasts = Callable[[str, dt.date], PointForecast | None]
 
 @dataclass(frozen=True)
 class Outturn:
-    """What happened: as `measured`, with NaN in the gaps, and with forecasts in their place."""
+    """What happened on a day."""
 
     measured: Conditions
+    """The measured values, with NaN in the gaps."""
     conditions: Conditions
+    """The same with forecasts in the gaps, and with the day's outages."""
 
     @property
     def estimated(self) -> bool:
+        """Whether any value had to be taken from the forecast."""
         return any(np.isnan(values).any() for values in self.measured.traces.values())
 
 
 class SiteForecasts:
-    """Remembers recent forecasts, since each day's errors need those of the days before it."""
+    """The point forecasts, prediction intervals and past forecast errors of one site.
+
+    Forecasts are cached, because each day's errors need the forecasts of the days before it.
+    `stored` is asked before a day's point forecast is computed. It must return what would be
+    computed from this site and history, or None.
+    """
 
     def __init__(self, site: Site, history: History, stored: StoredForecasts | None = None) -> None:
         self.site, self.history, self.calendar = site, history, site.calendar
         self._stored = stored or (lambda trace, day: None)
-        forecasts = REMEMBERED_DAYS * len(site.used_traces)
-        self._attempt = lru_cache(forecasts)(self._try_forecast)
-        self.lookahead = lru_cache(forecasts)(self._lookahead)
-        self.demand_forecast_kw = lru_cache(REMEMBERED_DAYS * len(Carrier))(
-            self._demand_forecast_kw
-        )
+        self._attempt = lru_cache(CACHED_DAYS * len(site.used_traces))(self._try_forecast)
+        self.lookahead = lru_cache(CACHED_DAYS * len(site.used_traces))(self._lookahead)
+        self.demand_forecast_kw = lru_cache(CACHED_DAYS * len(Carrier))(self._demand_forecast_kw)
         self.known_at_gate = lru_cache(2)(history.at_gate)
         self.cache: dict[object, Any] = {}
-        """For fits that are built on these forecasts and that later days use again."""
+        """Holds fits that are built on these forecasts, for later days to reuse."""
         self._demand_traces = {carrier: site.demand_traces(carrier) for carrier in Carrier}
         self.actual_demand_kw = {
-            carrier: Blocks(partial(self._actual_demand_kw, carrier), REMEMBERED_DAYS)
+            carrier: Blocks(partial(self._actual_demand_kw, carrier), CACHED_DAYS)
             for carrier in Carrier
         }
-        """Net demand by the whole history. A fit may use it only where it `is_known`."""
+        """Net demand from the whole, uncut history. A fit may use it only where `is_known`."""
 
     def as_of(self, instant: pd.Timestamp, day: dt.date) -> "SiteForecasts":
-        """Return forecasts in which `day` is forecast at `instant` in place of its gate."""
+        """Return forecasts in which `day` is forecast at `instant` instead of at its gate."""
         if instant == self.calendar.gate(day):
             return self
 
@@ -87,173 +90,180 @@ class SiteForecasts:
 
     @cached_property
     def subjects(self) -> dict[str, ForecastTarget]:
-        return {name: subject_of(self.site, self.history, name) for name in self.site.used_traces}
+        """The target of each trace that a device or the grid uses."""
+        return {name: target_of(self.site, self.history, name) for name in self.site.used_traces}
 
     @cached_property
     def coverage(self) -> Coverage:
+        """The days for which the history has data."""
         return Coverage(self.site, self.history)
 
     def point(self, trace: str, day: dt.date) -> PointForecast:
+        """Return the point forecast of `day`, or raise `InputError` if the history is too short."""
         if isinstance(attempt := self._attempt(trace, day), str):
             raise InputError(attempt)
         return attempt
 
     def values(self, trace: str, day: dt.date) -> Floats:
-        """The point forecast; NaN if the history is too short for one."""
+        """Return the values of the point forecast, or NaN if the history is too short for one."""
         if isinstance(attempt := self._attempt(trace, day), str):
             return np.full(len(self.calendar.slots(day)), np.nan)
         return attempt.values
 
     def forecast(self, day: dt.date) -> Conditions:
-        """The point forecast of every trace that the site uses, for the day and its lookahead."""
+        """Return the point forecast of every trace in use, for `day` and its lookahead."""
         traces = {
             name: np.append(self.point(name, day).values, self.lookahead(name, day).values)
             for name in self.subjects
         }
-        return self.horizon(day, traces)
-
-    def _lookahead(self, trace: str, day: dt.date) -> PointForecast:
-        """The forecast past midnight, from the same gate; NaN where there can be none."""
-        later = self.site.horizon(day).part(slice(len(self.calendar.slots(day)), None))
-        known, days = self.known_at_gate(day), self.calendar.day_of(later.end - later.step) - day
-        if later:
-            with suppress(InputError):
-                point = forecast_trace(known, self.subjects[trace], day + ONE_DAY, days.days)
-                return PointForecast(point.values[: len(later)], point.model)
-        return PointForecast(known.series[trace].over(later), "known")
-
-    def horizon(
-        self, day: dt.date, traces: Mapping[str, Floats], *, actual: bool = False
-    ) -> Conditions:
-        """The day, and as much of its lookahead as every trace has values for."""
-        slots = self.site.horizon(day)
-        gaps = [int(np.flatnonzero(np.isnan(np.append(x, np.nan)))[0]) for x in traces.values()]
-        count = min([len(slots), *gaps])
-        kept = {name: values[:count] for name, values in traces.items()}
-        return self.site.conditions(slots.part(slice(count)), kept, actual=actual)
+        return self._horizon(day, traces, actual=False)
 
     def truth(self, day: dt.date) -> Conditions:
-        """What happened on the day and in its lookahead, with forecasts in the gaps."""
+        """Return what happened on `day` and in its lookahead, with forecasts in the gaps."""
         traces = {}
         for name, values in self.outturn(day).conditions.traces.items():
             later = self.history.series[name].over(self.site.horizon(day))[len(values) :]
             if np.isnan(later).any():
                 later = np.where(np.isnan(later), self.lookahead(name, day).values, later)
             traces[name] = np.append(values, later)
-        return self.horizon(day, traces, actual=True)
+        return self._horizon(day, traces, actual=True)
 
     def interval(
         self, trace: str, day: dt.date, coverage: float = INTERVAL_COVERAGE
     ) -> tuple[Floats, Floats] | None:
-        """Where the trace falls with the chance `coverage`; None without enough past errors."""
-        slots, forecast = self.calendar.slots(day), self.point(trace, day).values
-        known = self.known_at_gate(day).series[trace]
-        if (certain := np.isfinite(known.over(slots))).all():
-            return forecast, forecast
-        errors, expected = self._errors(trace, day)
-        if self.subjects[trace].is_solar:
-            # The night's perfect forecasts would make the day's interval look better than it is.
-            errors.values[expected <= 0] = np.nan
-            certain |= forecast <= 0
-        if not self.is_enough(errors := errors.known(), 0.25):
-            return None
-        spread = spread_of(errors)
-        scale = np.where(certain, 0, spread.hourly_scale[hours_of_day(self.calendar.zone, slots)])
-        below, above = np.quantile(spread.scores, [(1 - coverage) / 2, (1 + coverage) / 2])
-        floor = np.minimum(self.site.used_traces[trace].least, forecast)
-        low, high = forecast + scale * min(below, 0), forecast + scale * max(above, 0)
-        return np.maximum(low, floor), high
+        """Return the lower and upper ends of a prediction interval; None with too few past errors.
 
-    def errors(self, trace: str, day: dt.date) -> Record:
-        """The trace over the days before `day`, less what was forecast for each at its own gate."""
-        return self._errors(trace, day)[0]
+        The interval holds each slot's value with the probability `coverage`. It always contains the
+        forecast, and has no width where the value is already known.
+        """
+        slots, forecast = self.calendar.slots(day), self.point(trace, day).values
+        if (certain := np.isfinite(self.known_at_gate(day).series[trace].over(slots))).all():
+            return forecast, forecast
+        errors = self.errors(trace, day)
+        if self.subjects[trace].is_solar:
+            # Nights are forecast exactly, and would make the daytime interval too narrow.
+            past_forecasts = _join_days(day, ERROR_WINDOW_DAYS, partial(self.values, trace))
+            errors.values[past_forecasts <= 0] = np.nan
+            certain |= forecast <= 0
+        if not self.is_enough(errors := errors.known(), share_of_day=0.25):
+            return None
+        scores, hourly_scale = standardize(errors)
+        scale = np.where(certain, 0, hourly_scale[hours_of_day(self.calendar.zone, slots)])
+        below, above = np.quantile(scores, [(1 - coverage) / 2, (1 + coverage) / 2])
+        floor = np.minimum(self.site.used_traces[trace].least, forecast)
+        return np.maximum(forecast + scale * min(below, 0), floor), forecast + scale * max(above, 0)
+
+    def errors(self, trace: str, day: dt.date) -> PastValues:
+        """Return actual less forecast over the days before `day`, with NaN where either is unknown.
+
+        Each day's forecast is the one from its own gate, so the errors are out of sample.
+        """
+        actual = self.window(day, ERROR_WINDOW_DAYS, self.known_at_gate(day).series[trace].over)
+        forecast = _join_days(day, ERROR_WINDOW_DAYS, partial(self.values, trace))
+        return replace(actual, values=actual.values - forecast)
 
     def is_known(self, carrier: Carrier, day: dt.date, slots: Slots) -> Flags:
-        """The slots whose net demand was known at the gate of `day`."""
+        """Return which of `slots` had a known net demand at the gate of `day`."""
         series, known = self.known_at_gate(day).series, np.ones(len(slots), dtype=bool)
         for name in self._demand_traces[carrier]:
             known &= np.isfinite(series[name].over(slots))
         return known
 
-    def demand(self, carrier: Carrier, day: dt.date, window_days: int) -> Record:
-        """Net demand over the days before `day`, as far as it was known at the gate."""
+    def demand(self, carrier: Carrier, day: dt.date, window_days: int) -> PastValues:
+        """Return net demand in kW over the days before `day`, NaN where unknown at the gate."""
 
         def known_kw(slots: Slots) -> Floats:
-            # A slot's demand rests on that slot's values alone, so cutting it cuts them.
+            # A slot's demand depends only on that slot's values, so masking it leaks nothing.
             actual_kw = self.actual_demand_kw[carrier].over(slots)
             return np.where(self.is_known(carrier, day, slots), actual_kw, np.nan)
 
-        return self.record(day, window_days, known_kw)
+        return self.window(day, window_days, known_kw)
 
-    def demand_errors(self, carrier: Carrier, day: dt.date, window_days: int) -> Record:
-        """The same, less what was forecast for each of those days at its own gate."""
+    def demand_errors(self, carrier: Carrier, day: dt.date, window_days: int) -> PastValues:
+        """Return past net demand less the forecast from each day's own gate, in kW."""
         demand = self.demand(carrier, day, window_days)
-        expected = self._past(day, window_days, partial(self.demand_forecast_kw, carrier))
-        return replace(demand, values=demand.values - expected)
+        forecast_kw = _join_days(day, window_days, partial(self.demand_forecast_kw, carrier))
+        return replace(demand, values=demand.values - forecast_kw)
 
     def outturn(self, day: dt.date, history: History | None = None) -> Outturn:
-        """What happened on `day`, by the whole history or by a cut of it."""
+        """Return what happened on `day`, according to `history` or else to the whole history."""
         measured = self.over(history or self.history, self.calendar.slots(day))
-        traces = {
-            name: np.where(gaps, self.point(name, day).values, values)
-            if (gaps := np.isnan(values)).any()
-            else values
-            for name, values in measured.traces.items()
-        }
+        traces = dict(measured.traces)
+        for name, values in measured.traces.items():
+            if (gaps := np.isnan(values)).any():
+                traces[name] = np.where(gaps, self.point(name, day).values, values)
         actual = self.site.conditions(measured.slots, traces, actual=True)
         outages = outages_of(self.site, history or self.history, day, actual)
         return Outturn(measured, replace(actual, outages=outages))
 
     def is_final(self, day: dt.date, known: History) -> bool:
-        """Nothing that `known` lacks changes a value of `day`, as a gap filled later would."""
+        """Return whether `known` has the values of `day` that the whole history has.
+
+        It does not if, for example, a gap was filled from a later reading.
+        """
         slots = self.calendar.slots(day)
-        return all(
-            np.array_equal(
-                known.series[name].over(slots),
-                self.history.series[name].over(slots),
-                equal_nan=True,
-            )
-            for name in filter(None, [*self.subjects, self.site.connection.outages])
-        )
+        for name in filter(None, [*self.subjects, self.site.connection.outages]):
+            final = self.history.series[name].over(slots)
+            if not np.array_equal(known.series[name].over(slots), final, equal_nan=True):
+                return False
+        return True
 
     def over(self, history: History, slots: Slots) -> Conditions:
+        """Return the values of `history` in `slots`, with NaN in the gaps."""
         traces = {name: history.series[name].over(slots) for name in self.subjects}
         return self.site.conditions(slots, traces, actual=True)
 
-    def record(self, day: dt.date, window_days: int, values: Callable[[Slots], Floats]) -> Record:
-        slots = self.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
-        first = np.datetime64(day - window_days * ONE_DAY)
-        hours = (wall_clock(self.calendar.zone, slots) - first).astype(np.int64)
-        days = hours // 24
-        return Record(values(slots), hours - 24 * days, days, window_days)
+    def window(self, day: dt.date, days: int, values: Callable[[Slots], Floats]) -> PastValues:
+        """Evaluate `values` over the `days` days before `day`, and label them by hour and day."""
+        first = day - days * ONE_DAY
+        slots = self.calendar.slots(first, day - ONE_DAY)
+        hours = (wall_clock(self.calendar.zone, slots) - np.datetime64(first)).astype(np.int64)
+        day_index = hours // 24
+        return PastValues(values(slots), hours - 24 * day_index, day_index, days)
 
-    def is_enough(self, known: Record, share_of_day: float = 1.0) -> bool:
-        return len(known.values) * self.calendar.step_minutes >= LEAST_DAYS * 1440 * share_of_day
-
-    def _errors(self, trace: str, day: dt.date) -> tuple[Record, Floats]:
-        """The errors, and the forecasts that they are of."""
-        past = self.record(day, INTERVAL_WINDOW_DAYS, self.known_at_gate(day).series[trace].over)
-        expected = self._past(day, INTERVAL_WINDOW_DAYS, partial(self.values, trace))
-        return replace(past, values=past.values - expected), expected
-
-    def _past(self, day: dt.date, window_days: int, values: Callable[[dt.date], Floats]) -> Floats:
-        return np.concatenate(
-            list(map(values, days_between(day - window_days * ONE_DAY, day - ONE_DAY)))
-        )
+    def is_enough(self, known: PastValues, share_of_day: float = 1.0) -> bool:
+        """Return whether the values fill `share_of_day` of `MIN_DAYS` days, as a fit needs."""
+        return len(known.values) * self.calendar.step_minutes >= MIN_DAYS * 1440 * share_of_day
 
     def _try_forecast(self, trace: str, day: dt.date) -> PointForecast | str:
+        """Return the forecast, or the message of a `ShortHistoryError` so that it is cached too."""
         if (stored := self._stored(trace, day)) is not None:
             return stored
         try:
             return forecast_trace(self.known_at_gate(day), self.subjects[trace], day)
-        except InputError as error:
+        except ShortHistoryError as error:
             return str(error)
+
+    def _lookahead(self, trace: str, day: dt.date) -> PointForecast:
+        """Return the forecast past midnight, from the gate of `day`; NaN where there is none."""
+        later = self.site.horizon(day).part(slice(len(self.calendar.slots(day)), None))
+        known = self.known_at_gate(day)
+        if later:
+            days = (self.calendar.day_of(later.end - later.step) - day).days
+            with suppress(ShortHistoryError):
+                point = forecast_trace(known, self.subjects[trace], day + ONE_DAY, days)
+                return PointForecast(point.values[: len(later)], point.model)
+        return PointForecast(known.series[trace].over(later), "known")
+
+    def _horizon(self, day: dt.date, traces: Mapping[str, Floats], *, actual: bool) -> Conditions:
+        """Return the conditions of `day` and its lookahead, up to the first gap in any trace."""
+        slots = self.site.horizon(day)
+        gaps = [int(np.isnan(np.append(values, np.nan)).argmax()) for values in traces.values()]
+        count = min([len(slots), *gaps])
+        kept = {name: values[:count] for name, values in traces.items()}
+        return self.site.conditions(slots.part(slice(count)), kept, actual=actual)
 
     def _actual_demand_kw(self, carrier: Carrier, slots: Slots) -> Floats:
         return self.site.net_demand_kw(self.over(self.history, slots), carrier)
 
     def _demand_forecast_kw(self, carrier: Carrier, day: dt.date) -> Floats:
-        """The forecast of a carrier's net demand; NaN if the history is too short for one."""
+        """Return the forecast of a carrier's net demand; NaN if the history is too short."""
         traces = {name: self.values(name, day) for name in self._demand_traces[carrier]}
         conditions = self.site.conditions(self.calendar.slots(day), traces)
         return self.site.net_demand_kw(conditions, carrier)
+
+
+def _join_days(day: dt.date, days: int, values: Callable[[dt.date], Floats]) -> Floats:
+    """Concatenate the `values` of each of the `days` days before `day`."""
+    past_days = days_between(day - days * ONE_DAY, day - ONE_DAY)
+    return np.concatenate([values(each) for each in past_days])

@@ -1,11 +1,10 @@
-"""What the days before the gate say about the errors of a forecast."""
+"""Builds `ForecastErrors`: a sample of the day's net demand errors, and the bias of its prices."""
 
 import datetime as dt
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.plan import ForecastErrors
 from gridwright_solvers.site.calendar import ONE_DAY
@@ -19,7 +18,7 @@ RECENT_DAYS = 21
 
 
 def evidence_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors:
-    """With too little history, the forecast is taken at its word."""
+    """Return the errors to expect on `day`. With too little history, they are zero."""
     grid, calendar = forecasts.site.connection, forecasts.calendar
     recent = calendar.slots(day - RECENT_DAYS * ONE_DAY, day - ONE_DAY)
     return ForecastErrors(
@@ -32,9 +31,9 @@ def evidence_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors:
 
 
 def _errors_kw(forecasts: SiteForecasts, day: dt.date) -> Floats:
-    try:
-        sample = ThresholdEstimator(forecasts, RiskSettings()).sample(Carrier.POWER, day)
-    except InputError:
+    """Return equally likely errors of net demand, by outcome and slot."""
+    sample = ThresholdEstimator(forecasts, RiskSettings()).try_sample(Carrier.POWER, day)
+    if sample is None:
         return np.zeros((1, len(forecasts.calendar.slots(day))))
     levels = (np.arange(OUTCOMES) + 0.5) / OUTCOMES
     scores = np.quantile(sample.scores, levels) if len(sample.scores) else np.zeros(1)
@@ -42,7 +41,10 @@ def _errors_kw(forecasts: SiteForecasts, day: dt.date) -> Floats:
 
 
 def _bias(forecasts: SiteForecasts, price: Varying, day: dt.date) -> Floats:
-    """A forecast is a typical value, and spikes put a price's mean above that."""
+    """Return a price's mean past error, in the slots that are not yet published.
+
+    A forecast is a typical value, and spikes put a price's mean above it.
+    """
     slots = forecasts.calendar.slots(day)
     if isinstance(price, str):
         unknown = np.isnan(forecasts.known_at_gate(day).series[price].over(slots))

@@ -1,4 +1,4 @@
-"""How far a continuous law lies from its samples."""
+"""The Kolmogorov-Smirnov distance between a continuous distribution and its samples."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from gridwright_solvers.arrays import Floats
 
 
 def ks_distance(levels: Floats) -> float:
-    """The Kolmogorov-Smirnov distance, from the law's cumulative chance at each sample.
+    """Return the distance, given the distribution's CDF at each sample as `levels`.
 
-    SciPy's test spends most of its time on a p-value that nothing here reads.
+    SciPy's test spends most of its time on a p-value that is not needed here.
     """
     ordered, steps = np.sort(levels), np.arange(len(levels) + 1) / len(levels)
     return float(max((steps[1:] - ordered).max(), (ordered - steps[:-1]).max()))

@@ -4,46 +4,59 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.forecasting.spread import Record, spread_of
+from gridwright_solvers.forecasting.error_scale import PastValues, standardize
+from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.uncertainty.kde import Kde
 
 
 @dataclass(frozen=True)
 class Reference:
-    """Demand in each slot is `location_kw + scale_kw * shape`."""
+    """The distribution of net demand in each slot: `location_kw + scale_kw * X`.
+
+    X follows `shape`, which all slots share. A slot with a scale of 0 is certain.
+    """
 
     location_kw: Floats
     scale_kw: Floats
     shape: Kde
 
     def isf(self, q: float, /) -> Floats:
+        """Return the demand that each slot exceeds with the probability `q`."""
         return self.location_kw + self.scale_kw * np.where(self.scale_kw > 0, self.shape.isf(q), 0)
 
     def logsf(self, demand_kw: Floats, /) -> Any:
-        spread = self.scale_kw > 0
-        scores = (demand_kw - self.location_kw) / np.where(spread, self.scale_kw, 1)
-        return np.where(spread, self.shape.logsf(scores), np.where(scores < 0, 0.0, -np.inf))
+        """Return the logarithm of the probability that each slot exceeds `demand_kw`."""
+        varies = self.scale_kw > 0
+        scores = (demand_kw - self.location_kw) / np.where(varies, self.scale_kw, 1)
+        return np.where(varies, self.shape.logsf(scores), np.where(scores < 0, 0.0, -np.inf))
 
 
 @dataclass(frozen=True)
 class Sample:
-    """What a reference is fitted to: past scores, and how a score becomes tomorrow's demand."""
+    """The data to which a reference distribution is fitted.
+
+    `scores` are standardized past values, pooled over all hours. A score stands for a demand of
+    `location_kw + scale_kw * score` in each slot of the planned day.
+    """
 
     location_kw: Floats
     scale_kw: Floats
     scores: Floats
 
     @classmethod
-    def of_errors(cls, errors: Record, forecast_kw: Floats, hours: NDArray[np.int64]) -> "Sample":
-        spread = spread_of(errors)
-        return cls(forecast_kw, spread.hourly_scale[hours], spread.scores)
+    def of_errors(cls, errors: PastValues, forecast_kw: Floats, hours: Indices) -> "Sample":
+        """Centre past forecast errors on `forecast_kw`. `hours` is each slot's hour of the day."""
+        scores, hourly_scale_kw = standardize(errors)
+        return cls(forecast_kw, hourly_scale_kw[hours], scores)
 
     @classmethod
-    def of_demand(cls, demand: Record, hours: NDArray[np.int64]) -> "Sample":
-        """The paper's recipe: each hour's own mean and standard deviation, with no forecast."""
+    def of_demand(cls, demand: PastValues, hours: Indices) -> "Sample":
+        """Standardize past demand by each hour's mean and standard deviation.
+
+        This uses no forecast, as in Wang, Wang and Xiao (2015).
+        """
         mean_kw = demand.hourly_mean(demand.values)
         off_kw = demand.values - mean_kw[demand.hour]
         deviation_kw = np.sqrt(demand.hourly_mean(off_kw**2))
@@ -51,12 +64,8 @@ class Sample:
         scores = off_kw[varies[demand.hour]] / deviation_kw[demand.hour[varies[demand.hour]]]
         return cls(mean_kw[hours], (deviation_kw * varies)[hours], scores)
 
-    @classmethod
-    def certain(cls, demand_kw: Floats) -> "Sample":
-        return cls(demand_kw, np.zeros(len(demand_kw)), np.zeros(0))
-
     def fit(self, family: str) -> Reference:
-        """`family` is `kde` or `normal`."""
+        """Fit the `family`, `kde` or `normal`. Fewer than two scores give a point mass."""
         if len(self.scores) < 2:
             shape = Kde.normal(0.0, 0.0)
         elif family == "kde":

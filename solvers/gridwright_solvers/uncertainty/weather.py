@@ -1,4 +1,4 @@
-"""The laws of a site's wind and sun, fitted to the days before the gate."""
+"""Fits distributions to a site's wind speed and irradiance, over the days before the gate."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -17,22 +17,25 @@ from gridwright_solvers.uncertainty.weibull import WeibullWind, fit_weibull
 
 @dataclass(frozen=True)
 class WeatherFit:
+    """The distribution of one weather trace, and the samples that it was fitted to."""
+
     trace: str
     law: WeibullWind | ClearnessLaw
     samples: Floats
+    """Wind speeds in m/s, or clearness indices."""
 
 
 def weather_fits(forecasts: SiteForecasts, day: dt.date, window_days: int) -> Iterator[WeatherFit]:
-    """A law for each trace of wind speed or irradiance that has enough values."""
+    """Yield a fit for each trace of wind speed or irradiance that has enough values."""
     location = forecasts.site.location
     slots = forecasts.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
     for trace, series in forecasts.known_at_gate(day).series.items():
-        law: WeibullWind | ClearnessLaw | None = None
+        fitted: WeibullWind | ClearnessLaw | None = None
         samples = series.over(slots)
         if series.dimension is Dimension.SPEED:
-            law = fit_weibull(samples)
+            fitted = fit_weibull(samples)
         elif series.dimension is Dimension.IRRADIANCE and location is not None:
             samples = clearness_index(samples, sun_over(location, slots))
-            law = fit_clearness(samples)
-        if law is not None:
-            yield WeatherFit(trace, law, samples[np.isfinite(samples)])
+            fitted = fit_clearness(samples)
+        if fitted is not None:
+            yield WeatherFit(trace, fitted, samples[np.isfinite(samples)])

@@ -6,7 +6,7 @@ import pytest
 
 from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.site.calendar import Calendar
-from tests.solvers.forecasting.made_up import LOAD, World
+from tests.solvers.forecasting.synthetic import LOAD, World
 
 # Germany's weekday holidays up to Whit Monday 2021, and the Friday after Ascension Day.
 HOLIDAYS = [dt.date(2021, *day) for day in [(1, 1), (4, 2), (4, 5), (5, 13), (5, 24)]]
@@ -99,7 +99,7 @@ def test_the_region_is_the_stated_one_or_else_the_zones_country(zone, stated, re
 @pytest.mark.parametrize(
     ("stated", "hint"), [("Germany", "such as DE"), ("", "or none"), ("GB-LON", "GB-ENG")]
 )
-def test_an_unknown_region_is_refused_with_a_cure(stated, hint):
+def test_an_unknown_region_is_refused_with_a_hint(stated, hint):
     with pytest.raises(ValueError, match=hint):
         holiday_region("UTC", stated)
 

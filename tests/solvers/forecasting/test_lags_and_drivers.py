@@ -5,7 +5,7 @@ import pytest
 
 from gridwright_solvers.site.history import Publication
 from gridwright_solvers.site.keys import Dimension
-from tests.solvers.forecasting.made_up import LOAD, PRICE, WIND, World
+from tests.solvers.forecasting.synthetic import LOAD, PRICE, WIND, World
 
 HEATED = replace(LOAD, drivers={"air": Dimension.TEMPERATURE})
 TURBINE = replace(WIND, drivers={"speed": Dimension.SPEED})
@@ -88,8 +88,8 @@ def test_a_day_ahead_price_tells_the_real_time_price_only_once_it_is_out(publica
     world = World()
     day_ahead = world.by_day(-0.02, 0.1) + world.noise(0.005)
     real_time = day_ahead + world.noise(0.002)
-    subject = replace(PRICE, drivers={"day_ahead": Dimension.PRICE})
-    error = world.error(subject, real_time, day_ahead=world.series(day_ahead, publication))
+    target = replace(PRICE, drivers={"day_ahead": Dimension.PRICE})
+    error = world.error(target, real_time, day_ahead=world.series(day_ahead, publication))
     assert least < error / world.error(PRICE, real_time) < most
 
 

@@ -4,19 +4,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridwright_solvers.forecasting.sheet import Sheet
+from gridwright_solvers.forecasting.day_grid import DayGrid
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar
 from gridwright_solvers.site.history import History, Publication
 from gridwright_solvers.site.keys import Dimension
-from tests.solvers.forecasting.made_up import LOAD, World
+from tests.solvers.forecasting.synthetic import LOAD, World
 
 ROWS = 20
 
 
 def summaries(world, series):
     known = History(world.calendar, {"x": series}).at_gate(world.day).series["x"]
-    sheet = Sheet.by_clock(world.calendar, world.day, ROWS)
-    past = sheet.past(known, sheet.lay(known))
+    grid = DayGrid.by_clock(world.calendar, world.day, ROWS)
+    past = grid.past(known, grid.arrange(known))
     return np.stack([past.profile(3), past.profile_by_kind(3, np.arange(ROWS) % 2), past.latest()])
 
 
@@ -52,16 +52,16 @@ def test_a_value_filled_in_from_after_a_gate_is_hidden_from_that_gates_row():
 def test_a_measured_copy_of_the_load_cannot_pose_as_a_forecast_in_training():
     world = World()
     load = world.daily_kw() + world.wander(10, hours=72)
-    subject = replace(LOAD, drivers={"copy": Dimension.POWER})
-    assert world.error(subject, load, copy=load) == pytest.approx(world.error(LOAD, load), rel=0.1)
+    target = replace(LOAD, drivers={"copy": Dimension.POWER})
+    assert world.error(target, load, copy=load) == pytest.approx(world.error(LOAD, load), rel=0.1)
 
 
 def test_a_forecast_depends_neither_on_later_data_nor_on_earlier_calls():
     world = World()
-    subject = replace(LOAD, drivers={"air": Dimension.TEMPERATURE}, holidays="DE")
+    target = replace(LOAD, drivers={"air": Dimension.TEMPERATURE}, holidays="DE")
     load, air = world.office_kw() + world.noise(5), world.wander(5, hours=24)
-    first = world.forecast(subject, load, air=world.ahead(air)).values.tolist()
-    world.error(subject, load, days=3, air=world.ahead(air))
+    first = world.forecast(target, load, air=world.ahead(air)).values.tolist()
+    world.error(target, load, days=3, air=world.ahead(air))
     load[world.slots.times >= world.calendar.gate(world.day)] = 1e6
     air[world.days_ahead > 0] = -40
-    assert world.forecast(subject, load, air=world.ahead(air)).values.tolist() == first
+    assert world.forecast(target, load, air=world.ahead(air)).values.tolist() == first

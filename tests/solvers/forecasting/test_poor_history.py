@@ -12,7 +12,7 @@ from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.history import Publication
 from gridwright_solvers.site.keys import Dimension, Role
 from gridwright_solvers.site.location import Location
-from tests.solvers.forecasting.made_up import LOAD, PRICE, SOLAR, WIND, World
+from tests.solvers.forecasting.synthetic import LOAD, PRICE, SOLAR, WIND, World
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -67,14 +67,14 @@ def test_two_weeks_without_values_are_bridged(last_missing):
     assert ("12.5 days old" in forecast.note) == (last_missing == 0)
 
 
-def test_a_meter_that_drops_to_zero_before_the_gate_is_not_believed():
+def test_a_meter_that_drops_to_zero_before_the_gate_is_ignored():
     world = World()
     load = world.daily_kw() + world.wander(3, hours=72)
     broken = np.where(world.days_ahead >= -2, 0, load)
     assert world.forecast(LOAD, broken).values == pytest.approx(world.on_the_day(load), rel=0.15)
 
 
-def test_a_load_that_stays_at_zero_is_believed():
+def test_a_load_that_stays_at_zero_is_taken_as_shut_down():
     world = World()
     load = np.where(world.days_ahead >= -6, 0, world.daily_kw() + world.noise(3))
     assert world.forecast(LOAD, load).values.mean() < 10
@@ -85,15 +85,15 @@ def test_zeros_that_come_every_night_or_weekend_are_real():
     assert world.forecast(LOAD, world.office_kw() - 50).values == pytest.approx(0, abs=3)
 
 
-@pytest.mark.parametrize("subject", [LOAD, PRICE, SOLAR, WIND, SPEED, SHARE])
+@pytest.mark.parametrize("target", [LOAD, PRICE, SOLAR, WIND, SPEED, SHARE])
 @pytest.mark.parametrize("value", [0.0, 0.7])
-def test_a_constant_stays_constant(subject, value):
+def test_a_constant_stays_constant(target, value):
     world = World(days_before=30)
-    assert world.forecast(subject, np.full(len(world.slots), value)).values == pytest.approx(value)
+    assert world.forecast(target, np.full(len(world.slots), value)).values == pytest.approx(value)
 
 
 @given(
-    subject=st.sampled_from([LOAD, PRICE, SOLAR, PLACED, WIND, SPEED, SHARE]),
+    target=st.sampled_from([LOAD, PRICE, SOLAR, PLACED, WIND, SPEED, SHARE]),
     day=st.dates(dt.date(2021, 1, 1), dt.date(2021, 12, 31)),
     days_before=st.integers(8, 40),
     step_minutes=st.sampled_from([10, 30, 60]),
@@ -103,13 +103,13 @@ def test_a_constant_stays_constant(subject, value):
     publication=st.sampled_from(Publication),
 )
 def test_ragged_spiky_data_give_a_forecast_near_what_has_been_seen(
-    subject, day, days_before, step_minutes, gate, gaps, dimension, publication
+    target, day, days_before, step_minutes, gate, gaps, dimension, publication
 ):
     world = World(day, days_before, Calendar("Europe/Oslo", step_minutes, gate))
     x, driver = np.abs(world.rng.standard_cauchy((2, len(world.slots))))
     for values in (x, driver):
         values[world.rng.random(len(x)) < gaps] = np.nan
-    subject = replace(subject, drivers={"driver": dimension}, holidays="NO")
-    forecast = world.forecast(subject, x, days=2, driver=world.series(driver, publication)).values
+    target = replace(target, drivers={"driver": dimension}, holidays="NO")
+    forecast = world.forecast(target, x, days=2, driver=world.series(driver, publication)).values
     assert len(forecast) == np.isin(world.days_ahead, [0, 1]).sum()
     assert 0 <= forecast.min() <= forecast.max() <= 1.25 * np.nanmax(x)

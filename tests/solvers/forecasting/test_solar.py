@@ -8,7 +8,7 @@ from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.sun import sun_over
-from tests.solvers.forecasting.made_up import SOLAR, World
+from tests.solvers.forecasting.synthetic import SOLAR, World
 
 HANOVER = Location(latitude=52.4, longitude=9.7)
 PLACED = replace(SOLAR, location=HANOVER)
@@ -47,11 +47,11 @@ def test_a_shaded_afternoon_is_learned():
     assert world.forecast(PLACED, power).values == pytest.approx(world.on_the_day(power), abs=3)
 
 
-@pytest.mark.parametrize("subject", [SOLAR, PLACED])
-def test_the_night_is_dark_and_nothing_is_negative(subject):
+@pytest.mark.parametrize("target", [SOLAR, PLACED])
+def test_the_night_is_dark_and_nothing_is_negative(target):
     world = World(dt.date(2021, 1, 20))
     power = clear_kw(world) * world.by_day(0, 1) - 0.05
-    forecast = world.forecast(subject, power).values
+    forecast = world.forecast(target, power).values
     assert not forecast[:6].any()
     assert not forecast[20:].any()
     assert forecast.min() == 0 < forecast[12]
@@ -79,13 +79,13 @@ def test_a_dull_morning_lowers_the_forecast_where_weather_lasts():
     )
 
 
-@pytest.mark.parametrize("subject", [SOLAR, PLACED])
+@pytest.mark.parametrize("target", [SOLAR, PLACED])
 @pytest.mark.parametrize("dimension", [Dimension.IRRADIANCE, Dimension.NUMBER])
-def test_a_forecast_of_irradiance_or_of_cloud_takes_most_of_the_error_away(subject, dimension):
+def test_a_forecast_of_irradiance_or_of_cloud_takes_most_of_the_error_away(target, dimension):
     world = World()
     cloud = world.by_day(0, 0.9)
     power = clear_kw(world) * (1 - cloud)
     sky = world.ahead(power * 12 if dimension is Dimension.IRRADIANCE else cloud)
-    driven = replace(subject, drivers={"sky": dimension})
-    assert world.error(driven, power, sky=sky) < 0.25 * world.error(subject, power)
+    driven = replace(target, drivers={"sky": dimension})
+    assert world.error(driven, power, sky=sky) < 0.25 * world.error(target, power)
     assert not world.forecast(driven, power, sky=sky).values[:3].any()

@@ -12,11 +12,11 @@ from gridwright_solvers.methods.method import Sight, SolverSettings
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.uncertainty.budgets import (
     SetSettings,
-    SetViolation,
     budget_sets_of,
     day_sets_of,
     violations_of,
 )
+from gridwright_solvers.uncertainty.budgets.violations import SetViolation
 from tests.sites import (
     DAY,
     ONE_DAY,
@@ -43,7 +43,7 @@ class Settings(SetSettings, SolverSettings):
 STAND_IN = replace(METHODS["forecast"], name="stand_in", sight=Sight.SETS, settings_type=Settings)
 
 
-def forecaster_of(devices, grid=None, past=PAST, top=None, **traces):
+def forecasts_of(devices, grid=None, past=PAST, top=None, **traces):
     """A trace given as (forecast, actual) is measured. Any other is known ahead."""
     declared, values = {}, {}
     for name, given in traces.items():
@@ -77,7 +77,7 @@ def noisy(past=14, traces=None, grid=None, **top):
 
 @pytest.mark.parametrize("coverage", [0.6, 0.9])
 def test_independent_normal_errors_give_their_quantiles_and_their_budget(coverage):
-    forecasts = forecaster_of({"a": load("demand")}, demand=about(100, 5 * noise()))
+    forecasts = forecasts_of({"a": load("demand")}, demand=about(100, 5 * noise()))
     fitted, z = sets_of(forecasts, coverage=coverage)["load"], norm.ppf((1 + coverage) / 2)
     assert (fitted.rise.mean(), fitted.fall.mean()) == pytest.approx((5 * z, 5 * z), rel=0.1)
     spent = np.minimum(np.abs(noise(1, (20000, 24))) / z, 1).sum(axis=1)
@@ -86,17 +86,17 @@ def test_independent_normal_errors_give_their_quantiles_and_their_budget(coverag
 
 def test_errors_that_last_all_day_need_the_whole_budget():
     lasting = 5 * noise(count=PAST + 3).repeat(24)
-    fitted = sets_of(forecaster_of({"a": load("demand")}, demand=about(100, lasting)))["load"]
+    fitted = sets_of(forecasts_of({"a": load("demand")}, demand=about(100, lasting)))["load"]
     assert fitted.budget_slots > 21
 
 
 def test_skewed_errors_give_a_skewed_set():
     spikes = np.random.default_rng(0).exponential(10, COUNT) - 10 * np.log(2)
-    forecasts = forecaster_of(
+    forecasts = forecasts_of(
         {}, {"day_ahead_price": "p", "day_ahead_known": False}, p=about(5, spikes)
     )
     (fitted,) = sets_of(forecasts).values()
-    # The exponential law's 95th and 5th percentiles, from its median. A price can fall below zero.
+    # An exponential's 95th and 5th percentiles, from its median. A price can fall below zero.
     assert (fitted.subject, fitted.rise.mean(), fitted.fall.mean()) == (
         "day_ahead_price",
         pytest.approx(10 * np.log(10), rel=0.15),
@@ -107,7 +107,7 @@ def test_skewed_errors_give_a_skewed_set():
 def test_loads_count_as_their_sum():
     devices = {"a": load("a"), "b": load("b"), "fixed": load(7)}
     together, apart = (
-        sets_of(forecaster_of(devices, a=about(100, 3 * noise()), b=about(50, sign * noise())))
+        sets_of(forecasts_of(devices, a=about(100, 3 * noise()), b=about(50, sign * noise())))
         for sign in (1, -1)
     )
     assert together["load"].nominal == pytest.approx(np.full(24, 157))
@@ -117,7 +117,7 @@ def test_loads_count_as_their_sum():
 def test_a_load_never_falls_below_its_certain_part():
     devices = {"a": load("demand"), "fixed": load(7)}
     level = np.append(np.full(24 * PAST, 40.0), np.full(72, 2.0))
-    fitted = sets_of(forecaster_of(devices, demand=(level, level + 10 * noise())))["load"]
+    fitted = sets_of(forecasts_of(devices, demand=(level, level + 10 * noise())))["load"]
     assert fitted.nominal - fitted.fall == pytest.approx(np.full(24, 7))
 
 
@@ -125,7 +125,7 @@ def test_wind_keeps_to_its_rating_and_its_errors_go_by_its_level():
     speed = np.random.default_rng(0).uniform(0, 16, COUNT)
     speed[24 * PAST : 24 * PAST + 3] = 1, 9, 15
     turbine = {"type": "wind", "rated_kw": 100, "speed": "speed"}
-    forecasts = forecaster_of({"a": turbine}, speed=(speed, np.abs(speed + noise())))
+    forecasts = forecasts_of({"a": turbine}, speed=(speed, np.abs(speed + noise())))
     fitted = sets_of(forecasts)["wind"]
     assert (fitted.nominal - fitted.fall).min() >= 0
     assert (fitted.nominal + fitted.rise).max() <= 100 + 1e-9
@@ -173,7 +173,7 @@ def test_published_prices_have_a_set_only_past_the_day():
 @pytest.mark.parametrize("settings", [{}, {"deviations": 0.2}])
 def test_what_is_certain_has_no_set_and_no_note(settings):
     devices = {"a": load("demand"), "b": pv(5), "car": car()}
-    forecasts = forecaster_of(devices, {"day_ahead_price": 1}, demand=100 + noise())
+    forecasts = forecasts_of(devices, {"day_ahead_price": 1}, demand=100 + noise())
     assert day_sets_of(forecasts, DAY, SetSettings(**settings)) == ((), {})
 
 
@@ -186,7 +186,7 @@ def test_what_is_certain_has_no_set_and_no_note(settings):
     ],
 )
 def test_too_little_history_is_noted(settings, budgets, note):
-    forecasts = forecaster_of({"a": load("demand")}, past=3, demand=about(100, noise()))
+    forecasts = forecasts_of({"a": load("demand")}, past=3, demand=about(100, noise()))
     sets, notes = day_sets_of(forecasts, DAY, SetSettings(**settings))
     assert [each.budget_slots for each in sets] == budgets
     assert note in notes["load"] if note else not notes
@@ -194,7 +194,7 @@ def test_too_little_history_is_noted(settings, budgets, note):
 
 def test_fixed_sets_are_shares_of_the_forecast_within_what_is_physical():
     quarters = np.ones(4 * 24)
-    forecasts = forecaster_of(
+    forecasts = forecasts_of(
         {
             "a": load("demand"),
             "turbine": {"type": "wind", "rated_kw": 100, "speed": "speed"},
@@ -222,12 +222,12 @@ def test_fixed_sets_are_shares_of_the_forecast_within_what_is_physical():
 @pytest.mark.parametrize("settings", [{}, {"deviations": 0.2}])
 def test_a_forecast_that_is_zero_but_for_rounding_cannot_fall(settings):
     solar = np.tile(day_of(*[0] * 8, 1e-300, 10, 20, 10), PAST + 3)
-    forecasts = forecaster_of({"a": pv("solar")}, solar=(solar, solar * (1 + 0.2 * noise())))
+    forecasts = forecasts_of({"a": pv("solar")}, solar=(solar, solar * (1 + 0.2 * noise())))
     assert np.flatnonzero(sets_of(forecasts, **settings)["pv"].fall).tolist() == [9, 10, 11]
 
 
 def test_a_budget_is_fitted_to_fixed_bounds():
-    forecasts = forecaster_of({"a": load("demand")}, demand=about(100, 5 * noise()))
+    forecasts = forecasts_of({"a": load("demand")}, demand=about(100, 5 * noise()))
     spent = np.minimum(np.abs(5 * noise(1, (20000, 24))) / 20, 1).sum(axis=1)
     assert sets_of(forecasts, deviations=0.2)["load"].budget_slots == pytest.approx(
         np.quantile(spent, 0.9), rel=0.12
@@ -236,7 +236,7 @@ def test_a_budget_is_fitted_to_fixed_bounds():
 
 def test_a_cars_set_is_its_slack_where_the_plan_books_its_trips():
     trips = trip("07:30", "09:00", 10, slack_kwh=3, slack_minutes=90), trip("17:00", "19:00", 5)
-    own = sets_of(forecaster_of({"car": car(*trips), "other": car(trips[1])}))
+    own = sets_of(forecasts_of({"car": car(*trips), "other": car(trips[1])}))
     assert (list(own), own["car"].budget_slots) == (["car"], 1)
     assert own["car"].nominal[[7, 17]].tolist() == [10, 5]
     assert own["car"].rise.tolist() == own["car"].fall.tolist() == day_of(*[0] * 7, 3).tolist()
@@ -257,7 +257,7 @@ def test_bad_settings_are_named(settings, message):
 
 
 @pytest.mark.parametrize(
-    ("deviations", "escape"),
+    ("deviations", "violation"),
     [
         ([10, -5], SetViolation(3, 0, over_budget=False)),
         ([10, -5, 1], SetViolation(3, 0, over_budget=True)),
@@ -265,15 +265,15 @@ def test_bad_settings_are_named(settings, message):
         ([np.nan, 0, 0, 1], SetViolation(3, 1, over_budget=False)),
     ],
 )
-def test_a_day_leaves_a_set_by_its_bounds_or_by_its_budget(deviations, escape):
+def test_a_day_leaves_a_set_by_its_bounds_or_by_its_budget(deviations, violation):
     site = site_of({"a": load("demand")}, traces=["demand"])
     nominal = day_of(rest=100)
     bounds = BudgetSet(Uncertain.LOAD, nominal, day_of(10, 10, 10), day_of(5, 5, 5), 2)
     measured = site.conditions(site.calendar.slots(DAY), {"demand": nominal + day_of(*deviations)})
     violations = violations_of(site, [bounds], measured)
     assert (violations.by_subject, violations.outside_slots) == (
-        {"load": escape},
-        escape.outside_slots,
+        {"load": violation},
+        violation.outside_slots,
     )
 
 

@@ -106,7 +106,7 @@ def test_a_mixtures_tail_is_exact_near_one_in_between_and_past_underflow(x):
     assert Kde(centres, weights, 2).logsf(x) == pytest.approx(logsumexp(logs), rel=1e-12, abs=1e-15)
 
 
-def test_the_distance_of_a_law_from_its_samples_is_scipys():
+def test_the_distance_of_a_distribution_from_its_samples_is_scipys():
     for power in (0.7, 1.4):
         levels = np.random.default_rng(0).random(50) ** power
         assert ks_distance(levels) == pytest.approx(stats.kstest(levels, "uniform").statistic)

@@ -137,6 +137,6 @@ def test_auto_takes_the_papers_radius_while_the_record_proves_nothing():
     assert (radius.value, radius.note) == (0.1, "3 days of record cannot bear out a radius")
 
 
-def test_too_little_history_names_the_trace_and_the_cure():
+def test_too_little_history_names_the_trace_and_the_remedy():
     with pytest.raises(InputError, match=r"traces\.demand: too little history.*add earlier data"):
         mean_threshold(forecaster_with_errors(np.arange(24.0 * 4), days=3))

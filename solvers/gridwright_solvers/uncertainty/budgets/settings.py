@@ -1,4 +1,4 @@
-"""How budget sets are fitted, or fixed."""
+"""The site-file keys that set how budget sets are fitted, or fix their bounds and budgets."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -12,24 +12,28 @@ _Deviation = Annotated[Amount, Field(le=1)]
 
 
 def _by_subject(number: Any) -> BeforeValidator:
-    """One number stands for all subjects. It is checked first, so that a fault is told once."""
+    """Return a validator that expands a single number to all subjects, and checks a mapping's keys.
 
-    def spread(value: object) -> object:
+    A single number is validated before it is expanded, so that an error is reported only once.
+    """
+
+    def expand(value: object) -> object:
         if not isinstance(value, Mapping):
             return dict.fromkeys(Uncertain, TypeAdapter(number).validate_python(value))
         for key in value:
             if key not in list(Uncertain):
-                raise key_error(
-                    [key], f"has no budget set; {did_you_mean(key, map(str, Uncertain))}"
-                )
+                hint = did_you_mean(key, map(str, Uncertain))
+                raise key_error([key], f"has no budget set; {hint}")
         return value
 
-    return BeforeValidator(spread)
+    return BeforeValidator(expand)
 
 
 class SetSettings(Keys):
+    """How budget sets are fitted or fixed. Whatever is not fixed is fitted."""
+
     coverage: Annotated[Share, Field(le=0.99)] = 0.9
-    """The share of slots that fitted bounds hold, and of days that a fitted budget does."""
+    """The share of slots within the fitted bounds, and of days within a fitted budget."""
     deviations: Annotated[dict[Uncertain, _Deviation], _by_subject(_Deviation)] = Field(
         default_factory=dict
     )

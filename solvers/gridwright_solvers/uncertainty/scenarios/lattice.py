@@ -1,4 +1,9 @@
-"""The paper's sampling, for given laws: lattice points (equation 62) on roulette wheels."""
+"""Lattice sampling with roulette wheels, for given distributions.
+
+Each random variable's distribution is divided into class intervals, which form its roulette wheel.
+One coordinate of a lattice point then selects a class from each wheel. Equation numbers are those
+of the stochastic dynamic programming paper (`studies.stochastic_dp`).
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,30 +11,37 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.uncertainty.clearness import ClearnessLaw
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 
-Curve = Callable[[Floats], Floats]
+PowerCurve = Callable[[Floats], Floats]
 
 FINE_LEVELS = (np.arange(10_000) + 0.5) / 10_000
-_MOST_CANDIDATES = 256
-_LEAST_WEIGHT = 1e-12
-"""Equation 66 can underflow, and a scenario must weigh something."""
+"""The probabilities at which a distribution is evaluated for numerical integration."""
+_MAX_CANDIDATES = 256
+_MIN_WEIGHT = 1e-12
+"""Equation 66 can underflow, and every scenario needs a positive weight."""
 
 
 @dataclass(frozen=True)
-class Wheel:
-    """The classes of a law, with their means (`Int` in equations 64 and 65) and chances (beta)."""
+class RouletteWheel:
+    """A distribution reduced to class intervals."""
 
     values: Floats
+    """The mean of each class: `Int` in equations 64 and 65."""
     chances: Floats
+    """The probability of each class: beta in equation 66."""
 
     @classmethod
-    def of(cls, outcomes: Floats, classes: int) -> "Wheel":
-        """Cut equally likely `outcomes` into equal intervals. A mass at either end stands alone."""
+    def of(cls, outcomes: Floats, classes: int) -> "RouletteWheel":
+        """Divide equally likely `outcomes` into `classes` intervals of equal width.
+
+        A point mass at either end, such as zero or rated power, gets a class of its own. Empty
+        classes are dropped.
+        """
         low, high = outcomes.min(), outcomes.max()
         index = 1 + np.digitize(outcomes, np.linspace(low, high, classes + 1)[1:-1])
         for end, own in ((low, 0), (high, classes + 1)):
@@ -40,36 +52,44 @@ class Wheel:
         return cls(means.clip(low, high), counts[counts > 0] / len(outcomes))
 
     @classmethod
-    def through(cls, law: WeibullWind | ClearnessLaw, curve: Curve, classes: int) -> "Wheel":
-        """The law of power: of speed through a turbine's curve, or of clearness through PV's.
+    def through(
+        cls, distribution: WeibullWind | ClearnessLaw, curve: PowerCurve, classes: int
+    ) -> "RouletteWheel":
+        """Return the wheel of the power that `curve` gives for a wind speed or a clearness index.
 
-        This is equation 36, or 47 and 48, by numerical integration, which takes any curve.
+        This is equation 36, or 47 and 48, by numerical integration, which works for any curve.
         """
-        return cls.of(curve(law.ppf(FINE_LEVELS)), classes)
+        return cls.of(curve(distribution.ppf(FINE_LEVELS)), classes)
 
-    def class_at(self, levels: Floats) -> NDArray[np.int64]:
-        return np.searchsorted(np.cumsum(self.chances)[:-1], levels, side="right")
+
+Wheel = RouletteWheel
+"""The short name, which scripts may use."""
 
 
 def spin(
-    wheels: Sequence[Wheel], count: int, generator: np.random.Generator
+    wheels: Sequence[RouletteWheel], count: int, generator: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """`count` rows with a value from each wheel (63 to 65), and their weights by equation 66."""
+    """Return `count` rows with a value from each wheel (equations 63 to 65), and their weights.
+
+    A row's weight is the product of its classes' probabilities, normalised (equation 66).
+    """
     points = lattice_points(count, len(wheels), generator)
     values, logs = np.empty(points.shape), np.zeros(count)
     for column, wheel in enumerate(wheels):
-        chosen = wheel.class_at(points[:, column])
+        chosen = np.searchsorted(np.cumsum(wheel.chances)[:-1], points[:, column], side="right")
         values[:, column] = wheel.values[chosen]
         logs += np.log(wheel.chances[chosen])
-    weights = np.maximum(np.exp(logs - logs.max()), _LEAST_WEIGHT)
+    weights = np.maximum(np.exp(logs - logs.max()), _MIN_WEIGHT)
     return values, weights / weights.sum()
 
 
 def lattice_points(count: int, dimensions: int, generator: np.random.Generator) -> Floats:
-    """A rank-1 lattice in the unit cube, shifted at random: `(k * v / count + shift) mod 1`.
+    """Return a randomly shifted rank-1 lattice in the unit cube, by equation 62.
 
-    A lattice keeps only so many dimensions apart; in more, slots would move in step. So each
-    further block of dimensions takes the same lattice with its points in another order.
+        point[k] = (k * v / count + shift) mod 1,    with the generating vector v
+
+    A lattice keeps only about `sqrt(count)` dimensions uncorrelated. Each further block of
+    dimensions therefore takes the same lattice with its points in another order.
     """
     vector = _generating_vector(count)
     orders = [generator.permutation(count) for _ in range(0, dimensions, len(vector))]
@@ -78,12 +98,12 @@ def lattice_points(count: int, dimensions: int, generator: np.random.Generator) 
 
 
 @lru_cache(8)
-def _generating_vector(count: int) -> NDArray[np.int64]:
-    """Component by component, each the one that leaves the least correlation with those before."""
+def _generating_vector(count: int) -> Indices:
+    """Choose each component in turn to be least correlated with the components before it."""
     coprime = [each for each in range(1, max(count // 2, 1) + 1) if math.gcd(each, count) == 1]
-    candidates = np.array(coprime[:: math.ceil(len(coprime) / _MOST_CANDIDATES)])
+    candidates = np.array(coprime[:: math.ceil(len(coprime) / _MAX_CANDIDATES)])
     points = np.outer(candidates, np.arange(count)) % count / count
-    # The second Bernoulli polynomial gives a lattice's error, as a mean over all shifts.
+    # The second Bernoulli polynomial gives a lattice's integration error, averaged over shifts.
     bernoulli = points**2 - points + 1 / 6
     chosen = [0]
     while len(chosen) < min(math.isqrt(count), len(candidates)):

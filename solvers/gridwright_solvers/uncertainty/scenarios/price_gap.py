@@ -1,42 +1,43 @@
-"""How much of the forecast gap between the real-time and the day-ahead price to believe."""
+"""Shrinks the forecast gap between the real-time and the day-ahead price by its past skill."""
 
 import datetime as dt
 from dataclasses import replace
 
 import numpy as np
 
-from gridwright_solvers.forecasting.site_forecasts import INTERVAL_WINDOW_DAYS, SiteForecasts
+from gridwright_solvers.forecasting.site_forecasts import ERROR_WINDOW_DAYS, SiteForecasts
 from gridwright_solvers.uncertainty.scenarios.draws import Draws
 
-_SPIKES = 0.01
-"""This share of past gaps, at each end, counts as no larger than the next."""
+_SPIKE_SHARE = 0.01
+"""This share of past gaps is clipped at each end."""
 
 
-def with_earned_gap(draws: Draws, forecasts: SiteForecasts, day: dt.date) -> Draws:
-    """Move the real-time price, so that the mean gap keeps only what past forecasts got right.
+def shrink_price_gap(draws: Draws, forecasts: SiteForecasts, day: dt.date) -> Draws:
+    """Shift the real-time price, so that its expected gap to the day-ahead price becomes
 
-    The bid turns on that gap, and as the difference of two forecasts it can be all noise.
+        mean past gap + slope * (forecast gap - mean past gap)
+
+    `slope` is that of a regression of past gaps on their forecasts, clipped to between 0 and 1. The
+    bid depends on the gap, which as the difference of two forecasts can be pure noise.
     """
     grid = forecasts.site.connection
-    live, ahead = grid.real_time_price, grid.day_ahead_price
-    if live not in draws.laws or not isinstance(ahead, str) or live == ahead:
+    real_time, ahead = grid.real_time_price, grid.day_ahead_price
+    if real_time not in draws.laws or not isinstance(ahead, str) or real_time == ahead:
         return draws
-    assert isinstance(live, str)
+    assert isinstance(real_time, str)
     known = forecasts.known_at_gate(day).series
-    past = forecasts.record(
-        day, INTERVAL_WINDOW_DAYS, lambda slots: known[live].over(slots) - known[ahead].over(slots)
-    )
-    missed = forecasts.errors(live, day).values - forecasts.errors(ahead, day).values
-    judged = np.isfinite(missed)
-    actual, foreseen = past.values[judged], (past.values - missed)[judged]
-    if not forecasts.is_enough(replace(past, values=actual)) or foreseen.var() < 1e-18:
+    past = forecasts.window(day, ERROR_WINDOW_DAYS, known[real_time].over)
+    gaps = past.values - forecasts.window(day, ERROR_WINDOW_DAYS, known[ahead].over).values
+    errors = forecasts.errors(real_time, day).values - forecasts.errors(ahead, day).values
+    usable = np.isfinite(errors)
+    actual, predicted = gaps[usable], (gaps - errors)[usable]
+    if not forecasts.is_enough(replace(past, values=actual)) or predicted.var() < 1e-18:
         return draws
-    tamed = actual.clip(*np.quantile(actual, [_SPIKES, 1 - _SPIKES]))
-    earned = np.clip(np.cov(tamed, foreseen, bias=True)[0, 1] / foreseen.var(), 0, 1)
-    means = {**draws.forecast.traces, **{name: x.mean(axis=0) for name, x in draws.laws.items()}}
-    shift = (earned - 1) * (means[live] - means[ahead] - actual.mean())
-    return replace(
-        draws,
-        traces={**draws.traces, live: draws.traces[live] + shift},
-        laws={**draws.laws, live: draws.laws[live] + shift},
-    )
+    clipped = actual.clip(*np.quantile(actual, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
+    slope = np.clip(np.cov(clipped, predicted, bias=True)[0, 1] / predicted.var(), 0, 1)
+    means = {name: values.mean(axis=0) for name, values in draws.laws.items()}
+    expected_gap = means[real_time] - means.get(ahead, draws.forecast.traces[ahead])
+    shift = (slope - 1) * (expected_gap - actual.mean())
+    traces = {**draws.traces, real_time: draws.traces[real_time] + shift}
+    shifted = {**draws.laws, real_time: draws.laws[real_time] + shift}
+    return replace(draws, traces=traces, laws=shifted)

@@ -1,21 +1,23 @@
-"""Few scenarios in place of many."""
+"""Scenario reduction: forward selection, and two corrections of the scenarios that it keeps."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.past_days import Indices
 
-_ROUNDS = 30
+_MATCHING_ITERATIONS = 30
 _DURATIONS_HOURS = (24, 6, 1)
 
 
-def forward_selection(
-    points: Floats, weights: Floats, count: int
-) -> tuple[NDArray[np.int64], Floats]:
-    """The rows of `points` to keep, and their weights: Heitsch and Roemisch's forward selection.
+def forward_selection(points: Floats, weights: Floats, count: int) -> tuple[Indices, Floats]:
+    """Return the indices of at most `count` rows of `points` to keep, and their new weights.
 
-    Each step keeps the point that most lowers the mean Euclidean distance to the nearest kept one.
-    Every point then gives its weight to that one. Equal points are kept once.
+    This is the forward selection of Heitsch and Roemisch. Each step adds the point that most lowers
+
+        sum over i of weights[i] * min over kept j of |points[i] - points[j]|
+
+    where the distance is Euclidean. Every point then gives its weight to the nearest kept one.
+    Equal points are kept once.
     """
     centred = points - points.mean(axis=0)
     squares = (centred**2).sum(axis=1)
@@ -31,62 +33,65 @@ def forward_selection(
     return np.array(kept), shares / shares.sum()
 
 
-def rebalanced(values: Floats, weights: Floats, draws: Floats, slot_hours: float) -> Floats:
-    """`values`, with errors of each duration as large as they are among equally likely `draws`.
+def match_durations(values: Floats, weights: Floats, draws: Floats, slot_hours: float) -> Floats:
+    """Rescale the scenarios `values`, so that errors of each duration are as large as in `draws`.
 
-    Selection keeps day-long errors and passes over brief ones. One stretch for both would then
-    overstate how far a day's energy can stray.
+    Both are by scenario and slot, and `draws` are equally likely. The durations are a day, six
+    hours, an hour and a slot. Selection keeps day-long errors and drops brief ones, so one factor
+    for all of them would overstate the uncertainty of a day's energy.
     """
     mean, deviation = draws.mean(axis=0), draws.std(axis=0)
     if not (varies := deviation > 1e-9 * np.abs(draws).max()).any():
         return values
-    kept, many = (
-        (each[:, varies] - centre[varies]) / deviation[varies]
-        for each, centre in ((values, weights @ values), (draws, mean))
-    )
+    kept = (values[:, varies] - (weights @ values)[varies]) / deviation[varies]
+    drawn = (draws[:, varies] - mean[varies]) / deviation[varies]
     moved = np.tile(mean, (len(values), 1))
     for hours in (*_DURATIONS_HOURS, slot_hours):
         block = np.flatnonzero(varies) // round(hours / slot_hours)
-        part, whole = _block_means(kept, block), _block_means(many, block)
+        part, wanted = _block_means(kept, block), _block_means(drawn, block)
         if (size := weights @ (part**2).mean(axis=1)) > 1e-9:
-            moved[:, varies] += part * np.sqrt((whole**2).mean() / size) * deviation[varies]
-        kept, many = kept - part, many - whole
+            moved[:, varies] += part * np.sqrt((wanted**2).mean() / size) * deviation[varies]
+        kept, drawn = kept - part, drawn - wanted
     return moved
 
 
-def _block_means(values: Floats, block: NDArray[np.int64]) -> Floats:
+def _block_means(values: Floats, block: Indices) -> Floats:
+    """Replace each column by the mean of the consecutive columns in its block."""
     _, starts, counts = np.unique(block, return_index=True, return_counts=True)
     return np.repeat(np.add.reduceat(values, starts, axis=1) / counts, counts, axis=1)
 
 
-def matched(values: Floats, weights: Floats, law: Floats) -> Floats:
-    """`values`, by scenario and slot, moved to have the mean and the deviation of `law`.
+def match_moments(values: Floats, weights: Floats, quantiles: Floats) -> Floats:
+    """Move the scenarios `values` to have each slot's target mean and standard deviation.
 
-    Selection favours middling courses, and ten of them give a noisy mean. `law` has equally likely
-    values in rising order. The scenarios keep their order in each slot, and stay within the law.
+    `values` is by scenario and slot. `quantiles` gives each slot's target distribution, as equally
+    likely values in rising order. Selection favours central trajectories, and ten of them give a
+    noisy mean. The scenarios keep their order in each slot and stay within the range of the
+    quantiles, so the mean is met exactly and the deviation as far as that range allows.
     """
-    low, high, mean, deviation = law[0], law[-1], law.mean(axis=0), law.std(axis=0)
-    # The slices have the law's skew, but jump where two courses cross; halfway keeps some of both.
-    moved = (values + _stratum_means(values, weights, law)) / 2
-    for _ in range(_ROUNDS):
+    low, high = quantiles[0], quantiles[-1]
+    mean, deviation = quantiles.mean(axis=0), quantiles.std(axis=0)
+    # Stratum means have the right skew, but jump where two scenarios cross, so go only halfway.
+    moved = (values + _stratum_means(values, weights, quantiles)) / 2
+    for _ in range(_MATCHING_ITERATIONS):
         offsets = moved - weights @ moved
         size = np.sqrt(weights @ offsets**2)
         stretch = deviation / np.where(size > 1e-6 * deviation, size, deviation + (deviation == 0))
         moved = np.clip(mean + offsets * stretch, low, high)
-        # Clipping moves the mean. Taking that back in proportion to the room keeps the bounds.
-        lack = mean - weights @ moved
-        room = np.where(lack > 0, high - moved, moved - low)
-        moved = moved + lack * room / np.maximum(weights @ room, np.finfo(float).tiny)
+        # Clipping moves the mean. Restore it in proportion to each value's room to the bound.
+        shortfall = mean - weights @ moved
+        room = np.where(shortfall > 0, high - moved, moved - low)
+        moved = moved + shortfall * room / np.maximum(weights @ room, np.finfo(float).tiny)
     return np.where(high > low, np.clip(moved, low, high), low)
 
 
-def _stratum_means(values: Floats, weights: Floats, law: Floats) -> Floats:
-    """Cut the law into slices as wide as the weights, and give each scenario its slice's mean."""
+def _stratum_means(values: Floats, weights: Floats, quantiles: Floats) -> Floats:
+    """Split the distribution into one stratum per scenario, by weight, and return their means."""
     order = values.argsort(axis=0, kind="stable")
-    edges = np.cumsum(weights[order], axis=0) * len(law)
-    whole = np.minimum(edges.astype(np.int64), len(law) - 1)
-    sums = np.take_along_axis(np.cumsum(law, axis=0), whole, axis=0)
-    sums -= (whole + 1 - edges) * np.take_along_axis(law, whole, axis=0)
+    edges = np.cumsum(weights[order], axis=0) * len(quantiles)
+    index = np.minimum(edges.astype(np.int64), len(quantiles) - 1)
+    sums = np.take_along_axis(np.cumsum(quantiles, axis=0), index, axis=0)
+    sums -= (index + 1 - edges) * np.take_along_axis(quantiles, index, axis=0)
     means = np.empty(values.shape)
     np.put_along_axis(means, order, np.diff(sums, axis=0, prepend=0), axis=0)
-    return means / (len(law) * weights[:, np.newaxis])
+    return means / (len(quantiles) * weights[:, np.newaxis])

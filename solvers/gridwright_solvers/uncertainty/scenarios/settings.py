@@ -1,4 +1,4 @@
-"""How scenarios are drawn, and how many are kept."""
+"""The site-file keys that set how scenarios are drawn, and how many are kept."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,16 +8,18 @@ from gridwright_solvers.site.keys import Keys, Whole, key_error
 
 
 class ScenarioSettings(Keys):
+    """How scenarios are drawn and reduced."""
+
     scenarios: Annotated[Whole, Field(ge=1)] = 10
-    """How many scenarios are kept. One is the point forecast."""
+    """How many scenarios are kept. With 1, the only scenario is the point forecast."""
     draws: Annotated[Whole, Field(ge=2, le=5000)] = 400
-    """How many are drawn, before they are reduced to that number."""
+    """How many trajectories are drawn, before they are reduced to `scenarios`."""
     sampling: Literal["copula", "lattice"] = "copula"
     """Correlated errors about the forecast, or the paper's independent draws of wind and sun."""
     weights: Literal["equal", "paper"] = "equal"
-    """With `lattice`: draws weigh the same, or the product of their classes' chances."""
+    """With `lattice`: weight draws equally, or by the product of their class probabilities."""
     classes: Annotated[Whole, Field(ge=2, le=100)] = 7
-    """With `lattice`: the class intervals on each roulette wheel."""
+    """With `lattice`: the number of class intervals on each roulette wheel."""
     seed: Annotated[Whole, Field(ge=0)] = 0
     """Seeds the draws, together with the site's name and the day."""
 
@@ -30,11 +32,9 @@ class ScenarioSettings(Keys):
             if key == "scenarios" or getattr(self, key) == field.default:
                 continue
             if self.scenarios == 1:
-                raise key_error(
-                    [key], "has no effect, since one scenario is the forecast; remove it"
-                )
+                cause = "has no effect, since one scenario is the forecast; remove it"
+                raise key_error([key], cause)
             if key in ("weights", "classes") and self.sampling != "lattice":
-                raise key_error(
-                    [key], "has no effect without sampling: lattice; set that or remove it"
-                )
+                cause = "has no effect without sampling: lattice; set that or remove it"
+                raise key_error([key], cause)
         return self

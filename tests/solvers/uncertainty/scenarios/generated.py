@@ -1,4 +1,4 @@
-"""Generated histories whose forecast errors have known laws."""
+"""Generated histories whose forecast errors have known distributions."""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -20,7 +20,7 @@ def persistent(generator, lag_one, count=HOURS):
     return lfilter([1], [1, -lag_one], noise)[200:]
 
 
-def forecaster_of(devices, grid=None, top=None, past_days=PAST_DAYS, day=DAY, **traces):
+def forecasts_of(devices, grid=None, top=None, past_days=PAST_DAYS, day=DAY, **traces):
     """A trace is measured, or is a pair of the user's own forecast and what was measured."""
     declared, values = {}, {}
     for name, given in traces.items():
@@ -37,7 +37,7 @@ def drawn(forecasts, day=DAY, **settings):
 
 
 def stacked(scenarios, trace):
-    return np.array([course.traces[trace] for course in scenarios.trajectories])
+    return np.array([scenario.traces[trace] for scenario in scenarios.trajectories])
 
 
 def correlation(first, second, weights=None):

@@ -1,4 +1,4 @@
-"""What holds for every site and day: shape, seed, the gate, and making do."""
+"""What holds for every site and day: shape, seed, the gate, and short histories."""
 
 import datetime as dt
 import os
@@ -16,7 +16,7 @@ from tests.solvers.uncertainty.scenarios.generated import (
     FARM,
     TURBINE,
     drawn,
-    forecaster_of,
+    forecasts_of,
     stacked,
 )
 
@@ -32,7 +32,7 @@ def noisy(top=None, **changed):
     traces = noisy_traces(DAYS + 4)
     for name, where in changed.items():
         traces[name][where] *= 1.7
-    return forecaster_of(DEVICES, GRID, top, DAYS, **traces)
+    return forecasts_of(DEVICES, GRID, top, DAYS, **traces)
 
 
 def numbers(forecasts, **settings):
@@ -118,11 +118,11 @@ def test_scenarios_cover_the_forecasts_slots_whatever_the_clock_and_the_gaps(
     demand[generator.random(len(demand)) < 0.2] = wind[len(wind) // 3 : len(wind) // 2] = np.nan
     top = {"timezone": "CET", "step_minutes": step_minutes, "lookahead_hours": lookahead_hours}
     devices = FARM | TURBINE | {"pump": load("steady")}
-    forecasts = forecaster_of(
+    forecasts = forecasts_of(
         devices, None, top, DAYS, day, demand=(40, demand), wind=(40, wind), steady=7.3
     )
     kept = scenarios_of(forecasts, day, ScenarioSettings(sampling=sampling, draws=50))
-    assert {course.slots for course in kept.trajectories} == {forecasts.forecast(day).slots}
+    assert {scenario.slots for scenario in kept.trajectories} == {forecasts.forecast(day).slots}
     assert stacked(kept, "wind").shape == stacked(kept, "demand").shape == (10, count)
     assert np.ptp(stacked(kept, "wind"), axis=0).min() > 1
     assert np.isfinite(stacked(kept, "demand")).all()
@@ -142,7 +142,7 @@ def test_with_nothing_uncertain_the_forecast_is_the_one_scenario(sampling):
     exact = np.random.default_rng(0).uniform(0, 50, 24 * 14)
     for forecasts in (
         SiteForecasts(bare, bare.history()),
-        forecaster_of(FARM | TURBINE, past_days=DAYS, demand=0 * exact + 7.3, wind=(exact, exact)),
+        forecasts_of(FARM | TURBINE, past_days=DAYS, demand=0 * exact + 7.3, wind=(exact, exact)),
     ):
         kept = scenarios_of(forecasts, DAY, ScenarioSettings(sampling=sampling))
         assert is_the_forecast(kept, forecasts)
@@ -153,7 +153,7 @@ def test_with_nothing_uncertain_the_forecast_is_the_one_scenario(sampling):
 @pytest.mark.parametrize("past_days", [0, 3])
 def test_with_too_little_history_the_operator_is_told(sampling, past_days):
     wind = np.random.default_rng(0).uniform(0, 50, 24 * 5)
-    forecasts = forecaster_of(TURBINE, past_days=past_days, wind=(20, wind))
+    forecasts = forecasts_of(TURBINE, past_days=past_days, wind=(20, wind))
     kept = scenarios_of(forecasts, DAY, ScenarioSettings(sampling=sampling))
     assert is_the_forecast(kept, forecasts)
     assert kept.part(slice(3)).note.startswith("traces.wind: fewer than 5 recent days")
@@ -162,7 +162,7 @@ def test_with_too_little_history_the_operator_is_told(sampling, past_days):
 def test_a_fault_too_rare_for_a_few_draws_to_meet_still_lowers_the_mean():
     limit = np.full(24 * 14, 100.0)
     limit[20:250:40] = 0
-    forecasts = forecaster_of({}, {"import_limit_kw": "limit"}, None, DAYS, limit=(100, limit))
+    forecasts = forecasts_of({}, {"import_limit_kw": "limit"}, None, DAYS, limit=(100, limit))
     kept = scenarios_of(forecasts, DAY, ScenarioSettings(scenarios=2, draws=4))
     assert kept.weights @ stacked(kept, "limit") == pytest.approx(limit[:GATE].mean(), abs=0.5)
 
@@ -170,7 +170,7 @@ def test_a_fault_too_rare_for_a_few_draws_to_meet_still_lowers_the_mean():
 def test_a_new_meter_does_not_stop_the_other_traces_being_drawn():
     demand, wind = np.random.default_rng(0).uniform(20, 60, (2, 24 * 14))
     wind[: MIDNIGHT - 72] = np.nan
-    draws = drawn(forecaster_of(FARM | TURBINE, past_days=DAYS, demand=demand, wind=wind))
+    draws = drawn(forecasts_of(FARM | TURBINE, past_days=DAYS, demand=demand, wind=wind))
     assert list(draws.traces) == ["demand"]
     assert draws.note.startswith("traces.wind:")
 

@@ -13,7 +13,7 @@ from tests.solvers.uncertainty.scenarios.generated import (
     autocorrelation,
     correlation,
     drawn,
-    forecaster_of,
+    forecasts_of,
     persistent,
     stacked,
 )
@@ -45,7 +45,7 @@ def test_sixty_days_give_a_day_long_error_beside_a_short_one():
         generator = np.random.default_rng(seed)
         daily = np.repeat(generator.standard_normal(HOURS // 24), 24)
         errors = np.sqrt(0.4) * daily + np.sqrt(0.6) * persistent(generator, 0.5)
-        forecasts = forecaster_of(FARM, demand=(100, 100 + 5 * errors))
+        forecasts = forecasts_of(FARM, demand=(100, 100 + 5 * errors))
         kept = scenarios_of(forecasts, DAY, ScenarioSettings())
         sets = (drawn(forecasts).traces["demand"], None), (stacked(kept, "demand"), kept.weights)
         found.append([[autocorrelation(each, lag, w) for lag in LAGS] for each, w in sets])
@@ -54,7 +54,7 @@ def test_sixty_days_give_a_day_long_error_beside_a_short_one():
     assert of_kept == pytest.approx(0.4 + 0.6 * 0.5**LAGS, abs=0.15)
 
 
-def test_traces_with_unlike_laws_move_together_as_in_history():
+def test_traces_with_unlike_distributions_move_together_as_in_history():
     generator = np.random.default_rng(7)
     shared, own, apart = (persistent(generator, 0.7) for _ in range(3))
     history = {
@@ -63,7 +63,7 @@ def test_traces_with_unlike_laws_move_together_as_in_history():
         "demand": 100 + 5 * apart,
     }
     pairs = {name: (np.median(values), values) for name, values in history.items()}
-    draws = drawn(forecaster_of(FARM | TURBINE, MARKET, **pairs)).traces
+    draws = drawn(forecasts_of(FARM | TURBINE, MARKET, **pairs)).traces
     past = {name: values[: 60 * 24].reshape(60, 24) for name, values in history.items()}
     for name in history:
         expected = correlation(past["wind"], past[name])
@@ -77,7 +77,7 @@ def test_an_hourly_price_stays_hourly_on_shorter_slots():
     price = np.repeat(0.1 + 0.01 * persistent(generator, 0.6), 4)
     demand = 100 + 5 * persistent(generator, 0.6, 4 * HOURS)
     top = {"step_minutes": 15}
-    forecasts = forecaster_of(FARM, MARKET, top, price=(0.1, price), demand=(100, demand))
+    forecasts = forecasts_of(FARM, MARKET, top, price=(0.1, price), demand=(100, demand))
     draws = drawn(forecasts).traces
     assert not np.ptp(draws["price"].reshape(-1, 4), axis=1).any()
     assert autocorrelation(draws["price"], 4) == pytest.approx(0.6, abs=0.08)

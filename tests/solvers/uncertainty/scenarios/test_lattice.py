@@ -1,4 +1,4 @@
-"""The paper's sampling, against the closed forms of its laws."""
+"""The paper's sampling, against the closed forms of its distributions."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,8 @@ from scipy.integrate import quad
 
 from gridwright_solvers.site.sun import sun_over
 from gridwright_solvers.uncertainty.clearness import ClearnessLaw
-from gridwright_solvers.uncertainty.scenarios import ScenarioSettings, Wheel, scenarios_of, spin
-from gridwright_solvers.uncertainty.scenarios.lattice import lattice_points
+from gridwright_solvers.uncertainty.scenarios import ScenarioSettings, Wheel, scenarios_of
+from gridwright_solvers.uncertainty.scenarios.lattice import RouletteWheel, lattice_points, spin
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 from tests.sites import DAY, ONE_DAY, site_of
 from tests.solvers.uncertainty.scenarios.generated import (
@@ -17,7 +17,7 @@ from tests.solvers.uncertainty.scenarios.generated import (
     TURBINE,
     autocorrelation,
     drawn,
-    forecaster_of,
+    forecasts_of,
     persistent,
     stacked,
 )
@@ -53,7 +53,7 @@ def test_the_pv_wheel_has_the_classes_of_the_clearness_density():
     def mass(index):
         return quad(lambda k: (0.864 - k) * np.exp(4.5857 * k), 0, index)[0]
 
-    wheel = Wheel.through(ClearnessLaw.with_mean(0.5), lambda k: 20 * k - 5 * k**2, 4)
+    wheel = RouletteWheel.through(ClearnessLaw.with_mean(0.5), lambda k: 20 * k - 5 * k**2, 4)
     edges = 2 - np.sqrt(4 - np.linspace(0, 20 * 0.864 - 5 * 0.864**2, 5) / 5)
     expected = np.diff([mass(edge) for edge in edges]) / mass(0.864)
     assert wheel.chances == pytest.approx(expected, abs=0.006)
@@ -84,7 +84,7 @@ def test_more_slots_than_a_lattice_can_keep_apart_stay_independent():
 
 
 def test_the_papers_weights_are_the_product_of_the_chances():
-    wheel = Wheel(np.array([0.0, 1.0]), np.array([0.2, 0.8]))
+    wheel = RouletteWheel(np.array([0.0, 1.0]), np.array([0.2, 0.8]))
     values, weights = spin([wheel] * 3, 10, np.random.default_rng(3))
     products = np.where(values == 0, 0.2, 0.8).prod(axis=1)
     assert weights == pytest.approx(products / products.sum())
@@ -103,7 +103,7 @@ def weather():
         "turbine": {"type": "wind", "rated_kw": 13, "speed": "speed", "cut_out_m_s": 20},
         "roofs": {"type": "pv", "peak_kw": 15, "irradiance": "sun"},
     }
-    return forecaster_of(
+    return forecasts_of(
         devices,
         top=top,
         speed=(8, 9 * generator.weibull(2, HOURS)),
@@ -112,7 +112,7 @@ def weather():
     )
 
 
-def test_a_site_draws_speed_and_irradiance_from_the_papers_laws(weather):
+def test_a_site_draws_speed_and_irradiance_from_the_papers_distributions(weather):
     draws = drawn(weather, sampling="lattice", classes=3)
     assert set(draws.traces) == {"speed", "sun"}
     # The site's turbine has a cubic curve, so equal classes of power end at these speeds.
@@ -136,8 +136,8 @@ def test_classes_and_weights_change_a_sites_scenarios(weather):
     assert kept.weights.min() > 0
 
 
-def test_wind_given_as_power_takes_its_law_about_the_forecast():
+def test_wind_given_as_power_takes_its_distribution_about_the_forecast():
     actual = np.clip(50 + 10 * persistent(np.random.default_rng(5), 0.6), 0, 100)
-    draws = drawn(forecaster_of(TURBINE, wind=(50, actual)), sampling="lattice").traces["wind"]
+    draws = drawn(forecasts_of(TURBINE, wind=(50, actual)), sampling="lattice").traces["wind"]
     assert [draws.mean(), draws.std()] == pytest.approx([50, 10], abs=1)
     assert autocorrelation(draws, 1) == pytest.approx(0, abs=0.05)

@@ -1,4 +1,4 @@
-"""Each slot's draws follow the law that generated the history."""
+"""Each slot's draws follow the distribution that generated the history."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from tests.solvers.uncertainty.scenarios.generated import (
     TODAY,
     TURBINE,
     drawn,
-    forecaster_of,
+    forecasts_of,
     persistent,
     stacked,
 )
@@ -27,7 +27,7 @@ def test_a_load_has_the_bias_and_each_hours_spread_of_its_own_forecast():
     deviation = np.resize(np.repeat([4.0, 12.0], 12), HOURS)
     histories = 200 + deviation * (0.5 + np.random.default_rng(1).standard_normal((6, HOURS)))
     draws = np.vstack(
-        [drawn(forecaster_of(FARM, demand=(200, each))).traces["demand"] for each in histories]
+        [drawn(forecasts_of(FARM, demand=(200, each))).traces["demand"] for each in histories]
     )
     for hours, size in ((slice(2, 10), 4), (slice(14, 22), 12)):
         expected = stats.norm(200 + size / 2, size).ppf(LEVELS)
@@ -35,11 +35,11 @@ def test_a_load_has_the_bias_and_each_hours_spread_of_its_own_forecast():
 
 
 def test_a_skewed_price_has_its_mean_above_a_forecast_of_its_median():
-    law = stats.lognorm(0.7, scale=0.1)
-    actual = law.rvs(HOURS, random_state=2)
-    draws = drawn(forecaster_of({}, MARKET, price=(0.1, actual))).traces["price"]
-    assert draws.mean() == pytest.approx(law.mean(), rel=0.05)
-    assert np.quantile(draws, LEVELS) == pytest.approx(law.ppf(LEVELS), rel=0.15)
+    distribution = stats.lognorm(0.7, scale=0.1)
+    actual = distribution.rvs(HOURS, random_state=2)
+    draws = drawn(forecasts_of({}, MARKET, price=(0.1, actual))).traces["price"]
+    assert draws.mean() == pytest.approx(distribution.mean(), rel=0.05)
+    assert np.quantile(draws, LEVELS) == pytest.approx(distribution.ppf(LEVELS), rel=0.15)
 
 
 @pytest.mark.parametrize("hours", [1, 6])
@@ -47,7 +47,7 @@ def test_one_past_spike_makes_no_hour_look_dear(hours):
     """Taken at face value, even the short one would add 0.15 to the mean at 18:00."""
     actual = 0.1 + 0.01 * np.random.default_rng(3).standard_normal(HOURS)
     actual[TODAY.start - 5 * 24 + 18 :][:hours] = 9
-    forecasts = forecaster_of({}, MARKET, price=(0.1, actual))
+    forecasts = forecasts_of({}, MARKET, price=(0.1, actual))
     kept = scenarios_of(forecasts, DAY, ScenarioSettings())
     assert kept.weights @ stacked(kept, "price") == pytest.approx(0.1, abs=0.001)
 
@@ -58,12 +58,12 @@ def test_wind_power_has_the_masses_and_the_skew_of_its_forecast_level(forecast_k
     forecast = generator.uniform(0, 100, HOURS)
     actual = np.clip(forecast + 20 * generator.standard_normal(HOURS), 0, 100)
     forecast[TODAY] = forecast_kw
-    draws = drawn(forecaster_of(TURBINE, wind=(forecast, actual))).traces["wind"]
-    law = stats.norm(forecast_kw, 20)
+    draws = drawn(forecasts_of(TURBINE, wind=(forecast, actual))).traces["wind"]
+    distribution = stats.norm(forecast_kw, 20)
     assert 0 <= draws.min() <= draws.max() <= 100
-    assert (draws < 1e-9).mean() == pytest.approx(law.cdf(0), abs=0.05)
-    assert (draws > 100 - 1e-9).mean() == pytest.approx(law.sf(100), abs=0.05)
-    quartiles = law.ppf(LEVELS[1:-1]).clip(0, 100)
+    assert (draws < 1e-9).mean() == pytest.approx(distribution.cdf(0), abs=0.05)
+    assert (draws > 100 - 1e-9).mean() == pytest.approx(distribution.sf(100), abs=0.05)
+    quartiles = distribution.ppf(LEVELS[1:-1]).clip(0, 100)
     assert np.quantile(draws, LEVELS[1:-1]) == pytest.approx(quartiles, abs=4)
 
 
@@ -75,7 +75,7 @@ def test_pv_is_dark_at_night_and_never_above_a_clear_sky(located):
     clear_kw = sun_over(site.location, slots).clear_sky_w_m2 / 10
     actual = clear_kw * np.random.default_rng(5).uniform(0.2, 1, HOURS)
     roofs = {"roofs": {"type": "pv", "power_kw": "solar"}}
-    forecasts = forecaster_of(roofs, None, place if located else {}, solar=actual)
+    forecasts = forecasts_of(roofs, None, place if located else {}, solar=actual)
     kept = scenarios_of(forecasts, DAY, ScenarioSettings())
     draws = drawn(forecasts).traces["solar"]
     for values in (draws, stacked(kept, "solar")):
@@ -89,7 +89,7 @@ def test_no_draw_leaves_what_its_key_allows():
     generator = np.random.default_rng(6)
     grid = {"outage_probability": "risk", "shortfall_premium_per_kwh": "premium"}
     wild = 0.5 + generator.standard_normal((3, HOURS))
-    forecasts = forecaster_of(
+    forecasts = forecasts_of(
         FARM, grid, demand=(0.1, wild[0]), risk=(0.9, wild[1]), premium=(0.1, wild[2])
     )
     kept = scenarios_of(forecasts, DAY, ScenarioSettings())
@@ -103,7 +103,7 @@ def test_the_lookahead_has_the_larger_errors_of_its_longer_lead():
     ratios, links = [], []
     for seed in range(2):
         demand = 500 + 30 * persistent(np.random.default_rng(seed), 0.99)
-        forecasts = forecaster_of(FARM, top={"lookahead_hours": 24}, demand=demand)
+        forecasts = forecasts_of(FARM, top={"lookahead_hours": 24}, demand=demand)
         draws = drawn(forecasts).traces["demand"]
         ratios.append(draws[:, 24:].std(axis=0).mean() / draws[:, :24].std(axis=0).mean())
         links.append(np.corrcoef(draws[:, 23], draws[:, 24])[0, 1])

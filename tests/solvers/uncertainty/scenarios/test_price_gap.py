@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.solvers.uncertainty.scenarios.generated import FARM, HOURS, TODAY, drawn, forecaster_of
+from tests.solvers.uncertainty.scenarios.generated import FARM, HOURS, TODAY, drawn, forecasts_of
 
 
 @pytest.mark.parametrize("skill", [0.0, 0.5, 1.0])
@@ -13,7 +13,7 @@ def test_the_mean_gap_keeps_the_share_of_its_forecast_that_came_true(skill):
     ahead = 0.1 + random.normal(0, 0.01, HOURS)
     live = ahead + usual + skill * foreseen + random.normal(0, 0.01, HOURS)
     grid = {"day_ahead_price": "ahead", "real_time_price": "live"}
-    forecasts = forecaster_of(
+    forecasts = forecasts_of(
         FARM, grid, demand=np.ones(HOURS), ahead=ahead, live=(ahead + foreseen, live)
     )
     gap = drawn(forecasts).traces["live"].mean(axis=0) - ahead[TODAY]

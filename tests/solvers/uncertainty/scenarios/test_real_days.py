@@ -13,7 +13,7 @@ from tests.sites import DAY, site_of
 
 
 def test_the_energy_score_by_hand():
-    """The courses miss by 0 and 5 and lie 5 apart: 0.75 * 5 - 0.25 * 0.75 * 5."""
+    """The scenarios miss by 0 and 5 and lie 5 apart: 0.75 * 5 - 0.25 * 0.75 * 5."""
     site = site_of({})
     forecast = site.conditions(site.calendar.slots(DAY).part(slice(2)), {"x": np.zeros(2)})
     draws = Draws(forecast, {"x": np.array([[0.0, 0], [3, 4]])}, np.array([0.25, 0.75]))

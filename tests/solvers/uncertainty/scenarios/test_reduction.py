@@ -5,10 +5,14 @@ import pytest
 from scipy import stats
 
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.uncertainty.scenarios import Draws, forward_selection, reduced
+from gridwright_solvers.uncertainty.scenarios import Draws, reduced
+from gridwright_solvers.uncertainty.scenarios.features import net_demand_kw, reduction_features
 from gridwright_solvers.uncertainty.scenarios.marginals import LEVELS
-from gridwright_solvers.uncertainty.scenarios.reduction import matched, rebalanced
-from gridwright_solvers.uncertainty.scenarios.stakes import net_demand_kw, stakes_of
+from gridwright_solvers.uncertainty.scenarios.reduction import (
+    forward_selection,
+    match_durations,
+    match_moments,
+)
 from tests.sites import DAY, heat_load, load, site_of
 
 
@@ -44,7 +48,7 @@ def test_equal_draws_are_kept_once():
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         stats.norm(50, 5).ppf(LEVELS),
         stats.lognorm(1).ppf(LEVELS),
@@ -53,27 +57,32 @@ def test_equal_draws_are_kept_once():
     ],
     ids=["normal", "spiky", "with masses", "certain"],
 )
-def test_middling_scenarios_are_given_the_mean_and_spread_of_the_law(law):
+def test_central_scenarios_are_given_the_mean_and_spread_of_the_distribution(distribution):
     generator = np.random.default_rng(0)
-    values, weights = generator.choice(law[60:140], (10, 30)), generator.dirichlet(np.full(10, 5))
-    moved = matched(values, weights, np.tile(law[:, np.newaxis], 30))
-    assert weights @ moved == pytest.approx(law.mean(), rel=1e-9)
-    assert np.sqrt(weights @ (moved - law.mean()) ** 2) == pytest.approx(law.std(), 0.01, 1e-9)
-    assert law.min() <= moved.min() <= moved.max() <= law.max()
+    values, weights = (
+        generator.choice(distribution[60:140], (10, 30)),
+        generator.dirichlet(np.full(10, 5)),
+    )
+    moved = match_moments(values, weights, np.tile(distribution[:, np.newaxis], 30))
+    assert weights @ moved == pytest.approx(distribution.mean(), rel=1e-9)
+    assert np.sqrt(weights @ (moved - distribution.mean()) ** 2) == pytest.approx(
+        distribution.std(), 0.01, 1e-9
+    )
+    assert distribution.min() <= moved.min() <= moved.max() <= distribution.max()
     in_order = np.take_along_axis(moved, values.argsort(axis=0, kind="stable"), axis=0)
     assert (np.diff(in_order, axis=0) >= -1e-9).all()
 
 
 def test_the_mean_holds_where_bounds_forbid_the_spread():
     """A limit that is 0 once in 20: two even scenarios can at best be 90 and 100."""
-    law = np.repeat([0.0, 100], [10, 190])[:, np.newaxis]
-    moved = matched(np.array([[100.0], [100]]), np.array([0.5, 0.5]), law)
+    distribution = np.repeat([0.0, 100], [10, 190])[:, np.newaxis]
+    moved = match_moments(np.array([[100.0], [100]]), np.array([0.5, 0.5]), distribution)
     assert moved.ravel() == pytest.approx([90, 100])
 
 
 def test_a_glimmer_whose_variance_underflows_is_left_alone():
     draws = np.random.default_rng(0).uniform(0, 1, (20, 3)) * [1e-200, 5, 5]
-    moved = rebalanced(draws[:4], np.full(4, 0.25), draws, 1.0)
+    moved = match_durations(draws[:4], np.full(4, 0.25), draws, 1.0)
     assert moved[:, 0] == pytest.approx(0)
     assert moved[:, 1:].mean(axis=0) == pytest.approx(draws[:, 1:].mean(axis=0))
 
@@ -95,7 +104,7 @@ def test_draws_differ_by_what_costs_money():
     traces["a"][3] += np.resize([10, -10], 24)
     traces["a"][4] += 10
     traces["price"][5] *= 1.5
-    points = stakes_of(site, draws_on(site, **traces))
+    points = reduction_features(site, draws_on(site, **traces))
     _, cancelling, heat, flickering, lasting, dear = np.linalg.norm(points - points[0], axis=1)
     assert cancelling == pytest.approx(0, abs=1e-9)
     assert 0 < heat < flickering < lasting / 2 < dear / 2

@@ -1,11 +1,12 @@
-"""Made-up traces whose right forecast is known by construction."""
+"""Synthetic traces whose right forecast is known by construction."""
 
 import datetime as dt
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridwright_solvers.forecasting import ForecastTarget, forecast_trace
+from gridwright_solvers.forecasting import ForecastTarget
+from gridwright_solvers.forecasting.trace_forecast import forecast_trace
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar
 from gridwright_solvers.site.history import History, Publication, Series
 from gridwright_solvers.site.keys import Dimension, Role
@@ -63,19 +64,19 @@ class World:
     def series(self, values, publication=Publication.MEASURED):
         return Series.of(self.slots, values, publication)
 
-    def forecast(self, subject, x, days=1, day=None, **others):
+    def forecast(self, target, x, days=1, day=None, **others):
         day = day or self.day
         traces = {"x": x, **others}
         series = {k: v if isinstance(v, Series) else self.series(v) for k, v in traces.items()}
-        return forecast_trace(History(self.calendar, series).at_gate(day), subject, day, days=days)
+        return forecast_trace(History(self.calendar, series).at_gate(day), target, day, days=days)
 
     def on_the_day(self, values):
         return values[self.days_ahead == 0]
 
-    def error(self, subject, x, days=14, **others):
+    def error(self, target, x, days=14, **others):
         """The mean absolute error over the last `days` days, each from its own gate."""
         errors = [
-            self.forecast(subject, x, day=self.day - ONE_DAY * back, **others).values
+            self.forecast(target, x, day=self.day - ONE_DAY * back, **others).values
             - x[self.days_ahead == -back]
             for back in range(days)
         ]

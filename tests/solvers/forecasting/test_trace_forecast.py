@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridwright_solvers.site.history import Publication
-from tests.solvers.forecasting.made_up import LOAD, PRICE, World
+from tests.solvers.forecasting.synthetic import LOAD, PRICE, World
 
 OWN = replace(LOAD, own_forecast="mine")
 
