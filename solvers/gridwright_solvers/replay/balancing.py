@@ -63,8 +63,8 @@ class SlotBalancer:
     def intervened(self) -> bool:
         """Whether any device ended away from the set-point that the controller gave it."""
         for name, reach in self.dispatch.reach.items():
-            default_kw = reach.high_kw if self._site.devices[name].is_given else 0.0
-            asked = self._asked.get(name) or Setpoint(default_kw)
+            if (asked := self._asked.get(name)) is None:
+                asked = Setpoint(reach.high_kw if self._site.devices[name].is_given else 0.0)
             moved_kw = abs(self.dispatch.level_kw[name] - asked.level_kw)
             if moved_kw > _NOTICEABLE_KW or reach.units_on != asked.units_on:
                 return True
@@ -139,11 +139,11 @@ class SlotBalancer:
         return name in self._asked and self._asked[name].held
 
     def _underdrawn_kw(self, dispatch: SlotDispatch) -> list[float]:
-        """Return how much more each device could draw, and must in order to meet its deadline."""
+        """Return how much more each device that is behind for its deadline must and can draw."""
         return [
             max(dispatch.level_kw[name] - max(reach.safe_kw, reach.low_kw), 0)
             for name, reach in dispatch.reach.items()
-            if not self._is_held(name)
+            if dispatch.level_kw[name] > reach.safe_kw and not self._is_held(name)
         ]
 
     def _imbalance(self, dispatch: SlotDispatch) -> _Imbalance:

@@ -100,7 +100,7 @@ class ChargeTracker:
         A plan charges a lossy battery when it expects enough surplus for all. If that battery falls
         behind, the surplus was overestimated.
         """
-        for rank, name in enumerate(self._batteries):
+        for rank, name in enumerate(self._batteries[1:], start=1):
             if dispatch.level_kw[name] < 0 and self._is_behind(dispatch, name):
                 own = self._ratings[name].round_trip
                 better = [n for n in self._batteries[:rank] if self._ratings[n].round_trip > own]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.market.prices import POSITION, ZERO, price_segments
+from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep, price_segments
 from gridwright_solvers.replay.offers import Offer, clear
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import GRID, SPILL, Carrier
@@ -46,8 +46,8 @@ class Market(NamedTuple):
     @property
     def thresholds_kw(self) -> dict[str, float]:
         """The exchange at which each of the slot's price steps lies."""
-        own_kw = {ZERO: 0.0, POSITION: self.position_kw, MONTHLY_PEAK: self.peak_kw}
-        return {**own_kw, **self.other_peaks_kw}
+        peaks_kw = {MONTHLY_PEAK: self.peak_kw, **self.other_peaks_kw}
+        return {ZERO: 0.0, POSITION: self.position_kw, **peaks_kw}
 
 
 def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
@@ -56,10 +56,13 @@ def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
     A store with no bids in `market.steps` leaves its level only to absorb energy that has no value,
     or to avoid a new peak or shedding.
     """
-    devices = dispatch.site.devices
-    storage_kw = {name: kw for name, kw in dispatch.level_kw.items() if devices[name].as_storage()}
+    dispatch.dump_kw = 0.0
+    if dispatch.site.losses is None:
+        _clear_once(dispatch, market)
+        return
+    storage_kw = {name: dispatch.level_kw[name] for name in dispatch.site.storage}
     # Each pass linearises the losses around the result of the pass before.
-    for _ in range(_LOSS_PASSES if dispatch.site.losses else 1):
+    for _ in range(_LOSS_PASSES):
         for name, level_kw in storage_kw.items():
             dispatch.set(name, level_kw)
         dispatch.dump_kw = 0.0
@@ -139,8 +142,8 @@ def _grid_offers(
     import_kw = min(grid.import_limit_kw, sum(uses_kw) + 2 * dispatch.loss_kw + market.dump_kw)
     # A peak price that outweighs all others is raised, so that stores also move to avoid it.
     steps = [
-        step._replace(above=_NEW_PEAK * scale) if step.is_peak and step.above >= scale else step
-        for step in grid.price_steps
+        PriceStep(s.threshold, s.below, _NEW_PEAK * scale) if s.above >= scale and s.is_peak else s
+        for s in grid.price_steps
     ]
     thresholds_kw = market.thresholds_kw
     for sign, most_kw in ((1, import_kw), (-1, min(grid.export_limit_kw, span_kw))):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
@@ -29,10 +30,19 @@ class Connection(NamedTuple):
     @classmethod
     def at(cls, tariff: GridTerms, slot: int, *, price_known: bool) -> "Connection":
         """Return one slot of `tariff`, without the real-time price unless `price_known`."""
-        values = {name: getattr(tariff, name).item(slot) for name in cls._fields[:-1]}
-        steps = [PriceStep(key, a.item(slot), b.item(slot)) for key, a, b in tariff.price_steps]
-        now = cls(**values, price_steps=steps)
-        return now if price_known else now._replace(real_time_price=None)
+        return cls.each(tariff, slice(slot, slot + 1), price_known=price_known)[0]
+
+    @classmethod
+    def each(cls, tariff: GridTerms, part: slice, *, price_known: bool) -> list["Connection"]:
+        """Return the same as `at` for each slot of `part`, which is much faster than one by one."""
+        columns = {name: getattr(tariff, name)[part].tolist() for name in cls._fields[:-1]}
+        if not price_known:
+            columns["real_time_price"] = repeat(None)
+        steps = [
+            map(PriceStep, repeat(threshold), below[part].tolist(), above[part].tolist())
+            for threshold, below, above in tariff.price_steps
+        ]
+        return list(map(cls, *columns.values(), zip(*steps, strict=True)))
 
 
 @dataclass(frozen=True)

@@ -21,20 +21,22 @@ class PeakTarget:
         schedule = plan.schedule
         conditions = site.conditions(schedule.slots, {})
         exchange_kw = schedule.flow_kw(GRID) + schedule.flow_kw(MARGIN)
-        self._need_kw = sum(map(schedule.flow_kw, site.batteries), exchange_kw)
-        """What the plan expects the grid and the batteries to supply together."""
+        # What the plan expects the grid and the batteries to supply together.
+        need_kw = sum(map(schedule.flow_kw, site.batteries), exchange_kw)
         self._charges = []
         for charge in site.connection.demand_charges:
-            window = charge.window(conditions)
+            window = np.flatnonzero(charge.window(conditions))
             planned_kw = float(schedule.expected_exchange_kw[window].max(initial=0))
-            self._charges.append((charge, window, planned_kw))
+            counted_kw = need_kw[window]
+            remaining_kw = {slot: counted_kw[i:] for i, slot in enumerate(window.tolist())}
+            self._charges.append((charge, planned_kw, remaining_kw))
 
     def at(self, dispatch: SlotDispatch) -> dict[str, float]:
         """Return the target of each demand charge that applies in this slot, by its key."""
-        slot, state, targets_kw = dispatch.slot, dispatch.present.state, {}
-        for charge, window, planned_kw in self._charges:
-            if window[slot]:
-                even_kw = even_import_kw(dispatch, self._need_kw[slot:][window[slot:]].cumsum())
+        state, targets_kw = dispatch.present.state, {}
+        for charge, planned_kw, remaining_kw in self._charges:
+            if (need_kw := remaining_kw.get(dispatch.slot)) is not None:
+                even_kw = even_import_kw(dispatch, need_kw.cumsum())
                 targets_kw[charge.key] = max(charge.paid_kw(state), planned_kw, float(even_kw))
         return targets_kw
 
@@ -50,5 +52,5 @@ def even_import_kw(dispatch: SlotDispatch, summed_kw: Floats) -> Floats:
         * each.rating.discharge_efficiency
         for name, each in dispatch.site.batteries.items()
     )
-    slots = np.arange(1, summed_kw.shape[-1] + 1)
+    slots = np.arange(1.0, summed_kw.shape[-1] + 1)
     return np.asarray(((summed_kw - usable_kwh / dispatch.hours) / slots).max(axis=-1))

@@ -79,10 +79,10 @@ def simulate(
 ) -> Simulation:
     """Run `controller` through the slots of `conditions`, which must lie within one day."""
     slots, grid = conditions.slots, site.connection
-    tariff = grid.tariff(conditions)
+    known = grid.real_time_known
+    connections = Connection.each(grid.tariff(conditions), slice(None), price_known=known)
     state, states, results = start, [], []
-    for slot in range(len(slots)):
-        connection = Connection.at(tariff, slot, price_known=grid.real_time_known)
+    for slot, connection in enumerate(connections):
         reach = _operating_ranges(site, conditions, slot, state)
         observation = Observation(site, slot, slots.hours, state, connection, reach)
         results.append(run_slot(controller, observation))

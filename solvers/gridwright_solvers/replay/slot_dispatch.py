@@ -103,7 +103,8 @@ class SlotDispatch:
         """Move the devices, and the dumped power, by the amounts taken of each offer."""
         moved_kw: dict[str, float] = {}
         for offer, kw in zip(offers, taken_kw, strict=True):
-            moved_kw[offer.name] = moved_kw.get(offer.name, 0.0) + kw * offer.level
+            if kw:
+                moved_kw[offer.name] = moved_kw.get(offer.name, 0.0) + kw * offer.level
         self.dump_kw = max(self.dump_kw + moved_kw.get(SPILL, 0.0), 0.0)
         for name in self._devices:
             if name in moved_kw:
