@@ -13,6 +13,7 @@ from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.sources import SOURCES
 from gridwright_assets.store.source_code import OWN_PACKAGES, plugin_modules_of, source_digest
 from gridwright_solvers.devices import DEVICE_TYPES
+from gridwright_solvers.forecasting.forecaster import FORECASTERS
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.calendar import ONE_DAY, Slots
@@ -38,7 +39,7 @@ def code_fingerprint() -> str:
     plug-in, and any other module that defines an entry of a registry. A version number would not
     do, because a bug fix can change results and leave the version as it is.
     """
-    entries = [*DEVICE_TYPES.values(), *METHODS.values(), *SOURCES.values()]
+    entries = [*DEVICE_TYPES.values(), *METHODS.values(), *FORECASTERS.values(), *SOURCES.values()]
     return source_digest((*OWN_PACKAGES, *load_plugins()), frozenset(plugin_modules_of(entries)))
 
 

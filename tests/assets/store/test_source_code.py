@@ -8,6 +8,7 @@ from importlib import import_module, invalidate_caches
 import grimp
 import pytest
 
+from gridwright_assets.sources import SOURCES
 from gridwright_assets.store.fingerprints import code_fingerprint
 from gridwright_assets.store.source_code import (
     LEFT_OUT,
@@ -18,6 +19,7 @@ from gridwright_assets.store.source_code import (
 )
 from gridwright_solvers import METHODS
 from gridwright_solvers.devices import DEVICE_TYPES
+from gridwright_solvers.forecasting.forecaster import FORECASTERS
 
 LAYOUTS = {
     "module": ("acme", ["acme.py"]),
@@ -108,6 +110,16 @@ def test_a_method_registered_without_an_entry_point_counts_while_it_is_registere
     before = code_fingerprint()
     assert len({before, with_planner("return 1"), with_planner("return 2")}) == 3
     assert code_fingerprint() == before
+
+
+@pytest.mark.parametrize("registry", [DEVICE_TYPES, FORECASTERS, SOURCES])
+def test_the_module_of_an_entry_of_any_registry_counts(install, monkeypatch, registry):
+    digests = set()
+    for rate in (1, 2):
+        module = install("acme", {"acme.py": f"class Mine: rate = {rate}"})
+        monkeypatch.setitem(registry, "acme", module.Mine)
+        digests.add(code_fingerprint())
+    assert len(digests) == 2
 
 
 def test_a_device_is_defined_by_its_module_and_those_of_its_bases(install):
