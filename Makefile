@@ -8,7 +8,7 @@ PEERS := .venv-bench/peers.installed
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint bench pins
+.PHONY: demo test quick lint bench pins
 
 demo: $(RUNTIME)
 	$(BIN)/gridwright demo
@@ -16,6 +16,10 @@ demo: $(RUNTIME)
 # Files keep their order, so that the slow ones of tests/pipelines do not end on one core.
 test: $(TOOLS)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# The tests that need no server, browser or season.
+quick: $(TOOLS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .

@@ -4,8 +4,7 @@ from unittest.mock import patch
 import pytest
 
 from docs.reference import pages
-from gridwright_solvers import METHODS
-from gridwright_solvers.devices import DEVICE_TYPES
+from gridwright.plugins import DEVICE_TYPES, FORECASTERS, METHODS, SOURCES
 from tests.docs.pages import PAGES, ROOT, broken_links, quoted_in
 from tests.docs.reader import check_names, follow
 
@@ -16,8 +15,13 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 def folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    # A page may add a device or a method.
-    with patch.dict(METHODS), patch.dict(DEVICE_TYPES):
+    # A page may add to the registries.
+    with (
+        patch.dict(METHODS),
+        patch.dict(DEVICE_TYPES),
+        patch.dict(FORECASTERS),
+        patch.dict(SOURCES),
+    ):
         yield tmp_path
 
 

@@ -11,6 +11,7 @@ from typing import Literal, get_args, get_origin
 
 import typer.main
 
+import gridwright.plugins
 import gridwright_solvers
 from docs.reference import key_levels
 from gridwright_assets.store.tables import TABLES
@@ -25,11 +26,13 @@ _RESULTS = {
     DayResult: {"day", "plan", "dispatch", "settlement"},
 }
 """The fields that docs/running.md names."""
+_BUILT_BY_PLUGINS = {"Input", "Method", "NamedBytes", "OperatingRange", "PointForecast", "Setpoint"}
+_EXTENDED_BY_PLUGINS = {"Device", "Forecaster", "Source"}
 
 
 def surface():
     """Lines of `owner: fact`. A name that must be given ends in REQUIRED."""
-    return {*_commands(), *_python(), *_keys(), *_columns()}
+    return {*_commands(), *_python(), *_plugins(), *_keys(), *_columns()}
 
 
 def released():
@@ -62,13 +65,31 @@ def _python():
     yield from (f"python: {name}" for name in exported)
     yield from (f"method: {name}" for name in gridwright_solvers.METHODS)
     for name, value in (exported | {"Site.history": gridwright_solvers.Site.history}).items():
-        parameters = inspect.signature(value).parameters if inspect.isfunction(value) else {}
-        for place, each in enumerate(parameters.values(), 1):
-            by = "by name" if each.kind is each.KEYWORD_ONLY else f"in place {place}"
-            yield _given(f"python {name}", f"{each.name} {by}", each.default is each.empty)
+        if inspect.isfunction(value):
+            yield from _parameters(f"python {name}", value)
     for result, names in _RESULTS.items():
         fields = names & {each.name for each in dataclasses.fields(result)}
         yield from (f"result {result.__name__}: {name}" for name in fields)
+
+
+def _plugins():
+    for name in gridwright.plugins.__all__:
+        yield f"plug-in: {name}"
+        value = getattr(gridwright.plugins, name)
+        if inspect.isfunction(value) or name in _BUILT_BY_PLUGINS:
+            yield from _parameters(f"plug-in {name}", value)
+        if name in _EXTENDED_BY_PLUGINS:
+            members = (each for each in vars(value) if not each.startswith(("_", "model_")))
+            yield from (f"plug-in {name}: has {each}" for each in members)
+
+
+def _parameters(owner, function):
+    # Of a class, the signature of `__init__` is taken, since a metaclass can hide it.
+    is_plain_class = inspect.isclass(function) and not issubclass(function, tuple)
+    parameters = inspect.signature(function.__init__ if is_plain_class else function).parameters
+    for place, each in enumerate(parameters.values(), 1):
+        by = "by name" if each.kind is each.KEYWORD_ONLY else f"in place {place}"
+        yield _given(owner, f"{each.name} {by}", each.default is each.empty)
 
 
 def _keys():

@@ -1,0 +1,57 @@
+"""Commands, workers and the UI all find an installed plug-in, with no import by the user."""
+
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from tests.files import table
+from tests.pipelines.server import serving
+
+MONDAY = "2025-06-02"
+
+
+@pytest.fixture
+def site(tmp_path):
+    keys = {
+        "name": "hill",
+        "timezone": "UTC",
+        "method": "monday",
+        "grid": {"day_ahead_price": 0.2, "shortfall_premium_per_kwh": 0.1},
+        "devices": {
+            "house": {"type": "load", "power_kw": 14},
+            "kite": {"type": "kite", "power_kw": 4},
+        },
+    }
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(keys))
+    return tmp_path / "site.yaml"
+
+
+def command(*arguments):
+    line = [sys.executable, "-m", "gridwright_pipelines", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=300)
+
+
+@pytest.mark.parametrize("workers", [[], pytest.param(["--workers", 1], marks=pytest.mark.slow)])
+def test_a_backtest_runs_the_plugins_device_and_method(plugin, site, tmp_path, workers):
+    options = ["--from", MONDAY, "--to", MONDAY, "--methods", "monday", "--out", tmp_path / "out"]
+    done = command("backtest", site, *options, *workers)
+    assert done.returncode == 0, done.stderr
+    # Of the 10 kW that the kite leaves, half is bid at 0.2, and half is bought at 0.3.
+    assert table(tmp_path / "out", "settlements")["cost"][0] == pytest.approx(24 * (1 + 1.5))
+
+
+@pytest.mark.slow
+def test_the_ui_has_the_assets_of_the_plugins_method(plugin, site, tmp_path):
+    with serving([site], tmp_path / "out", tmp_path / "stderr.txt") as server:
+        nodes = server.wait_for(lambda: server.answer("{ assetNodes { assetKey { path } } }"))
+    assert ["hill", "monday_schedule"] in [node["assetKey"]["path"] for node in nodes]
+
+
+def test_a_plugin_that_cannot_be_imported_is_named_with_the_cause(broken_plugin, site):
+    done = command("check", site)
+    assert done.returncode == 2
+    assert "plug-in example: importing broken_plugin failed" in done.stderr
+    assert "no_such_library" in done.stderr
+    assert "Traceback" not in done.stderr
