@@ -1,17 +1,16 @@
-"""The daily assets that lead from traces to a method's briefing."""
+"""The daily assets between the traces and the plans: forecasts, fits, sets and scenarios."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import dagster as dg
 import pyarrow as pa
 
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.metadata import Metadata
-from gridwright_assets.assets.wiring import Wiring
-from gridwright_assets.runs.parallel.lanes import Wait
-from gridwright_assets.runs.parallel.workers import Fits
+from gridwright_assets.assets.wiring import AssetLayout
+from gridwright_assets.runs.input_tables import TableRows, tables_of
 from gridwright_assets.store.tables import (
     DISTRIBUTIONS,
     FORECASTS,
@@ -22,97 +21,112 @@ from gridwright_assets.store.tables import (
     Table,
 )
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.methods.inputs import KL_THRESHOLDS
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.methods.method import Method
 
-Figures = Callable[[pa.Table], Metadata]
-Portrait = Callable[[Fits, dt.date, pa.Table], Metadata]
+
+class _InputAsset(NamedTuple):
+    """How an input table appears in Dagster."""
+
+    description: str
+    summary: Callable[[pa.Table], Metadata]
+    """The metadata of every day."""
+    chart: Callable[[SiteForecasts, dt.date, pa.Table], Metadata] | None = None
+    """More metadata for the last day of a run only, because it is slow to make."""
+    upstream: tuple[Table, ...] = (FORECASTS,)
+    """Only the same day's partitions. Depending on the months of past forecasts that a fit reads
+    would make a backfill run far past the days asked for, so missing ones are computed again."""
 
 
-def forecast_asset(wiring: Wiring) -> dg.AssetsDefinition:
-    @wiring.asset(FORECASTS, deps=wiring.trace_keys())
-    def forecasts(context: dg.AssetExecutionContext) -> None:
-        """Each trace's point forecast and 80 % interval, from what was known at the gate."""
-        _each_day(context, wiring, FORECASTS, metadata.of_forecasts, metadata.forecast_skill)
-
-    return forecasts
-
-
-# Fits, sets and scenarios need the forecasts of months before the day. Depending on those
-# partitions would make a backfill run far past the days asked for, so they work them out again.
-def risk_assets(wiring: Wiring) -> list[dg.AssetsDefinition]:
-    @wiring.asset(DISTRIBUTIONS, deps=wiring.keys(FORECASTS))
-    def distributions(context: dg.AssetExecutionContext) -> None:
-        """KDE and normal references for demand, Weibull for wind, and the law of clearness."""
-        _each_day(context, wiring, DISTRIBUTIONS, metadata.of_distributions, metadata.fit_chart)
-
-    @wiring.asset(THRESHOLDS, deps=wiring.keys(FORECASTS, DISTRIBUTIONS, UNCERTAINTY_SETS))
-    def thresholds(context: dg.AssetExecutionContext) -> None:
-        """The least supply whose worst-case chance of falling short is the site's risk."""
-        _each_day(context, wiring, THRESHOLDS, metadata.of_thresholds)
-
-    return [distributions, thresholds]
-
-
-def set_asset(wiring: Wiring, methods: Sequence[Method[Any]]) -> dg.AssetsDefinition:
-    @wiring.asset(UNCERTAINTY_SETS, deps=wiring.keys(FORECASTS))
-    def uncertainty_sets(context: dg.AssetExecutionContext) -> None:
-        """KL radii, budget sets, and intervals of prices and cars' times, for the run's methods."""
-        _each_day(context, wiring, UNCERTAINTY_SETS, metadata.of_uncertainty_sets, None, methods)
-
-    return uncertainty_sets
+_ASSETS = {
+    FORECASTS: _InputAsset(
+        "Each trace's point forecast and 80 % interval, from what was known at the gate.",
+        metadata.of_forecasts,
+        metadata.forecast_skill,
+        upstream=(),
+    ),
+    DISTRIBUTIONS: _InputAsset(
+        "Fitted distributions: KDE and normal for demand, Weibull for wind, and solar clearness.",
+        metadata.of_distributions,
+        metadata.fit_chart,
+    ),
+    THRESHOLDS: _InputAsset(
+        "The least supply whose worst-case chance of falling short is the site's risk.",
+        metadata.of_thresholds,
+        upstream=(FORECASTS, DISTRIBUTIONS, UNCERTAINTY_SETS),
+    ),
+    UNCERTAINTY_SETS: _InputAsset(
+        "KL radii, budget sets, and intervals of prices and EV times, for the run's methods.",
+        metadata.of_uncertainty_sets,
+    ),
+    SCENARIOS: _InputAsset(
+        "Weighted trajectories that the traces may take around their forecast.",
+        metadata.of_scenarios,
+        metadata.fan_chart,
+    ),
+}
 
 
-def scenario_asset(wiring: Wiring, methods: Sequence[Method[Any]]) -> dg.AssetsDefinition:
-    @wiring.asset(SCENARIOS, deps=wiring.keys(FORECASTS))
-    def scenarios(context: dg.AssetExecutionContext) -> None:
-        """Courses that the traces may take around their forecast, each with its weight."""
-        _each_day(context, wiring, SCENARIOS, metadata.of_scenarios, metadata.fan_chart, methods)
+def input_table_assets(
+    layout: AssetLayout, methods: Sequence[Method[Any]]
+) -> Iterator[dg.AssetsDefinition]:
+    """Yield an asset for each input table that one of `methods` reads."""
+    for table in _ASSETS:
+        if users := [m for m in methods if any(rows.table is table for rows in tables_of(m))]:
+            yield _input_asset(layout, table, users)
 
-    return scenarios
+
+def methods_in_run(
+    layout: AssetLayout, methods: Sequence[Method[Any]], is_selected: Callable[[dg.AssetKey], bool]
+) -> list[Method[Any]]:
+    """Return the methods whose schedule or thresholds a run selects."""
+    has_thresholds = is_selected(layout.key(THRESHOLDS.name))
+    return [
+        method
+        for method in methods
+        if is_selected(layout.method_key(method.name, SCHEDULE))
+        or (has_thresholds and TableRows(THRESHOLDS, None) in tables_of(method))
+    ]
 
 
-def _each_day(
-    context: dg.AssetExecutionContext,
-    wiring: Wiring,
-    table: Table,
-    figures: Figures,
-    portrait: Portrait | None = None,
-    methods: Sequence[Method[Any]] = (),
-) -> None:
-    """Every day shows its `figures` in the UI. Only the run's last gets the costly `portrait`.
+def _input_asset(
+    layout: AssetLayout, table: Table, methods: Sequence[Method[Any]]
+) -> dg.AssetsDefinition:
+    """Return the asset of a table that `methods` read.
 
-    Where `methods` have rows of their own, they are made for those that the run goes on to, so that
-    no run pays for another's. If it goes on to none, they are made for all that can be served.
+    If each method has its own rows, a run builds only those of the methods that it selects. If it
+    selects none, it builds them for every method that has enough history.
     """
-    workspace, days = wiring.workspace(context), wiring.days(context)
-    wanted = [method for method in methods if _is_in_run(context, wiring, method)]
+    spec = _ASSETS[table]
+    deps = layout.keys(*spec.upstream) or layout.trace_keys()
 
-    def shown(day: dt.date, method: str | None = None) -> Wait[Metadata]:
-        rows = yield from workspace.outlook.made(table, day, method)
-        last = portrait(workspace.fits, day, rows) if portrait and day == days[-1] else {}
-        return figures(rows) | last
+    @layout.asset(table, description=spec.description, deps=deps)
+    def input_table(context: dg.AssetExecutionContext) -> None:
+        run = layout.run(context)
+        workspace, days = run.workspace, run.claim_days(context.partition_keys)
+        keys = set(context.job_def.asset_layer.executable_asset_keys)
+        selected = methods_in_run(layout, methods, lambda key: key in keys)
 
-    def shown_by_method(day: dt.date) -> Wait[Metadata]:
-        together: Metadata = {}
-        for method in wanted or methods:
-            try:
-                own = yield from shown(day, method.name)
-            except InputError as error:
-                if wanted or len(methods) == 1:
-                    raise
-                own = {"not made": str(error)}
-            together |= {f"{method.name}: {label}": value for label, value in own.items()}
-        return together
+        def build(day: dt.date, method: str | None = None) -> Metadata:
+            rows = workspace.outlook.made(table, day, method)
+            if spec.chart is None or day != days[-1]:
+                return spec.summary(rows)
+            return spec.summary(rows) | spec.chart(workspace.forecasts, day, rows)
 
-    workers, work = workspace.workers, shown_by_method if methods else shown
-    lane = workspace.each_day(table.name, days, work, workers.count)
-    for day, each in zip(days, workers.finish(lane), strict=True):
-        context.add_asset_metadata(each, partition_key=day.isoformat())
+        def build_for_each_method(day: dt.date) -> Metadata:
+            combined: Metadata = {}
+            for method in selected or methods:
+                try:
+                    own = build(day, method.name)
+                except InputError as error:
+                    if selected or len(methods) == 1:
+                        raise
+                    own = {"not made": str(error)}
+                combined |= {f"{method.name}: {label}": value for label, value in own.items()}
+            return combined
 
+        for day in workspace.with_progress(table.name, days):
+            values = build_for_each_method(day) if "method" in table.keys else build(day)
+            context.add_asset_metadata(values, partition_key=day.isoformat())
 
-def _is_in_run(context: dg.AssetExecutionContext, wiring: Wiring, method: Method[Any]) -> bool:
-    selected = context.job_def.asset_layer.executable_asset_keys
-    return wiring.method_key(method.name, SCHEDULE) in selected or (
-        KL_THRESHOLDS in method.inputs and wiring.key(THRESHOLDS.name) in selected
-    )
+    return input_table

@@ -5,7 +5,7 @@ import datetime as dt
 import dagster as dg
 
 from gridwright_assets.assets import metadata
-from gridwright_assets.assets.wiring import Wiring, dagster_name
+from gridwright_assets.assets.wiring import AssetLayout, dagster_name, resource_key
 from gridwright_assets.runs.settling import settle_issued
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store
@@ -14,32 +14,35 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY
 
 PLANNED_CHECK = "tomorrow_is_planned"
-_CHARTED = 7 * ONE_DAY
+_CHART_WINDOW = 7 * ONE_DAY
+"""Older days get no chart: it takes longer than a settlement, and a correction can redo months."""
 
 
 def issued_key(site: Site) -> dg.AssetKey:
+    """Return the key of the asset `issued_days`."""
     return dg.AssetKey([dagster_name(site.name), "issued_days"])
 
 
 def issues_of(site: Site, store: Store) -> Issues:
-    """The plans issued by the site's own method."""
+    """Return the plans issued by the site's own method."""
     return Issues(store, site.name, site.method)
 
 
-def issued_asset(wiring: Wiring) -> dg.AssetsDefinition:
+def issued_asset(layout: AssetLayout) -> dg.AssetsDefinition:
+    """Return the asset `issued_days`."""
+
     @dg.asset(
-        key=issued_key(wiring.site),
-        deps=wiring.trace_keys(),
-        group_name=wiring.prefix,
-        required_resource_keys={wiring.workspace_key},
+        key=issued_key(layout.site),
+        deps=layout.trace_keys(),
+        group_name=layout.prefix,
+        required_resource_keys={resource_key(layout.site)},
     )
     def issued_days(context: dg.AssetExecutionContext) -> None:
         """Settles each day whose plan was issued, once its actuals arrive or are corrected."""
-        settled, recent = [], wiring.site.calendar.day_of(dt.datetime.now(dt.UTC)) - _CHARTED
-        for method, result in settle_issued(wiring.workspace(context)):
-            # A chart takes longer than a settlement, and a correction can settle months again.
-            replay = metadata.of_replay(wiring.site, result, charted=result.day >= recent)
-            for event in wiring.materializations(method, (result.day, replay)):
+        settled, recent = [], layout.site.calendar.day_of(dt.datetime.now(dt.UTC)) - _CHART_WINDOW
+        for method, result in settle_issued(layout.run(context).workspace):
+            replay = metadata.of_replay(layout.site, result, with_chart=result.day >= recent)
+            for event in layout.materializations(method, result.day, replay):
                 context.log_event(event)
             settled.append(f"{result.day} ({method})")
         context.add_asset_metadata(
@@ -50,6 +53,8 @@ def issued_asset(wiring: Wiring) -> dg.AssetsDefinition:
 
 
 def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
+    """Return the check `tomorrow_is_planned`."""
+
     @dg.asset_check(asset=issued_key(site), name=PLANNED_CHECK)
     def tomorrow_is_planned() -> dg.AssetCheckResult:
         """Tomorrow's plan has been issued. The site's sensor evaluates this after each gate."""
@@ -71,21 +76,25 @@ def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
 def verdict_on(
     site: Site, store: Store, day: dt.date, *, why_not: str, is_awaited: bool
 ) -> dg.AssetCheckEvaluation:
-    """A plan that `is_awaited` is not overdue yet, and its lack is only a warning."""
-    issue, shown = issues_of(site, store).latest(day), {"day": day.isoformat()}
-    description = f"There is no plan for {day}{' yet' * is_awaited}. {why_not}"
+    """Evaluate the check `tomorrow_is_planned` for `day`.
+
+    `why_not` explains a missing plan. If the plan `is_awaited`, it is not overdue yet, and its
+    absence is only a warning.
+    """
+    issue, values = issues_of(site, store).latest(day), {"day": day.isoformat()}
+    description = f"There is no plan for {day}{' yet' if is_awaited else ''}. {why_not}"
     if issue is not None:
         (plan,) = issue.records(PLANS, day)
-        shown |= {"status": plan["status"], "cost": plan["cost"]}
+        values |= {"status": plan["status"], "cost": plan["cost"]}
         description = f"{day} is planned by {site.method}: {plan['status']}."
         if late := plan["late_traces"]:
-            shown["late traces"] = late
+            values["late traces"] = late
             description += f" It was made without the latest data of {late.replace(',', ', ')}."
     return dg.AssetCheckEvaluation(
         issued_key(site),
         PLANNED_CHECK,
         passed=issue is not None,
-        metadata=shown,
+        metadata=values,
         severity=dg.AssetCheckSeverity.WARN if is_awaited else dg.AssetCheckSeverity.ERROR,
         description=description,
     )

@@ -1,4 +1,4 @@
-"""What the Dagster UI shows beside each day of an asset."""
+"""The metadata that the Dagster UI shows for each day of an asset."""
 
 import datetime as dt
 from typing import Any
@@ -8,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from gridwright_assets.report import charts
-from gridwright_assets.runs.parallel.workers import Fits
+from gridwright_assets.runs.input_tables import robust_estimator
+from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.scenarios import scenario_values, scenarios_from
-from gridwright_assets.store.tables import DISPATCH, SETTLEMENTS, Table
+from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.forecasting.skill import skill_of
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
@@ -26,88 +28,104 @@ Metadata = dict[str, Any]
 
 
 def of_forecasts(rows: pa.Table) -> Metadata:
-    shown: Metadata = {}
+    """Return each trace's mean forecast, and the model that made it."""
+    metadata: Metadata = {}
     for trace, slots in _grouped(rows, "trace").items():
-        shown[f"{trace} mean"] = float(np.mean([slot["value"] for slot in slots]))
-        shown[f"{trace} model"] = ": ".join(filter(None, [slots[0]["model"], slots[0]["note"]]))
-    return shown
+        metadata[f"{trace} mean"] = float(np.mean([slot["value"] for slot in slots]))
+        metadata[f"{trace} model"] = ": ".join(filter(None, [slots[0]["model"], slots[0]["note"]]))
+    return metadata
 
 
-def forecast_skill(fits: Fits, day: dt.date, rows: pa.Table) -> Metadata:
-    """The record of the last weeks, as far as it was known at the gate."""
-    forecasts, records = fits.forecasts, []
+def forecast_skill(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadata:
+    """Return a table of the forecasts' errors over the last weeks, as known at the gate."""
+    records = []
     days = days_between(day - SKILL_DAYS * ONE_DAY, day - ONE_DAY)
     known = forecasts.known_at_gate(day)
     for trace in forecasts.subjects:
         if skill := skill_of(forecasts, trace, days, known):
-            records.append(
-                {
-                    "trace": trace,
-                    "mean absolute error": f"{skill.error:.4g}",
-                    "best naive error": f"{skill.naive_error:.4g}",
-                    "skill": _percent(skill.gain),
-                    "80 % interval held": _percent(skill.coverage),
-                }
-            )
-    if not records:
-        return {}
-    table = dg.MetadataValue.table([dg.TableRecord(dict(record)) for record in records])
-    return {f"skill and calibration over {SKILL_DAYS} days": table}
+            record = {
+                "trace": trace,
+                "mean absolute error": f"{skill.error:.4g}",
+                "best naive error": f"{skill.naive_error:.4g}",
+                "skill": _percent(skill.gain),
+                "80 % interval held": _percent(skill.coverage),
+            }
+            records.append(dg.TableRecord(dict(record)))
+    label = f"skill and calibration over {SKILL_DAYS} days"
+    return {label: dg.MetadataValue.table(records)} if records else {}
 
 
 def of_distributions(rows: pa.Table) -> Metadata:
+    """Return the Kolmogorov-Smirnov distance of each fitted distribution."""
     fits = rows.select(["subject", "family", "ks"]).to_pylist()
     return {
         f"{fit['subject']} {fit['family']} KS": fit["ks"] for fit in fits if fit["ks"] is not None
     }
 
 
-def fit_chart(fits: Fits, day: dt.date, rows: pa.Table) -> Metadata:
-    estimator = fits.estimator
-    samples = {carrier: estimator.sample(carrier, day) for carrier in fits.site.carriers}
-    weather = list(weather_fits(fits.forecasts, day, estimator.settings.window_days))
+def fit_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadata:
+    """Return a chart of the fitted distributions against their samples."""
+    estimator = robust_estimator(forecasts)
+    samples = {carrier: estimator.sample(carrier, day) for carrier in forecasts.site.carriers}
+    weather = list(weather_fits(forecasts, day, estimator.settings.window_days))
     figure = charts.fit_chart(samples, weather)
     return {} if figure is None else {"fits": dg.MetadataValue.md(charts.as_markdown(figure))}
 
 
 def of_uncertainty_sets(rows: pa.Table) -> Metadata:
-    shown: Metadata = {}
+    """Return the mean size of each uncertainty set, and any note on it."""
+    metadata: Metadata = {}
     for subject, slots in _grouped(rows, "subject", "device").items():
         for name in ("radius", "rise", "fall", "budget_slots"):
             if slots[0][name] is not None:
                 label = f"{subject} {name.replace('_', ' ')}"
-                shown[label] = float(np.mean([slot[name] for slot in slots]))
+                metadata[label] = float(np.mean([slot[name] for slot in slots]))
         if slots[0]["note"]:
-            shown[f"{subject} note"] = slots[0]["note"]
-    return shown
+            metadata[f"{subject} note"] = slots[0]["note"]
+    return metadata
 
 
 def of_scenarios(rows: pa.Table) -> Metadata:
+    """Return the number of scenarios, and each trace's weighted mean and spread across them."""
     weights, by_trace, note = scenario_values(rows)
-    shown: Metadata = {"scenarios": len(weights), "largest weight": float(weights.max())}
+    metadata: Metadata = {"scenarios": len(weights), "largest weight": float(weights.max())}
     for trace, values in by_trace.items():
         mean = weights @ values
-        shown[f"{trace} mean"] = float(mean.mean())
-        shown[f"{trace} standard deviation"] = float(np.sqrt(weights @ (values - mean) ** 2).mean())
-    return shown | ({"note": note} if note else {})
+        metadata[f"{trace} mean"] = float(mean.mean())
+        metadata[f"{trace} standard deviation"] = float(
+            np.sqrt(weights @ (values - mean) ** 2).mean()
+        )
+    return metadata | ({"note": note} if note else {})
 
 
-def fan_chart(fits: Fits, day: dt.date, rows: pa.Table) -> Metadata:
-    forecast = fits.forecasts.forecast(day)
-    figure = charts.fan_chart(fits.site, forecast, scenarios_from(forecast, rows))
+def fan_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadata:
+    """Return a chart of the scenarios around the forecast."""
+    forecast = forecasts.forecast(day)
+    figure = charts.fan_chart(forecasts.site, forecast, scenarios_from(forecast, rows))
     return {} if figure is None else {"fan": dg.MetadataValue.md(charts.as_markdown(figure))}
 
 
 def of_thresholds(rows: pa.Table) -> Metadata:
-    return {
-        f"{carrier} margin, kW": float(
-            np.mean([s["threshold_kw"] - s["forecast_kw"] for s in slots])
-        )
-        for carrier, slots in _grouped(rows, "carrier").items()
-    }
+    """Return each carrier's mean margin: its threshold less its forecast."""
+    metadata: Metadata = {}
+    for carrier, slots in _grouped(rows, "carrier").items():
+        margin_kw = [slot["threshold_kw"] - slot["forecast_kw"] for slot in slots]
+        metadata[f"{carrier} margin, kW"] = float(np.mean(margin_kw))
+    return metadata
+
+
+def of_day(site: Site, entry: StoredDay, *, with_chart: bool) -> dict[Table, Metadata]:
+    """Return the metadata of a method's day for each of the tables that it has rows in."""
+    result, plan = entry.result, of_plan(entry.result)
+    if entry.late_traces:
+        plan["late traces"] = ", ".join(entry.late_traces)
+    if with_chart:
+        plan |= day_chart(site, result.plan.schedule)
+    return {SCHEDULE: plan, BIDS: of_bids(result)} | of_replay(site, result, with_chart=with_chart)
 
 
 def of_plan(result: DayResult) -> Metadata:
+    """Return a plan's status, cost and solver figures, and those that only some methods give."""
     plan = result.plan
     extras = {
         "risk cost": plan.risk_cost or None,
@@ -122,7 +140,7 @@ def of_plan(result: DayResult) -> Metadata:
         "cost": plan.cost,
         "gap": plan.gap,
         "solve seconds": plan.solve_seconds,
-        "shortfall, kWh": sum((miss.amount_kwh for miss in plan.shortfalls), 0.0),
+        "shortfall, kWh": sum((each.amount_kwh for each in plan.shortfalls), 0.0),
         "starts from": f"the {result.state_source.replace('_', ' ')} state",
         **_margins(plan),
         **{label: value for label, value in extras.items() if value is not None},
@@ -130,13 +148,14 @@ def of_plan(result: DayResult) -> Metadata:
 
 
 def _margins(plan: Plan) -> Metadata:
-    """The supply that the plan holds ready above the forecast, as a mean over the day."""
+    """Return the supply that the plan holds ready above the forecast, as a mean over the day."""
     row = plan.schedule.rows.get(MARGIN)
-    held_kw = {carrier: -row.flow_kw(carrier) for carrier in Carrier} if row else {}
-    return {f"{c} margin, kW": float(kw.mean()) for c, kw in held_kw.items() if kw.any()}
+    margin_kw = {carrier: -row.flow_kw(carrier) for carrier in Carrier} if row else {}
+    return {f"{c} margin, kW": float(kw.mean()) for c, kw in margin_kw.items() if kw.any()}
 
 
 def of_bids(result: DayResult) -> Metadata:
+    """Return the energy bought and sold on the day-ahead market."""
     position_kwh = result.plan.position_kw * result.plan.schedule.slots.hours
     return {
         "bought, kWh": float(position_kwh.clip(min=0).sum()),
@@ -144,11 +163,11 @@ def of_bids(result: DayResult) -> Metadata:
     }
 
 
-def of_replay(site: Site, result: DayResult, *, charted: bool) -> dict[Table, Metadata]:
-    """For the dispatch and the settlement; nothing if the day has not been replayed."""
+def of_replay(site: Site, result: DayResult, *, with_chart: bool) -> dict[Table, Metadata]:
+    """Return the metadata of the dispatch and the settlement, or none before the replay."""
     if result.dispatch is None or result.settlement is None:
         return {}
-    chart = day_chart(site, result.dispatch) if charted else {}
+    chart = day_chart(site, result.dispatch) if with_chart else {}
     return {
         DISPATCH: of_dispatch(result.settlement) | chart,
         SETTLEMENTS: of_settlement(result.settlement) | {"planned cost": result.plan.cost},
@@ -156,6 +175,7 @@ def of_replay(site: Site, result: DayResult, *, charted: bool) -> dict[Table, Me
 
 
 def of_dispatch(settlement: Settlement) -> Metadata:
+    """Return a replayed day's unserved energy, interventions and exposure to outages."""
     return {
         "unserved, kWh": settlement.unserved_kwh,
         "interventions": settlement.interventions,
@@ -166,22 +186,28 @@ def of_dispatch(settlement: Settlement) -> Metadata:
 
 
 def of_settlement(settlement: Settlement) -> Metadata:
+    """Return a day's cost by part, and how often it left its thresholds or uncertainty sets."""
     parts = {part.replace("_", " "): cost for part, cost in settlement.parts.items()}
-    shown: Metadata = {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
-    for carrier, held in settlement.reliability.items():
-        shown[f"slots above the {carrier} threshold"] = held.exceeded_slots
-        shown[f"{carrier} margin, kW"] = held.mean_margin_kw
+    metadata: Metadata = {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
+    for carrier, reliability in settlement.reliability.items():
+        metadata[f"slots above the {carrier} threshold"] = reliability.exceeded_slots
+        metadata[f"{carrier} margin, kW"] = reliability.mean_margin_kw
     if (violations := settlement.violations) is not None:
         over = [subject for subject, each in violations.by_subject.items() if each.over_budget]
-        shown |= {"slots outside a set": violations.outside_slots, "over budget": ", ".join(over)}
-    return shown
+        metadata |= {
+            "slots outside a set": violations.outside_slots,
+            "over budget": ", ".join(over),
+        }
+    return metadata
 
 
 def day_chart(site: Site, schedule: Schedule) -> Metadata:
+    """Return a chart of a day's planned or replayed power flows."""
     return {"chart": dg.MetadataValue.md(charts.as_markdown(charts.day_chart(site, schedule)))}
 
 
 def _grouped(rows: pa.Table, *keys: str) -> dict[str, list[dict[str, Any]]]:
+    """Group the rows by the values of `keys`, joined with spaces."""
     groups: dict[str, list[dict[str, Any]]] = {}
     for row in rows.drop_columns("time").to_pylist():
         groups.setdefault(" ".join(filter(None, map(row.get, keys))), []).append(row)

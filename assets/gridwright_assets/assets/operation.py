@@ -1,6 +1,6 @@
-"""A method's schedule, bids, dispatch and settlement.
+"""The assets of one method: its schedule, bids, dispatch and settlements.
 
-Each day starts from the replay of the one before, and assets cannot form a cycle, so one step owns
+Each day starts from the replay of the day before, and assets cannot form a cycle, so one step makes
 all four. It stores and reports each day as it finishes, so a failure loses no earlier day.
 """
 
@@ -13,146 +13,87 @@ from typing import Any
 import dagster as dg
 
 from gridwright_assets.assets import metadata
-from gridwright_assets.assets.wiring import (
-    BACKTEST,
-    CLUSTER,
-    PLAN,
-    Shared,
-    Shown,
-    Wiring,
-    schema_metadata,
-)
-from gridwright_assets.runs.chain import Chain
+from gridwright_assets.assets.site_run import BACKTEST, SiteRun
+from gridwright_assets.assets.wiring import AssetLayout, dagster_name, resource_key, schema_metadata
 from gridwright_assets.runs.input_tables import tables_of
-from gridwright_assets.runs.parallel.lanes import Lane
+from gridwright_assets.runs.plan_issuer import PlanIssuer
+from gridwright_assets.runs.rolling_backtest import RollingBacktest
 from gridwright_assets.store.results import StoredDay
-from gridwright_assets.store.tables import (
-    BIDS,
-    DISPATCH,
-    SCHEDULE,
-    SETTLEMENTS,
-    Table,
-)
+from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
 from gridwright_solvers.errors import AuditError
-from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import measurement_of
-from gridwright_solvers.microgrid.site import Site
 
 AUDIT_CHECK = "audit"
 
 
-def method_assets(wiring: Wiring, method: Method[Any]) -> dg.AssetsDefinition:
-    def key(table: Table) -> dg.AssetKey:
-        return wiring.method_key(method.name, table)
+def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefinition:
+    """Return a method's four assets, with the check that audits its days."""
 
-    def spec(table: Table, description: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
+    def spec(table: Table, description: str, *deps: dg.AssetKey) -> dg.AssetSpec:
         return dg.AssetSpec(
-            key(table),
+            layout.method_key(method.name, table),
             description=description,
             deps=deps,
-            group_name=wiring.prefix,
+            group_name=layout.prefix,
             metadata=schema_metadata(table),
             skippable=True,
         )
 
-    planned_from = wiring.keys(*tables_of(method)) or wiring.trace_keys()
-    audit = dg.AssetCheckSpec(
-        AUDIT_CHECK,
-        asset=key(SCHEDULE),
-        blocking=True,
-        description="Rechecks each day's limits and costs. A day that fails is not stored.",
-    )
+    inputs = layout.keys(*(rows.table for rows in tables_of(method))) or layout.trace_keys()
+    # In a line: with a diamond inside one step, Dagster 1.13 refuses backfills from the UI.
+    schedule = spec(SCHEDULE, method.description, *inputs)
+    bids = spec(BIDS, "The position to take on the day-ahead market.", schedule.key)
+    dispatch = spec(DISPATCH, "The plan as replayed on the actuals, after the day.", bids.key)
+    settlements = spec(SETTLEMENTS, "The bill for the replayed day, by part.", dispatch.key)
+    about = "Rechecks each day's limits and costs. A day that fails is not stored."
 
     @dg.multi_asset(
-        name=_step_name(wiring, method),
-        # A chain: with a diamond inside one step, Dagster 1.13 refuses backfills from the UI.
-        specs=[
-            spec(SCHEDULE, method.description, planned_from),
-            spec(BIDS, "The position to take on the day-ahead market.", [key(SCHEDULE)]),
-            spec(
-                DISPATCH,
-                "The plan as run against what happened, once the day is over.",
-                [key(BIDS)],
-            ),
-            spec(SETTLEMENTS, "The bill for the replayed day, by part.", [key(DISPATCH)]),
+        name=f"{layout.prefix}__{dagster_name(method.name)}",
+        specs=[schedule, bids, dispatch, settlements],
+        check_specs=[
+            dg.AssetCheckSpec(AUDIT_CHECK, asset=schedule.key, blocking=True, description=about)
         ],
-        check_specs=[audit],
-        required_resource_keys={wiring.workspace_key, CLUSTER},
-        # After all other steps, so that the first of these can set every method's days going.
+        required_resource_keys={resource_key(layout.site)},
+        # After the input tables, so that too short a history is reported before any slow work.
         op_tags={"dagster/priority": -1},
-        **wiring.daily,
+        **layout.daily,
     )
     def operate(
         context: dg.AssetExecutionContext,
     ) -> Iterator[dg.AssetMaterialization | dg.AssetCheckResult]:
-        workspace, days = wiring.workspace(context), wiring.days(context)
+        run = layout.run(context)
+        days = run.claim_days(context.partition_keys)
         try:
-            for shown in _days_of(context, wiring, method, days):
-                yield from wiring.materializations(method.name, shown)
+            for entry in _run_days(run, method, days):
+                day = entry.result.day
+                values = metadata.of_day(layout.site, entry, with_chart=day == days[-1])
+                yield from layout.materializations(method.name, day, values)
         except AuditError as error:
-            yield dg.AssetCheckResult(
-                passed=False, asset_key=audit.asset_key, description=str(error)
-            )
+            yield dg.AssetCheckResult(passed=False, asset_key=schedule.key, description=str(error))
             raise
-        for name, result in workspace.settled:
+        for name, result in run.workspace.settled:
             if result.day not in days:
-                replay = metadata.of_replay(wiring.site, result, charted=False)
-                yield from wiring.materializations(name, (result.day, replay))
-        yield dg.AssetCheckResult(
-            passed=True, asset_key=audit.asset_key, metadata={"days": len(days)}
-        )
+                values = metadata.of_replay(layout.site, result, with_chart=False)
+                yield from layout.materializations(name, result.day, values)
+        yield dg.AssetCheckResult(passed=True, asset_key=schedule.key, metadata={"days": len(days)})
 
     return operate
 
 
-def _step_name(wiring: Wiring, method: Method[Any]) -> str:
-    return f"{wiring.prefix}__{method.name}"
-
-
-def _days_of(
-    context: dg.AssetExecutionContext, wiring: Wiring, method: Method[Any], days: list[dt.date]
-) -> Iterator[Shown]:
-    shared = wiring.shared(context)
-    workspace, now = shared.workspace, dt.datetime.now(dt.UTC)
-    steps = context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes]
-    abreast = [each for each in METHODS.values() if _step_name(wiring, each) in steps]
-    # Issued plans settle the days of other methods too, so they are made one method at a time.
-    is_past = shared.job == BACKTEST or workspace.site.calendar.slots(days[-1]).end <= now
-    for each in abreast if is_past and workspace.workers.count > 1 else [method]:
-        entries = _entries(Chain(workspace, each), days, shared)
-        shared.chains.add(each.name, _shown(workspace.site, entries, days[-1]))
-    return workspace.workers.finish(shared.chains.take(method.name))
-
-
-def _entries(chain: Chain, days: list[dt.date], shared: Shared) -> Lane[StoredDay]:
-    """Plans are issued by the plan job, from a measured state, and for days that are not over."""
-    workspace, now = chain.workspace, dt.datetime.now(dt.UTC)
-    counted = workspace.counted(chain.method.name, days)
-    if shared.job == BACKTEST:
-        yield from chain.backtest(counted, lambda day: True)
-        return
-    measured, past = None, []
-    if shared.state is not None:
-        measured = measurement_of(workspace.site, days[0], json.loads(shared.state))
-    elif shared.unattended:
-        measured = chain.last_measured(days[0])
-    elif shared.job != PLAN:
-        past = [day for day in days if workspace.site.calendar.slots(day).end <= now]
-    yield from chain.backtest(islice(counted, len(past)), workspace.is_over)
-    for day in counted:
-        yield chain.issue(day, measured if day == days[0] else None)
-
-
-def _shown(site: Site, entries: Lane[StoredDay], last: dt.date) -> Lane[Shown]:
-    for entry in entries:
-        if entry is None:
-            yield None
-            continue
-        result, charted = entry.result, entry.result.day == last
-        shown = {SCHEDULE: metadata.of_plan(result), BIDS: metadata.of_bids(result)}
-        if entry.late_traces:
-            shown[SCHEDULE]["late traces"] = ", ".join(entry.late_traces)
-        if charted:
-            shown[SCHEDULE] |= metadata.day_chart(site, result.plan.schedule)
-        yield result.day, shown | metadata.of_replay(site, result, charted=charted)
+def _run_days(run: SiteRun, method: Method[Any], days: list[dt.date]) -> Iterator[StoredDay]:
+    """Backtest or issue each day, and yield it once it is stored."""
+    workspace, backtested = run.workspace, run.days_to_backtest(days)
+    remaining = workspace.with_progress(method.name, days)
+    if backtested:
+        backtest = RollingBacktest(workspace, method, days[0], replay_all=run.job == BACKTEST)
+        for day in islice(remaining, len(backtested)):
+            yield backtest.task(day).run()
+    issuer = PlanIssuer(workspace, method)
+    for day in remaining:
+        measured = None
+        if day == days[0] and run.state is not None:
+            measured = measurement_of(workspace.site, day, json.loads(run.state))
+        elif day == days[0] and run.unattended:
+            measured = issuer.last_measured(day)
+        yield issuer.issue(day, measured)

@@ -1,77 +1,133 @@
-"""What a site's steps are handed: its workspace, and the workers that all sites share."""
+"""The Dagster resources of a site: its workspace, and the Dask cluster that all sites share.
 
+Dagster's in-process executor runs one step at a time, and separate processes could share neither
+the site's lock nor its forecasts. So a run that has workers computes its days in parallel while the
+site's resource starts. Its steps then find them stored, and know nothing of workers or each other.
+"""
+
+import datetime as dt
 import os
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 import dagster as dg
 from pydantic import Field
 
+from gridwright_assets.assets.input_tables import methods_in_run
+from gridwright_assets.assets.site_run import BACKTEST, PLAN, SiteRun
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_assets.assets.wiring import (
-    BACKTEST,
-    CLUSTER,
-    PLAN,
+    RANGE_END_TAG,
     RANGE_START_TAG,
-    STATE_TAG,
-    Shared,
-    Shown,
-    Wiring,
+    AssetLayout,
     job_name,
+    resource_key,
 )
 from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.backtests import Backtest, stages
+from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
-from gridwright_assets.runs.parallel.lanes import Abreast
-from gridwright_assets.runs.parallel.workers import IN_PROCESS, Workers
 from gridwright_assets.runs.workspace import Progress, Workspace
 from gridwright_assets.store.parquet import Store
-from gridwright_solvers.methods import METHODS
+from gridwright_assets.store.tables import SCHEDULE
+from gridwright_solvers.errors import AuditError, InputError
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.site.calendar import days_between
+
+_DAY_TAG = "dagster/partition"
+STATE_TAG = "gridwright/state"
+"""A run tag that can be set in place of the resource's field `state`."""
 
 
-class ClusterResource(dg.ConfigurableResource[Workers]):
+class ClusterResource(dg.ConfigurableResource[ClusterConfig]):
     """Dask workers for backtests and backfills. With neither key, those of the environment."""
 
     workers: int | None = Field(default=None, description="Start this many on this machine.")
     scheduler: str | None = Field(default=None, description="Use the cluster at this URL.")
 
-    @contextmanager
-    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Workers]:
-        assert context.run is not None
-        kind = context.run.job_name.rpartition("_")[2]
-        # A plan that is due must not fail because a cluster is down.
-        if kind != BACKTEST and (kind == PLAN or RANGE_START_TAG not in context.run.tags):
-            yield IN_PROCESS
-            return
+    def cluster_config(self) -> ClusterConfig:
+        """Return the validated choice. Raises `InputError` if it is wrong."""
         config = ClusterConfig(self.workers, self.scheduler)
-        with (config if config.is_cluster else ClusterConfig.of(os.environ)).opened() as workers:
-            yield workers
+        return config if config.is_cluster else ClusterConfig.of(os.environ)
+
+
+_CLUSTER = ClusterResource.configure_at_launch()
 
 
 def site_resources(
-    wiring: Wiring, site_file: SiteFile, store: Store, progress: Progress | None
+    layout: AssetLayout,
+    site_file: SiteFile,
+    store: Store,
+    methods: Sequence[Method[Any]],
+    progress: Progress | None,
+    command_cluster: ClusterConfig | None,
 ) -> dict[str, object]:
-    class SiteResource(dg.ConfigurableResource[Shared]):
+    """Return the resources that a site's assets need, by key.
+
+    A command passes `command_cluster`, which replaces the resource `cluster`. Its run ends at the
+    first error, while a run in the UI continues with the steps that do not depend on it.
+    """
+    job_kinds = {job_name(site_file.site, kind): kind for kind in (PLAN, BACKTEST)}
+
+    class SiteResource(dg.ConfigurableResource[SiteRun]):
         """The site and its output folder. Each run opens them anew."""
 
-        state: str | None = Field(
-            default=None,
-            description="A measured state, as JSON, from which the first day is planned.",
-        )
-        unattended: bool = Field(
-            default=False, description="Nobody is there to start this plan again."
-        )
+        cluster: ClusterResource
+        state: str | None = Field(default=None, description="A measured state to start from: JSON.")
+        unattended: bool = Field(default=False, description="Set on the daemon's plans.")
 
         @contextmanager
-        def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Shared]:
+        def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[SiteRun]:
             assert context.run is not None
-            tags = context.run.tags
-            jobs = {job_name(wiring.site, kind): kind for kind in (PLAN, BACKTEST)}
-            job = jobs.get(context.run.job_name)
-            unattended = self.unattended or (job == PLAN and UNATTENDED_TAG in tags)
-            with (
-                closing(Workspace(site_file, store, progress)) as opened,
-                closing(Abreast[Shown](len(METHODS))) as chains,
-            ):
-                yield Shared(opened, chains, job, self.state or tags.get(STATE_TAG), unattended)
+            tags, job = context.run.tags, job_kinds.get(context.run.job_name)
+            is_backfill = job is None and RANGE_START_TAG in tags and context.run.asset_selection
+            unattended = job == PLAN and (self.unattended or UNATTENDED_TAG in tags)
+            with closing(Workspace(site_file, store, progress)) as workspace:
+                run = SiteRun(workspace, job, self.state or tags.get(STATE_TAG), unattended)
+                # A plan never uses workers, so that it cannot fail because a cluster is down.
+                if job == BACKTEST or is_backfill:
+                    config = command_cluster or self.cluster.cluster_config()
+                    if config.is_cluster:
+                        compute_on_workers(run, context.run, config)
+                yield run
 
-    return {wiring.workspace_key: SiteResource(), CLUSTER: ClusterResource()}
+    def compute_on_workers(run: SiteRun, record: dg.DagsterRun, config: ClusterConfig) -> None:
+        """Store the run's days. An error is left for the step concerned to meet and report."""
+        with config.executor() as executor, suppress(InputError, AuditError):
+            for stage in stages([_selected_backtest(layout, methods, run, record)]):
+                try:
+                    executor.run(stage)
+                except (InputError, AuditError):
+                    if command_cluster is not None:
+                        return
+
+    return {resource_key(site_file.site): SiteResource(cluster=_CLUSTER), "cluster": _CLUSTER}
+
+
+def _selected_backtest(
+    layout: AssetLayout, methods: Sequence[Method[Any]], run: SiteRun, record: dg.DagsterRun
+) -> Backtest:
+    """Ingest the traces that a run selects, and return the tables and methods that it selects."""
+
+    def is_selected(key: dg.AssetKey) -> bool:
+        return not record.asset_selection or key in record.asset_selection
+
+    for name, key in zip(layout.site.traces, layout.trace_keys(), strict=True):
+        if is_selected(key):
+            run.ingest(name)
+    ends = (
+        record.tags.get(tag) or record.tags[_DAY_TAG] for tag in (RANGE_START_TAG, RANGE_END_TAG)
+    )
+    first, last = map(dt.date.fromisoformat, ends)
+    days = run.claim_days(list(map(str, days_between(first, last))))
+    users = methods_in_run(layout, methods, is_selected) or methods
+    tables = dict.fromkeys(rows for method in users for rows in tables_of(method))
+    return Backtest(
+        run.workspace,
+        [rows for rows in tables if is_selected(layout.key(rows.table.name))],
+        [each for each in methods if is_selected(layout.method_key(each.name, SCHEDULE))],
+        days,
+        run.days_to_backtest(days),
+        replay_all=run.job == BACKTEST,
+    )

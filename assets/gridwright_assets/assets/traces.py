@@ -5,8 +5,8 @@ from typing import Any
 
 import dagster as dg
 
-from gridwright_assets.assets.unattended import let_writers_finish
-from gridwright_assets.assets.wiring import Wiring
+from gridwright_assets.assets.unattended import wait_for_writers
+from gridwright_assets.assets.wiring import AssetLayout
 from gridwright_assets.runs.traces import summarise
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.tables import TRACES
@@ -15,37 +15,39 @@ from gridwright_solvers.errors import InputError
 QUALITY_CHECK = "plausible"
 
 
-def trace_asset(wiring: Wiring, name: str) -> dg.AssetsDefinition:
-    trace = wiring.site.traces[name]
+def trace_asset(layout: AssetLayout, name: str) -> dg.AssetsDefinition:
+    """Return the asset that ingests one trace, with the check on its data quality."""
+    trace = layout.site.traces[name]
     check = dg.AssetCheckSpec(
         QUALITY_CHECK,
-        asset=wiring.key(TRACES.name, name),
-        description="Warns of stuck meters, spikes, all-zero prices, and files unread at the gate.",
+        asset=layout.key(TRACES.name, name),
+        description="Warns of stuck meters, spikes, all-zero prices, and unreadable files.",
     )
 
-    @wiring.asset(
+    @layout.asset(
         TRACES,
         name,
-        description=f"Column `{trace.column}` of `{', '.join(trace.file)}`, on the site's slots.",
+        description=f"Column `{trace.column}` of `{trace.origin}`, on the site's slots.",
         check_specs=[check],
     )
     def ingest(
         context: dg.AssetExecutionContext,
     ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]:
-        workspace = wiring.workspace(context)
-        if must_plan := wiring.shared(context).unattended:
-            let_writers_finish(context, workspace.site_file, name)
+        run = layout.run(context)
+        if run.unattended:
+            wait_for_writers(context, run.workspace.site_file.source(name))
         try:
-            read = workspace.ingest(name)
+            read = run.ingest(name)
         except InputError as error:
-            if not (must_plan and _is_stored(workspace, name)):
+            # The daily plan must be made, so it falls back on the trace as last stored.
+            if not (run.unattended and _is_stored(run.workspace, name)):
                 raise
             yield dg.MaterializeResult(metadata={"kept as last stored": str(error)})
             yield dg.AssetCheckResult(
                 passed=False, severity=dg.AssetCheckSeverity.WARN, description=str(error)
             )
             return
-        yield dg.MaterializeResult(metadata=vars(summarise(wiring.site, read)))
+        yield dg.MaterializeResult(metadata=vars(summarise(layout.site, read)))
         yield dg.AssetCheckResult(
             passed=not read.warnings,
             severity=dg.AssetCheckSeverity.WARN,

@@ -1,29 +1,29 @@
-"""What a run does differently when nobody is there to start it again."""
+"""What the daemon's runs do differently, since nobody is there to start them again."""
 
 import time
-from contextlib import suppress
 
 import dagster as dg
 
-from gridwright_assets.config.site_file import SiteFile
-from gridwright_assets.readers.files.unpacking import find_files
-from gridwright_solvers.errors import InputError
+from gridwright_assets.sources import Source
 
 UNATTENDED_TAG = "gridwright/unattended"
-"""On a run that the daemon asked for. It holds a signature of the files as they were then."""
-_REST_SECONDS = 2
-_PATIENCE_SECONDS = 30
+"""A label on the daemon's runs, by which it finds them and `dagster.yaml` limits them."""
+_QUIET_SECONDS = 2
+"""A source counts as complete once it has not been written to for this long."""
+_MAX_WAIT_SECONDS = 30
 """For all of a run's traces together."""
 
 
-def let_writers_finish(context: dg.AssetExecutionContext, site_file: SiteFile, trace: str) -> None:
-    """The gate does not wait for a file to rest, and half a number reads as a whole one."""
+def wait_for_writers(context: dg.AssetExecutionContext, source: Source) -> None:
+    """Wait while a source is being written.
+
+    The plan starts at the gate whatever state its files are in, and a half-written number would be
+    read as a valid one.
+    """
     record = context.instance.get_run_record_by_id(context.run.run_id)
-    deadline = ((record and record.start_time) or time.time()) + _PATIENCE_SECONDS
-    # What is wrong with the files is for their ingest to report.
-    with suppress(InputError, OSError):
-        paths = find_files(site_file.site.traces[trace].file, site_file.folder, "file")
-        while (now := time.time()) < deadline and any(
-            abs(now - path.stat().st_mtime) < _REST_SECONDS for path in paths
-        ):
-            time.sleep(_REST_SECONDS / 4)
+    started = record.start_time if record and record.start_time else time.time()
+    while (now := time.time()) < started + _MAX_WAIT_SECONDS:
+        modified = source.last_modified()
+        if modified is None or abs(now - modified) >= _QUIET_SECONDS:
+            return
+        time.sleep(_QUIET_SECONDS / 4)

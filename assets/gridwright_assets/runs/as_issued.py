@@ -1,4 +1,4 @@
-"""The site as it was when a plan was issued, with the data of now."""
+"""The site as it was when a plan was issued, with today's data."""
 
 import datetime as dt
 from dataclasses import replace
@@ -10,56 +10,77 @@ from gridwright_solvers.site.history import History, Series
 from gridwright_solvers.site.trace import Trace
 
 
-class OutlivedError(InputError):
-    """The site has changed in a way that leaves nothing to replay a plan on."""
+class SiteChangedError(InputError):
+    """The site has changed so much that an issued plan can no longer be replayed."""
 
 
-class AsIssued(Workspace):
-    """A trace is read as it is declared now, since that mends its reading, but at its old scale."""
+class WorkspaceAsIssued(Workspace):
+    """A workspace for the site file whose `keys` were stored with an issued plan.
+
+    Each trace is read as it is declared now, since a change to its unit or time stamps corrects the
+    data. Its `scale` describes the site, so that keeps its old value.
+    """
 
     def __init__(self, now: Workspace, keys: str) -> None:
         try:
-            then = now.site_file.as_it_was(keys)
+            old = now.site_file.as_it_was(keys)
         except InputError as error:
-            raise OutlivedError(f"the site file of then no longer loads: {error}") from None
-        if _clock(then) != _clock(now.site_file):
-            raise OutlivedError("the site's timezone or step_minutes has changed since")
-        super().__init__(then, now.store)
+            raise SiteChangedError(f"the site file of that time no longer loads: {error}") from None
+        if _clock(old) != _clock(now.site_file):
+            raise SiteChangedError("the site's timezone or step_minutes has changed since")
+        super().__init__(old, now.store)
         self._moved: list[str] = []
-        series = {name: self._successor(now, name) for name in self.site.traces}
+        series = {name: self._present_series(now, name) for name in self.site.traces}
         self.history = History(self.site.calendar, series)
 
     def require_data(self, day: dt.date, *, from_its_start: bool) -> None:
-        """A trace that has moved on to other files may have left the day behind."""
+        """Raise `SiteChangedError` if a trace now has another source that begins after `day`.
+
+        With `from_its_start`, that source must cover the day's first slot, not only its last.
+        """
         slots = self.site.calendar.slots(day)
         latest = slots.start if from_its_start else slots.end - slots.step
         for name in self._moved:
             if self.history.series[name].slots.start > latest:
-                raise OutlivedError(f"the files that traces.{name} names now begin after that day")
+                raise SiteChangedError(
+                    f"the files that traces.{name} names now begin after that day"
+                )
 
-    def _successor(self, now: Workspace, name: str) -> Series:
-        """The trace that reads the same column, else that of the same name, else what is stored."""
-        then, traces = self.site.traces[name], now.site.traces
-        alike = [each for each in (name, *traces) if _source(traces.get(each)) == _source(then)]
-        for each in (*alike, name):
+    def _present_series(self, now: Workspace, name: str) -> Series:
+        """Return today's data for a trace of the old site file.
+
+        It comes from the trace that reads the same column, or else from the one with the same name,
+        or else from the store.
+        """
+        old, traces = self.site.traces[name], now.site.traces
+        same = [each for each in (name, *traces) if _reads_same(traces.get(each), old)]
+        for each in (*same, name):
             if each not in traces or not traces[each].scale:
                 continue
             series = now.history.series[each]
             if self.site.dimension_of(name) not in (None, series.dimension):
                 continue
-            if traces[each].file != then.file and name in self.site.used_traces:
+            if _source(traces[each]) != _source(old) and name in self.site.used_traces:
                 self._moved.append(name)
-            values = series.values * (then.scale / traces[each].scale)
+            values = series.values * (old.scale / traces[each].scale)
             return replace(series, values=values, publication=self.site.publication_of(name))
         try:
             return self.series(name)
         except InputError:
-            raise OutlivedError(f"traces.{name} is gone from the site file and the store") from None
+            raise SiteChangedError(
+                f"traces.{name} is gone from the site file and the store"
+            ) from None
 
 
 def _clock(site_file: SiteFile) -> object:
     return site_file.site.timezone, site_file.site.step_minutes
 
 
-def _source(trace: Trace | None) -> object:
-    return trace and (trace.file, trace.column, trace.where)
+def _source(trace: Trace) -> object:
+    return trace.file, trace.source
+
+
+def _reads_same(trace: Trace | None, old: Trace) -> bool:
+    if trace is None:
+        return False
+    return (_source(trace), trace.column, trace.where) == (_source(old), old.column, old.where)

@@ -1,4 +1,4 @@
-"""One site and its output folder, as the steps of a run share them."""
+"""One site and its output folder, opened for one run."""
 
 import datetime as dt
 import hashlib
@@ -7,14 +7,12 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from enum import StrEnum
 from functools import cached_property
 
-import pandas as pd
 import pyarrow as pa
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested
-from gridwright_assets.runs.input_tables import Outlook
-from gridwright_assets.runs.parallel.lanes import Item, Lane, Wait, in_order
-from gridwright_assets.runs.parallel.workers import IN_PROCESS, Fits, Workers
+from gridwright_assets.runs.input_tables import InputTables
+from gridwright_assets.runs.stored_forecasts import stored_forecasts
 from gridwright_assets.runs.traces import read_history, read_trace, series_of
 from gridwright_assets.store.fingerprints import Fingerprints, fingerprint
 from gridwright_assets.store.issues import Issues
@@ -30,126 +28,106 @@ from gridwright_solvers.site.history import History, Series
 from gridwright_solvers.site.keys import Dimension
 
 Progress = Callable[[str, int, int], None]
-"""Told the name of a step, how many of its days are done, and how many it has."""
+"""Called with the name of a step, the number of its days that are done, and their total."""
 
-_FROM_THE_TRACES = ("history", "fits", "fingerprints", "outlook")
+_DERIVED_FROM_TRACES = ("history", "fingerprints", "forecasts", "outlook")
 
 
-class Work(StrEnum):
-    """Runs of one kind on a site take turns. No backtest keeps the daily plan waiting."""
+class RunLock(StrEnum):
+    """A site's two locks. They are separate so that no backtest keeps the daily plan waiting."""
 
     BACKTEST = "backtest"
     LIVE = "live"
 
 
 class Workspace:
-    """Loads the traces once, and keeps the forecasts that later steps need again."""
+    """Loads a site's traces once, and caches the forecasts and fingerprints made from them."""
 
-    def __init__(
-        self,
-        site_file: SiteFile,
-        store: Store,
-        progress: Progress | None = None,
-        workers: Workers = IN_PROCESS,
-    ) -> None:
+    def __init__(self, site_file: SiteFile, store: Store, progress: Progress | None = None) -> None:
         self.site_file, self.site, self.store = site_file, site_file.site, store
-        self.workers = workers
-        self.progress: Progress = progress or (lambda step, done, total: None)
+        self._progress: Progress = progress or (lambda step, done, total: None)
         self.settled: list[tuple[str, DayResult]] = []
         """The issued days that were settled on the way to a plan, each with its method."""
         self.settled_before = dt.date.min
-        """The issued days before this one have been seen to, with the data as it is now."""
-        self._ingested: dict[str, Series] = {}
-        self._turns = ExitStack()
+        """The issued days before this one need no settling with the data as it is now."""
+        self.backtested: set[str] = set()
+        """The fingerprints of the plans that this run has backtested."""
+        self._series: dict[str, Series] = {}
+        self._held_locks = ExitStack()
 
-    def turn(self, work: Work) -> AbstractContextManager[None]:
-        """Wait for other runs of this kind, and keep later ones waiting."""
-        return self.store.turn(self.site.name, work)
+    def locked(self, lock: RunLock) -> AbstractContextManager[None]:
+        """Return a context that waits for one of the site's locks, and then holds it."""
+        return self.store.turn(self.site.name, lock)
 
-    def take_turn(self, work: Work) -> None:
-        """The same until `close`."""
-        self._turns.enter_context(self.turn(work))
-
-    def counted(self, step: str, days: Sequence[dt.date]) -> Iterator[dt.date]:
-        """The days, with `progress` told of each."""
-        for done, day in enumerate(days):
-            self.progress(step, done, len(days))
-            yield day
-        self.progress(step, len(days), len(days))
-
-    def each_day(
-        self,
-        step: str,
-        days: Sequence[dt.date],
-        work: Callable[[dt.date], Wait[Item]],
-        at_once: int,
-    ) -> Lane[Item]:
-        """Work on days that do not depend on one another. The answers come in order."""
-
-        def lane(day: dt.date) -> Lane[Item]:
-            yield (yield from work(day))
-
-        self.progress(step, done := 0, len(days))
-        for item in in_order(map(lane, days), at_once):
-            if item is not None:
-                self.progress(step, done := done + 1, len(days))
-            yield item
+    def hold_lock(self, lock: RunLock) -> None:
+        """Wait for one of the site's locks, and hold it until `close()`."""
+        self._held_locks.enter_context(self.locked(lock))
 
     def close(self) -> None:
-        self._turns.close()
+        """Release the locks that `hold_lock` took."""
+        self._held_locks.close()
+
+    def with_progress(self, step: str, days: Sequence[dt.date]) -> Iterator[dt.date]:
+        """Yield the days, and report the step's progress as they are taken."""
+        for done, day in enumerate(days):
+            self._progress(step, done, len(days))
+            yield day
+        self._progress(step, len(days), len(days))
 
     def ingest(self, trace: str) -> Ingested:
-        """Read a trace's files on top of the readings stored under its definition, and store it."""
+        """Read a trace's source, merge it into the stored readings, and store the result."""
         site = self.site
         partition = {"site": site.name, "trace": trace}
-        kept_under = readings_partition(site, trace)
+        readings_key = readings_partition(site, trace)
         with self.store.lock(site.name, "ingest"):
-            earlier = self.store.read(READINGS, kept_under)
-            read = read_trace(self.site_file, trace, earlier and earlier.rows.to_pandas())
-            readings = rows_of(READINGS, _columns(read.readings))
-            slots = rows_of(TRACES, _columns(read.slots.assign(unit=read.dimension.value)))
+            earlier = self.store.read(READINGS, readings_key)
+            read = read_trace(self.site_file, trace, earlier.rows.to_pandas() if earlier else None)
+            readings = rows_of(READINGS, dict(read.readings))
+            slots = rows_of(TRACES, dict(read.slots.assign(unit=read.dimension.value)))
             content = read.readings[["start", "value"]].astype({"start": "int64"}).to_numpy()
             digest = hashlib.sha256(content.tobytes()).hexdigest()[:16]
-            # Each alone, so that the readings are never absent, not even for an instant.
+            # Two separate writes, so that the readings are never absent, even for an instant.
             if earlier is None or not earlier.rows.equals(readings):
-                self.store.write([Part(READINGS, kept_under, readings, digest)])
-            marked = f"{self._trace_settings(trace)}-{digest}"
-            self.store.write([Part(TRACES, partition, slots, marked)])
-        # Another run may store newer data before this one has read them back.
-        self._ingested[trace] = self._series_in(trace, slots)
-        for name in _FROM_THE_TRACES:
+                self.store.write([Part(READINGS, readings_key, readings, digest)])
+            inputs = f"{self._settings_hash(trace)}-{digest}"
+            self.store.write([Part(TRACES, partition, slots, inputs)])
+        # Kept in memory, since another run may store newer data before this one reads it back.
+        self._series[trace] = self._series_from(trace, slots)
+        for name in _DERIVED_FROM_TRACES:
             vars(self).pop(name, None)
         self.settled_before = dt.date.min
         return read
 
     @cached_property
     def history(self) -> History:
+        """All of the site's traces."""
         return History(self.site.calendar, {name: self.series(name) for name in self.site.traces})
 
     @cached_property
-    def fits(self) -> Fits:
-        return Fits(self.site, self.history)
+    def fingerprints(self) -> Fingerprints:
+        """The hashes of each day's inputs."""
+        return Fingerprints(self.site_file, self.history)
 
-    @property
+    @cached_property
     def forecasts(self) -> SiteForecasts:
-        return self.fits.forecasts
+        """The site's forecasts. Those that are stored and up to date are read, not recomputed."""
+        stored = stored_forecasts(self.store, self.site, self.fingerprints)
+        return SiteForecasts(self.site, self.history, stored)
 
     @property
     def coverage(self) -> Coverage:
+        """Which days the data allows to plan and to replay."""
         return self.forecasts.coverage
 
     @cached_property
-    def outlook(self) -> Outlook:
-        return Outlook(self.store, self.fingerprints, self.fits, self.workers)
-
-    @cached_property
-    def fingerprints(self) -> Fingerprints:
-        return Fingerprints(self.site_file, self.history)
+    def outlook(self) -> InputTables:
+        """The daily tables that hold the methods' inputs."""
+        return InputTables(self.store, self.fingerprints, self.forecasts)
 
     def first_day(self) -> dt.date | None:
-        """Where the data begins: by the store, or before any ingest by the files.
+        """Return the first day of the stored traces or, before any ingest, of their sources.
 
-        None if neither can tell. What is wrong with the files is for their ingest to report.
+        Returns None if neither can be read. The ingest reports why.
         """
         with suppress(InputError):
             return self.coverage.first_day
@@ -158,30 +136,34 @@ class Workspace:
         return None
 
     def is_over(self, day: dt.date) -> bool:
-        """By the clock and by the data."""
+        """Return whether the day has ended, both by the clock and in the data."""
         ended = self.site.calendar.slots(day).end <= dt.datetime.now(dt.UTC)
         return ended and self.coverage.is_over(day)
 
     def results(self, method: str) -> Results:
+        """Return a method's latest result of each day."""
         return Results(self.store, self.site.name, method)
 
     def issues(self, method: str) -> Issues:
+        """Return the plans that a method has issued."""
         return Issues(self.store, self.site.name, method)
 
     def series(self, trace: str) -> Series:
-        if trace in self._ingested:
-            return self._ingested[trace]
+        """Return a trace. Raises `InputError` if it is not stored under its present settings."""
+        if trace in self._series:
+            return self._series[trace]
         part = self.store.read(TRACES, {"site": self.site.name, "trace": trace})
-        if part is None or not part.fingerprint.startswith(self._trace_settings(trace)):
+        if part is None or not part.fingerprint.startswith(self._settings_hash(trace)):
             raise InputError(
                 f"traces.{trace}: is not stored as it is now declared; materialize it first"
             )
-        return self._series_in(trace, part.rows)
+        return self._series_from(trace, part.rows)
 
-    def _series_in(self, trace: str, rows: pa.Table) -> Series:
+    def _series_from(self, trace: str, rows: pa.Table) -> Series:
         return series_of(self.site, trace, rows.to_pandas(), Dimension(rows["unit"][0].as_py()))
 
-    def _trace_settings(self, trace: str) -> str:
+    def _settings_hash(self, trace: str) -> str:
+        """Hash the settings that determine a trace's stored values."""
         site = self.site
         keys = site.traces[trace].model_dump(
             exclude={"ahead", "drivers", "forecast", "late_after_hours"}
@@ -189,7 +171,3 @@ class Workspace:
         return fingerprint(
             keys, site.timezone, site.step_minutes, site.currency, site.dimension_of(trace)
         )[:16]
-
-
-def _columns(frame: pd.DataFrame) -> dict[str, object]:
-    return {name: frame[name] for name in frame.columns}

@@ -1,4 +1,4 @@
-"""`demo`."""
+"""The `demo` command."""
 
 from pathlib import Path
 
@@ -12,6 +12,7 @@ _METHODS = "passive,greedy,forecast,robust,lyapunov,stochastic,hindsight"
 
 
 def run_demo(out: Path) -> None:
+    """Write the built-in site to `out`, backtest it, and write its report."""
     print("The demo site has real weather; its loads and prices are generated.")
     site_file = backtest_and_compare(write_demo(out), DEMO_FIRST, DEMO_LAST, _METHODS, out)
     print(f"The report is in {write_report(site_file, Store(out), DEMO_FIRST, DEMO_LAST).page}")

@@ -1,31 +1,28 @@
-"""`plan`."""
+"""The `plan` command: issues the plan of one day, and prints it."""
 
 import datetime as dt
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from gridwright_assets.config.site_file import load_site, load_state
+from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.store.exports import csv_folder
 from gridwright_assets.store.issues import Issues
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, UNCERTAINTY_SETS
+from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, Table
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_pipelines.definitions.execution import run_job
 from gridwright_pipelines.definitions.jobs import PLAN, tomorrow
 from gridwright_solvers.methods import method_named
-from gridwright_solvers.methods.inputs import (
-    BUDGET_SETS,
-    KL_THRESHOLDS,
-    POINT_FORECAST,
-    WEIGHTED_SCENARIOS,
-)
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.plan import Plan, Status
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Carrier, Target
 
-_MISSED = {
+_SHORTFALL_TEXTS = {
     Target.SURPLUS: "of surplus with nowhere to go",
     Target.LOAD: "unserved",
     Target.HEAT: "of heat unserved",
@@ -37,13 +34,7 @@ _MISSED = {
     Target.POWER_MARGIN: "short of the power threshold",
     Target.HEAT_MARGIN: "short of the heat threshold",
 }
-_NOTED = {
-    POINT_FORECAST: (FORECASTS, "forecast of {trace}"),
-    KL_THRESHOLDS: (UNCERTAINTY_SETS, "radius for {subject}"),
-    BUDGET_SETS: (UNCERTAINTY_SETS, "set for {subject}"),
-    WEIGHTED_SCENARIOS: (SCENARIOS, "scenarios"),
-}
-_SOURCES = {
+_STATE_SOURCES = {
     "measured": "the measured state",
     "replayed": "the replay of the day before",
     "planned": "the plan of the day before",
@@ -54,25 +45,27 @@ _SOURCES = {
 def run_plan(
     path: Path, day: dt.date | None, name: str | None, state: Path | None, out: Path
 ) -> bool:
-    """Plan and print a day; True if the plan meets every target."""
+    """Issue and print the plan for `day`, by default tomorrow.
+
+    `name` names the method, and `state` a file with a measured state. Returns whether the plan
+    meets every target without being a fallback.
+    """
     site_file = load_site(path)
     site, store = site_file.site, Store(out)
-    method = (
-        method_named(site.method, f"{path}: method")
-        if name is None
-        else method_named(name, "--method")
-    )
+    place = f"{path}: method" if name is None else "--method"
+    method = method_named(site.method if name is None else name, place)
     day = day or tomorrow(site)
     measured = None if state is None else load_state(state, site, day)
-    warn(run_job(PLAN, site_file, Store(out), day, day, [method], measured=measured))
+    warn(run_job(PLAN, site_file, store, day, day, [method], measured=measured))
     warn(_notes(store, site, day, method), most=None)
 
     issues = Issues(store, site.name, method.name)
-    entry = issues.plan(issue := issues.in_force(day), day)
+    issue = issues.in_force(day)
+    entry = issues.plan(issue, day)
     plan = entry.result.plan
     cost = _money(site, plan.cost)
     print(f"{site.name}, {day}, {method.name}: {plan.status}, estimated cost {cost}")
-    print(f"It starts from {_SOURCES[entry.result.state_source]}.")
+    print(f"It starts from {_STATE_SOURCES[entry.result.state_source]}.")
     if plan.chosen:
         print(f"It uses {plan.chosen}. {plan.reason}")
     if entry.late_traces:
@@ -87,11 +80,9 @@ def run_plan(
         print(remark)
     print()
     _print_slots(site, plan)
-    for miss in plan.shortfalls:
-        what = _MISSED[miss.what].format(device=miss.device)
-        print(
-            f"{round(miss.amount_kwh, 3):,.10g} kWh {what} at {site.calendar.clock(miss.time)[-5:]}"
-        )
+    for each in plan.shortfalls:
+        what = _SHORTFALL_TEXTS[each.what].format(device=each.device)
+        print(f"{round(each.amount_kwh, 3):,.10g} kWh {what} at {_time_of_day(site, each.time)}")
     if plan.status is Status.FALLBACK:
         print("The solver found no plan within time_limit_seconds, so a simpler one stands in.")
     folder = store.folder(SCHEDULE, {"site": site.name, "method": method.name, "day": day})
@@ -105,20 +96,31 @@ def _money(site: Site, amount: float) -> str:
 
 
 def _notes(store: Store, site: Site, day: dt.date, method: Method[Any]) -> list[str]:
-    """Where the plan had to make do with less than usual."""
-    used = [_NOTED[each] for each in method.inputs if each in _NOTED]
+    """Return the notes in the method's input tables, such as that the history was too short."""
     keys, notes = {"site": site.name, "method": method.name, "day": day}, []
-    for table, about in used:
+    for table, _ in tables_of(method):
         part = store.read(table, {key: keys[key] for key in table.keys})
         rows = part.rows.to_pylist() if part else []
-        notes += [f"{about.format_map(row)}: {row['note']}" for row in rows if row["note"]]
+        notes += [f"{_subject(table, row)}: {row['note']}" for row in rows if row.get("note")]
     return list(dict.fromkeys(notes))
 
 
+def _subject(table: Table, row: dict[str, Any]) -> str:
+    if table is FORECASTS:
+        return f"forecast of {row['trace']}"
+    if table is SCENARIOS:
+        return "scenarios"
+    return f"{'radius' if row['kind'] == 'kl_ball' else 'set'} for {row['subject']}"
+
+
+def _time_of_day(site: Site, time: pd.Timestamp) -> str:
+    return site.calendar.clock(time)[-5:]
+
+
 def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
-    """What is unusual about the plan's start."""
+    """Yield a sentence for each unusual thing about the plan's start."""
     if (start := plan.schedule.slots.start) > site.calendar.midnight(day):
-        yield f"It covers the day from {site.calendar.clock(start)[-5:]} on, and is not replayed."
+        yield f"It covers the day from {_time_of_day(site, start)} on, and is not replayed."
     ratings = {name: each.rating for name, each in site.storage.items() if each.holds_energy}
     for name, rating in ratings.items():
         held_kwh = plan.start.devices[name].energy_kwh or 0.0
@@ -135,27 +137,22 @@ def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
 
 
 def _print_slots(site: Site, plan: Plan) -> None:
+    """Print the bid and the set-points of the controlled devices, one slot to a row."""
     columns = {"bid kW": plan.position_kw}
     for name, row in plan.schedule.rows.items():
         device = site.devices.get(name)
-        if device.is_given if device else name == GRID or not row.power_kw.any():
+        is_controlled = not device.is_given if device else name != GRID and row.power_kw.any()
+        if not is_controlled:
             continue
         carrier = device.carrier if device else Carrier.POWER
-        columns[f"{name}{' heat' * (carrier is Carrier.HEAT)} kW"] = row.flow_kw(carrier)
+        columns[f"{name}{' heat' if carrier is Carrier.HEAT else ''} kW"] = row.flow_kw(carrier)
         for label, values in [("on", row.units_on), ("kWh", row.energy_kwh)]:
             if values is not None:
                 columns[f"{name} {label}"] = values
     digits = 0 if max(abs(values).max() for values in columns.values()) >= 1000 else 1
-    print_table(
-        ["time", *columns],
-        [
-            [
-                site.calendar.clock(time)[-5:],
-                *(
-                    f"{values[slot]:z,.{0 if label.endswith(' on') else digits}f}"
-                    for label, values in columns.items()
-                ),
-            ]
-            for slot, time in enumerate(plan.schedule.slots.times)
-        ],
-    )
+    decimals = {label: 0 if label.endswith(" on") else digits for label in columns}
+    rows = []
+    for slot, time in enumerate(plan.schedule.slots.times):
+        cells = [f"{values[slot]:z,.{decimals[label]}f}" for label, values in columns.items()]
+        rows.append([_time_of_day(site, time), *cells])
+    print_table(["time", *columns], rows)

@@ -1,4 +1,4 @@
-"""`sweep`."""
+"""The `sweep` command: backtests variants of a site, and compares them."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ def run_sweep(
     out: Path,
     cluster_config: ClusterConfig,
 ) -> None:
+    """Backtest every combination of the `--set` values, and write a table and a chart."""
     base = load_site(path)
     require_order(first, last)
     variants = variants_of(base, parse_settings(settings))
@@ -44,14 +45,15 @@ def run_sweep(
     write_sweep_page(page, base.site, sweep, first, last)
 
     print(f"\n{base.site.name}, {first} to {last}: the cost of running, with stores valued\n")
-    shown = printed(base.site, sweep)
-    rows = [[f"{value} ({more})" if more else value for value, more in row] for row in shown.rows]
-    print_table(shown.headings, rows, shown.text_columns)
+    text = printed(base.site, sweep)
+    rows = [[f"{value} ({more})" if more else value for value, more in row] for row in text.rows]
+    print_table(text.headings, rows, text.text_columns)
     print("", *findings(base.site, sweep), "", sep="\n")
     print(f"The table is in {table}\nThe chart is in {page}")
 
 
 def _methods(variant: Variant, listed: str | None) -> tuple[str, ...]:
+    """Return the methods of `--methods`, or else the variant's own."""
     if listed is not None:
         return tuple(each.name for each in methods_of(listed))
     swept = [choice for choice in variant.choices if choice.key == "method"]
@@ -62,10 +64,10 @@ def _methods(variant: Variant, listed: str | None) -> tuple[str, ...]:
 def _run_all(trials: Sequence[Trial], cluster_config: ClusterConfig) -> list[Outcome]:
     with writing_to(trials[0].out):
         trials[0].folder.parent.mkdir(parents=True, exist_ok=True)
-    with cluster_config.opened() as workers, progress_bars(drop_finished=True) as progress:
-        tried = []
-        for number, each in enumerate(run_trials(trials, workers, progress), 1):
+    with cluster_config.executor() as executor, progress_bars(drop_finished=True) as progress:
+        results = []
+        for number, each in enumerate(run_trials(trials, executor, progress), 1):
             progress("variants", number, len(trials))
-            tried.append(each)
-    warn(list(dict.fromkeys(line for each in tried for line in each.warnings)))
-    return [outcome for each in tried for outcome in each.outcomes]
+            results.append(each)
+    warn(list(dict.fromkeys(line for each in results for line in each.warnings)))
+    return [outcome for each in results for outcome in each.outcomes]

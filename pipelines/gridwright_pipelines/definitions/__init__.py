@@ -1,1 +1,1 @@
-"""A site's Dagster assets and jobs, and how a command runs them."""
+"""A site's Dagster assets and jobs, and the code that runs them for a command."""

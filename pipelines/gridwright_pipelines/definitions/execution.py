@@ -1,4 +1,4 @@
-"""Runs a site's jobs in this process, recorded where the UI will find them."""
+"""Runs a site's job in this process for a command, and records the run for the UI."""
 
 import datetime as dt
 import sqlite3
@@ -13,9 +13,9 @@ from filelock import FileLock, Timeout
 from sqlalchemy.exc import DatabaseError
 
 from gridwright_assets.assets.traces import QUALITY_CHECK
-from gridwright_assets.assets.wiring import CLUSTER, RANGE_END_TAG, RANGE_START_TAG
+from gridwright_assets.assets.wiring import RANGE_END_TAG, RANGE_START_TAG
 from gridwright_assets.config.site_file import SiteFile
-from gridwright_assets.runs.parallel.workers import IN_PROCESS, Workers
+from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.workspace import Progress
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.definitions.event_log import open_instance
@@ -30,7 +30,8 @@ from gridwright_pipelines.definitions.jobs import (
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import Measurement
 
-_COMMAND = "gridwright/command"
+_COMMAND_TAG = "gridwright/command"
+"""A label on the runs that commands start, by which those of killed commands are found."""
 
 
 def run_job(
@@ -42,45 +43,44 @@ def run_job(
     methods: Sequence[Method[Any]],
     progress: Progress | None = None,
     measured: Measurement | None = None,
-    workers: Workers = IN_PROCESS,
+    cluster: ClusterConfig | None = None,
 ) -> list[str]:
-    """Run the days as one run, and return the data's warnings. Raises what a step does."""
-    definitions = site_definitions(site_file, store, first, last, methods, progress)
+    """Run the `PLAN` or `BACKTEST` job over the days, and return the warnings about the data.
+
+    Raises the error of the first step that fails.
+    """
+    cluster = cluster or ClusterConfig()
+    definitions = site_definitions(site_file, store, first, last, methods, progress, cluster)
     job = definitions.resolve_job_def(job_name(site_file.site, kind))
     day = str(first) if first == last else None
     tags = {} if day else {RANGE_START_TAG: str(first), RANGE_END_TAG: str(last)}
+    tags[_COMMAND_TAG] = kind
     state = None if measured is None else measured.model_dump_json(exclude_none=True)
-    with _recorded(store.root) as (instance, run_id):
+    config = run_config(site_file.site, state=state)
+    with _recorded_run(store.root) as (instance, run_id):
         try:
-            result = job.execute_in_process(
-                run_config(site_file.site, state=state),
-                instance,
-                partition_key=day,
-                tags=tags | {_COMMAND: kind},
-                run_id=run_id,
-                resources={CLUSTER: workers},
-            )
+            result = job.execute_in_process(config, instance, day, tags=tags, run_id=run_id)
         except dg.DagsterExecutionInterruptedError:
             raise KeyboardInterrupt from None
-    checks = [
-        check for check in result.get_asset_check_evaluations() if check.check_name == QUALITY_CHECK
-    ]
+        except dg.DagsterResourceFunctionError as error:
+            raise error.user_exception from None
+    checks = [c for c in result.get_asset_check_evaluations() if c.check_name == QUALITY_CHECK]
     lines = (line for check in checks for line in (check.description or "").splitlines())
     return [*site_file.warnings, *lines]
 
 
 @contextmanager
-def _recorded(out: Path) -> Iterator[tuple[dg.DagsterInstance, str]]:
-    """Dagster's record in `out`, and an id for a run that holds a lock for as long as it lives."""
+def _recorded_run(out: Path) -> Iterator[tuple[dg.DagsterInstance, str]]:
+    """Yield the Dagster instance in `out` and a new run id, whose lock file is held meanwhile."""
     home, run_id = dagster_home(out), str(uuid.uuid4())
     try:
         with ExitStack() as stack:
             # Two commands that both find no database would both create its tables.
             with FileLock(home / "open.lock"):
                 instance = stack.enter_context(open_instance(home))
-                _end_the_killed(instance, home)
-            stack.callback(_sign_of_life(home, run_id).unlink, missing_ok=True)
-            stack.enter_context(FileLock(_sign_of_life(home, run_id)))
+                _cancel_killed_runs(instance, home)
+            stack.callback(_lock_path(home, run_id).unlink, missing_ok=True)
+            stack.enter_context(FileLock(_lock_path(home, run_id)))
             yield instance, run_id
     except (DatabaseError, sqlite3.DatabaseError) as error:
         cause = getattr(error, "orig", error)
@@ -90,19 +90,22 @@ def _recorded(out: Path) -> Iterator[tuple[dg.DagsterInstance, str]]:
         ) from None
 
 
-def _end_the_killed(instance: dg.DagsterInstance, home: Path) -> None:
-    """Dagster would show the run of a killed command as under way for ever, and queue behind it."""
-    under_way = dg.RunsFilter(
-        statuses=[dg.DagsterRunStatus.STARTED], tags={_COMMAND: [PLAN, BACKTEST]}
+def _cancel_killed_runs(instance: dg.DagsterInstance, home: Path) -> None:
+    """Cancel the runs of commands that were killed, which no longer hold their lock file.
+
+    Dagster would otherwise show them as running for ever, and queue other runs behind them.
+    """
+    started = dg.RunsFilter(
+        statuses=[dg.DagsterRunStatus.STARTED], tags={_COMMAND_TAG: [PLAN, BACKTEST]}
     )
-    for run in instance.get_runs(under_way):
+    for run in instance.get_runs(started):
         with suppress(Timeout):
-            with FileLock(sign := _sign_of_life(home, run.run_id), timeout=0):
+            with FileLock(path := _lock_path(home, run.run_id), timeout=0):
                 # It may have ended by itself since it was listed.
-                if (now := instance.get_run_by_id(run.run_id)) and not now.is_finished:
-                    instance.report_run_canceled(now, "The command that ran it was killed.")
-            sign.unlink(missing_ok=True)
+                if (latest := instance.get_run_by_id(run.run_id)) and not latest.is_finished:
+                    instance.report_run_canceled(latest, "The command that ran it was killed.")
+            path.unlink(missing_ok=True)
 
 
-def _sign_of_life(home: Path, run_id: str) -> Path:
+def _lock_path(home: Path, run_id: str) -> Path:
     return home / "commands" / f"{run_id}.lock"

@@ -1,4 +1,4 @@
-"""The one factory of a site's assets and jobs, for the UI, the daemon and the command line."""
+"""Builds a site's assets and jobs. The UI, the daemon and the commands all use these."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -8,11 +8,10 @@ import dagster as dg
 
 from gridwright_assets.assets import site_assets
 from gridwright_assets.assets.resources import site_resources
-from gridwright_assets.assets.wiring import BACKTEST as BACKTEST
-from gridwright_assets.assets.wiring import BACKTEST_TAG, Wiring, workspace_key
-from gridwright_assets.assets.wiring import PLAN as PLAN
-from gridwright_assets.assets.wiring import job_name as job_name
+from gridwright_assets.assets.site_run import BACKTEST, INGEST, PLAN
+from gridwright_assets.assets.wiring import BACKTEST_TAG, AssetLayout, job_name, resource_key
 from gridwright_assets.config.site_file import SiteFile
+from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.workspace import Progress
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import SETTLEMENTS
@@ -21,9 +20,10 @@ from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.calendar import ONE_DAY
 
-INGEST = "ingest"
+__all__ = ["BACKTEST", "INGEST", "PLAN", "job_name"]
+
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-"""A run's config. The UI keeps its whole log, which on the terminal would bury what matters."""
+"""Run config that silences the console. The UI still keeps the whole log."""
 
 
 def unattended_run_config(site: Site, kind: str) -> dict[str, Any]:
@@ -33,11 +33,11 @@ def unattended_run_config(site: Site, kind: str) -> dict[str, Any]:
 
 def run_config(site: Site, **fields: object) -> dict[str, Any]:
     """Return a run config with a quiet console, and these fields of the site's resource."""
-    return QUIET | {"resources": {workspace_key(site): {"config": fields}}}
+    return QUIET | {"resources": {resource_key(site): {"config": fields}}}
 
 
 def tomorrow(site: Site, now: dt.datetime | None = None) -> dt.date:
-    """Tomorrow at the site, wherever the host is."""
+    """Return tomorrow's date in the site's time zone, which may not be the host's."""
     return site.calendar.day_of(now or dt.datetime.now(dt.UTC)) + ONE_DAY
 
 
@@ -48,40 +48,44 @@ def site_definitions(
     last: dt.date,
     methods: Sequence[Method[Any]] | None = None,
     progress: Progress | None = None,
+    command_cluster: ClusterConfig | None = None,
 ) -> dg.Definitions:
-    """One site's assets and jobs, with partitions that reach from `first` to `last`.
+    """Return one site's assets and jobs, with partitions from `first` to `last`.
 
     The job `backtest` runs `methods`, by default all. The job `plan` runs the first of them, by
-    default the site's own, if that is known.
+    default the site's own, if that is known. See `site_resources` for `command_cluster`.
     """
     site = site_file.site
-    wiring = site_wiring(site, first, last)
-    assets = site_assets(wiring, methods or METHODS.values())
+    layout = site_wiring(site, first, last)
+    all_methods = methods or list(METHODS.values())
+    assets = site_assets(layout, all_methods)
 
     everything = dg.AssetSelection.assets(*assets)
     description = "Plans, replays and settles past days by every method."
     jobs = [site_job(site, BACKTEST, everything, description, {BACKTEST_TAG: "true"})]
     if own := methods[0] if methods else METHODS.get(site.method):
-        needed = dg.AssetSelection.assets(wiring.method_key(own.name, SETTLEMENTS)).upstream()
+        needed = dg.AssetSelection.assets(layout.method_key(own.name, SETTLEMENTS)).upstream()
         description = f"Plans a day by {own.name}."
         jobs.append(site_job(site, PLAN, needed, description, {}))
-    resources = site_resources(wiring, site_file, store, progress)
+    resources = site_resources(layout, site_file, store, all_methods, progress, command_cluster)
     return dg.Definitions(assets=assets, jobs=jobs, resources=resources)
 
 
-def site_wiring(site: Site, first: dt.date, last: dt.date) -> Wiring:
+def site_wiring(site: Site, first: dt.date, last: dt.date) -> AssetLayout:
+    """Return a site's layout, with daily partitions from `first` to `last` or tomorrow."""
     partitions = dg.DailyPartitionsDefinition(
         start_date=first.isoformat(),
         timezone=site.timezone,
         # A day counts as a partition once it is over, so tomorrow needs an offset of two.
         end_offset=2 + max((last - tomorrow(site)).days, 0),
     )
-    return Wiring(site, partitions)
+    return AssetLayout(site, partitions)
 
 
 def site_job(
     site: Site, kind: str, selection: dg.AssetSelection, description: str, tags: dict[str, str]
 ) -> Any:
+    """Return the job `SITE_<kind>`, which runs all its steps in one process."""
     # In one process the steps share their forecasts, and a run costs a twentieth of the time.
     return dg.define_asset_job(
         job_name(site, kind),

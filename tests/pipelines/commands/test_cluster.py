@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from gridwright_assets.config.site_file import load_site
-from gridwright_assets.runs.parallel import cluster as spread
+from gridwright_assets.runs.parallel import cluster as dask_executor
 from gridwright_assets.runs.parallel import connection
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
@@ -110,10 +110,10 @@ def test_a_worker_that_is_killed_at_its_work_changes_no_result(
     site, serial, cluster, tmp_path, capsys, monkeypatch
 ):
     def doom(dask_worker):
-        from gridwright_assets.runs import chain
+        from gridwright_assets.runs import rolling_backtest
 
         # Its next day is planned, and then it dies before the replay.
-        chain.run_day = lambda *given, **named: os.kill(os.getpid(), 9)
+        rolling_backtest.run_day = lambda *given, **named: os.kill(os.getpid(), 9)
 
     doomed, pid = min(cluster.client.run(os.getpid).items())
     after_writing(monkeypatch, 1, lambda: cluster.client.run(doom, workers=[doomed]))
@@ -153,7 +153,8 @@ def test_dagster_spreads_a_backfill_but_never_a_plan(
         "dagster/asset_partition_range_end": str(LAST),
     }
     result = definitions.resolve_job_def("mill_backtest").execute_in_process(config, tags=tags)
-    assert (after := sum(tasks_done(cluster).values())) - before == 3 * 3
+    # The site's data, and three days each of the forecasts and the two methods.
+    assert (after := sum(tasks_done(cluster).values())) - before == 1 + 3 * 3
     assert_same(tmp_path, serial, ["greedy", "forecast"])
     for name in ("greedy", "forecast"):
         made = result.asset_materializations_for_node(f"mill__{name}")
@@ -176,7 +177,7 @@ def test_bad_input_on_a_worker_is_told_as_it_is_without_one(site, cluster, tmp_p
 
 
 def test_workers_with_other_code_are_refused(site, cluster, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(spread, "code_fingerprint", lambda: "a later release")
+    monkeypatch.setattr(dask_executor, "code_fingerprint", lambda: "a later release")
     done = backtest(capsys, site, tmp_path, "greedy", "--scheduler", cluster.address)
     assert (done.status, "another version of Gridwright" in done.err) == (1, True)
     assert not (tmp_path / "forecasts").exists()

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from gridwright_assets.config.site_file import load_site
-from gridwright_assets.runs.chain import Chain
+from gridwright_assets.runs.plan_issuer import PlanIssuer
 from gridwright_assets.runs.settling import settle_issued
-from gridwright_assets.runs.workspace import Work, Workspace
+from gridwright_assets.runs.workspace import RunLock, Workspace
 from gridwright_assets.store.issues import IssueStamp
 from gridwright_assets.store.parquet import DamageError, Store
 from gridwright_assets.store.tables import FORECASTS
@@ -51,9 +51,9 @@ class Shop:
 
     def issue(self, day, method="forecast", **state):
         workspace = self.workspace
-        list(workspace.outlook.made(FORECASTS, day))
-        chain = Chain(workspace, METHODS[method])
-        return chain.issue(day, measurement_of(workspace.site, day, state) if state else None)
+        workspace.outlook.made(FORECASTS, day)
+        issuer = PlanIssuer(workspace, METHODS[method])
+        return issuer.issue(day, measurement_of(workspace.site, day, state) if state else None)
 
     def settle(self):
         return {result.day: result.settlement.cost for _, result in settle_issued(self.workspace)}
@@ -204,7 +204,7 @@ def test_days_that_stand_are_hardly_read_and_no_lock_is_kept(shop, monkeypatch):
         shop.issue(day)
 
     def is_free():
-        with Store(shop.out).lock("mill", Work.LIVE).acquire(blocking=False):
+        with Store(shop.out).lock("mill", RunLock.LIVE).acquire(blocking=False):
             return True
 
     with ThreadPoolExecutor() as other_run:

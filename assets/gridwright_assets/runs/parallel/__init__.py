@@ -1,1 +1,1 @@
-"""Independent work, done in turn in this process or side by side on a Dask cluster."""
+"""Runs the days of backtests as tasks, in this process or in parallel on a Dask cluster."""

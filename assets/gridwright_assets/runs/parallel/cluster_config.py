@@ -3,19 +3,16 @@
 import logging
 import signal
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
+from gridwright_assets.runs.parallel.tasks import Executor, InProcessExecutor
 from gridwright_solvers.errors import InputError
 
-if TYPE_CHECKING:
-    from gridwright_assets.runs.parallel.workers import Workers
-
 WORKERS_VARIABLE, SCHEDULER_VARIABLE = "GRIDWRIGHT_WORKERS", "GRIDWRIGHT_SCHEDULER"
-_UNTRIMMED = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
-"""With Dask's setting, freed memory goes back to the system, and each new array faults it in."""
+_NO_MALLOC_TRIM = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+"""Dask's default returns freed memory to the system, so each new array costs page faults."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,7 @@ class ClusterConfig:
 
     @classmethod
     def of(cls, environment: Mapping[str, str]) -> "ClusterConfig":
+        """Read the config from `GRIDWRIGHT_WORKERS` and `GRIDWRIGHT_SCHEDULER`."""
         workers = environment.get(WORKERS_VARIABLE, "").strip()
         if workers and not workers.isdecimal():
             raise InputError(f"{WORKERS_VARIABLE}: must be a whole number, but is {workers!r}")
@@ -49,11 +47,12 @@ class ClusterConfig:
 
     @property
     def is_cluster(self) -> bool:
+        """Whether Dask is used at all."""
         return self.workers is not None or self.scheduler is not None
 
     @contextmanager
     def address(self) -> Iterator[str | None]:
-        """That of the scheduler, which is started if need be, and then stopped at the end."""
+        """Yield the scheduler's address, or None. Local workers run until the context ends."""
         if self.workers is None:
             yield self.scheduler
             return
@@ -61,7 +60,7 @@ class ClusterConfig:
         from distributed import LocalCluster
 
         with (
-            dask.config.set(_UNTRIMMED),
+            dask.config.set(_NO_MALLOC_TRIM),
             LocalCluster(
                 n_workers=self.workers,
                 threads_per_worker=1,
@@ -78,24 +77,19 @@ class ClusterConfig:
             yield cluster.scheduler_address
 
     @contextmanager
-    def opened(self) -> Iterator["Workers"]:
-        from gridwright_assets.runs.parallel.workers import IN_PROCESS
-
-        with self.address() as address, ExitStack() as stack:
+    def executor(self) -> Iterator[Executor]:
+        """Yield an executor on the cluster, or one in this process if there is no cluster."""
+        with self.address() as address:
             if address is None:
-                yield IN_PROCESS
+                yield InProcessExecutor()
                 return
-            from gridwright_assets.runs.parallel.cluster import Cluster
+            from gridwright_assets.runs.parallel.cluster import DaskExecutor
             from gridwright_assets.runs.parallel.connection import connect
 
-            client = connect(address)
-            stack.callback(client.close)
-            yield Cluster(client)
+            with closing(connect(address)) as client:
+                yield DaskExecutor(client)
 
 
 def dask_setup(worker: object) -> None:
-    """Dask calls this in each local worker. Ctrl-C is for the command, which then stops them."""
+    """Make a local worker ignore Ctrl-C, since the command stops it. Dask calls this hook."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-ALONE = ClusterConfig()

@@ -1,4 +1,4 @@
-"""Reaching a Dask scheduler, or saying why not."""
+"""Connects to a Dask scheduler."""
 
 import logging
 from typing import Any
@@ -11,8 +11,10 @@ _CONNECT_SECONDS = 10
 
 
 class _Client(Client):  # type: ignore[misc]
+    """A client that closes itself if it cannot start."""
+
     def start(self, **options: Any) -> None:
-        # After a bad address Dask leaves it half started, and the exit would wait for it in vain.
+        # After a bad address Dask leaves it half started, and the process could not exit.
         try:
             super().start(**options)
         except Exception:
@@ -21,7 +23,8 @@ class _Client(Client):  # type: ignore[misc]
 
 
 def connect(address: str) -> Client:
-    # What matters of its troubles comes back as an error, without the tracebacks.
+    """Return a client. Raises `InputError` if no scheduler answers at `address`."""
+    # Dask logs tracebacks for failures that also reach us as errors.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:

@@ -1,1 +1,1 @@
-"""Variants of a site, each backtested in a folder of its own, and what they came to."""
+"""Variants of a site, each backtested in a folder of its own, and their results."""

@@ -1,23 +1,19 @@
 """The backtests of a sweep, each in its own folder, and as many at once as there are workers."""
 
 import datetime as dt
-import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
-from gridwright_assets.runs.chain import Chain
+from gridwright_assets.runs.backtests import Backtest, stages
 from gridwright_assets.runs.comparison import Standing, read_record
 from gridwright_assets.runs.comparison.record import mean_worth
 from gridwright_assets.runs.input_tables import tables_of
-from gridwright_assets.runs.parallel.lanes import Lane, Wait, in_order
-from gridwright_assets.runs.parallel.workers import Workers
+from gridwright_assets.runs.parallel.tasks import Executor
 from gridwright_assets.runs.sweep.history import hand_down_readings
 from gridwright_assets.runs.sweep.outcomes import Outcome
 from gridwright_assets.runs.sweep.variants import Variant, options_of
-from gridwright_assets.runs.workspace import Work, Workspace
+from gridwright_assets.runs.workspace import Progress, RunLock, Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods import METHODS
@@ -27,6 +23,8 @@ from gridwright_solvers.site.calendar import days_between
 
 @dataclass(frozen=True)
 class Trial:
+    """The backtest of one variant of the site `base`, whose own output folder is `out`."""
+
     base: Site
     out: Path
     variant: Variant
@@ -36,66 +34,66 @@ class Trial:
 
     @property
     def folder(self) -> Path:
-        # A day starts from the stored day before. Were sweeps from different days to share a
+        """The variant's own output folder."""
+        # A day starts from the stored day before. If sweeps from different days shared a
         # folder, some variants would start from the site file and others from an earlier run.
         return self.out / "sweep" / self.base.name / f"from-{self.first}" / self.variant.name
 
 
 @dataclass(frozen=True)
-class Tried:
+class TrialResult:
+    """A variant's result for each method, and the warnings about its site file and data."""
+
     outcomes: list[Outcome]
     warnings: list[str]
 
 
 def run_trials(
-    trials: Sequence[Trial], workers: Workers, progress: Callable[[str, int, int], None]
-) -> Iterator[Tried]:
-    """In order. Only where variants are fewer than workers is one variant spread over several."""
-    width = math.ceil(workers.count / len(trials))
-    lanes = (_tried(trial, workers, width, progress) for trial in trials)
+    trials: Sequence[Trial], executor: Executor, progress: Progress
+) -> Iterator[TrialResult]:
+    """Backtest the variants and yield their results in order."""
     # One lock for all, or two sweeps that each held some variants could block each other.
-    with Store(trials[0].folder.parent).turn(trials[0].base.name, Work.BACKTEST):
-        yield from workers.finish(in_order(lanes, workers.count))
+    with Store(trials[0].folder.parent).turn(trials[0].base.name, RunLock.BACKTEST):
+        # A batch has one variant for each worker, which bounds the data that is held in memory.
+        while batch := trials[: executor.worker_count()]:
+            yield from _run_batch(batch, executor, progress)
+            trials = trials[len(batch) :]
 
 
-def _tried(
-    trial: Trial, workers: Workers, width: int, progress: Callable[[str, int, int], None]
-) -> Lane[Tried]:
-    site_file, store = trial.variant.site_file, Store(trial.folder)
-    workspace = Workspace(site_file, store, workers=workers)
+def _run_batch(batch: Sequence[Trial], executor: Executor, progress: Progress) -> list[TrialResult]:
     try:
-        hand_down_readings(trial.base, Store(trial.out), site_file.site, store)
-        read = [workspace.ingest(trace) for trace in site_file.site.traces]
-        warnings = [*site_file.warnings, *(line for each in read for line in each.warnings)]
-        yield from _backtest(workspace, trial, width, partial(progress, str(trial.variant)))
+        backtests, warnings = zip(*(_prepare(trial, progress) for trial in batch), strict=True)
+        for stage in stages(backtests):
+            executor.run(stage)
     except (InputError, AuditError) as error:
-        raise type(error)(f"{error} (with {options_of(trial.variant.choices)})") from None
-    records = [read_record(site_file, store, m, trial.first, trial.last) for m in trial.methods]
-    worth = mean_worth(records)
-    standings = [Standing.of(site_file.site, record, worth) for record in records]
-    yield Tried([Outcome(trial.variant, trial.folder, each) for each in standings], warnings)
+        if len(batch) == 1:
+            raise type(error)(f"{error} (with {options_of(batch[0].variant.choices)})") from None
+        # One at a time, to name the first variant that fails. Finished days are not redone.
+        return [result for trial in batch for result in _run_batch([trial], executor, progress)]
+    return list(map(TrialResult, map(_outcomes, batch), warnings))
 
 
-def _backtest(
-    workspace: Workspace, trial: Trial, width: int, progress: Callable[[int, int], None]
-) -> Wait[None]:
+def _prepare(trial: Trial, progress: Progress) -> tuple[Backtest, list[str]]:
+    """Ingest a variant's traces. Return its backtest, and the warnings about its data."""
+    site_file, store = trial.variant.site_file, Store(trial.folder)
     days, methods = days_between(trial.first, trial.last), [METHODS[m] for m in trial.methods]
+    tables = list(dict.fromkeys(rows for method in methods for rows in tables_of(method)))
+    days_done: dict[str, int] = {}
+
+    def one_bar_for_all_steps(step: str, done: int, total: int) -> None:
+        days_done[step] = done
+        progress(str(trial.variant), sum(days_done.values()), total * len([*tables, *methods]))
+
+    workspace = Workspace(site_file, store, one_bar_for_all_steps)
+    hand_down_readings(trial.base, Store(trial.out), site_file.site, store)
+    warnings = [line for name in site_file.site.traces for line in workspace.ingest(name).warnings]
     workspace.coverage.require_replayable(trial.first, trial.last)
-    tables = dict.fromkeys(
-        (table, method.name if "method" in table.keys else None)
-        for method in methods
-        for table in tables_of(method)
-    )
-    steps: list[Lane[object]] = [
-        workspace.each_day(t.name, days, partial(workspace.outlook.made, t, method=m), width)
-        for t, m in tables
-    ]
-    chains = [Chain(workspace, each).backtest(days, lambda day: True) for each in methods]
-    steps.append(in_order(chains, len(chains) if width > 1 else 1))
-    done, total = 0, len(days) * (len(tables) + len(methods))
-    with closing(in_order(steps, 1)) as lane:
-        for item in lane:
-            if item is None:
-                yield
-            else:
-                progress(done := done + 1, total)
+    return Backtest(workspace, tables, methods, days, days), [*site_file.warnings, *warnings]
+
+
+def _outcomes(trial: Trial) -> list[Outcome]:
+    site_file, store = trial.variant.site_file, Store(trial.folder)
+    records = [read_record(site_file, store, m, trial.first, trial.last) for m in trial.methods]
+    storage_value = mean_worth(records)
+    summaries = [Standing.of(site_file.site, record, storage_value) for record in records]
+    return [Outcome(trial.variant, trial.folder, each) for each in summaries]

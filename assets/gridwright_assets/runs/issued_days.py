@@ -1,4 +1,4 @@
-"""What a real day goes on from: across a re-plan, a missed day and a change of method."""
+"""Finds the issued day that a real day follows, across re-plans, gaps and changes of method."""
 
 import datetime as dt
 import json
@@ -16,45 +16,60 @@ from gridwright_solvers.site.calendar import ONE_DAY, days_between
 from gridwright_solvers.site.state import State
 
 
-class Succession:
-    """Remembers what it has read, so it serves for one turn at the site's lock for live runs."""
+class IssuedDays:
+    """Looks up issued plans and their settlements.
+
+    It caches what it reads, so use it only while the site's live lock is held.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._settled: dict[tuple[str, dt.date], Settled | None] = {}
-        self.ran = cache(self._ran)
+        self.issues_for = cache(self._issues_for)
 
     def settled(self, issues: Issues, day: dt.date) -> Settled | None:
+        """Return the day's settlement, or None if it has none."""
         if (key := (issues.method, day)) not in self._settled:
             self._settled[key] = issues.settled(day)
         return self._settled[key]
 
     def forget(self, issues: Issues, day: dt.date) -> None:
+        """Drop a cached settlement that has been replaced."""
         self._settled.pop((issues.method, day), None)
 
-    def end_before(self, method: str, day: dt.date, issued_at: dt.datetime) -> State | None:
-        """The settled end of the eve, unless a plan issued then knew better from a measurement."""
-        eve = day - ONE_DAY
-        if (issues := self.ran(method, eve)) is None or not (settled := self.settled(issues, eve)):
+    def previous_end(self, method: str, day: dt.date, issued_at: dt.datetime) -> State | None:
+        """Return the settled state at the end of the day before `day`.
+
+        Returns None if that day is not settled, or if it was planned again from a measurement
+        before `issued_at`: the measurement is then better than the replay.
+        """
+        before = day - ONE_DAY
+        issues = self.issues_for(method, before)
+        if issues is None or not (settled := self.settled(issues, before)):
             return None
-        for later in (issues.numbered(n) for n in issues.numbers(eve) if n > settled.number):
+        for later in (issues.numbered(n) for n in issues.numbers(before) if n > settled.number):
             with suppress(DamageError):
-                if issues.stamp(later, eve).issued_at < issued_at and any(
+                if issues.stamp(later, before).issued_at < issued_at and any(
                     plan["state_source"] == StateSource.MEASURED
-                    for plan in later.records(PLANS, eve)
+                    for plan in later.records(PLANS, before)
                 ):
                     return None
         return settled.end
 
     def billed_peak_kw(self, method: str, day: dt.date) -> float:
-        """That of the month's last settled day before `day`."""
+        """Return the month's peak as of its last settled day before `day`."""
         for earlier in reversed(days_between(day.replace(day=1), day)[:-1]):
-            if (issues := self.ran(method, earlier)) and (settled := self.settled(issues, earlier)):
+            issues = self.issues_for(method, earlier)
+            if issues and (settled := self.settled(issues, earlier)):
                 return settled.end.peak_kw
         return 0.0
 
-    def _ran(self, method: str, day: dt.date) -> Issues | None:
-        """The method's own issues if it has any for `day`; else those by which the site ran."""
+    def _issues_for(self, method: str, day: dt.date) -> Issues | None:
+        """Return the method's own issues if it has any for `day`, or else another method's.
+
+        Among the others, the method that the site file named at the time comes first, and then the
+        one that issued last.
+        """
         if (own := self._workspace.issues(method)).numbers(day):
             return own
         ranks = {}

@@ -1,0 +1,57 @@
+"""One Dagster run on a site, and which of its days are backtested or issued."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gridwright_assets.readers import Ingested
+from gridwright_assets.runs.workspace import RunLock, Workspace
+
+PLAN, BACKTEST, INGEST = "plan", "backtest", "ingest"
+"""The kinds of a site's jobs, which end their names."""
+
+
+@dataclass(frozen=True)
+class SiteRun:
+    """What the site's resource gives to the steps of a run.
+
+    The job decides what a run does. `PLAN` issues its days, and `BACKTEST` backtests them. A run of
+    assets selected in the UI backtests the days that are over, and issues the others.
+    """
+
+    workspace: Workspace
+    job: str | None
+    """`PLAN`, `BACKTEST`, or None for any other run."""
+    state: str | None
+    """A measured state, as JSON, from which the first day is planned."""
+    unattended: bool
+    _ingested: dict[str, Ingested] = field(default_factory=dict)
+
+    def ingest(self, trace: str) -> Ingested:
+        """Ingest a trace, at most once in the run."""
+        if trace not in self._ingested:
+            self._ingested[trace] = self.workspace.ingest(trace)
+        return self._ingested[trace]
+
+    def claim_days(self, partition_keys: Sequence[str]) -> list[dt.date]:
+        """Return the days of these partitions, and hold the site's lock until the run ends.
+
+        Raises `InputError` if the data does not cover them.
+        """
+        days, coverage = list(map(dt.date.fromisoformat, partition_keys)), self.workspace.coverage
+        if self.job == BACKTEST:
+            coverage.require_replayable(days[0], days[-1])
+        else:
+            coverage.require_plannable(days[0])
+            coverage.require_plannable(days[-1])
+        self.workspace.hold_lock(RunLock.LIVE if self.job == PLAN else RunLock.BACKTEST)
+        return days
+
+    def days_to_backtest(self, days: list[dt.date]) -> list[dt.date]:
+        """Return the leading days that are backtested. Plans are issued for the rest."""
+        if self.job == BACKTEST:
+            return days
+        if self.job == PLAN or self.state is not None:
+            return []
+        calendar, now = self.workspace.site.calendar, dt.datetime.now(dt.UTC)
+        return [day for day in days if calendar.slots(day).end <= now]
