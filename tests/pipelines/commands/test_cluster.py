@@ -176,6 +176,24 @@ def test_bad_input_on_a_worker_is_told_as_it_is_without_one(site, cluster, tmp_p
     assert spread.err.splitlines()[-1] == alone.err.splitlines()[-1]
 
 
+def test_a_fallback_from_a_worker_is_not_planned_again_in_the_same_run(
+    cluster, tmp_path, capsys, monkeypatch
+):
+    site = write_site(tmp_path, methods={"forecast": {"time_limit_seconds": 1e-9}})
+    written = []
+    after_writing(monkeypatch, 4, lambda: written.append("a fourth day"))
+    done = backtest(capsys, site, tmp_path / "out", "forecast", "--scheduler", cluster.address)
+    assert (done.status, written) == (0, [])
+    assert table(tmp_path / "out", "plans")["status"].tolist() == ["fallback"] * 3
+
+
+def test_a_sweep_on_workers_names_the_variant_that_fails(site, cluster, tmp_path, capsys):
+    early = ["--from", DAY - 11 * ONE_DAY, "--to", DAY - 11 * ONE_DAY, "--out", tmp_path]
+    options = ["--set", "method=greedy,robust", "--scheduler", cluster.address]
+    done = gridwright(capsys, "sweep", site, *early, *options)
+    assert (done.status, "(with --set method=robust)" in done.err) == (2, True), done.err
+
+
 def test_workers_with_other_code_are_refused(site, cluster, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(dask_executor, "code_fingerprint", lambda: "a later release")
     done = backtest(capsys, site, tmp_path, "greedy", "--scheduler", cluster.address)

@@ -1,5 +1,6 @@
 import datetime as dt
 import inspect
+import json
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -147,7 +148,7 @@ def test_every_asset_shows_what_its_table_holds(tmp_path):
 
 @pytest.mark.parametrize("name", ["class", "site", "broken_sites", "7-eleven"])
 def test_a_sites_name_clashes_with_none_of_the_definitions_own(tmp_path, name):
-    paths = [write_site(tmp_path / "good", name=name), tmp_path / "config" / "site.yaml"]
+    paths = [write_site(tmp_path / "good", name=name), tmp_path / "missing" / "site.yaml"]
     roster, sites = repositories(load_roster(paths), Store(tmp_path / "out"))
     (site,) = sites.values()
     for each in (roster, site):
@@ -164,3 +165,26 @@ def test_the_plan_job_holds_all_that_its_method_needs_and_no_more(tmp_path, meth
     )
     planned = every.resolve_job_def("mill_plan").asset_layer.executable_asset_keys
     assert planned == {spec.key for spec in alone.resolve_all_asset_specs()}
+
+
+@pytest.mark.parametrize("by", ["config", "tag"])
+def test_a_run_takes_a_measured_state(tmp_path, by):
+    site_file = load_site(write_site(tmp_path, method="greedy"))
+    definitions = site_definitions(site_file, Store(tmp_path / "out"), DAY, DAY)
+    state = json.dumps({"devices": {"battery": {"energy_kwh": 12}}})
+    options = {"tags": {"gridwright/state": state}}
+    if by == "config":
+        options = {"run_config": {"resources": {"workspace_mill": {"config": {"state": state}}}}}
+    definitions.resolve_job_def("mill_plan").execute_in_process(partition_key=str(DAY), **options)
+    assert table(tmp_path / "out", "issued_plans")["state_source"].tolist() == ["measured"]
+
+
+def test_the_job_decides_whether_a_past_day_is_issued_whatever_the_tags(tmp_path):
+    out, methods = tmp_path / "out", [METHODS["greedy"]]
+    definitions = site_definitions(load_site(write_site(tmp_path)), Store(out), DAY, DAY, methods)
+    for job, tags, is_issued in [
+        ("mill_backtest", {"gridwright/method": "greedy"}, False),
+        ("mill_plan", {"gridwright/backtest": "true"}, True),
+    ]:
+        definitions.resolve_job_def(job).execute_in_process(partition_key=str(DAY), tags=tags)
+        assert (out / "issues").exists() is is_issued
