@@ -23,7 +23,7 @@ class DaskCluster:
         )
         self.workers = {}
 
-    def staff(self, count):
+    def scale_up(self, count):
         """Start workers until so many live. With no nanny, one that is killed stays dead."""
         self.workers = {pid: each for pid, each in self.workers.items() if each.poll() is None}
         for _ in range(count - len(self.workers)):

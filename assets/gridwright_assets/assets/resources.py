@@ -16,7 +16,6 @@ from pydantic import Field
 
 from gridwright_assets.assets.input_tables import methods_in_run
 from gridwright_assets.assets.site_run import BACKTEST, PLAN, SiteRun
-from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_assets.assets.wiring import (
     RANGE_END_TAG,
     RANGE_START_TAG,
@@ -82,9 +81,8 @@ def site_resources(
             assert context.run is not None
             tags, job = context.run.tags, job_kinds.get(context.run.job_name)
             is_backfill = job is None and RANGE_START_TAG in tags and context.run.asset_selection
-            unattended = job == PLAN and (self.unattended or UNATTENDED_TAG in tags)
             with closing(Workspace(site_file, store, progress)) as workspace:
-                run = SiteRun(workspace, job, self.state or tags.get(STATE_TAG), unattended)
+                run = SiteRun(workspace, job, self.state or tags.get(STATE_TAG), self.unattended)
                 # A plan never uses workers, so that it cannot fail because a cluster is down.
                 if job == BACKTEST or is_backfill:
                     config = command_cluster or self.cluster.cluster_config()

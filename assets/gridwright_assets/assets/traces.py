@@ -1,6 +1,6 @@
 """The assets that ingest traces. They are not partitioned: each holds its whole history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
@@ -17,19 +17,12 @@ QUALITY_CHECK = "plausible"
 
 def trace_asset(layout: AssetLayout, name: str) -> dg.AssetsDefinition:
     """Return the asset that ingests one trace, with the check on its data quality."""
-    trace = layout.site.traces[name]
-    check = dg.AssetCheckSpec(
-        QUALITY_CHECK,
-        asset=layout.key(TRACES.name, name),
-        description="Warns of stuck meters, spikes, all-zero prices, and unreadable files.",
-    )
+    trace, key = layout.site.traces[name], layout.key(TRACES.name, name)
+    warns = "Warns of stuck meters, spikes, all-zero prices, and files unreadable at the gate."
+    check = dg.AssetCheckSpec(QUALITY_CHECK, asset=key, description=warns)
+    description = f"Column `{trace.column}` of `{trace.origin}`, on the site's slots."
 
-    @layout.asset(
-        TRACES,
-        name,
-        description=f"Column `{trace.column}` of `{trace.origin}`, on the site's slots.",
-        check_specs=[check],
-    )
+    @layout.asset(TRACES, name, description=description, check_specs=[check])
     def ingest(
         context: dg.AssetExecutionContext,
     ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]:
@@ -43,18 +36,17 @@ def trace_asset(layout: AssetLayout, name: str) -> dg.AssetsDefinition:
             if not (run.unattended and _is_stored(run.workspace, name)):
                 raise
             yield dg.MaterializeResult(metadata={"kept as last stored": str(error)})
-            yield dg.AssetCheckResult(
-                passed=False, severity=dg.AssetCheckSeverity.WARN, description=str(error)
-            )
+            yield _warning_check([str(error)])
             return
         yield dg.MaterializeResult(metadata=vars(summarise(layout.site, read)))
-        yield dg.AssetCheckResult(
-            passed=not read.warnings,
-            severity=dg.AssetCheckSeverity.WARN,
-            description="\n".join(read.warnings) or None,
-        )
+        yield _warning_check(read.warnings)
 
     return ingest
+
+
+def _warning_check(warnings: Sequence[str]) -> dg.AssetCheckResult:
+    description, severity = "\n".join(warnings) or None, dg.AssetCheckSeverity.WARN
+    return dg.AssetCheckResult(passed=not warnings, severity=severity, description=description)
 
 
 def _is_stored(workspace: Workspace, trace: str) -> bool:

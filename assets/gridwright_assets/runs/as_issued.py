@@ -1,6 +1,7 @@
 """The site as it was when a plan was issued, with today's data."""
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import replace
 
 from gridwright_assets.config.site_file import SiteFile
@@ -25,7 +26,7 @@ class WorkspaceAsIssued(Workspace):
         try:
             old = now.site_file.as_it_was(keys)
         except InputError as error:
-            raise SiteChangedError(f"the site file of that time no longer loads: {error}") from None
+            raise SiteChangedError(f"the site file of then no longer loads: {error}") from None
         if _clock(old) != _clock(now.site_file):
             raise SiteChangedError("the site's timezone or step_minutes has changed since")
         super().__init__(old, now.store)
@@ -42,9 +43,7 @@ class WorkspaceAsIssued(Workspace):
         latest = slots.start if from_its_start else slots.end - slots.step
         for name in self._moved:
             if self.history.series[name].slots.start > latest:
-                raise SiteChangedError(
-                    f"the files that traces.{name} names now begin after that day"
-                )
+                raise SiteChangedError(f"the data of traces.{name} now begins after that day")
 
     def _present_series(self, now: Workspace, name: str) -> Series:
         """Return today's data for a trace of the old site file.
@@ -64,12 +63,9 @@ class WorkspaceAsIssued(Workspace):
                 self._moved.append(name)
             values = series.values * (old.scale / traces[each].scale)
             return replace(series, values=values, publication=self.site.publication_of(name))
-        try:
+        with suppress(InputError):
             return self.series(name)
-        except InputError:
-            raise SiteChangedError(
-                f"traces.{name} is gone from the site file and the store"
-            ) from None
+        raise SiteChangedError(f"traces.{name} is gone from the site file and the store")
 
 
 def _clock(site_file: SiteFile) -> object:

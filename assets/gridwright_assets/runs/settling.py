@@ -105,8 +105,8 @@ class _Settler:
         """Return the issue to bill, when it was issued, and the site as it was then.
 
         Of the issues that cover the whole day, it is the last one made before the day began;
-        failing that, before it ended; failing that, the last.
-        The issue `billed_number` is already known to cover the day.
+        failing that, before it ended; failing that, the last. The issue `billed_number` is already
+        known to cover the day.
         """
         slots, ranked = self._workspace.site.calendar.slots(day), []
         for number in issues.numbers(day):
@@ -133,7 +133,5 @@ def _replayed(
 
     plan = planned.plan
     start = replace(planned, plan=replace(plan, start=with_peak(plan.start)))
-    replayed = replay_day(
-        as_issued.forecasts, METHODS[method], start, with_peak(before) if before else None
-    )
-    return replace(replayed, plan=plan)
+    previous_end = with_peak(before) if before else None
+    return replace(replay_day(as_issued.forecasts, METHODS[method], start, previous_end), plan=plan)

@@ -22,7 +22,7 @@ from gridwright_solvers.site.calendar import ONE_DAY
 
 __all__ = ["BACKTEST", "INGEST", "PLAN", "job_name"]
 
-QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 """Run config that silences the console. The UI still keeps the whole log."""
 
 
@@ -33,7 +33,7 @@ def unattended_run_config(site: Site, kind: str) -> dict[str, Any]:
 
 def run_config(site: Site, **fields: object) -> dict[str, Any]:
     """Return a run config with a quiet console, and these fields of the site's resource."""
-    return QUIET | {"resources": {resource_key(site): {"config": fields}}}
+    return _QUIET | {"resources": {resource_key(site): {"config": fields}}}
 
 
 def tomorrow(site: Site, now: dt.datetime | None = None) -> dt.date:

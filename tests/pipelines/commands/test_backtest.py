@@ -109,13 +109,13 @@ def test_the_plan_is_the_same_when_the_files_end_at_the_gate(tmp_path, capsys):
 
 
 def test_a_failed_audit_stops_the_run_and_keeps_the_days_before(tmp_path, capsys, monkeypatch):
-    honest = METHODS["forecast"]
+    original = METHODS["forecast"]
 
-    def cheat_on_the_second_day(site, briefing, start, settings):
-        plan = honest.planner(site, briefing, start, settings)
-        return plan if briefing.conditions.slots.start.date() == DAY else replace(plan, cost=0.0)
+    def cheat_on_the_second_day(site, inputs, start, settings):
+        plan = original.planner(site, inputs, start, settings)
+        return plan if inputs.conditions.slots.start.date() == DAY else replace(plan, cost=0.0)
 
-    monkeypatch.setitem(METHODS, "forecast", replace(honest, planner=cheat_on_the_second_day))
+    monkeypatch.setitem(METHODS, "forecast", replace(original, planner=cheat_on_the_second_day))
     out = tmp_path / "out"
     done = run(capsys, write_site(tmp_path), out, methods="forecast")
     assert (done.status, "2025-06-03 failed the audit" in done.err) == (1, True)
@@ -199,14 +199,16 @@ def test_the_campus_runs_through_a_clock_change_in_its_own_days(real_data, tmp_p
 
 
 def test_ctrl_c_ends_the_run_quietly_and_keeps_the_finished_days(tmp_path, capsys, monkeypatch):
-    honest = METHODS["forecast"]
+    original = METHODS["forecast"]
 
-    def interrupted_on_the_second_day(site, briefing, start, settings):
-        if briefing.conditions.slots.start.date() != DAY:
+    def interrupted_on_the_second_day(site, inputs, start, settings):
+        if inputs.conditions.slots.start.date() != DAY:
             raise dg.DagsterExecutionInterruptedError
-        return honest.planner(site, briefing, start, settings)
+        return original.planner(site, inputs, start, settings)
 
-    monkeypatch.setitem(METHODS, "forecast", replace(honest, planner=interrupted_on_the_second_day))
+    monkeypatch.setitem(
+        METHODS, "forecast", replace(original, planner=interrupted_on_the_second_day)
+    )
     done = run(capsys, write_site(tmp_path), tmp_path / "out", methods="forecast")
     assert (done.status, "Traceback" in done.err) == (130, False)
     assert set(table(tmp_path / "out", "settlements")["day"]) == {str(DAY)}

@@ -50,7 +50,7 @@ def running(tmp_path_factory):
 
 @pytest.fixture
 def cluster(running):
-    running.staff(2)
+    running.scale_up(2)
     return running
 
 
@@ -109,14 +109,14 @@ def test_every_method_gives_the_serial_tables_on_workers_that_touch_none_of_the_
 def test_a_worker_that_is_killed_at_its_work_changes_no_result(
     site, serial, cluster, tmp_path, capsys, monkeypatch
 ):
-    def doom(dask_worker):
+    def make_it_die(dask_worker):
         from gridwright_assets.runs import rolling_backtest
 
         # Its next day is planned, and then it dies before the replay.
         rolling_backtest.run_day = lambda *given, **named: os.kill(os.getpid(), 9)
 
-    doomed, pid = min(cluster.client.run(os.getpid).items())
-    after_writing(monkeypatch, 1, lambda: cluster.client.run(doom, workers=[doomed]))
+    victim, pid = min(cluster.client.run(os.getpid).items())
+    after_writing(monkeypatch, 1, lambda: cluster.client.run(make_it_die, workers=[victim]))
     methods = ["greedy", "forecast", "robust", "lyapunov"]
     done = backtest(capsys, site, tmp_path, ",".join(methods), "--scheduler", cluster.address)
     assert (done.status, cluster.workers[pid].poll()) == (0, -9), done.err
@@ -131,14 +131,14 @@ def test_a_sweep_gives_the_serial_costs(site, cluster, tmp_path, capsys):
         return pd.read_csv(path)["cost"].tolist()
 
     before = sum(tasks_done(cluster).values())
-    costs = sweep(tmp_path / "spread", "--scheduler", cluster.address)
+    costs = sweep(tmp_path / "parallel", "--scheduler", cluster.address)
     assert sum(tasks_done(cluster).values()) - before >= 3 * 2 * 3
     assert costs == sweep(tmp_path / "serial")
     assert len(set(costs)) == 6
 
 
 @pytest.mark.parametrize("by", ["config", "environment"])
-def test_dagster_spreads_a_backfill_but_never_a_plan(
+def test_dagster_uses_workers_for_a_backfill_but_never_for_a_plan(
     site, serial, cluster, tmp_path, monkeypatch, by
 ):
     methods, config = [METHODS["greedy"], METHODS["forecast"]], {}
@@ -165,15 +165,15 @@ def test_dagster_spreads_a_backfill_but_never_a_plan(
     assert sum(tasks_done(cluster).values()) == after
 
 
-def test_bad_input_on_a_worker_is_told_as_it_is_without_one(site, cluster, tmp_path, capsys):
+def test_bad_input_on_a_worker_is_reported_as_it_is_without_one(site, cluster, tmp_path, capsys):
     early = ["--from", DAY - 11 * ONE_DAY, "--to", DAY - 8 * ONE_DAY, "--methods", "robust"]
-    alone, spread = (
+    alone, parallel = (
         gridwright(capsys, "backtest", site, *early, "--out", tmp_path / str(len(more)), *more)
         for more in ([], ["--scheduler", cluster.address])
     )
-    assert (alone.status, spread.status) == (2, 2)
-    assert "too little history" in spread.err
-    assert spread.err.splitlines()[-1] == alone.err.splitlines()[-1]
+    assert (alone.status, parallel.status) == (2, 2)
+    assert "too little history" in parallel.err
+    assert parallel.err.splitlines()[-1] == alone.err.splitlines()[-1]
 
 
 def test_a_fallback_from_a_worker_is_not_planned_again_in_the_same_run(

@@ -23,7 +23,7 @@ REPLAYED = ("dispatch", "dispatch_units", "settlements")
 DEARER = {"grid": NOISY_GRID | {"import_fee_per_kwh": 0.07}}
 
 # Runs the command, and dies as it is about to move a file to the place that is named first.
-DOOMED = """
+KILLED_AT_A_MOVE = """
 import os, signal, sys
 from gridwright_pipelines.cli import main
 
@@ -57,12 +57,12 @@ def are_equal(one, other):
 
 def require_whole(out):
     """As a reader with no Gridwright finds the folder: no file torn, and no day mixed."""
-    marks = {}
+    fingerprints = {}
     for path in out.glob("[!.]*/**/*.parquet"):
-        mark = pq.read_table(path).schema.metadata[b"gridwright.fingerprint"]
+        fingerprint = pq.read_table(path).schema.metadata[b"gridwright.fingerprint"]
         name, *partition, _ = path.relative_to(out).parts
-        marks.setdefault(tuple(partition), {})[name] = mark
-    for day in marks.values():
+        fingerprints.setdefault(tuple(partition), {})[name] = fingerprint
+    for day in fingerprints.values():
         for names in (PLANNED, REPLAYED):
             assert len({day[name] for name in names if name in day}) <= 1
         assert "plans" not in day or set(PLANNED) <= set(day)
@@ -93,7 +93,9 @@ def test_a_backtest_that_is_killed_again_and_again_ends_as_an_unbroken_one(
         f"bids/site=mill/method=greedy/day={DAY + ONE_DAY}",
         f"settlements/site=mill/method=lyapunov/day={DAY + ONE_DAY}",
     ]:
-        killed = subprocess.run([sys.executable, "-c", DOOMED, place, *arguments(site, out)])
+        killed = subprocess.run(
+            [sys.executable, "-c", KILLED_AT_A_MOVE, place, *arguments(site, out)]
+        )
         assert killed.returncode == -signal.SIGKILL
         require_whole(out)
     finished = out / f"plans/site=mill/method=lyapunov/day={DAY}/data.parquet"
@@ -106,18 +108,18 @@ def test_a_backtest_that_is_killed_again_and_again_ends_as_an_unbroken_one(
     assert statuses == ["SUCCESS", *["CANCELED"] * 4, "SUCCESS"]
 
 
-@pytest.mark.parametrize(
+@pytest.fingerprint.parametrize(
     ("call", "room"), [("fsync", 2), ("fsync", 12), ("fsync", 21), ("replace", 14)]
 )
 def test_a_disk_that_fills_leaves_whole_days(serial, tmp_path, capsys, monkeypatch, call, room):
     (_, before), (site, after) = serial
-    out, honest, calls = shutil.copytree(before, tmp_path / "out"), getattr(os, call), []
+    out, original, calls = shutil.copytree(before, tmp_path / "out"), getattr(os, call), []
 
     def while_there_is_room(*arguments):
         calls.append(arguments)
         if len(calls) > room:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        honest(*arguments)
+        original(*arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(os, call, while_there_is_room)
@@ -152,27 +154,27 @@ def test_a_plan_does_not_wait_for_a_backtest(serial, tmp_path):
 
 
 def test_a_day_is_the_old_or_the_new_at_whichever_instant_its_writer_dies(tmp_path, monkeypatch):
-    out, moments = tmp_path / "out", []
+    out, snapshots = tmp_path / "out", []
     old, new = (replayed({"load": load("demand")}, demand=day_of(kw)) for kw in (3, 5))
     Results(Store(out), "mill", "forecast").write(StoredDay(old, "a", "b"))
 
-    def photographed(honest):
+    def with_snapshot(original):
         def call(*arguments, **more):
-            moments.append(shutil.copytree(out, tmp_path / str(len(moments))))
-            return honest(*arguments, **more)
+            snapshots.append(shutil.copytree(out, tmp_path / str(len(snapshots))))
+            return original(*arguments, **more)
 
         return call
 
     with monkeypatch.context() as patch:
         for name in ("fsync", "replace", "unlink"):
-            patch.setattr(os, name, photographed(getattr(os, name)))
+            patch.setattr(os, name, with_snapshot(getattr(os, name)))
         Results(Store(out), "mill", "forecast").write(StoredDay(new, "c", "d"))
     found = []
-    for moment in moments:
-        require_whole(moment)
-        found.append(Results(Store(moment), "mill", "forecast").entry(DAY).result.settlement)
-        assert len(stored_bytes(moment)) == len(PLANNED + REPLAYED)
-        assert len(pd.read_parquet(moment / "bids")) == 24
+    for snapshot in snapshots:
+        require_whole(snapshot)
+        found.append(Results(Store(snapshot), "mill", "forecast").entry(DAY).result.settlement)
+        assert len(stored_bytes(snapshot)) == len(PLANNED + REPLAYED)
+        assert len(pd.read_parquet(snapshot / "bids")) == 24
     switch = found.index(new.settlement)
     assert found == [old.settlement] * switch + [new.settlement] * (len(found) - switch)
     assert min(switch, len(found) - switch) >= len(PLANNED + REPLAYED)

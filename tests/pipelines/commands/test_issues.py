@@ -83,7 +83,7 @@ def test_an_issued_plan_outlives_a_new_plan_and_a_backtest(shop):
     bids = table(shop.out, "issued_bids").groupby("issue")["position_kw"].mean()
     assert bids.to_dict() == pytest.approx({1: 10, 2: 15})
 
-    # The second issue is billed, on the site that it was made for, and the backtest stands.
+    # The second issue is billed, on the site that it was made for, and the backtest is kept.
     assert shop.settle() == pytest.approx({DAY: 36})
     assert (shop.costs("issued_settlements"), shop.costs("settlements")) == (
         pytest.approx([36]),

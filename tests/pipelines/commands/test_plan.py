@@ -95,7 +95,7 @@ def test_limits_that_contradict_each_other_exit_with_2(plan):
 
 
 @pytest.mark.parametrize(("lookahead_hours", "warned"), [(0, True), (4, False)])
-def test_an_island_is_told_to_look_past_its_minimum_times(plan, lookahead_hours, warned):
+def test_an_island_is_warned_to_look_past_its_minimum_times(plan, lookahead_hours, warned):
     done = plan(
         {"diesel": generator(9, min_down_hours=4)}, grid=None, lookahead_hours=lookahead_hours
     )

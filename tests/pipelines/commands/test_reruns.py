@@ -64,7 +64,7 @@ def test_a_correction_redoes_its_day_and_all_after_it(rerun, tmp_path):
         )
 
 
-def test_the_report_tells_of_a_correction_that_only_one_method_has_met(rerun, tmp_path, capsys):
+def test_the_report_warns_of_a_correction_that_only_one_method_has_met(rerun, tmp_path, capsys):
     def caution():
         gridwright(capsys, "report", tmp_path, "--out", tmp_path / "out")
         page = (tmp_path / "out/report/mill.html").read_text("utf-8")
@@ -104,7 +104,7 @@ def test_a_new_charging_session_redoes_no_day_long_before_it(rerun, tmp_path):
     assert table(tmp_path / "out", "settlements")["cost"].tolist() == pytest.approx([5, 0, 0, 5])
 
 
-def test_an_unchanged_backtest_starts_no_run_but_tells_the_same(tmp_path, capsys):
+def test_an_unchanged_backtest_starts_no_run_but_prints_the_same(tmp_path, capsys):
     frame, out = noisy_frame().assign(solar=0.0), tmp_path / "out"
     frame.iloc[50, 0] = 1e6
 
@@ -120,8 +120,8 @@ def test_an_unchanged_backtest_starts_no_run_but_tells_the_same(tmp_path, capsys
     with open_instance(out / "dagster") as instance:
         assert len(instance.get_runs()) == 1
     # The first day goes on from the day before, once there is one.
-    eve = ["--day", DAYS[0] - ONE_DAY, "--method", "greedy"]
-    gridwright(capsys, "plan", tmp_path, *eve, "--out", out)
+    day_before = ["--day", DAYS[0] - ONE_DAY, "--method", "greedy"]
+    gridwright(capsys, "plan", tmp_path, *day_before, "--out", out)
     assert not backtest()[0]
     assert not backtest(DAYS[2])[0]
     shutil.rmtree(out / "dagster")

@@ -102,7 +102,7 @@ def test_a_settlement_outlives_the_files_that_it_was_made_from(shop):
     assert shop.billed() == pytest.approx([24])
 
 
-def test_a_site_of_then_that_no_longer_loads_fails_no_run(shop, caplog):
+def test_an_earlier_site_file_that_no_longer_loads_fails_no_run(shop, caplog):
     (sessions := shop.folder / "car.csv").write_text(
         f"plug_in,plug_out,energy_kwh\n{DAY} 08:00,{DAY} 16:00,10"
     )
@@ -198,7 +198,7 @@ def test_an_issue_that_lost_a_file_is_not_replaced_and_a_copied_folder_is_ignore
     assert kept.items() < stored_bytes(shop.out / "issued_bids").items()
 
 
-def test_days_that_stand_are_hardly_read_and_no_lock_is_kept(shop, monkeypatch):
+def test_up_to_date_days_are_hardly_read_and_no_lock_is_kept(shop, monkeypatch):
     shop.open()
     for day in DAYS:
         shop.issue(day)
@@ -209,7 +209,9 @@ def test_days_that_stand_are_hardly_read_and_no_lock_is_kept(shop, monkeypatch):
 
     with ThreadPoolExecutor() as other_run:
         assert other_run.submit(is_free).result()
-    read, honest = [], Store.read
-    monkeypatch.setattr(Store, "read", lambda *given: read.append(given[1].name) or honest(*given))
+    read, original = [], Store.read
+    monkeypatch.setattr(
+        Store, "read", lambda *given: read.append(given[1].name) or original(*given)
+    )
     assert shop.settle() == {}
     assert sorted(read) == ["issued_settlements"] * 4 + ["issues"] * 4

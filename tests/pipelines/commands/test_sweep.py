@@ -50,7 +50,7 @@ def test_a_grid_gives_each_variants_cost_and_the_step_from_the_value_before(tmp_
     assert stored_bytes(tmp_path / "out") == before
 
 
-def test_a_smaller_risk_costs_more_and_is_shown_beside_what_came_of_it(tmp_path, capsys):
+def test_a_smaller_risk_costs_more_and_is_shown_beside_its_outcome(tmp_path, capsys):
     site = write_site(tmp_path)
     sweep(capsys, site, "methods.robust.risk=0.4,0.001", methods=None)
     rows = written(site)

@@ -44,7 +44,7 @@ class AllSettings(SolverSettings, RiskSettings, SetSettings, ScenarioSettings):
 def test_the_assets_give_a_method_the_inputs_that_python_gives(
     tmp_path, capsys, monkeypatch, declared
 ):
-    base, received = METHODS["hindsight" if inputs.ACTUALS in declared else "forecast"], []
+    base, received = METHODS["robust"], []
 
     def planner(site, given, start, settings):
         received.append(
@@ -56,7 +56,7 @@ def test_the_assets_give_a_method_the_inputs_that_python_gives(
                 "extra": given.extra,
             }
         )
-        return base.planner(site, type(given)(given.conditions), start, settings)
+        return base.planner(site, given, start, settings)
 
     own = replace(base, name="my-own", inputs=declared, settings_type=AllSettings, planner=planner)
     monkeypatch.setitem(METHODS, "my-own", own)

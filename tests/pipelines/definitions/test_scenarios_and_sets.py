@@ -1,4 +1,4 @@
-"""The assets `scenarios` and `uncertainty_sets`, with methods that record what they are told."""
+"""The assets `scenarios` and `uncertainty_sets`, with methods that record their inputs."""
 
 from dataclasses import asdict, replace
 
@@ -38,27 +38,29 @@ class Bounded(SolverSettings, SetSettings):
 
 
 @pytest.fixture(autouse=True)
-def told(monkeypatch):
-    """Registers the methods, and holds what each was told of each day."""
-    briefings, base = {}, METHODS["forecast"]
+def received(monkeypatch):
+    """Registers the methods, and holds the inputs that each received for each day."""
+    received, base = {}, METHODS["forecast"]
 
-    def register(name, sight, settings_type, **figures):
-        def planner(site, briefing, start, settings):
-            drawn = briefing.scenarios
-            briefings[name, briefing.conditions.slots.start] = (
+    def register(name, declared, settings_type, **figures):
+        def planner(site, inputs, start, settings):
+            drawn = inputs.scenarios
+            received[name, inputs.conditions.slots.start] = (
                 drawn
                 and (drawn.weights, drawn.note, [(c.slots, c.traces) for c in drawn.trajectories]),
-                [asdict(each) for each in briefing.sets],
+                [asdict(each) for each in inputs.sets],
             )
-            return replace(base.planner(site, briefing, start, settings), **figures)
+            return replace(base.planner(site, inputs, start, settings), **figures)
 
-        method = replace(base, name=name, sight=sight, settings_type=settings_type, planner=planner)
+        method = replace(
+            base, name=name, sight=declared, settings_type=settings_type, planner=planner
+        )
         monkeypatch.setitem(METHODS, name, method)
 
     register("drawn", Sight.SCENARIOS, Drawn, stochastic_value=1.5, information_value=1234.0)
     register("fitted", Sight.SETS, Bounded)
     register("fixed", Sight.SETS, Bounded)
-    return briefings
+    return received
 
 
 def site_in(folder, **top):
@@ -70,18 +72,18 @@ def plan(capsys, site, method, day=DAY):
     return gridwright(capsys, "plan", site, "--day", day, "--method", method, "--out", out)
 
 
-def test_methods_read_from_the_store_exactly_what_the_mathematics_gives(tmp_path, capsys, told):
+def test_methods_read_from_the_store_exactly_what_the_mathematics_gives(tmp_path, capsys, received):
     path, out = site_in(tmp_path, lookahead_hours=6), tmp_path / "out"
     days = "--from", DAY, "--to", LAST
     done = gridwright(
         capsys, "backtest", path, *days, "--methods", "drawn,fitted,fixed", "--out", out
     )
-    from_the_store, site_file = dict(told), load_site(path)
-    told.clear()
+    from_the_store, site_file = dict(received), load_site(path)
+    received.clear()
     for method in ("drawn", "fitted", "fixed"):
         direct = list(backtest(site_file.site, read_history(site_file), DAY, LAST, method))
-    np.testing.assert_equal(from_the_store, told)
-    assert len(told) == 6
+    np.testing.assert_equal(from_the_store, received)
+    assert len(received) == 6
 
     scenarios = table(out, "scenarios", day=DAY)
     assert len(scenarios) == 4 * 30 * 4
@@ -124,7 +126,7 @@ def test_methods_read_from_the_store_exactly_what_the_mathematics_gives(tmp_path
     assert "The value of perfect information is 1,234.00 EUR." in done.out
 
 
-def test_a_site_too_young_for_robust_plans_and_is_told_what_it_lacks(tmp_path, capsys):
+def test_a_site_too_young_for_robust_plans_and_is_warned_of_what_it_lacks(tmp_path, capsys):
     site = site_in(tmp_path)
     for method, note in [("fitted", "set for load: fewer than 5"), ("drawn", "scenarios: traces.")]:
         done = plan(capsys, site, method, YOUNG)
