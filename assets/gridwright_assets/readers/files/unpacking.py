@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from gridwright_assets.sources import NamedBytes, limits
-from gridwright_assets.sources.files import find_files as find_files
 from gridwright_solvers.errors import InputError
 
 _Opener = Callable[[io.BytesIO], io.BufferedIOBase]
