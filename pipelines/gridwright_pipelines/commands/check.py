@@ -6,6 +6,8 @@ from gridwright_assets.config.site_file import load_site
 from gridwright_assets.runs.traces import read_trace, summarise
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting.forecaster import check_forecaster_name
+from gridwright_solvers.forecasting.target import ForecastTarget
 from gridwright_solvers.registry import load_plugins
 
 _COLUMNS = ["trace", "from", "to", "step", "unit", "mean", "slots filled", "slots missing"]
@@ -34,6 +36,13 @@ def run_check(path: Path) -> None:
         figures = [f"{summary.mean:.5g}", f"{summary.filled_slots:,}", gaps]
         rows.append([name, summary.start, summary.end, summary.step, summary.unit, *figures])
         warnings += read.warnings
+    for name, forecaster in site.forecasters.items():
+        use = site.used_traces[name]
+        target = ForecastTarget(name, use.role, use.dimension, forecaster=forecaster)
+        try:
+            check_forecaster_name(target)
+        except InputError as error:
+            errors.append(str(error))
     if rows:
         print_table(_COLUMNS, rows, text_columns=5)
     warn(warnings, most=None)

@@ -1,5 +1,7 @@
 """Tables, warnings and progress on the terminal."""
 
+from __future__ import annotations
+
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -42,7 +44,7 @@ def print_table(
     console.print(table)
 
 
-def print_verdict(verdict: "Verdict") -> None:
+def print_verdict(verdict: Verdict) -> None:
     """Print the conclusions of a comparison of methods."""
     print("", verdict.headline, *verdict.cautions, *verdict.findings, "", sep="\n")
 

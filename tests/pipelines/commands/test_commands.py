@@ -114,6 +114,13 @@ def test_check_reports_every_trace_that_cannot_be_read(tmp_path, capsys):
     assert (done.status, "'solar'" in done.err, "'heating'" in done.err) == (2, True, True)
 
 
+def test_check_reports_a_forecaster_that_is_not_installed(tmp_path, capsys):
+    site = write_site(tmp_path, forecasters={"demand": "built_inn", "solar": "built_in"})
+    done = gridwright(capsys, "check", site)
+    assert (done.status, "forecasters.solar" in done.err) == (2, False)
+    assert "forecasters.demand: no forecaster named 'built_inn'" in done.err
+
+
 def test_inspect_filters_and_reads_local_time(tmp_path, capsys):
     path = tmp_path / "prices.csv"
     path.write_text(

@@ -72,8 +72,9 @@ def test_the_ui_shares_the_commands_record_and_sees_an_event_as_it_is_written(tm
 
 @pytest.mark.parametrize("change", [None, "a method is gone", "a signature", "a name is gone"])
 def test_the_stock_log_is_used_if_dagsters_internals_differ(tmp_path, monkeypatch, change):
+    """With no change, the pinned Dagster must get the batched log, or backtests would slow down."""
     if change == "a method is gone":
-        monkeypatch.delattr(stock.SqlEventLogStorage, "_store_asset_event")
+        monkeypatch.delattr(stock.SqlEventLogStorage, "_store_asset_event", raising=False)
     elif change == "a signature":
         monkeypatch.setattr(stock.SqlEventLogStorage, "_event_to_row", lambda self, a, b: None)
     elif change == "a name is gone":
