@@ -71,7 +71,10 @@ def schedule_of(flows: pa.Table, units: pa.Table, step_minutes: int) -> Schedule
 
 def state_text(state: State) -> str:
     """Return a state as the JSON that the tables store."""
-    return json.dumps(asdict(state))
+    fields = asdict(state)
+    if not state.tariff:  # Stored fingerprints hash this text, so it must stay as it was.
+        del fields["tariff"]
+    return json.dumps(fields)
 
 
 def state_of(text: str) -> State:
@@ -80,4 +83,5 @@ def state_of(text: str) -> State:
     for name, device in stored["devices"].items():
         units = None if device["units"] is None else tuple(Unit(**u) for u in device["units"])
         devices[name] = DeviceState(device["energy_kwh"], units)
-    return State(devices, stored["peak_kw"])
+    tariff = {key: tuple(values) for key, values in stored.get("tariff", {}).items()}
+    return State(devices, stored["peak_kw"], tariff)

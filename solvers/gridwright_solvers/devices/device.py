@@ -121,6 +121,11 @@ class Device(Keys, ABC):
         return (self.carrier,)
 
     @property
+    def can_curtail(self) -> bool:
+        """Whether a renewable's output can be turned down."""
+        return False
+
+    @property
     def max_given_kw(self) -> float:
         """The upper bound on `given_kw` under any weather."""
         return math.inf

@@ -28,6 +28,10 @@ class Renewable(Device):
     curtailable: bool = True
     """The output can be turned down."""
 
+    @property
+    def can_curtail(self) -> bool:
+        return self.curtailable
+
     @abstractmethod
     def _output_kw(self, conditions: Conditions) -> Floats: ...
 

@@ -69,7 +69,7 @@ class ExpectedDay:
                 return usual
             given_kw = observed.given_kw.get(name, self.given_kw[name].item(slot))
             # Where no output is forecast, the range does not show whether it can be curtailed.
-            curtailable = usual.low_kw < usual.high_kw or getattr(device, "curtailable", False)
+            curtailable = usual.low_kw < usual.high_kw or device.can_curtail
             low_kw = min(given_kw, 0) if curtailable else given_kw
             return usual._replace(low_kw=low_kw, high_kw=given_kw)
 

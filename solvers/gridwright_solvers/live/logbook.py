@@ -1,7 +1,6 @@
 """The log of a day's live control: an entry for each line of measurements that was answered.
 
-The control journal stores entries as JSON, so the field names here must not change. States
-are declared with `StateWithTariff` too, or the journal would drop the tariff's entries.
+The control journal stores entries as JSON, so the field names here must not change.
 """
 
 import datetime as dt
@@ -9,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.state import State, StateWithTariff
+from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)
@@ -48,9 +47,9 @@ class Entry:
 
     time: dt.datetime
     observed: SlotReadings
-    start: State | StateWithTariff
+    start: State
     """The state at the slot's start, inferred from what has been measured since."""
-    end: State | StateWithTariff
+    end: State
     """The state at the slot's end, if the set-points hold until then."""
     courses: Mapping[str, SlotEnergy]
     """The energy so far of each store and of the grid, by name."""

@@ -54,7 +54,6 @@ class GridTerms:
     surplus_discount: Floats
     outage_probability: Floats
     down: Flags
-    demand_charge_per_kw: float
 
 
 class Grid(Keys):
@@ -133,7 +132,6 @@ class Grid(Keys):
             surplus_discount=sum((-s.below for s in steps if s.threshold == POSITION), zeros),
             outage_probability=np.clip(conditions.of(self.outage_probability), 0, 1),
             down=down,
-            demand_charge_per_kw=self.demand_charge_per_kw,
         )
 
     def advance(

@@ -253,7 +253,7 @@ class Site(Keys):
     def shared_keys(self) -> dict[str, Any]:
         """Return the keys that affect the results of every method, to be hashed.
 
-        File names and cars' sessions are left out: data grows from day to day, and a new row must
+        Files, sources and cars' sessions are left out: data grows daily, and a new row must
         not make earlier days be recomputed.
         """
         keys = self.model_dump(
@@ -261,7 +261,7 @@ class Site(Keys):
                 "method": True,
                 "methods": True,
                 "operation": True,
-                "traces": {"__all__": {"file"}},
+                "traces": {"__all__": {"file", "source"}},
                 "devices": {"__all__": {"sessions"}},
             }
         )

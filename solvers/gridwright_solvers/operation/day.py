@@ -15,7 +15,7 @@ from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.request import PlanningRequest, PreviousDay, StateSource
-from gridwright_solvers.operation.initial_state import Carry, adopt, as_driven, at_midnight
+from gridwright_solvers.operation.initial_state import Carry, as_driven, at_midnight, carried_into
 from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
@@ -136,7 +136,7 @@ def replay_day(
     if plan.schedule.slots.start > site.calendar.midnight(day):
         return planned
     if previous_end is not None and planned.state_source is not StateSource.MEASURED:
-        start = adopt(site, previous_end).into(day)
+        start = carried_into(site, day, previous_end)
     else:
         start = plan.start if method.has_foresight else as_driven(site, day, plan.start)
     outturn = outturn or forecasts.outturn(day)

@@ -63,19 +63,18 @@ class State:
     devices: Mapping[str, DeviceState]
     peak_kw: float = 0.0
     """The highest import in a slot of the calendar month so far."""
+    tariff: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """What other tariff components carry, by their keys."""
 
     def carried(self, key: str) -> tuple[float, ...]:
         """Return a tariff component's entry, which is empty until the component has set it."""
-        return (self.peak_kw,) if key == MONTHLY_PEAK else self._entries().get(key, ())
+        return (self.peak_kw,) if key == MONTHLY_PEAK else self.tariff.get(key, ())
 
     def carrying(self, key: str, values: tuple[float, ...]) -> "State":
         """Return this state with a tariff component's entry replaced."""
         if key == MONTHLY_PEAK:
             return replace(self, peak_kw=values[0])
-        return StateWithTariff(self.devices, self.peak_kw, {**self._entries(), key: values})
-
-    def _entries(self) -> Mapping[str, tuple[float, ...]]:
-        return self.tariff if isinstance(self, StateWithTariff) else {}
+        return replace(self, tariff={**self.tariff, key: values})
 
     def into(self, day: dt.date) -> "State":
         """Return the state as `day` begins: no switches so far, and on the 1st no peak.
@@ -88,13 +87,3 @@ class State:
                 units = tuple(replace(unit, switches=0) for unit in state.units)
                 devices[name] = replace(state, units=units)
         return replace(self, devices=devices, peak_kw=0.0 if day.day == 1 else self.peak_kw)
-
-
-@dataclass(frozen=True)
-class StateWithTariff(State):
-    """A state that has tariff entries besides `peak_kw`, by the component's key.
-
-    It is a class of its own so that the stored JSON of any other state has no such field.
-    """
-
-    tariff: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

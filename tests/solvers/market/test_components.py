@@ -1,12 +1,12 @@
 """Tariff components, shown by a second demand charge that only these tests define."""
 
 import datetime as dt
-import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from gridwright_assets.store.schedules import state_of, state_text
 from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.market.grid import Grid
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep, price_segments
@@ -105,7 +105,12 @@ def test_the_audit_prices_by_itself_and_so_rejects_a_charge_that_it_does_not_kno
 
 def test_the_monthly_peak_is_stored_as_peak_kw_and_nothing_else():
     state = DemandCharge(10).begin_day(dt.date(2025, 7, 1), State({}, 80.0))
-    assert json.dumps(asdict(state)) == '{"devices": {}, "peak_kw": 0.0}'
+    assert state_text(state) == '{"devices": {}, "peak_kw": 0.0}'
+
+
+def test_another_components_entry_is_stored_and_read_back():
+    state = State({}, 80.0).carrying("evening", (30.0,))
+    assert state_of(state_text(state)) == State({}, 80.0, {"evening": (30.0,)})
 
 
 def test_price_segments_change_at_zero_at_the_position_and_at_the_peak():
