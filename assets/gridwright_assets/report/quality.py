@@ -45,7 +45,7 @@ def trace_qualities(
         within = slots.reindex(pd.date_range(start, end, freq=step, inclusive="left"))
         missing = within["value"].isna()
         qualities[name] = TraceQuality(
-            files=", ".join(trace.file),
+            files=trace.origin,
             start=site.calendar.clock(times[0]),
             end=site.calendar.clock(times[-1] + step),
             filled_slots=int(within["filled"].eq(True).sum()),
