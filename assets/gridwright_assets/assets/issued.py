@@ -45,9 +45,8 @@ def issued_asset(layout: AssetLayout) -> dg.AssetsDefinition:
             for event in layout.materializations(method, result.day, replay):
                 context.log_event(event)
             settled.append(f"{result.day} ({method})")
-        context.add_asset_metadata(
-            {"days settled": len(settled), "which": ", ".join(settled) or "none was due"}
-        )
+        which = ", ".join(settled) or "none was due"
+        context.add_asset_metadata({"days settled": len(settled), "which": which})
 
     return issued_days
 
@@ -62,12 +61,12 @@ def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
         day = site.calendar.day_of(now) + ONE_DAY
         gate = site.calendar.gate(day)
         why_not = f"Its gate {'is' if now < gate else 'was'} at {site.calendar.clock(gate)}."
-        verdict = verdict_on(site, store, day, why_not=why_not, is_awaited=now < gate)
+        evaluation = verdict_on(site, store, day, why_not=why_not, is_awaited=now < gate)
         return dg.AssetCheckResult(
-            passed=verdict.passed,
-            severity=verdict.severity,
-            description=verdict.description,
-            metadata=verdict.metadata,
+            passed=evaluation.passed,
+            severity=evaluation.severity,
+            description=evaluation.description,
+            metadata=evaluation.metadata,
         )
 
     return tomorrow_is_planned

@@ -19,7 +19,7 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.settlement import Settlement
 from gridwright_solvers.site.calendar import ONE_DAY, days_between
-from gridwright_solvers.site.schedule import MARGIN, Carrier, Schedule
+from gridwright_solvers.site.schedule import MARGIN, Carrier
 from gridwright_solvers.uncertainty.weather import weather_fits
 
 SKILL_DAYS = 28
@@ -58,9 +58,7 @@ def forecast_skill(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Me
 def of_distributions(rows: pa.Table) -> Metadata:
     """Return the Kolmogorov-Smirnov distance of each fitted distribution."""
     fits = rows.select(["subject", "family", "ks"]).to_pylist()
-    return {
-        f"{fit['subject']} {fit['family']} KS": fit["ks"] for fit in fits if fit["ks"] is not None
-    }
+    return {"{subject} {family} KS".format(**f): f["ks"] for f in fits if f["ks"] is not None}
 
 
 def fit_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadata:
@@ -68,8 +66,7 @@ def fit_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadat
     estimator = robust_estimator(forecasts)
     samples = {carrier: estimator.sample(carrier, day) for carrier in forecasts.site.carriers}
     weather = list(weather_fits(forecasts, day, estimator.settings.window_days))
-    figure = charts.fit_chart(samples, weather)
-    return {} if figure is None else {"fits": dg.MetadataValue.md(charts.as_markdown(figure))}
+    return _chart("fits", charts.fit_chart(samples, weather))
 
 
 def of_uncertainty_sets(rows: pa.Table) -> Metadata:
@@ -92,17 +89,15 @@ def of_scenarios(rows: pa.Table) -> Metadata:
     for trace, values in by_trace.items():
         mean = weights @ values
         metadata[f"{trace} mean"] = float(mean.mean())
-        metadata[f"{trace} standard deviation"] = float(
-            np.sqrt(weights @ (values - mean) ** 2).mean()
-        )
+        deviation = np.sqrt(weights @ (values - mean) ** 2)
+        metadata[f"{trace} standard deviation"] = float(deviation.mean())
     return metadata | ({"note": note} if note else {})
 
 
 def fan_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadata:
     """Return a chart of the scenarios around the forecast."""
     forecast = forecasts.forecast(day)
-    figure = charts.fan_chart(forecasts.site, forecast, scenarios_from(forecast, rows))
-    return {} if figure is None else {"fan": dg.MetadataValue.md(charts.as_markdown(figure))}
+    return _chart("fan", charts.fan_chart(forecasts.site, forecast, scenarios_from(forecast, rows)))
 
 
 def of_thresholds(rows: pa.Table) -> Metadata:
@@ -120,7 +115,7 @@ def of_day(site: Site, entry: StoredDay, *, with_chart: bool) -> dict[Table, Met
     if entry.late_traces:
         plan["late traces"] = ", ".join(entry.late_traces)
     if with_chart:
-        plan |= day_chart(site, result.plan.schedule)
+        plan |= _chart("chart", charts.day_chart(site, result.plan.schedule))
     return {SCHEDULE: plan, BIDS: of_bids(result)} | of_replay(site, result, with_chart=with_chart)
 
 
@@ -167,7 +162,7 @@ def of_replay(site: Site, result: DayResult, *, with_chart: bool) -> dict[Table,
     """Return the metadata of the dispatch and the settlement, or none before the replay."""
     if result.dispatch is None or result.settlement is None:
         return {}
-    chart = day_chart(site, result.dispatch) if with_chart else {}
+    chart = _chart("chart", charts.day_chart(site, result.dispatch)) if with_chart else {}
     return {
         DISPATCH: of_dispatch(result.settlement) | chart,
         SETTLEMENTS: of_settlement(result.settlement) | {"planned cost": result.plan.cost},
@@ -201,9 +196,8 @@ def of_settlement(settlement: Settlement) -> Metadata:
     return metadata
 
 
-def day_chart(site: Site, schedule: Schedule) -> Metadata:
-    """Return a chart of a day's planned or replayed power flows."""
-    return {"chart": dg.MetadataValue.md(charts.as_markdown(charts.day_chart(site, schedule)))}
+def _chart(label: str, figure: Any) -> Metadata:
+    return {} if figure is None else {label: dg.MetadataValue.md(charts.as_markdown(figure))}
 
 
 def _grouped(rows: pa.Table, *keys: str) -> dict[str, list[dict[str, Any]]]:

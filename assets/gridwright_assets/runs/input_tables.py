@@ -168,7 +168,7 @@ def _distributions(day: dt.date, forecasts: SiteForecasts) -> pa.Table:
 def _uncertainty_sets(day: dt.date, name: str, forecasts: SiteForecasts) -> pa.Table:
     method, site, blocks = METHODS[name], forecasts.site, []
     settings = method.settings(site)
-    if inputs.PRICE_INTERVAL in method.inputs:
+    if {inputs.KL_THRESHOLDS, inputs.PRICE_INTERVAL} & set(_stored(method)):
         estimator = ThresholdEstimator.of(forecasts, settings)
         blocks.append(planning_inputs.uncertainty_set_rows(estimator, day))
     if inputs.BUDGET_SETS in method.inputs:

@@ -108,7 +108,7 @@ def test_a_backtest_that_is_killed_again_and_again_ends_as_an_unbroken_one(
     assert statuses == ["SUCCESS", *["CANCELED"] * 4, "SUCCESS"]
 
 
-@pytest.fingerprint.parametrize(
+@pytest.mark.parametrize(
     ("call", "room"), [("fsync", 2), ("fsync", 12), ("fsync", 21), ("replace", 14)]
 )
 def test_a_disk_that_fills_leaves_whole_days(serial, tmp_path, capsys, monkeypatch, call, room):
