@@ -39,7 +39,7 @@ pins:
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
 
 $(BIN)/python .venv-bench/bin/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gridwright needs Python 3.11 or later; name one with PYTHON=")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Gridwright needs Python 3.11 to 3.14; name one with PYTHON=")'
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/python

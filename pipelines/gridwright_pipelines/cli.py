@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from gridwright_solvers.errors import AuditError, InputError
+from gridwright_solvers.errors import AuditError, ForecasterError, InputError
 from gridwright_solvers.registry import load_plugins
 
 FAILED, BAD_INPUT, PLAN_FALLS_SHORT = 1, 2, 3
@@ -273,6 +273,6 @@ def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         app()
-    except (InputError, AuditError, OSError) as error:
+    except (InputError, AuditError, ForecasterError, OSError) as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -6,7 +6,8 @@ import sys
 import pytest
 import yaml
 
-from tests.files import table
+from gridwright.plugins import FORECASTERS
+from tests.files import gridwright, table, write_site
 from tests.pipelines.server import serving
 
 MONDAY = "2025-06-02"
@@ -55,3 +56,11 @@ def test_a_plugin_that_cannot_be_imported_is_named_with_the_cause(broken_plugin,
     assert "plug-in example: importing broken_plugin failed" in done.stderr
     assert "no_such_library" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_forecaster_that_crashes_fails_the_command_and_is_named(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(FORECASTERS, "crashing", lambda known, target, day: 1 / 0)
+    site = write_site(tmp_path, forecasters={"demand": "crashing"})
+    done = gridwright(capsys, "plan", site, "--day", MONDAY, "--out", tmp_path / "out")
+    assert done.status == 1
+    assert "forecasters.demand: crashing failed" in done.err

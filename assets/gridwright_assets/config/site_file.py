@@ -20,6 +20,7 @@ from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid.measurement import Measurement, measurement_of
 from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.key_errors import KeyProblem, problems_of
 from gridwright_solvers.site.keys import did_you_mean
 from gridwright_solvers.site.sessions import Sessions
@@ -103,6 +104,7 @@ def parse_site(
 
     Raises `InputError` with a line for each problem. `place` gives a problem's file and line.
     """
+    load_plugins()  # Or a broken one would be reported as a problem of each device.
     try:
         site = Site.model_validate(data)
         problems = [*_trace_problems(site), *_method_problems(site), *_holiday_problems(site)]

@@ -16,11 +16,11 @@ from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_assets.assets.wiring import RANGE_END_TAG, dagster_name
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.alerts import AlertKind, Incident, incident
-from gridwright_solvers.errors import AuditError, InputError
+from gridwright_solvers.errors import AuditError, ForecasterError, InputError
 from gridwright_solvers.microgrid.site import Site
 
 _FAILURE_EVENTS = {EventType.RESOURCE_INIT_FAILURE, EventType.STEP_FAILURE, EventType.RUN_FAILURE}
-_PERMANENT_ERRORS = (InputError.__name__, AuditError.__name__)
+_PERMANENT_ERRORS = (InputError.__name__, AuditError.__name__, ForecasterError.__name__)
 _STORED = TypeAdapter(list[tuple[dt.datetime, Incident]])
 _STORED_FOR = dt.timedelta(days=3)
 """Shorter than an `AlertQueue` remembers an incident, so that none is reported twice."""

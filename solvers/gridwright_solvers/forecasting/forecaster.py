@@ -20,7 +20,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gridwright_solvers.errors import InputError
+from gridwright_solvers.errors import ForecasterError, InputError
 from gridwright_solvers.forecasting.built_in import forecast_day
 from gridwright_solvers.forecasting.target import (
     BUILT_IN,
@@ -51,14 +51,6 @@ class Forecaster(Protocol):
 
 
 FORECASTERS: Registry[Forecaster] = Registry({BUILT_IN: forecast_day})
-
-
-class ForecasterError(RuntimeError):
-    """A plug-in's forecaster crashed, or returned no valid forecast of the day.
-
-    This is not an `InputError`, so that code which skips a day or a method for lack of data does
-    not hide it.
-    """
 
 
 def check_forecaster_name(target: ForecastTarget) -> None:
