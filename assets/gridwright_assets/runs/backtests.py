@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, zip_longest
+from itertools import chain
 from typing import Any
 
 from gridwright_assets.runs.input_tables import TableRows
@@ -37,11 +37,14 @@ class Backtest:
         rolling = RollingBacktest(self.workspace, method, self.days[0], replay_all=self.replay_all)
         yield from map(rolling.task, self.workspace.with_progress(method.name, self.method_days))
 
+    def single_sequence(self) -> TaskSequence:
+        """Return all tasks as one sequence, which needs only one worker."""
+        return (task for stage in stages([self]) for sequence in stage for task in sequence)
+
 
 def stages(backtests: Sequence[Backtest]) -> Iterator[Iterable[TaskSequence]]:
     """Yield the work in stages for `Executor.run`: each input table, and then the methods."""
     for rows in dict.fromkeys(rows for each in backtests for rows in each.tables):
         tables = [each.table_sequences(rows) for each in backtests if rows in each.tables]
-        # Day by day across the backtests, so that each worker can stay with one site's data.
-        yield chain.from_iterable(zip_longest(*tables, fillvalue=iter(())))
+        yield chain(*tables)
     yield [each.method_sequence(method) for each in backtests for method in each.methods]

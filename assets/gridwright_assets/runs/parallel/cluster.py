@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from distributed import Client, Future, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed, get_worker
 
 from gridwright_assets.runs.parallel.tasks import ClusterError, Task, TaskSequence
 from gridwright_assets.store.fingerprints import code_fingerprint
@@ -52,10 +52,10 @@ class DaskExecutor:
         running: dict[Future, tuple[int, TaskSequence, Task[Any]]] = {}
         errors: dict[int, Exception] = {}
 
-        def submit_next(position: int, sequence: TaskSequence) -> None:
+        def submit_next(position: int, sequence: TaskSequence, worker: str | None = None) -> None:
             for task in sequence:
                 if task.compute is not None:
-                    future = self._submit(task)
+                    future = self._submit(task, worker)
                     running[future] = position, sequence, task
                     completed.add(future)
                     return
@@ -72,8 +72,12 @@ class DaskExecutor:
             future = self._next_completed(completed)
             position, sequence, task = running.pop(future)
             with keeping_error(position):
-                task.finish(_result(future))
-                submit_next(position, sequence)
+                worker, result = _result(future)
+                task.finish(result)
+                # Dask does not know that this worker has cached the sequence's past forecasts.
+                # So if there are enough workers, it is asked to prefer the same one again.
+                has_own_worker = len(running) < self.worker_count()
+                submit_next(position, sequence, worker if has_own_worker else None)
 
         for position, sequence in enumerate(sequences):
             with keeping_error(position):
@@ -85,12 +89,12 @@ class DaskExecutor:
         if errors:
             raise errors[min(errors)]
 
-    def _submit(self, task: Task[Any]) -> Future:
+    def _submit(self, task: Task[Any], preferred_worker: str | None) -> Future:
         # A local function is pickled by value, so the scheduler does not need Gridwright.
-        def gridwright(*arguments: Any) -> bytes:
+        def gridwright(*arguments: Any) -> tuple[str, bytes]:
             from gridwright_assets.runs.parallel.remote import compute_task
 
-            return compute_task(*arguments)
+            return get_worker().address, compute_task(*arguments)
 
         if self._client.status != "running":
             raise ClusterError(_LOST)
@@ -101,7 +105,8 @@ class DaskExecutor:
             pickled = pickle.dumps((forecasts.site, forecasts.history))
             self._site_data[forecasts] = self._client.submit(bytes, pickled, pure=False)
         arguments = self._code, self._site_data[forecasts], pickle.dumps(task.compute)
-        return self._client.submit(gridwright, *arguments, pure=False)
+        hint = {"workers": preferred_worker, "allow_other_workers": preferred_worker is not None}
+        return self._client.submit(gridwright, *arguments, pure=False, **hint)
 
     def _next_completed(self, completed: as_completed) -> Future:
         while not completed.has_ready():
@@ -110,10 +115,13 @@ class DaskExecutor:
         return next(completed)
 
 
-def _result(future: Future) -> Any:
-    """Return a task's result. Dask's own errors become a `ClusterError` that says what to do."""
+def _result(future: Future) -> tuple[str, Any]:
+    """Return the address of a task's worker, and its result.
+
+    Dask's own errors become a `ClusterError` that says what to do.
+    """
     try:
-        return pickle.loads(future.result())
+        worker, result = future.result()
     except ImportError as error:
         raise ClusterError(
             f"a Dask worker cannot run Gridwright ({error}); install it on every worker"
@@ -127,3 +135,4 @@ def _result(future: Future) -> Any:
         raise
     except (CancelledError, OSError) as error:
         raise ClusterError(_LOST) from error
+    return worker, pickle.loads(result)

@@ -63,8 +63,12 @@ def run_trials(
 def _run_batch(batch: Sequence[Trial], executor: Executor, progress: Progress) -> list[TrialResult]:
     try:
         backtests, warnings = zip(*(_prepare(trial, progress) for trial in batch), strict=True)
-        for stage in stages(backtests):
-            executor.run(stage)
+        if len(batch) >= executor.worker_count():
+            # Every worker that takes part in a variant has to make its past forecasts again.
+            executor.run(each.single_sequence() for each in backtests)
+        else:
+            for stage in stages(backtests):
+                executor.run(stage)
     except (InputError, AuditError) as error:
         if len(batch) == 1:
             raise type(error)(f"{error} (with {options_of(batch[0].variant.choices)})") from None
