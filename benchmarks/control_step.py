@@ -26,9 +26,9 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.lyapunov.algorithm import (
     Decision,
     PriceBounds,
-    Slot,
-    Storage,
-    Store,
+    SlotData,
+    SlotStore,
+    StorageSpec,
     centred_queue,
     solve_slot,
     spanning_v,
@@ -38,12 +38,12 @@ ROUNDS = 7
 LEAST_SECONDS = 0.1
 HOURS = 0.25
 BOUNDS = PriceBounds(0.02, 0.25)
-STORAGE = Storage(20, 200, 80, 80, 0.95, 0.95, 0.01)
+STORAGE = StorageSpec(20, 200, 80, 80, 0.95, 0.95, 0.01)
 QUEUE = centred_queue(STORAGE, BOUNDS, spanning_v(STORAGE, BOUNDS))
 
 Options = dict[str, str | bool]
-Step = tuple[list[float], Slot]
-Solver = Callable[[Sequence[Store], Slot], Decision]
+Step = tuple[list[float], SlotData]
+Solver = Callable[[Sequence[SlotStore], SlotData], Decision]
 
 
 class Case(NamedTuple):
@@ -60,7 +60,7 @@ def steps_of(case: Case, count: int) -> list[Step]:
     steps = []
     for _ in range(count):
         price = rng.uniform(-0.05 if case.integer else 0.02, 0.3)
-        slot = Slot(
+        slot = SlotData(
             hours=HOURS,
             net_demand_kw=rng.uniform(-100, 300),
             buy_price=price + 0.02,
@@ -127,7 +127,7 @@ class Model:
         for option, value in options.items():
             self.highs.setOptionValue(option, value)
 
-    def column_data(self, stores: Sequence[Store], slot: Slot) -> tuple[Floats, Floats]:
+    def column_data(self, stores: Sequence[SlotStore], slot: SlotData) -> tuple[Floats, Floats]:
         """The costs and the upper bounds."""
         prices = (0, slot.buy_price, -slot.sell_price, slot.import_fee, slot.export_fee)
         costs = [s.price_per_kwh / s.discharge_efficiency + s.wear_per_kwh for s in stores]
@@ -140,12 +140,12 @@ class Model:
         highs += [np.inf] * 3 + [1] * self.binaries
         return np.array(costs), np.array(highs)
 
-    def row_bounds(self, slot: Slot) -> list[tuple[float, float]]:
+    def row_bounds(self, slot: SlotData) -> list[tuple[float, float]]:
         """Of the rows that change from slot to slot."""
         bounds = [(slot.net_demand_kw,) * 2, (slot.position_kw,) * 2, (-np.inf, slot.peak_kw)]
         return [*bounds, (slot.net_demand_kw - slot.backup_kw, np.inf)] if self.binaries else bounds
 
-    def built(self, stores: Sequence[Store], slot: Slot) -> Decision:
+    def built(self, stores: Sequence[SlotStore], slot: SlotData) -> Decision:
         costs, highs = self.column_data(stores, slot)
         bounds = self.row_bounds(slot) + [(-np.inf, limit) for limit in self.limits]
         row_lows, row_highs = np.array(bounds).T.copy()
@@ -161,7 +161,7 @@ class Model:
         self.loaded = True
         return self.solved()
 
-    def kept(self, stores: Sequence[Store], slot: Slot) -> Decision:
+    def kept(self, stores: Sequence[SlotStore], slot: SlotData) -> Decision:
         if not self.loaded:
             return self.built(stores, slot)
         costs, highs = self.column_data(stores, slot)

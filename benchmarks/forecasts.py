@@ -61,7 +61,7 @@ def earlier(forecasts: SiteForecasts, trace: str, days: list[dt.date], back: int
 
 def coverage(forecasts: SiteForecasts, trace: str, days: list[dt.date]) -> float:
     """The share of values within their interval; for solar traces, of those in daylight."""
-    subject, inside = forecasts.subjects[trace], []
+    subject, inside = forecasts.targets[trace], []
     for day in days:
         if (interval := forecasts.interval(trace, day)) is None:
             continue
@@ -79,7 +79,7 @@ def figures(forecasts: SiteForecasts, trace: str, days: list[dt.date]) -> list[s
     forecasts.point(trace, days[0])
     seconds, points = timed(lambda: [forecasts.point(trace, day) for day in days])
     ms_a_day = 1000 * seconds / (len(days) - 1)
-    unit = forecasts.subjects[trace].dimension.value
+    unit = forecasts.targets[trace].dimension.value
     if all(point.model == "known" for point in points):
         return [unit, "known at the gate", *[""] * 6]
 
@@ -103,12 +103,12 @@ def figures(forecasts: SiteForecasts, trace: str, days: list[dt.date]) -> list[s
 
 def rows(name: str) -> Iterator[list[object]]:
     forecasts = SiteForecasts(*real_site(name))
-    traces = list(forecasts.subjects)
+    traces = list(forecasts.targets)
     for first, last in (RANGES[name], *OTHER_YEARS.get(name, ())):
         days = days_between(first, last)
         for trace in traces:
             yield [name, trace, first, *figures(forecasts, trace, days)]
-        traces = [trace for trace in traces if forecasts.subjects[trace].role == "demand"]
+        traces = [trace for trace in traces if forecasts.targets[trace].role == "demand"]
 
 
 def run(*names: str) -> None:

@@ -20,10 +20,10 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.uncertainty.scenarios import (
-    Draws,
+    ScenarioDraws,
     ScenarioSettings,
     draws_of,
-    reduced,
+    reduce_draws,
     scenarios_of,
 )
 
@@ -35,7 +35,7 @@ LAGS_HOURS = (1, 3, 12)
 class Trial:
     """One day's sets of courses, by name, and what came true of the traces that were drawn."""
 
-    sets: dict[str, Draws]
+    sets: dict[str, ScenarioDraws]
     actual: dict[str, Floats]
 
     def trajectories(self, kind: str, trace: str) -> Floats:
@@ -51,9 +51,9 @@ def trial_of(forecasts: SiteForecasts, day: dt.date) -> Trial:
     sets = {"copula": copula, "independent": replace(copula, traces=shuffled)}
     sets["lattice"] = draws_of(forecasts, day, ScenarioSettings(sampling="lattice"))
     sets |= {
-        f"{kind}, kept": reduced(site, each, SETTINGS.scenarios) for kind, each in sets.items()
+        f"{kind}, kept": reduce_draws(site, each, SETTINGS.scenarios) for kind, each in sets.items()
     }
-    sets["forecast"] = Draws(copula.forecast)
+    sets["forecast"] = ScenarioDraws(copula.forecast)
     series, slots = forecasts.history.series, copula.forecast.slots
     return Trial(sets, {name: series[name].over(slots) for name in copula.traces})
 
@@ -117,7 +117,7 @@ def autocorrelation(trials: list[Trial], kind: str | None, trace: str, hours: in
     """Of departures from the law's mean, each day scaled by its law; history's without a `kind`."""
     sums = np.zeros(3)
     for trial in (trial for trial in trials if trace in trial.actual):
-        law = trial.sets["copula"].laws[trace]
+        law = trial.sets["copula"].quantiles[trace]
         trajectories = trial.trajectories(kind, trace) if kind else trial.actual[trace][np.newaxis]
         weights = trial.sets[kind].weights if kind else np.ones(1)
         errors = (trajectories - law.mean(axis=0)) / law.std(axis=0).mean()
@@ -174,5 +174,7 @@ def run(*names: str) -> None:
         speeds.append([name, str(len(trials)), f"{seconds_a_day(forecasts, days[::4]):.3f}"])
     held = ["Slots in 80 % interval", "Sums in it"]
     print_table(["Site", "Courses", "Energy", "Above copula", "Variogram", *held], scores)
-    print_table(["Site", "Trace", f"History at {LAGS_HOURS} h", "Draws", "Kept"], persistence)
+    print_table(
+        ["Site", "Trace", f"History at {LAGS_HOURS} h", "ScenarioDraws", "Kept"], persistence
+    )
     print_table(["Site", "Days", "Seconds a day"], speeds)

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.results import Ratio, WrongAnswer, print_heading, print_row, require_same
 from benchmarks.timing import in_turns
-from gridwright_solvers.stagewise import Constraints, Problem, Solution, solve
+from gridwright_solvers.stagewise import BatchSolution, Constraints, Problem, solve
 from tests.solvers.stagewise.problems import sliced, storage_problem
 from tests.solvers.stagewise.reference import Flat
 
@@ -57,12 +57,12 @@ def agreed(costs: Any, expected: Any) -> float:
     return float(np.max(np.abs(np.divide(costs, expected) - 1)))
 
 
-def gap_to_highs(problem: Problem, solution: Solution) -> float:
+def gap_to_highs(problem: Problem, solution: BatchSolution) -> float:
     """No point does better than the best along the tangents of a convex cost and of the losses."""
     flat = Flat(problem, 0)
     point = flat.joined(solution.states[0], solution.controls[0])
-    if not flat.miss(point) < AGREEMENT:
-        raise WrongAnswer(f"the answer misses a constraint by {flat.miss(point)}")
+    if not flat.violation(point) < AGREEMENT:
+        raise WrongAnswer(f"the answer misses a constraint by {flat.violation(point)}")
     tangent, bends = (
         Flat(replace(problem, hessian=np.zeros_like(problem.hessian)), 0),
         flat.bends(point),

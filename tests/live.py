@@ -10,8 +10,8 @@ import pytest
 import yaml
 
 from gridwright_assets.config.site_file import load_site
-from gridwright_assets.live.control_room import ControlRoom
-from gridwright_assets.store.issues import Issues, IssueStamp
+from gridwright_assets.live.service import ControlService
+from gridwright_assets.store.issues import IssuedPlans, IssueStamp
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import StoredDay
 from gridwright_solvers import METHODS, plan_day
@@ -80,7 +80,7 @@ class Plant:
             day, plan_day(site, site.history(), day, None, state), StateSource.PLANNED
         )
         entry = StoredDay(result, "inputs", site_digest=site_file.digest_for(site.method))
-        Issues(Store(self.out), "test", site.method).issue(
+        IssuedPlans(Store(self.out), "test", site.method).issue(
             entry, IssueStamp(dt.datetime.now(dt.UTC), "{}")
         )
 
@@ -92,7 +92,9 @@ class Plant:
         assert (done.status, done.err, len(done.answers)) == (0, "", len(lines))
         return done.answers
 
-    def room(self, warn=pytest.fail):
+    def service(self, warn=pytest.fail):
         """For tests that set the clock, or act between two lines."""
         site_file = load_site(self.path)
-        return ControlRoom(site_file, Store(self.out), METHODS[site_file.site.method], None, warn)
+        return ControlService(
+            site_file, Store(self.out), METHODS[site_file.site.method], None, warn
+        )

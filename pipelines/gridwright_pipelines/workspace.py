@@ -16,7 +16,7 @@ from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.automation.alert_queue import print_warnings
 from gridwright_pipelines.automation.broken_sites import NO_PLAN
 from gridwright_pipelines.automation.location import repositories, site_repository
-from gridwright_pipelines.automation.site_registry import listed_sites, load_roster, site_paths
+from gridwright_pipelines.automation.site_registry import listed_sites, register_sites, site_paths
 from gridwright_pipelines.sample import write_demo
 
 _SHARED = "roster"
@@ -43,7 +43,7 @@ def __getattr__(name: str) -> dg.RepositoryDefinition:
 
 @cache
 def _every_repository() -> dict[str, dg.RepositoryDefinition]:
-    entries = load_roster(_paths())
+    entries = register_sites(_paths())
     print_warnings([f"{NO_PLAN}: {entry.problem}" for entry in entries if entry.problem])
     shared, sites = repositories(entries, _store())
     return {_SHARED: shared} | {_attribute(path): site for path, site in sites.items()}

@@ -9,7 +9,7 @@ import dagster as dg
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines import workspace
 from gridwright_pipelines.automation.location import repositories
-from gridwright_pipelines.automation.site_registry import load_roster
+from gridwright_pipelines.automation.site_registry import register_sites
 
 
 def code_location(monkeypatch, sites, out):
@@ -37,7 +37,7 @@ class Daemon:
     def start(self, *paths):
         """Load the sites. On a restart, the cursors and the runs are kept."""
         self.paths = paths or self.paths
-        shared, sites = repositories(load_roster(self.paths), Store(self.out))
+        shared, sites = repositories(register_sites(self.paths), Store(self.out))
         self.repositories = {each.name: each for each in (shared, *sites.values())}
 
     def repository_of(self, name):

@@ -6,9 +6,9 @@ from typing import Any
 import dagster as dg
 
 from gridwright_assets.assets.input_tables import input_table_assets
+from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.operation import method_assets
 from gridwright_assets.assets.traces import trace_asset
-from gridwright_assets.assets.wiring import AssetLayout
 from gridwright_solvers.methods.method import Method
 
 

@@ -8,8 +8,8 @@ import dagster as dg
 import pyarrow as pa
 
 from gridwright_assets.assets import metadata
+from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.metadata import Metadata
-from gridwright_assets.assets.wiring import AssetLayout
 from gridwright_assets.runs.input_tables import TableRows, tables_of
 from gridwright_assets.store.tables import (
     DISTRIBUTIONS,
@@ -108,7 +108,7 @@ def _input_asset(
         selected = methods_in_run(layout, methods, lambda key: key in keys)
 
         def build(day: dt.date, method: str | None = None) -> Metadata:
-            rows = workspace.outlook.made(table, day, method)
+            rows = workspace.input_tables.build(table, day, method)
             if spec.chart is None or day != days[-1]:
                 return spec.summary(rows)
             return spec.summary(rows) | spec.chart(workspace.forecasts, day, rows)

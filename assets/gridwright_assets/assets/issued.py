@@ -5,9 +5,9 @@ import datetime as dt
 import dagster as dg
 
 from gridwright_assets.assets import metadata
-from gridwright_assets.assets.wiring import AssetLayout, dagster_name, resource_key
+from gridwright_assets.assets.layout import AssetLayout, dagster_name, resource_key
 from gridwright_assets.runs.settling import settle_issued
-from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import PLANS
 from gridwright_solvers.microgrid.site import Site
@@ -23,9 +23,9 @@ def issued_key(site: Site) -> dg.AssetKey:
     return dg.AssetKey([dagster_name(site.name), "issued_days"])
 
 
-def issues_of(site: Site, store: Store) -> Issues:
+def issues_of(site: Site, store: Store) -> IssuedPlans:
     """Return the plans issued by the site's own method."""
-    return Issues(store, site.name, site.method)
+    return IssuedPlans(store, site.name, site.method)
 
 
 def issued_asset(layout: AssetLayout) -> dg.AssetsDefinition:
@@ -61,7 +61,9 @@ def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
         day = site.calendar.day_of(now) + ONE_DAY
         gate = site.calendar.gate(day)
         why_not = f"Its gate {'is' if now < gate else 'was'} at {site.calendar.clock(gate)}."
-        evaluation = verdict_on(site, store, day, why_not=why_not, is_awaited=now < gate)
+        evaluation = evaluate_planned_check(
+            site, store, day, why_not=why_not, is_awaited=now < gate
+        )
         return dg.AssetCheckResult(
             passed=evaluation.passed,
             severity=evaluation.severity,
@@ -72,7 +74,7 @@ def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
     return tomorrow_is_planned
 
 
-def verdict_on(
+def evaluate_planned_check(
     site: Site, store: Store, day: dt.date, *, why_not: str, is_awaited: bool
 ) -> dg.AssetCheckEvaluation:
     """Evaluate the check `tomorrow_is_planned` for `day`.

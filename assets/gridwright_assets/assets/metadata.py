@@ -41,7 +41,7 @@ def forecast_skill(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Me
     records = []
     days = days_between(day - SKILL_DAYS * ONE_DAY, day - ONE_DAY)
     known = forecasts.known_at_gate(day)
-    for trace in forecasts.subjects:
+    for trace in forecasts.targets:
         if skill := skill_of(forecasts, trace, days, known):
             record = {
                 "trace": trace,

@@ -13,8 +13,8 @@ from typing import Any
 import dagster as dg
 
 from gridwright_assets.assets import metadata
+from gridwright_assets.assets.layout import AssetLayout, dagster_name, resource_key, schema_metadata
 from gridwright_assets.assets.site_run import BACKTEST, SiteRun
-from gridwright_assets.assets.wiring import AssetLayout, dagster_name, resource_key, schema_metadata
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.plan_issuer import PlanIssuer
 from gridwright_assets.runs.rolling_backtest import RollingBacktest

@@ -15,14 +15,14 @@ import dagster as dg
 from pydantic import Field
 
 from gridwright_assets.assets.input_tables import methods_in_run
-from gridwright_assets.assets.site_run import BACKTEST, PLAN, SiteRun
-from gridwright_assets.assets.wiring import (
+from gridwright_assets.assets.layout import (
     RANGE_END_TAG,
     RANGE_START_TAG,
     AssetLayout,
     job_name,
     resource_key,
 )
+from gridwright_assets.assets.site_run import BACKTEST, PLAN, SiteRun
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.backtests import Backtest, stages
 from gridwright_assets.runs.input_tables import tables_of

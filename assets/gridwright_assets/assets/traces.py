@@ -5,8 +5,8 @@ from typing import Any
 
 import dagster as dg
 
+from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.unattended import wait_for_writers
-from gridwright_assets.assets.wiring import AssetLayout
 from gridwright_assets.runs.traces import summarise
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.tables import TRACES

@@ -68,7 +68,7 @@ class SiteFile:
             if ev.sessions and ev.sessions.file
         ]
 
-    def as_it_was(self, keys: str) -> "SiteFile":
+    def with_earlier_keys(self, keys: str) -> "SiteFile":
         """Return the site that an earlier value of `keys` describes, to replay an issued plan.
 
         Charging sessions are data, not settings, so the current ones are kept.

@@ -15,10 +15,10 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from gridwright_assets.store.files import write_whole
+from gridwright_assets.store.files import write_atomically
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.live.day import fitted
-from gridwright_solvers.live.logbook import Entry, Logbook
+from gridwright_solvers.live.day import adapted_to_site
+from gridwright_solvers.live.measurement_log import LogEntry, MeasurementLog
 from gridwright_solvers.microgrid.site import Site
 
 VERSION = 1
@@ -30,7 +30,7 @@ _MAX_STALE_RECORDS = 200
 class _JournalRecord(BaseModel):
     """One line of the file: a new entry, and the times of the entries that it supersedes."""
 
-    entry: Entry
+    entry: LogEntry
     drops: list[dt.datetime] = []
 
 
@@ -38,7 +38,7 @@ class DayJournal:
     """One day's measurement log and its file. A disk error gives a warning and stops no answer."""
 
     def __init__(self, folder: Path, site: Site, day: dt.date, warn: Callable[[str], None]) -> None:
-        self.logbook = Logbook(site.calendar.slots(day))
+        self.logbook = MeasurementLog(site.calendar.slots(day))
         self._path, self._warn = folder / f"{day}.journal", warn
         self._record_count: int | None = None
         """How many records the file holds, or None if it must be rewritten."""
@@ -50,7 +50,7 @@ class DayJournal:
         except OSError as error:
             warn(f"{self._path}: cannot be read ({error.strerror}), so its day begins anew")
 
-    def add(self, entry: Entry, dropping: Iterable[dt.datetime]) -> None:
+    def add(self, entry: LogEntry, dropping: Iterable[dt.datetime]) -> None:
         """Add an entry, drop those at the times `dropping`, and flush the change to disk."""
         record = _JournalRecord(entry=entry, drops=sorted(dropping))
         self.logbook.add(entry, record.drops)
@@ -83,7 +83,7 @@ class DayJournal:
 
     def _rewrite(self) -> None:
         records = [_encoded(_JournalRecord(entry=each)) for each in self.logbook.entries.values()]
-        write_whole(self._path, b"".join([_HEADING % VERSION, b"\n", *records]))
+        write_atomically(self._path, b"".join([_HEADING % VERSION, b"\n", *records]))
         self._record_count = len(records)
 
     def _read(self, site: Site, content: bytes) -> None:
@@ -98,7 +98,7 @@ class DayJournal:
             )
         records = list(map(_decoded, lines[:-1]))
         for record in filter(None, records):
-            self.logbook.add(fitted(site, record.entry), record.drops)
+            self.logbook.add(adapted_to_site(site, record.entry), record.drops)
         if not found or None in records:
             backup = self._path.with_suffix(".damaged")
             self._warn(
@@ -106,7 +106,7 @@ class DayJournal:
                 f"records that are whole, and keeps a copy as {backup.name}"
             )
             with suppress(OSError):
-                write_whole(backup, content)
+                write_atomically(backup, content)
 
 
 def prune(folder: Path, now: dt.datetime) -> None:

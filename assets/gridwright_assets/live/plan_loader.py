@@ -10,7 +10,7 @@ import numpy as np
 
 from gridwright_assets.config.site_file import SiteFile, load_site
 from gridwright_assets.runs.workspace import Workspace
-from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store, matching
 from gridwright_assets.store.tables import FORECASTS, PLANS
 from gridwright_solvers.arrays import Floats
@@ -18,7 +18,7 @@ from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.operation.initial_state import fits
+from gridwright_solvers.operation.initial_state import plan_fits_site
 from gridwright_solvers.site.conditions import Conditions
 
 
@@ -30,7 +30,7 @@ class PlanLoader:
     ) -> None:
         self._site_file, self._store = site_file, store
         self._method, self._warn = method, warn
-        self._issues = Issues(store, self.site.name, method.name)
+        self._issues = IssuedPlans(store, self.site.name, method.name)
 
     @property
     def site(self) -> Site:
@@ -110,7 +110,7 @@ class PlanLoader:
     def _plan(self, day: dt.date, number: int | None) -> Plan | None:
         if (entry := self._issues.numbered(number).entry(day)) is None:
             return None
-        if not fits(self.site, entry.result.plan):
+        if not plan_fits_site(self.site, entry.result.plan):
             raise InputError(
                 f"the plan for {day} was made for other devices or slots than those of "
                 f"{self._site_file.path}; plan the day again"

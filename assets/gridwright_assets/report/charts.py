@@ -14,7 +14,7 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Carrier, Schedule
-from gridwright_solvers.uncertainty.reference import Sample
+from gridwright_solvers.uncertainty.reference import ReferenceSample
 from gridwright_solvers.uncertainty.weather import WeatherFit
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 
@@ -32,7 +32,9 @@ def as_markdown(figure: "Figure") -> str:
     return f"![chart](data:image/png;base64,{base64.b64encode(png.getvalue()).decode()})"
 
 
-def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) -> "Figure | None":
+def fit_chart(
+    samples: Mapping[Carrier, ReferenceSample], weather: Sequence[WeatherFit]
+) -> "Figure | None":
     """Plot each sample's histogram with its fitted densities. Return None if all are constant."""
     varying = {c: sample for c, sample in samples.items() if len(np.unique(sample.scores)) > 1}
     weather = [fit for fit in weather if len(np.unique(fit.samples)) > 1]
@@ -45,10 +47,10 @@ def fit_chart(samples: Mapping[Carrier, Sample], weather: Sequence[WeatherFit]) 
         for family, label in [("kde", "KDE"), ("normal", "normal")]:
             axes.plot(grid, sample.fit(family).shape.pdf(grid), label=label)
     for axes, fit in zip(panels[len(varying) :], weather, strict=True):
-        is_wind = isinstance(fit.law, WeibullWind)
+        is_wind = isinstance(fit.distribution, WeibullWind)
         what, family = ("m/s", "Weibull") if is_wind else ("clearness index", "fit")
         grid = _histogram(axes, fit.samples, f"{fit.trace}, {what}")[1:]
-        axes.plot(grid, fit.law.pdf(grid), label=f"{family}, KS {fit.law.ks:.3f}")
+        axes.plot(grid, fit.distribution.pdf(grid), label=f"{family}, KS {fit.distribution.ks:.3f}")
     for axes in panels:
         axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
         axes.legend(frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1)

@@ -20,7 +20,7 @@ _GAP_SHOWN = (-100.0, 200.0)
 
 def interval_charts(comparison: Comparison) -> list[IntervalChart]:
     """Return the charts of savings over the first baseline and of the gap closed, if any."""
-    if len(comparison.standings) < 2:
+    if len(comparison.summaries) < 2:
         return []
     base = comparison.baselines[0]
     saving = saving_column(comparison, base)
@@ -41,7 +41,7 @@ def interval_charts(comparison: Comparison) -> list[IntervalChart]:
 def cumulative_charts(comparison: Comparison, colours: Mapping[str, str]) -> list[LineChart]:
     """Return a chart of cumulative cost and, as its lines lie close, one of their differences."""
     x, ticks = day_positions(comparison.days)
-    totals = {s.method: np.append(0.0, s.daily_cost.cumsum()) for s in comparison.standings}
+    totals = {s.method: np.append(0.0, s.daily_cost.cumsum()) for s in comparison.summaries}
     charts = [LineChart.of("Cost so far", x, ticks, totals, colours)]
     if len(totals) > 1:
         base = (comparison.named("forecast") or comparison.baselines[0]).method
@@ -62,7 +62,7 @@ class CostBreakdown:
     @classmethod
     def of(cls, comparison: Comparison) -> "CostBreakdown":
         """Sum each part of each method's bill, and choose an axis that fits the stacked bars."""
-        records = [each.record for each in comparison.standings]
+        records = [each.record for each in comparison.summaries]
         paid = {
             part_name(part): part
             for part in CostPart

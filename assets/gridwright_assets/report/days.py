@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from gridwright_assets.report.costs import part_name
-from gridwright_assets.runs.comparison import Comparison, Record, Standing
+from gridwright_assets.runs.comparison import Comparison, MethodRecord, MethodSummary
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY
 from gridwright_solvers.devices.device import CostPart
 
@@ -36,15 +36,15 @@ class ChoicePeriod:
     """The reason that it gave on the first day."""
 
 
-def costliest_days(standing: Standing) -> list[int]:
+def costliest_days(summary: MethodSummary) -> list[int]:
     """Return the indices of a method's most expensive days, the most expensive first."""
-    return [int(at) for at in np.argsort(-standing.daily_cost, kind="stable")[:_COSTLIEST_DAYS]]
+    return [int(at) for at in np.argsort(-summary.daily_cost, kind="stable")[:_COSTLIEST_DAYS]]
 
 
-def worst_losses(comparison: Comparison, reference: Standing) -> list[WorstLoss]:
+def worst_losses(comparison: Comparison, reference: MethodSummary) -> list[WorstLoss]:
     """Return the worst day of each method that cost more than `reference` on any day."""
     losses = []
-    for each in comparison.standings:
+    for each in comparison.summaries:
         excess = each.daily_cost - reference.daily_cost
         at = int(excess.argmax())
         if excess[at] < NEGLIGIBLE_MONEY:
@@ -63,7 +63,7 @@ def worst_losses(comparison: Comparison, reference: Standing) -> list[WorstLoss]
     return losses
 
 
-def choice_periods(record: Record) -> list[ChoicePeriod]:
+def choice_periods(record: MethodRecord) -> list[ChoicePeriod]:
     """Split a record's days by the method chosen. The list is empty if it makes no choices."""
     rows = record.rows.dropna(subset="chosen")
     reasons = rows["reason"].fillna("")

@@ -21,7 +21,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gridwright_assets.report.colours import row_colours
-from gridwright_assets.runs.comparison import Record
+from gridwright_assets.runs.comparison import MethodRecord
 from gridwright_assets.runs.comparison.formatting import energy, money
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
@@ -54,7 +54,7 @@ class _MethodDay:
     note: str
 
 
-def packed_days(site: Site, store: Store, records: Sequence[Record]) -> dict[str, Any]:
+def packed_days(site: Site, store: Store, records: Sequence[MethodRecord]) -> dict[str, Any]:
     """Return the JSON data for `dispatch.js`: each row's colour, and each day in packed form."""
     by_day: dict[dt.date, dict[str, _MethodDay]] = defaultdict(dict)
     for record in records:
@@ -68,7 +68,7 @@ def packed_days(site: Site, store: Store, records: Sequence[Record]) -> dict[str
     }
 
 
-def _days_of(site: Site, results: Results, record: Record) -> dict[dt.date, _MethodDay]:
+def _days_of(site: Site, results: Results, record: MethodRecord) -> dict[dt.date, _MethodDay]:
     columns = ("time", "device", *_QUANTITIES)
     planned, replayed = (
         {day: _flows(site, rows) for day, rows in results.scan(table, record.days, columns)}

@@ -13,11 +13,11 @@ from gridwright_assets.report.dispatch import packed_days
 from gridwright_assets.report.page import write_page
 from gridwright_assets.runs.comparison import (
     Comparison,
-    Record,
-    Verdict,
+    MethodRecord,
+    Recommendation,
     compare,
     read_record,
-    verdict_on,
+    recommend,
 )
 from gridwright_assets.runs.comparison.columns import saving_columns
 from gridwright_assets.runs.comparison.ranking import Saving, has_demand_charge
@@ -33,14 +33,14 @@ class Report:
     """The path of a written report, and its conclusion."""
 
     page: Path
-    verdict: Verdict
+    recommendation: Recommendation
 
 
 @dataclass(frozen=True)
 class UnrankedMethod:
     """A method left out of the ranking, with its saving over the top one on any shared days."""
 
-    record: Record
+    record: MethodRecord
     shared_days: int
     saving: Saving | None
 
@@ -55,8 +55,8 @@ def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.dat
     if not (records := [each for each in records if each.days]):
         raise _nothing_stored(site_file, store)
     comparison = compare(site, records)
-    verdict = verdict_on(comparison)
-    top = comparison.standings[0]
+    recommendation = recommend(comparison)
+    top = comparison.summaries[0]
     colours = method_colours(each.method for each in records)
     reference = comparison.named("hindsight") or comparison.named("forecast") or top
     periods = [period for each in records for period in days.choice_periods(each)]
@@ -67,14 +67,14 @@ def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.dat
         "report.html",
         site=site,
         comparison=comparison,
-        summaries=comparison.standings,
-        recommendation=verdict,
+        summaries=comparison.summaries,
+        recommendation=recommendation,
         records=records,
         descriptions={each.method: METHODS[each.method].description for each in records},
         colours=colours,
         columns=saving_columns(comparison),
         interval_charts=costs.interval_charts(comparison),
-        has_demand_charge=has_demand_charge(comparison.standings),
+        has_demand_charge=has_demand_charge(comparison.summaries),
         unranked=_unranked(comparison, records),
         parts=costs.CostBreakdown.of(comparison),
         cumulative_charts=costs.cumulative_charts(comparison, colours),
@@ -89,17 +89,17 @@ def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.dat
         late_days={each.method: quality.late_days(each) for each in records},
         warnings=quality.data_warnings(site_file, store),
     )
-    return Report(page, verdict)
+    return Report(page, recommendation)
 
 
-def _unranked(comparison: Comparison, records: Sequence[Record]) -> list[UnrankedMethod]:
-    top = next(each for each in records if each.method == comparison.standings[0].method)
+def _unranked(comparison: Comparison, records: Sequence[MethodRecord]) -> list[UnrankedMethod]:
+    top = next(each for each in records if each.method == comparison.summaries[0].method)
     unranked = []
     for record in comparison.left_out:
         saving = None
         if shared := shared_days([record, top]):
             pair = compare(comparison.site, [record, top])
-            by_name = {each.method: each for each in pair.standings}
+            by_name = {each.method: each for each in pair.summaries}
             saving = pair.saving(by_name[record.method], by_name[top.method])
         unranked.append(UnrankedMethod(record, len(shared), saving))
     return unranked

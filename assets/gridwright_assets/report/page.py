@@ -7,7 +7,7 @@ from pathlib import Path
 from markupsafe import Markup, escape
 
 from gridwright_assets.runs.comparison import formatting
-from gridwright_assets.store.files import write_whole
+from gridwright_assets.store.files import write_atomically
 from gridwright_solvers.bootstrap import LEAST_DAYS, LEVEL, RESAMPLES
 from gridwright_solvers.errors import InputError
 
@@ -29,7 +29,7 @@ def write_page(path: Path, template: str, **context: object) -> None:
     # A file's name may hold bytes that are not valid text.
     content = environment.get_template(template).render(context).encode(errors="replace")
     try:
-        write_whole(path, content)
+        write_atomically(path, content)
     except (NotADirectoryError, IsADirectoryError, FileExistsError, PermissionError) as error:
         raise InputError(
             f"--out: cannot write {path} ({error.strerror}); clear the way, or allow writing there"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
-from gridwright_assets.runs.comparison import Record
+from gridwright_assets.runs.comparison import MethodRecord
 from gridwright_assets.runs.traces import longest_gap, read_trace
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.readings import readings_partition
@@ -72,7 +72,7 @@ def data_warnings(site_file: SiteFile, store: Store) -> list[str]:
     return warnings
 
 
-def late_days(record: Record) -> Counter[str]:
+def late_days(record: MethodRecord) -> Counter[str]:
     """Count, for each trace, the plans that were made while its data was late."""
     listed = record.rows["late_traces"].dropna()
     return Counter(name.strip() for names in listed for name in names.split(",") if name)

@@ -12,7 +12,7 @@ import numpy as np
 from gridwright_assets.report.colours import distinct
 from gridwright_assets.report.drawing import LineChart
 from gridwright_assets.report.page import write_page
-from gridwright_assets.runs.comparison import Standing
+from gridwright_assets.runs.comparison import MethodSummary
 from gridwright_assets.runs.comparison.formatting import (
     amount,
     chance,
@@ -21,14 +21,14 @@ from gridwright_assets.runs.comparison.formatting import (
     money,
     span,
 )
-from gridwright_assets.runs.comparison.promises import ThresholdStats, days_outside
 from gridwright_assets.runs.comparison.ranking import (
     NEGLIGIBLE_MONEY,
     bootstrap_for,
     has_demand_charge,
 )
 from gridwright_assets.runs.comparison.recommendation import NEGLIGIBLE_KWH
-from gridwright_assets.runs.sweep.outcomes import Outcome, Sweep
+from gridwright_assets.runs.comparison.risk import ThresholdStats, days_outside
+from gridwright_assets.runs.sweep.outcomes import Sweep, VariantOutcome
 from gridwright_assets.store.csv_text import write_csv
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.schedule import Carrier
@@ -46,13 +46,13 @@ class SweepTable:
     """How many leading columns hold text rather than numbers."""
 
 
-def printed(site: Site, sweep: Sweep) -> SweepTable:
+def sweep_table(site: Site, sweep: Sweep) -> SweepTable:
     """Return the table that the terminal and the page show, with a row for each outcome."""
-    carriers = [c for c in Carrier if any(_threshold(each, c) for each in sweep.standings)]
-    has_sets = any(each.sets for each in sweep.standings)
+    carriers = [c for c in Carrier if any(_threshold(each, c) for each in sweep.summaries)]
+    has_sets = any(each.sets for each in sweep.summaries)
     rows = []
     for outcome, step in sweep.steps():
-        own = outcome.standing
+        own = outcome.summary
         cells = [(text, "") for text in (*(c.text for c in outcome.variant.choices), own.method)]
         cells.append((f"{own.cost:z,.2f}", ""))
         cells.append((f"{step.value:+z,.2f}", span(step, amount)) if step else _BLANK)
@@ -74,29 +74,29 @@ def printed(site: Site, sweep: Sweep) -> SweepTable:
 
 def findings(site: Site, sweep: Sweep) -> list[str]:
     """Return the sweep's conclusions as sentences, the headline first."""
-    outcomes = [each for each in sweep.outcomes if each.standing.can_be_run] or sweep.outcomes
-    best, *others = sorted(outcomes, key=lambda each: round(each.standing.cost, 2))
+    outcomes = [each for each in sweep.outcomes if each.summary.can_be_run] or sweep.outcomes
+    best, *others = sorted(outcomes, key=lambda each: round(each.summary.cost, 2))
     as_money = partial(money, currency=site.currency)
-    days = counted(len(best.standing.record.days), "day")
+    days = counted(len(best.summary.record.days), "day")
 
-    def named(outcome: Outcome) -> str:
+    def named(outcome: VariantOutcome) -> str:
         several = len({each.method for each in outcomes}) > 1 and "method" not in sweep.keys
         return f"`{outcome.variant}`" + (f" under `{outcome.method}`" if several else "")
 
-    if all(each.standing.cost - best.standing.cost < NEGLIGIBLE_MONEY for each in others):
+    if all(each.summary.cost - best.summary.cost < NEGLIGIBLE_MONEY for each in others):
         subject = "Every variant" if others else named(best)
-        headline = f"{subject} cost {as_money(best.standing.cost)} over {days}."
+        headline = f"{subject} cost {as_money(best.summary.cost)} over {days}."
         return [headline, *sweep.ineffective_keys()]
-    lead = bootstrap_for(sweep.standings).total(others[0].standing.series - best.standing.series)
+    lead = bootstrap_for(sweep.summaries).total(others[0].summary.series - best.summary.series)
     how = "the same" if lead.value < NEGLIGIBLE_MONEY else f"{as_money(lead.value)} more"
     doubt = ", which may be chance" if lead.may_be_zero and lead.value >= NEGLIGIBLE_MONEY else ""
     found = [f"{named(best)} cost least over {days}."]
     found.append(f"The next, {named(others[0])}, cost {how}{doubt}.")
-    safest = min(others, key=lambda each: round(each.standing.unserved_kwh, 1))
-    if safest.standing.unserved_kwh <= best.standing.unserved_kwh - NEGLIGIBLE_KWH:
+    safest = min(others, key=lambda each: round(each.summary.unserved_kwh, 1))
+    if safest.summary.unserved_kwh <= best.summary.unserved_kwh - NEGLIGIBLE_KWH:
         found.append(
-            f"The cheapest left {energy(best.standing.unserved_kwh)} unserved, and "
-            f"{named(safest)} left {energy(safest.standing.unserved_kwh)}."
+            f"The cheapest left {energy(best.summary.unserved_kwh)} unserved, and "
+            f"{named(safest)} left {energy(safest.summary.unserved_kwh)}."
         )
     return [*found, *sweep.ineffective_keys()]
 
@@ -105,7 +105,7 @@ def write_table(path: Path, sweep: Sweep) -> None:
     """Write the sweep's results as CSV, with a row for each outcome."""
     rows: list[list[object]] = []
     for outcome, step in sweep.steps():
-        own = outcome.standing
+        own = outcome.summary
         # Numbers are passed as numbers, or a negative one would be escaped as text.
         choices = outcome.variant.choices
         row = [c.value if type(c.value) in (int, float) else c.text for c in choices]
@@ -137,16 +137,16 @@ def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last:
         last=last,
         findings=findings(site, sweep),
         key=sweep.keys[sweep.stepped],
-        table=printed(site, sweep),
+        table=sweep_table(site, sweep),
         charts=list(_charts(site, sweep, runs, colours)),
         colours=colours,
-        resampling=bootstrap_for(sweep.standings),
-        has_demand_charge=has_demand_charge(sweep.standings),
+        resampling=bootstrap_for(sweep.summaries),
+        has_demand_charge=has_demand_charge(sweep.summaries),
     )
 
 
 def _charts(
-    site: Site, sweep: Sweep, runs: dict[str, list[Outcome]], colours: dict[str, str]
+    site: Site, sweep: Sweep, runs: dict[str, list[VariantOutcome]], colours: dict[str, str]
 ) -> Iterator[LineChart]:
     """Yield a chart of cost, and one of each other measure that varies.
 
@@ -157,29 +157,29 @@ def _charts(
     labels = [text if len(text) <= 12 else f"{text[:11]}…" for text in values]
     ticks = list(zip(x, labels, strict=True))[:: math.ceil(len(values) / 8)]
 
-    def exceeded(carrier: Carrier, standing: Standing) -> float:
-        return 100 * stats.exceeded.value if (stats := _threshold(standing, carrier)) else np.nan
+    def exceeded(carrier: Carrier, summary: MethodSummary) -> float:
+        return 100 * stats.exceeded.value if (stats := _threshold(summary, carrier)) else np.nan
 
     cost = ", ".join(filter(None, ["Cost with stores valued", site.currency]))
-    measures: list[tuple[str, str, Callable[[Standing], float]]] = [
+    measures: list[tuple[str, str, Callable[[MethodSummary], float]]] = [
         (cost, "", lambda each: each.cost),
         ("Unserved energy, kWh", "", lambda each: round(each.unserved_kwh, 1)),
         *((f"Slots above the {c} threshold", "%", partial(exceeded, c)) for c in Carrier),
         ("Days outside a set", "", lambda s: days_outside(s.record) if s.sets else np.nan),
     ]
     for title, unit, measure in measures:
-        series = {name: np.array([measure(x.standing) for x in run]) for name, run in runs.items()}
+        series = {name: np.array([measure(x.summary) for x in run]) for name, run in runs.items()}
         found = np.concatenate([*series.values()])
         if title == cost or len(set(found[np.isfinite(found)])) > 1:
             yield LineChart.of(title, x, ticks, series, colours, unit=unit, from_zero=title != cost)
 
 
-def _label(sweep: Sweep, run: Sequence[Outcome]) -> str:
+def _label(sweep: Sweep, run: Sequence[VariantOutcome]) -> str:
     """Return a legend label: the run's methods, and the values that set it apart from others."""
     choices = enumerate(run[0].variant.choices)
     others = [str(c) for at, c in choices if at != sweep.stepped and len(sweep.values(at)) > 1]
     return ", ".join([*dict.fromkeys(each.method for each in run), *others])
 
 
-def _threshold(standing: Standing, carrier: Carrier) -> ThresholdStats | None:
-    return next((each for each in standing.thresholds if each.carrier is carrier), None)
+def _threshold(summary: MethodSummary, carrier: Carrier) -> ThresholdStats | None:
+    return next((each for each in summary.thresholds if each.carrier is carrier), None)

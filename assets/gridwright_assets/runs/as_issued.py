@@ -24,7 +24,7 @@ class WorkspaceAsIssued(Workspace):
 
     def __init__(self, now: Workspace, keys: str) -> None:
         try:
-            old = now.site_file.as_it_was(keys)
+            old = now.site_file.with_earlier_keys(keys)
         except InputError as error:
             raise SiteChangedError(f"the site file of then no longer loads: {error}") from None
         if _clock(old) != _clock(now.site_file):

@@ -28,7 +28,7 @@ class Backtest:
 
     def table_sequences(self, rows: TableRows) -> Iterator[TaskSequence]:
         """Yield one sequence for each day, since the days of an input table are independent."""
-        task = partial(self.workspace.outlook.task, rows.table, method=rows.method)
+        task = partial(self.workspace.input_tables.task, rows.table, method=rows.method)
         for day in self.workspace.with_progress(rows.label, self.days):
             yield map(task, [day])
 

@@ -51,7 +51,7 @@ class DayStep:
             is_final = forecasts.is_final(day - 2 * ONE_DAY, forecasts.known_at_gate(day))
             inputs += [state_text(start), is_final]
         if self.method.has_foresight:
-            inputs += [fingerprints.of_truth(day), self._previous_end_text()]
+            inputs += [fingerprints.of_horizon(day), self._previous_end_text()]
         if self.measured is not None:
             inputs.append(self.measured.model_dump_json())
         return fingerprint(*inputs)

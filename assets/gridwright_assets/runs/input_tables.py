@@ -12,7 +12,7 @@ from gridwright_assets.runs.parallel.tasks import Task
 from gridwright_assets.store import planning_inputs
 from gridwright_assets.store.budgets import budget_rows, budget_sets_from
 from gridwright_assets.store.fingerprints import Fingerprints
-from gridwright_assets.store.parquet import DamageError, Part, Partition, Store, matching
+from gridwright_assets.store.parquet import DamageError, Partition, Store, TableFile, matching
 from gridwright_assets.store.scenarios import scenario_rows, scenarios_from
 from gridwright_assets.store.tables import (
     DISTRIBUTIONS,
@@ -30,7 +30,7 @@ from gridwright_solvers.methods.robust import ROBUST
 from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.uncertainty.budgets import day_sets_of
 from gridwright_solvers.uncertainty.scenarios import scenarios_of
-from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, over_lookahead
+from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, extend_over_lookahead
 
 _TABLES_OF_INPUT = {
     inputs.POINT_FORECAST: (FORECASTS,),
@@ -74,7 +74,7 @@ class InputTables:
 
     def __init__(self, store: Store, fingerprints: Fingerprints, forecasts: SiteForecasts) -> None:
         self._store, self._fingerprints, self._forecasts = store, fingerprints, forecasts
-        self._last_built: dict[tuple[str, object], Part] = {}
+        self._last_built: dict[tuple[str, object], TableFile] = {}
 
     def task(self, table: Table, day: dt.date, method: str | None = None) -> Task[pa.Table]:
         """Return the task that brings a day's rows up to date, and then returns them."""
@@ -83,13 +83,13 @@ class InputTables:
         with suppress(DamageError):
             stored = self._store.read(table, partition)
 
-        def keep(part: Part) -> pa.Table:
+        def keep(part: TableFile) -> pa.Table:
             # A backtest with other settings may replace the file before a plan's step reads it.
             self._last_built[table.name, partition.get("method")] = part
             return part.rows
 
         def store(rows: pa.Table) -> pa.Table:
-            part = Part(table, partition, rows, fingerprint)
+            part = TableFile(table, partition, rows, fingerprint)
             self._store.write([part])
             return keep(part)
 
@@ -97,7 +97,7 @@ class InputTables:
             return Task(self._forecasts, None, lambda _: keep(stored))
         return Task(self._forecasts, self._computation(table, day, str(method)), store)
 
-    def made(self, table: Table, day: dt.date, method: str | None = None) -> pa.Table:
+    def build(self, table: Table, day: dt.date, method: str | None = None) -> pa.Table:
         """Return a day's rows, computing and storing them in this process if need be."""
         return self.task(table, day, method).run()
 
@@ -127,7 +127,7 @@ class InputTables:
 
         readers: dict[inputs.Input, Callable[[], Any]] = {
             inputs.POINT_FORECAST: lambda: forecast,
-            inputs.KL_THRESHOLDS: lambda: over_lookahead(
+            inputs.KL_THRESHOLDS: lambda: extend_over_lookahead(
                 site, forecast, planning_inputs.thresholds_of(site, rows(THRESHOLDS))
             ),
             inputs.PRICE_INTERVAL: price_interval,

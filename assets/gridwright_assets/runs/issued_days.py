@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 
 from gridwright_assets.runs.workspace import Workspace
-from gridwright_assets.store.issues import Issues, Settled
+from gridwright_assets.store.issues import IssuedPlans, SettledIssue
 from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.tables import PLANS
 from gridwright_solvers.methods import METHODS
@@ -24,16 +24,16 @@ class IssuedDays:
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
-        self._settled: dict[tuple[str, dt.date], Settled | None] = {}
+        self._settled: dict[tuple[str, dt.date], SettledIssue | None] = {}
         self.issues_for = cache(self._issues_for)
 
-    def settled(self, issues: Issues, day: dt.date) -> Settled | None:
+    def settled(self, issues: IssuedPlans, day: dt.date) -> SettledIssue | None:
         """Return the day's settlement, or None if it has none."""
         if (key := (issues.method, day)) not in self._settled:
             self._settled[key] = issues.settled(day)
         return self._settled[key]
 
-    def forget(self, issues: Issues, day: dt.date) -> None:
+    def forget(self, issues: IssuedPlans, day: dt.date) -> None:
         """Drop a cached settlement that has been replaced."""
         self._settled.pop((issues.method, day), None)
 
@@ -64,7 +64,7 @@ class IssuedDays:
                 return settled.end.peak_kw
         return 0.0
 
-    def _issues_for(self, method: str, day: dt.date) -> Issues | None:
+    def _issues_for(self, method: str, day: dt.date) -> IssuedPlans | None:
         """Return the method's own issues if it has any for `day`, or else another method's.
 
         Among the others, the method that the site file named at the time comes first, and then the

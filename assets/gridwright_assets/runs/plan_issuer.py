@@ -21,7 +21,7 @@ from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import Measurement, measurement_of
 from gridwright_solvers.microgrid.request import StateSource
-from gridwright_solvers.operation.auto.policy import Policy, memory_of
+from gridwright_solvers.operation.auto.policy import AutoPolicy, memory_of
 from gridwright_solvers.operation.auto.settings import Candidate
 from gridwright_solvers.operation.day import run_day
 from gridwright_solvers.site.calendar import ONE_DAY
@@ -78,7 +78,7 @@ class PlanIssuer:
         if stored is not None and step.is_current(stored):
             return stored
         workspace, method, day = self._workspace, step.method, step.day
-        ready = workspace.outlook.stored_inputs(method, day)
+        ready = workspace.input_tables.stored_inputs(method, day)
         result = run_day(
             workspace.forecasts,
             method,
@@ -124,7 +124,7 @@ class PlanIssuer:
         """Wrap another method's plan for `auto`, with what `auto`'s own backtest has learned."""
         own = self._latest.intact(entry.result.day)
         memory = memory_of(own.result.plan if own else None)
-        plan = Policy.around(entry.result.plan, Candidate(planned_by), "", memory)
+        plan = AutoPolicy.around(entry.result.plan, Candidate(planned_by), "", memory)
         inputs = fingerprint(entry.plan_fingerprint, own.identity if own else None)
         return StoredDay(replace(entry.result, plan=plan), inputs)
 

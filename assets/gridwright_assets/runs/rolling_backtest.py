@@ -48,7 +48,7 @@ class RollingBacktest:
         if stored is not None and step.is_current(stored):
             kept = step.replayed(stored) if replay else stored
             return Task(workspace.forecasts, None, lambda _: store(kept))
-        ready = workspace.outlook.stored_inputs(method, day)
+        ready = workspace.input_tables.stored_inputs(method, day)
         compute = partial(_run_day, method.name, day, step.previous, ready=ready, replay=replay)
         return Task(workspace.forecasts, compute, lambda result: store(step.to_store(result)))
 

@@ -11,7 +11,7 @@ from gridwright_assets.runs.as_issued import SiteChangedError, WorkspaceAsIssued
 from gridwright_assets.runs.issued_days import IssuedDays
 from gridwright_assets.runs.workspace import RunLock, Workspace
 from gridwright_assets.store.fingerprints import fingerprint
-from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.schedules import state_text
@@ -70,7 +70,7 @@ class _Settler:
             except (InputError, AuditError) as error:
                 self.errors.append(type(error)(f"{unsettled} is not settled: {error}"))
 
-    def _settled(self, issues: Issues, day: dt.date) -> DayResult | None:
+    def _settled(self, issues: IssuedPlans, day: dt.date) -> DayResult | None:
         """Settle one day. Returns None if it is up to date, or if no issue covers all of it."""
         issued_days, method = self._issued_days, issues.method
         stored = issued_days.settled(issues, day)
@@ -100,7 +100,7 @@ class _Settler:
         return result
 
     def _to_bill(
-        self, issues: Issues, day: dt.date, billed_number: int | None
+        self, issues: IssuedPlans, day: dt.date, billed_number: int | None
     ) -> tuple[Results, dt.datetime, Workspace] | None:
         """Return the issue to bill, when it was issued, and the site as it was then.
 

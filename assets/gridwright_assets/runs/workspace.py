@@ -15,8 +15,8 @@ from gridwright_assets.runs.input_tables import InputTables
 from gridwright_assets.runs.stored_forecasts import stored_forecasts
 from gridwright_assets.runs.traces import read_history, read_trace, series_of
 from gridwright_assets.store.fingerprints import Fingerprints, fingerprint
-from gridwright_assets.store.issues import Issues
-from gridwright_assets.store.parquet import Part, Store, rows_of
+from gridwright_assets.store.issues import IssuedPlans
+from gridwright_assets.store.parquet import Store, TableFile, rows_of
 from gridwright_assets.store.readings import readings_partition
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import READINGS, TRACES
@@ -57,7 +57,7 @@ class Workspace:
 
     def locked(self, lock: RunLock) -> AbstractContextManager[None]:
         """Return a context that waits for one of the site's locks, and then holds it."""
-        return self.store.turn(self.site.name, lock)
+        return self.store.locked(self.site.name, lock)
 
     def hold_lock(self, lock: RunLock) -> None:
         """Wait for one of the site's locks, and hold it until `close()`."""
@@ -88,9 +88,9 @@ class Workspace:
             digest = hashlib.sha256(content.tobytes()).hexdigest()[:16]
             # Two separate writes, so that the readings are never absent, even for an instant.
             if earlier is None or not earlier.rows.equals(readings):
-                self.store.write([Part(READINGS, readings_key, readings, digest)])
+                self.store.write([TableFile(READINGS, readings_key, readings, digest)])
             inputs = f"{self._settings_hash(trace)}-{digest}"
-            self.store.write([Part(TRACES, partition, slots, inputs)])
+            self.store.write([TableFile(TRACES, partition, slots, inputs)])
         # Kept in memory, since another run may store newer data before this one reads it back.
         self._series[trace] = self._series_from(trace, slots)
         for name in _DERIVED_FROM_TRACES:
@@ -120,7 +120,7 @@ class Workspace:
         return self.forecasts.coverage
 
     @cached_property
-    def outlook(self) -> InputTables:
+    def input_tables(self) -> InputTables:
         """The daily tables that hold the methods' inputs."""
         return InputTables(self.store, self.fingerprints, self.forecasts)
 
@@ -144,9 +144,9 @@ class Workspace:
         """Return a method's latest result of each day."""
         return Results(self.store, self.site.name, method)
 
-    def issues(self, method: str) -> Issues:
+    def issues(self, method: str) -> IssuedPlans:
         """Return the plans that a method has issued."""
-        return Issues(self.store, self.site.name, method)
+        return IssuedPlans(self.store, self.site.name, method)
 
     def series(self, trace: str) -> Series:
         """Return a trace. Raises `InputError` if it is not stored under its present settings."""

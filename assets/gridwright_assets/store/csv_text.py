@@ -5,14 +5,14 @@ import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gridwright_assets.store.files import write_whole
+from gridwright_assets.store.files import write_atomically
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a CSV file atomically. See `csv_bytes` for how cells are treated."""
-    write_whole(path, csv_bytes(header, rows))
+    write_atomically(path, csv_bytes(header, rows))
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:

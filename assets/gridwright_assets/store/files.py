@@ -25,7 +25,7 @@ def writing_to(out: Path) -> Iterator[None]:
         ) from None
 
 
-def content_of(path: Path) -> bytes | None:
+def read_if_exists(path: Path) -> bytes | None:
     """Return a file's bytes, or None if it does not exist."""
     try:
         return path.read_bytes()
@@ -33,7 +33,7 @@ def content_of(path: Path) -> bytes | None:
         return None
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     """Replace one file atomically, so that a reader finds either the old or the new content."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -78,7 +78,7 @@ class Journal:
                     # One rename is atomic already, and needs no manifest.
                     (self.folder / "0").replace(*files)
                 else:
-                    write_whole(self._manifest, json.dumps(changes).encode())
+                    write_atomically(self._manifest, json.dumps(changes).encode())
                 self._finish()
             except BaseException:
                 # Roll back or, if the manifest exists, complete the change, even after Ctrl-C.

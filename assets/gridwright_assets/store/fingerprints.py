@@ -65,7 +65,7 @@ class Fingerprints:
         """Hash the actuals that a replay reads. Trace names and unused traces do not count."""
         return self._actuals(self._site.calendar.slots(day))
 
-    def of_truth(self, day: dt.date) -> str:
+    def of_horizon(self, day: dt.date) -> str:
         """Hash the actuals of the day and its lookahead, which a plan with foresight reads."""
         return self._actuals(self._site.horizon(day))
 

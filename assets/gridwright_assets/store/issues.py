@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridwright_assets.store.parquet import DamageError, Part, Store, records_of
+from gridwright_assets.store.parquet import DamageError, Store, TableFile, records_of
 from gridwright_assets.store.results import Results, StoredDay
 from gridwright_assets.store.schedules import state_of
 from gridwright_assets.store.tables import ISSUED, ISSUES, PLAN_TABLES, REPLAY_TABLES, Table
@@ -24,7 +24,7 @@ class IssueStamp(NamedTuple):
     measured: str | None = None
 
 
-class Settled(NamedTuple):
+class SettledIssue(NamedTuple):
     """Which issue of a day was settled, the fingerprint of its replay, and its end state."""
 
     number: int
@@ -33,7 +33,7 @@ class Settled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Issues:
+class IssuedPlans:
     """The issued plans of one site and method. A writer must hold the site's `live` lock."""
 
     store: Store
@@ -78,7 +78,7 @@ class Issues:
             raise self._missing_error(ISSUED["plans"], issue, day)
         return entry
 
-    def settled(self, day: dt.date) -> Settled | None:
+    def settled(self, day: dt.date) -> SettledIssue | None:
         """Return the day's settled issue, or None if the day has yet to be settled.
 
         A replay with a lost or damaged file counts as not settled, since it can be recomputed.
@@ -90,7 +90,7 @@ class Issues:
         if all(self.store.path(*key).exists() for key in issue.file_keys(day, REPLAY_TABLES)):
             with suppress(DamageError):
                 if file := self.store.read(table, issue.partition(day), ["end_state"]):
-                    return Settled(number, file.fingerprint, state_of(str(file.rows[0][0])))
+                    return SettledIssue(number, file.fingerprint, state_of(str(file.rows[0][0])))
         return None
 
     def issue(self, entry: StoredDay, stamp: IssueStamp) -> None:
@@ -101,7 +101,7 @@ class Issues:
         taken = [number for table in tables for number in self.numbers(day, table)]
         issue = self.numbered(max(taken, default=0) + 1)
         rows = records_of(ISSUES, [stamp._asdict()])
-        marker = Part(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
+        marker = TableFile(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
         self.store.write([*latest.files(entry), *issue.files(entry), marker], latest.file_keys(day))
 
     def settle(self, issue: Results, entry: StoredDay) -> None:
@@ -121,7 +121,7 @@ class Issues:
                 removed += latest.file_keys(day)
             self.store.write(files, removed)
 
-    def _read_required(self, table: Table, issue: Results, day: dt.date) -> Part:
+    def _read_required(self, table: Table, issue: Results, day: dt.date) -> TableFile:
         if (file := self.store.read(table, issue.partition(day))) is None:
             raise self._missing_error(table, issue, day)
         return file

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock, Timeout
 
-from gridwright_assets.store.files import Journal, content_of
+from gridwright_assets.store.files import Journal, read_if_exists
 from gridwright_assets.store.tables import FORMAT_VERSION, Table
 from gridwright_solvers.errors import InputError
 
@@ -36,7 +36,7 @@ class DamageError(InputError):
 
 @final
 @dataclass(frozen=True)
-class Part:
+class TableFile:
     """The rows of one Parquet file, with the fingerprint of the inputs that produced them."""
 
     table: Table
@@ -108,7 +108,7 @@ class Store:
         keys = table.keys[: len(partition)]
         return self.root.joinpath(table.name, *(f"{k}={_quoted(partition[k])}" for k in keys))
 
-    def write(self, files: Sequence[Part], removed: Iterable[FileKey] = ()) -> None:
+    def write(self, files: Sequence[TableFile], removed: Iterable[FileKey] = ()) -> None:
         """Write and remove files of one site in one transaction.
 
         Raises `InputError`, and changes nothing, if one of them has a newer format version.
@@ -130,7 +130,7 @@ class Store:
 
     def read(
         self, table: Table, partition: Partition, columns: Sequence[str] | None = None
-    ) -> Part | None:
+    ) -> TableFile | None:
         """Read a partition's file, or only `columns` of it. Return None if there is no file.
 
         An optional column that the file lacks reads as null, and a column that the table does not
@@ -143,12 +143,12 @@ class Store:
         # Another run may be replacing the file just now. If so, the second attempt finds it.
         for _ in range(2):
             journal.recover()
-            if (content := content_of(path)) is not None:
+            if (content := read_if_exists(path)) is not None:
                 break
         self.on_access(path, content)
         if content is None:
             return None
-        return Part(table, partition, *_decoded(path, content, table, columns))
+        return TableFile(table, partition, *_decoded(path, content, table, columns))
 
     def values_of(self, table: Table, partition: Partition) -> list[str]:
         """Return the stored values of the next partition key after those given, sorted as text."""
@@ -168,7 +168,7 @@ class Store:
         return _lock(self.root.absolute(), f"{_quoted(site)}.{purpose}.lock")
 
     @contextmanager
-    def turn(self, site: str, purpose: str) -> Iterator[None]:
+    def locked(self, site: str, purpose: str) -> Iterator[None]:
         """Hold the site's lock for this purpose, and log a warning if that means waiting."""
         lock = self.lock(site, purpose)
         try:
@@ -199,7 +199,7 @@ def _quoted(value: object) -> str:
     return quote(str(value), safe="")
 
 
-def _encoded(file: Part) -> bytes:
+def _encoded(file: TableFile) -> bytes:
     metadata = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: file.fingerprint}
     sink = pa.BufferOutputStream()
     pq.write_table(file.rows.replace_schema_metadata(metadata), sink, write_page_checksum=True)

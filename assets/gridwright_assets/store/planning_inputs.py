@@ -17,7 +17,7 @@ from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.kde import Kde
 from gridwright_solvers.uncertainty.kl import robust_threshold
-from gridwright_solvers.uncertainty.reference import Reference
+from gridwright_solvers.uncertainty.reference import DemandReference
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
 from gridwright_solvers.uncertainty.weather import WeatherFit, weather_fits
@@ -32,7 +32,7 @@ def forecast_rows(forecasts: SiteForecasts, day: dt.date) -> pa.Table:
     horizon = forecasts.forecast(day)
     lacking = len(forecasts.site.horizon(day)) - len(horizon.slots)
     cut_short = f"the lookahead ends {lacking} slots early, for want of history" if lacking else ""
-    for trace in forecasts.subjects:
+    for trace in forecasts.targets:
         point = forecasts.point(trace, day)
         low, high = forecasts.interval(trace, day) or (None, None)
         note = "; ".join(filter(None, [point.note, cut_short]))
@@ -77,7 +77,7 @@ def _reference_records(estimator: ThresholdEstimator, day: dt.date) -> Iterator[
 
 
 def _weather_record(fit: WeatherFit) -> dict[str, Any]:
-    fitted = fit.law
+    fitted = fit.distribution
     record = {"subject": fit.trace, "samples": fitted.count, "ks": fitted.ks}
     if isinstance(fitted, WeibullWind):
         weibull = {
@@ -124,7 +124,7 @@ def threshold_rows(
     for carrier in site.carriers:
         fit = matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
         shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
-        reference = Reference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
+        reference = DemandReference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
         risk = settings.risk_of(carrier)
         radius = _column(sets, "radius", subject=carrier).item(0)
         block = repeated(len(times), carrier=carrier, risk=risk, radius=radius)

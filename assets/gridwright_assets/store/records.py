@@ -11,7 +11,7 @@ from gridwright_assets.store.schedules import state_of, state_text
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.microgrid.plan import Guarantees, Status
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.replay.exposure import Exposure
+from gridwright_solvers.replay.exposure import OutageExposure
 from gridwright_solvers.replay.settlement import Reliability, Settlement
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.site.schedule import Carrier
@@ -101,7 +101,7 @@ def settlement_of(record: Mapping[str, Any]) -> Settlement:
         worth_per_kwh=json.loads(record["worth_per_kwh"]),
         start=state_of(record["start_state"]),
         end=state_of(record["end_state"]),
-        exposure=Exposure(*(record[each.name] for each in fields(Exposure))),
+        exposure=OutageExposure(*(record[each.name] for each in fields(OutageExposure))),
         reliability={
             carrier: Reliability(*(record[f"{carrier}_{x}"] for x in _RELIABILITY.values()))
             for carrier in Carrier

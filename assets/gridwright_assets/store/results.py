@@ -10,7 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from gridwright_assets.store import records, tables
-from gridwright_assets.store.parquet import DamageError, FileKey, Part, Partition, Store, records_of
+from gridwright_assets.store.parquet import (
+    DamageError,
+    FileKey,
+    Partition,
+    Store,
+    TableFile,
+    records_of,
+)
 from gridwright_assets.store.rules import rule_rows, rules_from
 from gridwright_assets.store.schedules import bid_rows, flow_rows, schedule_of, state_of, unit_rows
 from gridwright_assets.store.tables import ISSUED, PLANS, RULES, SETTLEMENTS, Table
@@ -75,7 +82,7 @@ class Results:
         """Replace a day in one transaction. The replay of an earlier plan is removed with it."""
         self.store.write(self.files(entry), self.file_keys(entry.result.day))
 
-    def files(self, entry: StoredDay) -> list[Part]:
+    def files(self, entry: StoredDay) -> list[TableFile]:
         """Return the files that hold a day's plan, and its replay if it has one."""
         result, plan = entry.result, entry.result.plan
         notes = {"site_digest": entry.site_digest, "late_traces": ",".join(entry.late_traces)}
@@ -92,7 +99,7 @@ class Results:
         files = self._as_files(result.day, planned, entry.plan_fingerprint)
         return files + self.replay_files(entry)
 
-    def replay_files(self, entry: StoredDay) -> list[Part]:
+    def replay_files(self, entry: StoredDay) -> list[TableFile]:
         """Return the files that hold a day's replay: none, if it has not been replayed."""
         result = entry.result
         if result.dispatch is None or result.settlement is None:
@@ -150,7 +157,7 @@ class Results:
         file = self.read(table, day)
         return [] if file is None else list(file.rows.to_pylist())
 
-    def read(self, table: Table, day: dt.date) -> Part | None:
+    def read(self, table: Table, day: dt.date) -> TableFile | None:
         """Return the day's file of a table, or None if there is none."""
         return self.store.read(self._table(table), self.partition(day))
 
@@ -181,7 +188,7 @@ class Results:
         entry = replace(entry, result=result, replay_fingerprint=settled.fingerprint)
         return replace(entry, actuals_digest=row["actuals_digest"])
 
-    def _plan(self, summary: Part, record: dict[str, Any]) -> Plan:
+    def _plan(self, summary: TableFile, record: dict[str, Any]) -> Plan:
         flows = self._read_with(summary, tables.SCHEDULE)
         units = self._read_with(summary, tables.SCHEDULE_UNITS)
         schedule = schedule_of(flows, units, record["step_minutes"])
@@ -201,7 +208,7 @@ class Results:
             **records.plan_fields(record),
         )
 
-    def _read_with(self, summary: Part, table: Table) -> pa.Table:
+    def _read_with(self, summary: TableFile, table: Table) -> pa.Table:
         """Read the rows of `table` that were written together with `summary`."""
         table = self._table(table)
         file = self.store.read(table, summary.partition)
@@ -213,9 +220,13 @@ class Results:
             )
         return file.rows
 
-    def _as_files(self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str) -> list[Part]:
+    def _as_files(
+        self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str
+    ) -> list[TableFile]:
         partition = self.partition(day)
-        return [Part(self._table(table), partition, rows[table], fingerprint) for table in rows]
+        return [
+            TableFile(self._table(table), partition, rows[table], fingerprint) for table in rows
+        ]
 
     def _table(self, table: Table) -> Table:
         return table if self.issue is None else ISSUED[table.name]

@@ -10,7 +10,7 @@ import dagster as dg
 from pydantic import ValidationError
 
 from gridwright_assets.config.site_yaml import read_yaml
-from gridwright_pipelines.automation.site_registry import RegisteredSite, load_roster
+from gridwright_pipelines.automation.site_registry import RegisteredSite, register_sites
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.unattended import Operation
 
@@ -68,7 +68,7 @@ def _by_asset_key(entries: Sequence[RegisteredSite]) -> dict[dg.AssetKey, Regist
 def _loads_check(key: dg.AssetKey, path: Path, paths: list[Path]) -> dg.AssetChecksDefinition:
     @dg.asset_check(asset=key, name=_CHECK, description="The site loads, and can be planned.")
     def loads() -> dg.AssetCheckResult:
-        problem = next((each.problem for each in load_roster(paths) if each.path == path), None)
+        problem = next((each.problem for each in register_sites(paths) if each.path == path), None)
         return dg.AssetCheckResult(passed=problem is None, description=problem)
 
     return loads

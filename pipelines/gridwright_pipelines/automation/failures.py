@@ -12,8 +12,8 @@ import dagster as dg
 from dagster import DagsterEventType as EventType
 from pydantic import TypeAdapter
 
+from gridwright_assets.assets.layout import RANGE_END_TAG, dagster_name
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
-from gridwright_assets.assets.wiring import RANGE_END_TAG, dagster_name
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.alerts import AlertKind, Incident, incident
 from gridwright_solvers.errors import AuditError, ForecasterError, InputError

@@ -58,11 +58,11 @@ def site_repository(
     manual = jobs.site_definitions(site_file, store, first, last)
     # A site whose method is not known has no plan job.
     plan_jobs = [job for job in manual.jobs or () if job.name == job_name(site, PLAN)]
-    wiring = jobs.site_wiring(site, first, last)
-    issued = issued_asset(wiring)
+    layout = jobs.asset_layout(site, first, last)
+    issued = issued_asset(layout)
     # The sensor evaluates the check, because an ingest comes before the plan that it enables.
     selection = dg.AssetSelection.assets(issued).without_checks()
-    selection |= dg.AssetSelection.assets(*wiring.trace_keys())
+    selection |= dg.AssetSelection.assets(*layout.trace_keys())
     description = "Reads the files, and settles the issued days."
     ingest = jobs.site_job(site, INGEST, selection, description, {})
     monitored = MonitoredSite(site_file, store)

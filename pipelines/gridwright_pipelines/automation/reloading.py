@@ -20,7 +20,7 @@ from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.automation import broken_sites, clock
 from gridwright_pipelines.automation.alert_queue import AlertQueue, print_warnings
 from gridwright_pipelines.automation.alerts import AlertKind, incident
-from gridwright_pipelines.automation.site_registry import RegisteredSite, load_roster
+from gridwright_pipelines.automation.site_registry import RegisteredSite, register_sites
 from gridwright_pipelines.automation.site_sensor import SensorCursor
 from gridwright_pipelines.automation.versions import source_versions, stored_version
 from gridwright_solvers.errors import InputError
@@ -81,7 +81,7 @@ class SiteReloader:
         # A site that does not load cannot say which other files it needs, so it is always tried.
         may_differ = version != self._version_of_current or len(sites) < len(paths)
         if may_differ and version == self._version_at_last_tick:
-            self._current, self._version_of_current = load_roster(paths), version
+            self._current, self._version_of_current = register_sites(paths), version
         self._version_at_last_tick = version
         self._has_older_data |= any(map(self._has_gained_earlier_days, sites))
 

@@ -42,7 +42,7 @@ def site_paths(paths: Iterable[Path]) -> list[Path]:
     return list({os.path.normpath(path): path for path in files}.values())
 
 
-def load_roster(paths: Iterable[Path]) -> list[RegisteredSite]:
+def register_sites(paths: Iterable[Path]) -> list[RegisteredSite]:
     """Load each site, recording errors in place of raising them. A repeated name is an error."""
     entries: list[RegisteredSite] = []
     for path in site_paths(paths):

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import dagster as dg
 from pydantic import BaseModel, Field, ValidationError
 
-from gridwright_assets.assets.issued import issues_of, verdict_on
+from gridwright_assets.assets.issued import evaluate_planned_check, issues_of
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.alert_queue import AlertQueue, print_warnings
 from gridwright_pipelines.automation.alerts import Incident, missing_plan, plan_incidents
@@ -112,7 +112,7 @@ def _follow_plan(history: RunHistory, cursor: _SiteCursor, day: dt.date, tick: _
 
     patience = site.operation.retries * site.operation.retry_delay + _OVERDUE_AFTER
     is_awaited = decision.in_progress and now - cursor.catch_up.since < patience
-    check = verdict_on(site, store, day, why_not=decision.note, is_awaited=is_awaited)
+    check = evaluate_planned_check(site, store, day, why_not=decision.note, is_awaited=is_awaited)
     if not check.passed and not is_awaited:
         tick.incidents.append(missing_plan(site, day, decision.note))
     # A plan that is on its way needs no check result yet, unless it is waiting for late data.

@@ -7,18 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from gridwright_assets.config.site_file import SiteFile, load_site
-from gridwright_assets.runs.comparison import Comparison, Standing, compare, read_record, verdict_on
+from gridwright_assets.runs.comparison import (
+    Comparison,
+    MethodSummary,
+    compare,
+    read_record,
+    recommend,
+)
 from gridwright_assets.runs.comparison.columns import saving_columns
-from gridwright_assets.runs.comparison.promises import days_outside
-from gridwright_assets.runs.comparison.record import Record
+from gridwright_assets.runs.comparison.record import MethodRecord
+from gridwright_assets.runs.comparison.risk import days_outside
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.commands.options import methods_of, require_order
 from gridwright_pipelines.commands.run_cache import RunCache
 from gridwright_pipelines.commands.terminal import (
     command_line,
+    print_recommendation,
     print_table,
-    print_verdict,
     progress_bars,
     warn,
 )
@@ -59,8 +65,8 @@ def backtest_and_compare(
     comparison = compare(site, records)
     print(f"\n{site.name}, {first} to {last}: {len(comparison.days)} days, all audited\n")
     _print_comparison(comparison)
-    print_verdict(verdict_on(comparison))
-    for summary in comparison.standings:
+    print_recommendation(recommend(comparison))
+    for summary in comparison.summaries:
         _print_caveats(summary)
     if estimated := max(int(each.total("estimated")) for each in records):
         print(f"On {estimated} days, forecasts stood in for missing actuals.")
@@ -75,10 +81,10 @@ def _records(
     methods: Sequence[Method[Any]],
     out: Path,
     cluster: ClusterConfig | None,
-) -> list[Record]:
+) -> list[MethodRecord]:
     """Run the backtest, unless nothing has changed since it last ran, and read its results."""
 
-    def read() -> list[Record]:
+    def read() -> list[MethodRecord]:
         return [read_record(site_file, Store(out), each.name, first, last) for each in methods]
 
     cache = RunCache(site_file, out, first, last, [each.name for each in methods])
@@ -107,7 +113,7 @@ def _print_comparison(comparison: Comparison) -> None:
     cost = f"cost {comparison.site.currency or ''}".strip()
     headings = ["method", cost, "with stores valued", *(column.heading for column in savings)]
     rows = []
-    for each in comparison.standings:
+    for each in comparison.summaries:
         costs = [f"{each.bill:z,.2f}", f"{each.cost:z,.2f}"]
         saved = [column.value(each.method) for column in savings]
         seconds = each.record.daily("planning_seconds").mean()
@@ -115,7 +121,7 @@ def _print_comparison(comparison: Comparison) -> None:
     print_table([*headings, "unserved kWh", "planning s/day"], rows)
 
 
-def _print_caveats(summary: Standing) -> None:
+def _print_caveats(summary: MethodSummary) -> None:
     """Print how often a method exceeded its thresholds, left its sets or missed its targets."""
     name = summary.method
     for each in summary.thresholds:

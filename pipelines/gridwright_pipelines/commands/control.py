@@ -10,8 +10,8 @@ from pathlib import Path
 from filelock import Timeout
 
 from gridwright_assets.config.site_file import load_site
-from gridwright_assets.live.control_room import ControlRoom
 from gridwright_assets.live.lines import lines_of, measurement_in
+from gridwright_assets.live.service import ControlService
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import method_named
@@ -35,7 +35,9 @@ def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) ->
             "stop it, or rehearse on a copy of the folder"
         ) from None
     with lock, redirect_stdout(sys.stderr):
-        service = ControlRoom(site_file, store, method, day, lambda text: _log(f"warning: {text}"))
+        service = ControlService(
+            site_file, store, method, day, lambda text: _log(f"warning: {text}")
+        )
         for number, line in enumerate(lines_of(sys.stdin.buffer), 1):
             answer = _answer(service, number, line)
             try:
@@ -47,7 +49,7 @@ def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) ->
                 return
 
 
-def _answer(service: ControlRoom, number: int, line: bytes) -> str:
+def _answer(service: ControlService, number: int, line: bytes) -> str:
     """Return the JSON answer to one line: set-points, or an error of bounded length."""
     try:
         answer = service.answer(measurement_in(line, service.site), dt.datetime.now(dt.UTC))

@@ -10,7 +10,7 @@ import pandas as pd
 from gridwright_assets.config.site_file import load_site, load_state
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.store.exports import csv_folder
-from gridwright_assets.store.issues import Issues
+from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, Table
 from gridwright_pipelines.commands.terminal import print_table, warn
@@ -59,7 +59,7 @@ def run_plan(
     warn(run_job(PLAN, site_file, store, day, day, [method], measured=measured))
     warn(_notes(store, site, day, method), most=None)
 
-    issues = Issues(store, site.name, method.name)
+    issues = IssuedPlans(store, site.name, method.name)
     issue = issues.in_force(day)
     entry = issues.plan(issue, day)
     plan = entry.result.plan

@@ -7,7 +7,7 @@ from gridwright_assets.config.site_file import load_site
 from gridwright_assets.report import write_report
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.commands.options import require_order
-from gridwright_pipelines.commands.terminal import print_verdict
+from gridwright_pipelines.commands.terminal import print_recommendation
 
 
 def run_report(path: Path, first: dt.date | None, last: dt.date | None, out: Path) -> None:
@@ -16,5 +16,5 @@ def run_report(path: Path, first: dt.date | None, last: dt.date | None, out: Pat
     first, last = first or dt.date.min, last or dt.date.max
     require_order(first, last)
     report = write_report(site_file, Store(out), first, last)
-    print_verdict(report.verdict)
+    print_recommendation(report.recommendation)
     print(f"The report is in {report.page}")

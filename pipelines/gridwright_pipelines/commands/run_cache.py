@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.sources import FileSource, content_version
-from gridwright_assets.store.files import content_of, write_whole
+from gridwright_assets.store.files import read_if_exists, write_atomically
 from gridwright_assets.store.fingerprints import code_fingerprint, fingerprint
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.definitions.home import dagster_home
@@ -37,7 +37,7 @@ class RunCache:
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             last = json.loads(self._path.read_bytes())
             if last["inputs"] == self._inputs and all(
-                _digest(content_of(self.store.root / name)) == digest
+                _digest(read_if_exists(self.store.root / name)) == digest
                 for name, digest in last["files"].items()
             ):
                 return list(last["warnings"])
@@ -48,7 +48,7 @@ class RunCache:
         # A source that changed meanwhile may have been read in either state.
         if self._inputs is not None and self._inputs == self._inputs_now():
             record = {"inputs": self._inputs, "warnings": warnings, "files": self._files}
-            write_whole(self._path, json.dumps(record).encode())
+            write_atomically(self._path, json.dumps(record).encode())
 
     def _record_file(self, path: Path, content: bytes | None) -> None:
         self._files[path.relative_to(self.store.root).as_posix()] = _digest(content)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gridwright_assets.config.site_file import load_site
-from gridwright_assets.report.sweep import findings, printed, write_sweep_page, write_table
+from gridwright_assets.report.sweep import findings, sweep_table, write_sweep_page, write_table
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.sweep.history import require_data
-from gridwright_assets.runs.sweep.outcomes import Outcome, Sweep, unread
+from gridwright_assets.runs.sweep.outcomes import Sweep, VariantOutcome, unused_setting_hint
 from gridwright_assets.runs.sweep.settings import parse_settings
 from gridwright_assets.runs.sweep.trials import Trial, run_trials
 from gridwright_assets.runs.sweep.variants import Variant, file_name, options_of, variants_of
@@ -35,7 +35,9 @@ def run_sweep(
     trials = [Trial(base.site, out, v, _methods(v, methods), first, last) for v in variants]
     require_data(base.site, Store(out), variants, first, last)
     for choice in variants[0].choices:
-        if cause := unread(choice.key, (name for each in trials for name in each.methods)):
+        if cause := unused_setting_hint(
+            choice.key, (name for each in trials for name in each.methods)
+        ):
             warn([f"--set {choice.key}: {cause}"])
 
     sweep = Sweep(_run_all(trials, cluster_config))
@@ -45,7 +47,7 @@ def run_sweep(
     write_sweep_page(page, base.site, sweep, first, last)
 
     print(f"\n{base.site.name}, {first} to {last}: the cost of running, with stores valued\n")
-    text = printed(base.site, sweep)
+    text = sweep_table(base.site, sweep)
     rows = [[f"{value} ({more})" if more else value for value, more in row] for row in text.rows]
     print_table(text.headings, rows, text.text_columns)
     print("", *findings(base.site, sweep), "", sep="\n")
@@ -61,7 +63,7 @@ def _methods(variant: Variant, listed: str | None) -> tuple[str, ...]:
     return (method_named(variant.site_file.site.method, place).name,)
 
 
-def _run_all(trials: Sequence[Trial], cluster_config: ClusterConfig) -> list[Outcome]:
+def _run_all(trials: Sequence[Trial], cluster_config: ClusterConfig) -> list[VariantOutcome]:
     with writing_to(trials[0].out):
         trials[0].folder.parent.mkdir(parents=True, exist_ok=True)
     with cluster_config.executor() as executor, progress_bars(drop_finished=True) as progress:

@@ -15,7 +15,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeE
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from gridwright_assets.runs.comparison import Verdict
+    from gridwright_assets.runs.comparison import Recommendation
 
 _MAX_WARNINGS = 10
 
@@ -44,9 +44,16 @@ def print_table(
     console.print(table)
 
 
-def print_verdict(verdict: Verdict) -> None:
+def print_recommendation(recommendation: Recommendation) -> None:
     """Print the conclusions of a comparison of methods."""
-    print("", verdict.headline, *verdict.cautions, *verdict.findings, "", sep="\n")
+    print(
+        "",
+        recommendation.headline,
+        *recommendation.cautions,
+        *recommendation.findings,
+        "",
+        sep="\n",
+    )
 
 
 def command_line(*arguments: object) -> str:

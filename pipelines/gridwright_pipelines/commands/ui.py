@@ -18,7 +18,11 @@ from gridwright_assets.runs.parallel.cluster_config import (
     WORKERS_VARIABLE,
     ClusterConfig,
 )
-from gridwright_pipelines.automation.site_registry import SITES_VARIABLE, listed_sites, load_roster
+from gridwright_pipelines.automation.site_registry import (
+    SITES_VARIABLE,
+    listed_sites,
+    register_sites,
+)
 from gridwright_pipelines.automation.webhook import webhook_of
 from gridwright_pipelines.definitions.event_log import home_for_the_ui
 from gridwright_pipelines.definitions.home import dagster_home
@@ -32,7 +36,7 @@ _STOP_SECONDS = 20
 
 def serve(sites: Sequence[Path], out: Path, port: int, cluster: ClusterConfig) -> int:
     """Run Dagster's webserver and daemon until interrupted, and return the exit status."""
-    entries = load_roster(sites or listed_sites())
+    entries = register_sites(sites or listed_sites())
     if entries and not any(entry.site_file for entry in entries):
         raise InputError("\n".join(entry.problem or "" for entry in entries))
     webhook_of(Operation())  # Refuse a bad GRIDWRIGHT_WEBHOOK now, not at the first alert.

@@ -7,7 +7,7 @@ import dagster as dg
 import yaml
 from dagster._core.instance import InstanceRef
 
-from gridwright_assets.store.files import write_whole
+from gridwright_assets.store.files import write_atomically
 
 _NO_COMPUTE_LOGS = "dagster._core.storage.noop_compute_log_manager"
 
@@ -36,7 +36,7 @@ def home_for_the_ui(home: Path) -> Path:
             place = {"module": data.module_name, "class": data.class_name}
             settings[key] = place | {"config": data.config_dict}
     text = f"# Rewritten by each `gridwright ui`. Edit ../dagster.yaml.\n{yaml.dump(settings)}"
-    write_whole(home / "ui" / "dagster.yaml", text.encode())
+    write_atomically(home / "ui" / "dagster.yaml", text.encode())
     return home / "ui"
 
 

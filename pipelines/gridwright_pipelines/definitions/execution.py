@@ -12,8 +12,8 @@ import dagster as dg
 from filelock import FileLock, Timeout
 from sqlalchemy.exc import DatabaseError
 
+from gridwright_assets.assets.layout import RANGE_END_TAG, RANGE_START_TAG
 from gridwright_assets.assets.traces import QUALITY_CHECK
-from gridwright_assets.assets.wiring import RANGE_END_TAG, RANGE_START_TAG
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.workspace import Progress

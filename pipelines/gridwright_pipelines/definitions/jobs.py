@@ -7,9 +7,9 @@ from typing import Any
 import dagster as dg
 
 from gridwright_assets.assets import site_assets
+from gridwright_assets.assets.layout import BACKTEST_TAG, AssetLayout, job_name, resource_key
 from gridwright_assets.assets.resources import site_resources
 from gridwright_assets.assets.site_run import BACKTEST, INGEST, PLAN
-from gridwright_assets.assets.wiring import BACKTEST_TAG, AssetLayout, job_name, resource_key
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.workspace import Progress
@@ -56,7 +56,7 @@ def site_definitions(
     default the site's own, if that is known. See `site_resources` for `command_cluster`.
     """
     site = site_file.site
-    layout = site_wiring(site, first, last)
+    layout = asset_layout(site, first, last)
     all_methods = methods or list(METHODS.values())
     assets = site_assets(layout, all_methods)
 
@@ -71,7 +71,7 @@ def site_definitions(
     return dg.Definitions(assets=assets, jobs=jobs, resources=resources)
 
 
-def site_wiring(site: Site, first: dt.date, last: dt.date) -> AssetLayout:
+def asset_layout(site: Site, first: dt.date, last: dt.date) -> AssetLayout:
     """Return a site's layout, with daily partitions from `first` to `last` or tomorrow."""
     partitions = dg.DailyPartitionsDefinition(
         start_date=first.isoformat(),

@@ -4,7 +4,7 @@ import datetime as dt
 from importlib.resources import files
 from pathlib import Path
 
-from gridwright_assets.store.files import content_of, write_whole
+from gridwright_assets.store.files import read_if_exists, write_atomically
 from gridwright_pipelines.sample.data import sample_data
 from gridwright_solvers.errors import InputError
 
@@ -48,9 +48,9 @@ def _write(folder: Path, contents: dict[str, str]) -> Path:
     try:
         for name, text in contents.items():
             # Every run loads the demo site, and rewriting a file would trigger another ingest.
-            if content_of(folder / name) != text.encode():
+            if read_if_exists(folder / name) != text.encode():
                 # The UI loads the demo site in several processes, which must not see half a file.
-                write_whole(folder / name, text.encode())
+                write_atomically(folder / name, text.encode())
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         message = f"{folder}: cannot be written ({error.strerror}); choose another folder"
         raise InputError(message) from None

@@ -32,7 +32,7 @@ class Ev(EnergyStore):
     """
 
     kind: ClassVar[Kind] = Kind.DEFERRABLE
-    errand: ClassVar[Target] = Target.TRIP
+    deadline_target: ClassVar[Target] = Target.TRIP
 
     type: Literal["ev"] = "ev"
     discharge_kw: Amount = 0.0

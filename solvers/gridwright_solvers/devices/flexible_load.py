@@ -25,7 +25,7 @@ class FlexibleLoad(Reservoir):
     """
 
     kind: ClassVar[Kind] = Kind.DEFERRABLE
-    errand: ClassVar[Target] = Target.FLEXIBLE_LOAD
+    deadline_target: ClassVar[Target] = Target.FLEXIBLE_LOAD
 
     type: Literal["flexible_load"] = "flexible_load"
     energy_kwh: Amount

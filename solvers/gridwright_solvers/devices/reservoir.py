@@ -53,7 +53,7 @@ class Rating(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Service:
+class StorageLimits:
     """A storage device's rating, timetable and deadlines over some slots."""
 
     rating: Rating
@@ -99,7 +99,7 @@ class Reservoir(Device):
     """
 
     kind: ClassVar[Kind] = Kind.STORE
-    errand: ClassVar[Target | None] = None
+    deadline_target: ClassVar[Target | None] = None
     """The target that is missed if the energy is short at a deadline, if it has any."""
     holds_energy: ClassVar[bool] = False
 
@@ -119,7 +119,7 @@ class Reservoir(Device):
         availability = self.availability(slots, conditions.zone)
         return availability, TripKnowledge.full(availability)
 
-    def service(self, conditions: Conditions) -> Service:
+    def service(self, conditions: Conditions) -> StorageLimits:
         """Return the rating, timetable and deadlines in the slots of `conditions`."""
         return conditions.derive(self, lambda: self._service(conditions))
 
@@ -152,10 +152,12 @@ class Reservoir(Device):
         # Energy left at the end has no price, so a plan could waste it at no cost of its own.
         model.avoid(np.append(hours * discharge_kw, -energy_kwh[-1:]))
         flow = Row.on(self.carrier, discharge_kw - charge_kw)
-        return replace(flow, energy_kwh=energy_kwh, missed_kwh=missed_kwh if self.errand else None)
+        return replace(
+            flow, energy_kwh=energy_kwh, missed_kwh=missed_kwh if self.deadline_target else None
+        )
 
     def complete(self, row: Row, conditions: Conditions, start: DeviceState) -> Row:
-        if self.errand is None:
+        if self.deadline_target is None:
             return row
         due_kwh = self.service(conditions).availability.due_kwh
         lacking_kwh = due_kwh - self._charged_kwh(row, conditions, start)
@@ -207,8 +209,8 @@ class Reservoir(Device):
             Target.MIN_CHARGE: np.where(service.availability.plugged > 0, below_kwh, 0),
             Target.FINAL_CHARGE: at_end(len(below_kwh), lacking_kwh),
         }
-        if self.errand is not None and row.missed_kwh is not None:
-            misses[self.errand] = row.missed_kwh
+        if self.deadline_target is not None and row.missed_kwh is not None:
+            misses[self.deadline_target] = row.missed_kwh
         return misses
 
     def ready_kw(self, row: Row, conditions: Conditions, start: DeviceState) -> Floats:
@@ -228,10 +230,10 @@ class Reservoir(Device):
         )
         return service.needed_kwh.item(-1)
 
-    def _service(self, conditions: Conditions, power_share: float = 1.0) -> Service:
+    def _service(self, conditions: Conditions, power_share: float = 1.0) -> StorageLimits:
         slots, rating = conditions.slots, self.rating
         kept = (1 - rating.loss_per_hour) ** slots.hours
-        further = round(DEADLINE_HORIZON_HOURS / slots.hours) if self.errand else 0
+        further = round(DEADLINE_HORIZON_HOURS / slots.hours) if self.deadline_target else 0
         count = len(slots)
         availability, ahead = self.timetable(replace(slots, count=count + further), conditions)
         most_gain_kwh = rating.gain_kwh(-power_share * rating.charge_kw, slots.hours)
@@ -240,7 +242,7 @@ class Reservoir(Device):
         wanted_kwh = np.maximum(ahead.due_kwh, needed_kwh[1:] + ahead.used_kwh)
         if not conditions.actual:
             availability = replace(availability, plugged=availability.surely_plugged)
-        return Service(
+        return StorageLimits(
             rating,
             availability.first(count),
             kept,
@@ -253,11 +255,11 @@ class Reservoir(Device):
         self, model: Formulation, availability: Availability, charged_kwh: Vector, held_kwh: float
     ) -> Vector:
         """Add the deadlines as soft constraints, and return the energy by which each is missed."""
-        if self.errand is None:
+        if self.deadline_target is None:
             return np.zeros(len(charged_kwh))
         due, missed_kwh = (
             availability.due_kwh > 0,
-            model.miss(self.errand, availability.due_kwh),
+            model.miss(self.deadline_target, availability.due_kwh),
         )
         spare_kwh = model.variable(
             0, np.where(due, np.maximum(availability.ceiling_kwh, held_kwh), 0)
@@ -276,7 +278,11 @@ class Reservoir(Device):
 
 
 def _within_limits(
-    model: Formulation, service: Service, held_kwh: float, charge_kw: Vector, discharge_kw: Vector
+    model: Formulation,
+    service: StorageLimits,
+    held_kwh: float,
+    charge_kw: Vector,
+    discharge_kw: Vector,
 ) -> Vector:
     """Return variables for the energy after charging, which stays within its limits.
 
@@ -299,7 +305,7 @@ def _within_limits(
 
 
 def _reserve_for_trip_slack(
-    model: Formulation, service: Service, conditions: Conditions, energy_kwh: Vector
+    model: Formulation, service: StorageLimits, conditions: Conditions, energy_kwh: Vector
 ) -> None:
     """Require each trip to leave a reserve for the slack of the day's trips, and for later ones.
 
@@ -320,7 +326,7 @@ def _reserve_for_trip_slack(
     model.at_most(left_kwh[varies], (energy_kwh + lacking_kwh)[varies])
 
 
-def _carried_kwh(service: Service, energy_kwh: Vector, held_kwh: float) -> Vector:
+def _carried_kwh(service: StorageLimits, energy_kwh: Vector, held_kwh: float) -> Vector:
     """Return the energy that each slot inherits from the one before, after standing loss."""
     arrival_kwh = service.availability.arrival_kwh
     return service.kept * np.where(np.isnan(arrival_kwh), before(energy_kwh, held_kwh), arrival_kwh)

@@ -19,11 +19,11 @@ from gridwright_solvers.forecasting.trace_forecast import forecast_trace
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.microgrid.outages import outages_of
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.blocks import Blocks
 from gridwright_solvers.site.calendar import ONE_DAY, Slots, days_between
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.history import History
 from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site.slot_cache import SlotCache
 from gridwright_solvers.site.wall_clock import hours_of_day, wall_clock
 
 INTERVAL_COVERAGE = 0.8
@@ -69,7 +69,7 @@ class SiteForecasts:
         """Holds fits that are built on these forecasts, for later days to reuse."""
         self._demand_traces = {carrier: site.demand_traces(carrier) for carrier in Carrier}
         self.actual_demand_kw = {
-            carrier: Blocks(partial(self._actual_demand_kw, carrier), CACHED_DAYS)
+            carrier: SlotCache(partial(self._actual_demand_kw, carrier), CACHED_DAYS)
             for carrier in Carrier
         }
         """Net demand from the whole, uncut history. A fit may use it only where `is_known`."""
@@ -89,7 +89,7 @@ class SiteForecasts:
         return moved
 
     @cached_property
-    def subjects(self) -> dict[str, ForecastTarget]:
+    def targets(self) -> dict[str, ForecastTarget]:
         """The target of each trace that a device or the grid uses."""
         return {name: target_of(self.site, self.history, name) for name in self.site.used_traces}
 
@@ -114,7 +114,7 @@ class SiteForecasts:
         """Return the point forecast of every trace in use, for `day` and its lookahead."""
         traces = {
             name: np.append(self.point(name, day).values, self.lookahead(name, day).values)
-            for name in self.subjects
+            for name in self.targets
         }
         return self._horizon(day, traces, actual=False)
 
@@ -140,7 +140,7 @@ class SiteForecasts:
         if (certain := np.isfinite(self.known_at_gate(day).series[trace].over(slots))).all():
             return forecast, forecast
         errors = self.errors(trace, day)
-        if self.subjects[trace].is_solar:
+        if self.targets[trace].is_solar:
             # Nights are forecast exactly, and would make the daytime interval too narrow.
             past_forecasts = _join_days(day, ERROR_WINDOW_DAYS, partial(self.values, trace))
             errors.values[past_forecasts <= 0] = np.nan
@@ -202,7 +202,7 @@ class SiteForecasts:
         It does not if, for example, a gap was filled from a later reading.
         """
         slots = self.calendar.slots(day)
-        for name in filter(None, [*self.subjects, self.site.connection.outages]):
+        for name in filter(None, [*self.targets, self.site.connection.outages]):
             final = self.history.series[name].over(slots)
             if not np.array_equal(known.series[name].over(slots), final, equal_nan=True):
                 return False
@@ -210,7 +210,7 @@ class SiteForecasts:
 
     def over(self, history: History, slots: Slots) -> Conditions:
         """Return the values of `history` in `slots`, with NaN in the gaps."""
-        traces = {name: history.series[name].over(slots) for name in self.subjects}
+        traces = {name: history.series[name].over(slots) for name in self.targets}
         return self.site.conditions(slots, traces, actual=True)
 
     def window(self, day: dt.date, days: int, values: Callable[[Slots], Floats]) -> PastValues:
@@ -230,7 +230,7 @@ class SiteForecasts:
         if (stored := self._stored(trace, day)) is not None:
             return stored
         try:
-            return forecast_trace(self.known_at_gate(day), self.subjects[trace], day)
+            return forecast_trace(self.known_at_gate(day), self.targets[trace], day)
         except ShortHistoryError as error:
             return str(error)
 
@@ -241,7 +241,7 @@ class SiteForecasts:
         if later:
             days = (self.calendar.day_of(later.end - later.step) - day).days
             with suppress(ShortHistoryError):
-                point = forecast_trace(known, self.subjects[trace], day + ONE_DAY, days)
+                point = forecast_trace(known, self.targets[trace], day + ONE_DAY, days)
                 return PointForecast(point.values[: len(later)], point.model)
         return PointForecast(known.series[trace].over(later), "known")
 

@@ -50,7 +50,7 @@ def skill_of(
 
     low, high = np.concatenate([_interval(forecasts, trace, day) for day in days], axis=1)
     bounded = np.isfinite(actual) & np.isfinite(low)
-    if forecasts.subjects[trace].is_solar:
+    if forecasts.targets[trace].is_solar:
         bounded &= forecast > 0
     inside = ((low <= actual) & (actual <= high))[bounded]
     return Skill(error, min(naive_errors), float(inside.mean()) if len(inside) else None)

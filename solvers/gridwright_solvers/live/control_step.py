@@ -12,7 +12,7 @@ from dataclasses import replace
 from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import IDLE, OperatingRange
 from gridwright_solvers.live.expected_day import ExpectedDay
-from gridwright_solvers.live.logbook import Entry, SlotEnergy, SlotReadings
+from gridwright_solvers.live.measurement_log import LogEntry, SlotEnergy, SlotReadings
 from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.simulator import SlotResult
@@ -36,7 +36,7 @@ class ControlStep:
     """
 
     def __init__(
-        self, day: ExpectedDay, time: dt.datetime, observed: SlotReadings, before: Entry | State
+        self, day: ExpectedDay, time: dt.datetime, observed: SlotReadings, before: LogEntry | State
     ) -> None:
         self._day, self._site, self._time = day, day.site, time
         midnight, step = day.slots.start.to_pydatetime(), day.slots.step.to_pytimedelta()
@@ -44,17 +44,17 @@ class ControlStep:
         self._past_hours, self._hours = into / _HOUR, day.slots.hours
         self._unit_hours = self._past_hours if self._past_hours >= _PROMPT_HOURS else 0.0
         self._stores = self._site.storage
-        self._earlier = before if isinstance(before, Entry) else None
+        self._earlier = before if isinstance(before, LogEntry) else None
         self._so_far_kwh: dict[str, float] = {}
         """What each store has gained, and the meter counted, in the slot so far."""
-        if isinstance(before, Entry):
+        if isinstance(before, LogEntry):
             observed = observed.over(before.observed)
             since = (time - before.time) / _HOUR
             self._so_far_kwh = {name: each.after(since) for name, each in before.courses.items()}
-        self._initial = before.start if isinstance(before, Entry) else before
+        self._initial = before.start if isinstance(before, LogEntry) else before
         self._observed, self._conditions = observed, day.conditions(observed)
 
-    def answer(self, line: Measurement, run: RunSlot) -> tuple[Entry, SlotResult]:
+    def answer(self, line: Measurement, run: RunSlot) -> tuple[LogEntry, SlotResult]:
         """Return the log entry and the set-points for `line`.
 
         `run` runs the controller for a slot. It may be called twice, and must not keep state.
@@ -76,7 +76,7 @@ class ControlStep:
 
     def _run(
         self, run: RunSlot, start: State, units: Mapping[str, DeviceState]
-    ) -> tuple[Entry, SlotResult]:
+    ) -> tuple[LogEntry, SlotResult]:
         """Run the controller from `start`, with the generators as in `units`."""
         now, slot = replace(start, devices={**start.devices, **units}), self._slot
         moved = [name for name in self._stores if self._past_hours and name in self._so_far_kwh]
@@ -99,7 +99,7 @@ class ControlStep:
         billed = self._site.connection.advance(self._conditions, start, [metered_kw], slot)
         courses = {name: SlotEnergy(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
         end_state, plan_from = replace(billed, devices=end), self._day.first_slot
-        return Entry(self._time, self._observed, start, end_state, courses, plan_from), result
+        return LogEntry(self._time, self._observed, start, end_state, courses, plan_from), result
 
     def _inferred_start(self, name: str, held_kwh: float) -> DeviceState:
         """Return the state at the slot's start from which a store has come to hold `held_kwh`.
@@ -169,7 +169,7 @@ def _with_ramp_origin(generator: CommittedUnits, hours: float, now: Unit, start:
     """Return the unit with the output that its ramp counts from: that of the previous slot."""
     if not now.is_on or math.isinf(ramp_kw := generator.ramp_kw(hours)):
         return now
-    starting_kw = generator.edge_kw(hours) - ramp_kw
+    starting_kw = generator.start_stop_kw(hours) - ramp_kw
     return replace(now, power_kw=start.power_kw if start.is_on else starting_kw)
 
 

@@ -13,7 +13,7 @@ from functools import partial
 
 from gridwright_solvers.live.control_step import ControlStep
 from gridwright_solvers.live.expected_day import ExpectedDay
-from gridwright_solvers.live.logbook import Entry, SlotReadings
+from gridwright_solvers.live.measurement_log import LogEntry, SlotReadings
 from gridwright_solvers.live.validation import validated_readings
 from gridwright_solvers.methods.heuristics import self_consume
 from gridwright_solvers.microgrid.measurement import Measurement
@@ -32,10 +32,10 @@ class _Replay:
 
     state: State | None
     controller: Controller = self_consume
-    entries: list[Entry | None] = field(default_factory=list)
+    entries: list[LogEntry | None] = field(default_factory=list)
     """The log entry that each of those slots was run with, if it had one."""
 
-    def leads_to(self, slot: int, entries: Mapping[int, Entry]) -> bool:
+    def leads_to(self, slot: int, entries: Mapping[int, LogEntry]) -> bool:
         """Return whether it has not passed `slot`, and none of its entries has been replaced."""
         is_current = all(entries.get(each) is entry for each, entry in enumerate(self.entries))
         return is_current and len(self.entries) <= slot
@@ -63,22 +63,22 @@ class LiveDay:
         self._initial = site.connection.begin_day(self._day, initial) if initial else None
         self._replay: _Replay | None = None
 
-    def scene(self, slot: int) -> ExpectedDay:
+    def expected_day(self, slot: int) -> ExpectedDay:
         """Return the day as expected by the plan that is in force in `slot`."""
         return next(each for each in reversed(self._by_plan) if each.first_slot <= slot)
 
     def answer(
-        self, time: dt.datetime, line: Measurement, entries: Mapping[int, Entry]
-    ) -> tuple[Entry, SlotResult]:
+        self, time: dt.datetime, line: Measurement, entries: Mapping[int, LogEntry]
+    ) -> tuple[LogEntry, SlotResult]:
         """Return the new log entry and the set-points for a line of measurements taken at `time`.
 
         `entries` has each slot's latest entry before `time`. Raise `InputError` if a measurement is
         implausible.
         """
         slot = (time - self.slots.start) // self.slots.step
-        expected = self.scene(slot)
+        expected = self.expected_day(slot)
         observed, replay = validated_readings(line, expected), self._replayed_to(slot, entries)
-        before: Entry | State = replay.state or self._planned_state(slot)
+        before: LogEntry | State = replay.state or self._planned_state(slot)
         if (entry := entries.get(slot)) is not None:
             before = entry
             if entry.plan_from < expected.first_slot == slot:
@@ -88,11 +88,11 @@ class LiveDay:
         run = partial(_run_on_copy, replay.controller, expected.plan)
         return ControlStep(expected, time, observed, before).answer(line, run)
 
-    def end_state(self, entries: Mapping[int, Entry]) -> State | None:
+    def end_state(self, entries: Mapping[int, LogEntry]) -> State | None:
         """Return the state at the day's end, or None with neither entries nor an initial state."""
         return self._replayed_to(len(self.slots), entries).state
 
-    def _replayed_to(self, slot: int, entries: Mapping[int, Entry]) -> _Replay:
+    def _replayed_to(self, slot: int, entries: Mapping[int, LogEntry]) -> _Replay:
         """Run the controller up to `slot`, resuming the last replay if its entries still hold."""
         # Cleared first, so that a replay that fails half-way is not reused.
         replay, self._replay = self._replay, None
@@ -107,15 +107,15 @@ class LiveDay:
 
     def _switch_plan(self, replay: _Replay, slot: int) -> None:
         """Start a new controller if a plan begins in `slot`."""
-        expected = self.scene(slot)
+        expected = self.expected_day(slot)
         if expected.plan is not None and expected.first_slot == slot:
             replay.controller = self._controller_of(self._site, expected.plan)
             if replay.state is not None:
                 replay.state = self._merge_plan_start(slot, replay.state)
 
-    def _replay_slot(self, replay: _Replay, slot: int, entry: Entry | None) -> None:
+    def _replay_slot(self, replay: _Replay, slot: int, entry: LogEntry | None) -> None:
         """Run one past slot. One without an entry is taken to have gone as forecast."""
-        expected = self.scene(slot)
+        expected = self.expected_day(slot)
         if entry is not None:
             replay.controller(expected.observation(slot, entry.observed, entry.start))
             replay.state = entry.end
@@ -129,9 +129,9 @@ class LiveDay:
 
     def _planned_state(self, slot: int) -> State:
         """Return the state that the plan, or else the site file, gives for the start of `slot`."""
-        if (plan := self.scene(slot).plan) is None:
+        if (plan := self.expected_day(slot).plan) is None:
             return self._site.initial_state(self._day)
-        return _state_of(self._site, plan, slot - self.scene(slot).first_slot)
+        return _state_of(self._site, plan, slot - self.expected_day(slot).first_slot)
 
     def _merge_plan_start(self, slot: int, state: State) -> State:
         """Return `state`, updated with what was measured for a plan that begins in `slot`.
@@ -139,7 +139,7 @@ class LiveDay:
         A value counts as measured where the plan's start differs from what the previous plan
         expected.
         """
-        new, old = self.scene(slot).plan, self.scene(max(slot - 1, 0))
+        new, old = self.expected_day(slot).plan, self.expected_day(max(slot - 1, 0))
         if slot == 0 or new is None or old.plan is None:
             return state
         expected = adopt(self._site, _state_of(self._site, old.plan, slot - old.first_slot))
@@ -153,7 +153,7 @@ class LiveDay:
         return replace(state, devices={**state.devices, **measured})
 
 
-def fitted(site: Site, entry: Entry) -> Entry:
+def adapted_to_site(site: Site, entry: LogEntry) -> LogEntry:
     """Adapt a stored entry to the site as it is now, since its devices may have changed."""
 
     def shape(state: State) -> dict[str, tuple[bool, int]]:

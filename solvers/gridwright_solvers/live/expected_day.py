@@ -9,7 +9,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind, OperatingRange, Setpoint
-from gridwright_solvers.live.logbook import SlotReadings
+from gridwright_solvers.live.measurement_log import SlotReadings
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.observation import Connection, Observation

@@ -6,7 +6,7 @@ from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.site import Site
 
 
-def stamped(
+def stamped_time(
     site: Site, line: Measurement, last: dt.datetime | None, now: dt.datetime
 ) -> dt.datetime:
     """Return the instant of the line's time stamp.
@@ -26,7 +26,7 @@ def stamped(
     return second if last == first or last >= first + half else first
 
 
-def unstamped(
+def unstamped_time(
     site: Site, day: dt.date | None, last: dt.datetime | None, now: dt.datetime
 ) -> dt.datetime:
     """Return the instant of a line without a time stamp, which is normally `now`.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.expected_day import ExpectedDay
-from gridwright_solvers.live.logbook import SlotReadings
+from gridwright_solvers.live.measurement_log import SlotReadings
 from gridwright_solvers.microgrid.measurement import MOST_OVER_RATING, NOISE, Measurement
 from gridwright_solvers.site.key_errors import KeyProblem
 from gridwright_solvers.site.keys import Dimension

@@ -47,7 +47,7 @@ def self_consume(observation: Observation) -> dict[str, Setpoint]:
 
 def _serve(dispatch: SlotDispatch, stores: list[str]) -> None:
     """Balance heat and then power, using the named `stores` in the order given."""
-    grid, devices = dispatch.present.connection, dispatch.present.site.devices
+    grid, devices = dispatch.observation.connection, dispatch.observation.site.devices
     on_power = [name for name in stores if devices[name].carrier is Carrier.POWER]
     dispatch.share_out((name for name in stores if name not in on_power), -dispatch.heat_kw)
     # A price that the site cannot observe counts as zero, so heat pumps run before boilers.

@@ -12,9 +12,9 @@ from gridwright_solvers.microgrid.plan import PlanningInputs, PriceInterval
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.budgets import budget_sets_of
-from gridwright_solvers.uncertainty.forecast_errors import evidence_of
+from gridwright_solvers.uncertainty.forecast_errors import forecast_errors_of
 from gridwright_solvers.uncertainty.scenarios import scenarios_of
-from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, over_lookahead
+from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, extend_over_lookahead
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _actuals(forecasts: SiteForecasts, day: dt.date, settings: Any) -> Condition
 
 def _thresholds(forecasts: SiteForecasts, day: dt.date, settings: Any) -> dict[Carrier, Floats]:
     thresholds_kw = ThresholdEstimator.of(forecasts, settings).thresholds_kw(day)
-    return over_lookahead(forecasts.site, forecasts.forecast(day), thresholds_kw)
+    return extend_over_lookahead(forecasts.site, forecasts.forecast(day), thresholds_kw)
 
 
 def _price_interval(forecasts: SiteForecasts, day: dt.date, settings: Any) -> PriceInterval | None:
@@ -77,7 +77,9 @@ KL_THRESHOLDS = Input("thresholds_kw", _thresholds)
 """The supply that demand exceeds only at the stated risk. Needs `RiskSettings`."""
 PRICE_INTERVAL = Input("price_interval", _price_interval)
 """How far day-ahead prices may move. Needs `RiskSettings`."""
-FORECAST_ERRORS = Input("evidence", lambda forecasts, day, settings: evidence_of(forecasts, day))
+FORECAST_ERRORS = Input(
+    "evidence", lambda forecasts, day, settings: forecast_errors_of(forecasts, day)
+)
 """The forecast's errors over the past weeks."""
 WEIGHTED_SCENARIOS = Input("scenarios", scenarios_of)
 """Scenarios around the forecast. Needs `ScenarioSettings`."""

@@ -38,7 +38,7 @@ def robust_model(
     """Build the site model with the thresholds, and with a price budget of `budget_hours` a day."""
     model = SiteModel(site, inputs.conditions, start, inputs.thresholds_kw)
     if inputs.price_interval is not None and budget_hours > 0:
-        model.guard_prices(inputs.price_interval, budget_hours)
+        model.add_price_risk(inputs.price_interval, budget_hours)
     return model
 
 

@@ -24,7 +24,7 @@ def contradictions(site: Site, plan: Plan, conditions: Conditions) -> Iterator[s
     """
     for name, device in site.generators.items():
         start = plan.start.devices[name]
-        shutdown = device.fleet(conditions).wind_down(start.units or ())
+        shutdown = device.fleet(conditions).shut_down(start.units or ())
         forced = site.devices[name].forced(conditions, start)
         held = np.not_equal(shutdown.held_by, "")
         unavailable = (held & np.isnan(shutdown.unit_kw)).any(axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
-from gridwright_solvers.optimize.problem import Point, Problem
+from gridwright_solvers.optimize.problem import MipProblem, MipSolution
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import Target
@@ -18,7 +18,7 @@ from gridwright_solvers.site.schedule import Target
 _TARGET_RANKS = {target: rank for rank, target in enumerate(Target)}
 
 
-class Program(ABC):
+class SiteProgram(ABC):
     """The `Formulation` that devices and tariff components write into.
 
     A subclass decides how expressions and constraints are held: in Pyomo for certain data, or in a
@@ -27,22 +27,22 @@ class Program(ABC):
     """
 
     def __init__(
-        self, conditions: Conditions, problem: Problem, committed: Sequence[Floats] = ()
+        self, conditions: Conditions, problem: MipProblem, committed: Sequence[Floats] = ()
     ) -> None:
         self.slots, self.problem = conditions.slots, problem
         self._kept_slots = conditions.day_parts[0].stop
         self.costs: list[Any] = []
         self.avoided_kwh: list[Any] = []
         self.is_scenario = False
-        self.solution: Point | None = None
+        self.solution: MipSolution | None = None
         """The solution, once there is one. A branch reads that of its parent."""
-        self._parent: Program | None = None
+        self._parent: SiteProgram | None = None
         self.commitments = [self.variable(units, units) for units in committed]
         self._commitments_used = 0
 
     @abstractmethod
-    def scalar(self, low: float, high: float, *, whole: bool = False) -> Any:
-        """Add one variable, an integer if `whole`, and return it."""
+    def scalar(self, low: float, high: float, *, integer: bool = False) -> Any:
+        """Add one variable, an integer if `integer`, and return it."""
 
     @abstractmethod
     def affine(self, entry: Any) -> Affine:
@@ -78,7 +78,9 @@ class Program(ABC):
     def commitment(self, least: Floats | float, most: Floats | float) -> Vector:
         if self._commitments_used == len(self.commitments):
             each_slot = self._each_slot(least, most)
-            self.commitments.append(vector_of(self.scalar(*ends, whole=True) for ends in each_slot))
+            self.commitments.append(
+                vector_of(self.scalar(*ends, integer=True) for ends in each_slot)
+            )
         self._commitments_used += 1
         return self.commitments[self._commitments_used - 1]
 
@@ -89,7 +91,7 @@ class Program(ABC):
         slacks = np.zeros(len(self.slots), dtype=object)
         for slot in np.flatnonzero(most_kwh > 0).tolist():
             slacks[slot] = self.scalar(0, most_kwh.item(slot))
-            self.problem.miss((*rank, slot >= self._kept_slots), self.affine(slacks[slot]))
+            self.problem.add_slack((*rank, slot >= self._kept_slots), self.affine(slacks[slot]))
         return slacks
 
     def extra_use_kwh(self) -> Vector:

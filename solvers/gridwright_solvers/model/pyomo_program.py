@@ -16,18 +16,18 @@ from pyomo.core.kernel.set_types import IntegerSet, RealSet
 from pyomo.core.kernel.variable import variable, variable_tuple
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.model.program import Program, vector_of
+from gridwright_solvers.model.program import SiteProgram, vector_of
 from gridwright_solvers.optimize.affine import Affine
 from gridwright_solvers.optimize.lp import Lp
-from gridwright_solvers.optimize.problem import Point, Problem, Square, scale_of
+from gridwright_solvers.optimize.problem import MipProblem, MipSolution, Square, scale_of
 from gridwright_solvers.optimize.pyomo_terms import affine_of
-from gridwright_solvers.optimize.search import Result, Search
+from gridwright_solvers.optimize.search import Search, SearchResult
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
 
 
-class PyomoProgram(Program):
-    """A `Program` whose data are certain.
+class PyomoProgram(SiteProgram):
+    """A `SiteProgram` whose data are certain.
 
     It builds the matrix itself, because Pyomo's interface to HiGHS passes constraints one by one,
     which takes longer than the solve.
@@ -37,7 +37,7 @@ class PyomoProgram(Program):
         self._variables: list[Any] = []
         self._constraints: dict[tuple[str, int], Any] = {}
         self._indices: dict[int, int] = {}
-        super().__init__(conditions, Problem(), committed)
+        super().__init__(conditions, MipProblem(), committed)
 
     def model(self) -> Any:
         """Return the Pyomo model, whose constraints are keyed by their name and a running number.
@@ -51,7 +51,9 @@ class PyomoProgram(Program):
         model.cost = objective(quicksum(self.costs))
         return model
 
-    def solve(self, tie_price: float, time_limit_seconds: float) -> Result[Point] | None:
+    def solve(
+        self, tie_price: float, time_limit_seconds: float
+    ) -> SearchResult[MipSolution] | None:
         """Solve the program, which can be done once. Return None if time ran out with no solution.
 
         `tie_price` is the weight of a kWh that was passed to `avoid`. It is left out of the
@@ -70,15 +72,15 @@ class PyomoProgram(Program):
         result = Search(_CompleteLp(problem, lp), cost.renumbered(columns), tie).choose_integers()
         if result is None:
             return None
-        self.solution = Point(self.problem, result.solution.values[columns])
+        self.solution = MipSolution(self.problem, result.solution.values[columns])
         return replace(result, solution=self.solution)
 
-    def scalar(self, low: float, high: float, *, whole: bool = False) -> Any:
+    def scalar(self, low: float, high: float, *, integer: bool = False) -> Any:
         """Add a variable, unless it can only be zero, like PV at night or a car that is away."""
         if low == high == 0:
             return 0.0
-        added = variable(IntegerSet if whole else RealSet, lb=low, ub=high)
-        self._indices[id(added)] = self.problem.variable(low, high, whole=whole).index
+        added = variable(IntegerSet if integer else RealSet, lb=low, ub=high)
+        self._indices[id(added)] = self.problem.variable(low, high, integer=integer).index
         self._variables.append(added)
         return added
 
@@ -129,11 +131,11 @@ def _column_order(rows: list[Affine], count: int) -> list[int]:
 class _CompleteLp:
     """What `Search` solves here: an LP that has all its constraints, and so needs no refining."""
 
-    problem: Problem
+    problem: MipProblem
     lp: Lp
 
     def refine(self) -> bool:
         return False
 
-    def solution(self) -> Point:
-        return Point(self.problem, self.lp.values)
+    def solution(self) -> MipSolution:
+        return MipSolution(self.problem, self.lp.values)

@@ -44,7 +44,7 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, PriceInterval, Status
 from gridwright_solvers.microgrid.shortfalls import committed_kw, shortfalls_of, wanted_capacity_kw
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.program import Program
+from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.model.terminal_constraints import add_terminal_constraints
 from gridwright_solvers.model.turndown import keep_turndown, least_output_kw
 from gridwright_solvers.site.conditions import Conditions
@@ -73,7 +73,7 @@ _TIE_SHARE = 1e-4
 """The weight of the tie-break, as a share of the price of a kWh."""
 
 
-def usual_price(site: Site, conditions: Conditions) -> float:
+def typical_price(site: Site, conditions: Conditions) -> float:
     """Return the typical size of a kWh's price: that of import, or else 1 % of lost load's."""
     price = np.abs(site.connection.tariff(conditions).import_price).mean()
     return float(price or site.lost_load_per_kwh / 100)
@@ -81,10 +81,12 @@ def usual_price(site: Site, conditions: Conditions) -> float:
 
 def tie_price(site: Site, conditions: Conditions) -> float:
     """Return the weight in the objective of a kWh that was passed to `Formulation.avoid`."""
-    return _TIE_SHARE * usual_price(site, conditions)
+    return _TIE_SHARE * typical_price(site, conditions)
 
 
-def certain_program(conditions: Conditions, committed: Sequence[Floats] = ()) -> "PyomoProgram":
+def deterministic_program(
+    conditions: Conditions, committed: Sequence[Floats] = ()
+) -> "PyomoProgram":
     """Return an empty deterministic program. `committed` fixes its unit commitments."""
     # Imported late, so that a run whose days are all stored does not wait for Pyomo to load.
     from gridwright_solvers.model.pyomo_program import PyomoProgram
@@ -93,7 +95,7 @@ def certain_program(conditions: Conditions, committed: Sequence[Floats] = ()) ->
 
 
 class SiteModel:
-    """Builds the model of a site into a `Program`, and reads the plan from its solution.
+    """Builds the model of a site into a `SiteProgram`, and reads the plan from its solution.
 
     Supply meets the demand of `conditions`, or `thresholds_kw` where those are higher. If `program`
     is a scenario's branch, there is no reserve, and committed units may spill their minimum output.
@@ -107,7 +109,7 @@ class SiteModel:
         conditions: Conditions,
         start: State,
         thresholds_kw: Mapping[Carrier, Floats] | None = None,
-        program: Program | None = None,
+        program: SiteProgram | None = None,
     ) -> None:
         self._began = time.perf_counter()
         self._site, self._conditions, self._start = site, conditions, start
@@ -115,7 +117,7 @@ class SiteModel:
         self._tariff = site.connection.tariff(conditions)
         self._inputs = PlanningInputs(conditions, thresholds_kw or {})
         self._price_budget_hours = 0.0
-        self.program = program or certain_program(conditions)
+        self.program = program or deterministic_program(conditions)
         self.rows: dict[str, Row] = {}
         for name in site.devices:
             self.rows[name] = self._device_row(name)
@@ -142,7 +144,7 @@ class SiteModel:
         """The time since building began."""
         return time.perf_counter() - self._began
 
-    def guard_prices(self, interval: PriceInterval, budget_hours: float) -> None:
+    def add_price_risk(self, interval: PriceInterval, budget_hours: float) -> None:
         """Add the most that adverse day-ahead prices in `budget_hours` of each day can cost.
 
         This is the dual form of equation 29 of Wang et al. (2015), where `level` is phi, `excess`

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.program import Program
+from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import at_end
 from gridwright_solvers.site.schedule import Carrier, Row
@@ -16,7 +16,7 @@ RELIABLE_SHARE = 0.8
 
 
 def add_terminal_constraints(
-    program: Program, site: Site, conditions: Conditions, rows: Mapping[str, Row]
+    program: SiteProgram, site: Site, conditions: Conditions, rows: Mapping[str, Row]
 ) -> None:
     """Require each deferrable load to end with enough energy to meet its next deadline.
 

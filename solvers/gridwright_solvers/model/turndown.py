@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.program import Program
+from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import LOSSES, Carrier, Row
@@ -17,7 +17,7 @@ from gridwright_solvers.site.state import State
 
 
 def keep_turndown(
-    program: Program, site: Site, conditions: Conditions, start: State, rows: Mapping[str, Row]
+    program: SiteProgram, site: Site, conditions: Conditions, start: State, rows: Mapping[str, Row]
 ) -> None:
     """Add the turndown constraint for each carrier that may not be dumped. In each slot, in kW:
 
@@ -55,7 +55,7 @@ def least_output_kw(site: Site, rows: Mapping[str, Row], carrier: Carrier) -> Ve
     )
 
 
-def _consumed_kw(program: Program, flow_kw: Vector) -> Vector:
+def _consumed_kw(program: SiteProgram, flow_kw: Vector) -> Vector:
     """Return a device's use: minus its flow where that is negative, and otherwise zero."""
     supplied_kw = program.variable(0, np.maximum(program.highest(flow_kw), 0))
     consumed_kw = program.variable(0, np.maximum(program.highest(-flow_kw), 0))

@@ -15,7 +15,12 @@ from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.request import PlanningRequest, PreviousDay, StateSource
-from gridwright_solvers.operation.initial_state import Carry, as_driven, at_midnight, carried_into
+from gridwright_solvers.operation.initial_state import (
+    InitialStateEstimator,
+    carried_into,
+    replay_start,
+    state_at_midnight,
+)
 from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
@@ -87,14 +92,14 @@ def day_ahead_request(
     slot, and `issued`, an earlier plan for that day, supplies the devices that it leaves out.
     """
     site, horizon = forecasts.site, forecasts.site.horizon(day)
-    carry = Carry(forecasts, day, previous, method.controller)
+    carry = InitialStateEstimator(forecasts, day, previous, method.controller)
     if measured is not None:
         start = carry.from_measurement(measured, issued)
         horizon = horizon.part(slice(horizon.ended_by(measured.instant(site, day)), None))
     elif method.has_foresight:
-        start = at_midnight(site, day, previous)
+        start = state_at_midnight(site, day, previous)
         if start.source is not StateSource.REPLAYED:
-            start = replace(start, state=as_driven(site, day, start.state))
+            start = replace(start, state=replay_start(site, day, start.state))
     else:
         start = carry.from_gate()
     return PlanningRequest(day, site.calendar.gate(day), horizon, start, previous=previous)
@@ -138,7 +143,7 @@ def replay_day(
     if previous_end is not None and planned.state_source is not StateSource.MEASURED:
         start = carried_into(site, day, previous_end)
     else:
-        start = plan.start if method.has_foresight else as_driven(site, day, plan.start)
+        start = plan.start if method.has_foresight else replay_start(site, day, plan.start)
     outturn = outturn or forecasts.outturn(day)
     if method.has_foresight:
         outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))

@@ -20,7 +20,7 @@ from gridwright_solvers.site.history import Publication
 from gridwright_solvers.site.state import DeviceState, State
 
 
-def at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> InitialState:
+def state_at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> InitialState:
     """Return the start of `day` from the end of the day before, even if unknown at the gate."""
     if previous.end is not None:
         return InitialState(carried_into(site, day, previous.end), StateSource.REPLAYED)
@@ -30,7 +30,7 @@ def at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> InitialState
     return InitialState(site.initial_state(day), StateSource.SITE_FILE)
 
 
-class Carry:
+class InitialStateEstimator:
     """Projects the state at the gate, or a measured state, to the start of the plan for `day`.
 
     `controller` builds the controller with which the previous day's plan is replayed.
@@ -45,7 +45,9 @@ class Carry:
     ) -> None:
         self._forecasts, self._site, self._day = forecasts, forecasts.site, day
         self._previous, self._controller = previous, controller
-        self._plan = previous.plan if previous.plan and fits(self._site, previous.plan) else None
+        self._plan = (
+            previous.plan if previous.plan and plan_fits_site(self._site, previous.plan) else None
+        )
 
     def from_gate(self) -> InitialState:
         """Replay the previous day up to the gate, and follow its plan from there to midnight."""
@@ -59,7 +61,7 @@ class Carry:
                 next_day = replace(conditions, slots=slots, traces={}, outages=None)
                 state = _shift_overdue_trips(site, state, next_day, -1)
                 return InitialState(site.connection.begin_day(day, state), StateSource.REPLAYED)
-        return at_midnight(site, day, PreviousDay(self._previous.plan))
+        return state_at_midnight(site, day, PreviousDay(self._previous.plan))
 
     def from_measurement(self, measured: Measurement, issued: Plan | None) -> InitialState:
         """Return the start of the plan, given a measurement on `day` or on the day before.
@@ -71,7 +73,11 @@ class Carry:
         instant, slots = measured.instant(site, day), site.calendar.slots(day)
         if instant >= slots.start:
             slot, state = slots.ended_by(instant), self.from_gate().state
-            if issued and fits(site, issued) and (done := issued.schedule.slots.ended_by(instant)):
+            if (
+                issued
+                and plan_fits_site(site, issued)
+                and (done := issued.schedule.slots.ended_by(instant))
+            ):
                 state = adopt(
                     site, end_state(site, issued.schedule.part(slice(done)), issued.start)
                 )
@@ -145,7 +151,7 @@ def carried_into(site: Site, day: dt.date, end: State) -> State:
     return site.connection.begin_day(day, adopt(site, end))
 
 
-def as_driven(site: Site, day: dt.date, state: State) -> State:
+def replay_start(site: Site, day: dt.date, state: State) -> State:
     """Return the state from which to replay `day`, given one that is not the end of a replay."""
     conditions = site.conditions(site.calendar.slots(day), {}, actual=True)
     return _shift_overdue_trips(site, state, conditions, +1)
@@ -208,7 +214,7 @@ def _idle(
     return replace(state, devices=devices)
 
 
-def fits(site: Site, plan: Plan) -> bool:
+def plan_fits_site(site: Site, plan: Plan) -> bool:
     """Return whether the plan has the site's current slots and devices, so that it can be run."""
     slots, planned = plan.schedule.slots, plan.start.devices
     day = site.calendar.slots(site.calendar.day_of(slots.start))

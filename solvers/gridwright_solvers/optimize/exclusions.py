@@ -11,7 +11,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
 from gridwright_solvers.optimize.lp import Lp
-from gridwright_solvers.optimize.problem import Pair, Point, Problem
+from gridwright_solvers.optimize.problem import MipProblem, MipSolution, Pair
 
 ZERO = 1e-6
 """The largest value that counts as zero."""
@@ -30,14 +30,14 @@ class Exclusions:
     the rows that fix a variable at zero.
     """
 
-    def __init__(self, problem: Problem, lp: Lp) -> None:
+    def __init__(self, problem: MipProblem, lp: Lp) -> None:
         self._problem, self._lp, self._groups = problem, lp, list(problem.exclusions)
         self.branching = True
         self.binaries: dict[int, Pair] = {}
         self.blocking_rows: list[int] = []
         self._last_valid = np.zeros(len(problem.low))
 
-    def enforce(self, solution: Point) -> bool:
+    def enforce(self, solution: MipSolution) -> bool:
         """Constrain the pairs that `solution` violates. Return False if it violates none."""
         violated = [self._violated(group, solution) for group in self._groups]
         if not any(violated):
@@ -69,7 +69,7 @@ class Exclusions:
         self._lp.drop(self.blocking_rows)
         self.blocking_rows = []
 
-    def _violated(self, group: list[Pair], solution: Point) -> list[Pair]:
+    def _violated(self, group: list[Pair], solution: MipSolution) -> list[Pair]:
         both = solution.values[np.array(group)].min(axis=1) > ZERO
         pairs = list(itertools.compress(group, both))
         return solution.overlapping(pairs) if pairs else []

@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from typing import Protocol, TypeVar
 
 from gridwright_solvers.optimize.affine import Affine
-from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
 from gridwright_solvers.optimize.exclusions import Exclusions
 from gridwright_solvers.optimize.lp import Lp
-from gridwright_solvers.optimize.problem import Point, Problem
+from gridwright_solvers.optimize.problem import MipProblem, MipSolution
+from gridwright_solvers.optimize.solve_result import SolveResult, SolveStatus
 
-P_co = TypeVar("P_co", bound=Point, covariant=True)
+P_co = TypeVar("P_co", bound=MipSolution, covariant=True)
 
 
 class LoadedProblem(Protocol[P_co]):
     """A problem that has been written into an LP, whose first columns are its variables."""
 
     @property
-    def problem(self) -> Problem: ...
+    def problem(self) -> MipProblem: ...
 
     @property
     def lp(self) -> Lp: ...
@@ -36,7 +36,7 @@ class LexicographicSolver:
     penalty price would have this effect only for some currencies and some sizes of site.
     """
 
-    def __init__(self, loaded: LoadedProblem[Point]) -> None:
+    def __init__(self, loaded: LoadedProblem[MipSolution]) -> None:
         self._loaded, self._problem, self._lp = loaded, loaded.problem, loaded.lp
         self.exclusions = Exclusions(self._problem, self._lp)
         by_rank = sorted(self._problem.slacks.items())

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Indices, SparseRows
-from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
+from gridwright_solvers.optimize.solve_result import SolveResult, SolveStatus
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -140,7 +140,7 @@ class Lp:
         info, optimal = highs.getInfo(), status == "kOptimal"
         feasible = info.primal_solution_status == _FEASIBLE
         if not (optimal or (feasible and self._integers)):
-            return SolveResult(SolveStatus.NO_ANSWER)
+            return SolveResult(SolveStatus.NO_SOLUTION)
         self.values = np.array(highs.getSolution().col_value)
         bound = info.mip_dual_bound if self._integers else info.objective_function_value
         return SolveResult(SolveStatus.OPTIMAL if optimal else SolveStatus.INCUMBENT, bound)

@@ -30,7 +30,7 @@ class Square(NamedTuple):
     units: Linear
     span: tuple[float, float]
     exact: bool
-    everywhere: bool = False
+    robust: bool = False
     """In a robust model, whether `size` bounds the flow at every outcome or only the nominal one.
     """
 
@@ -51,7 +51,7 @@ def scale_of(span: tuple[float, float]) -> float:
 
 
 @dataclass
-class Problem:
+class MipProblem:
     """Variables by index: their bounds, and which are integer, slack, exclusive or squared."""
 
     slack_tolerance: ClassVar[float] = 1e-12
@@ -65,10 +65,10 @@ class Problem:
     squares: list[Square] = field(default_factory=list)
 
     def variable(
-        self, low: float = -math.inf, high: float = math.inf, *, whole: bool = False
+        self, low: float = -math.inf, high: float = math.inf, *, integer: bool = False
     ) -> Affine:
         """Add a variable, and return it as an expression."""
-        if whole:
+        if integer:
             self.integers.append(len(self.low))
         self.low.append(low)
         self.high.append(high)
@@ -81,18 +81,16 @@ class Problem:
         """
         self.slacks.setdefault(rank, []).append(slack.index)
 
-    miss = add_slack
-
     def exclusive(self, pairs: Iterable[tuple[Affine, Affine]]) -> None:
         """Add a group of pairs of bounded variables. At most one of each pair may be positive."""
         indices = [(x.index, y.index) for x, y in pairs if x.weights and y.weights]
         if possible := [pair for pair in indices if min(self.high[each] for each in pair) > 0]:
             self.exclusions.append(possible)
 
-    def renumbered(self, places: Sequence[int]) -> "Problem":
+    def renumbered(self, places: Sequence[int]) -> "MipProblem":
         """Return the problem with each variable's index i replaced by `places[i]`."""
         order = sorted(range(len(places)), key=places.__getitem__)
-        return Problem(
+        return MipProblem(
             low=[self.low[index] for index in order],
             high=[self.high[index] for index in order],
             integers=[places[index] for index in self.integers],
@@ -103,10 +101,10 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Point:
+class MipSolution:
     """A value for each variable of a problem."""
 
-    problem: Problem
+    problem: MipProblem
     values: Floats
 
     def nominal(self, rows: Iterable[Linear]) -> Floats:

@@ -14,12 +14,12 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
-from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
 from gridwright_solvers.optimize.lexicographic import LexicographicSolver, LoadedProblem
-from gridwright_solvers.optimize.problem import Point
+from gridwright_solvers.optimize.problem import MipSolution
+from gridwright_solvers.optimize.solve_result import SolveResult, SolveStatus
 from gridwright_solvers.optimize.squares import SquareCuts
 
-P = TypeVar("P", bound=Point)
+P = TypeVar("P", bound=MipSolution)
 
 CURVE_GAP = 1e-5
 """The relative optimality gap at which a search with squares stops."""
@@ -29,7 +29,7 @@ _MAX_ROUNDS = 20
 
 
 @dataclass(frozen=True)
-class Result(Generic[P]):
+class SearchResult(Generic[P]):
     """The best solution of a search.
 
     `objective` is `cost` plus the tie-breaking term, and `slack_totals` is the total slack of each
@@ -75,10 +75,10 @@ class Search(Generic[P]):
         self._chosen = self._lp.values
         """The MIP solution from which the best result's integers were taken."""
 
-    def choose_integers(self) -> Result[P] | None:
+    def choose_integers(self) -> SearchResult[P] | None:
         """Run the search. Return None if it is infeasible, or time ran out before any solution."""
         lp, deadline = self._lp, self._lp.deadline
-        best: Result[P] | None = None
+        best: SearchResult[P] | None = None
         bound, proven = -math.inf, False
         for _ in range(_MAX_ROUNDS):
             self._free()
@@ -135,7 +135,7 @@ class Search(Generic[P]):
         self._lp.bound(self._integers, choice, choice)
         self._exclusions.branching = False
 
-    def _evaluate(self, optimal: bool) -> Result[P] | None:
+    def _evaluate(self, optimal: bool) -> SearchResult[P] | None:
         """Return the true solution for the integers of the LP's solution, ignoring the deadline.
 
         The LP is solved again unless its solution is optimal, integral and accurate. An incumbent
@@ -151,7 +151,7 @@ class Search(Generic[P]):
                 return self._result(solution)
         return self._converge()[0]
 
-    def _converge(self) -> tuple[Result[P] | None, float]:
+    def _converge(self) -> tuple[SearchResult[P] | None, float]:
         """Solve and add tangents until the squares are accurate. Return the result and a bound."""
         bound = -math.inf
         for _ in range(MAX_REFINEMENTS):
@@ -163,10 +163,10 @@ class Search(Generic[P]):
                 return self._result(solution), bound
         return None, bound
 
-    def _result(self, solution: P) -> Result[P]:
+    def _result(self, solution: P) -> SearchResult[P]:
         solution = solution.with_true_squares()
         cost, objective = solution.nominal([self._cost, self._objective]).tolist()
-        return Result(solution, cost, objective, self._solver.slack_totals())
+        return SearchResult(solution, cost, objective, self._solver.slack_totals())
 
     def _solve(self) -> SolveResult:
         """Solve the LP. If that fails with pinned squares, pin them at zero flow and try again."""
@@ -187,7 +187,7 @@ class Search(Generic[P]):
         return any(refined)
 
 
-def _is_better(result: Result[P], best: Result[P] | None) -> bool:
+def _is_better(result: SearchResult[P], best: SearchResult[P] | None) -> bool:
     """Return whether `result` has less slack than `best`, or the same and a lower objective."""
     if best is None:
         return True

@@ -11,7 +11,7 @@ from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)
-class Exposure:
+class OutageExposure:
     """A day's actual outages, and its exposure to possible ones."""
 
     outage_hours: float
@@ -24,7 +24,7 @@ class Exposure:
     """The length of the slots, each taken alone, in which the site could have met its own load."""
 
 
-def exposure_of(site: Site, dispatch: Schedule, actual: Conditions, start: State) -> Exposure:
+def exposure_of(site: Site, dispatch: Schedule, actual: Conditions, start: State) -> OutageExposure:
     """Return the exposure of `dispatch`.
 
     In an outage, running and backup units are taken to supply their rating, and charging to stop.
@@ -44,7 +44,7 @@ def exposure_of(site: Site, dispatch: Schedule, actual: Conditions, start: State
             ready_kw += storage.ready_kw(row, actual, start.devices[name])
     tariff = site.connection.tariff(actual)
     expected_kw = tariff.outage_probability @ np.maximum(deficit_kw - discharge_kw, 0)
-    return Exposure(
+    return OutageExposure(
         outage_hours=float(tariff.down.sum()) * hours,
         expected_unserved_kwh=float(expected_kw) * hours,
         islandable_hours=float((deficit_kw - ready_kw <= NEGLIGIBLE_KW).sum()) * hours,

@@ -7,12 +7,12 @@ import numpy as np
 
 from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import Kind, Range, Setpoint
-from gridwright_solvers.devices.generator.fleet import shared_out
+from gridwright_solvers.devices.generator.fleet import split_output
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.charge_tracking import ChargeTracker
 from gridwright_solvers.replay.islanding import start_backup
-from gridwright_solvers.replay.merit_order import Market, dispatch_by_merit
+from gridwright_solvers.replay.merit_order import SlotMarket, dispatch_by_merit
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.peak_target import PeakTarget
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
@@ -31,7 +31,7 @@ class PlanFollower:
         self,
         site: Site,
         plan: Plan,
-        override: Callable[[SlotDispatch, Market], Market] | None = None,
+        override: Callable[[SlotDispatch, SlotMarket], SlotMarket] | None = None,
     ) -> None:
         self._plan, self._override = plan, override
         self._generators = site.generators
@@ -52,13 +52,13 @@ class PlanFollower:
         dispatch_by_merit(dispatch, market)
         for name, ranges in unit_ranges.items():
             if dispatch.reach[name].units_on == len(ranges) - ranges.count(None):
-                dispatch.unit_kw[name] = shared_out(dispatch.level_kw[name], ranges)
+                dispatch.unit_kw[name] = split_output(dispatch.level_kw[name], ranges)
         return dispatch.setpoints()
 
-    def _market(self, dispatch: SlotDispatch) -> Market:
+    def _market(self, dispatch: SlotDispatch) -> SlotMarket:
         plan, slot, price = self._plan, dispatch.slot, dispatch.grid.real_time_price
         peaks_kw = self._peak_target.at(dispatch)
-        return Market(
+        return SlotMarket(
             price=plan.expected_price_per_kwh.item(slot) if price is None else price,
             position_kw=plan.position_kw.item(slot),
             peak_kw=peaks_kw.pop(MONTHLY_PEAK, math.inf),
@@ -80,7 +80,7 @@ def _commit(
     were_on = np.isfinite(row.unit_kw[slot - 1]).tolist()
     if not slot:
         were_on = [unit.is_on for unit in plan.start.devices[name].units or ()]
-    units = dispatch.present.state.devices[name].units or ()
+    units = dispatch.observation.state.devices[name].units or ()
     columns = _planned_units(were_on, [unit.is_on for unit in units])
     now_kw = row.unit_kw[slot, columns].tolist()
     units_on = sum(not math.isnan(kw) for kw in now_kw)
@@ -95,7 +95,11 @@ def _commit(
         ramp_kw = 0.0  # The next day's plan may start from the planned final output.
     ranges: list[Range | None] = []
     for span, kw in zip(dispatch.reach[name].units, next_kw, strict=True):
-        ends = (0.0, generator.edge_kw(hours)) if math.isnan(kw) else (kw - ramp_kw, kw + ramp_kw)
+        ends = (
+            (0.0, generator.start_stop_kw(hours))
+            if math.isnan(kw)
+            else (kw - ramp_kw, kw + ramp_kw)
+        )
         low_kw, high_kw = np.clip(ends, *span).tolist() if span else (0.0, 0.0)
         ranges.append((low_kw, high_kw) if span else None)
     running = [span for span in ranges if span]

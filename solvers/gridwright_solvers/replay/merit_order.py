@@ -21,14 +21,14 @@ _LOSS_PASSES = 4
 _CURVE_SHARES = (0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1)
 
 
-class Step(NamedTuple):
+class StorageBid(NamedTuple):
     """A store's bid to change its level by up to `by_kw`, at `price` for each kW moved."""
 
     by_kw: float
     price: float
 
 
-class Market(NamedTuple):
+class SlotMarket(NamedTuple):
     """What a controller tells the merit order about a slot, beyond the observed `Connection`."""
 
     price: float
@@ -38,7 +38,7 @@ class Market(NamedTuple):
     """The import above which the monthly demand charge is taken to be due."""
     dump_kw: float = 0.0
     """The power that may be imported only to be dumped, as at a negative price."""
-    steps: Mapping[str, Sequence[Step]] = {}
+    steps: Mapping[str, Sequence[StorageBid]] = {}
     """The bids of the stores that are dispatched by the marginal value of their energy."""
     other_peaks_kw: Mapping[str, float] = {}
     """The same as `peak_kw` for any other demand charges that apply now, by their keys."""
@@ -50,7 +50,7 @@ class Market(NamedTuple):
         return {ZERO: 0.0, POSITION: self.position_kw, **peaks_kw}
 
 
-def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
+def dispatch_by_merit(dispatch: SlotDispatch, market: SlotMarket) -> None:
     """Move renewables, running units, boilers and heat pumps to their cheapest levels.
 
     A store with no bids in `market.steps` leaves its level only to absorb energy that has no value,
@@ -69,7 +69,7 @@ def dispatch_by_merit(dispatch: SlotDispatch, market: Market) -> None:
         _clear_once(dispatch, market)
 
 
-def _clear_once(dispatch: SlotDispatch, market: Market) -> None:
+def _clear_once(dispatch: SlotDispatch, market: SlotMarket) -> None:
     """Clear the offers of all devices and of the grid, and move the devices accordingly."""
     steps, reaches = dispatch.grid.price_steps, dispatch.reach.values()
     surcharges = sum(abs(step.below) + abs(step.above) for step in steps if not step.is_peak)
@@ -93,7 +93,7 @@ def _cost(solution: tuple[list[Offer], list[float]]) -> float:
     return math.fsum(offer.price * kw for offer, kw in zip(*solution, strict=True))
 
 
-def _device_offers(dispatch: SlotDispatch, market: Market, scale: float) -> Iterator[Offer]:
+def _device_offers(dispatch: SlotDispatch, market: SlotMarket, scale: float) -> Iterator[Offer]:
     """Yield the offers to move each device up or down from its level."""
     for name, device in dispatch.site.devices.items():
         reach, level_kw = dispatch.reach[name], dispatch.level_kw[name]
@@ -104,7 +104,7 @@ def _device_offers(dispatch: SlotDispatch, market: Market, scale: float) -> Iter
             tie = (2 + 2 * storage.rating.round_trip) * _TIE * scale
             most = _MOVE_STORE * scale - tie
             up_kw, down_kw = reach.high_kw - level_kw, reach.low_kw - level_kw
-            default_bids = Step(up_kw, math.inf), Step(down_kw, 0.0)
+            default_bids = StorageBid(up_kw, math.inf), StorageBid(down_kw, 0.0)
             for by_kw, price in market.steps.get(name, default_bids):
                 price += math.copysign(tie, by_kw)
                 yield dispatch.offer(name, by_kw, min(max(price, -most), most))
@@ -134,7 +134,7 @@ def _last_resorts(dispatch: SlotDispatch, scale: float, span_kw: float) -> Itera
 
 
 def _grid_offers(
-    dispatch: SlotDispatch, market: Market, scale: float, span_kw: float
+    dispatch: SlotDispatch, market: SlotMarket, scale: float, span_kw: float
 ) -> Iterator[list[Offer]]:
     """Yield the offers of import, and then those of export, each from zero outward."""
     grid, reaches = dispatch.grid, dispatch.reach.values()

@@ -33,7 +33,7 @@ class PeakTarget:
 
     def at(self, dispatch: SlotDispatch) -> dict[str, float]:
         """Return the target of each demand charge that applies in this slot, by its key."""
-        state, targets_kw = dispatch.present.state, {}
+        state, targets_kw = dispatch.observation.state, {}
         for charge, planned_kw, remaining_kw in self._charges:
             if (need_kw := remaining_kw.get(dispatch.slot)) is not None:
                 even_kw = even_import_kw(dispatch, need_kw.cumsum())

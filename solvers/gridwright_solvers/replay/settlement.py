@@ -12,7 +12,7 @@ from gridwright_solvers.forecasting.site_forecasts import Outturn
 from gridwright_solvers.microgrid.plan import Guarantees
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.bill import bill
-from gridwright_solvers.replay.exposure import Exposure, exposure_of
+from gridwright_solvers.replay.exposure import OutageExposure, exposure_of
 from gridwright_solvers.replay.simulator import Simulation, end_state
 from gridwright_solvers.replay.valuation import worth_per_kwh
 from gridwright_solvers.site.conditions import Conditions
@@ -42,7 +42,7 @@ class Settlement:
     """The value of a kWh in each store on this day, which does not depend on the method."""
     start: State
     end: State
-    exposure: Exposure
+    exposure: OutageExposure
     estimated: bool
     """Whether forecasts stood in for missing measurements."""
     interventions: int

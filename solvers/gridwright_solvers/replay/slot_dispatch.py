@@ -22,7 +22,7 @@ class SlotDispatch:
     """
 
     def __init__(self, observation: Observation) -> None:
-        self.present = observation
+        self.observation = observation
         self.site, self.grid = observation.site, observation.connection
         self.slot, self.hours = observation.slot, observation.hours
         self._devices, self._losses = self.site.devices, self.site.losses
@@ -54,7 +54,10 @@ class SlotDispatch:
     def commit(self, name: str, asked: Setpoint) -> None:
         """Set a device's running units and its level, each as near to `asked` as is possible."""
         if self.reach[name].units:
-            self.reach[name], self.unit_kw[name] = self.present.reach(name, asked), asked.unit_kw
+            self.reach[name], self.unit_kw[name] = (
+                self.observation.reach(name, asked),
+                asked.unit_kw,
+            )
         self.set(name, asked.level_kw)
 
     def narrow(self, name: str, low_kw: float, high_kw: float) -> None:

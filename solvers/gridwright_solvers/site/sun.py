@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.site.blocks import Blocks
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.location import Location
+from gridwright_solvers.site.slot_cache import SlotCache
 
 _REMEMBERED_DAYS = 1200
 """A KL radius is calibrated on 14 months of forecasts, and each of those is fitted to a year."""
@@ -38,8 +38,8 @@ def sun_over(location: Location, slots: Slots) -> Sun:
 
 
 @lru_cache(maxsize=8)
-def _suns(location: Location) -> Blocks[np.float64]:
-    return Blocks(partial(_block, location), _REMEMBERED_DAYS)
+def _suns(location: Location) -> SlotCache[np.float64]:
+    return SlotCache(partial(_block, location), _REMEMBERED_DAYS)
 
 
 def _block(location: Location, slots: Slots) -> Floats:

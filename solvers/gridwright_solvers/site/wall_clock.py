@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from gridwright_solvers.site.blocks import Blocks
 from gridwright_solvers.site.calendar import Slots
+from gridwright_solvers.site.slot_cache import SlotCache
 
 _REMEMBERED_DAYS = 800
 
@@ -22,8 +22,8 @@ def hours_of_day(zone: str, slots: Slots) -> NDArray[np.int64]:
 
 
 @lru_cache(maxsize=8)
-def _clocks(zone: str) -> Blocks[np.datetime64]:
+def _clocks(zone: str) -> SlotCache[np.datetime64]:
     def local_hours(slots: Slots) -> NDArray[np.datetime64]:
         return slots.times.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[h]")
 
-    return Blocks(local_hours, _REMEMBERED_DAYS)
+    return SlotCache(local_hours, _REMEMBERED_DAYS)

@@ -15,7 +15,7 @@ Array shapes use these symbols:
 """
 
 from gridwright_solvers.stagewise.problem import Constraints, Problem
-from gridwright_solvers.stagewise.solution import Solution, Status
+from gridwright_solvers.stagewise.solution import BatchSolution, MemberStatus
 from gridwright_solvers.stagewise.solver import solve
 
-__all__ = ["Constraints", "Problem", "Solution", "Status", "solve"]
+__all__ = ["BatchSolution", "Constraints", "MemberStatus", "Problem", "solve"]

@@ -11,7 +11,7 @@ from gridwright_solvers.arrays import Flags, Floats
 Integers = NDArray[np.int64]
 
 
-class Status(IntEnum):
+class MemberStatus(IntEnum):
     """How the solve of one member ended."""
 
     SOLVED = 0
@@ -23,11 +23,11 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution:
+class BatchSolution:
     """Each member's solution and its sensitivities. The floats of a failed member are NaN."""
 
     status: NDArray[np.object_]
-    """(B,), each a `Status`."""
+    """(B,), each a `MemberStatus`."""
     iterations: Integers
     """(B,): Newton steps, over all quadratic subproblems."""
     cost: Floats
@@ -50,4 +50,4 @@ class Solution:
     @property
     def solved(self) -> Flags:
         """(B,): true where the status is `SOLVED`."""
-        return np.asarray(self.status == Status.SOLVED, dtype=bool)
+        return np.asarray(self.status == MemberStatus.SOLVED, dtype=bool)

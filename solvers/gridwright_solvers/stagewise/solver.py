@@ -11,7 +11,7 @@ from gridwright_solvers.stagewise.newton import NewtonSystem
 from gridwright_solvers.stagewise.problem import Arrays, Problem, checked_arrays
 from gridwright_solvers.stagewise.program import StandardForm
 from gridwright_solvers.stagewise.scaling import scaled_program
-from gridwright_solvers.stagewise.solution import Integers, Solution, Status
+from gridwright_solvers.stagewise.solution import BatchSolution, Integers, MemberStatus
 from gridwright_solvers.stagewise.sqp import optimise, subproblem
 from gridwright_solvers.stagewise.triangles import product
 from gridwright_solvers.stagewise.verification import UnscaledSolution, verify
@@ -24,7 +24,7 @@ CHUNK_ENTRIES = 2_000_000
 
 def solve(
     problem: Problem, *, tolerance: float = 1e-9, barrier: float = 0.0, iteration_limit: int = 200
-) -> Solution:
+) -> BatchSolution:
     """Solve every member of a batch. Each gets its own status.
 
     `tolerance` is relative, and applies to the constraints and the duality gap. With a `barrier`
@@ -48,12 +48,12 @@ def solve(
     # A member that overflows is reported by its status.
     with np.errstate(all="ignore"):
         parts = [_solve_chunk(chunk, tolerance, barrier, iteration_limit) for chunk in chunks]
-    names = [field.name for field in fields(Solution)]
+    names = [field.name for field in fields(BatchSolution)]
     joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return Solution(**joined)
+    return BatchSolution(**joined)
 
 
-def _solve_chunk(arrays: Arrays, tolerance: float, barrier: float, limit: int) -> Solution:
+def _solve_chunk(arrays: Arrays, tolerance: float, barrier: float, limit: int) -> BatchSolution:
     """Solve some members, convert them to the caller's units, and verify them."""
     program, scales = scaled_program(arrays, barrier)
     nx, m = program.nx, program.m
@@ -93,9 +93,9 @@ def _solve_chunk(arrays: Arrays, tolerance: float, barrier: float, limit: int) -
         solved &= np.isfinite(answer).all(axis=tuple(range(1, answer.ndim)))
     for answer in answers.values():
         answer[~solved] = np.nan
-    codes[solved], codes[crossed] = Status.SOLVED, Status.INFEASIBLE
-    status = np.array([Status(code) for code in codes], dtype=object)
-    return Solution(status=status, iterations=iterations, **answers)
+    codes[solved], codes[crossed] = MemberStatus.SOLVED, MemberStatus.INFEASIBLE
+    status = np.array([MemberStatus(code) for code in codes], dtype=object)
+    return BatchSolution(status=status, iterations=iterations, **answers)
 
 
 def _accepted(tolerance: float) -> float:
@@ -105,15 +105,15 @@ def _accepted(tolerance: float) -> float:
 def _attempt(program: StandardForm, tolerance: float, limit: int) -> tuple[BestPoints, Integers]:
     """Return the best iterates, and each member's status in case it fails verification."""
     outcome = optimise(program, tolerance, np.full(len(program.barrier), limit))
-    codes = np.full(len(outcome.error), Status.NUMERICAL)
+    codes = np.full(len(outcome.error), MemberStatus.NUMERICAL)
     failed = np.flatnonzero(~(outcome.error <= _accepted(tolerance)))
     if len(failed):
         violation, z = least_violation(program.take(failed))
-        codes[failed[violation > SIGNIFICANT]] = Status.INFEASIBLE
+        codes[failed[violation > SIGNIFICANT]] = MemberStatus.INFEASIBLE
         failed, z = failed[violation <= SIGNIFICANT], z[:, violation <= SIGNIFICANT]
     if len(failed):
         unbounded = has_ray(program.take(failed))
-        codes[failed[unbounded]] = Status.UNBOUNDED
+        codes[failed[unbounded]] = MemberStatus.UNBOUNDED
         failed, z = failed[~unbounded], z[:, ~unbounded]
     if len(failed) and len(program.curvature):
         # Linearised rows can be infeasible where the true rows are not, so restart from the
@@ -122,8 +122,8 @@ def _attempt(program: StandardForm, tolerance: float, limit: int) -> tuple[BestP
         better = np.flatnonzero(second.error < outcome.error[failed])
         outcome.point.put(failed[better], second.point.take(better))
         outcome.iterations[failed] += second.iterations
-    out_of_steps = (codes == Status.NUMERICAL) & (outcome.iterations >= limit)
-    codes[out_of_steps] = Status.ITERATION_LIMIT
+    out_of_steps = (codes == MemberStatus.NUMERICAL) & (outcome.iterations >= limit)
+    codes[out_of_steps] = MemberStatus.ITERATION_LIMIT
     return outcome, codes
 
 

@@ -21,14 +21,14 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.sun import Sun
 from gridwright_solvers.uncertainty.ks import ks_distance
 
-CLEAREST = 0.864
+MAX_CLEARNESS = 0.864
 """`ku`. It is fixed, because one bad reading would set the largest index observed."""
 MIN_SAMPLES = 10
 MIN_ELEVATION_DEG = 5.0
 
 
 @dataclass(frozen=True)
-class ClearnessLaw:
+class ClearnessDistribution:
     """The distribution of the clearness index, with the methods of a frozen SciPy distribution."""
 
     mean: float
@@ -42,7 +42,7 @@ class ClearnessLaw:
     """The Kolmogorov-Smirnov distance between the distribution and those samples."""
 
     @classmethod
-    def with_mean(cls, mean: float, upper: float = CLEAREST) -> "ClearnessLaw":
+    def with_mean(cls, mean: float, upper: float = MAX_CLEARNESS) -> "ClearnessDistribution":
         """Return the distribution with about this mean. Equation 45 is an approximation."""
         # Without the floor, gamma would be infinite for a sky that is always at the bound.
         gamma = upper / max(upper - mean, 1e-3 * upper)
@@ -98,10 +98,10 @@ def clearness_index(ghi_w_m2: Floats, sun: Sun) -> Floats:
     return np.clip(ghi_w_m2 / np.where(high, sun.extraterrestrial_w_m2, np.nan), 0, 1)
 
 
-def fit_clearness(indices: Floats) -> ClearnessLaw | None:
+def fit_clearness(indices: Floats) -> ClearnessDistribution | None:
     """Fit to the mean of the samples, each clipped to the bounds; None with fewer than 10."""
     indices = indices[np.isfinite(indices)]
     if len(indices) < MIN_SAMPLES:
         return None
-    fitted = ClearnessLaw.with_mean(float(np.clip(indices, 0, CLEAREST).mean()))
+    fitted = ClearnessDistribution.with_mean(float(np.clip(indices, 0, MAX_CLEARNESS).mean()))
     return replace(fitted, count=len(indices), ks=ks_distance(fitted.cdf(indices)))

@@ -17,7 +17,7 @@ OUTCOMES = 200
 RECENT_DAYS = 21
 
 
-def evidence_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors:
+def forecast_errors_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors:
     """Return the errors to expect on `day`. With too little history, they are zero."""
     grid, calendar = forecasts.site.connection, forecasts.calendar
     recent = calendar.slots(day - RECENT_DAYS * ONE_DAY, day - ONE_DAY)

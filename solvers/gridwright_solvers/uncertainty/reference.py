@@ -12,7 +12,7 @@ from gridwright_solvers.uncertainty.kde import Kde
 
 
 @dataclass(frozen=True)
-class Reference:
+class DemandReference:
     """The distribution of net demand in each slot: `location_kw + scale_kw * X`.
 
     X follows `shape`, which all slots share. A slot with a scale of 0 is certain.
@@ -34,7 +34,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Sample:
+class ReferenceSample:
     """The data to which a reference distribution is fitted.
 
     `scores` are standardized past values, pooled over all hours. A score stands for a demand of
@@ -46,13 +46,15 @@ class Sample:
     scores: Floats
 
     @classmethod
-    def of_errors(cls, errors: PastValues, forecast_kw: Floats, hours: Indices) -> "Sample":
+    def of_errors(
+        cls, errors: PastValues, forecast_kw: Floats, hours: Indices
+    ) -> "ReferenceSample":
         """Centre past forecast errors on `forecast_kw`. `hours` is each slot's hour of the day."""
         scores, hourly_scale_kw = standardize(errors)
         return cls(forecast_kw, hourly_scale_kw[hours], scores)
 
     @classmethod
-    def of_demand(cls, demand: PastValues, hours: Indices) -> "Sample":
+    def of_demand(cls, demand: PastValues, hours: Indices) -> "ReferenceSample":
         """Standardize past demand by each hour's mean and standard deviation.
 
         This uses no forecast, as in Wang, Wang and Xiao (2015).
@@ -64,7 +66,7 @@ class Sample:
         scores = off_kw[varies[demand.hour]] / deviation_kw[demand.hour[varies[demand.hour]]]
         return cls(mean_kw[hours], (deviation_kw * varies)[hours], scores)
 
-    def fit(self, family: str) -> Reference:
+    def fit(self, family: str) -> DemandReference:
         """Fit the `family`, `kde` or `normal`. Fewer than two scores give a point mass."""
         if len(self.scores) < 2:
             shape = Kde.normal(0.0, 0.0)
@@ -72,4 +74,4 @@ class Sample:
             shape = Kde.fit(self.scores)
         else:
             shape = Kde.normal(float(self.scores.mean()), float(self.scores.std(ddof=1)))
-        return Reference(self.location_kw, self.scale_kw, shape)
+        return DemandReference(self.location_kw, self.scale_kw, shape)

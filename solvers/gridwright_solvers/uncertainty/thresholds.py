@@ -18,11 +18,11 @@ from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.site.wall_clock import hours_of_day
 from gridwright_solvers.uncertainty.kl import robust_threshold
 from gridwright_solvers.uncertainty.radius import CALIBRATION_DAYS, KlRadius, calibrate
-from gridwright_solvers.uncertainty.reference import Sample
+from gridwright_solvers.uncertainty.reference import ReferenceSample
 from gridwright_solvers.uncertainty.settings import RiskSettings
 
 
-def over_lookahead(
+def extend_over_lookahead(
     site: Site, forecast: Conditions, thresholds_kw: Mapping[Carrier, Floats]
 ) -> dict[Carrier, Floats]:
     """Extend a day's thresholds to the end of `forecast`, by repeating the day's margins."""
@@ -54,7 +54,7 @@ class ThresholdEstimator:
         shared: ThresholdEstimator = forecasts.cache[key]
         return shared
 
-    def sample(self, carrier: Carrier, day: dt.date) -> Sample:
+    def sample(self, carrier: Carrier, day: dt.date) -> ReferenceSample:
         """Return the data for the reference distribution of a carrier's net demand."""
         if (sample := self.try_sample(carrier, day)) is None:
             traces = self._site.demand_traces(carrier)
@@ -101,12 +101,12 @@ class ThresholdEstimator:
     def _is_certain(self, carrier: Carrier, day: dt.date) -> bool:
         return bool(self.forecasts.is_known(carrier, day, self._site.calendar.slots(day)).all())
 
-    def _try_sample(self, carrier: Carrier, day: dt.date) -> Sample | None:
+    def _try_sample(self, carrier: Carrier, day: dt.date) -> ReferenceSample | None:
         """Return the result of `sample`, or None if the history is too short."""
         forecasts, calendar = self.forecasts, self._site.calendar
         forecast_kw = forecasts.demand_forecast_kw(carrier, day)
         if self._is_certain(carrier, day):
-            return Sample(forecast_kw, np.zeros(len(forecast_kw)), scores=np.zeros(0))
+            return ReferenceSample(forecast_kw, np.zeros(len(forecast_kw)), scores=np.zeros(0))
         if np.isnan(forecast_kw).any():
             return None
         from_errors = self.settings.fit_to == "errors"
@@ -116,8 +116,8 @@ class ThresholdEstimator:
             if forecasts.is_enough(known := past(carrier, day, window_days).known()):
                 hours = hours_of_day(calendar.zone, calendar.slots(day))
                 if from_errors:
-                    return Sample.of_errors(known, forecast_kw, hours)
-                return Sample.of_demand(known, hours)
+                    return ReferenceSample.of_errors(known, forecast_kw, hours)
+                return ReferenceSample.of_demand(known, hours)
         return None
 
     def _actual_log_tails(self, carrier: Carrier, day: dt.date) -> Floats | None:

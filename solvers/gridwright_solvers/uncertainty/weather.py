@@ -11,7 +11,11 @@ from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site.calendar import ONE_DAY
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.sun import sun_over
-from gridwright_solvers.uncertainty.clearness import ClearnessLaw, clearness_index, fit_clearness
+from gridwright_solvers.uncertainty.clearness import (
+    ClearnessDistribution,
+    clearness_index,
+    fit_clearness,
+)
 from gridwright_solvers.uncertainty.weibull import WeibullWind, fit_weibull
 
 
@@ -20,7 +24,7 @@ class WeatherFit:
     """The distribution of one weather trace, and the samples that it was fitted to."""
 
     trace: str
-    law: WeibullWind | ClearnessLaw
+    distribution: WeibullWind | ClearnessDistribution
     samples: Floats
     """Wind speeds in m/s, or clearness indices."""
 
@@ -30,7 +34,7 @@ def weather_fits(forecasts: SiteForecasts, day: dt.date, window_days: int) -> It
     location = forecasts.site.location
     slots = forecasts.calendar.slots(day - window_days * ONE_DAY, day - ONE_DAY)
     for trace, series in forecasts.known_at_gate(day).series.items():
-        fitted: WeibullWind | ClearnessLaw | None = None
+        fitted: WeibullWind | ClearnessDistribution | None = None
         samples = series.over(slots)
         if series.dimension is Dimension.SPEED:
             fitted = fit_weibull(samples)

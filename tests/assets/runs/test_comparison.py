@@ -10,7 +10,7 @@ import pytest
 
 from gridwright_assets.report.colours import row_colours
 from gridwright_assets.report.days import choice_periods, worst_losses
-from gridwright_assets.runs.comparison import Record, compare, verdict_on
+from gridwright_assets.runs.comparison import MethodRecord, compare, recommend
 from gridwright_assets.runs.comparison.columns import saving_columns
 from gridwright_assets.store.schedules import state_text
 from gridwright_assets.store.tables import SETTLEMENTS
@@ -43,13 +43,15 @@ def record(method, cost, skip=0, levels=None, value_per_kwh=0.0, peak_kw=0.0, **
         worth_per_kwh=[json.dumps({"tank": w}) for w in np.broadcast_to(value_per_kwh, len(cost))],
         **{"is_current": True} | columns,
     )
-    return Record(method, rows)
+    return MethodRecord(method, rows)
 
 
 def judged(*records):
     comparison = compare(SITE, records)
-    verdict = verdict_on(comparison)
-    return comparison, " ".join([verdict.headline, *verdict.cautions, *verdict.findings])
+    recommendation = recommend(comparison)
+    return comparison, " ".join(
+        [recommendation.headline, *recommendation.cautions, *recommendation.findings]
+    )
 
 
 def test_savings_and_the_gap_are_paired_so_that_shared_weather_cancels():
@@ -67,7 +69,7 @@ def test_stored_energy_is_valued_at_one_mean_price_and_can_change_the_order():
     drains = record("greedy", [10, 10], levels=[100, 100, 0], value_per_kwh=[0.3, 0.1])
     fills = record("forecast", [30, 10], levels=[100, 150, 150], value_per_kwh=[0.3, 0.1])
     comparison, _ = judged(drains, fills)
-    assert [(each.method, each.bill, each.cost) for each in comparison.standings] == [
+    assert [(each.method, each.bill, each.cost) for each in comparison.summaries] == [
         ("forecast", 40, pytest.approx(40 - 50 * 0.2)),
         ("greedy", 20, pytest.approx(20 + 100 * 0.2)),
     ]
@@ -145,14 +147,14 @@ def test_methods_are_compared_on_shared_days_and_a_brief_trial_does_not_cut_them
         record("greedy", [4] * 20, skip=4),
         record("static", [1]),
     )
-    costs = {each.method: each.cost for each in comparison.standings}
+    costs = {each.method: each.cost for each in comparison.summaries}
     assert costs == {"forecast": 3 * 14, "greedy": 4 * 14, "passive": 5 * 14}
     assert "`static` is not ranked, as it shares too few days" in said
 
 
 def test_with_no_day_in_common_nothing_is_compared():
     comparison, _ = judged(record("passive", [5]), record("forecast", [1, 1], skip=1))
-    assert ([each.method for each in comparison.standings], len(comparison.days)) == (
+    assert ([each.method for each in comparison.summaries], len(comparison.days)) == (
         ["forecast"],
         2,
     )

@@ -31,7 +31,7 @@ def days_found(workspace):
 def test_stored_forecasts_equal_new_ones_to_the_last_bit(tmp_path, lookahead_hours):
     earlier = opened(tmp_path, noisy_frame(), lookahead_hours=lookahead_hours)
     for day in DAYS:
-        earlier.outlook.made(FORECASTS, day)
+        earlier.input_tables.build(FORECASTS, day)
     later = opened(tmp_path, noisy_frame(), lookahead_hours=lookahead_hours)
     assert days_found(later) == DAYS
     new = SiteForecasts(later.site, later.history)
@@ -42,7 +42,7 @@ def test_stored_forecasts_equal_new_ones_to_the_last_bit(tmp_path, lookahead_hou
 
 
 def test_a_later_run_reads_a_forecast_in_place_of_making_it(tmp_path):
-    opened(tmp_path, noisy_frame()).outlook.made(FORECASTS, DAY)
+    opened(tmp_path, noisy_frame()).input_tables.build(FORECASTS, DAY)
     forecasts = opened(tmp_path, noisy_frame()).forecasts
     forecasts.point("demand", DAY)
     assert forecasts.known_at_gate.cache_info().currsize == 0
@@ -52,7 +52,7 @@ def test_a_corrected_or_damaged_day_is_not_read(tmp_path):
     frame = noisy_frame()
     workspace = opened(tmp_path, frame)
     for day in DAYS:
-        workspace.outlook.made(FORECASTS, day)
+        workspace.input_tables.build(FORECASTS, day)
     # After the gate for the day before, and before that for the day itself.
     frame.loc[f"{DAY - ONE_DAY} 03:00Z", "demand"] += 1
     assert days_found(opened(tmp_path, frame)) == DAYS[:2]

@@ -10,7 +10,7 @@ import pytest
 
 from gridwright_assets.config.site_file import load_site
 from gridwright_assets.runs.workspace import Workspace
-from gridwright_assets.store.parquet import DamageError, Part, Store, rows_of
+from gridwright_assets.store.parquet import DamageError, Store, TableFile, rows_of
 from gridwright_assets.store.results import Results, StoredDay
 from gridwright_assets.store.tables import BIDS, FORECASTS, PLANS, SETTLEMENTS, SHORTFALLS, Column
 from gridwright_solvers import InputError
@@ -27,7 +27,7 @@ def bid(position_kw, **partition):
     rows = rows_of(
         BIDS, {"time": NOON, "position_kw": [position_kw], "expected_price_per_kwh": [0.1]}
     )
-    return Part(BIDS, PARTITION | partition, rows, "abc")
+    return TableFile(BIDS, PARTITION | partition, rows, "abc")
 
 
 def test_a_table_reads_whole_with_its_partitions_as_columns(tmp_path):
@@ -228,7 +228,7 @@ def test_a_replay_does_not_outlive_its_plan(tmp_path, short_day):
 def test_tables_of_two_plans_are_never_taken_for_one(tmp_path, short_day):
     results = Results(Store(tmp_path), "mill", "robust")
     results.write(StoredDay(short_day, "a", "b"))
-    results.store.write([Part(SHORTFALLS, PARTITION, rows_of(SHORTFALLS), "other")])
+    results.store.write([TableFile(SHORTFALLS, PARTITION, rows_of(SHORTFALLS), "other")])
     with pytest.raises(InputError, match="belongs to another plan"):
         results.plan(DAY)
 
@@ -275,19 +275,22 @@ def test_a_reading_in_place_of_a_filled_gap_is_a_change_though_its_value_is_the_
 def test_a_step_gets_the_rows_of_its_own_run_though_another_has_replaced_them(tmp_path):
     mine, other = ingested(tmp_path, None), ingested(tmp_path, None, lookahead_hours=1)
     for workspace in (mine, other):
-        list(workspace.outlook.made(FORECASTS, DAY))
-    assert [len(each.outlook.rows(FORECASTS, DAY)) for each in (mine, other)] == [5 * 24, 5 * 25]
+        list(workspace.input_tables.build(FORECASTS, DAY))
+    assert [len(each.input_tables.rows(FORECASTS, DAY)) for each in (mine, other)] == [
+        5 * 24,
+        5 * 25,
+    ]
 
 
 def test_stored_inputs_that_are_out_of_date_are_not_used(tmp_path):
     frame = noisy_frame()
     workspace = ingested(tmp_path, frame)
-    list(workspace.outlook.made(FORECASTS, DAY))
+    list(workspace.input_tables.build(FORECASTS, DAY))
     frame.loc[f"{DAY} 00:00Z", "demand"] += 1
-    assert ingested(tmp_path, frame).outlook.rows(FORECASTS, DAY).num_rows == 5 * 24
+    assert ingested(tmp_path, frame).input_tables.rows(FORECASTS, DAY).num_rows == 5 * 24
     frame.loc[frame.index[5], "demand"] += 1
     with pytest.raises(InputError, match="forecasts of 2025-06-02 are older than"):
-        ingested(tmp_path, frame).outlook.rows(FORECASTS, DAY)
+        ingested(tmp_path, frame).input_tables.rows(FORECASTS, DAY)
     finer = Workspace(load_site(write_site(tmp_path, frame, step_minutes=30)), workspace.store)
     with pytest.raises(InputError, match="is not stored as it is now declared"):
         finer.series("demand")

@@ -6,7 +6,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from gridwright_assets.assets.wiring import BACKTEST_TAG
+from gridwright_assets.assets.layout import BACKTEST_TAG
 from gridwright_pipelines.commands.plan import run_plan
 from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_solvers import METHODS

@@ -51,7 +51,7 @@ class Shop:
 
     def issue(self, day, method="forecast", **state):
         workspace = self.workspace
-        workspace.outlook.made(FORECASTS, day)
+        workspace.input_tables.build(FORECASTS, day)
         issuer = PlanIssuer(workspace, METHODS[method])
         return issuer.issue(day, measurement_of(workspace.site, day, state) if state else None)
 

@@ -14,7 +14,7 @@ from gridwright_assets.config import site_file, site_yaml
 from gridwright_assets.config.site_file import load_site
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.automation.location import repositories, site_repository
-from gridwright_pipelines.automation.site_registry import load_roster
+from gridwright_pipelines.automation.site_registry import register_sites
 from gridwright_pipelines.definitions.home import dagster_home
 from gridwright_pipelines.definitions.jobs import site_definitions, tomorrow
 from gridwright_solvers import METHODS
@@ -149,11 +149,11 @@ def test_every_asset_shows_what_its_table_holds(tmp_path):
 @pytest.mark.parametrize("name", ["class", "site", "broken_sites", "7-eleven"])
 def test_a_sites_name_clashes_with_none_of_the_definitions_own(tmp_path, name):
     paths = [write_site(tmp_path / "good", name=name), tmp_path / "missing" / "site.yaml"]
-    roster, sites = repositories(load_roster(paths), Store(tmp_path / "out"))
+    shared, sites = repositories(register_sites(paths), Store(tmp_path / "out"))
     (site,) = sites.values()
-    for each in (roster, site):
+    for each in (shared, site):
         each.load_all_definitions()
-    assert (len(site.schedule_defs), site.name != roster.name) == (1, True)
+    assert (len(site.schedule_defs), site.name != shared.name) == (1, True)
 
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)

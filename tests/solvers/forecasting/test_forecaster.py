@@ -14,7 +14,7 @@ from gridwright_solvers.forecasting.forecaster import ForecasterError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.budgets import SetSettings, budget_sets_of
-from gridwright_solvers.uncertainty.forecast_errors import evidence_of
+from gridwright_solvers.uncertainty.forecast_errors import forecast_errors_of
 from gridwright_solvers.uncertainty.scenarios import ScenarioSettings, draws_of
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
@@ -144,7 +144,7 @@ def test_too_little_history_skips_a_past_day_and_stops_the_planned_one(forecasts
 USES = {
     "values": lambda forecasts: forecasts.values("demand", DAY),
     "lookahead": lambda forecasts: forecasts.lookahead("demand", DAY),
-    "errors": lambda forecasts: evidence_of(forecasts, DAY),
+    "errors": lambda forecasts: forecast_errors_of(forecasts, DAY),
     "backtest": lambda each: list(backtest(each.site, each.history, DAY, DAY, "auto")),
 }
 

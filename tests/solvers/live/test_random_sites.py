@@ -8,9 +8,9 @@ import pytest
 from gridwright_solvers import METHODS
 from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.devices.store import Battery
-from gridwright_solvers.live.answer import rows_of
 from gridwright_solvers.live.day import LiveDay
-from gridwright_solvers.live.logbook import Logbook
+from gridwright_solvers.live.measurement_log import MeasurementLog
+from gridwright_solvers.live.setpoint_rows import dispatch_rows
 from gridwright_solvers.microgrid.measurement import Measurement
 from tests.random_sites import random_site
 from tests.sites import DAY, replayed_days, site_of
@@ -44,7 +44,7 @@ class Day:
             slots, {name: each[0, :24] for name, each in trajectories.items()}
         )
         self.live = LiveDay(site, forecast, [self.result.plan], METHODS[method].controller)
-        self.logbook = Logbook(slots)
+        self.logbook = MeasurementLog(slots)
 
     def answer(self, hours, at, **keys):
         devices = {
@@ -57,7 +57,7 @@ class Day:
         line = Measurement(devices=devices, price_per_kwh=price, **keys)
         entry, outcome = self.live.answer(time, line, self.logbook.by_slot(time))
         self.logbook.add(entry)
-        return rows_of(outcome, entry.end)
+        return dispatch_rows(outcome, entry.end)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -10,13 +10,13 @@ from pydantic import TypeAdapter
 
 from gridwright_solvers import METHODS
 from gridwright_solvers.live.day import LiveDay
-from gridwright_solvers.live.logbook import Entry
+from gridwright_solvers.live.measurement_log import LogEntry
 from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.market.grid import Grid
 from gridwright_solvers.methods.decision_rules import plan_with_rules
 from gridwright_solvers.methods.lyapunov.control import QueueParameters
 from gridwright_solvers.methods.lyapunov.tuning_window import TuningWindow
-from gridwright_solvers.methods.stochastic.stages import Stages
+from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.replay.simulator import simulate
@@ -57,7 +57,7 @@ def test_stochastic_dispatches_for_both_peaks_and_values_energy_by_the_second(mo
     day, method = conditions_of(site, 50, 40), METHODS["stochastic"]
     inputs = PlanningInputs(day, scenarios=Scenarios.certain(day))
     plan = method.plan(site, inputs, site.initial_state(DAY))
-    problem = Stages(site, plan, [day]).problem()
+    problem = DispatchStages(site, plan, [day]).problem()
     solution = solve(replace(problem, final_gradient=None, final_hessian=None))
     assert solution.cost[0] == pytest.approx(190 * 0.1 + 100 * monthly_rate + 35 * 20)
     # At 18:00, a kWh less in store would add half a kW to the peak, and must itself be bought.
@@ -110,7 +110,7 @@ def test_live_control_carries_the_second_peak_through_the_journals_json():
     live = LiveDay(site, conditions_of(site, 30, 30), [], METHODS["greedy"].controller, initial)
     line = Measurement(devices={"load": {"power_kw": 44}}, peak_kw=120)
     entry, _ = live.answer(dt.datetime.combine(DAY, dt.time(19), dt.UTC), line, {})
-    json = TypeAdapter(Entry)
+    json = TypeAdapter(LogEntry)
     stored = json.validate_json(json.dump_json(entry, exclude_defaults=True))
     assert stored == entry
     assert (stored.start.carried("evening"), stored.end.carried("evening")) == ((35,), (44,))

@@ -13,9 +13,9 @@ from pyomo.kernel import variable
 from pyomo.repn import generate_standard_repn
 
 from gridwright_solvers.methods.robust import robust_model
-from gridwright_solvers.optimize.answer import SolveResult, SolveStatus
 from gridwright_solvers.optimize.lp import Lp
 from gridwright_solvers.optimize.pyomo_terms import affine_of
+from gridwright_solvers.optimize.solve_result import SolveResult, SolveStatus
 from gridwright_solvers.studies.robust_chp.day import ChpDay
 from tests.sites import battery, day_of, load, planned
 
@@ -105,7 +105,7 @@ def test_time_may_run_out_after_any_solve(monkeypatch, solves):
 
     def until_time_is_up(lp, *given):
         is_up = next(counted) >= solves and lp.deadline < math.inf
-        return SolveResult(SolveStatus.NO_ANSWER) if is_up else minimise(lp, *given)
+        return SolveResult(SolveStatus.NO_SOLUTION) if is_up else minimise(lp, *given)
 
     monkeypatch.setattr(Lp, "minimise", until_time_is_up)
     devices = {

@@ -56,7 +56,7 @@ class Flat:
     def slack(self, v):
         return self.row_high - (self.matrix + self.bends(v) / 2) @ v
 
-    def miss(self, v):
+    def violation(self, v):
         slack = self.slack(v)
         violations = [np.abs(slack[self.equal]), -slack, self.low - v, v - self.high]
         return np.concatenate(violations).max()

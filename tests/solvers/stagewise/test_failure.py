@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from gridwright_solvers.stagewise import Constraints, Status, solve, solver
+from gridwright_solvers.stagewise import Constraints, MemberStatus, solve, solver
 from tests.solvers.stagewise.problems import (
     one_stage,
     random_problem,
@@ -15,9 +15,9 @@ from tests.solvers.stagewise.problems import (
 from tests.solvers.stagewise.reference import Flat
 
 BY_HIGHS = {
-    "kOptimal": Status.SOLVED,
-    "kInfeasible": Status.INFEASIBLE,
-    "kUnbounded": Status.UNBOUNDED,
+    "kOptimal": MemberStatus.SOLVED,
+    "kInfeasible": MemberStatus.INFEASIBLE,
+    "kUnbounded": MemberStatus.UNBOUNDED,
 }
 
 
@@ -33,7 +33,7 @@ def test_each_member_has_the_status_that_highs_gives_it():
             flat = Flat(problem, member)
             name, point = flat.by_highs()
             assert status is BY_HIGHS[name]
-            if status is Status.SOLVED:
+            if status is MemberStatus.SOLVED:
                 assert solution.cost[member] == pytest.approx(flat.cost(point), rel=1e-6)
             seen[status] += 1
     assert min(seen[status] for status in BY_HIGHS.values()) >= 5
@@ -48,7 +48,7 @@ def test_failed_members_hold_nan_and_spoil_no_other(stores):
     problem.gradient[3, 0, stores + 3] = -200
     solution = solve(problem)
     assert solution.solved.tolist() == [True, False, False, False, True]
-    assert solution.status[[1, 3]].tolist() == [Status.INFEASIBLE, Status.UNBOUNDED]
+    assert solution.status[[1, 3]].tolist() == [MemberStatus.INFEASIBLE, MemberStatus.UNBOUNDED]
     assert solution.cost[[0, 4]] == pytest.approx(expected, rel=1e-12)
     for field in fields(solution)[2:]:
         values = getattr(solution, field.name)
@@ -59,7 +59,7 @@ def test_failed_members_hold_nan_and_spoil_no_other(stores):
 def test_a_flat_direction_of_a_quadratic_cost_is_unbounded_only_if_it_lowers_the_cost():
     problem = one_stage([[[1.0, -1.0]], [[1.0, 1.0]]], -np.inf, np.inf, hessian=np.ones((2, 2)))
     solution = solve(problem)
-    assert solution.status.tolist() == [Status.UNBOUNDED, Status.SOLVED]
+    assert solution.status.tolist() == [MemberStatus.UNBOUNDED, MemberStatus.SOLVED]
     assert solution.cost[1] == pytest.approx(-0.5)
 
 
@@ -68,19 +68,19 @@ def test_losses_can_put_a_demand_out_of_reach():
     problem = three_units([3e-5, 9e-5, 12e-5])
     demands = replace(problem.equalities, bound=np.array([1169.9, 1170.1])[:, None, None])
     solution = solve(replace(problem, equalities=demands))
-    assert solution.status.tolist() == [Status.SOLVED, Status.INFEASIBLE]
+    assert solution.status.tolist() == [MemberStatus.SOLVED, MemberStatus.INFEASIBLE]
 
 
 def test_quadratic_rows_can_be_infeasible_although_their_tangents_are_not():
     circle = Constraints(np.zeros((1, 2)), -1.0, 2 * np.eye(2))
     solution = solve(one_stage([1.0, 1.0], -np.inf, np.inf, equalities=circle))
-    assert solution.status[0] is Status.INFEASIBLE
+    assert solution.status[0] is MemberStatus.INFEASIBLE
 
 
 @pytest.mark.parametrize("losses", [False, True])
 def test_the_iteration_limit_is_reported(losses):
     solution = solve(storage_problem(0, losses=losses), iteration_limit=3)
-    assert solution.status.tolist() == [Status.ITERATION_LIMIT] * 2
+    assert solution.status.tolist() == [MemberStatus.ITERATION_LIMIT] * 2
     assert solution.iterations.tolist() == [3, 3]
 
 
@@ -95,7 +95,7 @@ def test_the_optimum_of_another_problem_is_not_called_solved(monkeypatch, fault)
     problem = random_problem(1, "dense", members=1)
     assert solve(problem).solved[0]
     monkeypatch.setattr(solver, "scaled_program", faulty)
-    assert solve(problem).status[0] is Status.NUMERICAL
+    assert solve(problem).status[0] is MemberStatus.NUMERICAL
 
 
 @pytest.mark.parametrize(

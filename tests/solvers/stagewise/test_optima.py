@@ -31,7 +31,7 @@ def test_random_problems_match_highs(cost, deficient):
         for flat, point in members_of(problem, solve(problem, tolerance=1e-11)):
             status, expected = flat.by_highs()
             assert status == "kOptimal"
-            assert flat.miss(point) < 1e-7
+            assert flat.violation(point) < 1e-7
             assert flat.cost(point) == pytest.approx(flat.cost(expected), rel=1e-7, abs=1e-7)
             if cost in ("diagonal", "dense"):
                 assert point == pytest.approx(expected, abs=1e-6)
@@ -43,7 +43,7 @@ def test_badly_scaled_dispatch_matches_highs_in_few_steps(seed):
     solution = solve(problem)
     assert solution.iterations.max() <= 30
     for flat, point in members_of(problem, solution):
-        assert flat.miss(point) < 1e-6
+        assert flat.violation(point) < 1e-6
         assert flat.cost(point) == pytest.approx(flat.cost(flat.by_highs()[1]), rel=1e-7)
 
 
@@ -58,8 +58,8 @@ def test_curved_rows_match_slsqp(seed):
     problem = random_problem(seed, "dense", curved=0.03)
     for flat, point in members_of(problem, solve(problem)):
         expected = flat.by_slsqp(accuracy=1e-12)
-        assert flat.miss(expected.x) < 1e-8
-        assert flat.miss(point) < 1e-7
+        assert flat.violation(expected.x) < 1e-8
+        assert flat.violation(point) < 1e-7
         assert flat.cost(point) == pytest.approx(expected.fun, rel=1e-7, abs=1e-7)
 
 
@@ -67,7 +67,7 @@ def test_curved_rows_match_slsqp(seed):
 def test_slsqp_cannot_improve_on_a_strongly_curved_problem(seed):
     problem = random_problem(seed, "linear", curved=0.3, stages=3)
     for flat, point in members_of(problem, solve(problem)):
-        assert flat.miss(point) < 1e-7
+        assert flat.violation(point) < 1e-7
         assert flat.cost(point) == pytest.approx(flat.by_slsqp(point).fun, abs=1e-6)
 
 

@@ -8,7 +8,11 @@ from scipy import integrate
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.sun import sun_over
-from gridwright_solvers.uncertainty.clearness import ClearnessLaw, clearness_index, fit_clearness
+from gridwright_solvers.uncertainty.clearness import (
+    ClearnessDistribution,
+    clearness_index,
+    fit_clearness,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -27,7 +31,7 @@ def test_the_known_answers(mean, rate, chance):
 
 @pytest.mark.parametrize("mean", [0.2, 0.29, 0.5, 0.75])
 def test_the_density_integrates_to_the_distribution_and_has_about_the_stated_mean(mean):
-    distribution = ClearnessLaw.with_mean(mean)
+    distribution = ClearnessDistribution.with_mean(mean)
     assert integrate.quad(distribution.pdf, 0, 0.6)[0] == pytest.approx(distribution.cdf(0.6))
     assert integrate.quad(lambda k: k * distribution.pdf(k), 0, 0.864)[0] == pytest.approx(
         mean, abs=0.01
@@ -41,13 +45,13 @@ def test_the_density_integrates_to_the_distribution_and_has_about_the_stated_mea
 
 @pytest.mark.parametrize("rate", [0.0, 1e-9, -1e-9])
 def test_at_a_rate_of_zero_the_density_is_a_triangle(rate):
-    distribution = ClearnessLaw(mean=0.8 / 3, upper=0.8, rate=rate)
+    distribution = ClearnessDistribution(mean=0.8 / 3, upper=0.8, rate=rate)
     assert distribution.cdf(0.4) == pytest.approx(0.75)
     assert distribution.pdf(0) == pytest.approx(2.5)
 
 
 def test_the_distance_tells_samples_of_the_distribution_from_skies_that_are_either_clear_or_dark():
-    drawn = ClearnessLaw.with_mean(0.45).ppf(np.random.default_rng(2).random(2000))
+    drawn = ClearnessDistribution.with_mean(0.45).ppf(np.random.default_rng(2).random(2000))
     assert fit_clearness(drawn).ks < 0.03
     assert fit_clearness(np.repeat([0.1, 0.8], 500)).ks > 0.4
 

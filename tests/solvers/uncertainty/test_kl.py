@@ -6,7 +6,7 @@ from scipy import optimize, stats
 from scipy.special import logsumexp
 
 from gridwright_solvers import InputError, robust_threshold
-from gridwright_solvers.uncertainty.clearness import ClearnessLaw
+from gridwright_solvers.uncertainty.clearness import ClearnessDistribution
 from gridwright_solvers.uncertainty.kde import Kde
 from gridwright_solvers.uncertainty.kl import log_level
 from gridwright_solvers.uncertainty.ks import ks_distance
@@ -68,7 +68,9 @@ def test_a_level_too_small_for_a_float_still_gives_the_threshold():
 
 def test_bounded_and_discrete_distributions():
     assert robust_threshold(stats.uniform(0, 10), 0.001, 0.1) == pytest.approx(10)
-    assert robust_threshold(ClearnessLaw.with_mean(0.5), 0.001, 0.1) == pytest.approx(0.864)
+    assert robust_threshold(ClearnessDistribution.with_mean(0.5), 0.001, 0.1) == pytest.approx(
+        0.864
+    )
     # P(X > 6) = 0.0335 and P(X > 7) = 0.0119, on either side of the level 0.01656.
     assert robust_threshold(stats.poisson(3), 0.1, 0.1) == pytest.approx(7)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from gridwright_assets.report.studies.charts import chart_png
 from gridwright_assets.report.studies.page import page_html
 from gridwright_assets.report.studies.tables import PrintedExperiment, table_csv
-from gridwright_assets.store.files import write_whole
+from gridwright_assets.store.files import write_atomically
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.studies import STUDIES
 
@@ -43,5 +43,5 @@ def run_study(name: str, out: Path) -> StudyOutput:
     page = folder / "index.html"
     files[page.name] = page_html(study, printed, charts).encode()
     for file_name, content in files.items():
-        write_whole(folder / file_name, content)
+        write_atomically(folder / file_name, content)
     return StudyOutput(folder, page, printed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from gridwright_assets.runs.comparison.formatting import money, percent, span
-from gridwright_assets.runs.comparison.ranking import Comparison, Standing
+from gridwright_assets.runs.comparison.ranking import Comparison, MethodSummary
 from gridwright_solvers.bootstrap import Estimate
 
 
@@ -33,10 +33,10 @@ def saving_columns(comparison: Comparison) -> list[SavingColumn]:
     return [each for each in (*columns, gap_column(comparison)) if each and each.estimates]
 
 
-def saving_column(comparison: Comparison, base: Standing) -> SavingColumn:
+def saving_column(comparison: Comparison, base: MethodSummary) -> SavingColumn:
     """Return the savings over `base`: in per cent, or in money if its cost is near zero."""
     heading = f"saving over {base.method}"
-    savings = {s.method: comparison.saving(s, base) for s in comparison.standings if s is not base}
+    savings = {s.method: comparison.saving(s, base) for s in comparison.summaries if s is not base}
     shares = {name: saving.share for name, saving in savings.items() if saving.share}
     if len(shares) == len(savings):
         return SavingColumn(heading, shares, percent)
@@ -46,7 +46,7 @@ def saving_column(comparison: Comparison, base: Standing) -> SavingColumn:
 
 def gap_column(comparison: Comparison) -> SavingColumn | None:
     """Return the share of the `forecast` to `hindsight` gap that each method closes, if any."""
-    closed = {s.method: share for s in comparison.standings if (share := comparison.gap_closed(s))}
+    closed = {s.method: share for s in comparison.summaries if (share := comparison.gap_closed(s))}
     if not closed:
         return None
     # These two close none and all of the gap by definition, so they get no interval.

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from gridwright_assets.runs.comparison import promises
-from gridwright_assets.runs.comparison.record import Record, mean_worth
+from gridwright_assets.runs.comparison import risk
+from gridwright_assets.runs.comparison.record import MethodRecord, mean_storage_values
 from gridwright_assets.runs.comparison.shared_days import comparable
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.bootstrap import Bootstrap, Estimate
@@ -22,21 +22,21 @@ _NEAR_ZERO = 0.05
 
 
 @dataclass(frozen=True)
-class Standing:
+class MethodSummary:
     """One method's costs and realised risks over the days that are compared."""
 
-    record: Record
+    record: MethodRecord
     daily_cost: Floats
     """Each day's bill, less that day's rise in the value of stored energy."""
-    thresholds: Sequence[promises.ThresholdStats]
-    sets: Sequence[promises.BudgetSetStats]
+    thresholds: Sequence[risk.ThresholdStats]
+    sets: Sequence[risk.BudgetSetStats]
 
     @classmethod
-    def of(cls, site: Site, record: Record, prices: Mapping[str, float]) -> "Standing":
+    def of(cls, site: Site, record: MethodRecord, prices: Mapping[str, float]) -> "MethodSummary":
         """Summarise a record, valuing a stored kWh at `prices` by device."""
         daily_cost = record.daily("cost") - record.stored_gains(prices)
-        thresholds = promises.threshold_stats(site, record)
-        return cls(record, daily_cost, thresholds, promises.set_stats(site, record))
+        thresholds = risk.threshold_stats(site, record)
+        return cls(record, daily_cost, thresholds, risk.set_stats(site, record))
 
     @property
     def method(self) -> str:
@@ -81,38 +81,38 @@ class Comparison:
     """The methods side by side, over the days that they share."""
 
     site: Site
-    standings: Sequence[Standing]
+    summaries: Sequence[MethodSummary]
     """The cheapest first, and `hindsight` last."""
-    left_out: Sequence[Record]
+    left_out: Sequence[MethodRecord]
     """The records of the methods that share too few days with the ranked ones."""
     value_per_kwh: Mapping[str, float]
     """The price at which energy left in each storage device is valued, for every method."""
 
     @property
     def days(self) -> list[dt.date]:
-        return self.standings[0].record.days
+        return self.summaries[0].record.days
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
-        return bootstrap_for(self.standings)
+        return bootstrap_for(self.summaries)
 
     @property
-    def baselines(self) -> list[Standing]:
+    def baselines(self) -> list[MethodSummary]:
         """What savings are measured against: `passive` and `greedy`.
 
         If neither is here it is `forecast`, or else the most expensive method.
         """
         heuristics = [each for name in (PASSIVE.name, GREEDY.name) if (each := self.named(name))]
-        dearest = max(self.standings, key=lambda each: (each.can_be_run, each.cost))
+        dearest = max(self.summaries, key=lambda each: (each.can_be_run, each.cost))
         return heuristics or [self.named(FORECAST.name) or dearest]
 
-    def named(self, method: str) -> Standing | None:
+    def named(self, method: str) -> MethodSummary | None:
         """Return a method's summary, or None if it is not ranked."""
-        return next((each for each in self.standings if each.method == method), None)
+        return next((each for each in self.summaries if each.method == method), None)
 
-    def saving(self, standing: Standing, over: Standing) -> Saving:
+    def saving(self, summary: MethodSummary, over: MethodSummary) -> Saving:
         """Estimate what one method saves over another, from their paired daily costs."""
-        saved = over.series - standing.series
+        saved = over.series - summary.series
         money = self.bootstrap.total(saved)
         if abs(over.cost) < NEGLIGIBLE_MONEY + _NEAR_ZERO * abs(over.daily_cost).sum():
             return Saving(money, None)
@@ -131,35 +131,35 @@ class Comparison:
         """Whether `hindsight` saves anything over `forecast`."""
         return self.gap is not None and self.gap.value >= NEGLIGIBLE_MONEY
 
-    def gap_closed(self, standing: Standing) -> Estimate | None:
+    def gap_closed(self, summary: MethodSummary) -> Estimate | None:
         """Estimate the share of `gap` that a method saves over `forecast`, if there is a gap."""
         forecast, hindsight = self.named(FORECAST.name), self.named(HINDSIGHT.name)
         if not (forecast and hindsight and self.has_gap):
             return None
-        saved = forecast.series - standing.series
+        saved = forecast.series - summary.series
         return self.bootstrap.share(saved, forecast.series - hindsight.series)
 
 
-def bootstrap_for(standings: Sequence[Standing]) -> Bootstrap:
+def bootstrap_for(summaries: Sequence[MethodSummary]) -> Bootstrap:
     """Return the bootstrap for summaries that all cover the same days."""
-    return Bootstrap(standings[0].record.days, monthly=has_demand_charge(standings))
+    return Bootstrap(summaries[0].record.days, monthly=has_demand_charge(summaries))
 
 
-def has_demand_charge(standings: Sequence[Standing]) -> bool:
+def has_demand_charge(summaries: Sequence[MethodSummary]) -> bool:
     """Return whether any of the methods paid a demand charge."""
-    return any(each.record.total(f"{CostPart.DEMAND_CHARGE}_cost") for each in standings)
+    return any(each.record.total(f"{CostPart.DEMAND_CHARGE}_cost") for each in summaries)
 
 
-def compare(site: Site, records: Sequence[Record]) -> Comparison:
+def compare(site: Site, records: Sequence[MethodRecord]) -> Comparison:
     """Rank the methods that share enough days. Each record must have at least one day."""
     kept = comparable(records)
-    prices = mean_worth(kept)
-    standings = sorted((Standing.of(site, record, prices) for record in kept), key=_rank)
+    prices = mean_storage_values(kept)
+    summaries = sorted((MethodSummary.of(site, record, prices) for record in kept), key=_rank)
     names = {record.method for record in kept}
-    return Comparison(site, standings, [r for r in records if r.method not in names], prices)
+    return Comparison(site, summaries, [r for r in records if r.method not in names], prices)
 
 
-def _rank(each: Standing) -> tuple[float, ...]:
+def _rank(each: MethodSummary) -> tuple[float, ...]:
     """Sort by cost, with foresight last. Ties go to less unserved energy, then to simplicity."""
     simplicity = list(METHODS).index(each.method)
     return not each.can_be_run, round(each.cost, 2), round(each.unserved_kwh, 1), simplicity

@@ -6,7 +6,7 @@ from functools import partial
 
 from gridwright_assets.runs.comparison import formatting
 from gridwright_assets.runs.comparison.formatting import chance, counted, energy, listed, percent
-from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, Standing
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, MethodSummary
 from gridwright_assets.store.schedules import state_of
 from gridwright_solvers.bootstrap import LEAST_DAYS, Estimate
 from gridwright_solvers.site.calendar import ONE_DAY
@@ -15,10 +15,10 @@ NEGLIGIBLE_KWH = 0.05
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Recommendation:
     """The conclusion of a comparison, as sentences with method names in backticks."""
 
-    leader: Standing | None
+    leader: MethodSummary | None
     """The cheapest method that a real site can run, if there is one."""
     headline: str
     findings: Sequence[str]
@@ -26,25 +26,27 @@ class Verdict:
     """What to know before acting on the headline."""
 
 
-def verdict_on(comparison: Comparison) -> Verdict:
+def recommend(comparison: Comparison) -> Recommendation:
     """Return the headline, findings and cautions for a comparison."""
-    runnable = [each for each in comparison.standings if each.can_be_run]
+    runnable = [each for each in comparison.summaries if each.can_be_run]
     checks = (_on_left_out, _on_older_days, _on_corrections, _on_peaks)
     doubts = [sentence for check in checks for sentence in check(comparison)]
     if not runnable:
-        headline = f"Only `{comparison.standings[0].method}` is settled, and no site can run it."
-        return Verdict(None, headline, ["It needs to know the future."], doubts)
+        headline = f"Only `{comparison.summaries[0].method}` is settled, and no site can run it."
+        return Recommendation(None, headline, ["It needs to know the future."], doubts)
     leader, *others = runnable
     findings = list(_on_savings(comparison, leader))
     findings += _on_lead(comparison, leader, others)
     findings += _on_gap(comparison, leader)
-    if len(comparison.standings) > 1 and not comparison.bootstrap.has_intervals:
+    if len(comparison.summaries) > 1 and not comparison.bootstrap.has_intervals:
         findings.append(f"Intervals need at least {LEAST_DAYS} days, so any of this may be chance.")
     cautions = [*_on_service(comparison, leader, others), *_on_risk(leader), *doubts]
-    return Verdict(leader, _headline(comparison, leader, others), findings, cautions)
+    return Recommendation(leader, _headline(comparison, leader, others), findings, cautions)
 
 
-def _headline(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> str:
+def _headline(
+    comparison: Comparison, leader: MethodSummary, others: Sequence[MethodSummary]
+) -> str:
     days = counted(len(comparison.days), "day")
     if not others:
         return f"`{leader.method}` cost {_money(comparison)(leader.cost)} over {days}."
@@ -59,7 +61,7 @@ def _headline(comparison: Comparison, leader: Standing, others: Sequence[Standin
     return f"{opening}."
 
 
-def _on_savings(comparison: Comparison, leader: Standing) -> Iterator[str]:
+def _on_savings(comparison: Comparison, leader: MethodSummary) -> Iterator[str]:
     """State what the leader saved over each baseline."""
     savings = []
     for base in comparison.baselines:
@@ -71,7 +73,9 @@ def _on_savings(comparison: Comparison, leader: Standing) -> Iterator[str]:
         yield f"`{leader.method}` saved {listed(savings)}."
 
 
-def _on_lead(comparison: Comparison, leader: Standing, others: Sequence[Standing]) -> Iterator[str]:
+def _on_lead(
+    comparison: Comparison, leader: MethodSummary, others: Sequence[MethodSummary]
+) -> Iterator[str]:
     """State the leader's margin over the next method, and whether it may be chance."""
     if dearer := _dearer(leader, others):
         lead = comparison.saving(leader, dearer[0]).money
@@ -81,7 +85,7 @@ def _on_lead(comparison: Comparison, leader: Standing, others: Sequence[Standing
         yield f"{text}, which {judged}." if lead.interval else f"{text}."
 
 
-def _on_gap(comparison: Comparison, leader: Standing) -> Iterator[str]:
+def _on_gap(comparison: Comparison, leader: MethodSummary) -> Iterator[str]:
     """State the gap from `forecast` to `hindsight`, and how much of it the leader closes."""
     if (gap := comparison.gap) is None:
         return
@@ -103,7 +107,7 @@ def _on_gap(comparison: Comparison, leader: Standing) -> Iterator[str]:
 
 
 def _on_service(
-    comparison: Comparison, leader: Standing, others: Sequence[Standing]
+    comparison: Comparison, leader: MethodSummary, others: Sequence[MethodSummary]
 ) -> Iterator[str]:
     """Warn of the leader's unserved energy, and name a method that left less."""
     if not (better := _more_reliable(leader, others)):
@@ -122,7 +126,7 @@ def _on_service(
     )
 
 
-def _on_risk(leader: Standing) -> Iterator[str]:
+def _on_risk(leader: MethodSummary) -> Iterator[str]:
     """Warn if demand exceeded the leader's thresholds more often than it planned for."""
     for each in leader.thresholds:
         if not each.is_kept:
@@ -135,7 +139,7 @@ def _on_risk(leader: Standing) -> Iterator[str]:
 def _on_left_out(comparison: Comparison) -> Iterator[str]:
     """Explain why each unranked method is not ranked."""
     for record in comparison.left_out:
-        own, others = record.rows["is_current"], comparison.standings[0].record.rows["is_current"]
+        own, others = record.rows["is_current"], comparison.summaries[0].record.rows["is_current"]
         if others.any() and not own.any():
             cause = "it was run with an older site file"
         elif own.any() and not others.any():
@@ -147,7 +151,7 @@ def _on_left_out(comparison: Comparison) -> Iterator[str]:
 
 def _on_older_days(comparison: Comparison) -> Iterator[str]:
     """Warn of days that were computed with an older site file."""
-    rows = comparison.standings[0].record.rows
+    rows = comparison.summaries[0].record.rows
     if older := list(rows.index[~rows["is_current"]]):
         yield (
             f"The site file has changed since {len(older):,} of these days were run, from "
@@ -157,7 +161,7 @@ def _on_older_days(comparison: Comparison) -> Iterator[str]:
 
 def _on_corrections(comparison: Comparison) -> Iterator[str]:
     """Warn of days on which the methods were settled on different actuals."""
-    digests = [each.record.rows["actuals_digest"] for each in comparison.standings]
+    digests = [each.record.rows["actuals_digest"] for each in comparison.summaries]
     if differ := [
         day for day, *x in zip(comparison.days, *digests, strict=True) if len(set(x)) > 1
     ]:
@@ -173,7 +177,7 @@ def _on_peaks(comparison: Comparison) -> Iterator[str]:
     if not rate:
         return
     for day in (day for day in comparison.days if day - ONE_DAY not in shared):
-        starts = (str(each.record.rows["start_state"][day]) for each in comparison.standings)
+        starts = (str(each.record.rows["start_state"][day]) for each in comparison.summaries)
         peaks_kw = [state_of(start).peak_kw for start in starts]
         if (shift := rate * (max(peaks_kw) - min(peaks_kw))) >= NEGLIGIBLE_MONEY:
             yield (
@@ -184,11 +188,11 @@ def _on_peaks(comparison: Comparison) -> Iterator[str]:
             return
 
 
-def _dearer(leader: Standing, others: Sequence[Standing]) -> list[Standing]:
+def _dearer(leader: MethodSummary, others: Sequence[MethodSummary]) -> list[MethodSummary]:
     return [each for each in others if round(each.cost, 2) > round(leader.cost, 2)]
 
 
-def _more_reliable(leader: Standing, others: Sequence[Standing]) -> list[Standing]:
+def _more_reliable(leader: MethodSummary, others: Sequence[MethodSummary]) -> list[MethodSummary]:
     return [each for each in others if each.unserved_kwh <= leader.unserved_kwh - NEGLIGIBLE_KWH]
 
 

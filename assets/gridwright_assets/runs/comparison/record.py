@@ -24,7 +24,7 @@ _PLAN_NOTES = ("status", "site_digest", "late_traces", "chosen", "reason")
 
 
 @dataclass(frozen=True)
-class Record:
+class MethodRecord:
     """A method's settled days."""
 
     method: str
@@ -39,9 +39,9 @@ class Record:
     def days(self) -> list[dt.date]:
         return list(self.rows.index)
 
-    def on(self, days: Sequence[dt.date]) -> "Record":
+    def on(self, days: Sequence[dt.date]) -> "MethodRecord":
         """Return the record of these days only."""
-        return Record(self.method, self.rows.loc[list(days)])
+        return MethodRecord(self.method, self.rows.loc[list(days)])
 
     def daily(self, column: str) -> Floats:
         """Return a numeric column by day, with zero for null."""
@@ -72,7 +72,7 @@ class Record:
 
 def read_record(
     site_file: SiteFile, store: Store, method: str, first: dt.date, last: dt.date
-) -> Record:
+) -> MethodRecord:
     """Read a method's settled days from `first` to `last`. There may be none."""
     results = Results(store, site_file.site.name, method)
     days = [day for day in results.days() if first <= day <= last]
@@ -80,10 +80,10 @@ def read_record(
     plans = _frame(results, PLANS, settled.index, [*_PLAN_FIGURES, *_PLAN_NOTES])
     rows = settled.join(plans.rename(columns={"cost": "planned_cost"}), how="inner")
     is_current = rows["site_digest"] == site_file.digest_for(method)
-    return Record(method, rows.assign(is_current=is_current))
+    return MethodRecord(method, rows.assign(is_current=is_current))
 
 
-def mean_worth(records: Iterable[Record]) -> dict[str, float]:
+def mean_storage_values(records: Iterable[MethodRecord]) -> dict[str, float]:
     """Return the mean value of a kWh in each storage device, over all methods and days."""
     prices = pd.DataFrame([json.loads(text) for r in records for text in r.rows["worth_per_kwh"]])
     return {str(name): float(price) for name, price in prices.mean().items()}

@@ -4,16 +4,16 @@ import datetime as dt
 from collections.abc import Sequence
 from itertools import combinations
 
-from gridwright_assets.runs.comparison.record import Record
+from gridwright_assets.runs.comparison.record import MethodRecord
 
 
-def shared_days(records: Sequence[Record]) -> list[dt.date]:
+def shared_days(records: Sequence[MethodRecord]) -> list[dt.date]:
     """Return the days that all have settled: all with the current site file, or none with it."""
     marked = (set(zip(r.days, r.rows["is_current"].tolist(), strict=True)) for r in records)
     return sorted(day for day, _ in set.intersection(*marked))
 
 
-def comparable(records: Sequence[Record]) -> list[Record]:
+def comparable(records: Sequence[MethodRecord]) -> list[MethodRecord]:
     """Return as many of the records as can be compared, each cut to the days that they share.
 
     A brief trial of one method must not cut a year's comparison of the others to a week. So those

@@ -10,7 +10,7 @@ from dataclasses import replace
 from gridwright_assets.readers import definition
 from gridwright_assets.runs.sweep.variants import Variant, options_of
 from gridwright_assets.runs.traces import read_trace, series_of
-from gridwright_assets.store.parquet import Part, Store
+from gridwright_assets.store.parquet import Store, TableFile
 from gridwright_assets.store.readings import readings_partition
 from gridwright_assets.store.tables import READINGS
 from gridwright_solvers.errors import InputError
@@ -19,7 +19,7 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.history import History, Series
 
 
-def hand_down_readings(base: Site, store: Store, site: Site, own: Store) -> None:
+def copy_readings(base: Site, store: Store, site: Site, own: Store) -> None:
     """Replace the readings in a variant's store, `own`, by those of the base site in `store`.
 
     Variants from earlier sweeps and new ones then start from the same history.
@@ -55,7 +55,7 @@ def require_data(
             raise InputError(f"{error} (with {options_of(variant.choices)})") from None
 
 
-def _base_readings(base: Site, store: Store, site: Site, name: str) -> Part | None:
+def _base_readings(base: Site, store: Store, site: Site, name: str) -> TableFile | None:
     """Return the base site's stored readings that suit a variant's trace, in its partition."""
     own = source = readings_partition(site, name)
     if name in base.traces:

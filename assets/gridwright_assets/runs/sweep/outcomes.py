@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridwright_assets.runs.comparison import Standing
+from gridwright_assets.runs.comparison import MethodSummary
 from gridwright_assets.runs.comparison.formatting import listed
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, bootstrap_for
 from gridwright_assets.runs.sweep.variants import Variant
@@ -16,23 +16,23 @@ from gridwright_solvers.methods import METHODS
 
 
 @dataclass(frozen=True)
-class Outcome:
+class VariantOutcome:
     """The result of one method on one variant, and the folder that holds its tables."""
 
     variant: Variant
     folder: Path
-    standing: Standing
+    summary: MethodSummary
 
     @property
     def method(self) -> str:
-        return self.standing.method
+        return self.summary.method
 
 
 @dataclass(frozen=True)
 class Sweep:
     """The outcomes of all variants and methods, ordered by variant."""
 
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[VariantOutcome]
 
     @property
     def keys(self) -> list[str]:
@@ -40,8 +40,8 @@ class Sweep:
         return [choice.key for choice in self.outcomes[0].variant.choices]
 
     @property
-    def standings(self) -> list[Standing]:
-        return [each.standing for each in self.outcomes]
+    def summaries(self) -> list[MethodSummary]:
+        return [each.summary for each in self.outcomes]
 
     @property
     def stepped(self) -> int:
@@ -52,9 +52,9 @@ class Sweep:
         """Return the values of the key with index `at`, as the user wrote them."""
         return list(dict.fromkeys(each.variant.choices[at].text for each in self.outcomes))
 
-    def runs(self, at: int) -> list[list[Outcome]]:
+    def runs(self, at: int) -> list[list[VariantOutcome]]:
         """Group the outcomes so that only the key with index `at` differs within a group."""
-        groups: dict[tuple[int, tuple[str, ...]], list[Outcome]] = {}
+        groups: dict[tuple[int, tuple[str, ...]], list[VariantOutcome]] = {}
         variants = [each.variant.name for each in self.outcomes]
         for index, each in enumerate(self.outcomes):
             others = [str(c) for place, c in enumerate(each.variant.choices) if place != at]
@@ -63,25 +63,25 @@ class Sweep:
             groups.setdefault((position, tuple(others)), []).append(each)
         return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
 
-    def steps(self) -> Iterator[tuple[Outcome, Estimate | None]]:
+    def steps(self) -> Iterator[tuple[VariantOutcome, Estimate | None]]:
         """Yield each outcome with its extra cost over the previous value of the stepped key."""
-        bootstrap = bootstrap_for(self.standings)
+        bootstrap = bootstrap_for(self.summaries)
         for run in self.runs(self.stepped):
             yield run[0], None
             for before, each in pairwise(run):
-                yield each, bootstrap.total(each.standing.series - before.standing.series)
+                yield each, bootstrap.total(each.summary.series - before.summary.series)
 
     def ineffective_keys(self) -> Iterator[str]:
         """Yield a sentence for each key whose values all gave the same results."""
         for at, key in enumerate(self.keys):
             pairs = [pair for run in self.runs(at) for pair in pairwise(run)]
-            if pairs and all(_alike(one.standing, other.standing) for one, other in pairs):
-                cause = unread(key, (each.method for each in self.outcomes))
+            if pairs and all(_alike(one.summary, other.summary) for one, other in pairs):
+                cause = unused_setting_hint(key, (each.method for each in self.outcomes))
                 text = f"`{key}` changed nothing on these days"
                 yield f"{text}: {cause}." if cause else f"{text}."
 
 
-def unread(key: str, methods: Iterable[str]) -> str | None:
+def unused_setting_hint(key: str, methods: Iterable[str]) -> str | None:
     """Return a hint if `key` is a setting of a method that the sweep does not run, else None."""
     level, owner, *_ = [*key.split("."), ""]
     methods = list(dict.fromkeys(methods))
@@ -92,13 +92,13 @@ def unread(key: str, methods: Iterable[str]) -> str | None:
     return f"{cause}; add --methods {owner}"
 
 
-def _alike(one: Standing, other: Standing) -> bool:
+def _alike(one: MethodSummary, other: MethodSummary) -> bool:
     """Return whether two results have the same daily costs, risks and unserved energy."""
 
-    def realised(standing: Standing) -> object:
-        thresholds = [(x.exceeded_slots, round(x.mean_margin_kw, 3)) for x in standing.thresholds]
-        sets = [(x.outside_slots, x.over_budget_days) for x in standing.sets]
-        return thresholds, sets, round(standing.unserved_kwh, 3)
+    def realised(summary: MethodSummary) -> object:
+        thresholds = [(x.exceeded_slots, round(x.mean_margin_kw, 3)) for x in summary.thresholds]
+        sets = [(x.outside_slots, x.over_budget_days) for x in summary.sets]
+        return thresholds, sets, round(summary.unserved_kwh, 3)
 
     difference = np.abs(one.daily_cost - other.daily_cost).max()
     return bool(difference < NEGLIGIBLE_MONEY) and realised(one) == realised(other)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridwright_assets.runs.backtests import Backtest, stages
-from gridwright_assets.runs.comparison import Standing, read_record
-from gridwright_assets.runs.comparison.record import mean_worth
+from gridwright_assets.runs.comparison import MethodSummary, read_record
+from gridwright_assets.runs.comparison.record import mean_storage_values
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.parallel.tasks import Executor
-from gridwright_assets.runs.sweep.history import hand_down_readings
-from gridwright_assets.runs.sweep.outcomes import Outcome
+from gridwright_assets.runs.sweep.history import copy_readings
+from gridwright_assets.runs.sweep.outcomes import VariantOutcome
 from gridwright_assets.runs.sweep.variants import Variant, options_of
 from gridwright_assets.runs.workspace import Progress, RunLock, Workspace
 from gridwright_assets.store.parquet import Store
@@ -44,7 +44,7 @@ class Trial:
 class TrialResult:
     """A variant's result for each method, and the warnings about its site file and data."""
 
-    outcomes: list[Outcome]
+    outcomes: list[VariantOutcome]
     warnings: list[str]
 
 
@@ -53,7 +53,7 @@ def run_trials(
 ) -> Iterator[TrialResult]:
     """Backtest the variants and yield their results in order."""
     # One lock for all, or two sweeps that each held some variants could block each other.
-    with Store(trials[0].folder.parent).turn(trials[0].base.name, RunLock.BACKTEST):
+    with Store(trials[0].folder.parent).locked(trials[0].base.name, RunLock.BACKTEST):
         # A batch has one variant for each worker, which bounds the data that is held in memory.
         while batch := trials[: executor.worker_count()]:
             yield from _run_batch(batch, executor, progress)
@@ -89,15 +89,15 @@ def _prepare(trial: Trial, progress: Progress) -> tuple[Backtest, list[str]]:
         progress(str(trial.variant), sum(days_done.values()), total * len([*tables, *methods]))
 
     workspace = Workspace(site_file, store, one_bar_for_all_steps)
-    hand_down_readings(trial.base, Store(trial.out), site_file.site, store)
+    copy_readings(trial.base, Store(trial.out), site_file.site, store)
     warnings = [line for name in site_file.site.traces for line in workspace.ingest(name).warnings]
     workspace.coverage.require_replayable(trial.first, trial.last)
     return Backtest(workspace, tables, methods, days, days), [*site_file.warnings, *warnings]
 
 
-def _outcomes(trial: Trial) -> list[Outcome]:
+def _outcomes(trial: Trial) -> list[VariantOutcome]:
     site_file, store = trial.variant.site_file, Store(trial.folder)
     records = [read_record(site_file, store, m, trial.first, trial.last) for m in trial.methods]
-    storage_value = mean_worth(records)
-    summaries = [Standing.of(site_file.site, record, storage_value) for record in records]
-    return [Outcome(trial.variant, trial.folder, each) for each in summaries]
+    storage_value = mean_storage_values(records)
+    summaries = [MethodSummary.of(site_file.site, record, storage_value) for record in records]
+    return [VariantOutcome(trial.variant, trial.folder, each) for each in summaries]

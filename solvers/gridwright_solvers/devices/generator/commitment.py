@@ -34,8 +34,8 @@ def commit(model: Formulation, fleet: Fleet, conditions: Conditions, units: Unit
     Until the returned row is completed, `units_on` may have columns that add up to the units on:
     with `unit_kw` one for each unit, and without it the units that stay on and those that start.
     """
-    keys, wind_down = fleet.keys, fleet.wind_down(units)
-    must_run = 1.0 * ~np.isnan(wind_down.unit_kw)
+    keys, shut_down = fleet.keys, fleet.shut_down(units)
+    must_run = 1.0 * ~np.isnan(shut_down.unit_kw)
     if not units or _count_is_exact(fleet, len(units)):
         pool = _Group.of(model, fleet, conditions, units, must_run.sum(axis=1))
         # It can pay to start one unit as another stops, to keep both warm.
@@ -44,7 +44,7 @@ def commit(model: Formulation, fleet: Fleet, conditions: Conditions, units: Unit
 
     groups = []
     # A unit that its limits keep on, but that stops anyway, has become unavailable.
-    trips = np.not_equal(wind_down.held_by, "") * (1 - must_run)
+    trips = np.not_equal(shut_down.held_by, "") * (1 - must_run)
     for unit, held_on, tripped in zip(units, must_run.T, trips.T, strict=True):
         groups.append(group := _Group.of(model, fleet, conditions, (unit,), held_on))
         group.limit_ramps(tripped)
@@ -128,17 +128,17 @@ class _Group:
         keys, hours, (unit,) = self.fleet.keys, self.fleet.hours, self.units
         if (ramp_kw := keys.ramp_kw(hours)) >= keys.max_kw:
             return
-        edge_kw, step_kw = keys.edge_kw(hours), keys.min_kw + ramp_kw
+        start_stop_kw, step_kw = keys.start_stop_kw(hours), keys.min_kw + ramp_kw
         was_on = before(self.on, unit.is_on)
         rise_kw = self.power_kw - before(self.power_kw, unit.power_kw or 0)
-        up_kw = (edge_kw - step_kw) * self.starts + step_kw * self.on - keys.min_kw * was_on
-        down_kw = (edge_kw - step_kw) * self.stops + step_kw * was_on - keys.min_kw * self.on
+        up_kw = (start_stop_kw - step_kw) * self.starts + step_kw * self.on - keys.min_kw * was_on
+        down_kw = (start_stop_kw - step_kw) * self.stops + step_kw * was_on - keys.min_kw * self.on
         # If the initial output is unknown, the first slot has no ramp limit.
         known = slice(1 if unit.is_on and unit.power_kw is None else 0, None)
         self.model.at_most(rise_kw[known], up_kw[known])
         self.model.at_most(-rise_kw[known], (down_kw + keys.max_kw * tripped * self.stops)[known])
         self.model.at_most(
-            self.power_kw, keys.max_kw * (self.on - self.starts) + edge_kw * self.starts
+            self.power_kw, keys.max_kw * (self.on - self.starts) + start_stop_kw * self.starts
         )
 
     def limit_switches(self, days: list[slice], tripped: Floats) -> None:

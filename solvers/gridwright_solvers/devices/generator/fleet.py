@@ -18,7 +18,7 @@ from gridwright_solvers.site.state import Unit
 Units = tuple[Unit, ...]
 
 
-class WindDown(NamedTuple):
+class Shutdown(NamedTuple):
     """The output, by slot and unit, if every unit stops as soon as it may."""
 
     unit_kw: Floats
@@ -45,7 +45,7 @@ class Fleet:
             return "max_switches"
         if (
             keys.ramp_kw_per_hour
-            and (unit.power_kw or 0) > keys.edge_kw(self.hours) + NEGLIGIBLE_KW
+            and (unit.power_kw or 0) > keys.start_stop_kw(self.hours) + NEGLIGIBLE_KW
         ):
             return "ramp_kw_per_hour"
         return None
@@ -61,7 +61,7 @@ class Fleet:
 
     def advance(self, slot: int, units: Units, asked: Setpoint) -> Units:
         """Return the units' states after running for one slot as near to `asked` as is possible."""
-        output_kw = shared_out(asked.level_kw, self.ranges(slot, units, asked), asked.unit_kw)
+        output_kw = split_output(asked.level_kw, self.ranges(slot, units, asked), asked.unit_kw)
         return tuple(unit.after(kw, self.hours) for unit, kw in zip(units, output_kw, strict=True))
 
     def split_by_unit(self, units: Units, power_kw: Floats, counts: Floats) -> Floats:
@@ -83,10 +83,10 @@ class Fleet:
             by_unit.append(outputs_kw(units))
         return np.array(by_unit)
 
-    def wind_down(self, units: Units) -> WindDown:
+    def shut_down(self, units: Units) -> Shutdown:
         """Return the output if every unit is stopped as soon as its limits allow."""
         shape = len(self.available), len(units)
-        by_unit = WindDown(np.full(shape, np.nan), np.full(shape, "", dtype=object))
+        by_unit = Shutdown(np.full(shape, np.nan), np.full(shape, "", dtype=object))
         for slot in range(len(self.available)):
             if not any(unit.is_on for unit in units):
                 break
@@ -119,7 +119,7 @@ class Fleet:
         if keys.ramp_kw_per_hour is None or (unit.is_on and unit.power_kw is None):
             return keys.min_kw, keys.max_kw
         if unit.power_kw is None:
-            return keys.min_kw, keys.edge_kw(self.hours)
+            return keys.min_kw, keys.start_stop_kw(self.hours)
         ramp_kw = keys.ramp_kw(self.hours)
         return max(unit.power_kw - ramp_kw, keys.min_kw), min(unit.power_kw + ramp_kw, keys.max_kw)
 
@@ -129,7 +129,7 @@ def outputs_kw(units: Units) -> list[float]:
     return [math.nan if unit.power_kw is None else unit.power_kw for unit in units]
 
 
-def shared_out(
+def split_output(
     total_kw: float, ranges: Sequence[Range | None], preferred_kw: Sequence[float] | None = None
 ) -> tuple[float, ...]:
     """Split a total output among the running units, within their ranges.

@@ -39,7 +39,7 @@ class Generator(GeneratorKeys, Device):
         )
 
     def forced(self, conditions: Conditions, start: DeviceState) -> Row:
-        power_kw = np.nansum(self.fleet(conditions).wind_down(start.units or ()).unit_kw, axis=1)
+        power_kw = np.nansum(self.fleet(conditions).shut_down(start.units or ()).unit_kw, axis=1)
         return Row(power_kw, self.heat_ratio * power_kw)
 
     def initial_state(self, first_day: Conditions | None) -> DeviceState:

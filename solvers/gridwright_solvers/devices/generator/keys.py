@@ -109,7 +109,7 @@ class GeneratorKeys(Keys):
         """Return the most by which a running unit's output can change between two slots."""
         return math.inf if self.ramp_kw_per_hour is None else self.ramp_kw_per_hour * hours
 
-    def edge_kw(self, hours: float) -> float:
+    def start_stop_kw(self, hours: float) -> float:
         """Return the most that a unit can give in its first slot, and in its last."""
         return min(max(self.min_kw, self.ramp_kw(hours)), self.max_kw)
 

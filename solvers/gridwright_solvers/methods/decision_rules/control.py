@@ -11,7 +11,7 @@ from gridwright_solvers.methods.decision_rules.observer import DeviationObserver
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.follower import PlanFollower
-from gridwright_solvers.replay.merit_order import Market
+from gridwright_solvers.replay.merit_order import SlotMarket
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.decision_rules import (
@@ -104,9 +104,9 @@ class RuleFollower:
         unneeded_kw = supplied_kw + moved_kw - self._planned.flow_kw(MARGIN).item(slot)
         self._adjusted.flow_kw(GRID)[slot] = max(grid_kw - max(unneeded_kw, 0), min(grid_kw, 0))
 
-    def _store_surplus(self, dispatch: SlotDispatch, market: Market) -> Market:
+    def _store_surplus(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
         """Charge storage with an unused margin, where that is worth more than selling it."""
-        grid, slot = dispatch.present.connection, dispatch.present.slot
+        grid, slot = dispatch.observation.connection, dispatch.observation.slot
         surplus_kw = dispatch.power_kw + min(self._adjusted.flow_kw(GRID).item(slot), 0)
         surplus_kw -= dispatch.footroom_kw(dispatch.named(Kind.PLANT))
         sold_for = market.price - grid.surplus_discount - grid.export_fee

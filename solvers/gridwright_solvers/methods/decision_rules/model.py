@@ -29,7 +29,7 @@ from gridwright_solvers.microgrid.deviations import one_slot, supply_shares, use
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.site_model import SiteModel, tie_price
 from gridwright_solvers.optimize.affine import Affine, total
-from gridwright_solvers.optimize.counterpart.model import Goals
+from gridwright_solvers.optimize.counterpart.model import Objectives
 from gridwright_solvers.site.budgets import BudgetSet
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.decision_rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
@@ -87,10 +87,10 @@ class RuleModel(SiteModel):
                 if observable[slot] and isinstance(value, Affine) and value.weights:
                     program.counterpart.adapt(value, observable[slot])
 
-    def goals(self) -> Goals:
+    def goals(self) -> Objectives:
         """Return the objectives: the worst-case cost, the cost at the forecast, and a tie-break."""
         program, cost = self.program, total(self.program.costs)
-        return Goals(
+        return Objectives(
             worst=program.counterpart.worst_case(cost + total(self.market.adverse_extra)),
             expected=program.expected(cost) + total(self.market.expected_extra),
             tie=tie_price(self._site, self._conditions) * total(program.avoided_kwh),

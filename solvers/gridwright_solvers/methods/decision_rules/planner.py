@@ -15,7 +15,7 @@ from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
 from gridwright_solvers.microgrid.shortfalls import shortfalls_of
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.optimize.affine import total
-from gridwright_solvers.optimize.search import Result
+from gridwright_solvers.optimize.search import SearchResult
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.decision_rules import IMPORT, RuleTerm
@@ -23,7 +23,7 @@ from gridwright_solvers.site.schedule import GRID, Schedule
 from gridwright_solvers.site.state import State
 
 if TYPE_CHECKING:
-    from gridwright_solvers.optimize.counterpart.solution import Solution
+    from gridwright_solvers.optimize.counterpart.solution import RobustSolution
 
 _FIXED_PARTS = (CostPart.RUNNING, CostPart.START, CostPart.UNSERVED)
 """The parts of the bill that are the same at every outcome."""
@@ -64,7 +64,7 @@ class RulePlan:
         inputs: PlanningInputs,
         start: State,
         model: RuleModel,
-        result: "Result[Solution]",
+        result: "SearchResult[RobustSolution]",
     ) -> None:
         self._site, self._conditions, self._start = site, inputs.conditions, start
         self._sets, self._model, self._solution = inputs.sets, model, result.solution

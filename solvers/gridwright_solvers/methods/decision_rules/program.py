@@ -6,19 +6,19 @@ from contextlib import contextmanager
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.model.program import Program
+from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.optimize.affine import Affine, Linear, total
-from gridwright_solvers.optimize.counterpart.model import Model
+from gridwright_solvers.optimize.counterpart.model import RobustModel
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import Target
 
 
-class UncertainProgram(Program):
+class UncertainProgram(SiteProgram):
     """Builds the robust model `counterpart`, in which constraints hold at every outcome."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self.counterpart = Model()
+        self.counterpart = RobustModel()
         super().__init__(conditions, self.counterpart)
         self.use_kwh: Vector = super().extra_use_kwh()
         """The uncertain extra use of the device that is being formulated."""
@@ -26,7 +26,7 @@ class UncertainProgram(Program):
         """Ranges for `highest`, for the variables whose own bounds are not tight."""
         self.at_forecast_index: dict[int, int] = {}
         """For each variable with a worst-case value, the one with that value at the forecast."""
-        self._everywhere = True
+        self._robust = True
         self._soft_margins: set[int] = set()
         """The slack variables of constraints that are safety margins themselves.
 
@@ -36,12 +36,12 @@ class UncertainProgram(Program):
     @contextmanager
     def at_forecast(self) -> Iterator[None]:
         """Within this context, new constraints hold only at the forecast."""
-        self._everywhere = False
+        self._robust = False
         yield
-        self._everywhere = True
+        self._robust = True
 
-    def scalar(self, low: float, high: float, *, whole: bool = False) -> Affine:
-        return self.counterpart.variable(low, high, whole=whole)
+    def scalar(self, low: float, high: float, *, integer: bool = False) -> Affine:
+        return self.counterpart.variable(low, high, integer=integer)
 
     def affine(self, entry: Linear) -> Affine:
         return entry if isinstance(entry, Affine) else Affine({}, entry)
@@ -60,7 +60,7 @@ class UncertainProgram(Program):
         squared = np.zeros(len(flow_kw), dtype=object)
         for slot, each in enumerate(zip(flow_kw, units, strict=True)):
             squared[slot] = self.counterpart.square(*each, (low_kw, high_kw))
-            nominal = self.counterpart.square(*each, (low_kw, high_kw), everywhere=False)
+            nominal = self.counterpart.square(*each, (low_kw, high_kw), robust=False)
             self.at_forecast_index[squared[slot].index] = nominal.index
         return squared
 
@@ -76,12 +76,12 @@ class UncertainProgram(Program):
 
     def equal(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
         for difference in left - right:
-            self.counterpart.equal(difference, 0, everywhere=self._everywhere)
+            self.counterpart.equal(difference, 0, robust=self._robust)
 
     def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
         for difference in left - right:
             is_margin = not self._soft_margins.isdisjoint(self.affine(difference).weights)
-            self.counterpart.at_most(difference, 0, everywhere=self._everywhere and not is_margin)
+            self.counterpart.at_most(difference, 0, robust=self._robust and not is_margin)
 
     def expected(self, cost: Affine) -> Affine:
         """Return `cost` with squares and peaks at their forecast values, not their worst."""

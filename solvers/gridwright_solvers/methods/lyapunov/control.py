@@ -8,12 +8,18 @@ from pydantic import BaseModel
 
 from gridwright_solvers.devices.device import IDLE, Kind
 from gridwright_solvers.devices.reservoir import Rating
-from gridwright_solvers.methods.lyapunov.algorithm import Queue, Slot, Storage, Store, solve_slot
+from gridwright_solvers.methods.lyapunov.algorithm import (
+    SlotData,
+    SlotStore,
+    StorageSpec,
+    VirtualQueue,
+    solve_slot,
+)
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.islanding import start_backup
-from gridwright_solvers.replay.merit_order import Market
+from gridwright_solvers.replay.merit_order import SlotMarket
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
 
@@ -30,10 +36,10 @@ class QueueParameters(BaseModel):
     anchor_kwh: float
     anchor_price: float
 
-    def store(self, storage: Storage, stored_kwh: float, hours: float) -> Store:
+    def store(self, storage: StorageSpec, stored_kwh: float, hours: float) -> SlotStore:
         """Return the battery's value of energy and its power limits for one slot."""
         # The paper's linear bound on the drift makes a fast battery swing between its limits.
-        queue = Queue(storage, self.v, self.anchor_kwh, self.anchor_price)
+        queue = VirtualQueue(storage, self.v, self.anchor_kwh, self.anchor_price)
         return queue.store(stored_kwh, hours, exact_drift=self.form == "centred")
 
 
@@ -47,14 +53,16 @@ class LyapunovPolicy(BaseModel):
     """The expected price of each slot, for a site that cannot observe it in time."""
 
 
-def storage_parameters(battery: Rating) -> Storage:
+def storage_parameters(battery: Rating) -> StorageSpec:
     """Convert a device's rating to the algorithm's description of a battery."""
     limits = battery.min_kwh, battery.capacity_kwh, battery.charge_kw, battery.discharge_kw
     efficiencies = battery.charge_efficiency, battery.discharge_efficiency
-    return Storage(*limits, *efficiencies, battery.wear_per_kwh)
+    return StorageSpec(*limits, *efficiencies, battery.wear_per_kwh)
 
 
-def battery_powers_kw(stores: Sequence[Store], slot: Slot, paid_peak_kw: float) -> Sequence[float]:
+def battery_powers_kw(
+    stores: Sequence[SlotStore], slot: SlotData, paid_peak_kw: float
+) -> Sequence[float]:
     """Solve Problem Three, and return each battery's power (kW, discharge positive).
 
     Batteries discharge to hold the import at `slot.peak_kw`. They charge only up to `paid_peak_kw`,
@@ -81,8 +89,8 @@ class _QueueControl:
         names = [name for name in site.batteries if name in policy.queues]
         self._storages = {name: storage_parameters(site.batteries[name].rating) for name in names}
 
-    def __call__(self, dispatch: SlotDispatch, market: Market) -> Market:
-        observation, grid = dispatch.present, dispatch.present.connection
+    def __call__(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
+        observation, grid = dispatch.observation, dispatch.observation.connection
         if grid.real_time_price is None:
             market = market._replace(price=self._policy.real_time_price[observation.slot])
         stores, queues = [], self._policy.queues
@@ -102,16 +110,16 @@ class _QueueControl:
             dispatch.narrow(name, level_kw, math.inf)
         return market
 
-    def _slot(self, dispatch: SlotDispatch, market: Market) -> Slot:
+    def _slot(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotData:
         """Describe the present slot for the solver, with the batteries idle.
 
         Its closed form has one peak. Where several demand charges apply at once, the lowest target
         is defended at the sum of their prices.
         """
-        site, grid = self._site, dispatch.present.connection
+        site, grid = self._site, dispatch.observation.connection
         free_kw = dispatch.footroom_kw(dispatch.named(Kind.RENEWABLE))
-        return Slot(
-            hours=dispatch.present.hours,
+        return SlotData(
+            hours=dispatch.observation.hours,
             net_demand_kw=-dispatch.power_kw,
             buy_price=market.price + grid.shortfall_premium,
             sell_price=market.price - grid.surplus_discount,

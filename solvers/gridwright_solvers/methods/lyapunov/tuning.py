@@ -7,8 +7,8 @@ import numpy as np
 
 from gridwright_solvers.methods.lyapunov.algorithm import (
     PriceBounds,
-    Queue,
-    Storage,
+    StorageSpec,
+    VirtualQueue,
     centred_queue,
     paper_queue,
     safe_v,
@@ -67,7 +67,7 @@ def _candidates(window: TuningWindow, bounds: PriceBounds) -> Iterator[tuple[flo
 
 
 def _stated(
-    storage: Storage, bounds: PriceBounds, hours: float, v: float | Literal["safe"]
+    storage: StorageSpec, bounds: PriceBounds, hours: float, v: float | Literal["safe"]
 ) -> QueueParameters:
     """Return the queue of equation 16 for a V that the user stated, or for the safe V."""
     weight = safe_v(storage, bounds, hours) if v == "safe" else v
@@ -77,13 +77,13 @@ def _stated(
 
 
 def _centred(
-    storage: Storage, bounds: PriceBounds, multiple: float, shift: float
+    storage: StorageSpec, bounds: PriceBounds, multiple: float, shift: float
 ) -> QueueParameters:
     """Return a centred queue at `multiple` times `spanning_v`, with `shift` added to its price."""
     queue = centred_queue(storage, bounds, multiple * spanning_v(storage, bounds))
     return _parameters("centred", queue._replace(anchor_price=queue.anchor_price + shift))
 
 
-def _parameters(form: Literal["paper", "centred"], queue: Queue) -> QueueParameters:
+def _parameters(form: Literal["paper", "centred"], queue: VirtualQueue) -> QueueParameters:
     _, v, kwh, price = queue
     return QueueParameters(form=form, v=min(v, _FLAT_V), anchor_kwh=kwh, anchor_price=price)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.reservoir import Rating
-from gridwright_solvers.methods.lyapunov.algorithm import Slot
+from gridwright_solvers.methods.lyapunov.algorithm import SlotData
 from gridwright_solvers.methods.lyapunov.control import (
     QueueParameters,
     battery_powers_kw,
@@ -22,7 +22,7 @@ from gridwright_solvers.site.schedule import Carrier, Schedule
 class TuningWindow:
     """The recent slots whose data is complete at the gate. Other devices repeat today's plan."""
 
-    slots: Sequence[Slot]
+    slots: Sequence[SlotData]
     """Each slot's problem, at the prices that the controller would have seen."""
     price_errors: Sequence[float]
     """The actual real-time price minus the price seen, per kWh."""
@@ -64,7 +64,7 @@ class TuningWindow:
         marginal = np.where(net_kw >= limits_kw[1], shortage_price, tariff.real_time_price + fee)
         windows = [charge.window(past) for charge in grid.demand_charges]
         return cls(
-            [Slot(past.slots.hours, *row) for row in np.column_stack(columns)[known].tolist()],
+            [SlotData(past.slots.hours, *row) for row in np.column_stack(columns)[known].tolist()],
             (tariff.real_time_price - seen)[known].tolist(),
             np.where(net_kw < limits_kw[0], 0.0, marginal)[known],
             shortage_price,
@@ -102,7 +102,7 @@ class TuningWindow:
         cost += float(np.dot(self.demand_rates, peaks_kw))
         return cost - left_kwh * float(self.marginal_prices.mean())
 
-    def _cost_per_hour(self, slot: Slot, wanted_kw: float, price_error: float) -> float:
+    def _cost_per_hour(self, slot: SlotData, wanted_kw: float, price_error: float) -> float:
         """Return the cost of the deviation, the fees and any shortage, for a demand `wanted_kw`."""
         metered_kw = min(max(wanted_kw, -slot.export_limit_kw), slot.import_limit_kw)
         deviation_kw = metered_kw - slot.position_kw

@@ -20,7 +20,7 @@ from gridwright_solvers.methods.stochastic.policy import FeedbackLaw, Stochastic
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.follower import PlanFollower
-from gridwright_solvers.replay.merit_order import Market, Step
+from gridwright_solvers.replay.merit_order import SlotMarket, StorageBid
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import Carrier
@@ -53,8 +53,8 @@ class _FeedbackControl:
         self._peak_target = ScenarioPeakTarget(policy.outlook) if policy.outlook else None
         self._ratings = {n: each.rating for n, each in site.storage.items() if n in policy.stores}
 
-    def __call__(self, dispatch: SlotDispatch, market: Market) -> Market:
-        observation, policy, steps = dispatch.present, self._policy, {}
+    def __call__(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
+        observation, policy, steps = dispatch.observation, self._policy, {}
         if observation.connection.down:
             return market
         states = (observation.state.devices.get(name, DeviceState()) for name in policy.stores)
@@ -76,14 +76,20 @@ class _FeedbackControl:
 
 def _net_demand_kw(dispatch: SlotDispatch, carrier: Carrier) -> float:
     """Return the present slot's loads minus its renewables, before curtailment."""
-    devices = dispatch.present.site.devices.items()
+    devices = dispatch.observation.site.devices.items()
     names = [name for name, device in devices if device.is_given and device.carrier is carrier]
     return -sum(dispatch.reach[name].high_kw for name in names)
 
 
-def _steps(dispatch: SlotDispatch, name: str, rating: Rating, law: FeedbackLaw) -> Iterator[Step]:
+def _steps(
+    dispatch: SlotDispatch, name: str, rating: Rating, law: FeedbackLaw
+) -> Iterator[StorageBid]:
     """Yield a store's offers: its operating range, cut wherever its marginal price changes."""
-    reach, level_kw, hours = dispatch.reach[name], dispatch.level_kw[name], dispatch.present.hours
+    reach, level_kw, hours = (
+        dispatch.reach[name],
+        dispatch.level_kw[name],
+        dispatch.observation.hours,
+    )
     edges_kwh = np.linspace(law.floor_kwh, law.top_kwh, len(law.worth_per_kwh), endpoint=False)
     edges_kw = [rating.level_kw(kwh - reach.idle_kwh, hours) for kwh in edges_kwh.tolist()]
     inner_kw = (kw for kw in (0.0, level_kw, *edges_kw) if reach.low_kw < kw < reach.high_kw)
@@ -96,4 +102,6 @@ def _steps(dispatch: SlotDispatch, name: str, rating: Rating, law: FeedbackLaw) 
             price = value / rating.discharge_efficiency + rating.wear_per_kwh
         sign = math.copysign(1, middle_kw - level_kw)
         price *= sign
-        yield Step(sign * (high_kw - low_kw), price * (1 + math.copysign(TRADING_MARGIN, price)))
+        yield StorageBid(
+            sign * (high_kw - low_kw), price * (1 + math.copysign(TRADING_MARGIN, price))
+        )

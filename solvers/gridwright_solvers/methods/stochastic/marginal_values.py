@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.methods.stochastic.stages import Stages, StorageDynamics
+from gridwright_solvers.methods.stochastic.stages import DispatchStages, StorageDynamics
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.stagewise import Solution
+from gridwright_solvers.stagewise import BatchSolution
 
 STEPS = 20
 """The number of equal steps of charge in a value curve."""
@@ -76,7 +76,7 @@ class _OtherFlows:
 class MarginalValues:
     """Computes each store's value curve from the solved dispatch of all scenarios."""
 
-    def __init__(self, stages: Stages, solution: Solution, weights: Floats) -> None:
+    def __init__(self, stages: DispatchStages, solution: BatchSolution, weights: Floats) -> None:
         self._stages, self._weights, flows = stages, weights, stages.flows
         self._supply, self._level_kw = stages.marginal_supply(solution), stages.levels_kw(solution)
         self._prices = solution.prices / stages.hours

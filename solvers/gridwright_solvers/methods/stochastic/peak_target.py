@@ -9,12 +9,12 @@ from pydantic import BaseModel
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.methods.stochastic.stages import Stages
+from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.replay.peak_target import even_import_kw
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID, UNSERVED, Carrier
-from gridwright_solvers.stagewise import Solution
+from gridwright_solvers.stagewise import BatchSolution
 
 
 class PeakScenarios(BaseModel):
@@ -32,7 +32,9 @@ class PeakScenarios(BaseModel):
     """The lowest of the scenarios' peak imports."""
 
     @classmethod
-    def of(cls, stages: Stages, solution: Solution, scenarios: Scenarios) -> "PeakScenarios":
+    def of(
+        cls, stages: DispatchStages, solution: BatchSolution, scenarios: Scenarios
+    ) -> "PeakScenarios":
         """Extract these figures from the solved dispatch."""
         site, flows, batteries = stages.site, stages.flows, stages.site.batteries
         given = [name for name, device in site.devices.items() if device.is_given]
@@ -66,7 +68,7 @@ class ScenarioPeakTarget:
 
     def at(self, dispatch: SlotDispatch, demand_kw: float) -> float:
         """Return the target (kW) for the present slot, whose net demand is `demand_kw`."""
-        observation, slot = dispatch.present, dispatch.present.slot
+        observation, slot = dispatch.observation, dispatch.observation.slot
         ahead_kw = self._demand_kw[:, slot:]
         persistence = self._persistence[: ahead_kw.shape[1]]
         need_kw = ahead_kw + (demand_kw - ahead_kw[:, :1]) * persistence + self._others_kw[slot:]

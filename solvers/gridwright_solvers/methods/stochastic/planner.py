@@ -8,7 +8,7 @@ from gridwright_solvers.methods.stochastic.spreads import PriceSpreads, no_arbit
 from gridwright_solvers.methods.stochastic.two_stage import TwoStageModel, TwoStageSolution
 from gridwright_solvers.microgrid.plan import Plan, Status
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.site_model import SiteModel, certain_program
+from gridwright_solvers.model.site_model import SiteModel, deterministic_program
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
@@ -69,7 +69,9 @@ def _dispatch_forecast(
 
     It is optimised at the no-arbitrage spreads, and its cost is then corrected to the real ones.
     """
-    model = SiteModel(site, forecast, start, program=certain_program(forecast, solved.commitments))
+    model = SiteModel(
+        site, forecast, start, program=deterministic_program(forecast, solved.commitments)
+    )
     [assumed] = no_arbitrage_spreads(site, Scenarios.certain(forecast))
     hours = forecast.slots.hours
     assumed.pay(model.program, hours * (model.rows[GRID].power_kw - solved.position_kw))

@@ -11,12 +11,12 @@ from pydantic import BaseModel
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.marginal_values import MarginalValues
 from gridwright_solvers.methods.stochastic.peak_target import PeakScenarios
-from gridwright_solvers.methods.stochastic.stages import Stages
+from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.stagewise import Solution, solve
+from gridwright_solvers.stagewise import BatchSolution, solve
 
 TOLERANCE = 1e-6
 
@@ -63,7 +63,7 @@ def policy_of(
         trajectories = tuple(replace(s, traces={**s.traces, trace: price}) for s in trajectories)
     if not site.storage:
         return None
-    stages = Stages(site, plan, trajectories)
+    stages = DispatchStages(site, plan, trajectories)
     solution = solve(stages.problem(), tolerance=TOLERANCE)
     if not solution.solved.all():
         if not (kept := np.flatnonzero(solution.solved).tolist()):
@@ -87,7 +87,7 @@ def policy_of(
 
 
 def _feedback(
-    stages: Stages, solution: Solution, scenarios: Scenarios, name: str
+    stages: DispatchStages, solution: BatchSolution, scenarios: Scenarios, name: str
 ) -> tuple[Floats, Floats]:
     """Return a store's base power and gains, by slot.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.program import Program
+from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.scenarios import Scenarios
@@ -31,7 +31,7 @@ class PriceSpreads:
         spread = np.where(deviation_kwh > 0, self.buy_per_kwh, self.sell_per_kwh)
         return float(deviation_kwh @ spread)
 
-    def pay(self, program: Program, deviation_kwh: Vector) -> None:
+    def pay(self, program: SiteProgram, deviation_kwh: Vector) -> None:
         """Add that cost to `program`. On a tie, the position is the median of the exchange."""
         short_kwh = program.variable(0, np.inf)
         program.at_most(deviation_kwh, short_kwh)

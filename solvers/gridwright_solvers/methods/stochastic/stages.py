@@ -30,7 +30,7 @@ from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.schedule import GRID, Row
-from gridwright_solvers.stagewise import Constraints, Problem, Solution
+from gridwright_solvers.stagewise import BatchSolution, Constraints, Problem
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class StorageDynamics:
         return self.drift_kwh + made_up_kwh, low_kwh, np.maximum(self.high_kwh, row.energy_kwh)
 
 
-class Stages:
+class DispatchStages:
     """Builds the stage-wise problem for a plan, whose `outcomes` belong to `trajectories`.
 
     The states are the stores' energies, and then the peak of each demand charge. The controls
@@ -138,11 +138,11 @@ class Stages:
             final_hessian=np.diag(final_slopes),
         )
 
-    def levels_kw(self, solution: Solution) -> Floats:
+    def levels_kw(self, solution: BatchSolution) -> Floats:
         """Return the solved flows, by scenario, slot and flow."""
         return solution.controls[..., : len(self.flows.names)]
 
-    def marginal_supply(self, solution: Solution) -> Floats:
+    def marginal_supply(self, solution: BatchSolution) -> Floats:
         """Return what a further kW of a flow supplies net; by scenario, slot, carrier and flow."""
         balances = self._balances()
         supply = np.asarray(balances.matrix)
@@ -151,7 +151,7 @@ class Stages:
             supply = supply + np.einsum("stmij,stj->stmi", np.asarray(balances.curvature), point)
         return supply[..., self._states : self._states + len(self.flows.names)]
 
-    def peak_prices(self, solution: Solution) -> Floats:
+    def peak_prices(self, solution: BatchSolution) -> Floats:
         """Return the demand charges per kWh that each flow bears, by scenario, slot and flow.
 
         A slot's share of a charge is the change in its peak's costate. Where a scenario's peak does

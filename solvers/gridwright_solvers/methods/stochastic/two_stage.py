@@ -19,9 +19,14 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.spreads import PriceSpreads
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.model.site_model import SiteModel, certain_program, tie_price, usual_price
-from gridwright_solvers.optimize.problem import Point
-from gridwright_solvers.optimize.search import Result
+from gridwright_solvers.model.site_model import (
+    SiteModel,
+    deterministic_program,
+    tie_price,
+    typical_price,
+)
+from gridwright_solvers.optimize.problem import MipSolution
+from gridwright_solvers.optimize.search import SearchResult
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID, Schedule
@@ -37,7 +42,7 @@ class TwoStageSolution:
     outcomes: tuple[Schedule, ...]
     costs: Floats
     """Each scenario's cost, at the spreads that the program was given."""
-    solution: Result[Point]
+    solution: SearchResult[MipSolution]
 
     @property
     def exchange_range_kw(self) -> tuple[Floats, Floats]:
@@ -58,7 +63,7 @@ class TwoStageModel:
         commitments: Sequence[Floats] = (),
     ) -> None:
         self._site, self._start, self._scenarios, self._range_kw = site, start, scenarios, range_kw
-        self._program = certain_program(scenarios.trajectories[0], commitments)
+        self._program = deterministic_program(scenarios.trajectories[0], commitments)
         self._position_kw = self._program.variable(*range_kw)
         self._models = list(map(self._scenario, scenarios.trajectories, spreads))
         self._costs = np.fromiter((sum(each.program.costs) for each in self._models), object)
@@ -70,7 +75,7 @@ class TwoStageModel:
         """Make the commitments meet the forecast's targets first. Its cost only breaks ties."""
         branch = self._program.branch(is_scenario=False)
         SiteModel(self._site, forecast, self._start, program=branch)
-        as_kwh = sum(branch.costs) / usual_price(self._site, forecast)
+        as_kwh = sum(branch.costs) / typical_price(self._site, forecast)
         self._program.avoid(np.array([as_kwh, *branch.avoided_kwh]))
 
     def add_cvar(self, weight: float, level: float) -> None:

@@ -13,7 +13,7 @@ from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.method import Sight as Sight
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.operation.auto.policy import Policy, controller_of
+from gridwright_solvers.operation.auto.policy import AutoPolicy, controller_of
 from gridwright_solvers.operation.auto.selector import chosen_plan
 from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
 from gridwright_solvers.site.state import State
@@ -24,7 +24,7 @@ def plan_without_history(
 ) -> Plan:
     """Plan by the baseline, for a caller that has inputs but no history to rank methods by."""
     plan = BASELINE.base.plan(site, inputs, start)
-    return Policy.around(plan, BASELINE, "There is no history to judge candidates by.", None)
+    return AutoPolicy.around(plan, BASELINE, "There is no history to judge candidates by.", None)
 
 
 AUTO = Method(

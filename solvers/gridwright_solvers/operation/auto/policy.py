@@ -62,7 +62,7 @@ class AutoMemory(BaseModel):
     chosen: str | None = None
 
 
-class Policy(BaseModel):
+class AutoPolicy(BaseModel):
     """The `policy` of an `auto` plan: the chosen method, its settings and its own policy."""
 
     method: str
@@ -96,13 +96,13 @@ class Policy(BaseModel):
 def memory_of(plan: Plan | None) -> AutoMemory | None:
     """Return the backtests that a plan carries, or None if this version cannot read them."""
     try:
-        return None if plan is None else AutoMemory.model_validate(Policy.of(plan).memory)
+        return None if plan is None else AutoMemory.model_validate(AutoPolicy.of(plan).memory)
     except ValidationError:
         return None
 
 
 def controller_of(site: Site, plan: Plan) -> Controller:
     """Return the chosen method's controller. It depends only on the plan, not on settings."""
-    policy = Policy.of(plan)
+    policy = AutoPolicy.of(plan)
     method = method_named(policy.method, "the stored auto plan")
     return method.controller(site, replace(plan, policy=policy.policy))

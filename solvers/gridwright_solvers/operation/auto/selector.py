@@ -14,8 +14,8 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation.auto.backtests import CandidateBacktests, cause_of
 from gridwright_solvers.operation.auto.policy import (
     AutoMemory,
+    AutoPolicy,
     CandidateBacktest,
-    Policy,
     StartStates,
     memory_of,
 )
@@ -51,7 +51,7 @@ def chosen_plan(forecasts: SiteForecasts, request: PlanningRequest, settings: Au
             continue
         _note_the_choice(memory, name, forecasts.site, request)
         notes = _absences(memory, [each for each in names if each != name], failures)
-        return Policy.around(plan, candidates[name], " ".join([reason, *notes]), memory)
+        return AutoPolicy.around(plan, candidates[name], " ".join([reason, *notes]), memory)
     raise next(iter(failures.values()))
 
 

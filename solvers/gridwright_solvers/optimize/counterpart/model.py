@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from gridwright_solvers.optimize.affine import Affine, Linear, total
-from gridwright_solvers.optimize.problem import Problem, Square, scale_of
+from gridwright_solvers.optimize.problem import MipProblem, Square, scale_of
 
 
 class Deviation(NamedTuple):
@@ -29,7 +29,7 @@ class RobustConstraint(NamedTuple):
 
     excess: Affine
     equal: bool
-    everywhere: bool
+    robust: bool
 
 
 class DeviationProduct(NamedTuple):
@@ -40,7 +40,7 @@ class DeviationProduct(NamedTuple):
     factor: Affine
 
 
-class Goals(NamedTuple):
+class Objectives(NamedTuple):
     """The objectives: minimise `worst`, and then `expected` among the solutions that achieve it."""
 
     worst: Affine
@@ -51,7 +51,7 @@ class Goals(NamedTuple):
 
 
 @dataclass
-class Model(Problem):
+class RobustModel(MipProblem):
     """A mixed-integer problem whose data contain deviations.
 
     A variable is here-and-now, which means the same at every outcome, unless `adapt` makes it a
@@ -107,13 +107,13 @@ class Model(Problem):
         """Enforce a variable's lower bound only at the nominal outcome."""
         self.nominal_low.add(index)
 
-    def at_most(self, left: Linear, right: Linear, *, everywhere: bool = True) -> None:
+    def at_most(self, left: Linear, right: Linear, *, robust: bool = True) -> None:
         """Add `left <= right`: at every outcome if `robust`, else only at the nominal one."""
-        self.constraints.append(RobustConstraint(total((left, -right)), False, everywhere))
+        self.constraints.append(RobustConstraint(total((left, -right)), False, robust))
 
-    def equal(self, left: Linear, right: Linear, *, everywhere: bool = True) -> None:
+    def equal(self, left: Linear, right: Linear, *, robust: bool = True) -> None:
         """Add `left == right`: at every outcome if `robust`, else only at the nominal one."""
-        self.constraints.append(RobustConstraint(total((left, -right)), True, everywhere))
+        self.constraints.append(RobustConstraint(total((left, -right)), True, robust))
 
     def worst_case(self, cost: Linear) -> Affine:
         """Return a new variable that is at least `cost` at every outcome."""
@@ -126,14 +126,14 @@ class Model(Problem):
         units: Linear,
         span: tuple[float, float],
         *,
-        everywhere: bool = True,
+        robust: bool = True,
         exact: bool = False,
     ) -> Affine:
         """Return an expression for the worst case of `flow ** 2 / units`. See `Square`."""
         size, flow = self.variable(0), total([flow])
         for sign in (1, -1):
-            self.at_most(sign * flow, size, everywhere=everywhere)
+            self.at_most(sign * flow, size, robust=robust)
         most = scale_of(span) if exact else math.inf
-        square = Square(self.variable(0, most), size, flow, units, span, exact, everywhere)
+        square = Square(self.variable(0, most), size, flow, units, span, exact, robust)
         self.squares.append(square)
         return square.scale * square.variable

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.counterpart.matrices import stacked, widened
-from gridwright_solvers.optimize.counterpart.model import Model
+from gridwright_solvers.optimize.counterpart.model import RobustModel
 from gridwright_solvers.optimize.counterpart.slopes import coefficients_of
-from gridwright_solvers.optimize.counterpart.solution import Solution
+from gridwright_solvers.optimize.counterpart.solution import RobustSolution
 from gridwright_solvers.optimize.counterpart.sums import WorstCaseSums
 from gridwright_solvers.optimize.counterpart.worst_case_terms import WorstCaseTerms
 from gridwright_solvers.optimize.lp import Lp
@@ -29,11 +29,11 @@ class RobustCounterpart:
     ignored, so their variables are here-and-now.
     """
 
-    def __init__(self, model: Model, lp: Lp, *, adaptive: bool) -> None:
+    def __init__(self, model: RobustModel, lp: Lp, *, adaptive: bool) -> None:
         self.problem, self.lp = model, lp
         lp.add_columns(len(model.low), model.low, model.high)
         lp.require([each.excess for each in model.constraints if each.equal], low=0)
-        lp.require([c.excess for c in model.constraints if not (c.equal or c.everywhere)])
+        lp.require([c.excess for c in model.constraints if not (c.equal or c.robust)])
         equations, _ = _robust_rows(model, equal=True)
         limits, constants = _robust_rows(model, equal=False)
         bounds, ends = _bounds(model)
@@ -64,7 +64,7 @@ class RobustCounterpart:
         self._sums.tighten(self._block_sums[index] for index in worst_first)
         return len(violated) > 0
 
-    def solution(self) -> Solution:
+    def solution(self) -> RobustSolution:
         """Return the LP's current values as nominal values and slopes."""
         coefficients, model, columns = self.coefficients, self.problem, self.lp.values
         values = self._terms.forms(columns)[: len(coefficients)]
@@ -72,7 +72,7 @@ class RobustCounterpart:
         rates = np.where(np.abs(values) < _NO_SLOPE, 0, values) / sizes[coefficients.deviation]
         place = np.arange(len(coefficients)), coefficients.deviation
         slopes = csr_array((rates, place), shape=(len(coefficients), len(sizes)))
-        return Solution(model, columns[: len(model.low)], coefficients.in_variables @ slopes)
+        return RobustSolution(model, columns[: len(model.low)], coefficients.in_variables @ slopes)
 
     def _with_worst_case(self, limits: csr_array) -> csr_array:
         """Return the rows with their worst case added, one block for each row and budget set.
@@ -97,13 +97,13 @@ class RobustCounterpart:
         return csr_array(widened(limits, shape[1]) + single + summed)
 
 
-def _robust_rows(model: Model, *, equal: bool) -> tuple[csr_array, Floats]:
+def _robust_rows(model: RobustModel, *, equal: bool) -> tuple[csr_array, Floats]:
     """Return the robust equalities or inequalities, as a matrix and its constants."""
-    rows = (each.excess for each in model.constraints if each.everywhere and each.equal is equal)
+    rows = (each.excess for each in model.constraints if each.robust and each.equal is equal)
     return stacked(rows, len(model.low))
 
 
-def _bounds(model: Model) -> tuple[csr_array, Floats]:
+def _bounds(model: RobustModel) -> tuple[csr_array, Floats]:
     """Return the finite bounds of the variables that depend on the outcome, as rows `<= 0`."""
     moving = np.array(sorted({*model.rules, *model.dependents}), dtype=np.int64)
     low, high = np.array(model.low), np.array(model.high)

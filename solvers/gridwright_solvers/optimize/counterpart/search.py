@@ -4,20 +4,20 @@ import math
 import time
 from dataclasses import replace
 
-from gridwright_solvers.optimize.counterpart.model import Goals, Model
+from gridwright_solvers.optimize.counterpart.model import Objectives, RobustModel
 from gridwright_solvers.optimize.counterpart.protection import RobustCounterpart
-from gridwright_solvers.optimize.counterpart.solution import Solution
+from gridwright_solvers.optimize.counterpart.solution import RobustSolution
 from gridwright_solvers.optimize.lp import Lp
-from gridwright_solvers.optimize.search import CURVE_GAP, MAX_REFINEMENTS, Result, Search
+from gridwright_solvers.optimize.search import CURVE_GAP, MAX_REFINEMENTS, Search, SearchResult
 
-RobustResult = Result[Solution]
+RobustResult = SearchResult[RobustSolution]
 
 _SECOND_SLACK = 1e-8
 """The relative amount by which the second solve may raise the worst-case cost."""
 
 
 def solve(
-    model: Model, objectives: Goals, time_limit_seconds: float = math.inf
+    model: RobustModel, objectives: Objectives, time_limit_seconds: float = math.inf
 ) -> RobustResult | None:
     """Return the solution with the least worst-case cost, or None if none is found in time.
 
@@ -41,10 +41,12 @@ def solve(
     return None if best is None else search.second_solve(best, began + time_limit_seconds)
 
 
-class _RobustSearch(Search[Solution]):
+class _RobustSearch(Search[RobustSolution]):
     """A search on a model's robust counterpart, with or without its decision rules."""
 
-    def __init__(self, model: Model, objectives: Goals, deadline: float, *, adaptive: bool) -> None:
+    def __init__(
+        self, model: RobustModel, objectives: Objectives, deadline: float, *, adaptive: bool
+    ) -> None:
         lp = Lp(deadline, gains_many_rows=True)
         counterpart = RobustCounterpart(model, lp, adaptive=adaptive)
         super().__init__(counterpart, objectives.worst, objectives.tie)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Indices
 from gridwright_solvers.optimize.counterpart.matrices import stacked
-from gridwright_solvers.optimize.counterpart.model import Model
+from gridwright_solvers.optimize.counterpart.model import RobustModel
 
 _NOISE = 1e-11
 
@@ -35,7 +35,7 @@ class Coefficients:
     """The weight of each coefficient in each variable, as (variable, coefficient)."""
 
     @classmethod
-    def of(cls, model: Model, substitution: csr_array, rules: dict[int, list[int]]) -> Self:
+    def of(cls, model: RobustModel, substitution: csr_array, rules: dict[int, list[int]]) -> Self:
         """List the coefficients of the products and of `rules`, given `_substitution`'s matrix."""
         pairs = [(product.variable, product.deviation) for product in model.products]
         pairs += [(variable, each) for variable, seen in rules.items() for each in seen]
@@ -57,7 +57,7 @@ class Coefficients:
         return Slopes(keys // count, keys % count, weights)
 
 
-def coefficients_of(model: Model, limits: csr_array, *, adaptive: bool) -> Coefficients:
+def coefficients_of(model: RobustModel, limits: csr_array, *, adaptive: bool) -> Coefficients:
     """Return the coefficients that can improve the solution. `limits` holds all robust rows.
 
     Observing a deviation helps only if some row has both that deviation in its data and a rule that
@@ -92,14 +92,14 @@ def distinct(weights: csr_array) -> tuple[csr_array, Indices, Floats]:
     return scaled[first], which, factor
 
 
-def _substitution(model: Model) -> csr_array:
+def _substitution(model: RobustModel) -> csr_array:
     """Return a matrix that gives each variable in terms of the independent ones, less constants.
 
     A dependent variable is eliminated by a robust equality in which it is the only unknown.
     """
     rows = [Affine({index: 1.0}) for index in range(len(model.low))]
     unresolved = set(model.dependents)
-    pending = [each.excess for each in model.constraints if each.equal and each.everywhere]
+    pending = [each.excess for each in model.constraints if each.equal and each.robust]
     while pending:
         waiting = []
         for excess in pending:

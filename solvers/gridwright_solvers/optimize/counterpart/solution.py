@@ -10,21 +10,21 @@ from scipy.sparse import csr_array
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Linear
 from gridwright_solvers.optimize.counterpart.matrices import stacked
-from gridwright_solvers.optimize.counterpart.model import Model
+from gridwright_solvers.optimize.counterpart.model import RobustModel
 from gridwright_solvers.optimize.counterpart.worst_case_terms import worst_sum
 from gridwright_solvers.optimize.exclusions import ZERO
-from gridwright_solvers.optimize.problem import Pair, Point
+from gridwright_solvers.optimize.problem import MipSolution, Pair
 
 
 @dataclass(frozen=True)
-class Solution(Point):
+class RobustSolution(MipSolution):
     """Each variable's nominal value, and its slope on each deviation."""
 
-    problem: Model
+    problem: RobustModel
     rates: csr_array
     """The slopes, as (variable, deviation)."""
 
-    def at(self, deviations: Floats) -> "Solution":
+    def at(self, deviations: Floats) -> "RobustSolution":
         """Return a copy whose values are those at the given outcome."""
         return replace(self, values=self.values + self.rates @ deviations)
 
@@ -38,8 +38,8 @@ class Solution(Point):
         """Return the absolute flow of each square: its worst case if robust, and else nominal."""
         flows = [square.flow for square in self.problem.squares]
         greatest = np.maximum(self.highest(flows), self.highest(-flow for flow in flows))
-        everywhere = [square.everywhere for square in self.problem.squares]
-        return np.where(everywhere, greatest, np.abs(self.nominal(flows)))
+        robust = [square.robust for square in self.problem.squares]
+        return np.where(robust, greatest, np.abs(self.nominal(flows)))
 
     def slopes(self, rows: Iterable[Linear]) -> csr_array:
         """Return each expression's slope on each deviation, as (expression, deviation)."""

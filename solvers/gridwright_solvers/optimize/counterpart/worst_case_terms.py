@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Indices
 from gridwright_solvers.optimize.counterpart.matrices import widened
-from gridwright_solvers.optimize.counterpart.model import Model
+from gridwright_solvers.optimize.counterpart.model import RobustModel
 from gridwright_solvers.optimize.counterpart.slopes import Coefficients, Slopes, distinct
 from gridwright_solvers.optimize.lp import Lp
 
@@ -43,7 +43,7 @@ class WorstCaseTerms:
     per_down: Floats
 
     @classmethod
-    def of(cls, lp: Lp, model: Model, coefficients: Coefficients, slopes: Slopes) -> Self:
+    def of(cls, lp: Lp, model: RobustModel, coefficients: Coefficients, slopes: Slopes) -> Self:
         """Add the forms' columns and defining rows to `lp`, and return the terms of `slopes`."""
         forms, form, factor = distinct(slopes.weights)
         is_sum = np.diff(forms.indptr) > 1

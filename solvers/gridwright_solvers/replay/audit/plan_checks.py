@@ -141,8 +141,8 @@ def _check_stores(findings: Findings, site: Site, plan: Plan, conditions: Condit
             least_kwh = np.where(plugged > 0, device.rating.min_kwh, 0.0)
             total_kwh = balance.charged_kwh + reported_kwh(plan, name, Target.MIN_CHARGE)
             check.at_least("energy with its reported shortfall", total_kwh, least_kwh, "min_kwh")
-            if device.errand is not None and row.missed_kwh is not None:
-                lacking_kwh = reported_kwh(plan, name, device.errand)
+            if device.deadline_target is not None and row.missed_kwh is not None:
+                lacking_kwh = reported_kwh(plan, name, device.deadline_target)
                 check.equal("missed_kwh", row.missed_kwh, lacking_kwh, "the reported shortfall")
 
 

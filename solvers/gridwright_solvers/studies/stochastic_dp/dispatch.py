@@ -8,14 +8,14 @@ from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.deterministic import FORECAST
 from gridwright_solvers.methods.stochastic import STOCHASTIC
-from gridwright_solvers.methods.stochastic.stages import Stages
+from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
 from gridwright_solvers.microgrid.request import InitialState, StateSource
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.stagewise import Solution, solve
+from gridwright_solvers.stagewise import BatchSolution, solve
 from gridwright_solvers.studies.stochastic_dp.microgrid import Microgrid, scenarios_of
 from gridwright_solvers.studies.stochastic_dp.weather import Weather, expected_day, ten_scenarios
 
@@ -27,8 +27,8 @@ class Dispatch:
     site: Site
     plan: Plan
     scenarios: Scenarios
-    stages: Stages
-    solution: Solution
+    stages: DispatchStages
+    solution: BatchSolution
 
     @classmethod
     def of(cls, site: Site, plan: Plan, weather: Weather) -> "Dispatch":
@@ -39,7 +39,7 @@ class Dispatch:
         """
         scenarios = scenarios_of(site, weather)
         committed = replace(plan, outcomes=(plan.schedule,) * len(scenarios.trajectories))
-        stages = Stages(site, committed, scenarios.trajectories)
+        stages = DispatchStages(site, committed, scenarios.trajectories)
         # Equation 61: stored energy has no terminal value.
         solution = solve(replace(stages.problem(), final_gradient=None, final_hessian=None))
         if not solution.solved.all():

@@ -7,13 +7,13 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.studies.stochastic_dp import published
-from gridwright_solvers.uncertainty.clearness import CLEAREST, ClearnessLaw
-from gridwright_solvers.uncertainty.scenarios.lattice import Wheel, spin
+from gridwright_solvers.uncertainty.clearness import MAX_CLEARNESS, ClearnessDistribution
+from gridwright_solvers.uncertainty.scenarios.lattice import Wheel, sample_wheels
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 
 SPEED = WeibullWind(shape=2.0, scale=7.0)
 CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3.0, 12.0, 25.0
-CLEARNESS = ClearnessLaw.with_mean(0.5)
+CLEARNESS = ClearnessDistribution.with_mean(0.5)
 CLASSES = 7
 SCENARIO_SEED, FRESH_SEED = 0, 1
 
@@ -51,7 +51,7 @@ def turbine_kw(speed_m_s: Floats) -> Floats:
 
 def noon_pv_kw(clearness: Floats) -> Floats:
     """Return PV output at noon by equation 37, which for level panels has no quadratic term."""
-    return published.PV_KW * clearness / CLEAREST
+    return published.PV_KW * clearness / MAX_CLEARNESS
 
 
 def expected_day() -> Weather:
@@ -69,7 +69,7 @@ def ten_scenarios(*, paper_weights: bool = False) -> Weather:
     wind, noon = _wheels()
     light, count = _SUN_HEIGHT > 0, len(published.SCENARIO_COSTS)
     wheels = [wind] * published.HOURS + [noon] * int(light.sum())
-    values, weights = spin(wheels, count, np.random.default_rng(SCENARIO_SEED))
+    values, weights = sample_wheels(wheels, count, np.random.default_rng(SCENARIO_SEED))
     wind_kw, pv_kw = values[:, : published.HOURS], np.zeros((count, published.HOURS))
     pv_kw[:, light] = values[:, published.HOURS :] * _SUN_HEIGHT[light]
     if paper_weights:

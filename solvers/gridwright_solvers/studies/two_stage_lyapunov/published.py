@@ -1,6 +1,6 @@
 """The figures that the two-stage paper prints, in kW, kWh and dollars."""
 
-from gridwright_solvers.methods.lyapunov.algorithm import PriceBounds, Storage
+from gridwright_solvers.methods.lyapunov.algorithm import PriceBounds, StorageSpec
 
 SOURCE = (
     "the two-stage paper (day-ahead planning, then real-time Lyapunov scheduling of a microgrid "
@@ -23,7 +23,7 @@ DAY_AHEAD_PRICE = 0.08
 USUAL_OUTAGE_PROBABILITY = 0.001
 BOUNDS = PriceBounds(low=0.067, high=0.124, outage_probability=0.9, shedding_cost=0.3)
 BACKUP_COST_PER_KWH = 0.3
-BATTERY = Storage(
+BATTERY = StorageSpec(
     floor_kwh=1000.0,
     capacity_kwh=5000.0,
     charge_kw=666.0 * SLOTS_PER_HOUR,

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.methods.lyapunov.algorithm import Slot, paper_queue, solve_slot
+from gridwright_solvers.methods.lyapunov.algorithm import SlotData, paper_queue, solve_slot
 from gridwright_solvers.studies.two_stage_lyapunov import published
 from gridwright_solvers.studies.two_stage_lyapunov.season import BACKUP_KW, Season, generated_season
 
@@ -90,7 +90,7 @@ def _dispatch(scheme: Scheme, season: Season, bid_kw: Floats) -> tuple[Floats, F
             store = store._replace(least_kw=-battery.charge_kw, most_kw=battery.discharge_kw)
         if not scheme.wastes_position:
             store = store._replace(most_kw=min(store.most_kw, max(net_kw - position_kw, 0.0)))
-        slot = Slot(
+        slot = SlotData(
             hours,
             net_kw,
             buy_price=price,

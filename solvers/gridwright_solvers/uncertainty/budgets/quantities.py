@@ -82,7 +82,7 @@ def fit_total(
     published = np.all([pasts[name].published for name in names], axis=0)
     past = PastForecasts(grid, forecast, measured, measured[np.isfinite(measured)], published)
     key = replace(components[0].varies, most=sum(each.varies.most for each in components))
-    target = replace(forecasts.subjects[names[0]], role=key.role, dimension=key.dimension)
+    target = replace(forecasts.targets[names[0]], role=key.role, dimension=key.dimension)
     return fit_marginal(past, target, key)
 
 

@@ -7,27 +7,27 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.uncertainty.scenarios.copula import fit_copula
-from gridwright_solvers.uncertainty.scenarios.draws import Draws, short_history_note
+from gridwright_solvers.uncertainty.scenarios.draws import ScenarioDraws, short_history_note
 from gridwright_solvers.uncertainty.scenarios.marginals import fit_marginal
 from gridwright_solvers.uncertainty.scenarios.past_forecasts import PastForecasts, past_forecasts_of
 
 
 def correlated_draws(
     forecasts: SiteForecasts, day: dt.date, count: int, generator: np.random.Generator
-) -> Draws:
+) -> ScenarioDraws:
     """Return `count` equally likely draws of every trace that is uncertain at the gate."""
     forecast, keys = forecasts.forecast(day), forecasts.site.used_traces
     pasts = past_forecasts_of(forecasts, day, forecast)
     # Units are committed once for all scenarios, so their availability follows the forecast.
     availabilities = {each.available for each in forecasts.site.generators.values()}
     marginals = {
-        name: fit_marginal(past, forecasts.subjects[name], keys[name])
+        name: fit_marginal(past, forecasts.targets[name], keys[name])
         for name, past in sorted(pasts.items())
         if name not in availabilities
     }
     note = short_history_note(name for name, each in marginals.items() if each.lacks_history)
     if not (varying := {name: each for name, each in marginals.items() if each.varies}):
-        return Draws(forecast, note=note)
+        return ScenarioDraws(forecast, note=note)
     scores = np.array([marginal.normal_scores for marginal in varying.values()])
     sizes = np.array([marginal.sizes for marginal in varying.values()])
     normals = fit_copula(scores, sizes, forecast.slots.hours).draw(count, generator)
@@ -36,7 +36,7 @@ def correlated_draws(
         for (name, marginal), values in zip(varying.items(), normals, strict=True)
     }
     quantiles = {name: marginal.quantiles for name, marginal in varying.items()}
-    return Draws(forecast, traces, np.full(count, 1 / count), quantiles, note)
+    return ScenarioDraws(forecast, traces, np.full(count, 1 / count), quantiles, note)
 
 
 def _latin_hypercube(normals: Floats) -> Floats:

@@ -12,14 +12,14 @@ from gridwright_solvers.site.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class Draws:
+class ScenarioDraws:
     """Weighted trajectories around a forecast. By default, the forecast is the only one."""
 
     forecast: Conditions
     traces: Mapping[str, Floats] = field(default_factory=dict)
     """The traces that vary, by draw and slot. The others follow the forecast."""
     weights: Floats = field(default_factory=lambda: np.ones(1))
-    laws: Mapping[str, Floats] = field(default_factory=dict)
+    quantiles: Mapping[str, Floats] = field(default_factory=dict)
     """Each trace's marginal distributions: equally likely values in rising order, for each slot."""
     note: str = ""
 

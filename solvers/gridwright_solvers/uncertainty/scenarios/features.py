@@ -8,7 +8,7 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.keys import Role
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.uncertainty.scenarios.draws import Draws
+from gridwright_solvers.uncertainty.scenarios.draws import ScenarioDraws
 
 _CARRIER_WEIGHTS = {Carrier.POWER: 1.0, Carrier.HEAT: 1 / 3}
 """A kW of heat is worth about the power that a heat pump would take for it."""
@@ -18,7 +18,7 @@ _LOOKAHEAD_WEIGHT = 0.5
 _CURVE_POINTS = 9
 
 
-def reduction_features(site: Site, draws: Draws) -> Floats:
+def reduction_features(site: Site, draws: ScenarioDraws) -> Floats:
     """Return a row of features for each draw, all in kW.
 
     They are each carrier's net demand, its running sum, and the other traces scaled by the ratio of
@@ -43,7 +43,7 @@ def reduction_features(site: Site, draws: Draws) -> Floats:
     return np.hstack([block * slot_weights for block in blocks])
 
 
-def net_demand_kw(site: Site, draws: Draws) -> dict[Carrier, Floats]:
+def net_demand_kw(site: Site, draws: ScenarioDraws) -> dict[Carrier, Floats]:
     """Return each carrier's net demand, by draw and slot.
 
     Each device's response to its trace is interpolated from nine points, because the PV model takes

@@ -14,9 +14,13 @@ from gridwright_solvers.forecasting.site_forecasts import ERROR_WINDOW_DAYS, Sit
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.sun import sun_over
-from gridwright_solvers.uncertainty.clearness import ClearnessLaw
-from gridwright_solvers.uncertainty.scenarios.draws import Draws, short_history_note
-from gridwright_solvers.uncertainty.scenarios.lattice import FINE_LEVELS, RouletteWheel, spin
+from gridwright_solvers.uncertainty.clearness import ClearnessDistribution
+from gridwright_solvers.uncertainty.scenarios.draws import ScenarioDraws, short_history_note
+from gridwright_solvers.uncertainty.scenarios.lattice import (
+    FINE_LEVELS,
+    RouletteWheel,
+    sample_wheels,
+)
 from gridwright_solvers.uncertainty.scenarios.marginals import fit_marginal
 from gridwright_solvers.uncertainty.scenarios.past_forecasts import past_forecasts_of
 from gridwright_solvers.uncertainty.scenarios.settings import ScenarioSettings
@@ -26,21 +30,21 @@ from gridwright_solvers.uncertainty.weibull import WeibullWind
 
 def lattice_draws(
     forecasts: SiteForecasts, day: dt.date, settings: ScenarioSettings, generator: Generator
-) -> Draws:
+) -> ScenarioDraws:
     """Return `settings.draws` draws of the weather traces that are uncertain at the gate."""
     forecast = forecasts.forecast(day)
     wheels, note = _wheels(forecasts, day, forecast, settings.classes)
     if not wheels:
-        return Draws(forecast, note=note)
+        return ScenarioDraws(forecast, note=note)
     all_wheels = [wheel for row in wheels.values() for wheel in row]
-    values, weights = spin(all_wheels, settings.draws, generator)
+    values, weights = sample_wheels(all_wheels, settings.draws, generator)
     traces = dict(zip(wheels, np.hsplit(values, len(wheels)), strict=True))
     if settings.weights == "paper":
         # These weights match no distribution, so the kept draws cannot be corrected towards one.
-        return Draws(forecast, traces, weights, note=note)
+        return ScenarioDraws(forecast, traces, weights, note=note)
     # A lattice has a point in every stratum, so the sorted draws are the wheels' own quantiles.
     quantiles = {name: np.sort(drawn, axis=0) for name, drawn in traces.items()}
-    return Draws(forecast, traces, np.full(len(values), 1 / len(values)), quantiles, note)
+    return ScenarioDraws(forecast, traces, np.full(len(values), 1 / len(values)), quantiles, note)
 
 
 def _wheels(
@@ -51,9 +55,9 @@ def _wheels(
     Wind speed and irradiance follow the paper's distributions. It has none for other traces, such
     as measured wind or PV power, so those follow their past errors around the forecast.
     """
-    site, known, targets = forecasts.site, forecasts.known_at_gate(day).series, forecasts.subjects
+    site, known, targets = forecasts.site, forecasts.known_at_gate(day).series, forecasts.targets
     weather = {name: x for name, x in sorted(forecast.traces.items()) if targets[name].is_weather}
-    fits = {fit.trace: fit.law for fit in weather_fits(forecasts, day, ERROR_WINDOW_DAYS)}
+    fits = {fit.trace: fit.distribution for fit in weather_fits(forecasts, day, ERROR_WINDOW_DAYS)}
     wheels, lacking = {}, []
     for name, past in past_forecasts_of(forecasts, day, replace(forecast, traces=weather)).items():
         marginal = fit_marginal(past, targets[name], site.used_traces[name])
@@ -91,7 +95,7 @@ def _speed_wheel(
 
 
 def _irradiance_wheels(
-    clearness: ClearnessLaw, forecast: Conditions, classes: int
+    clearness: ClearnessDistribution, forecast: Conditions, classes: int
 ) -> list[RouletteWheel]:
     """Return classes of the clearness index, times extraterrestrial irradiance (equation 40)."""
     assert forecast.location is not None

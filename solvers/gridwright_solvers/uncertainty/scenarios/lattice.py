@@ -14,7 +14,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.past_days import Indices
-from gridwright_solvers.uncertainty.clearness import ClearnessLaw
+from gridwright_solvers.uncertainty.clearness import ClearnessDistribution
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 
 PowerCurve = Callable[[Floats], Floats]
@@ -53,7 +53,7 @@ class RouletteWheel:
 
     @classmethod
     def through(
-        cls, distribution: WeibullWind | ClearnessLaw, curve: PowerCurve, classes: int
+        cls, distribution: WeibullWind | ClearnessDistribution, curve: PowerCurve, classes: int
     ) -> "RouletteWheel":
         """Return the wheel of the power that `curve` gives for a wind speed or a clearness index.
 
@@ -66,7 +66,7 @@ Wheel = RouletteWheel
 """The short name, which scripts may use."""
 
 
-def spin(
+def sample_wheels(
     wheels: Sequence[RouletteWheel], count: int, generator: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return `count` rows with a value from each wheel (equations 63 to 65), and their weights.

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.forecasting.site_forecasts import ERROR_WINDOW_DAYS, SiteForecasts
-from gridwright_solvers.uncertainty.scenarios.draws import Draws
+from gridwright_solvers.uncertainty.scenarios.draws import ScenarioDraws
 
 _SPIKE_SHARE = 0.01
 """This share of past gaps is clipped at each end."""
 
 
-def shrink_price_gap(draws: Draws, forecasts: SiteForecasts, day: dt.date) -> Draws:
+def shrink_price_gap(draws: ScenarioDraws, forecasts: SiteForecasts, day: dt.date) -> ScenarioDraws:
     """Shift the real-time price, so that its expected gap to the day-ahead price becomes
 
         mean past gap + slope * (forecast gap - mean past gap)
@@ -22,7 +22,7 @@ def shrink_price_gap(draws: Draws, forecasts: SiteForecasts, day: dt.date) -> Dr
     """
     grid = forecasts.site.connection
     real_time, ahead = grid.real_time_price, grid.day_ahead_price
-    if real_time not in draws.laws or not isinstance(ahead, str) or real_time == ahead:
+    if real_time not in draws.quantiles or not isinstance(ahead, str) or real_time == ahead:
         return draws
     assert isinstance(real_time, str)
     known = forecasts.known_at_gate(day).series
@@ -35,9 +35,9 @@ def shrink_price_gap(draws: Draws, forecasts: SiteForecasts, day: dt.date) -> Dr
         return draws
     clipped = actual.clip(*np.quantile(actual, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
     slope = np.clip(np.cov(clipped, predicted, bias=True)[0, 1] / predicted.var(), 0, 1)
-    means = {name: values.mean(axis=0) for name, values in draws.laws.items()}
+    means = {name: values.mean(axis=0) for name, values in draws.quantiles.items()}
     expected_gap = means[real_time] - means.get(ahead, draws.forecast.traces[ahead])
     shift = (slope - 1) * (expected_gap - actual.mean())
     traces = {**draws.traces, real_time: draws.traces[real_time] + shift}
-    shifted = {**draws.laws, real_time: draws.laws[real_time] + shift}
-    return replace(draws, traces=traces, laws=shifted)
+    shifted = {**draws.quantiles, real_time: draws.quantiles[real_time] + shift}
+    return replace(draws, traces=traces, quantiles=shifted)

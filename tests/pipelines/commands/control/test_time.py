@@ -96,12 +96,12 @@ def test_a_second_rehearsal_knows_nothing_of_the_first(plant):
 
 
 def test_a_rehearsal_of_a_day_to_come_is_forgotten_when_it_comes(plant):
-    service, day_before = plant.of(HOUSE).room(), at("00:00") - ONE_DAY
+    service, day_before = plant.of(HOUSE).service(), at("00:00") - ONE_DAY
     for time in ("00:00", "01:00"):
         service.answer(
             Measurement.model_validate(line(time, battery={"energy_kwh": 0})), day_before
         )
-    assert held([plant.room().answer(Measurement(), at("02:00"))]) == [370]
+    assert held([plant.service().answer(Measurement(), at("02:00"))]) == [370]
 
 
 def test_lines_without_a_time_rehearse_the_day_slot_by_slot(plant):
@@ -118,7 +118,7 @@ def test_the_state_is_carried_over_midnight(plant, day, last, expected_kwh):
 
 def test_a_day_without_a_plan_runs_by_a_marked_fallback_until_it_has_one(plant):
     warnings, next_day = [], DAY + ONE_DAY
-    service = plant.of(CHARGING | {"house": load(4)}, method="forecast").room(warnings.append)
+    service = plant.of(CHARGING | {"house": load(4)}, method="forecast").service(warnings.append)
 
     def answer(*when):
         return service.answer(Measurement.model_validate(line(*when)), at("23:00") + ONE_DAY)
@@ -133,7 +133,7 @@ def test_a_day_without_a_plan_runs_by_a_marked_fallback_until_it_has_one(plant):
 
 
 def test_a_plan_issued_during_the_day_takes_over_from_its_first_slot(plant):
-    service = plant.of(CHARGING, method="forecast").room()
+    service = plant.of(CHARGING, method="forecast").service()
 
     def answer(time):
         return service.answer(Measurement.model_validate(line(time)), at(time))
@@ -145,7 +145,7 @@ def test_a_plan_issued_during_the_day_takes_over_from_its_first_slot(plant):
 
 
 def test_a_new_plan_brings_the_ratings_that_it_was_made_with(plant):
-    service = plant.of(HOUSE).room()
+    service = plant.of(HOUSE).service()
     answers = [service.answer(Measurement(), at("00:00"))]
     plant.of(HOUSE | {"battery": battery(500, 4, initial_kwh=400)})
     answers.append(service.answer(Measurement(), at("01:00")))
@@ -169,7 +169,7 @@ def test_a_clock_change_neither_adds_nor_drops_a_slot(plant, day, stamps, offset
 
 
 def test_live_the_clock_tells_which_pass_of_the_repeated_hour_is_meant(plant):
-    service = plant.of(HOUSE, timezone="Europe/Berlin", days=[dt.date(2025, 10, 26)]).room()
+    service = plant.of(HOUSE, timezone="Europe/Berlin", days=[dt.date(2025, 10, 26)]).service()
     stamp = Measurement.model_validate(line("02:10", "2025-10-26"))
     now = dt.datetime(2025, 10, 26, 1, 10, 5, tzinfo=dt.UTC)
     assert service.answer(stamp, now)["time"] == "2025-10-26T02:10:00+01:00"

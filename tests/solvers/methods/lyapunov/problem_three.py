@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from gridwright_solvers.methods.lyapunov.algorithm import Slot, Store
+from gridwright_solvers.methods.lyapunov.algorithm import SlotData, SlotStore
 
 BIG_KW = 2000.0
 TANGENTS = 120
@@ -16,7 +16,7 @@ def random_store(rng, sloped=False, negative=False):
     least, most = -kilowatts(rng, 60), kilowatts(rng, 60)
     if not negative and rng.random() < 0.25:
         least, most = sorted(rng.choice([-1, -1, 1]) * kilowatts(rng, 40) for _ in range(2))
-    return Store(
+    return SlotStore(
         price_per_kwh=rng.uniform(-0.3, -0.2) if negative else rng.uniform(-0.3, 0.4),
         least_kw=float(least),
         most_kw=float(most),
@@ -29,7 +29,7 @@ def random_store(rng, sloped=False, negative=False):
 
 def random_slot(rng):
     buy = float(rng.choice([0, rng.uniform(-0.3, 0.4)], p=[0.1, 0.9]))
-    return Slot(
+    return SlotData(
         hours=float(rng.choice([1 / 6, 1])),
         net_demand_kw=kilowatts(rng, 160) - 60,
         buy_price=buy,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from gridwright_solvers.methods.lyapunov.algorithm import Slot, Store, solve_slot
+from gridwright_solvers.methods.lyapunov.algorithm import SlotData, SlotStore, solve_slot
 
 ETA, C_MAX, D_MAX, C_PS, V = 0.9, 666, 666, 0.3, 5000
 
@@ -34,10 +34,10 @@ class Case(NamedTuple):
         return (0, 0) if condition_1 else (0, d_max_t)
 
     def exact(self):
-        slot = Slot(1, self.net, self.price, 0, self.e_dh)._replace(
+        slot = SlotData(1, self.net, self.price, 0, self.e_dh)._replace(
             outage_probability=self.p, shedding_cost=C_PS, backup_kw=self.e_dg
         )
-        (power,), _ = solve_slot([Store(-self.x / V, -C_MAX, D_MAX, ETA)], slot)
+        (power,), _ = solve_slot([SlotStore(-self.x / V, -C_MAX, D_MAX, ETA)], slot)
         return max(-power, 0), max(power, 0)
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from gridwright_solvers.methods.lyapunov.algorithm import (
     PriceBounds,
-    Slot,
-    Storage,
+    SlotData,
+    StorageSpec,
     centred_queue,
     paper_queue,
     safe_v,
@@ -16,9 +16,9 @@ from gridwright_solvers.methods.lyapunov.algorithm import (
     spanning_v,
 )
 
-PAPER = Storage(1000, 5000, 666, 666, charge_efficiency=0.9)
+PAPER = StorageSpec(1000, 5000, 666, 666, charge_efficiency=0.9)
 PAPER_BOUNDS = PriceBounds(0.067, 0.124, outage_probability=0.9, shedding_cost=0.3)
-FAST = Storage(10, 110, 100, 100)
+FAST = StorageSpec(10, 110, 100, 100)
 
 
 def stored_after(storage, stored_kwh, store, slot):
@@ -44,7 +44,7 @@ def unclipped_range(storage, bounds, hours, v, slots):
 def corners(bounds, hours):
     """Slots at the extremes of price and risk, with and without an islanded deficit."""
     return [
-        Slot(hours, 5000, price, price)._replace(
+        SlotData(hours, 5000, price, price)._replace(
             outage_probability=probability, shedding_cost=bounds.shedding_cost, backup_kw=backup_kw
         )
         for price in (bounds.low, bounds.high)
@@ -70,7 +70,7 @@ def test_the_bound_of_theorem_1_overfills_the_battery():
 
 
 def test_free_surplus_needs_zero_among_the_bounds():
-    surplus = [Slot(1, -900, 0.1, 0.1, curtailable_kw=900, export_limit_kw=0)]
+    surplus = [SlotData(1, -900, 0.1, 0.1, curtailable_kw=900, export_limit_kw=0)]
     with_zero = PAPER_BOUNDS._replace(low=0)
     for bounds, holds in [(PAPER_BOUNDS, False), (with_zero, True)]:
         _, most_kwh = unclipped_range(PAPER, bounds, 1, safe_v(PAPER, bounds, 1), surplus)
@@ -81,7 +81,7 @@ def random_setting(seed, lowest_price):
     rng = np.random.default_rng(seed)
     hours = float(rng.choice([1 / 6, 1]))
     rates_kw, efficiencies = rng.uniform(10, 25, 2) / hours, rng.uniform(0.8, 1, 2)
-    storage = Storage(20, 120, *rates_kw, *efficiencies, rng.uniform(0, 0.02))
+    storage = StorageSpec(20, 120, *rates_kw, *efficiencies, rng.uniform(0, 0.02))
     low = rng.uniform(lowest_price, 0.1)
     bounds = PriceBounds(low, low + rng.uniform(0.2, 0.5), float(rng.choice([0, 0.1, 0.9])), 0.6)
     return storage, bounds, hours
@@ -104,12 +104,12 @@ def test_at_positive_prices_a_slightly_larger_v_overfills(seed):
 @pytest.mark.parametrize("v", [1e-3, 1, 1e3, 1e9, math.inf])
 @pytest.mark.parametrize("exact_drift", [False, True])
 def test_with_any_v_spikes_and_negative_prices_the_limits_hold(v, exact_drift):
-    rng, storage = np.random.default_rng(5), Storage(10, 110, 130, 90, 0.9, 0.85, 0.01)
+    rng, storage = np.random.default_rng(5), StorageSpec(10, 110, 130, 90, 0.9, 0.85, 0.01)
     bounds = PriceBounds(0.05, 0.2, 0.1, 2)
     for queue in (paper_queue(storage, bounds, 0.5, v), centred_queue(storage, bounds, v)):
         stored_kwh = [60.0]
         for price in rng.choice([-1e6, -0.3, 0, 0.1, 9, 1e6], 400):
-            slot = Slot(0.5, rng.uniform(-200, 200), price, price - 0.02, curtailable_kw=30)
+            slot = SlotData(0.5, rng.uniform(-200, 200), price, price - 0.02, curtailable_kw=30)
             if rng.random() < 0.2:
                 slot = slot._replace(import_limit_kw=0, export_limit_kw=0, outage_probability=1)
             store = queue.store(stored_kwh[-1], 0.5, exact_drift)
@@ -132,7 +132,7 @@ def test_the_centred_price_spans_the_bounds_and_v_sets_its_slope():
 
 
 def test_losses_and_wear_narrow_the_span_until_no_spread_is_left():
-    lossy = Storage(10, 110, 10, 10, 0.8, 0.9, 0.05)
+    lossy = StorageSpec(10, 110, 10, 10, 0.8, 0.9, 0.05)
     bounds = PriceBounds(0.1, 0.3)
     queue = centred_queue(lossy, bounds, spanning_v(lossy, bounds))
     assert [queue.price_per_kwh(10), queue.price_per_kwh(110)] == pytest.approx([0.225, 0.125])
@@ -144,7 +144,7 @@ def run(queue, prices, exact_drift=False):
     stored_kwh = [60.0]
     for price in prices:
         store = queue.store(stored_kwh[-1], 1, exact_drift)
-        stored_kwh.append(stored_after(FAST, stored_kwh[-1], store, Slot(1, 0, price, price)))
+        stored_kwh.append(stored_after(FAST, stored_kwh[-1], store, SlotData(1, 0, price, price)))
     return stored_kwh[1:]
 
 

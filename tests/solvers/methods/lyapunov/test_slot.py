@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from gridwright_solvers.methods.lyapunov.algorithm import Slot, Store, search, solve_slot
+from gridwright_solvers.methods.lyapunov.algorithm import SlotData, SlotStore, search, solve_slot
 from tests.solvers.methods.lyapunov.problem_three import (
     TANGENTS,
     breach_kw,
@@ -15,7 +15,7 @@ from tests.solvers.methods.lyapunov.problem_three import (
     random_store,
 )
 
-HOUR = Slot(hours=1, net_demand_kw=50, buy_price=0.2, sell_price=0.2)
+HOUR = SlotData(hours=1, net_demand_kw=50, buy_price=0.2, sell_price=0.2)
 ISLAND = HOUR._replace(import_limit_kw=0, export_limit_kw=0)
 
 
@@ -88,40 +88,40 @@ def test_the_search_finds_the_best_of_all_directions(sloped):
 
 def test_losses_and_wear_leave_a_band_of_prices_in_which_a_store_rests():
     # It charges below 0.2 * 0.9 = 0.18, and discharges above 0.2 / 0.8 + 0.01 = 0.26.
-    store = Store(0.2, -10, 20, 0.9, 0.8, 0.01)
+    store = SlotStore(0.2, -10, 20, 0.9, 0.8, 0.01)
     for price, power_kw in [(0.179, -10), (0.181, 0), (0.259, 0), (0.261, 20)]:
         assert answer([store], HOUR._replace(buy_price=price, sell_price=price)) == [power_kw, 0]
 
 
 def test_discharge_stops_where_it_covers_the_islanded_deficit():
     risky = HOUR._replace(outage_probability=0.5, shedding_cost=1, backup_kw=38)
-    assert answer([Store(0.3, 0, 40)], risky) == [12, 0]
-    assert answer([Store(0.3, 0, 40)], risky._replace(shedding_cost=0)) == [0, 0]
+    assert answer([SlotStore(0.3, 0, 40)], risky) == [12, 0]
+    assert answer([SlotStore(0.3, 0, 40)], risky._replace(shedding_cost=0)) == [0, 0]
 
 
 def test_one_store_earns_no_credit_against_an_outage_by_feeding_another():
     risky = HOUR._replace(outage_probability=0.5, shedding_cost=1)
-    assert answer([Store(0.3, 0, 10), Store(0.25, -10, 0)], risky) == [10, 0, 0]
+    assert answer([SlotStore(0.3, 0, 10), SlotStore(0.25, -10, 0)], risky) == [10, 0, 0]
 
 
 def test_charging_stops_at_the_peak_target():
-    eager = Store(9, -40, 40)
+    eager = SlotStore(9, -40, 40)
     assert answer([eager], HOUR) == [-40, 0]
     assert answer([eager], HOUR._replace(peak_kw=65)) == [-15, 0]
     assert answer([eager], HOUR._replace(peak_kw=30)) == [0, 0]
 
 
 def test_a_store_shaves_a_new_peak_when_that_is_worth_more_than_its_queue():
-    assert answer([Store(1, -40, 40)], HOUR._replace(peak_kw=30, peak_price=0.9)) == [20, 0]
-    assert answer([Store(1, -40, 40)], HOUR._replace(peak_kw=30, peak_price=0.7)) == [0, 0]
+    assert answer([SlotStore(1, -40, 40)], HOUR._replace(peak_kw=30, peak_price=0.9)) == [20, 0]
+    assert answer([SlotStore(1, -40, 40)], HOUR._replace(peak_kw=30, peak_price=0.7)) == [0, 0]
 
 
 def test_a_car_that_has_to_charge_may_pass_the_peak_target_by_that_much_only():
-    assert answer([Store(9, -11, -4)], HOUR._replace(peak_kw=50)) == [-4, 0]
+    assert answer([SlotStore(9, -11, -4)], HOUR._replace(peak_kw=50)) == [-4, 0]
 
 
 def test_a_negative_price_curtails_up_to_the_peak_target_and_a_zero_price_not_at_all():
-    paid = Slot(1, -20, buy_price=-0.1, sell_price=-0.1, curtailable_kw=60, peak_kw=25)
+    paid = SlotData(1, -20, buy_price=-0.1, sell_price=-0.1, curtailable_kw=60, peak_kw=25)
     assert answer([], paid) == [45]
     assert answer([], paid._replace(buy_price=0, sell_price=0)) == [0]
 
@@ -129,36 +129,36 @@ def test_a_negative_price_curtails_up_to_the_peak_target_and_a_zero_price_not_at
 def test_a_feed_in_bonus_can_make_a_deep_discharge_pay_where_a_shallow_one_loses():
     # The first 50 kW lose 0.05 each, and those beyond gain 0.15.
     bonus = HOUR._replace(export_fee=-0.2)
-    assert answer([Store(0.25, 0, 70)], bonus) == [70, 0]
-    assert answer([Store(0.25, 0, 60)], bonus) == [0, 0]
+    assert answer([SlotStore(0.25, 0, 70)], bonus) == [70, 0]
+    assert answer([SlotStore(0.25, 0, 60)], bonus) == [0, 0]
 
 
 @pytest.mark.parametrize("outage_probability", [0, 1])
 def test_an_island_is_balanced_at_any_price_as_far_as_the_stores_can(outage_probability):
     island = ISLAND._replace(outage_probability=outage_probability, shedding_cost=0.3)
-    stores = [Store(900, 0, 30), Store(800, 0, 30)]
+    stores = [SlotStore(900, 0, 30), SlotStore(800, 0, 30)]
     assert answer(stores, island) == [20, 30, 0]
     assert answer(stores, island._replace(net_demand_kw=99)) == [30, 30, 0]
     surplus = island._replace(net_demand_kw=-50, curtailable_kw=35)
-    assert answer([Store(-900, -30, 30)], surplus) == [-15, 35]
-    assert answer([Store(-900, -10, 30)], surplus) == [-10, 35]
-    assert answer([Store(0.1, -30, 30)], surplus) == [-30, 20]
+    assert answer([SlotStore(-900, -30, 30)], surplus) == [-15, 35]
+    assert answer([SlotStore(-900, -10, 30)], surplus) == [-10, 35]
+    assert answer([SlotStore(0.1, -30, 30)], surplus) == [-30, 20]
 
 
 @pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("export_fee", [0, -0.1])
 def test_stores_with_nothing_to_gain_rest(count, export_fee):
-    stores = [Store(0.2, -10.1, 10.3)] * count
+    stores = [SlotStore(0.2, -10.1, 10.3)] * count
     assert list(solved(stores, HOUR._replace(export_fee=export_fee)).powers_kw) == [0] * count
 
 
 def test_a_slope_stops_a_store_where_its_price_meets_the_market():
-    stores = [Store(0.3, -99, 99, price_slope=0.01), Store(0.1, -99, 99, price_slope=0.004)]
+    stores = [SlotStore(0.3, -99, 99, price_slope=0.01), SlotStore(0.1, -99, 99, price_slope=0.004)]
     assert answer(stores, HOUR._replace(hours=0.5)) == [-20, 50, 0]
 
 
 def test_a_slope_too_small_to_matter_still_balances():
-    stores = [Store(0.3, -40, 40, price_slope=slope) for slope in (1e-18, 3e-18, 0)]
+    stores = [SlotStore(0.3, -40, 40, price_slope=slope) for slope in (1e-18, 3e-18, 0)]
     assert sum(solved(stores, ISLAND).powers_kw) == pytest.approx(50, abs=1e-9)
 
 
@@ -169,12 +169,12 @@ def test_a_fleet_of_equal_stores_at_a_negative_price_needs_few_branches(monkeypa
     monkeypatch.setattr(
         search, "merit_order", lambda *given: branches.append(1) or merit_order(*given)
     )
-    decision = solved([Store(-1, -10, 10, 0.9, 0.9)] * 41, ISLAND._replace(net_demand_kw=15))
+    decision = solved([SlotStore(-1, -10, 10, 0.9, 0.9)] * 41, ISLAND._replace(net_demand_kw=15))
     assert sorted(decision.powers_kw) == pytest.approx([-10] * 19 + [-5] + [10] * 21)
     assert len(branches) < 100
 
 
 def test_a_search_that_is_cut_short_still_keeps_the_limits(monkeypatch):
     monkeypatch.setattr(search, "MOST_BRANCHES", 4)
-    stores = [Store(-1, -width, width, 0.9, 0.9) for width in np.sqrt(np.arange(50, 80))]
+    stores = [SlotStore(-1, -width, width, 0.9, 0.9) for width in np.sqrt(np.arange(50, 80))]
     assert sum(solved(stores, ISLAND).powers_kw) == pytest.approx(50)

@@ -7,9 +7,9 @@ import pytest
 
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.methods.stochastic import policy as policy_module
-from gridwright_solvers.methods.stochastic.stages import Stages
+from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.replay.bill import bill
-from gridwright_solvers.stagewise import Status, solve
+from gridwright_solvers.stagewise import MemberStatus, solve
 from tests.sites import battery, boiler, car, day_of, generator, heat_load, load, pv, trip
 from tests.solvers.methods.stochastic.cases import case_of
 
@@ -24,7 +24,7 @@ def test_the_sqp_gives_the_three_units_with_losses():
     }
     losses = {"devices": list(units), "b": np.diag([3e-5, 9e-5, 12e-5]).tolist()}
     case = case_of({**units, "load": load(850)}, top={"losses": losses})
-    stages = Stages(case.site, case.plan(), case.inputs.scenarios.trajectories)
+    stages = DispatchStages(case.site, case.plan(), case.inputs.scenarios.trajectories)
     solution = solve(stages.problem())
     assert solution.controls[0, 5, :3] == pytest.approx([435.20, 299.97, 130.66], abs=0.01)
     assert solution.cost[0] / 24 + 561 + 310 + 78 == pytest.approx(8344.593, abs=0.001)
@@ -60,7 +60,7 @@ def test_each_scenario_costs_what_highs_found_for_it(grid, top):
     }
     case = case_of(devices, grid | SPREADS, top, **traces)
     plan, trajectories = case.plan(), case.inputs.scenarios.trajectories
-    problem = Stages(case.site, plan, trajectories).problem()
+    problem = DispatchStages(case.site, plan, trajectories).problem()
     solution = solve(replace(problem, final_gradient=None, final_hessian=None))
     for cost, outcome, scenario in zip(solution.cost, plan.outcomes, trajectories, strict=True):
         parts = bill(case.site, outcome, plan.position_kw, scenario, plan.start)
@@ -114,7 +114,9 @@ def test_the_marginal_value_at_the_solvers_own_charge_is_its_costate():
         "battery": battery(100, initial_kwh=50, final_kwh=0),
     }
     case = case_of(devices, demand=[day_of(90, 70, 110, rest=10)])
-    solution = solve(Stages(case.site, case.plan(), case.inputs.scenarios.trajectories).problem())
+    solution = solve(
+        DispatchStages(case.site, case.plan(), case.inputs.scenarios.trajectories).problem()
+    )
     # The 50 kWh level the first three hours at 220 / 3 kW.
     assert -solution.costates[0, 1, 0] == pytest.approx(0.1 + 0.004 * 220 / 3, abs=1e-4)
     value = value_after(case, 0)(solution.states[0, 1, 0])
@@ -141,7 +143,7 @@ def test_a_scenario_that_the_solver_fails_on_is_left_out(monkeypatch):
     def fails_on_the_first(problem, **keys):
         solution = solve(problem, **keys)
         if len(solution.status) > 1:
-            solution.status[0] = Status.NUMERICAL
+            solution.status[0] = MemberStatus.NUMERICAL
         return solution
 
     monkeypatch.setattr(policy_module, "solve", fails_on_the_first)

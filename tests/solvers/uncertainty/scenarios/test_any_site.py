@@ -37,7 +37,7 @@ def noisy(top=None, **changed):
 
 def numbers(forecasts, **settings):
     kept = scenarios_of(forecasts, DAY, ScenarioSettings(**settings))
-    traces = (stacked(kept, name).ravel() for name in forecasts.subjects)
+    traces = (stacked(kept, name).ravel() for name in forecasts.targets)
     return np.concatenate([kept.weights, *traces]).tobytes()
 
 

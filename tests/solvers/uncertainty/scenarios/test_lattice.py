@@ -5,9 +5,13 @@ import pytest
 from scipy.integrate import quad
 
 from gridwright_solvers.site.sun import sun_over
-from gridwright_solvers.uncertainty.clearness import ClearnessLaw
+from gridwright_solvers.uncertainty.clearness import ClearnessDistribution
 from gridwright_solvers.uncertainty.scenarios import ScenarioSettings, Wheel, scenarios_of
-from gridwright_solvers.uncertainty.scenarios.lattice import RouletteWheel, lattice_points, spin
+from gridwright_solvers.uncertainty.scenarios.lattice import (
+    RouletteWheel,
+    lattice_points,
+    sample_wheels,
+)
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 from tests.sites import DAY, ONE_DAY, site_of
 from tests.solvers.uncertainty.scenarios.generated import (
@@ -53,7 +57,9 @@ def test_the_pv_wheel_has_the_classes_of_the_clearness_density():
     def mass(index):
         return quad(lambda k: (0.864 - k) * np.exp(4.5857 * k), 0, index)[0]
 
-    wheel = RouletteWheel.through(ClearnessLaw.with_mean(0.5), lambda k: 20 * k - 5 * k**2, 4)
+    wheel = RouletteWheel.through(
+        ClearnessDistribution.with_mean(0.5), lambda k: 20 * k - 5 * k**2, 4
+    )
     edges = 2 - np.sqrt(4 - np.linspace(0, 20 * 0.864 - 5 * 0.864**2, 5) / 5)
     expected = np.diff([mass(edge) for edge in edges]) / mass(0.864)
     assert wheel.chances == pytest.approx(expected, abs=0.006)
@@ -62,7 +68,7 @@ def test_the_pv_wheel_has_the_classes_of_the_clearness_density():
 def test_every_slots_frequencies_are_within_one_draw_of_the_wheel():
     """Plain random draws would miss by about nine."""
     wheel = Wheel.through(WeibullWind(2, 9), power_kw, 3)
-    values, _ = spin([wheel] * 48, 500, np.random.default_rng(0))
+    values, _ = sample_wheels([wheel] * 48, 500, np.random.default_rng(0))
     counts = (values[:, :, np.newaxis] == wheel.values).sum(axis=0)
     assert np.abs(counts - 500 * wheel.chances).max() <= 1
 
@@ -85,10 +91,10 @@ def test_more_slots_than_a_lattice_can_keep_apart_stay_independent():
 
 def test_the_papers_weights_are_the_product_of_the_chances():
     wheel = RouletteWheel(np.array([0.0, 1.0]), np.array([0.2, 0.8]))
-    values, weights = spin([wheel] * 3, 10, np.random.default_rng(3))
+    values, weights = sample_wheels([wheel] * 3, 10, np.random.default_rng(3))
     products = np.where(values == 0, 0.2, 0.8).prod(axis=1)
     assert weights == pytest.approx(products / products.sum())
-    _, weights = spin([wheel] * 5000, 10, np.random.default_rng(3))
+    _, weights = sample_wheels([wheel] * 5000, 10, np.random.default_rng(3))
     assert weights.min() > 0
     assert weights.sum() == pytest.approx(1)
 

@@ -93,7 +93,7 @@ def test_no_draw_leaves_what_its_key_allows():
         FARM, grid, demand=(0.1, wild[0]), risk=(0.9, wild[1]), premium=(0.1, wild[2])
     )
     kept = scenarios_of(forecasts, DAY, ScenarioSettings())
-    for traces in (drawn(forecasts).traces, {n: stacked(kept, n) for n in forecasts.subjects}):
+    for traces in (drawn(forecasts).traces, {n: stacked(kept, n) for n in forecasts.targets}):
         assert [values.min() for values in traces.values()] == [0, 0, 0]
         assert traces["risk"].max() == 1
 

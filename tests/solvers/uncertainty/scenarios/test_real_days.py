@@ -8,7 +8,7 @@ import pytest
 from benchmarks.real_sites import real_site
 from benchmarks.scenarios import Trial, energy_score, trial_of, usual_errors
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.uncertainty.scenarios import Draws
+from gridwright_solvers.uncertainty.scenarios import ScenarioDraws
 from tests.sites import DAY, site_of
 
 
@@ -16,7 +16,7 @@ def test_the_energy_score_by_hand():
     """The scenarios miss by 0 and 5 and lie 5 apart: 0.75 * 5 - 0.25 * 0.75 * 5."""
     site = site_of({})
     forecast = site.conditions(site.calendar.slots(DAY).part(slice(2)), {"x": np.zeros(2)})
-    draws = Draws(forecast, {"x": np.array([[0.0, 0], [3, 4]])}, np.array([0.25, 0.75]))
+    draws = ScenarioDraws(forecast, {"x": np.array([[0.0, 0], [3, 4]])}, np.array([0.25, 0.75]))
     trial = Trial({"two": draws}, {"x": np.zeros(2)})
     assert energy_score(trial, "two", {"x": 1.0}) == pytest.approx(2.8125)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.uncertainty.scenarios import Draws, reduced
+from gridwright_solvers.uncertainty.scenarios import ScenarioDraws, reduce_draws
 from gridwright_solvers.uncertainty.scenarios.features import net_demand_kw, reduction_features
 from gridwright_solvers.uncertainty.scenarios.marginals import LEVELS
 from gridwright_solvers.uncertainty.scenarios.reduction import (
@@ -91,7 +91,7 @@ def draws_on(site, **traces):
     forecast = {name: values.mean(axis=0) for name, values in traces.items()}
     count = len(next(iter(traces.values())))
     conditions = site.conditions(site.calendar.slots(DAY), forecast)
-    return Draws(conditions, traces, np.full(count, 1 / count))
+    return ScenarioDraws(conditions, traces, np.full(count, 1 / count))
 
 
 def test_draws_differ_by_what_costs_money():
@@ -112,7 +112,7 @@ def test_draws_differ_by_what_costs_money():
 
 def test_a_trace_outside_demand_and_prices_still_tells_draws_apart():
     site = site_of({"farm": load(50)}, {"import_limit_kw": "limit"}, ["limit"])
-    kept = reduced(site, draws_on(site, limit=np.outer([80, 80, 80, 0], np.ones(24))), 2)
+    kept = reduce_draws(site, draws_on(site, limit=np.outer([80, 80, 80, 0], np.ones(24))), 2)
     assert (kept.traces["limit"][:, 0].tolist(), kept.weights.tolist()) == ([80, 0], [0.75, 0.25])
 
 

@@ -8,24 +8,24 @@ upstream grid may fail), which the study `two-stage-lyapunov` reproduces.
 from gridwright_solvers.methods.lyapunov.algorithm.bid import newsvendor_bid
 from gridwright_solvers.methods.lyapunov.algorithm.queue import (
     PriceBounds,
-    Queue,
-    Storage,
+    StorageSpec,
+    VirtualQueue,
     centred_queue,
     paper_queue,
     safe_v,
     spanning_v,
 )
 from gridwright_solvers.methods.lyapunov.algorithm.search import solve_slot
-from gridwright_solvers.methods.lyapunov.algorithm.slot import Decision, Slot
-from gridwright_solvers.methods.lyapunov.algorithm.store import Store
+from gridwright_solvers.methods.lyapunov.algorithm.slot import Decision, SlotData
+from gridwright_solvers.methods.lyapunov.algorithm.store import SlotStore
 
 __all__ = [
     "Decision",
     "PriceBounds",
-    "Queue",
-    "Slot",
-    "Storage",
-    "Store",
+    "SlotData",
+    "SlotStore",
+    "StorageSpec",
+    "VirtualQueue",
     "centred_queue",
     "newsvendor_bid",
     "paper_queue",

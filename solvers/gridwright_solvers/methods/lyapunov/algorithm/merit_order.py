@@ -6,7 +6,7 @@ from itertools import pairwise
 from gridwright_solvers.methods.lyapunov.algorithm.store import (
     CommonTangent,
     CostSegment,
-    Store,
+    SlotStore,
     convex_hull,
     cost_segments,
 )
@@ -20,7 +20,7 @@ _RankedSegment = tuple[float, float, bool, int, float]
 
 
 def merit_order(
-    stores: Sequence[Store], hours: float
+    stores: Sequence[SlotStore], hours: float
 ) -> tuple[list[CostSegment], list[Shares], dict[int, CommonTangent]]:
     """Return the joint segments by rising power, each one's shares, and tangents by store index.
 
@@ -53,7 +53,7 @@ def merit_order(
 
 def allocate(
     total_kw: float,
-    stores: Sequence[Store],
+    stores: Sequence[SlotStore],
     segments: Sequence[CostSegment],
     shares: Sequence[Shares],
 ) -> list[float]:

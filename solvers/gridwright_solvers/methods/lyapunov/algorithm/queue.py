@@ -9,10 +9,10 @@ V kWh more in store lower the value by 1.
 from math import inf
 from typing import NamedTuple
 
-from gridwright_solvers.methods.lyapunov.algorithm.store import Store
+from gridwright_solvers.methods.lyapunov.algorithm.store import SlotStore
 
 
-class Storage(NamedTuple):
+class StorageSpec(NamedTuple):
     """A storage device's limits, efficiencies and wear. Power is measured at the bus."""
 
     floor_kwh: float
@@ -39,10 +39,10 @@ class PriceBounds(NamedTuple):
     """The cost of a kWh of lost load."""
 
 
-class Queue(NamedTuple):
+class VirtualQueue(NamedTuple):
     """A virtual queue: a line of slope `-1 / v` through `anchor_price` at `anchor_kwh`; `v > 0`."""
 
-    storage: Storage
+    storage: StorageSpec
     v: float
     anchor_kwh: float
     anchor_price: float
@@ -51,10 +51,10 @@ class Queue(NamedTuple):
         """Return the marginal value of stored energy at this state of charge."""
         return self.anchor_price + (self.anchor_kwh - stored_kwh) / self.v
 
-    def store(self, stored_kwh: float, hours: float, exact_drift: bool = False) -> Store:
+    def store(self, stored_kwh: float, hours: float, exact_drift: bool = False) -> SlotStore:
         """Return the device for one slot, with power limits that keep it within its energy limits.
 
-        With `exact_drift` its price moves within the slot; see `Store.price_slope`.
+        With `exact_drift` its price moves within the slot; see `SlotStore.price_slope`.
         """
         floor_kwh, capacity_kwh, charge_kw, discharge_kw, eta_in, eta_out, wear = self.storage
         fill_kw = (capacity_kwh - stored_kwh) / (eta_in * hours)
@@ -63,10 +63,10 @@ class Queue(NamedTuple):
         least_kw = -charge_kw if fill_kw > charge_kw else -fill_kw if fill_kw > 0 else 0.0
         most_kw = discharge_kw if drain_kw > discharge_kw else drain_kw if drain_kw > 0 else 0.0
         price, slope = self.price_per_kwh(stored_kwh), 1 / self.v if exact_drift else 0.0
-        return Store(price, least_kw, most_kw, eta_in, eta_out, wear, slope)
+        return SlotStore(price, least_kw, most_kw, eta_in, eta_out, wear, slope)
 
 
-def paper_queue(storage: Storage, bounds: PriceBounds, hours: float, v: float) -> Queue:
+def paper_queue(storage: StorageSpec, bounds: PriceBounds, hours: float, v: float) -> VirtualQueue:
     """Return the queue of equation 16.
 
     One slot's discharge above the floor, its value is so high that no price draws the store down
@@ -74,19 +74,23 @@ def paper_queue(storage: Storage, bounds: PriceBounds, hours: float, v: float) -
     full.
     """
     drain_kwh = storage.discharge_kw * hours / storage.discharge_efficiency
-    return Queue(storage, v, storage.floor_kwh + drain_kwh, _trading_range(storage, bounds)[1])
+    return VirtualQueue(
+        storage, v, storage.floor_kwh + drain_kwh, _trading_range(storage, bounds)[1]
+    )
 
 
-def centred_queue(storage: Storage, bounds: PriceBounds, v: float) -> Queue:
+def centred_queue(storage: StorageSpec, bounds: PriceBounds, v: float) -> VirtualQueue:
     """Return a queue whose value at half charge is mid-way between the bounds, after losses.
 
-    It suits any store, and relies on the limits in `Queue.store`. Bounds may be quantiles.
+    It suits any store, and relies on the limits in `VirtualQueue.store`. Bounds may be quantiles.
     """
     lowest, highest = _trading_range(storage, bounds)
-    return Queue(storage, v, (storage.floor_kwh + storage.capacity_kwh) / 2, (lowest + highest) / 2)
+    return VirtualQueue(
+        storage, v, (storage.floor_kwh + storage.capacity_kwh) / 2, (lowest + highest) / 2
+    )
 
 
-def safe_v(storage: Storage, bounds: PriceBounds, hours: float) -> float:
+def safe_v(storage: StorageSpec, bounds: PriceBounds, hours: float) -> float:
     """Return the largest V at which `paper_queue` keeps the store within its limits unaided.
 
     With no discharge loss or wear it is
@@ -113,7 +117,7 @@ def safe_v(storage: Storage, bounds: PriceBounds, hours: float) -> float:
     return room_kwh / (highest - lowest) if highest > lowest else inf
 
 
-def spanning_v(storage: Storage, bounds: PriceBounds) -> float:
+def spanning_v(storage: StorageSpec, bounds: PriceBounds) -> float:
     """Return the V at which `centred_queue` spans the price bounds between empty and full.
 
     It is the natural scale for a search over V. It is infinite, a constant price, if losses and
@@ -124,7 +128,7 @@ def spanning_v(storage: Storage, bounds: PriceBounds) -> float:
     return room_kwh / (highest - lowest) if highest > lowest and room_kwh > 0 else inf
 
 
-def _trading_range(storage: Storage, bounds: PriceBounds) -> tuple[float, float]:
+def _trading_range(storage: StorageSpec, bounds: PriceBounds) -> tuple[float, float]:
     """Return the values below which a store never charges, and above which it never discharges.
 
     Both are per stored kWh. The outage probability shrinks a price toward zero, and adds the

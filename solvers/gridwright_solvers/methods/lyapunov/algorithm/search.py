@@ -8,10 +8,14 @@ from gridwright_solvers.methods.lyapunov.algorithm.merit_order import allocate, 
 from gridwright_solvers.methods.lyapunov.algorithm.slot import (
     ROUNDING_KW,
     Decision,
-    Slot,
+    SlotData,
     cost_per_hour,
 )
-from gridwright_solvers.methods.lyapunov.algorithm.store import CommonTangent, Store, cost_segments
+from gridwright_solvers.methods.lyapunov.algorithm.store import (
+    CommonTangent,
+    SlotStore,
+    cost_segments,
+)
 from gridwright_solvers.methods.lyapunov.algorithm.sweep import sweep
 
 MOST_BRANCHES = 4096
@@ -20,7 +24,7 @@ MOST_BRANCHES = 4096
 _ROUNDING_SHARE = 1e-12
 
 
-def solve_slot(stores: Sequence[Store], slot: Slot) -> Decision:
+def solve_slot(stores: Sequence[SlotStore], slot: SlotData) -> Decision:
     """Return the cheapest decision within the grid's limits, or else the one nearest to them.
 
     On a tie the stores' total stays nearest to rest, and the least is curtailed.
@@ -57,7 +61,10 @@ def solve_slot(stores: Sequence[Store], slot: Slot) -> Decision:
 
 
 def _search(
-    stores: Sequence[Store], slot: Slot, rest_kw: float, ranges: Sequence[tuple[float, float]]
+    stores: Sequence[SlotStore],
+    slot: SlotData,
+    rest_kw: float,
+    ranges: Sequence[tuple[float, float]],
 ) -> Decision:
     """Run best-first branch and bound over `ranges` of the exchange and the stores' directions."""
     pending = [(-inf, order, stores, metered) for order, metered in enumerate(ranges)]
@@ -87,7 +94,7 @@ def _search(
 
 
 def _relaxed(
-    stores: Sequence[Store], slot: Slot, rest_kw: float, bottom_kw: float, top_kw: float
+    stores: Sequence[SlotStore], slot: SlotData, rest_kw: float, bottom_kw: float, top_kw: float
 ) -> tuple[Decision, tuple[int, CommonTangent] | None] | None:
     """Solve the convex relaxation, or return None if it is infeasible.
 
@@ -120,7 +127,9 @@ def _relaxed(
     return decision, None
 
 
-def _branch_on_direction(stores: Sequence[Store], index: int) -> tuple[list[Store], list[Store]]:
+def _branch_on_direction(
+    stores: Sequence[SlotStore], index: int
+) -> tuple[list[SlotStore], list[SlotStore]]:
     """Return the stores with the one at `index` held to charging, and held to discharging.
 
     Identical stores can swap roles, so it is enough to let the first ones in the list discharge.
@@ -135,7 +144,7 @@ def _branch_on_direction(stores: Sequence[Store], index: int) -> tuple[list[Stor
 
 
 def _gap_above_tangent(
-    tangent: CommonTangent, store: Store, power_kw: float, hours: float
+    tangent: CommonTangent, store: SlotStore, power_kw: float, hours: float
 ) -> float:
     """Return how far the store's true cost per hour lies above its convex hull."""
     price, from_kw, _ = tangent

@@ -17,12 +17,12 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from gridwright_solvers.methods.lyapunov.algorithm.store import Store
+from gridwright_solvers.methods.lyapunov.algorithm.store import SlotStore
 
 ROUNDING_KW = 1e-9
 
 
-class Slot(NamedTuple):
+class SlotData(NamedTuple):
     """One slot's data. Prices are per kWh, and imports are positive.
 
     Only the two limits and `peak_kw` may be infinite.
@@ -61,7 +61,9 @@ class Decision(NamedTuple):
     curtailed_kw: float
 
 
-def cost_per_hour(stores: Sequence[Store], slot: Slot, rest_kw: float, decision: Decision) -> float:
+def cost_per_hour(
+    stores: Sequence[SlotStore], slot: SlotData, rest_kw: float, decision: Decision
+) -> float:
     """Return the objective at `decision`. `rest_kw` is the stores' total power at rest."""
     total_kw = sum(decision.powers_kw)
     metered_kw = slot.net_demand_kw + decision.curtailed_kw - total_kw

@@ -14,7 +14,7 @@ CostSegment = tuple[float, float, float]
 """A linear piece of marginal cost: the price per kWh at its start and end, and its width in kW."""
 
 
-class Store(NamedTuple):
+class SlotStore(NamedTuple):
     """A storage device in one slot. Power is measured at the bus, and discharge is positive."""
 
     price_per_kwh: float
@@ -48,7 +48,7 @@ class Store(NamedTuple):
         return drift + self.wear_per_kwh * power_kw if power_kw > 0 else drift
 
 
-def cost_segments(store: Store, hours: float) -> list[CostSegment]:
+def cost_segments(store: SlotStore, hours: float) -> list[CostSegment]:
     """Return the marginal cost from the lowest power to the highest: charging, then discharging."""
     price, least_kw, most_kw, eta_in, eta_out, wear, slope = store
     segments = []

@@ -7,7 +7,7 @@ place of `min` and `max`, which are several times slower.
 from collections.abc import Sequence
 from math import inf
 
-from gridwright_solvers.methods.lyapunov.algorithm.slot import ROUNDING_KW, Slot
+from gridwright_solvers.methods.lyapunov.algorithm.slot import ROUNDING_KW, SlotData
 from gridwright_solvers.methods.lyapunov.algorithm.store import CostSegment
 
 
@@ -16,7 +16,7 @@ def sweep(
     least_kw: float,
     most_kw: float,
     rest_kw: float,
-    slot: Slot,
+    slot: SlotData,
     bottom_kw: float,
     top_kw: float,
 ) -> tuple[float, float]:
@@ -77,7 +77,7 @@ def sweep(
 
 
 def _savings_of_supply(
-    slot: Slot, bottom_kw: float, top_kw: float
+    slot: SlotData, bottom_kw: float, top_kw: float
 ) -> tuple[list[tuple[float, float]], float]:
     """Return what a kWh from the stores saves on the bill, and where curtailment begins.
 

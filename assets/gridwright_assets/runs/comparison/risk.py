@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright_assets.runs.comparison.record import Record
+from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_solvers.bootstrap import Bootstrap, Estimate
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.robust import ROBUST
@@ -53,7 +53,7 @@ class BudgetSetStats:
     """The share of days that may exceed the budget; None for a budget that the site file fixes."""
 
 
-def threshold_stats(site: Site, record: Record) -> list[ThresholdStats]:
+def threshold_stats(site: Site, record: MethodRecord) -> list[ThresholdStats]:
     """Return the statistics of each carrier for which the method had thresholds."""
     stats = []
     for carrier in Carrier:
@@ -69,7 +69,7 @@ def threshold_stats(site: Site, record: Record) -> list[ThresholdStats]:
     return stats
 
 
-def set_stats(site: Site, record: Record) -> list[BudgetSetStats]:
+def set_stats(site: Site, record: MethodRecord) -> list[BudgetSetStats]:
     """Return the statistics of each quantity for which the method had budget sets."""
     settings = METHODS[record.method].settings(site)
     return [
@@ -86,7 +86,7 @@ def set_stats(site: Site, record: Record) -> list[BudgetSetStats]:
     ]
 
 
-def days_outside(record: Record) -> int:
+def days_outside(record: MethodRecord) -> int:
     """Count the days on which anything left its set, by a bound or by the budget."""
     columns = ["outside_slots", *(f"{subject}_set_over_budget" for subject in Uncertain)]
     return int(np.any([record.daily(column) for column in columns], axis=0).sum())

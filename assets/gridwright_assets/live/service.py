@@ -11,9 +11,9 @@ from gridwright_assets.live.journal import DayJournal, prune
 from gridwright_assets.live.plan_loader import PlanLoader
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.live.answer import rows_of
 from gridwright_solvers.live.day import LiveDay
-from gridwright_solvers.live.stamps import stamped, unstamped
+from gridwright_solvers.live.setpoint_rows import dispatch_rows
+from gridwright_solvers.live.stamps import stamped_time, unstamped_time
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid.measurement import Measurement
 from gridwright_solvers.microgrid.site import Site
@@ -42,7 +42,7 @@ class _ActiveDay:
     """What to tell the operator about a slot that no plan covers."""
 
 
-class ControlRoom:
+class ControlService:
     """Controls one site by one method's stored plans, across midnights and newly issued plans.
 
     With `day`, lines of other days are refused. Raises `InputError` if no plan is stored for that
@@ -82,13 +82,16 @@ class ControlRoom:
         day, early = self.site.calendar.day_of(time), time > now + _REHEARSAL_LEAD
         active, journal = self._activate(day, now, early=early), self._journal(day)
         logbook = journal.logbook
-        dropped = logbook.given_up_by(time, early=early)
+        dropped = logbook.invalidated_by(time, early=early)
         entry, result = active.live.answer(time, line, logbook.by_slot(time, dropped))
-        journal.add(replace(entry, early=early), dropped | logbook.outdated_by(time, dropped))
+        journal.add(replace(entry, early=early), dropped | logbook.superseded_by(time, dropped))
 
         zone = line.time.tzinfo if line.time and line.time.tzinfo else ZoneInfo(self.site.timezone)
-        answer = {"time": time.astimezone(zone).isoformat(), "devices": rows_of(result, entry.end)}
-        if active.live.scene(logbook.slot_of(time)).plan is not None:
+        answer = {
+            "time": time.astimezone(zone).isoformat(),
+            "devices": dispatch_rows(result, entry.end),
+        }
+        if active.live.expected_day(logbook.slot_of(time)).plan is not None:
             return dict(answer)
         if self._warned_of != active.fallback_reason:
             self._warn(f"the site runs by the rule of greedy, as {active.fallback_reason}")
@@ -107,8 +110,8 @@ class ControlRoom:
         last = self._journal(day).logbook.last if day else None
         last_time = last.time if last else None
         if line.time is None:
-            return unstamped(site, day, last_time, now)
-        return stamped(site, line, last_time, now)
+            return unstamped_time(site, day, last_time, now)
+        return stamped_time(site, line, last_time, now)
 
     def _activate(self, day: dt.date, now: dt.datetime, *, early: bool) -> _ActiveDay:
         """Make `day` the active day, and load it again if its plans have changed."""

@@ -8,7 +8,7 @@ _DIGITS = 9
 """Enough for the rows to sum to zero within the audit's tolerance."""
 
 
-def rows_of(result: SlotResult, end: State) -> dict[str, dict[str, float]]:
+def dispatch_rows(result: SlotResult, end: State) -> dict[str, dict[str, float]]:
     """Return the columns of each row, by its name. `end` is the state at the end of the slot.
 
     Spill and unserved demand are left out where they are zero.

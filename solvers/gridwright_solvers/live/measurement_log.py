@@ -42,7 +42,7 @@ class SlotEnergy:
 
 
 @dataclass(frozen=True)
-class Entry:
+class LogEntry:
     """A slot as it stands after one line of measurements and the set-points that answered it."""
 
     time: dt.datetime
@@ -59,16 +59,16 @@ class Entry:
     """Whether the line came long before its time stamp, and so was a rehearsal."""
 
 
-class Logbook:
+class MeasurementLog:
     """A day's entries. Each builds on the last one before its time, so a late line undoes none."""
 
     def __init__(self, slots: Slots) -> None:
         self._start, self._step = slots.start.to_pydatetime(), slots.step.to_pytimedelta()
-        self.entries: dict[dt.datetime, Entry] = {}
+        self.entries: dict[dt.datetime, LogEntry] = {}
         """By time stamp, in the order of arrival."""
 
     @property
-    def last(self) -> Entry | None:
+    def last(self) -> LogEntry | None:
         """The entry that arrived last."""
         return next(reversed(self.entries.values()), None)
 
@@ -76,12 +76,14 @@ class Logbook:
         """Return the index of the slot that holds `time`."""
         return (time - self._start) // self._step
 
-    def by_slot(self, before: dt.datetime, without: Iterable[dt.datetime] = ()) -> dict[int, Entry]:
+    def by_slot(
+        self, before: dt.datetime, without: Iterable[dt.datetime] = ()
+    ) -> dict[int, LogEntry]:
         """Return each slot's latest entry before `before`, ignoring the times in `without`."""
         times = sorted(self.entries.keys() - without)
         return {self.slot_of(time): self.entries[time] for time in times if time < before}
 
-    def given_up_by(self, time: dt.datetime, *, early: bool) -> set[dt.datetime]:
+    def invalidated_by(self, time: dt.datetime, *, early: bool) -> set[dt.datetime]:
         """Return the times of the entries that a line at `time` shows to be from another run.
 
         A real line ends all rehearsals, and a restart from the day's beginning ends the run before
@@ -95,7 +97,7 @@ class Logbook:
                 gone |= {at for at in self.entries if at > last.time}
         return gone
 
-    def outdated_by(self, time: dt.datetime, gone: set[dt.datetime]) -> set[dt.datetime]:
+    def superseded_by(self, time: dt.datetime, gone: set[dt.datetime]) -> set[dt.datetime]:
         """Return the times of the entries that a line at `time` supersedes, apart from `gone`.
 
         These are its slot's earlier entries but the last, which is needed if the line is sent
@@ -104,7 +106,7 @@ class Logbook:
         start = self._start + self._step * self.slot_of(time)
         return set(sorted(at for at in self.entries.keys() - gone if start <= at < time)[:-1])
 
-    def add(self, entry: Entry, dropping: Iterable[dt.datetime] = ()) -> None:
+    def add(self, entry: LogEntry, dropping: Iterable[dt.datetime] = ()) -> None:
         """Add an entry, replacing any at its time, and remove those at the times in `dropping`."""
         for time in (*dropping, entry.time):
             self.entries.pop(time, None)

@@ -16,7 +16,7 @@ BLOCK_DAYS = 32
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
-class Blocks(Generic[Value]):
+class SlotCache(Generic[Value]):
     """Computes values in blocks of `BLOCK_DAYS` days, and keeps the most recent blocks.
 
     `compute` returns a value for each slot, along its last axis. Blocks are counted from the epoch,

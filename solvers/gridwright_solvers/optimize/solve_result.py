@@ -12,7 +12,7 @@ class SolveStatus(Enum):
     INCUMBENT = auto()
     """A feasible solution that is not proven optimal."""
     INFEASIBLE = auto()
-    NO_ANSWER = auto()
+    NO_SOLUTION = auto()
     """Neither a solution nor a proof that there is none, usually because time ran out."""
 
 
@@ -29,7 +29,7 @@ class SolveResult:
         if all(each.status is SolveStatus.OPTIMAL for each in results):
             return results[-1]
         found = any(each.found for each in results)
-        return cls(SolveStatus.INCUMBENT if found else SolveStatus.NO_ANSWER, results[-1].bound)
+        return cls(SolveStatus.INCUMBENT if found else SolveStatus.NO_SOLUTION, results[-1].bound)
 
     @property
     def found(self) -> bool:
