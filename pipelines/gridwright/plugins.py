@@ -28,14 +28,13 @@ from gridwright_solvers.methods.inputs import (
     Input,
 )
 from gridwright_solvers.methods.method import Method, SolverSettings
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
+from gridwright_solvers.microgrid import Plan, PlanningInputs
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.worst_devices import Ruled, check_range, check_ruled
 from gridwright_solvers.replay.bill import bill
+from gridwright_solvers.site import Carrier, DeviceState, Row
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.keys import Amount, Keys, Limit, Price
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState
 from gridwright_solvers.uncertainty.budgets import SetSettings
 from gridwright_solvers.uncertainty.scenarios import ScenarioSettings
 from gridwright_solvers.uncertainty.settings import RiskSettings

@@ -10,8 +10,8 @@ from gridwright_assets.runs.settling import settle_issued
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import PLANS
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import ONE_DAY
 
 PLANNED_CHECK = "tomorrow_is_planned"
 _CHART_WINDOW = 7 * ONE_DAY

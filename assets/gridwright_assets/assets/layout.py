@@ -10,7 +10,7 @@ import dagster as dg
 
 from gridwright_assets.assets.site_run import SiteRun
 from gridwright_assets.store.tables import Table
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 # A backfill needs one run for a range of days, and operators cannot act on Dagster's beta warning.
 warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)

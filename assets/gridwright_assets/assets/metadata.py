@@ -14,12 +14,12 @@ from gridwright_assets.store.scenarios import scenario_values, scenarios_from
 from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.forecasting.skill import skill_of
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.settlement import Settlement
-from gridwright_solvers.site.calendar import ONE_DAY, days_between
-from gridwright_solvers.site.schedule import MARGIN, Carrier
+from gridwright_solvers.site import ONE_DAY, Carrier
+from gridwright_solvers.site.calendar import days_between
+from gridwright_solvers.site.schedule import MARGIN
 from gridwright_solvers.uncertainty.weather import weather_fits
 
 SKILL_DAYS = 28

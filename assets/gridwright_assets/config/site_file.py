@@ -18,8 +18,8 @@ from gridwright_assets.sources.files import FileKeys
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid.measurement import Measurement, measurement_of
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Measurement, Site
+from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.key_errors import KeyProblem, problems_of
 from gridwright_solvers.site.keys import did_you_mean

@@ -19,7 +19,7 @@ from gridwright_assets.store.files import write_atomically
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.day import adapted_to_site
 from gridwright_solvers.live.measurement_log import LogEntry, MeasurementLog
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 VERSION = 1
 KEPT_DAYS = 31

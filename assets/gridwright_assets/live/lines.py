@@ -8,8 +8,7 @@ from typing import BinaryIO
 from pydantic import ValidationError
 
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Measurement, Site
 from gridwright_solvers.site.key_errors import problems_of
 
 MAX_BYTES = 1_000_000
@@ -30,11 +29,11 @@ def measurement_in(line: bytes, site: Site) -> Measurement:
     data = _object_in(line)
     try:
         measured = Measurement.model_validate(data)
-        faults = list(measured.faults(site))
+        problems = list(measured.problems(site))
     except ValidationError as error:
-        faults = problems_of(error)
-    if faults:
-        raise InputError("\n".join(map(str, faults)))
+        problems = problems_of(error)
+    if problems:
+        raise InputError("\n".join(map(str, problems)))
     return measured
 
 

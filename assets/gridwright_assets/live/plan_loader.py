@@ -16,10 +16,9 @@ from gridwright_assets.store.tables import FORECASTS, PLANS
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.operation.initial_state import plan_fits_site
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 
 
 class PlanLoader:

@@ -15,10 +15,8 @@ from gridwright_solvers.live.day import LiveDay
 from gridwright_solvers.live.setpoint_rows import dispatch_rows
 from gridwright_solvers.live.stamps import stamped_time, unstamped_time
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Measurement, Site
+from gridwright_solvers.site import ONE_DAY, State
 
 _REHEARSAL_LEAD = dt.timedelta(minutes=90)
 """A line further ahead of the clock than this is a rehearsal.

@@ -23,7 +23,7 @@ from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.sources import limits, trace_source
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site.calendar import Calendar
+from gridwright_solvers.site import Calendar
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.trace import Trace
 

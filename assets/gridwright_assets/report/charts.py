@@ -10,10 +10,9 @@ import numpy as np
 
 from gridwright_assets.report.colours import row_colours
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier, Conditions, Schedule
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import Carrier, Schedule
 from gridwright_solvers.uncertainty.reference import ReferenceSample
 from gridwright_solvers.uncertainty.weather import WeatherFit
 from gridwright_solvers.uncertainty.weibull import WeibullWind

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 
 from gridwright_solvers.devices.device import CostPart, Device, Kind
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN, SPILL, UNSERVED, Carrier
+from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN, SPILL, UNSERVED
 
 _BLUE, _ORANGE, _GREEN, _PURPLE, _TEAL = "#2f6fb5", "#e07b1a", "#3c9a4c", "#8458b8", "#1aa3a8"
 _PINK, _BROWN, _GOLD, _OLIVE, _SKY = "#d9609f", "#8f5b3a", "#e8bc22", "#8a9420", "#86bdea"

@@ -27,7 +27,7 @@ from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import DISPATCH, SCHEDULE
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 _QUANTITIES = ("power_kw", "heat_kw", "energy_kwh")
 _MIN_LEVELS = 300

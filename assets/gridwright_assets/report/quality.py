@@ -13,8 +13,8 @@ from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.readings import readings_partition
 from gridwright_assets.store.tables import READINGS, TRACES
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import ONE_DAY
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,8 @@ from gridwright_assets.runs.comparison.recommendation import NEGLIGIBLE_KWH
 from gridwright_assets.runs.comparison.risk import ThresholdStats, days_outside
 from gridwright_assets.runs.sweep.outcomes import Sweep, VariantOutcome
 from gridwright_assets.store.csv_text import write_csv
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier
 
 _BLANK = ("", "")
 

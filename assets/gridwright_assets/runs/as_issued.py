@@ -7,7 +7,7 @@ from dataclasses import replace
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site.history import History, Series
+from gridwright_solvers.site import History, Series
 from gridwright_solvers.site.trace import Trace
 
 

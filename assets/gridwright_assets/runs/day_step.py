@@ -10,12 +10,9 @@ from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.schedules import state_text
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.plan import Status
-from gridwright_solvers.microgrid.request import PreviousDay, StateSource
+from gridwright_solvers.microgrid import Measurement, PreviousDay, StateSource, Status
 from gridwright_solvers.operation.day import DayResult, replay_day
-from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import ONE_DAY, State
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,9 @@ from gridwright_assets.store.issues import IssuedPlans, SettledIssue
 from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.tables import PLANS
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid.request import StateSource
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY, days_between
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Site, StateSource
+from gridwright_solvers.site import ONE_DAY, State
+from gridwright_solvers.site.calendar import days_between
 
 
 class IssuedDays:

@@ -19,12 +19,12 @@ from gridwright_assets.store.results import Results, StoredDay
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.measurement import Measurement, measurement_of
-from gridwright_solvers.microgrid.request import StateSource
+from gridwright_solvers.microgrid import Measurement, StateSource
+from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.operation.auto.policy import AutoPolicy, memory_of
 from gridwright_solvers.operation.auto.settings import Candidate
 from gridwright_solvers.operation.day import run_day
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 
 class PlanIssuer:

@@ -11,9 +11,9 @@ from gridwright_assets.store.results import StoredDay
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.request import PreviousDay
+from gridwright_solvers.microgrid import PreviousDay
 from gridwright_solvers.operation.day import DayResult, run_day
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 
 class RollingBacktest:

@@ -17,10 +17,9 @@ from gridwright_assets.store.results import Results
 from gridwright_assets.store.schedules import state_text
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid.request import StateSource
+from gridwright_solvers.microgrid import StateSource
 from gridwright_solvers.operation.day import DayResult, replay_day
-from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import ONE_DAY, State
 
 _LOG = logging.getLogger(__name__)
 

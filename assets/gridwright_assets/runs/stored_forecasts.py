@@ -9,7 +9,7 @@ from gridwright_assets.store.parquet import DamageError, Store, matching
 from gridwright_assets.store.tables import FORECASTS
 from gridwright_solvers.forecasting.site_forecasts import StoredForecasts
 from gridwright_solvers.forecasting.target import PointForecast
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 _COLUMNS = ("trace", "value", "model", "note")
 

@@ -6,9 +6,8 @@ import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested, ingest
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.history import History, Series
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import History, Series, Slots
 from gridwright_solvers.site.keys import Dimension
 
 

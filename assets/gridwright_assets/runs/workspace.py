@@ -24,13 +24,13 @@ from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.site.history import History, Series
+from gridwright_solvers.site import History, Series
 from gridwright_solvers.site.keys import Dimension
 
 Progress = Callable[[str, int, int], None]
 """Called with the name of a step, the number of its days that are done, and their total."""
 
-_DERIVED_FROM_TRACES = ("history", "fingerprints", "forecasts", "outlook")
+_DERIVED_FROM_TRACES = ("history", "fingerprints", "forecasts", "input_tables")
 
 
 class RunLock(StrEnum):

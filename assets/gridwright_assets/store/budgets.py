@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from gridwright_assets.store.parquet import matching, repeated, rows_of
 from gridwright_assets.store.tables import UNCERTAINTY_SETS
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Slots
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.uncertainty.budgets import DaySets
 
 _BY_SLOT = ("nominal", "rise", "fall")

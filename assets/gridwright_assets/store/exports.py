@@ -6,7 +6,7 @@ from pathlib import Path
 from gridwright_assets.store.csv_text import csv_bytes
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.schedules import flow_rows
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.operation import DayResult
 
 _SETPOINTS = ("device", "power_kw", "heat_kw", "energy_kwh", "units_on")

@@ -16,8 +16,7 @@ from gridwright_solvers.devices import DEVICE_TYPES
 from gridwright_solvers.forecasting.forecaster import FORECASTERS
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.registry import load_plugins
-from gridwright_solvers.site.calendar import ONE_DAY, Slots
-from gridwright_solvers.site.history import History, Publication, Series
+from gridwright_solvers.site import ONE_DAY, History, Publication, Series, Slots
 
 _LOOKBACK = 5 * 366 * ONE_DAY
 """How much history can affect a plan.

@@ -13,7 +13,7 @@ from gridwright_assets.store.parquet import DamageError, Store, TableFile, recor
 from gridwright_assets.store.results import Results, StoredDay
 from gridwright_assets.store.schedules import state_of
 from gridwright_assets.store.tables import ISSUED, ISSUES, PLAN_TABLES, REPLAY_TABLES, Table
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import State
 
 
 class IssueStamp(NamedTuple):

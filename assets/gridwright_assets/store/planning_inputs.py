@@ -11,10 +11,9 @@ from gridwright_assets.store.parquet import matching, records_of, repeated, rows
 from gridwright_assets.store.tables import DISTRIBUTIONS, FORECASTS, THRESHOLDS, UNCERTAINTY_SETS
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.plan import PriceInterval
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.uncertainty.kde import Kde
 from gridwright_solvers.uncertainty.kl import robust_threshold
 from gridwright_solvers.uncertainty.reference import DemandReference

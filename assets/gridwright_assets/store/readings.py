@@ -2,7 +2,7 @@
 
 from gridwright_assets.readers import definition
 from gridwright_assets.store.parquet import Partition
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 
 def readings_partition(site: Site, trace: str) -> Partition:

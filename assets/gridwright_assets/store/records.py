@@ -9,12 +9,13 @@ import numpy as np
 
 from gridwright_assets.store.schedules import state_of, state_text
 from gridwright_solvers.devices.device import CostPart
-from gridwright_solvers.microgrid.plan import Guarantees, Status
+from gridwright_solvers.microgrid import Status
+from gridwright_solvers.microgrid.plan import Guarantees
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.exposure import OutageExposure
 from gridwright_solvers.replay.settlement import Reliability, Settlement
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.budgets.violations import SetViolation, SetViolations
 
 _PLAN_FIELDS = (

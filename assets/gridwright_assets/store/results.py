@@ -21,11 +21,10 @@ from gridwright_assets.store.parquet import (
 from gridwright_assets.store.rules import rule_rows, rules_from
 from gridwright_assets.store.schedules import bid_rows, flow_rows, schedule_of, state_of, unit_rows
 from gridwright_assets.store.tables import ISSUED, PLANS, RULES, SETTLEMENTS, Table
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.request import StateSource
+from gridwright_solvers.microgrid import Plan, StateSource
 from gridwright_solvers.operation import DayResult
+from gridwright_solvers.site import State
 from gridwright_solvers.site.schedule import Shortfall, Target
-from gridwright_solvers.site.state import State
 
 
 @final

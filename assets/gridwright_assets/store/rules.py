@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from gridwright_assets.store.parquet import rows_of
 from gridwright_assets.store.tables import RULES
-from gridwright_solvers.site.calendar import Slots
+from gridwright_solvers.site import Slots
 from gridwright_solvers.site.decision_rules import RuleTerm
 
 _SLOT_OF = {"time": "slot", "seen_time": "seen_slot"}

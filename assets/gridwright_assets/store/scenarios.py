@@ -8,7 +8,7 @@ import pyarrow as pa
 from gridwright_assets.store.parquet import repeated, rows_of
 from gridwright_assets.store.tables import SCENARIOS
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
 
 

@@ -10,10 +10,9 @@ import pyarrow as pa
 from gridwright_assets.store.parquet import rows_of
 from gridwright_assets.store.tables import BIDS, SCHEDULE, SCHEDULE_UNITS
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.schedule import Row, Schedule
-from gridwright_solvers.site.state import DeviceState, State, Unit
+from gridwright_solvers.microgrid import Plan
+from gridwright_solvers.site import DeviceState, Row, Schedule, Slots, State
+from gridwright_solvers.site.state import Unit
 
 
 def flow_rows(schedule: Schedule) -> pa.Table:

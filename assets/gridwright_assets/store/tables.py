@@ -6,8 +6,9 @@ from functools import cached_property, partial
 import pyarrow as pa
 
 from gridwright_solvers.devices.device import CostPart
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.schedule import Carrier, Target
+from gridwright_solvers.site.schedule import Target
 
 FORMAT_VERSION = 1
 """Raise this only for a change that older releases would misread. They refuse newer files."""

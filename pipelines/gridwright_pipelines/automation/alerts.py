@@ -11,8 +11,7 @@ from gridwright_assets.assets.issued import issues_of
 from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import PLANS, SHORTFALLS
-from gridwright_solvers.microgrid.plan import Status
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site, Status
 
 _MAX_CHARACTERS = 1500
 """Chat services refuse long messages."""

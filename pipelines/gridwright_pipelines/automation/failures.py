@@ -17,7 +17,7 @@ from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.alerts import AlertKind, Incident, incident
 from gridwright_solvers.errors import AuditError, ForecasterError, InputError
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 _FAILURE_EVENTS = {EventType.RESOURCE_INIT_FAILURE, EventType.STEP_FAILURE, EventType.RUN_FAILURE}
 _PERMANENT_ERRORS = (InputError.__name__, AuditError.__name__, ForecasterError.__name__)

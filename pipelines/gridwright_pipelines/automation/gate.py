@@ -17,8 +17,8 @@ from gridwright_pipelines.automation.run_history import RunHistory, request_run
 from gridwright_pipelines.automation.site_registry import unknown_method
 from gridwright_pipelines.definitions.jobs import job_name
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY, Calendar
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import ONE_DAY, Calendar
 
 _SCHEDULE_GRACE = dt.timedelta(minutes=2)
 """For this long after the gate, the sensor leaves the plan to the schedule."""

@@ -22,7 +22,7 @@ from gridwright_pipelines.automation.site_sensor import site_sensor
 from gridwright_pipelines.definitions import jobs
 from gridwright_pipelines.definitions.jobs import INGEST, PLAN, job_name, tomorrow
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 TICK_SECONDS = 10
 """The shortest interval of a sensor. A file must be unchanged for one tick before it is read."""

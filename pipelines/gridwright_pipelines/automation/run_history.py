@@ -17,7 +17,7 @@ from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_pipelines.automation.failures import failure_of, final_status
 from gridwright_pipelines.automation.monitored_site import MonitoredSite
 from gridwright_pipelines.definitions.jobs import INGEST, PLAN, job_name, unattended_run_config
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 _NOT_INTERRUPTED = (RunStatus.SUCCESS, RunStatus.FAILURE, RunStatus.QUEUED)
 _PRESUMED_HUNG_AFTER = dt.timedelta(hours=1)

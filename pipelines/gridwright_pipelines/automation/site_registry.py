@@ -10,7 +10,7 @@ from gridwright_assets.config.site_file import SiteFile, load_site, require_dist
 from gridwright_pipelines.automation.versions import content_digest
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.keys import did_you_mean
 

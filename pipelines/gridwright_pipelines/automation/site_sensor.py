@@ -20,7 +20,7 @@ from gridwright_pipelines.automation.monitored_site import MonitoredSite
 from gridwright_pipelines.automation.run_history import RunHistory
 from gridwright_pipelines.definitions.jobs import job_name
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 _OVERDUE_AFTER = dt.timedelta(minutes=30)
 """This long after the last retry, a plan counts as missing even if its run is still going."""

@@ -9,7 +9,7 @@ from gridwright_assets.sources import Source
 from gridwright_assets.sources.files import files_version
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import TRACES
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 
 def source_versions(sources: Iterable[Source]) -> list[str]:

@@ -30,7 +30,7 @@ from gridwright_pipelines.commands.terminal import (
 )
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.plan import Status
+from gridwright_solvers.microgrid import Status
 
 
 def run_backtest(

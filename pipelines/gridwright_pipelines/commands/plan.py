@@ -18,9 +18,9 @@ from gridwright_pipelines.definitions.execution import run_job
 from gridwright_pipelines.definitions.jobs import PLAN, tomorrow
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.plan import Plan, Status
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Carrier, Target
+from gridwright_solvers.microgrid import Plan, Site, Status
+from gridwright_solvers.site import Carrier
+from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Target
 
 _SHORTFALL_TEXTS = {
     Target.SURPLUS: "of surplus with nowhere to go",

@@ -28,7 +28,7 @@ from gridwright_pipelines.definitions.jobs import (
     site_definitions,
 )
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid import Measurement
 
 _COMMAND_TAG = "gridwright/command"
 """A label on the runs that commands start, by which those of killed commands are found."""

@@ -17,8 +17,8 @@ from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import SETTLEMENTS
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import ONE_DAY
 
 __all__ = ["BACKTEST", "INGEST", "PLAN", "job_name"]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.site.calendar import Slots
+from gridwright_solvers.site import Slots
 
 Span = tuple[float, float]
 """A start and an end, in slots from the start of the first slot."""

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from typing import ClassVar, Literal
 
 from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Amount, Price
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState
 
 
 class Boiler(Device):

@@ -13,12 +13,9 @@ from gridwright_solvers.devices.generator.fleet import Fleet
 from gridwright_solvers.devices.journey import Journey
 from gridwright_solvers.devices.reservoir import Rating, StorageLimits
 from gridwright_solvers.devices.trip import Trip
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Slots
 from gridwright_solvers.site.keys import Varying
-from gridwright_solvers.site.schedule import Carrier, Row
 from gridwright_solvers.site.sessions import Sessions
-from gridwright_solvers.site.state import DeviceState
 
 
 class Storage(Protocol):

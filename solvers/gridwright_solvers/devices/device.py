@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.costs import CostPart as CostPart
 from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Keys
-from gridwright_solvers.site.schedule import Carrier, Row, Target
-from gridwright_solvers.site.state import DeviceState
+from gridwright_solvers.site.schedule import Target
 
 if TYPE_CHECKING:
     from gridwright_solvers.devices.capabilities import CommittedUnits, Storage, Vehicle

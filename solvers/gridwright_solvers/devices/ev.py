@@ -13,12 +13,11 @@ from gridwright_solvers.devices.journey import Journey, journeys_of, timetable_o
 from gridwright_solvers.devices.store import EnergyStore
 from gridwright_solvers.devices.trip import Trip
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots, days_between
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import ONE_DAY, Calendar, Conditions, DeviceState, Slots
+from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.keys import Amount, key_error
 from gridwright_solvers.site.schedule import Target
 from gridwright_solvers.site.sessions import Sessions
-from gridwright_solvers.site.state import DeviceState
 
 _SOME_WEEK = days_between(dt.date(2001, 1, 1), dt.date(2001, 1, 8))
 

@@ -10,11 +10,9 @@ from pydantic import Field
 from gridwright_solvers.devices.availability import Availability, Stay, place_of
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.devices.reservoir import Rating, Reservoir
-from gridwright_solvers.site.calendar import Calendar, Slots
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Calendar, Conditions, DeviceState, Slots
 from gridwright_solvers.site.keys import Amount, ClockTime
 from gridwright_solvers.site.schedule import Target
-from gridwright_solvers.site.state import DeviceState
 
 
 class FlexibleLoad(Reservoir):

@@ -5,11 +5,9 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from gridwright_solvers.devices.device import Device, Kind, OperatingRange, Setpoint
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Amount, Dimension, Varies, Varying
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState
 
 LEAST_COP = 0.1
 """Where a trace or its forecast is lower, the heat pump cannot run."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridwright_solvers.devices.availability import Availability, TripKnowledge, covered, place_of
 from gridwright_solvers.devices.trip import Trip
-from gridwright_solvers.site.calendar import Calendar, Slots
+from gridwright_solvers.site import Calendar, Slots
 
 
 class Ranged(NamedTuple):

@@ -4,12 +4,10 @@ from typing import Annotated, ClassVar, Literal
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Device, Kind, OperatingRange, Setpoint
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Dimension, Role, Varies, Varying
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState
 
 Demand = Annotated[Varying, Varies(Dimension.POWER, Role.DEMAND, least=0)]
 

@@ -7,11 +7,9 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Device, Kind, OperatingRange, Setpoint
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import key_error
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState
 
 
 class Renewable(Device):

@@ -11,11 +11,9 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.availability import Availability, TripKnowledge
 from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Slots
 from gridwright_solvers.site.formulation import Formulation, Vector, at_end, before
-from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier, Row, Target
-from gridwright_solvers.site.state import DeviceState
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Target
 
 DEADLINE_HORIZON_HOURS = 48
 """How far past a plan's end a deadline is taken into account."""

@@ -6,10 +6,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from gridwright_solvers.devices.reservoir import Rating, Reservoir
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState
 from gridwright_solvers.site.keys import Amount, Efficiency, key_error
-from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.state import DeviceState
 
 
 class EnergyStore(Reservoir):

@@ -7,8 +7,8 @@ from pydantic import model_validator
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.renewable import Renewable
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.keys import (
     Amount,
     Dimension,

@@ -21,8 +21,7 @@ from gridwright_solvers.forecasting.past_days import HalfLife, PastDays
 from gridwright_solvers.forecasting.regression import Regressor, regress
 from gridwright_solvers.forecasting.target import ForecastTarget, PointForecast, ShortHistoryError
 from gridwright_solvers.forecasting.transform import ValueTransform, plausible_range
-from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.history import History, Publication
+from gridwright_solvers.site import ONE_DAY, History, Publication
 from gridwright_solvers.site.keys import Dimension, Role
 from gridwright_solvers.site.sun import sun_over
 

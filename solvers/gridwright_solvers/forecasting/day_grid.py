@@ -9,8 +9,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.past_days import Indices, PastDays
-from gridwright_solvers.site.calendar import Calendar, Slots
-from gridwright_solvers.site.history import Publication, Series
+from gridwright_solvers.site import Calendar, Publication, Series, Slots
 
 _DAY_MINUTES = 1440
 _BLOCK_DAYS = 128

@@ -29,7 +29,7 @@ from gridwright_solvers.forecasting.target import (
     ShortHistoryError,
 )
 from gridwright_solvers.registry import Registry
-from gridwright_solvers.site.history import History
+from gridwright_solvers.site import History
 from gridwright_solvers.site.keys import did_you_mean
 
 

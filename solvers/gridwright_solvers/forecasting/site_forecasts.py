@@ -16,13 +16,11 @@ from gridwright_solvers.forecasting import ForecastTarget, PointForecast, ShortH
 from gridwright_solvers.forecasting.error_scale import MIN_DAYS, PastValues, standardize
 from gridwright_solvers.forecasting.target import target_of
 from gridwright_solvers.forecasting.trace_forecast import forecast_trace
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.microgrid.outages import outages_of
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY, Slots, days_between
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.history import History
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site import ONE_DAY, Carrier, Conditions, History, Slots
+from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.slot_cache import SlotCache
 from gridwright_solvers.site.wall_clock import hours_of_day, wall_clock
 

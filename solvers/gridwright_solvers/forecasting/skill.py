@@ -8,8 +8,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.history import History
+from gridwright_solvers.site import History, Slots
 
 NAIVE_LAGS_DAYS = (2, 7)
 """The naive forecasts repeat the last whole day before the gate, or the same day last week."""

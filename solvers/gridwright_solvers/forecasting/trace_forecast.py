@@ -6,8 +6,8 @@ import numpy as np
 
 from gridwright_solvers.forecasting.forecaster import check_forecaster_name, run_forecaster
 from gridwright_solvers.forecasting.target import BUILT_IN, ForecastTarget, PointForecast
-from gridwright_solvers.site.calendar import ONE_DAY, days_between
-from gridwright_solvers.site.history import History, Publication
+from gridwright_solvers.site import ONE_DAY, History, Publication
+from gridwright_solvers.site.calendar import days_between
 
 
 def forecast_trace(

@@ -13,11 +13,12 @@ from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import IDLE, OperatingRange
 from gridwright_solvers.live.expected_day import ExpectedDay
 from gridwright_solvers.live.measurement_log import LogEntry, SlotEnergy, SlotReadings
-from gridwright_solvers.microgrid.measurement import Measurement
+from gridwright_solvers.microgrid import Measurement
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.simulator import SlotResult
+from gridwright_solvers.site import DeviceState, State
 from gridwright_solvers.site.schedule import GRID
-from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
+from gridwright_solvers.site.state import LONG_HOURS, Unit
 
 RunSlot = Callable[[Observation], SlotResult]
 

@@ -16,14 +16,11 @@ from gridwright_solvers.live.expected_day import ExpectedDay
 from gridwright_solvers.live.measurement_log import LogEntry, SlotReadings
 from gridwright_solvers.live.validation import validated_readings
 from gridwright_solvers.methods.heuristics import self_consume
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Measurement, Plan, Site
 from gridwright_solvers.operation.initial_state import adopt
 from gridwright_solvers.replay.observation import Controller, Observation
 from gridwright_solvers.replay.simulator import SlotResult, end_state, run_slot
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.state import DeviceState, State
+from gridwright_solvers.site import Conditions, DeviceState, State
 
 
 @dataclass

@@ -10,11 +10,9 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind, OperatingRange, Setpoint
 from gridwright_solvers.live.measurement_log import SlotReadings
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.observation import Connection, Observation
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import Conditions, State
 
 _LONG_AGO = dt.timedelta(days=30)
 

@@ -7,8 +7,7 @@ import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import Slots, State
 
 
 @dataclass(frozen=True)

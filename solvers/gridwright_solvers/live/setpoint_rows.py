@@ -1,8 +1,8 @@
 """Format a slot's set-points like the rows of the table `dispatch`."""
 
 from gridwright_solvers.replay.simulator import SlotResult
+from gridwright_solvers.site import DeviceState, State
 from gridwright_solvers.site.schedule import SPILL, UNSERVED
-from gridwright_solvers.site.state import DeviceState, State
 
 _DIGITS = 9
 """Enough for the rows to sum to zero within the audit's tolerance."""

@@ -2,8 +2,7 @@
 
 import datetime as dt
 
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Measurement, Site
 
 
 def stamped_time(

@@ -7,10 +7,11 @@ from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.expected_day import ExpectedDay
 from gridwright_solvers.live.measurement_log import SlotReadings
-from gridwright_solvers.microgrid.measurement import MOST_OVER_RATING, NOISE, Measurement
+from gridwright_solvers.microgrid import Measurement
+from gridwright_solvers.microgrid.measurement import MOST_OVER_RATING, NOISE
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.key_errors import KeyProblem
 from gridwright_solvers.site.keys import Dimension
-from gridwright_solvers.site.schedule import Carrier
 
 _MAX_SITE_MULTIPLE = 200
 """The largest plausible power as a multiple of the site's size.

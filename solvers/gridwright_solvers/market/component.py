@@ -7,10 +7,9 @@ from typing import ClassVar
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.market.prices import PriceStep
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, State
 from gridwright_solvers.site.costs import CostPart
 from gridwright_solvers.site.formulation import TariffFormulation, Vector
-from gridwright_solvers.site.state import State
 
 
 class TariffComponent(ABC):

@@ -9,10 +9,10 @@ import numpy as np
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.market.component import TariffComponent
 from gridwright_solvers.market.prices import PriceStep
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, State
 from gridwright_solvers.site.costs import CostPart
 from gridwright_solvers.site.formulation import TariffFormulation, Vector
-from gridwright_solvers.site.state import MONTHLY_PEAK, State
+from gridwright_solvers.site.state import MONTHLY_PEAK
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,9 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.market.component import TariffComponent
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, State
 from gridwright_solvers.site.costs import CostPart
 from gridwright_solvers.site.keys import Varying
-from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)

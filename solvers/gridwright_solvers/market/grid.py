@@ -14,7 +14,7 @@ from gridwright_solvers.market.component import TariffComponent
 from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.market.energy import DayAheadEnergy, DeviationPrices, EnergyFees
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, State
 from gridwright_solvers.site.keys import (
     Amount,
     Dimension,
@@ -27,7 +27,6 @@ from gridwright_solvers.site.keys import (
     Varying,
     Whole,
 )
-from gridwright_solvers.site.state import State
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,9 @@ from dataclasses import replace
 from gridwright_solvers.methods.heuristics import plan_by_rule, self_consume
 from gridwright_solvers.methods.inputs import ACTUALS, POINT_FORECAST
 from gridwright_solvers.methods.method import Method, SolverSettings
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.model.site_model import SiteModel
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import State
 
 
 def plan_optimally(

@@ -7,17 +7,16 @@ from dataclasses import replace
 from gridwright_solvers.devices.device import Kind, Setpoint
 from gridwright_solvers.methods.inputs import POINT_FORECAST
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.shortfalls import shortfalls_of
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.islanding import start_backup
 from gridwright_solvers.replay.observation import Controller, Observation
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.site import Carrier, State
 from gridwright_solvers.site.keys import Keys
-from gridwright_solvers.site.schedule import GRID, Carrier, Target
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import GRID, Target
 
 
 def run_passively(observation: Observation) -> dict[str, Setpoint]:

@@ -8,9 +8,9 @@ from typing import Any
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.microgrid.plan import PlanningInputs, PriceInterval
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.microgrid import PlanningInputs
+from gridwright_solvers.microgrid.plan import PriceInterval
+from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.uncertainty.budgets import budget_sets_of
 from gridwright_solvers.uncertainty.forecast_errors import forecast_errors_of
 from gridwright_solvers.uncertainty.scenarios import scenarios_of

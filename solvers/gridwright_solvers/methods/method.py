@@ -20,14 +20,12 @@ from gridwright_solvers.methods.inputs import (
     WEIGHTED_SCENARIOS,
     Input,
 )
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.request import PlanningRequest
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, PlanningRequest, Site
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.observation import Controller
+from gridwright_solvers.site import State
 from gridwright_solvers.site.key_errors import problems_of
 from gridwright_solvers.site.keys import Keys, Positive
-from gridwright_solvers.site.state import State
 
 Settings = TypeVar("Settings", bound=Keys)
 

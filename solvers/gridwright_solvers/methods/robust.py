@@ -21,10 +21,9 @@ energy generation scheduling in microgrids", Energy Conversion and Management 10
 from gridwright_solvers.methods.deterministic import solve_or_fall_back
 from gridwright_solvers.methods.inputs import KL_THRESHOLDS, POINT_FORECAST, PRICE_INTERVAL
 from gridwright_solvers.methods.method import Method, SolverSettings
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.model.site_model import SiteModel
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import State
 from gridwright_solvers.uncertainty.settings import RiskSettings
 
 

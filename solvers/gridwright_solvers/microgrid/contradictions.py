@@ -7,8 +7,8 @@ import numpy as np
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import SPILL, Carrier
+from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.site.schedule import SPILL
 
 _NOTICEABLE_KW = 1e-3
 _OUTLETS = {

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.history import History, Publication
+from gridwright_solvers.site import History, Publication
 
 STALE_DAYS = 7
 """A day cannot be planned if every measured trace ended this long before its gate."""

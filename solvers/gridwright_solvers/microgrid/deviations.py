@@ -6,9 +6,8 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Carrier
 
 RENEWABLES = (Uncertain.PV, Uncertain.WIND)
 SUBJECTS_ON = {Carrier.POWER: (Uncertain.LOAD, *RENEWABLES), Carrier.HEAT: (Uncertain.HEAT,)}

@@ -14,11 +14,10 @@ from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import Device
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY, Carrier, DeviceState, State
 from gridwright_solvers.site.key_errors import KeyProblem, problems_of
 from gridwright_solvers.site.keys import Amount, Keys, Number, Whole, did_you_mean
-from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.state import LONG_HOURS, DeviceState, State, Unit
+from gridwright_solvers.site.state import LONG_HOURS, Unit
 
 NOISE = 0.05
 """The share of a device's rating by which a reading may be on the wrong side of zero."""
@@ -82,7 +81,7 @@ class Measurement(Keys):
             return site.calendar.midnight(day)
         return pd.Timestamp(self.instants(site)[0])
 
-    def faults(self, site: Site) -> Iterator[KeyProblem]:
+    def problems(self, site: Site) -> Iterator[KeyProblem]:
         """Yield an error for each value that cannot have been measured at `site`."""
         if self.time and not 1900 <= self.time.year <= 2200:
             yield KeyProblem(("time",), "must lie between the years 1900 and 2200")
@@ -102,7 +101,7 @@ class Measurement(Keys):
         outside = KeyProblem(("time",), f"must lie on the planned day, {day}, or on the day before")
         if self.time and abs(self.time.year - day.year) > 1:
             return [outside]
-        slots, errors = site.calendar.slots(day - ONE_DAY, day), list(self.faults(site))
+        slots, errors = site.calendar.slots(day - ONE_DAY, day), list(self.problems(site))
         if len(instants := self.instants(site)) > 1:
             errors.append(KeyProblem(("time",), f"comes twice in {site.timezone}; add its offset"))
         elif instants and not slots.start <= instants[0] < slots.end:

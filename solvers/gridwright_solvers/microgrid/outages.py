@@ -7,8 +7,7 @@ import numpy as np
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.history import History
+from gridwright_solvers.site import Conditions, History
 
 
 def outages_of(site: Site, history: History, day: dt.date, actual: Conditions) -> Flags:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.site import Carrier, Conditions, Schedule, State
 from gridwright_solvers.site.budgets import BudgetSet
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.decision_rules import RuleTerm
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import Carrier, Schedule, Shortfall
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import Shortfall
 
 
 @dataclass(frozen=True)

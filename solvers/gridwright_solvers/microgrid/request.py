@@ -9,8 +9,7 @@ import pandas as pd
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import Slots
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import Slots, State
 
 
 class StateSource(StrEnum):

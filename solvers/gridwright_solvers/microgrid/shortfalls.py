@@ -7,7 +7,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, Row, Schedule, State
 from gridwright_solvers.site.schedule import (
     DEMAND_TARGET,
     GRID,
@@ -15,13 +15,9 @@ from gridwright_solvers.site.schedule import (
     MARGIN_TARGET,
     SPILL,
     UNSERVED,
-    Carrier,
-    Row,
-    Schedule,
     Shortfall,
     Target,
 )
-from gridwright_solvers.site.state import State
 
 _NOTICEABLE_KW = 2e-5
 

@@ -16,10 +16,17 @@ from gridwright_solvers.devices.capabilities import CommittedUnits, Storage, Veh
 from gridwright_solvers.devices.device import Device, Kind
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.market.grid import ISLAND, Grid
-from gridwright_solvers.site.calendar import Calendar, Slots
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import (
+    Calendar,
+    Carrier,
+    Conditions,
+    History,
+    Publication,
+    Series,
+    Slots,
+    State,
+)
 from gridwright_solvers.site.frame import on_slots
-from gridwright_solvers.site.history import History, Publication, Series
 from gridwright_solvers.site.keys import (
     Amount,
     ClockTime,
@@ -36,8 +43,7 @@ from gridwright_solvers.site.keys import (
 )
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.losses import Losses
-from gridwright_solvers.site.schedule import SITE_ROWS, Carrier
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import SITE_ROWS
 from gridwright_solvers.site.trace import Trace
 from gridwright_solvers.site.unattended import Operation
 

@@ -11,7 +11,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
 from gridwright_solvers.optimize.problem import MipProblem, MipSolution
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import Target
 

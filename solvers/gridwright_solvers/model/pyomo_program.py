@@ -22,7 +22,7 @@ from gridwright_solvers.optimize.lp import Lp
 from gridwright_solvers.optimize.problem import MipProblem, MipSolution, Square, scale_of
 from gridwright_solvers.optimize.pyomo_terms import affine_of
 from gridwright_solvers.optimize.search import Search, SearchResult
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.formulation import Vector
 
 

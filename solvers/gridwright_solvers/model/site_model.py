@@ -41,13 +41,13 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, PriceInterval, Status
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
+from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.microgrid.shortfalls import committed_kw, shortfalls_of, wanted_capacity_kw
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.model.terminal_constraints import add_terminal_constraints
 from gridwright_solvers.model.turndown import keep_turndown, least_output_kw
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, Row, Schedule, State
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.losses import Losses
 from gridwright_solvers.site.schedule import (
@@ -59,12 +59,8 @@ from gridwright_solvers.site.schedule import (
     NEGLIGIBLE_KW,
     SPILL,
     UNSERVED,
-    Carrier,
-    Row,
-    Schedule,
     Target,
 )
-from gridwright_solvers.site.state import State
 
 if TYPE_CHECKING:
     from gridwright_solvers.model.pyomo_program import PyomoProgram

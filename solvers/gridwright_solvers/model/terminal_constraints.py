@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.model.program import SiteProgram
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, Row
 from gridwright_solvers.site.formulation import at_end
-from gridwright_solvers.site.schedule import Carrier, Row
 
 NIGHT_HOURS = 8
 """The length of the night at the start of the horizon, which stands in for the next one."""

@@ -8,12 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.model.program import SiteProgram
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, Row, State
 from gridwright_solvers.site.formulation import Vector
-from gridwright_solvers.site.schedule import LOSSES, Carrier, Row
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import LOSSES
 
 
 def keep_turndown(

@@ -8,18 +8,14 @@ from typing import Any
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method, Sight
+from gridwright_solvers.microgrid import Plan, PreviousDay, Site, StateSource
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.microgrid.measurement import measurement_of
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.request import PreviousDay, StateSource
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.operation.day import DayResult, run_day, run_days
 from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.settlement import Settlement
+from gridwright_solvers.site import History, Schedule, State
 from gridwright_solvers.site.calendar import days_between
-from gridwright_solvers.site.history import History
-from gridwright_solvers.site.schedule import Schedule
-from gridwright_solvers.site.state import State
 
 __all__ = [
     "DayResult",

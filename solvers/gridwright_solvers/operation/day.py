@@ -12,9 +12,13 @@ from typing import Any
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
 from gridwright_solvers.methods.inputs import planning_inputs
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.request import PlanningRequest, PreviousDay, StateSource
+from gridwright_solvers.microgrid import (
+    Measurement,
+    Plan,
+    PlanningRequest,
+    PreviousDay,
+    StateSource,
+)
 from gridwright_solvers.operation.initial_state import (
     InitialStateEstimator,
     carried_into,
@@ -25,8 +29,7 @@ from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
 from gridwright_solvers.replay.simulator import simulate
-from gridwright_solvers.site.schedule import Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import Schedule, State
 
 
 @dataclass(frozen=True)

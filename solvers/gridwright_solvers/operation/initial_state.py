@@ -8,16 +8,17 @@ import numpy as np
 
 from gridwright_solvers.devices.device import IDLE, Setpoint
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.microgrid.measurement import Measurement
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.request import InitialState, PreviousDay, StateSource
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import (
+    InitialState,
+    Measurement,
+    Plan,
+    PreviousDay,
+    Site,
+    StateSource,
+)
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.simulator import end_state, simulate
-from gridwright_solvers.site.calendar import ONE_DAY, Slots
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.history import Publication
-from gridwright_solvers.site.state import DeviceState, State
+from gridwright_solvers.site import ONE_DAY, Conditions, DeviceState, Publication, Slots, State
 
 
 def state_at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> InitialState:

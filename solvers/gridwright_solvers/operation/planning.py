@@ -6,10 +6,16 @@ from typing import Any
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid import (
+    InitialState,
+    Plan,
+    PlanningInputs,
+    Site,
+    StateSource,
+    Status,
+)
 from gridwright_solvers.microgrid.contradictions import contradictions
-from gridwright_solvers.microgrid.plan import Guarantees, Plan, PlanningInputs, Status
-from gridwright_solvers.microgrid.request import InitialState, StateSource
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid.plan import Guarantees
 from gridwright_solvers.optimize.search import CURVE_GAP
 from gridwright_solvers.replay.audit import audit_plan, require_clean
 from gridwright_solvers.replay.bill import bill

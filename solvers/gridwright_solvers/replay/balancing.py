@@ -8,7 +8,8 @@ from gridwright_solvers.devices.device import Kind, Setpoint
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.offers import Offer, clear
 from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
-from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, SPILL, Carrier
+from gridwright_solvers.site import Carrier
+from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, SPILL
 
 _NOTICEABLE_KW = 1e-3
 _MAX_PASSES = 30

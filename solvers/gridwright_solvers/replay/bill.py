@@ -2,10 +2,9 @@
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import GRID, Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Conditions, Schedule, State
+from gridwright_solvers.site.schedule import GRID
 
 
 def bill(

@@ -7,10 +7,10 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.site.schedule import GRID, Carrier
+from gridwright_solvers.site import Carrier
+from gridwright_solvers.site.schedule import GRID
 
 _SMALL_KW = 1e-4
 

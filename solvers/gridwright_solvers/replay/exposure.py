@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier, Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier, Conditions, Schedule, State
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ import numpy as np
 from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import Kind, Range, Setpoint
 from gridwright_solvers.devices.generator.fleet import split_output
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.charge_tracking import ChargeTracker
 from gridwright_solvers.replay.islanding import start_backup
 from gridwright_solvers.replay.merit_order import SlotMarket, dispatch_by_merit
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.peak_target import PeakTarget
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.site.schedule import SPILL, Carrier, Row
+from gridwright_solvers.site import Carrier, Row
+from gridwright_solvers.site.schedule import SPILL
 from gridwright_solvers.site.state import MONTHLY_PEAK
 
 

@@ -9,7 +9,8 @@ from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep, price_segments
 from gridwright_solvers.replay.offers import Offer, clear
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.site.schedule import GRID, SPILL, Carrier
+from gridwright_solvers.site import Carrier
+from gridwright_solvers.site.schedule import GRID, SPILL
 from gridwright_solvers.site.state import MONTHLY_PEAK
 
 # Artificial prices that rank below or above every real one, as multiples of `scale`, which is an

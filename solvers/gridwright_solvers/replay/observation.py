@@ -8,8 +8,8 @@ from typing import NamedTuple
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
 from gridwright_solvers.market.grid import GridTerms
 from gridwright_solvers.market.prices import PriceStep
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import State
 
 
 class Connection(NamedTuple):

@@ -3,8 +3,7 @@
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site.schedule import GRID, MARGIN
 

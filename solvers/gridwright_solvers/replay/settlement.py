@@ -9,15 +9,14 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.forecasting.site_forecasts import Outturn
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.plan import Guarantees
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.exposure import OutageExposure, exposure_of
 from gridwright_solvers.replay.simulator import Simulation, end_state
 from gridwright_solvers.replay.valuation import worth_per_kwh
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Carrier
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import Carrier, Conditions, State
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW
 from gridwright_solvers.uncertainty.budgets import SetViolations, violations_of
 
 

@@ -8,20 +8,11 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
 from gridwright_solvers.devices.generator.fleet import outputs_kw
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.replay.balancing import SlotBalancer
 from gridwright_solvers.replay.observation import Connection, Controller, Observation
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import (
-    GRID,
-    LOSSES,
-    NEGLIGIBLE_KW,
-    SPILL,
-    UNSERVED,
-    Row,
-    Schedule,
-)
-from gridwright_solvers.site.state import DeviceState, State
+from gridwright_solvers.site import Conditions, DeviceState, Row, Schedule, State
+from gridwright_solvers.site.schedule import GRID, LOSSES, NEGLIGIBLE_KW, SPILL, UNSERVED
 
 
 @dataclass(frozen=True)

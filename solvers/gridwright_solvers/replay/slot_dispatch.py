@@ -9,7 +9,8 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import IDLE, Kind, Setpoint
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.offers import Offer
-from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, SPILL, Carrier
+from gridwright_solvers.site import Carrier
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, SPILL
 
 SLACK_KW = NEGLIGIBLE_KW / 10
 """An imbalance below this is not acted on."""

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier, Conditions, State
 
 
 def worth_per_kwh(site: Site, conditions: Conditions) -> dict[str, float]:

@@ -7,9 +7,8 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.plan import ForecastErrors
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY, Carrier
 from gridwright_solvers.site.keys import Varying
-from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field, PlainValidator
 
 from gridwright_solvers.forecasting.error_scale import MIN_DAYS
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.keys import Amount, Keys, Share, Whole
-from gridwright_solvers.site.schedule import Carrier
 
 
 def _radius(value: object) -> object:

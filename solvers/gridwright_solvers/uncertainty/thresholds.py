@@ -10,11 +10,10 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.error_scale import MIN_DAYS
 from gridwright_solvers.forecasting.site_forecasts import CACHED_DAYS, SiteForecasts
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.plan import PriceInterval
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.calendar import ONE_DAY, days_between
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site import ONE_DAY, Carrier, Conditions
+from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.wall_clock import hours_of_day
 from gridwright_solvers.uncertainty.kl import robust_threshold
 from gridwright_solvers.uncertainty.radius import CALIBRATION_DAYS, KlRadius, calibrate

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.sun import sun_over
 from gridwright_solvers.uncertainty.clearness import (

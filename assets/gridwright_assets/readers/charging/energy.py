@@ -43,7 +43,7 @@ def read_energy_kwh(table: TextTable, spec: ReadSpec) -> tuple[Floats, list[str]
     texts = table.cells(table.header.column).to_pylist()
     is_word = np.array([not re.search(r"\d", text) for text in texts], dtype=bool)
     for wrong, cause in (
-        ((is_word & known) | np.isinf(kwh), "is not an amount of energy; mend or empty the cell"),
+        ((is_word & known) | np.isinf(kwh), "is not an amount of energy; fix or empty the cell"),
         (kwh < 0, "is negative; write the energy that the car drew, or delete the row"),
     ):
         if wrong.any():

@@ -55,7 +55,7 @@ def read_plug_times(found: SessionTable, spec: ReadSpec) -> PlugTimes:
         index = backward.argmax()
         raise InputError(
             f"{table.place(index)}: the plug-out {quote(as_in_file(table, found.plug_out, index))} "
-            f"is before the plug-in {quote(as_in_file(table, found.plug_in, index))}; mend or "
+            f"is before the plug-in {quote(as_in_file(table, found.plug_in, index))}; fix or "
             f"delete the row, or check {spec.key('plug_in')} and {spec.key('plug_out')}"
         )
     return PlugTimes(table, start, end, closed, warnings)

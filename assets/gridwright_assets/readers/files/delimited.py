@@ -178,6 +178,6 @@ class _Body:
         except csv.Error as error:
             raise InputError(
                 f"{self.label}, row {numbers[-1]}: a quotation mark is not closed, or a cell is "
-                f"too long ({error}); mend the row"
+                f"too long ({error}); fix the row"
             ) from None
         return Cells.of(self.label, rows, np.array(numbers[:-1], dtype=np.int64))

@@ -50,7 +50,7 @@ def _parse(label: str, text: str) -> Any:
     except json.JSONDecodeError as error:
         raise InputError(
             f"{label}, line {error.lineno}, column {error.colno}: broken JSON ({error.msg}); "
-            "mend it or export it again"
+            "fix it or export it again"
         ) from None
     except RecursionError:
         limits.JSON_DEPTH.check(float("inf"), label)

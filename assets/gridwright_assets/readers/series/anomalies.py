@@ -7,7 +7,7 @@ from gridwright_assets.readers.instants import HOUR, iso
 from gridwright_assets.readers.series.curve import TraceCurve
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.site.calendar import Calendar
+from gridwright_solvers.site import Calendar
 from gridwright_solvers.site.keys import Dimension
 
 _FEWEST = 12

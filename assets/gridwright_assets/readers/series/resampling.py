@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridwright_assets.readers.instants import MINUTE, Ints, to_utc
 from gridwright_assets.readers.series.curve import TraceCurve
-from gridwright_solvers.site.calendar import Calendar
+from gridwright_solvers.site import Calendar
 
 _BATCH = 1 << 15
 """The pieces handled at a time: few enough that the work stays in the processor's cache."""

@@ -77,7 +77,7 @@ def convert_to_utc(
     ends = _ends(parsed, starts, offsets) if convention == "range" else None
     if ends is not None and (backward := (ends <= starts) & ~np.isnan(values)).any():
         raise InputError(
-            f"{cite(table, columns, backward.argmax())} does not end after it starts; mend the "
+            f"{cite(table, columns, backward.argmax())} does not end after it starts; fix the "
             f"row, or set {spec.key('stamp')} to instant"
         )
     return RowTimes(starts, ends, convention, str(zone or "in the stamps"), warnings)

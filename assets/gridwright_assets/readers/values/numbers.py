@@ -98,7 +98,7 @@ def read_numbers(table: TextTable, spec: ReadSpec) -> ParsedNumbers:
     numbers = None if spec.decimal else _quickly(table, cells, spec)
     numbers = numbers or _cell_by_cell(table, cells, spec)
     if (infinite := np.isinf(numbers.values)).any():
-        cause = "is not a finite number; mend or empty the cell"
+        cause = "is not a finite number; fix or empty the cell"
         refuse_value(table, int(infinite.argmax()), cause)
     return numbers
 
@@ -139,7 +139,7 @@ def _cell_by_cell(table: TextTable, cells: TextArray, spec: ReadSpec) -> ParsedN
             continue
         cell = _split(text)
         if cell is None or not cell.marks() or (cell.symbol and not is_unit_symbol(cell.symbol)):
-            hint = "mend the cell, or empty it to mark it missing"
+            hint = "fix the cell, or empty it to mark it missing"
             refuse_value(table, row, f"is not a number; {hint}")
         parsed[row] = cell
         if cell.symbol:

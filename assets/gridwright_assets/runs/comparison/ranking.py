@@ -14,7 +14,7 @@ from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.deterministic import FORECAST, HINDSIGHT
 from gridwright_solvers.methods.heuristics import GREEDY, PASSIVE
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 
 NEGLIGIBLE_MONEY = 0.005
 _NEAR_ZERO = 0.05

@@ -9,7 +9,7 @@ from gridwright_assets.runs.comparison.formatting import chance, counted, energy
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, MethodSummary
 from gridwright_assets.store.schedules import state_of
 from gridwright_solvers.bootstrap import LEAST_DAYS, Estimate
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 NEGLIGIBLE_KWH = 0.05
 

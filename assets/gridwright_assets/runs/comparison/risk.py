@@ -8,9 +8,9 @@ from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_solvers.bootstrap import Bootstrap, Estimate
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.robust import ROBUST
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.budgets import SetSettings
 
 

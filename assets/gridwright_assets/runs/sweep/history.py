@@ -14,9 +14,9 @@ from gridwright_assets.store.parquet import Store, TableFile
 from gridwright_assets.store.readings import readings_partition
 from gridwright_assets.store.tables import READINGS
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.coverage import Coverage
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.history import History, Series
+from gridwright_solvers.site import History, Series
 
 
 def copy_readings(base: Site, store: Store, site: Site, own: Store) -> None:

@@ -17,7 +17,7 @@ from gridwright_assets.runs.workspace import Progress, RunLock, Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site.calendar import days_between
 
 

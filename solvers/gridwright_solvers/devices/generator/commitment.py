@@ -23,9 +23,8 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.generator.fleet import Fleet, Units
 from gridwright_solvers.devices.generator.keys import SLACK_HOURS
 from gridwright_solvers.devices.generator.startup_cost import can_pair, pay_for_cold_starts
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, Row
 from gridwright_solvers.site.formulation import Formulation, Vector, before, recent
-from gridwright_solvers.site.schedule import Row
 
 
 def commit(model: Formulation, fleet: Fleet, conditions: Conditions, units: Units) -> Row:

@@ -10,10 +10,9 @@ from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingR
 from gridwright_solvers.devices.generator.commitment import commit
 from gridwright_solvers.devices.generator.fleet import Fleet
 from gridwright_solvers.devices.generator.keys import GeneratorKeys
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.formulation import Formulation
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState, Unit
+from gridwright_solvers.site.state import Unit
 
 
 class Generator(GeneratorKeys, Device):

@@ -20,9 +20,8 @@ from gridwright_solvers.methods.decision_rules.settings import (
 from gridwright_solvers.methods.deterministic import plan_optimally
 from gridwright_solvers.methods.inputs import BUDGET_SETS, POINT_FORECAST
 from gridwright_solvers.methods.method import Method, SolverSettings
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
+from gridwright_solvers.site import State
 
 __all__ = ["ADAPTIVE", "STATIC", "Adapting", "RulePlan", "plan_with_rules"]
 

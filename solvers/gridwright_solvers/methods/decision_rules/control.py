@@ -8,12 +8,12 @@ from dataclasses import replace
 from gridwright_solvers.devices.device import IDLE, Kind, Setpoint
 from gridwright_solvers.devices.reservoir import Rating
 from gridwright_solvers.methods.decision_rules.observer import DeviationObserver
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.merit_order import SlotMarket
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.decision_rules import (
     CHARGE,
     CURTAILED,
@@ -22,7 +22,7 @@ from gridwright_solvers.site.decision_rules import (
     RuleTerm,
     unit_decision,
 )
-from gridwright_solvers.site.schedule import GRID, MARGIN, Carrier
+from gridwright_solvers.site.schedule import GRID, MARGIN
 
 Moves = Mapping[str, float]
 """By how much each of a device's decisions lies above its value at the forecast."""

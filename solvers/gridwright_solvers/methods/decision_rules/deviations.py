@@ -17,12 +17,12 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.decision_rules.program import UncertainProgram
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.deviations import SUBJECTS_ON, exposure_kw, known_in, one_slot
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.site.budgets import BudgetSet
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.formulation import Vector
-from gridwright_solvers.site.schedule import MARGIN, MARGIN_TARGET, Carrier, Shortfall, Target
+from gridwright_solvers.site.schedule import MARGIN, MARGIN_TARGET, Shortfall, Target
 
 _LEAST_SHARE = 1e-7
 """A solved share this close to 0 or 1 is rounded to it."""

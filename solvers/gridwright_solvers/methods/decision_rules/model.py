@@ -25,17 +25,16 @@ from gridwright_solvers.methods.decision_rules.deviations import SetDeviations
 from gridwright_solvers.methods.decision_rules.market import TradeModel
 from gridwright_solvers.methods.decision_rules.program import UncertainProgram
 from gridwright_solvers.methods.decision_rules.settings import Adapting
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.deviations import one_slot, supply_shares, use_of
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.model.site_model import SiteModel, tie_price
 from gridwright_solvers.optimize.affine import Affine, total
 from gridwright_solvers.optimize.counterpart.model import Objectives
+from gridwright_solvers.site import Carrier, Conditions, Row, State
 from gridwright_solvers.site.budgets import BudgetSet
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.decision_rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
 from gridwright_solvers.site.formulation import Vector
-from gridwright_solvers.site.schedule import GRID, LOSSES, Carrier, Row
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import GRID, LOSSES
 
 _GROUPS = {
     Kind.RENEWABLE: Adapting.RENEWABLES,

@@ -8,10 +8,9 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.devices.device import IDLE
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import LOSSES, MARGIN, Carrier, Row, Schedule
-from gridwright_solvers.site.state import DeviceState, State
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Schedule, State
+from gridwright_solvers.site.schedule import LOSSES, MARGIN
 
 
 def netted_schedule(

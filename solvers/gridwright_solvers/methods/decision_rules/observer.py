@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 from gridwright_solvers.devices.device import IDLE, Setpoint
 from gridwright_solvers.methods.decision_rules.policy import RulePolicy
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.deviations import RENEWABLES, known_in, use_of
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.site.budgets import Uncertain
 

@@ -10,17 +10,16 @@ from gridwright_solvers.methods.decision_rules.model import RuleModel
 from gridwright_solvers.methods.decision_rules.netting import netted_schedule
 from gridwright_solvers.methods.decision_rules.policy import RulePolicy
 from gridwright_solvers.methods.decision_rules.settings import Adapting
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.deviations import real_time_set
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
 from gridwright_solvers.microgrid.shortfalls import shortfalls_of
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.optimize.affine import total
 from gridwright_solvers.optimize.search import SearchResult
 from gridwright_solvers.replay.bill import bill
+from gridwright_solvers.site import Schedule, State
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.decision_rules import IMPORT, RuleTerm
-from gridwright_solvers.site.schedule import GRID, Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import GRID
 
 if TYPE_CHECKING:
     from gridwright_solvers.optimize.counterpart.solution import RobustSolution

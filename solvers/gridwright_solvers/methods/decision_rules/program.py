@@ -9,7 +9,7 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.optimize.affine import Affine, Linear, total
 from gridwright_solvers.optimize.counterpart.model import RobustModel
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import Target
 

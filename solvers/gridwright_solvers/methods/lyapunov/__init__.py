@@ -14,10 +14,9 @@ from gridwright_solvers.methods.lyapunov.control import LyapunovPolicy, controll
 from gridwright_solvers.methods.lyapunov.settings import LyapunovSettings
 from gridwright_solvers.methods.lyapunov.tuning import tuned_queues
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.replay.bill import bill
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import State
 
 
 def plan_lyapunov(

@@ -5,9 +5,9 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.methods.lyapunov.algorithm import newsvendor_bid
-from gridwright_solvers.microgrid.plan import PlanningInputs
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Schedule
+from gridwright_solvers.microgrid import PlanningInputs, Site
+from gridwright_solvers.site import Schedule
+from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW
 
 
 def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]:

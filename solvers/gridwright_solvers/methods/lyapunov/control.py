@@ -15,8 +15,7 @@ from gridwright_solvers.methods.lyapunov.algorithm import (
     VirtualQueue,
     solve_slot,
 )
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.islanding import start_backup
 from gridwright_solvers.replay.merit_order import SlotMarket

@@ -17,9 +17,8 @@ from gridwright_solvers.methods.lyapunov.algorithm import (
 from gridwright_solvers.methods.lyapunov.control import QueueParameters, storage_parameters
 from gridwright_solvers.methods.lyapunov.settings import LyapunovSettings
 from gridwright_solvers.methods.lyapunov.tuning_window import TuningWindow
-from gridwright_solvers.microgrid.plan import PlanningInputs
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.schedule import Schedule
+from gridwright_solvers.microgrid import PlanningInputs, Site
+from gridwright_solvers.site import Schedule
 
 PRICE_QUANTILES = (0.05, 0.95)
 """The quantiles of recent prices that serve as bounds. With extremes, a spike would make V tiny."""

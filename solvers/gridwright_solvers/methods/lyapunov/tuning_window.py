@@ -13,9 +13,8 @@ from gridwright_solvers.methods.lyapunov.control import (
     battery_powers_kw,
     storage_parameters,
 )
-from gridwright_solvers.microgrid.plan import PlanningInputs
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.schedule import Carrier, Schedule
+from gridwright_solvers.microgrid import PlanningInputs, Site
+from gridwright_solvers.site import Carrier, Schedule
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,8 @@ from gridwright_solvers.methods.stochastic.control import controller_of
 from gridwright_solvers.methods.stochastic.planner import two_stage_plan
 from gridwright_solvers.methods.stochastic.policy import policy_of
 from gridwright_solvers.methods.stochastic.settings import StochasticSettings
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.state import State
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
+from gridwright_solvers.site import State
 
 
 def plan_for_scenarios(

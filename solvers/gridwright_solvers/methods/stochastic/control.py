@@ -17,14 +17,12 @@ from gridwright_solvers.devices.device import IDLE
 from gridwright_solvers.devices.reservoir import Rating
 from gridwright_solvers.methods.stochastic.peak_target import ScenarioPeakTarget
 from gridwright_solvers.methods.stochastic.policy import FeedbackLaw, StochasticPolicy
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.merit_order import SlotMarket, StorageBid
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.site.schedule import Carrier
-from gridwright_solvers.site.state import DeviceState
+from gridwright_solvers.site import Carrier, DeviceState
 
 TRADING_MARGIN = 0.005
 """A store leaves the power that its gains give only if the price beats its value by this share.

@@ -11,11 +11,9 @@ from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.devices.device import IDLE, Setpoint
 from gridwright_solvers.market.demand_charge import DemandCharge
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED, Carrier, Row, Schedule
-from gridwright_solvers.site.state import DeviceState, State
+from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Schedule, State
+from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED
 
 _Values = Floats | float
 

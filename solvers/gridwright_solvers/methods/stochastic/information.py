@@ -14,10 +14,9 @@ import numpy as np
 
 from gridwright_solvers.methods.stochastic.spreads import no_arbitrage_spreads
 from gridwright_solvers.methods.stochastic.two_stage import TwoStageModel, TwoStageSolution
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.model.site_model import SiteModel
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
 
 

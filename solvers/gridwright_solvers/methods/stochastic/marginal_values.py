@@ -20,7 +20,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.stages import DispatchStages, StorageDynamics
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.stagewise import BatchSolution
 
 STEPS = 20

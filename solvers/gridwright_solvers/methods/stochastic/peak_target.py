@@ -12,8 +12,9 @@ from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.replay.peak_target import even_import_kw
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import GRID, UNSERVED, Carrier
+from gridwright_solvers.site.schedule import GRID, UNSERVED
 from gridwright_solvers.stagewise import BatchSolution
 
 

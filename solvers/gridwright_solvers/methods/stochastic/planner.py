@@ -6,14 +6,12 @@ from gridwright_solvers.methods.stochastic.information import with_information_v
 from gridwright_solvers.methods.stochastic.settings import StochasticSettings
 from gridwright_solvers.methods.stochastic.spreads import PriceSpreads, no_arbitrage_spreads
 from gridwright_solvers.methods.stochastic.two_stage import TwoStageModel, TwoStageSolution
-from gridwright_solvers.microgrid.plan import Plan, Status
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site, Status
 from gridwright_solvers.model.site_model import SiteModel, deterministic_program
 from gridwright_solvers.replay.bill import bill
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, Schedule, State
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import GRID, Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import GRID
 
 
 def two_stage_plan(

@@ -12,10 +12,9 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.marginal_values import MarginalValues
 from gridwright_solvers.methods.stochastic.peak_target import PeakScenarios
 from gridwright_solvers.methods.stochastic.stages import DispatchStages
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.stagewise import BatchSolution, solve
 
 TOLERANCE = 1e-6

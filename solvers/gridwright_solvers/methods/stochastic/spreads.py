@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.model.program import SiteProgram
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.scenarios import Scenarios
 

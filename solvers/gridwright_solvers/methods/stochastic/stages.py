@@ -26,10 +26,9 @@ import numpy as np
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.methods.stochastic.flows import FlowTable, flows_of, paid_peak_kw
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import GRID, Row
+from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.site import Conditions, Row
+from gridwright_solvers.site.schedule import GRID
 from gridwright_solvers.stagewise import BatchSolution, Constraints, Problem
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.spreads import PriceSpreads
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.model.site_model import (
     SiteModel,
     deterministic_program,
@@ -27,10 +27,9 @@ from gridwright_solvers.model.site_model import (
 )
 from gridwright_solvers.optimize.problem import MipSolution
 from gridwright_solvers.optimize.search import SearchResult
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions, Schedule, State
 from gridwright_solvers.site.scenarios import Scenarios
-from gridwright_solvers.site.schedule import GRID, Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site.schedule import GRID
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,11 @@ from gridwright_solvers.methods.inputs import WEIGHTED_SCENARIOS as WEIGHTED_SCE
 from gridwright_solvers.methods.inputs import Input as Input
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.method import Sight as Sight
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.operation.auto.policy import AutoPolicy, controller_of
 from gridwright_solvers.operation.auto.selector import chosen_plan
 from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import State
 
 
 def plan_without_history(

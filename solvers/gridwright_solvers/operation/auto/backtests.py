@@ -15,8 +15,7 @@ from gridwright_solvers.operation.auto.record import CostComparison, rounded
 from gridwright_solvers.operation.auto.runner import CandidateRunner
 from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
 from gridwright_solvers.replay.valuation import worth_per_kwh
-from gridwright_solvers.site.calendar import ONE_DAY
-from gridwright_solvers.site.history import History, Publication
+from gridwright_solvers.site import ONE_DAY, History, Publication
 
 PATIENCE_DAYS = 7
 """How long to wait for a day's actuals. After that, forecasts fill what is missing."""
@@ -92,8 +91,8 @@ class CandidateBacktests:
                 continue
             backtest.record[day], backtest.failure = entry, None
             backtest.run_days += 1
-            worth = worth_per_kwh(self._site, outturn.conditions)
-            memory.worth_per_kwh[day] = [rounded(worth[store]) for store in sorted(worth)]
+            values = worth_per_kwh(self._site, outturn.conditions)
+            memory.worth_per_kwh[day] = [rounded(values[store]) for store in sorted(values)]
 
     def _outturn(self, day: dt.date) -> Outturn:
         """Return the day's actuals. A trip's energy is not known until the car is back."""

@@ -8,12 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.registry import method_named
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.operation.auto.record import DayRecord
 from gridwright_solvers.operation.auto.settings import Candidate
 from gridwright_solvers.replay.observation import Controller
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import State
 
 _STORED_NAMES = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 """An alias is the name that a field has in stored plans."""

@@ -12,7 +12,8 @@ import numpy as np
 
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.replay.settlement import Settlement
-from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, UNSERVED, Carrier, Schedule
+from gridwright_solvers.site import Carrier, Schedule
+from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, UNSERVED
 
 NEGLIGIBLE_KWH = 1e-3
 _ROUNDING = 1e-6
@@ -107,8 +108,8 @@ class CostComparison:
         month's charge, so that a peak counts the same whether it was set before the record or
         within it.
         """
-        worth = np.mean([self.worth_per_kwh[day] for day in days], axis=0)
-        costs = [record[day].cost - float(worth @ record[day].gained_kwh) for day in days]
+        values = np.mean([self.worth_per_kwh[day] for day in days], axis=0)
+        costs = [record[day].cost - float(values @ record[day].gained_kwh) for day in days]
         charges = dict.fromkeys(((day.year, day.month) for day in days), 0.0)
         for (year, month, _), group in itertools.groupby(days, self._stretch):
             stretch = list(group)

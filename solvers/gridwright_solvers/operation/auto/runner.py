@@ -4,9 +4,9 @@ import datetime as dt
 from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.request import (
+from gridwright_solvers.microgrid import (
     InitialState,
+    Plan,
     PlanningRequest,
     PreviousDay,
     StateSource,
@@ -15,7 +15,7 @@ from gridwright_solvers.operation.auto.policy import StartStates
 from gridwright_solvers.operation.auto.record import DayRecord
 from gridwright_solvers.operation.auto.settings import Candidate
 from gridwright_solvers.operation.day import DayResult, day_ahead_request, plan_request, replay_day
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 
 class CandidateRunner:

@@ -8,9 +8,7 @@ from collections.abc import Mapping
 
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.request import PlanningRequest, PreviousDay
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningRequest, PreviousDay, Site
 from gridwright_solvers.operation.auto.backtests import CandidateBacktests, cause_of
 from gridwright_solvers.operation.auto.policy import (
     AutoMemory,
@@ -21,7 +19,7 @@ from gridwright_solvers.operation.auto.policy import (
 )
 from gridwright_solvers.operation.auto.runner import CandidateRunner
 from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
-from gridwright_solvers.site.calendar import ONE_DAY
+from gridwright_solvers.site import ONE_DAY
 
 
 def chosen_plan(forecasts: SiteForecasts, request: PlanningRequest, settings: AutoSettings) -> Plan:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.registry import METHODS
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site.key_errors import problems_of
 from gridwright_solvers.site.keys import Amount, Keys, Whole, did_you_mean, key_error
 

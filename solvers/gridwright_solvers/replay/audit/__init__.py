@@ -7,16 +7,14 @@ that the weather allows, and the timetable.
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.replay.audit import plan_checks, site_checks
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.pricing import demand_charge
 from gridwright_solvers.replay.audit.worst_case import check_decision_rules
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import GRID, MARGIN, Schedule
-from gridwright_solvers.site.state import State
+from gridwright_solvers.site import Conditions, Schedule, State
+from gridwright_solvers.site.schedule import GRID, MARGIN
 
 
 def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = True) -> list[str]:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.microgrid.deviations import SUBJECTS_ON, exposure_kw, one_slot
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.affine_value import AffineValue
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.plan_checks import reported_kwh

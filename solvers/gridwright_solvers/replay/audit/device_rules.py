@@ -14,9 +14,7 @@ from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.replay.audit.findings import RowCheck
 from gridwright_solvers.replay.audit.generator_checks import check_generator
 from gridwright_solvers.replay.audit.storage_checks import check_store
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Row
-from gridwright_solvers.site.state import DeviceState
+from gridwright_solvers.site import Conditions, DeviceState, Row
 
 
 @singledispatch

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.site.calendar import Calendar, Slots
-from gridwright_solvers.site.schedule import Carrier
+from gridwright_solvers.site import Calendar, Carrier, Slots
 
 ABSOLUTE_TOLERANCE = 1e-4
 RELATIVE_TOLERANCE = 1e-6

@@ -5,9 +5,7 @@ import numpy as np
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.replay.audit.findings import ABSOLUTE_TOLERANCE, RowCheck
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Row
-from gridwright_solvers.site.state import DeviceState
+from gridwright_solvers.site import Conditions, DeviceState, Row
 
 _SLACK_HOURS = 1e-6
 

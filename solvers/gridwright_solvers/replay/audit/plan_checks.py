@@ -6,11 +6,10 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.devices.store import Battery
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.storage_checks import energy_balance
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Carrier, Conditions, Schedule
 from gridwright_solvers.site.schedule import (
     DEMAND_TARGET,
     GRID,
@@ -18,8 +17,6 @@ from gridwright_solvers.site.schedule import (
     MARGIN_TARGET,
     SPILL,
     UNSERVED,
-    Carrier,
-    Schedule,
     Target,
 )
 

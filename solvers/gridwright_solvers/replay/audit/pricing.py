@@ -8,7 +8,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.market.grid import Grid
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 
 
 class GridPrices:

@@ -3,19 +3,11 @@
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.pricing import GridPrices
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import (
-    GRID,
-    LOSSES,
-    MARGIN,
-    SPILL,
-    UNSERVED,
-    Carrier,
-    Schedule,
-)
+from gridwright_solvers.site import Carrier, Conditions, Schedule
+from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN, SPILL, UNSERVED
 
 
 def check_shape(findings: Findings, site: Site, schedule: Schedule, position_kw: Floats) -> bool:

@@ -7,9 +7,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.replay.audit.findings import ABSOLUTE_TOLERANCE, RowCheck
-from gridwright_solvers.site.conditions import Conditions
-from gridwright_solvers.site.schedule import Carrier, Row
-from gridwright_solvers.site.state import DeviceState
+from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 
 
 class EnergyBalance(NamedTuple):

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.microgrid.deviations import one_slot, real_time_set
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs
-from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.replay.audit.affine_value import AffineValue
 from gridwright_solvers.replay.audit.decision_rules import DecisionRules
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.pricing import GridPrices
 from gridwright_solvers.replay.audit.worst_devices import Response, check_range, check_ruled
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.decision_rules import BUY, EXPORT, IMPORT, SELL
-from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED, Carrier
+from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED
 
 
 def check_decision_rules(

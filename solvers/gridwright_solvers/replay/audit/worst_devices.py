@@ -19,8 +19,9 @@ from gridwright_solvers.replay.audit.decision_rules import DecisionRules
 from gridwright_solvers.replay.audit.findings import ABSOLUTE_TOLERANCE, RowCheck
 from gridwright_solvers.replay.audit.plan_checks import reported_kwh
 from gridwright_solvers.replay.audit.storage_checks import energy_balance
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.decision_rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
-from gridwright_solvers.site.schedule import Carrier, Target
+from gridwright_solvers.site.schedule import Target
 
 Limits = tuple[Floats | float, Floats | float]
 

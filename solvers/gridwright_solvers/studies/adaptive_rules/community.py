@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.plan import PlanningInputs
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import PlanningInputs, Site
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.profiles import Profiles, generated_profiles

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.microgrid import Plan
 from gridwright_solvers.microgrid.deviations import use_of
-from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.decision_rules import BUY, CHARGE, CURTAILED, DISCHARGE, SELL
 from gridwright_solvers.site.schedule import GRID

@@ -8,7 +8,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.decision_rules import plan_with_rules
-from gridwright_solvers.microgrid.plan import Plan, Status
+from gridwright_solvers.microgrid import Plan, Status
 from gridwright_solvers.replay.audit import audit_plan, require_clean
 from gridwright_solvers.studies.adaptive_rules import published
 from gridwright_solvers.studies.adaptive_rules.community import FIRST_DAY, Community

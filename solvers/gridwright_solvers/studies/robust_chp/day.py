@@ -11,12 +11,11 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import SolverSettings
 from gridwright_solvers.methods.robust import robust_model
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, PriceInterval, Status
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
+from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.replay.audit import audit_plan, require_clean
-from gridwright_solvers.site.calendar import Calendar
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Calendar, Conditions
 from gridwright_solvers.studies.robust_chp import published
 from gridwright_solvers.studies.robust_chp.table_2 import inferred_solar_mwh
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.replay.bill import bill
-from gridwright_solvers.site.schedule import Schedule
+from gridwright_solvers.site import Schedule
 from gridwright_solvers.studies.finding import claim, keyed
 from gridwright_solvers.studies.stochastic_dp.dispatch import Dispatch, on_expected_day, stochastic
 from gridwright_solvers.studies.stochastic_dp.hours import HOUR_LABEL, HOURS

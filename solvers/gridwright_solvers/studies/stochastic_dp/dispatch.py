@@ -9,9 +9,14 @@ from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.deterministic import FORECAST
 from gridwright_solvers.methods.stochastic import STOCHASTIC
 from gridwright_solvers.methods.stochastic.stages import DispatchStages
-from gridwright_solvers.microgrid.plan import Plan, PlanningInputs, Status
-from gridwright_solvers.microgrid.request import InitialState, StateSource
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import (
+    InitialState,
+    Plan,
+    PlanningInputs,
+    Site,
+    StateSource,
+    Status,
+)
 from gridwright_solvers.operation.planning import audited_plan
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site.scenarios import Scenarios

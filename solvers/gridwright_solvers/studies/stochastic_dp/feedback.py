@@ -10,8 +10,7 @@ from gridwright_solvers.methods.deterministic import FORECAST
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.methods.stochastic import STOCHASTIC
 from gridwright_solvers.methods.stochastic.policy import policy_of
-from gridwright_solvers.microgrid.plan import Plan
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.simulator import simulate

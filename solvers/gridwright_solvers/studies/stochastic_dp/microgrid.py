@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.studies.stochastic_dp import published
 from gridwright_solvers.studies.stochastic_dp.weather import Weather

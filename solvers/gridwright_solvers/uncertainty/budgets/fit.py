@@ -11,9 +11,9 @@ import numpy as np
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.forecasting.error_scale import MIN_DAYS
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.uncertainty.budgets.quantities import (
     NEGLIGIBLE_SHARE,
     SetComponent,

@@ -8,9 +8,9 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Device, Kind
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.budgets import Uncertain
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.keys import Dimension, Role, Varies
 from gridwright_solvers.uncertainty.scenarios.marginals import Marginal, fit_marginal
 from gridwright_solvers.uncertainty.scenarios.past_forecasts import PastForecasts

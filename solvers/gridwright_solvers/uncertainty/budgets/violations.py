@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
-from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.uncertainty.budgets.quantities import NEGLIGIBLE_SHARE, components_of, total
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.uncertainty.scenarios import reduction
 from gridwright_solvers.uncertainty.scenarios.correlated import correlated_draws

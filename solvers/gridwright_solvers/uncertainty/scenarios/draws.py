@@ -7,7 +7,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.error_scale import MIN_DAYS
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.scenarios import Scenarios
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.keys import Role
-from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.scenarios.draws import ScenarioDraws
 
 _CARRIER_WEIGHTS = {Carrier.POWER: 1.0, Carrier.HEAT: 1 / 3}

@@ -11,8 +11,8 @@ from numpy.random import Generator
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.site_forecasts import ERROR_WINDOW_DAYS, SiteForecasts
-from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.sun import sun_over
 from gridwright_solvers.uncertainty.clearness import ClearnessDistribution
 from gridwright_solvers.uncertainty.scenarios.draws import ScenarioDraws, short_history_note

@@ -8,8 +8,8 @@ import numpy as np
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.forecasting.site_forecasts import ERROR_WINDOW_DAYS, SiteForecasts
-from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots, days_between
-from gridwright_solvers.site.conditions import Conditions
+from gridwright_solvers.site import ONE_DAY, Calendar, Conditions, Slots
+from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.wall_clock import hours_of_day
 
 
