@@ -15,23 +15,11 @@ from gridwright_solvers.devices.wind import Wind
 from gridwright_solvers.registry import Registry
 from gridwright_solvers.site.keys import did_you_mean, key_error
 
+_LOADS_AND_SOURCES = Load, HeatLoad, Pv, Wind, Generator, Boiler, HeatPump
+_STORAGE = Battery, HeatStore, Ev, FlexibleLoad
+
 DEVICE_TYPES: Registry[type[Device]] = Registry(
-    {
-        device.model_fields["type"].default: device
-        for device in (
-            Load,
-            HeatLoad,
-            Pv,
-            Wind,
-            Generator,
-            Boiler,
-            HeatPump,
-            Battery,
-            HeatStore,
-            Ev,
-            FlexibleLoad,
-        )
-    }
+    {device.model_fields["type"].default: device for device in (*_LOADS_AND_SOURCES, *_STORAGE)}
 )
 """The device classes, by the `type` that a site file names. A plug-in adds its own."""
 

@@ -67,22 +67,21 @@ class Availability:
         least_kwh, usual_kwh, capacity_kwh = levels_kwh
         availability = cls.stationary(count, capacity_kwh)
         due_kwh = np.zeros(count)
-        visits = _visits(stays, most_gain_kwh)
-        for visit in visits:
-            first, last = math.floor(visit[0].span[0]), _last_slot(visit)
-            gain_kwh = sum(stay.gain_kwh for stay in visit)
+        groups = _grouped(stays, most_gain_kwh)
+        for group in groups:
+            first, last = math.floor(group[0].span[0]), _last_slot(group)
+            gain_kwh = sum(stay.gain_kwh for stay in group)
             arrival_kwh = max(min(usual_kwh, capacity_kwh - gain_kwh), least_kwh)
             if 0 <= first < count:
                 availability.arrival_kwh[first] = arrival_kwh
             if 0 <= last < count:
                 due_kwh[last] = arrival_kwh + gain_kwh
             during = slice(max(first, 0), max(last + 1, 0))
-            availability.ceiling_kwh[during] = full_kwh = min(
-                arrival_kwh + gain_kwh, capacity_kwh * len(visit)
-            )
-            # Until the next stay, the store keeps what a joined visit has left in it.
+            full_kwh = min(arrival_kwh + gain_kwh, capacity_kwh * len(group))
+            availability.ceiling_kwh[during] = full_kwh
+            # Until the next stay, the store keeps what a group of stays has left in it.
             availability.ceiling_kwh[during.stop :] = max(full_kwh, capacity_kwh)
-        plugged = covered(count, (stay.span for visit in visits for stay in visit))
+        plugged = covered(count, (stay.span for group in groups for stay in group))
         return replace(availability, plugged=plugged, surely_plugged=plugged, due_kwh=due_kwh)
 
     def first(self, count: int) -> "Availability":
@@ -104,16 +103,6 @@ class TripKnowledge(NamedTuple):
     booked_kwh: Floats
     """Trip energy that a plan has deducted by the slot's end, less that of trips that had left."""
 
-    @classmethod
-    def full(cls, availability: Availability) -> "TripKnowledge":
-        """Return the knowledge of a timetable that has no slack."""
-        return cls(
-            availability.due_kwh,
-            availability.used_kwh,
-            np.zeros(len(availability.used_kwh) + 1),
-            availability.used_kwh,
-        )
-
 
 def place_of(seconds: float, slots: Slots) -> float:
     """Convert a POSIX time to slots from the start of the first slot."""
@@ -130,7 +119,7 @@ def covered(count: int, spans: Iterable[Span]) -> Floats:
     return share.round(12)
 
 
-def _visits(stays: Iterable[Stay], most_gain_kwh: float) -> list[list[Stay]]:
+def _grouped(stays: Iterable[Stay], most_gain_kwh: float) -> list[list[Stay]]:
     """Group the stays, in order, so that no slot belongs to two groups.
 
     If two stays share a slot, one that can reach its energy without that slot gives it up.
@@ -141,21 +130,21 @@ def _visits(stays: Iterable[Stay], most_gain_kwh: float) -> list[list[Stay]]:
         length = stay.span[1] - stay.span[0]
         return length > 0 and length * most_gain_kwh >= stay.gain_kwh
 
-    visits: list[list[Stay]] = []
+    groups: list[list[Stay]] = []
     for stay in sorted(stays):
         start, end = stay.span
-        if not visits or (shared := _last_slot(visits[-1])) < math.floor(start):
-            visits.append([stay])
+        if not groups or (shared := _last_slot(groups[-1])) < math.floor(start):
+            groups.append([stay])
             continue
-        earlier = visits[-1][-1]._replace(span=(visits[-1][-1].span[0], shared))
+        earlier = groups[-1][-1]._replace(span=(groups[-1][-1].span[0], shared))
         if suffices(later := stay._replace(span=(shared + 1, end))):
-            visits.append([later])
-        elif len(visits[-1]) == 1 and shared <= start and suffices(earlier):
-            visits[-1:] = [earlier], [stay]
+            groups.append([later])
+        elif len(groups[-1]) == 1 and shared <= start and suffices(earlier):
+            groups[-1:] = [earlier], [stay]
         else:
-            visits[-1].append(stay)
-    return visits
+            groups[-1].append(stay)
+    return groups
 
 
-def _last_slot(visit: list[Stay]) -> int:
-    return math.ceil(max(stay.span[1] for stay in visit)) - 1
+def _last_slot(group: list[Stay]) -> int:
+    return math.ceil(max(stay.span[1] for stay in group)) - 1

@@ -164,7 +164,7 @@ class Device(Keys, ABC):
         return Row.on(self.carrier, np.maximum(self.given_kw(conditions), 0))
 
     def initial_state(self, first_day: Conditions | None) -> DeviceState:
-        """Return the state that the site file gives. Of `first_day`, only the slots are set."""
+        """Return the state that the site file gives. `first_day` has slots, but no traces."""
         return DeviceState()
 
     def adopt(self, state: DeviceState) -> DeviceState:

@@ -25,9 +25,9 @@ _SOME_WEEK = days_between(dt.date(2001, 1, 1), dt.date(2001, 1, 8))
 class Ev(EnergyStore):
     """A battery that is not always connected. `Reservoir` has its equations.
 
-    A trip's energy is deducted as the car leaves, so nothing is owed across midnight. A session
-    begins at `initial_kwh`, or lower if its energy needs the room, and gets that energy and no
-    more.
+    A trip's energy is deducted as the car leaves, so none is left to deduct after midnight. A
+    session begins at `initial_kwh`, or lower if its energy needs the room, and gets that energy and
+    no more.
     """
 
     kind: ClassVar[Kind] = Kind.DEFERRABLE
@@ -102,16 +102,10 @@ class Ev(EnergyStore):
             return self.timetable(slots, Conditions(slots, zone=zone))[0]
         if self.sessions.rows is None:
             raise InputError("sessions: only a site file can name a file; give the rows")
-        stays = (
-            Stay(
-                (
-                    place_of(row.plug_in.timestamp(), slots),
-                    place_of(row.plug_out.timestamp(), slots),
-                ),
-                row.energy_kwh * self.charge_efficiency,
-            )
-            for row in self.sessions.rows
-        )
+        stays = []
+        for row in self.sessions.rows:
+            start, end = (place_of(time.timestamp(), slots) for time in (row.plug_in, row.plug_out))
+            stays.append(Stay((start, end), row.energy_kwh * self.charge_efficiency))
         levels_kwh = self.min_kwh, self._initial_kwh, self.capacity_kwh
         most_gain_kwh = self.rating.gain_kwh(-self.charge_kw, slots.hours)
         return Availability.of_stays(len(slots), stays, levels_kwh, most_gain_kwh)

@@ -44,15 +44,10 @@ class FlexibleLoad(Reservoir):
         return DeviceState(0.0 if first_day is None else self.service(first_day).needed_kwh.item(0))
 
     def availability(self, slots: Slots, zone: str) -> Availability:
-        calendar = Calendar(zone)
-        windows = (
-            calendar.span(day, self.from_, self.until) for day in calendar.days_around(slots)
-        )
-        # A window that a clock change skips is no window.
-        stays = (
-            Stay((place_of(start, slots), place_of(end, slots)), self.energy_kwh)
-            for start, end in windows
-            if start < end
-        )
+        calendar, stays = Calendar(zone), []
+        for day in calendar.days_around(slots):
+            start, end = calendar.span(day, self.from_, self.until)
+            if start < end:  # A clock change can skip a whole window.
+                stays.append(Stay((place_of(start, slots), place_of(end, slots)), self.energy_kwh))
         # With no limit on power, the later window gives up a shared slot, so none are merged.
         return Availability.of_stays(len(slots), stays, (0.0, 0.0, self.energy_kwh), math.inf)

@@ -93,15 +93,13 @@ def journeys_of(
             span = calendar.span(day, trip.leave, trip.back)
             leave, back = (Ranged.around(time, 60 * trip.slack_minutes) for time in span)
             middle, used = sum(span) / 2, Ranged.around(trip.energy_kwh, trip.slack_kwh)
-            journeys.append(
-                Journey(trip, day, leave.within(most=middle), back.within(least=middle), used)
-            )
+            leave, back = leave.within(most=middle), back.within(least=middle)
+            journeys.append(Journey(trip, day, leave, back, used))
     journeys.sort(key=lambda journey: (journey.leave.declared, journey.back.declared))
     for index in range(1, len(journeys)):
         one, other = journeys[index - 1 : index + 1]
-        if one.back.most > other.leave.least and (
-            slack := one.trip.slack_minutes + other.trip.slack_minutes
-        ):
+        slack = one.trip.slack_minutes + other.trip.slack_minutes
+        if slack and one.back.most > other.leave.least:
             gap = other.leave.declared - one.back.declared
             between = one.back.declared + gap * one.trip.slack_minutes / slack
             journeys[index - 1] = one._replace(back=one.back.within(most=between))

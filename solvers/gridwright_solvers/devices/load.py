@@ -24,10 +24,8 @@ class FixedDemand(Device):
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
     ) -> OperatingRange:
         level_kw = conditions.derive(self, lambda: self.given_kw(conditions)).item(slot)
-        on_power = self.carrier is Carrier.POWER
-        return OperatingRange(
-            level_kw, level_kw, power_ratio=float(on_power), heat_ratio=float(not on_power)
-        )
+        power_ratio, heat_ratio = (1.0, 0.0) if self.carrier is Carrier.POWER else (0.0, 1.0)
+        return OperatingRange(level_kw, level_kw, power_ratio=power_ratio, heat_ratio=heat_ratio)
 
 
 class Load(FixedDemand):

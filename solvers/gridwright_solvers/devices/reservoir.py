@@ -115,44 +115,42 @@ class Reservoir(Device):
     def timetable(self, slots: Slots, conditions: Conditions) -> tuple[Availability, TripKnowledge]:
         """Return the timetable as it turns out in `conditions`, and what is known in advance."""
         availability = self.availability(slots, conditions.zone)
-        return availability, TripKnowledge.full(availability)
+        due_kwh, used_kwh = availability.due_kwh, availability.used_kwh
+        return availability, TripKnowledge(due_kwh, used_kwh, np.zeros(len(used_kwh) + 1), used_kwh)
 
     def service(self, conditions: Conditions) -> StorageLimits:
         """Return the rating, timetable and deadlines in the slots of `conditions`."""
-        return conditions.derive(self, lambda: self._service(conditions))
+        return conditions.derive(self, lambda: self._limits(conditions))
 
     def adopt(self, state: DeviceState) -> DeviceState:
         return DeviceState(min(state.energy_kwh or 0.0, self.rating.capacity_kwh))
 
     def formulate(self, model: Formulation, conditions: Conditions, start: DeviceState) -> Row:
-        service, hours, held_kwh = self.service(conditions), conditions.slots.hours, _held(start)
-        rating, availability = service.rating, service.availability
+        limits, hours, held_kwh = self.service(conditions), conditions.slots.hours, _held(start)
+        rating, availability = limits.rating, limits.availability
         charge_kw = model.variable(0, rating.charge_kw * availability.plugged)
         discharge_kw = model.variable(0, rating.discharge_kw * availability.plugged)
         if rating.round_trip < 1 or rating.wear_per_kwh:
             # Without loss or wear, charging and discharging at once is the same as their net.
             model.exclusive(charge_kw, discharge_kw)
-        charged_kwh = _within_limits(model, service, held_kwh, charge_kw, discharge_kw)
+        charged_kwh = _within_limits(model, limits, held_kwh, charge_kw, discharge_kw)
         usable_kwh = charged_kwh - model.extra_use_kwh()
         missed_kwh = self._add_deadlines(model, availability, usable_kwh, held_kwh)
-        energy_kwh = np.where(
-            availability.used_kwh > 0, usable_kwh + missed_kwh - availability.used_kwh, charged_kwh
-        )
+        after_trip_kwh = usable_kwh + missed_kwh - availability.used_kwh
+        energy_kwh = np.where(availability.used_kwh > 0, after_trip_kwh, charged_kwh)
         gain_kw = rating.charge_efficiency * charge_kw - discharge_kw / rating.discharge_efficiency
-        model.equal(charged_kwh, _carried_kwh(service, energy_kwh, held_kwh) + hours * gain_kw)
+        model.equal(charged_kwh, _carried_kwh(limits, energy_kwh, held_kwh) + hours * gain_kw)
         if availability.slack_kwh.any():
-            _reserve_for_trip_slack(model, service, conditions, energy_kwh)
+            _reserve_for_trip_slack(model, limits, conditions, energy_kwh)
 
-        wanted_kwh = at_end(len(energy_kwh), service.final_kwh)
+        wanted_kwh = at_end(len(energy_kwh), limits.final_kwh)
         lacking_kwh = model.miss(Target.FINAL_CHARGE, wanted_kwh)
         model.at_most(wanted_kwh[-1:], energy_kwh[-1:] + lacking_kwh[-1:])
         model.pay(rating.wear_per_kwh * hours * discharge_kw)
         # Energy left at the end has no price, so a plan could waste it at no cost of its own.
         model.avoid(np.append(hours * discharge_kw, -energy_kwh[-1:]))
-        flow = Row.on(self.carrier, discharge_kw - charge_kw)
-        return replace(
-            flow, energy_kwh=energy_kwh, missed_kwh=missed_kwh if self.deadline_target else None
-        )
+        row = replace(Row.on(self.carrier, discharge_kw - charge_kw), energy_kwh=energy_kwh)
+        return replace(row, missed_kwh=missed_kwh) if self.deadline_target else row
 
     def complete(self, row: Row, conditions: Conditions, start: DeviceState) -> Row:
         if self.deadline_target is None:
@@ -164,9 +162,9 @@ class Reservoir(Device):
     def reach(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
     ) -> OperatingRange:
-        service, hours = self.service(conditions), conditions.slots.hours
-        rating, availability = service.rating, service.availability
-        idle_kwh = service.idle_kwh(slot, state)
+        limits, hours = self.service(conditions), conditions.slots.hours
+        rating, availability = limits.rating, limits.availability
+        idle_kwh = limits.idle_kwh(slot, state)
         plugged, on_power = availability.plugged.item(slot), self.carrier is Carrier.POWER
         filling_kw = rating.level_kw(max(availability.ceiling_kwh.item(slot) - idle_kwh, 0), hours)
         emptying_kw = rating.level_kw(min(rating.min_kwh - idle_kwh, 0), hours)
@@ -176,19 +174,19 @@ class Reservoir(Device):
             cost_per_kwh=rating.wear_per_kwh,
             power_ratio=float(on_power),
             heat_ratio=float(not on_power),
-            safe_kw=rating.level_kw(service.wanted_kwh.item(slot) - idle_kwh, hours),
-            idle_kwh=idle_kwh - service.booked_kwh.item(slot),
+            safe_kw=rating.level_kw(limits.wanted_kwh.item(slot) - idle_kwh, hours),
+            idle_kwh=idle_kwh - limits.booked_kwh.item(slot),
         )
 
     def advance(
         self, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
     ) -> DeviceState:
-        service, reach = self.service(conditions), self.reach(conditions, slot, state, asked)
+        limits, reach = self.service(conditions), self.reach(conditions, slot, state, asked)
         level_kw = min(max(asked.level_kw, reach.low_kw), reach.high_kw)
-        used_kwh = service.availability.used_kwh.item(slot)
-        energy_kwh = service.idle_kwh(slot, state) - used_kwh
-        energy_kwh += service.rating.gain_kwh(level_kw, conditions.slots.hours)
-        return DeviceState(max(energy_kwh, service.rating.min_kwh if used_kwh > 0 else 0.0))
+        used_kwh = limits.availability.used_kwh.item(slot)
+        energy_kwh = limits.idle_kwh(slot, state) - used_kwh
+        energy_kwh += limits.rating.gain_kwh(level_kw, conditions.slots.hours)
+        return DeviceState(max(energy_kwh, limits.rating.min_kwh if used_kwh > 0 else 0.0))
 
     def costs(
         self, row: Row, conditions: Conditions, start: DeviceState
@@ -200,11 +198,11 @@ class Reservoir(Device):
         self, row: Row, conditions: Conditions, start: DeviceState
     ) -> Mapping[Target, Floats]:
         assert row.energy_kwh is not None
-        service = self.service(conditions)
-        below_kwh = service.rating.min_kwh - self._charged_kwh(row, conditions, start)
-        lacking_kwh = service.final_kwh - row.energy_kwh.item(-1)
+        limits = self.service(conditions)
+        below_kwh = limits.rating.min_kwh - self._charged_kwh(row, conditions, start)
+        lacking_kwh = limits.final_kwh - row.energy_kwh.item(-1)
         misses = {
-            Target.MIN_CHARGE: np.where(service.availability.plugged > 0, below_kwh, 0),
+            Target.MIN_CHARGE: np.where(limits.availability.plugged > 0, below_kwh, 0),
             Target.FINAL_CHARGE: at_end(len(below_kwh), lacking_kwh),
         }
         if self.deadline_target is not None and row.missed_kwh is not None:
@@ -214,39 +212,37 @@ class Reservoir(Device):
     def ready_kw(self, row: Row, conditions: Conditions, start: DeviceState) -> Floats:
         """Return the most that the device could have discharged in each slot of `row`."""
         assert row.energy_kwh is not None
-        service, rating = self.service(conditions), self.rating
-        left_kwh = np.maximum(
-            _carried_kwh(service, row.energy_kwh, _held(start)) - rating.min_kwh, 0
-        )
+        limits, rating = self.service(conditions), self.rating
+        carried_kwh = _carried_kwh(limits, row.energy_kwh, _held(start))
+        left_kwh = np.maximum(carried_kwh - rating.min_kwh, 0)
         left_kw: Floats = left_kwh * rating.discharge_efficiency / conditions.slots.hours
-        return np.minimum(left_kw, rating.discharge_kw * service.availability.plugged)
+        return np.minimum(left_kw, rating.discharge_kw * limits.availability.plugged)
 
     def needed_at_end_kwh(self, conditions: Conditions, power_share: float) -> float:
         """Return the final energy from which `power_share` of full power meets later deadlines."""
-        service = (
-            self.service(conditions) if power_share == 1 else self._service(conditions, power_share)
-        )
-        return service.needed_kwh.item(-1)
+        if power_share == 1:
+            return self.service(conditions).needed_kwh.item(-1)
+        return self._limits(conditions, power_share).needed_kwh.item(-1)
 
-    def _service(self, conditions: Conditions, power_share: float = 1.0) -> StorageLimits:
+    def _limits(self, conditions: Conditions, power_share: float = 1.0) -> StorageLimits:
         slots, rating = conditions.slots, self.rating
         kept = (1 - rating.loss_per_hour) ** slots.hours
         further = round(DEADLINE_HORIZON_HOURS / slots.hours) if self.deadline_target else 0
         count = len(slots)
-        availability, ahead = self.timetable(replace(slots, count=count + further), conditions)
+        availability, known = self.timetable(replace(slots, count=count + further), conditions)
         most_gain_kwh = rating.gain_kwh(-power_share * rating.charge_kw, slots.hours)
-        hardest = replace(availability, due_kwh=ahead.due_kwh, used_kwh=ahead.used_kwh)
-        needed_kwh = _needed_kwh(hardest, kept, most_gain_kwh)
-        wanted_kwh = np.maximum(ahead.due_kwh, needed_kwh[1:] + ahead.used_kwh)
+        worst_case = replace(availability, due_kwh=known.due_kwh, used_kwh=known.used_kwh)
+        needed_kwh = _needed_kwh(worst_case, kept, most_gain_kwh)
+        wanted_kwh = np.maximum(known.due_kwh, needed_kwh[1:] + known.used_kwh)
         if not conditions.actual:
             availability = replace(availability, plugged=availability.surely_plugged)
         return StorageLimits(
             rating,
             availability.first(count),
             kept,
-            needed_kwh=np.maximum(needed_kwh - ahead.spent_kwh, 0)[: count + 1],
-            wanted_kwh=np.maximum(wanted_kwh - ahead.spent_kwh[:-1], 0)[:count],
-            booked_kwh=ahead.booked_kwh[:count],
+            needed_kwh=np.maximum(needed_kwh - known.spent_kwh, 0)[: count + 1],
+            wanted_kwh=np.maximum(wanted_kwh - known.spent_kwh[:-1], 0)[:count],
+            booked_kwh=known.booked_kwh[:count],
         )
 
     def _add_deadlines(
@@ -255,13 +251,9 @@ class Reservoir(Device):
         """Add the deadlines as soft constraints, and return the energy by which each is missed."""
         if self.deadline_target is None:
             return np.zeros(len(charged_kwh))
-        due, missed_kwh = (
-            availability.due_kwh > 0,
-            model.miss(self.deadline_target, availability.due_kwh),
-        )
-        spare_kwh = model.variable(
-            0, np.where(due, np.maximum(availability.ceiling_kwh, held_kwh), 0)
-        )
+        due, most_kwh = availability.due_kwh > 0, np.maximum(availability.ceiling_kwh, held_kwh)
+        missed_kwh = model.miss(self.deadline_target, availability.due_kwh)
+        spare_kwh = model.variable(0, np.where(due, most_kwh, 0))
         model.equal((charged_kwh + missed_kwh - spare_kwh)[due], availability.due_kwh[due])
         # A car that missed more than it lacked would come home with energy from nowhere.
         model.exclusive(missed_kwh[due], spare_kwh[due])
@@ -270,14 +262,14 @@ class Reservoir(Device):
     def _charged_kwh(self, row: Row, conditions: Conditions, start: DeviceState) -> Floats:
         """Return the energy in each slot after charging, before a trip's is deducted."""
         assert row.energy_kwh is not None
-        service, hours = self.service(conditions), conditions.slots.hours
-        gain_kwh = [service.rating.gain_kwh(kw, hours) for kw in row.flow_kw(self.carrier).tolist()]
-        return _carried_kwh(service, row.energy_kwh, _held(start)) + gain_kwh
+        limits, hours = self.service(conditions), conditions.slots.hours
+        gain_kwh = [limits.rating.gain_kwh(kw, hours) for kw in row.flow_kw(self.carrier).tolist()]
+        return _carried_kwh(limits, row.energy_kwh, _held(start)) + gain_kwh
 
 
 def _within_limits(
     model: Formulation,
-    service: StorageLimits,
+    limits: StorageLimits,
     held_kwh: float,
     charge_kw: Vector,
     discharge_kw: Vector,
@@ -286,12 +278,12 @@ def _within_limits(
 
     If it starts outside them, it may stay there, but not move further out.
     """
-    least_kwh, availability = service.rating.min_kwh, service.availability
-    idle_kwh = min(held_kwh, least_kwh) * service.kept ** np.arange(1, len(charge_kw) + 1)
+    least_kwh, availability = limits.rating.min_kwh, limits.availability
+    idle_kwh = min(held_kwh, least_kwh) * limits.kept ** np.arange(1, len(charge_kw) + 1)
     charged_kwh = model.variable(idle_kwh, np.maximum(availability.ceiling_kwh, held_kwh))
 
-    sunk_kwh = np.where(availability.plugged > 0, least_kwh - idle_kwh, 0)
-    low, below_kwh = sunk_kwh > 0, model.miss(Target.MIN_CHARGE, sunk_kwh)
+    deficit_kwh = np.where(availability.plugged > 0, least_kwh - idle_kwh, 0)
+    low, below_kwh = deficit_kwh > 0, model.miss(Target.MIN_CHARGE, deficit_kwh)
     model.at_most(least_kwh - below_kwh[low], charged_kwh[low])
     model.exclusive(discharge_kw[low], below_kwh[low])
 
@@ -303,31 +295,26 @@ def _within_limits(
 
 
 def _reserve_for_trip_slack(
-    model: Formulation, service: StorageLimits, conditions: Conditions, energy_kwh: Vector
+    model: Formulation, limits: StorageLimits, conditions: Conditions, energy_kwh: Vector
 ) -> None:
     """Require each trip to leave a reserve for the slack of the day's trips, and for later ones.
 
     This soft constraint has the lowest priority, and missing it is no shortfall, because the
     declared trip is still met.
     """
-    availability, varies = service.availability, service.availability.slack_kwh > 0
-    so_far_kwh = np.concatenate(
-        [availability.slack_kwh[day].cumsum() for day in conditions.day_parts]
-    )
-    left_kwh = np.maximum(
-        service.rating.min_kwh + so_far_kwh, service.needed_kwh[1:] + availability.slack_kwh
-    )
-    left_kwh = (
-        np.minimum(left_kwh, availability.ceiling_kwh - availability.used_kwh).clip(min=0) * varies
-    )
+    availability, slack_kwh = limits.availability, limits.availability.slack_kwh
+    so_far_kwh = np.concatenate([slack_kwh[day].cumsum() for day in conditions.day_parts])
+    wanted_kwh = np.maximum(limits.rating.min_kwh + so_far_kwh, limits.needed_kwh[1:] + slack_kwh)
+    varies, room_kwh = slack_kwh > 0, availability.ceiling_kwh - availability.used_kwh
+    left_kwh = np.minimum(wanted_kwh, room_kwh).clip(min=0) * varies
     lacking_kwh = model.miss(None, left_kwh)
     model.at_most(left_kwh[varies], (energy_kwh + lacking_kwh)[varies])
 
 
-def _carried_kwh(service: StorageLimits, energy_kwh: Vector, held_kwh: float) -> Vector:
+def _carried_kwh(limits: StorageLimits, energy_kwh: Vector, held_kwh: float) -> Vector:
     """Return the energy that each slot inherits from the one before, after standing loss."""
-    arrival_kwh = service.availability.arrival_kwh
-    return service.kept * np.where(np.isnan(arrival_kwh), before(energy_kwh, held_kwh), arrival_kwh)
+    arrival_kwh = limits.availability.arrival_kwh
+    return limits.kept * np.where(np.isnan(arrival_kwh), before(energy_kwh, held_kwh), arrival_kwh)
 
 
 def _needed_kwh(availability: Availability, kept: float, most_gain_kwh: float) -> Floats:

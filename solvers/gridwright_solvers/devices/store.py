@@ -40,9 +40,8 @@ class EnergyStore(Reservoir):
     def _levels_fit_the_capacity(self) -> Self:
         for key in ("min_kwh", "initial_kwh", "final_kwh"):
             if (getattr(self, key) or 0) > self.capacity_kwh:
-                raise key_error(
-                    [key], f"must be at most capacity_kwh, which is {self.capacity_kwh:g}"
-                )
+                cause = f"must be at most capacity_kwh, which is {self.capacity_kwh:g}"
+                raise key_error([key], cause)
         if self.initial_kwh is not None and self.initial_kwh < self.min_kwh:
             raise key_error(["initial_kwh"], f"must be at least min_kwh, which is {self.min_kwh:g}")
         return self

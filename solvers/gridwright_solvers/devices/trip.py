@@ -67,9 +67,8 @@ class Trip(Keys):
     @model_validator(mode="after")
     def _brings_no_energy_home(self) -> Self:
         if self.slack_kwh > self.energy_kwh:
-            raise key_error(
-                ["slack_kwh"], f"must be at most energy_kwh, which is {self.energy_kwh:g}"
-            )
+            cause = f"must be at most energy_kwh, which is {self.energy_kwh:g}"
+            raise key_error(["slack_kwh"], cause)
         return self
 
     @property

@@ -12,12 +12,8 @@ def lag_terms(past: PastDays, usual: Floats) -> list[Regressor]:
     deviation = past.latest() - usual
     recent = Regressor(past.profile(HalfLife.RECENT) - usual, prior=0.5)
     season = Regressor(past.profile(HalfLife.SEASON) - usual)
-    return [
-        recent,
-        season,
-        Regressor(deviation),
-        *last_hours_terms(past, deviation, (1, 4, 12, 24)),
-    ]
+    last_hours = last_hours_terms(past, deviation, (1, 4, 12, 24))
+    return [recent, season, Regressor(deviation), *last_hours]
 
 
 def last_hours_terms(past: PastDays, deviation: Floats, hours: tuple[int, ...]) -> list[Regressor]:

@@ -21,7 +21,7 @@ class Skill:
     error: float
     """The mean absolute error, in the trace's unit."""
     naive_error: float
-    """That of the better naive forecast, over the same slots."""
+    """The mean absolute error of the better naive forecast, over the same slots."""
     coverage: float | None
     """The share of actual values inside the 80 % interval. None if no day had an interval."""
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site import History, Publication
+from gridwright_solvers.site import History, Publication, Series
 
 STALE_DAYS = 7
 """A day cannot be planned if every measured trace ended this long before its gate."""
@@ -23,11 +23,9 @@ class Coverage:
         self._starts: dict[str, pd.Timestamp] = {}
         self._ends: dict[str, pd.Timestamp] = {}
         for name in site.used_traces:
-            series = history.series[name]
-            if not len(present := np.flatnonzero(np.isfinite(series.values))):
+            if (extent := _extent(history.series[name])) is None:
                 raise InputError(f"traces.{name}: has no values; check its column, where and valid")
-            self._starts[name] = series.slots.start + series.slots.step * int(present[0])
-            self._ends[name] = series.slots.start + series.slots.step * int(present[-1] + 1)
+            self._starts[name], self._ends[name] = extent
         self._measured = [n for n in self._ends if site.publication_of(n) is Publication.MEASURED]
 
     @property
@@ -46,20 +44,15 @@ class Coverage:
         """Return the traces that a plan for `day` reads, and that were late at its gate."""
         site, known = self._site, self._history.at_gate(day)
         due, late = known.due_at(self._calendar.gate(day)), []
-        helping = (site.traces[name] for name in site.used_traces)
-        read = {*site.used_traces, *(x for each in helping for x in (*each.drivers, each.forecast))}
+        used = (site.traces[name] for name in site.used_traces)
+        read = {*site.used_traces, *(x for each in used for x in (*each.drivers, each.forecast))}
         for name in (name for name in site.traces if name in read):
-            series = known.series[name]
-            present = np.flatnonzero(np.isfinite(series.values))
-            grace = pd.Timedelta(0)
+            series, grace = known.series[name], pd.Timedelta(0)
             if series.publication is Publication.MEASURED:
-                grace = max(
-                    pd.Timedelta(hours=site.traces[name].late_after_hours), series.slots.step
-                )
-            if not len(present) or (
-                series.slots.start + series.slots.step * int(present[-1] + 1) + grace
-                < due[series.publication]
-            ):
+                allowed = pd.Timedelta(hours=site.traces[name].late_after_hours)
+                grace = max(allowed, series.slots.step)
+            extent = _extent(series)
+            if extent is None or extent[1] + grace < due[series.publication]:
                 late.append(name)
         return late
 
@@ -91,3 +84,11 @@ class Coverage:
             f"traces.{name}: {day} is outside the data, which runs from {start} to {end}; "
             "choose a day within it, or add data"
         )
+
+
+def _extent(series: Series) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """Return the start of the first value and the end of the last, or None if there are none."""
+    if not len(present := np.flatnonzero(np.isfinite(series.values))):
+        return None
+    slots = series.slots.part(slice(int(present[0]), int(present[-1]) + 1))
+    return slots.start, slots.end

@@ -24,6 +24,8 @@ NOISE = 0.05
 MOST_OVER_RATING = 5
 """A reading above this multiple of the rating is taken to be in the wrong unit, and refused."""
 
+_DeviceName = Annotated[str, Field(coerce_numbers_to_str=True)]
+
 
 def _iso_time(value: object) -> object:
     if value is None or isinstance(value, dt.datetime):
@@ -60,9 +62,7 @@ class Measurement(Keys):
     """The current real-time price, for `control`."""
     grid_up: bool | None = None
     """Whether the grid is available, for `control`."""
-    devices: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Reading] = Field(
-        default_factory=dict
-    )
+    devices: dict[_DeviceName, Reading] = Field(default_factory=dict)
     """The readings, by device."""
 
     def instants(self, site: Site) -> list[dt.datetime]:

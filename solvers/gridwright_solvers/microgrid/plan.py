@@ -28,9 +28,8 @@ class PriceInterval:
 
     def repeated(self, count: int) -> "PriceInterval":
         """Extend a day's interval to `count` slots, by repeating it over the lookahead."""
-        return PriceInterval(
-            np.resize(self.rise_per_kwh, count), np.resize(self.fall_per_kwh, count)
-        )
+        rise, fall = np.resize(self.rise_per_kwh, count), np.resize(self.fall_per_kwh, count)
+        return PriceInterval(rise, fall)
 
     def worst_case_cost(self, position_kw: Floats, hours: float, budget_hours: float) -> float:
         """Return the most that adverse prices in `budget_hours` of one day can add to the cost.

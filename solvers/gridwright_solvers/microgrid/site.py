@@ -48,6 +48,7 @@ from gridwright_solvers.site.trace import Trace
 from gridwright_solvers.site.unattended import Operation
 
 SomeDevice = TypeVar("SomeDevice", bound=Device)
+_DeviceKeys = Annotated[SerializeAsAny[Device], BeforeValidator(device_from)]
 
 
 class Site(Keys):
@@ -73,9 +74,7 @@ class Site(Keys):
     """The data, by name."""
     grid: Grid | None = None
     """The connection. An island if absent."""
-    devices: dict[Label, Annotated[SerializeAsAny[Device], BeforeValidator(device_from)]] = Field(
-        default_factory=dict
-    )
+    devices: dict[Label, _DeviceKeys] = Field(default_factory=dict)
     """The devices, by name."""
     method: str = "robust"
     """The method of `plan` and of the daily schedule."""
@@ -118,13 +117,11 @@ class Site(Keys):
     def _devices_fit_the_site(self) -> Self:
         for name, device in self.devices.items():
             if name in SITE_ROWS:
-                raise key_error(
-                    ["devices", name], "is the name of a row in schedules; choose another"
-                )
+                cause = "is the name of a row in schedules; choose another"
+                raise key_error(["devices", name], cause)
             if device.needs_location and self.location is None:
-                raise key_error(
-                    ["devices", name], "needs the site's location: {latitude, longitude}"
-                )
+                cause = "needs the site's location: {latitude, longitude}"
+                raise key_error(["devices", name], cause)
         return self
 
     @model_validator(mode="after")
@@ -161,9 +158,8 @@ class Site(Keys):
         named += [(("forecasters", name), name) for name in self.forecasters]
         for place, name in named:
             if name not in self.traces:
-                raise key_error(
-                    place, f"no trace is named {name!r}; {did_you_mean(name, self.traces)}"
-                )
+                cause = f"no trace is named {name!r}; {did_you_mean(name, self.traces)}"
+                raise key_error(place, cause)
         return self
 
     @model_validator(mode="after")
@@ -212,7 +208,7 @@ class Site(Keys):
 
     def demand_traces(self, carrier: Carrier) -> list[str]:
         """Return the traces on which a carrier's net demand depends."""
-        return list({use.trace: None for d in self._given(carrier) for use in d.trace_uses()})
+        return list(dict.fromkeys(name for d in self._given(carrier) for name in d.trace_names))
 
     def dimension_of(self, trace: str) -> Dimension | None:
         """Return the dimension that the site requires of `trace`, or None if any will do."""
@@ -295,9 +291,8 @@ class Site(Keys):
     def horizon(self, day: dt.date) -> Slots:
         """Return the slots of `day` and of the lookahead."""
         slots = self.calendar.slots(day)
-        return replace(
-            slots, count=len(slots) + math.ceil(self.lookahead_hours / slots.hours - 1e-9)
-        )
+        lookahead = math.ceil(self.lookahead_hours / slots.hours - 1e-9)
+        return replace(slots, count=len(slots) + lookahead)
 
     def net_demand_kw(self, conditions: Conditions, carrier: Carrier) -> Floats:
         """Return the loads less the renewable output before curtailment."""
@@ -317,13 +312,8 @@ class Site(Keys):
         if frame is None or frame.empty or set(self.traces) - set(frame.columns):
             raise InputError(f"the history needs a column for each of {', '.join(self.traces)}")
         slots, frame = on_slots(self.calendar, frame)
-        return History(
-            self.calendar,
-            {
-                name: replace(
-                    Series.of(slots, frame[name].to_numpy(), self.publication_of(name)),
-                    dimension=self.dimension_of(name) or Dimension.NUMBER,
-                )
-                for name in self.traces
-            },
-        )
+        series = {}
+        for name in self.traces:
+            values = Series.of(slots, frame[name].to_numpy(), self.publication_of(name))
+            series[name] = replace(values, dimension=self.dimension_of(name) or Dimension.NUMBER)
+        return History(self.calendar, series)

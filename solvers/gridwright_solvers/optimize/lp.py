@@ -72,22 +72,18 @@ class Lp:
         return Affine({self.add_columns(1).item(): 1.0})
 
     def add_rows(
-        self,
-        matrix: "csr_array | SparseRows",
-        low: ArrayLike,
-        high: ArrayLike,
-        first_column: int = 0,
+        self, rows: "csr_array | SparseRows", low: ArrayLike, high: ArrayLike, first_column: int = 0
     ) -> Indices:
-        """Add `low <= matrix @ x[first_column:] <= high`, and return the rows' indices."""
-        first, count = self._highs.getNumRow(), len(matrix.indptr) - 1
+        """Add `low <= rows @ x[first_column:] <= high`, and return the rows' indices."""
+        first, count = self._highs.getNumRow(), len(rows.indptr) - 1
         status = self._highs.addRows(
             count,
             _filled(low, count),
             _filled(high, count),
-            len(matrix.data),
-            matrix.indptr[:-1].astype(np.int32),
-            matrix.indices.astype(np.int32) + first_column,
-            matrix.data,
+            len(rows.data),
+            rows.indptr[:-1].astype(np.int32),
+            rows.indices.astype(np.int32) + first_column,
+            rows.data,
         )
         if status.name == "kError":
             raise ValueError("HiGHS refused some rows")

@@ -12,6 +12,7 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine, Linear, SparseRows, total
 
 Pair = tuple[int, int]
+Bounds = tuple[float, float]
 Rank = tuple[int, ...]
 """The priority of a slack variable. Lower ranks are minimised first."""
 
@@ -28,7 +29,7 @@ class Square(NamedTuple):
     size: Affine
     flow: Affine
     units: Linear
-    span: tuple[float, float]
+    span: Bounds
     exact: bool
     robust: bool = False
     """In a robust model, whether `size` bounds the flow at every outcome or only the nominal one.
@@ -45,7 +46,7 @@ class Square(NamedTuple):
         return self._replace(variable=variable, size=size, flow=flow, units=units)
 
 
-def scale_of(span: tuple[float, float]) -> float:
+def scale_of(span: Bounds) -> float:
     """Return the largest magnitude in `span`, and at least 1e-6. It scales a square's variable."""
     return max(-span[0], span[1], 1e-6)
 

@@ -98,17 +98,14 @@ class Calendar:
 
     def days_around(self, slots: Slots) -> list[dt.date]:
         """Return the days on which an event of up to a day can begin and overlap `slots`."""
-        return days_between(
-            self.day_of(slots.start) - 2 * ONE_DAY, self.day_of(slots.end) + ONE_DAY
-        )
+        first, last = self.day_of(slots.start), self.day_of(slots.end)
+        return days_between(first - 2 * ONE_DAY, last + ONE_DAY)
 
     def span(self, day: dt.date, start: dt.time, end: dt.time) -> tuple[float, float]:
         """Return the POSIX times of `start` on `day`, and of the next `end` after it."""
         zone, last = ZoneInfo(self.zone), day if end > start else day + ONE_DAY
-        return (
-            dt.datetime.combine(day, start, zone).timestamp(),
-            dt.datetime.combine(last, end, zone).timestamp(),
-        )
+        begins, ends = dt.datetime.combine(day, start, zone), dt.datetime.combine(last, end, zone)
+        return begins.timestamp(), ends.timestamp()
 
     def clock(self, instant: pd.Timestamp) -> str:
         """Format an instant in the site's time zone."""

@@ -28,9 +28,8 @@ def problems_of(error: ValidationError, under: tuple[str, ...] = ()) -> list[Key
     problems = []
     for detail in error.errors():
         place = (*under, *detail["loc"], *detail.get("ctx", {}).get("place", ()))
-        problems.append(
-            KeyProblem(tuple(str(key) for key in place if key != "[key]"), _cause(detail))
-        )
+        keys = tuple(str(key) for key in place if key != "[key]")
+        problems.append(KeyProblem(keys, _cause(detail)))
     return problems
 
 

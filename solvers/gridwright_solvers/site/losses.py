@@ -28,9 +28,8 @@ class Losses(Keys):
         if len(set(self.devices)) < count:
             raise key_error(["devices"], "names a device twice")
         if self.b is not None and {len(self.b), *map(len, self.b)} != {count}:
-            raise key_error(
-                ["b"], f"must have {count} rows of {count} numbers, one for each device"
-            )
+            cause = f"must have {count} rows of {count} numbers, one for each device"
+            raise key_error(["b"], cause)
         if self.b0 is not None and len(self.b0) != count:
             raise key_error(["b0"], f"must have {count} numbers, one for each device")
         if (np.abs(self.linear) >= 1).any():

@@ -25,7 +25,7 @@ class SlotCache(Generic[Value]):
 
     def __init__(self, compute: Callable[[Slots], NDArray[Value]], remembered_days: int) -> None:
         self._compute = compute
-        self._block = lru_cache(remembered_days // BLOCK_DAYS + 2)(self._computed)
+        self._block = lru_cache(remembered_days // BLOCK_DAYS + 2)(self._new_block)
 
     def over(self, slots: Slots) -> NDArray[Value]:
         """Return the values in `slots`, along the last axis."""
@@ -38,8 +38,7 @@ class SlotCache(Generic[Value]):
         blocks[0] = blocks[0][..., skipped:]
         return np.concatenate(blocks, axis=-1)
 
-    def _computed(
-        self, phase_seconds: int, size: int, step_minutes: int, number: int
-    ) -> NDArray[Value]:
+    def _new_block(self, phase_seconds: int, size: int, step: int, number: int) -> NDArray[Value]:
+        """Compute block `number`, which has `size` slots of `step` minutes."""
         start = _EPOCH + pd.Timedelta(days=BLOCK_DAYS * number, seconds=phase_seconds)
-        return self._compute(Slots(start, size, step_minutes))
+        return self._compute(Slots(start, size, step))

@@ -60,12 +60,7 @@ def _block(location: Location, slots: Slots) -> Floats:
     zenith_deg = by_slot(position["zenith"])
     normal_w_m2 = irradiance.get_extra_radiation(times[middle::samples]).to_numpy()
     height = np.maximum(np.cos(np.radians(zenith_deg)), 0)
-    return np.stack(
-        [
-            zenith_deg[:, middle],
-            by_slot(position["azimuth"])[:, middle],
-            normal_w_m2,
-            normal_w_m2 * height.mean(axis=1),
-            by_slot(clearsky.haurwitz(position["zenith"])["ghi"]).mean(axis=1),
-        ]
-    )
+    azimuth_deg = by_slot(position["azimuth"])[:, middle]
+    horizontal_w_m2 = normal_w_m2 * height.mean(axis=1)
+    clear_w_m2 = by_slot(clearsky.haurwitz(position["zenith"])["ghi"]).mean(axis=1)
+    return np.stack([zenith_deg[:, middle], azimuth_deg, normal_w_m2, horizontal_w_m2, clear_w_m2])

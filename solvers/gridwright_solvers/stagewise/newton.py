@@ -86,9 +86,8 @@ class NewtonSystem:
         whitened: Floats = np.multiply(vectors, self.scales, out=out)
         if self.block is not None:
             coupled = whitened[..., self.entries, :, :]
-            whitened[..., self.entries, :, :] = np.einsum(
-                "ijbt,...jbt->...ibt", self.block, coupled
-            )
+            uncoupled = np.einsum("ijbt,...jbt->...ibt", self.block, coupled)
+            whitened[..., self.entries, :, :] = uncoupled
         return whitened
 
     def _orthogonalise(self) -> None:

@@ -16,11 +16,6 @@ class Agreement(StrEnum):
     NOTE = "Note"
 
     @classmethod
-    def on_claim(cls, holds: bool) -> "Agreement":
-        """Return the agreement with a claim that the paper makes in words."""
-        return cls.MATCHES if holds else cls.DIFFERS
-
-    @classmethod
     def on_figure(cls, ours: float, published: float) -> "Agreement":
         """Return the agreement with a number that the paper gives."""
         if abs(ours - published) <= MATCH_TOLERANCE * abs(published):
@@ -56,8 +51,8 @@ def note(text: str) -> Finding:
 
 
 def claim(holds: bool, text: str) -> Finding:
-    """Return a finding on whether a claim of the paper holds here."""
-    return Finding(Agreement.on_claim(holds), text)
+    """Return a finding on whether a claim that the paper makes in words holds here."""
+    return Finding(Agreement.MATCHES if holds else Agreement.DIFFERS, text)
 
 
 def compare(ours: float, published: float, text: str) -> Finding:

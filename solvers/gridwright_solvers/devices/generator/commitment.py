@@ -81,16 +81,11 @@ class _Group:
 
     @classmethod
     def of(
-        cls,
-        model: Formulation,
-        fleet: Fleet,
-        conditions: Conditions,
-        units: Units,
-        must_run: Floats,
+        cls, model: Formulation, fleet: Fleet, conditions: Conditions, units: Units, forced: Floats
     ) -> "_Group":
-        """Add a group to `model`. `must_run` is how many units the initial state keeps on."""
+        """Add a group to `model`. `forced` is how many units the initial state keeps on."""
         keys, hours, count = fleet.keys, fleet.hours, len(units)
-        on = model.commitment(must_run, np.minimum(fleet.available, count))
+        on = model.commitment(forced, np.minimum(fleet.available, count))
         power_kw = model.variable(0, keys.max_kw * count)
         starts = (model.commitment if keys.cold_extra and count > 1 else model.variable)(0, count)
         stops = starts - on + before(on, sum(unit.is_on for unit in units))
@@ -104,19 +99,19 @@ class _Group:
             model.pay(keys.quadratic_cost * hours * squared)
         group = cls(model, fleet, units, on, starts, stops, power_kw)
         if keys.min_up_hours or keys.min_down_hours or keys.cold_extra or _is_tracked(fleet):
-            group.keep_minimum_times(must_run)
+            group.keep_minimum_times(forced)
         if keys.cold_extra:
             pay_for_cold_starts(model, fleet, units, starts, stops)
         return group
 
-    def keep_minimum_times(self, must_run: Floats) -> None:
+    def keep_minimum_times(self, forced: Floats) -> None:
         """Add the minimum up and down times, including those left from the initial state."""
         keys, resting = self.fleet.keys, np.zeros(len(self.on))
         for unit in self.units:
             resting[: 0 if unit.is_on else self._slots(keys.min_down_hours + unit.hours)] += 1
         started = recent(self.starts, max(self._slots(keys.min_up_hours), 1))
         stopped = recent(self.stops, max(self._slots(keys.min_down_hours), 1))
-        self.model.at_most(started + must_run, self.on)
+        self.model.at_most(started + forced, self.on)
         self.model.at_most(stopped + resting, len(self.units) - self.on)
 
     def limit_ramps(self, tripped: Floats) -> None:
@@ -136,9 +131,8 @@ class _Group:
         known = slice(1 if unit.is_on and unit.power_kw is None else 0, None)
         self.model.at_most(rise_kw[known], up_kw[known])
         self.model.at_most(-rise_kw[known], (down_kw + keys.max_kw * tripped * self.stops)[known])
-        self.model.at_most(
-            self.power_kw, keys.max_kw * (self.on - self.starts) + start_stop_kw * self.starts
-        )
+        most_kw = keys.max_kw * (self.on - self.starts) + start_stop_kw * self.starts
+        self.model.at_most(self.power_kw, most_kw)
 
     def limit_switches(self, days: list[slice], tripped: Floats) -> None:
         """Limit one unit's starts and stops in each day. Forced stops are always allowed."""

@@ -43,10 +43,8 @@ class Fleet:
             return "min_down_hours"
         if keys.max_switches is not None and unit.switches >= keys.max_switches:
             return "max_switches"
-        if (
-            keys.ramp_kw_per_hour
-            and (unit.power_kw or 0) > keys.start_stop_kw(self.hours) + NEGLIGIBLE_KW
-        ):
+        last_kw = unit.power_kw or 0
+        if keys.ramp_kw_per_hour and last_kw > keys.start_stop_kw(self.hours) + NEGLIGIBLE_KW:
             return "ramp_kw_per_hour"
         return None
 
@@ -108,9 +106,9 @@ class Fleet:
         for index, unit in enumerate(units):
             hours, held = unit.hours, self.holding_key(unit) is not None
             unwanted = preferred_kw is None or math.isnan(preferred_kw[index])
-            turn = hours if 0 < -hours <= hot_hours + SLACK_HOURS else abs(hours)
+            order = hours if 0 < -hours <= hot_hours + SLACK_HOURS else abs(hours)
             if hours > 0 or not held:
-                ranked.append((not held, unwanted, hours < 0, turn, index))
+                ranked.append((not held, unwanted, hours < 0, order, index))
         ranked.sort()
         return [r[-1] for r in ranked if not r[0]], [r[-1] for r in ranked if r[0]]
 

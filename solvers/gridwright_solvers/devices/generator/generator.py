@@ -55,11 +55,9 @@ class Generator(GeneratorKeys, Device):
 
     def complete(self, row: Row, conditions: Conditions, start: DeviceState) -> Row:
         assert row.units_on is not None
-        unit_kw = row.unit_kw
+        unit_kw, units = row.unit_kw, start.units or ()
         if unit_kw is None:
-            unit_kw = self.fleet(conditions).split_by_unit(
-                start.units or (), row.power_kw, row.units_on
-            )
+            unit_kw = self.fleet(conditions).split_by_unit(units, row.power_kw, row.units_on)
         elif row.units_on.ndim > 1:
             unit_kw = np.where(row.units_on > 0, unit_kw, np.nan)
         return replace(row, units_on=row.count_on(), unit_kw=unit_kw)

@@ -93,13 +93,11 @@ class GeneratorKeys(Keys):
             raise key_error(["initial_hours"], "must be positive for on, or negative for off")
         if (self.initial_hours or 0) <= 0:
             if self.initial_kw:
-                raise key_error(
-                    ["initial_kw"], "needs positive initial_hours, or the units are off"
-                )
+                cause = "needs positive initial_hours, or the units are off"
+                raise key_error(["initial_kw"], cause)
         elif self.backup:
-            raise key_error(
-                ["initial_hours"], "has the units on, but with backup they run in outages only"
-            )
+            cause = "has the units on, but with backup they run in outages only"
+            raise key_error(["initial_hours"], cause)
         elif self.initial_kw is not None and not self.min_kw <= self.initial_kw <= self.max_kw:
             limits = f"{self.min_kw:g} to {self.max_kw:g}"
             raise key_error(["initial_kw"], f"must lie within min_kw and max_kw, {limits}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from gridwright_solvers.optimize.affine import Affine, Linear, total
-from gridwright_solvers.optimize.problem import MipProblem, Square, scale_of
+from gridwright_solvers.optimize.problem import Bounds, MipProblem, Square, scale_of
 
 
 class Deviation(NamedTuple):
@@ -121,13 +121,7 @@ class RobustModel(MipProblem):
         return worst
 
     def square(
-        self,
-        flow: Linear,
-        units: Linear,
-        span: tuple[float, float],
-        *,
-        robust: bool = True,
-        exact: bool = False,
+        self, flow: Linear, units: Linear, span: Bounds, *, robust: bool = True, exact: bool = False
     ) -> Affine:
         """Return an expression for the worst case of `flow ** 2 / units`. See `Square`."""
         size, flow = self.variable(0), total([flow])

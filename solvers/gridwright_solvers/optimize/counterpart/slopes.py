@@ -29,7 +29,6 @@ class Coefficients:
     A coefficient is scaled to be what its variable gains when the deviation has its full size.
     """
 
-    variable: Indices
     deviation: Indices
     in_variables: csr_array
     """The weight of each coefficient in each variable, as (variable, coefficient)."""
@@ -40,10 +39,10 @@ class Coefficients:
         pairs = [(product.variable, product.deviation) for product in model.products]
         pairs += [(variable, each) for variable, seen in rules.items() for each in seen]
         variable, deviation = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        return cls(variable, deviation, csr_array(substitution[:, variable]))
+        return cls(deviation, csr_array(substitution[:, variable]))
 
     def __len__(self) -> int:
-        return len(self.variable)
+        return len(self.deviation)
 
     def slopes(self, matrix: csr_array) -> Slopes:
         """Return the slopes of the rows of `matrix`, whose columns are the model's variables."""
@@ -86,9 +85,8 @@ def distinct(weights: csr_array) -> tuple[csr_array, Indices, Floats]:
     factor = weights.data[weights.indptr[:-1]]
     scaled = csr_array(diags_array(1 / factor) @ weights)
     probes = scaled @ np.random.default_rng(0).uniform(1, 2, (weights.shape[1], 2))
-    _, first, which = np.unique(
-        probes.round(10) @ np.array([1, 1j]), return_index=True, return_inverse=True
-    )
+    keys = probes.round(10) @ np.array([1, 1j])
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     return scaled[first], which, factor
 
 

@@ -66,22 +66,21 @@ class Community:
             },
             **{f"car{number}": car | {"trips": [trip]} for number, trip in enumerate(trips, 1)},
         }
-        return Site.model_validate(
-            {
-                "name": "community",
-                "timezone": "Europe/Berlin",
-                "step_minutes": 60 // published.SLOTS_PER_HOUR,
-                "lookahead_hours": 24 * (self.days - 1),
-                "traces": {name: {} for name in Profiles._fields},
-                "grid": {
-                    "import_limit_kw": LINE_KW,
-                    "export_limit_kw": LINE_KW,
-                    "day_ahead_price": "day_ahead_price",
-                    "real_time_price": "real_time_price",
-                },
-                "devices": devices,
-            }
-        )
+        keys = {
+            "name": "community",
+            "timezone": "Europe/Berlin",
+            "step_minutes": 60 // published.SLOTS_PER_HOUR,
+            "lookahead_hours": 24 * (self.days - 1),
+            "traces": {name: {} for name in Profiles._fields},
+            "grid": {
+                "import_limit_kw": LINE_KW,
+                "export_limit_kw": LINE_KW,
+                "day_ahead_price": "day_ahead_price",
+                "real_time_price": "real_time_price",
+            },
+            "devices": devices,
+        }
+        return Site.model_validate(keys)
 
     @cached_property
     def inputs(self) -> PlanningInputs:

@@ -77,10 +77,7 @@ def _violations(
     """Count, for each constraint, the pairs of a plan and an outcome that violate it."""
     counts: Counter[str] = Counter()
     for trial in trials:
-        trajectories = Trajectories(
-            trial.plan, draws_of(trial.community, corners=corners, stretch=stretch)
-        )
-        counts.update(
-            {limit: int(violated.sum()) for limit, violated in trajectories.violations().items()}
-        )
+        draws = draws_of(trial.community, corners=corners, stretch=stretch)
+        for limit, violated in Trajectories(trial.plan, draws).violations().items():
+            counts[limit] += int(violated.sum())
     return counts

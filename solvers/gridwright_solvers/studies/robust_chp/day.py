@@ -80,23 +80,22 @@ class ChpDay:
             "max_kw": float(self._heat_kw().max()),
             "cost_per_kwh": published.GAS_PRICE_PER_MMBTU / KWH_PER_MMBTU,
         }
-        return Site.model_validate(
-            {
-                "name": "chp_day",
-                "timezone": "UTC",
-                "traces": {"power": {}, "heat": {}, "price": {}},
-                "grid": {"day_ahead_price": "price"},
-                "devices": {
-                    "load": {"type": "load", "power_kw": "power"},
-                    "heating": {"type": "heat_load", "heat_kw": "heat"},
-                    CHP: fleet,
-                    "boiler": boiler,
-                },
-                # Constraints 27 and 28 are inequalities, so any surplus may be thrown away.
-                "dump_power": True,
-                "dump_heat": True,
-            }
-        )
+        keys = {
+            "name": "chp_day",
+            "timezone": "UTC",
+            "traces": {"power": {}, "heat": {}, "price": {}},
+            "grid": {"day_ahead_price": "price"},
+            "devices": {
+                "load": {"type": "load", "power_kw": "power"},
+                "heating": {"type": "heat_load", "heat_kw": "heat"},
+                CHP: fleet,
+                "boiler": boiler,
+            },
+            # Constraints 27 and 28 are inequalities, so any surplus may be thrown away.
+            "dump_power": True,
+            "dump_heat": True,
+        }
+        return Site.model_validate(keys)
 
     def inputs(self) -> PlanningInputs:
         """Return the demand and the price intervals.

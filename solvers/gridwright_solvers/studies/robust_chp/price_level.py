@@ -80,12 +80,9 @@ def _percentages(day: ChpDay) -> list[float]:
     robust, no_units, no_solar, no_budget = costs_of(
         [day, replace(day, units=0), replace(day, solar=False), replace(day, budget_hours=0)]
     )
-    figures = {
-        "CHP": CostDifference.saved(no_units, robust),
-        "solar": CostDifference.between(robust, no_solar),
-        **{
-            name: CostDifference.between(robust, cost) for name, cost in strategy_costs(day).items()
-        },
-        "budget": CostDifference.between(no_budget, robust),
-    }
+    strategies = strategy_costs(day)
+    figures = {name: CostDifference.between(robust, cost) for name, cost in strategies.items()}
+    figures["CHP"] = CostDifference.saved(no_units, robust)
+    figures["solar"] = CostDifference.between(robust, no_solar)
+    figures["budget"] = CostDifference.between(no_budget, robust)
     return [figures[name].percent for name in _PUBLISHED]

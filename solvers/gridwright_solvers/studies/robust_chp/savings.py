@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridwright_solvers.arrays import Floats
 from gridwright_solvers.studies.finding import Finding, claim, keyed, note
 from gridwright_solvers.studies.robust_chp import published
 from gridwright_solvers.studies.robust_chp.day import ChpDay, costs_of
@@ -30,10 +31,7 @@ def units() -> Experiment:
     saving = with_solar[0] - with_solar
     share = float(saving[published.UNITS] / saving.max())
     cost = with_solar[published.UNITS]
-    series = [
-        ChartSeries("with solar", with_solar),
-        ChartSeries("without solar (inferred)", without),
-    ]
+    series = solar_series(with_solar, without)
     return Experiment(
         name="units",
         title="Cost against the number of CHP units (Figure 2)",
@@ -64,6 +62,11 @@ def units() -> Experiment:
         ),
         chart=[Panel("CHP units installed", counts, "cost of the day, $", series)],
     )
+
+
+def solar_series(with_solar: Floats, without: Floats) -> list[ChartSeries]:
+    """Return the chart's lines for the costs with and without solar."""
+    return [ChartSeries("with solar", with_solar), ChartSeries("without solar (inferred)", without)]
 
 
 def strategy_costs(day: ChpDay) -> dict[str, float]:

@@ -7,6 +7,7 @@ from gridwright_solvers.studies.finding import claim, keyed, note
 from gridwright_solvers.studies.robust_chp import published
 from gridwright_solvers.studies.robust_chp.day import ChpDay, costs_of
 from gridwright_solvers.studies.robust_chp.difference import CostDifference
+from gridwright_solvers.studies.robust_chp.savings import solar_series
 from gridwright_solvers.studies.study import ChartSeries, Experiment, Panel, TableColumn
 
 # The paper's text gives neither range.
@@ -29,10 +30,6 @@ def price_budget() -> Experiment:
     gap, steps = without - with_solar, np.diff(with_solar)
     premium = CostDifference.between(with_solar[0], with_solar[-1])
     x_label = "price budget, hours"
-    series = [
-        ChartSeries("with solar", with_solar),
-        ChartSeries("without solar (inferred)", without),
-    ]
     return Experiment(
         name="price-budget",
         title="Cost against the price budget (Figure 4)",
@@ -63,7 +60,7 @@ def price_budget() -> Experiment:
             ),
         ),
         chart=[
-            Panel(x_label, budgets, _COST, series),
+            Panel(x_label, budgets, _COST, solar_series(with_solar, without)),
             Panel(x_label, budgets, "gap between the two days, $", [ChartSeries("gap", gap)]),
         ],
     )

@@ -28,10 +28,8 @@ def hourly_chart(dispatch: Dispatch) -> list[Panel]:
     units, rest, stored_kwh = supply[: len(UNITS)], supply[len(UNITS) :], dispatch.stored_kwh
     stored = [ChartSeries("mean", dispatch.mean(stored_kwh))]
     if len(stored_kwh) > 1:
-        stored += [
-            ChartSeries("most", stored_kwh.max(axis=0)),
-            ChartSeries("least", stored_kwh.min(axis=0)),
-        ]
+        stored.append(ChartSeries("most", stored_kwh.max(axis=0)))
+        stored.append(ChartSeries("least", stored_kwh.min(axis=0)))
     return [
         Panel(HOUR_LABEL, HOURS, "units, kW", [*units, ChartSeries("load", LOAD_KW, Mark.DASHES)]),
         Panel(HOUR_LABEL, HOURS, "other supply, kW", rest),

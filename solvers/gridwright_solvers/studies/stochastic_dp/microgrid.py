@@ -71,16 +71,15 @@ class Microgrid:
                 "discharge_efficiency": published.BATTERY_EFFICIENCY,
             },
         }
-        return Site.model_validate(
-            {
-                "name": "stochastic_dp",
-                "timezone": "UTC",
-                "traces": {name: {} for name in ("load", "wind", "pv", "price")},
-                "devices": devices,
-                "losses": {"devices": UNITS, "b": LOSS_MATRIX_PER_KW.tolist()},
-            }
-            | ({"grid": grid} if self.connected else {})
-        )
+        keys: dict[str, Any] = {
+            "name": "stochastic_dp",
+            "timezone": "UTC",
+            "traces": {name: {} for name in ("load", "wind", "pv", "price")},
+            "grid": grid if self.connected else None,
+            "devices": devices,
+            "losses": {"devices": UNITS, "b": LOSS_MATRIX_PER_KW.tolist()},
+        }
+        return Site.model_validate(keys)
 
     def _diesel(self) -> dict[str, Any]:
         a, linear, c = published.DIESEL_A_B_C

@@ -21,6 +21,7 @@ def diesel_order() -> Experiment:
     paper = published.ISLANDED_COST
     enough_kw = np.roots([a, b, c - paper / published.HOURS]).max()
     most = _cost_at_full_output()
+    cases = [f"held at {kw:g} kW or more" if kw else "free" for kw in HELD_KW]
     x_label = "the diesel's least output all day, kW (0: free to stop)"
     series = [
         ChartSeries("constant first (this study)", ours),
@@ -31,9 +32,7 @@ def diesel_order() -> Experiment:
         name="diesel-order",
         title="The island's cost with the diesel's coefficients in either order (Table 2)",
         table=[
-            TableColumn(
-                "diesel", [f"held at {kw:g} kW or more" if kw else "free" for kw in HELD_KW]
-            ),
+            TableColumn("diesel", cases),
             TableColumn("constant first, $", ours, 2),
             TableColumn("quadratic first, $", printed, 2),
         ],

@@ -80,9 +80,8 @@ def ten_scenarios(*, paper_weights: bool = False) -> Weather:
 def fresh_days(count: int) -> Weather:
     """Return independent days from the continuous distributions, without lattice or classes."""
     levels = np.random.default_rng(FRESH_SEED).random((2, count, published.HOURS))
-    return Weather.equally_likely(
-        turbine_kw(SPEED.ppf(levels[0])), noon_pv_kw(CLEARNESS.ppf(levels[1])) * _SUN_HEIGHT
-    )
+    wind_kw, noon_kw = turbine_kw(SPEED.ppf(levels[0])), noon_pv_kw(CLEARNESS.ppf(levels[1]))
+    return Weather.equally_likely(wind_kw, noon_kw * _SUN_HEIGHT)
 
 
 @cache

@@ -29,16 +29,16 @@ def _by_subject(number: Any) -> BeforeValidator:
     return BeforeValidator(expand)
 
 
+_Deviations = Annotated[dict[Uncertain, _Deviation], _by_subject(_Deviation)]
+_Budgets = Annotated[dict[Uncertain, Amount], _by_subject(Amount)]
+
+
 class SetSettings(Keys):
     """How budget sets are fitted or fixed. Whatever is not fixed is fitted."""
 
     coverage: Annotated[Share, Field(le=0.99)] = 0.9
     """The share of slots within the fitted bounds, and of days within a fitted budget."""
-    deviations: Annotated[dict[Uncertain, _Deviation], _by_subject(_Deviation)] = Field(
-        default_factory=dict
-    )
+    deviations: _Deviations = Field(default_factory=dict)
     """Fixed bounds, as a share of the forecast: one number, or one for each subject."""
-    budget_hours: Annotated[dict[Uncertain, Amount], _by_subject(Amount)] = Field(
-        default_factory=dict
-    )
+    budget_hours: _Budgets = Field(default_factory=dict)
     """Fixed budgets, in hours a day at a bound: one number, or one for each subject."""

@@ -63,7 +63,7 @@ class RouletteWheel:
 
 
 Wheel = RouletteWheel
-"""The short name, which scripts may use."""
+"""An alias, which programs written for release 0.1 use."""
 
 
 def sample_wheels(
