@@ -57,6 +57,9 @@ Scheduler = Annotated[
 MethodName = Annotated[str | None, Option(metavar="M", help="By default the site's.")]
 _VERSION = Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
 _OUT = Path("out")
+_METHODS_HELP = "By default passive, greedy, forecast, the site's own and hindsight."
+_SET_HELP = "A key, such as devices.chp.count, and its values. Repeat it for a grid."
+_STUDIES_HELP = "robust-chp, two-stage-lyapunov, stochastic-dp or adaptive-rules"
 
 
 @app.callback()
@@ -121,20 +124,12 @@ def inspect(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how one file is read."""
-    from gridwright_assets.readers import inspect_file
+    from gridwright_assets.readers.spec import ReadSpec
     from gridwright_pipelines.commands.inspect import parse_filters, print_inspection
 
-    inspection = inspect_file(
-        file,
-        column,
-        where=parse_filters(where or []),
-        timezone=timezone,
-        stamp=stamp,
-        time=time or (),
-        date_order=date_order,
-        decimal=decimal,
-    )
-    print_inspection(inspection, as_json=as_json)
+    filters = parse_filters(where or [])
+    spec = ReadSpec(column, filters, timezone, stamp, time or (), date_order, decimal)
+    print_inspection(file, spec, as_json=as_json)
 
 
 @app.command()
@@ -159,13 +154,7 @@ def backtest(
     site: SitePath,
     first: First,
     last: Last,
-    methods: Annotated[
-        str | None,
-        Option(
-            metavar="A,B",
-            help="By default passive, greedy, forecast, the site's own and hindsight.",
-        ),
-    ] = None,
+    methods: Annotated[str | None, Option(metavar="A,B", help=_METHODS_HELP)] = None,
     out: Out = _OUT,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -197,14 +186,7 @@ def report(
 @app.command()
 def sweep(
     site: SitePath,
-    settings: Annotated[
-        list[str],
-        Option(
-            "--set",
-            metavar="KEY=V1,V2",
-            help="A key, such as devices.chp.count, and its values. Repeat it for a grid.",
-        ),
-    ],
+    settings: Annotated[list[str], Option("--set", metavar="KEY=V1,V2", help=_SET_HELP)],
     first: First,
     last: Last,
     methods: Annotated[str | None, Option(metavar="A,B", help="By default the site's own.")] = None,
@@ -236,13 +218,7 @@ def control(
 
 @app.command()
 def study(
-    name: Annotated[
-        str,
-        Argument(
-            metavar="NAME", help="robust-chp, two-stage-lyapunov, stochastic-dp or adaptive-rules"
-        ),
-    ],
-    out: Out = _OUT,
+    name: Annotated[str, Argument(metavar="NAME", help=_STUDIES_HELP)], out: Out = _OUT
 ) -> None:
     """Rerun a paper's experiments beside its published figures."""
     from gridwright_pipelines.commands.study import print_study

@@ -11,15 +11,8 @@ from gridwright_assets.assets import metadata
 from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.metadata import Metadata
 from gridwright_assets.runs.input_tables import TableRows, tables_of
-from gridwright_assets.store.tables import (
-    DISTRIBUTIONS,
-    FORECASTS,
-    SCENARIOS,
-    SCHEDULE,
-    THRESHOLDS,
-    UNCERTAINTY_SETS,
-    Table,
-)
+from gridwright_assets.store import tables
+from gridwright_assets.store.tables import Table
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.methods.method import Method
@@ -33,33 +26,33 @@ class _InputAsset(NamedTuple):
     """The metadata of every day."""
     chart: Callable[[SiteForecasts, dt.date, pa.Table], Metadata] | None = None
     """More metadata for the last day of a run only, because it is slow to make."""
-    upstream: tuple[Table, ...] = (FORECASTS,)
+    upstream: tuple[Table, ...] = (tables.FORECASTS,)
     """Only the same day's partitions. Depending on the months of past forecasts that a fit reads
     would make a backfill run far past the days asked for, so missing ones are computed again."""
 
 
 _ASSETS = {
-    FORECASTS: _InputAsset(
+    tables.FORECASTS: _InputAsset(
         "Each trace's point forecast and 80 % interval, from what was known at the gate.",
         metadata.of_forecasts,
         metadata.forecast_skill,
         upstream=(),
     ),
-    DISTRIBUTIONS: _InputAsset(
+    tables.DISTRIBUTIONS: _InputAsset(
         "Fitted distributions: KDE and normal for demand, Weibull for wind, and solar clearness.",
         metadata.of_distributions,
         metadata.fit_chart,
     ),
-    THRESHOLDS: _InputAsset(
+    tables.THRESHOLDS: _InputAsset(
         "The least supply whose worst-case chance of falling short is the site's risk.",
         metadata.of_thresholds,
-        upstream=(FORECASTS, DISTRIBUTIONS, UNCERTAINTY_SETS),
+        upstream=(tables.FORECASTS, tables.DISTRIBUTIONS, tables.UNCERTAINTY_SETS),
     ),
-    UNCERTAINTY_SETS: _InputAsset(
+    tables.UNCERTAINTY_SETS: _InputAsset(
         "KL radii, budget sets, and intervals of prices and EV times, for the run's methods.",
         metadata.of_uncertainty_sets,
     ),
-    SCENARIOS: _InputAsset(
+    tables.SCENARIOS: _InputAsset(
         "Weighted trajectories that the traces may take around their forecast.",
         metadata.of_scenarios,
         metadata.fan_chart,
@@ -80,12 +73,12 @@ def methods_in_run(
     layout: AssetLayout, methods: Sequence[Method[Any]], is_selected: Callable[[dg.AssetKey], bool]
 ) -> list[Method[Any]]:
     """Return the methods whose schedule or thresholds a run selects."""
-    has_thresholds = is_selected(layout.key(THRESHOLDS.name))
+    has_thresholds = is_selected(layout.key(tables.THRESHOLDS.name))
     return [
         method
         for method in methods
-        if is_selected(layout.method_key(method.name, SCHEDULE))
-        or (has_thresholds and TableRows(THRESHOLDS, None) in tables_of(method))
+        if is_selected(layout.method_key(method.name, tables.SCHEDULE))
+        or (has_thresholds and TableRows(tables.THRESHOLDS, None) in tables_of(method))
     ]
 
 

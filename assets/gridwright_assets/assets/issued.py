@@ -61,14 +61,12 @@ def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
         day = site.calendar.day_of(now) + ONE_DAY
         gate = site.calendar.gate(day)
         why_not = f"Its gate {'is' if now < gate else 'was'} at {site.calendar.clock(gate)}."
-        evaluation = evaluate_planned_check(
-            site, store, day, why_not=why_not, is_awaited=now < gate
-        )
+        result = evaluate_planned_check(site, store, day, why_not=why_not, is_awaited=now < gate)
         return dg.AssetCheckResult(
-            passed=evaluation.passed,
-            severity=evaluation.severity,
-            description=evaluation.description,
-            metadata=evaluation.metadata,
+            passed=result.passed,
+            severity=result.severity,
+            description=result.description,
+            metadata=result.metadata,
         )
 
     return tomorrow_is_planned

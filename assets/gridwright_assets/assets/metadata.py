@@ -189,10 +189,8 @@ def of_settlement(settlement: Settlement) -> Metadata:
         metadata[f"{carrier} margin, kW"] = reliability.mean_margin_kw
     if (violations := settlement.violations) is not None:
         over = [subject for subject, each in violations.by_subject.items() if each.over_budget]
-        metadata |= {
-            "slots outside a set": violations.outside_slots,
-            "over budget": ", ".join(over),
-        }
+        metadata["slots outside a set"] = violations.outside_slots
+        metadata["over budget"] = ", ".join(over)
     return metadata
 
 

@@ -38,7 +38,7 @@ class DayJournal:
     """One day's measurement log and its file. A disk error gives a warning and stops no answer."""
 
     def __init__(self, folder: Path, site: Site, day: dt.date, warn: Callable[[str], None]) -> None:
-        self.logbook = MeasurementLog(site.calendar.slots(day))
+        self.log = MeasurementLog(site.calendar.slots(day))
         self._path, self._warn = folder / f"{day}.journal", warn
         self._record_count: int | None = None
         """How many records the file holds, or None if it must be rewritten."""
@@ -53,11 +53,11 @@ class DayJournal:
     def add(self, entry: LogEntry, dropping: Iterable[dt.datetime]) -> None:
         """Add an entry, drop those at the times `dropping`, and flush the change to disk."""
         record = _JournalRecord(entry=entry, drops=sorted(dropping))
-        self.logbook.add(entry, record.drops)
+        self.log.add(entry, record.drops)
         # Unknown until the write succeeds, so that the file is rewritten after a failure.
         count, self._record_count = self._record_count, None
         try:
-            max_count = len(self.logbook.entries) + _MAX_STALE_RECORDS
+            max_count = len(self.log.entries) + _MAX_STALE_RECORDS
             if count is None or count > max_count or not self._path.exists():
                 self._rewrite()
             else:
@@ -82,7 +82,7 @@ class DayJournal:
         self._record_count = count + 1
 
     def _rewrite(self) -> None:
-        records = [_encoded(_JournalRecord(entry=each)) for each in self.logbook.entries.values()]
+        records = [_encoded(_JournalRecord(entry=each)) for each in self.log.entries.values()]
         write_atomically(self._path, b"".join([_HEADING % VERSION, b"\n", *records]))
         self._record_count = len(records)
 
@@ -98,7 +98,7 @@ class DayJournal:
             )
         records = list(map(_decoded, lines[:-1]))
         for record in filter(None, records):
-            self.logbook.add(adapted_to_site(site, record.entry), record.drops)
+            self.log.add(adapted_to_site(site, record.entry), record.drops)
         if not found or None in records:
             backup = self._path.with_suffix(".damaged")
             self._warn(

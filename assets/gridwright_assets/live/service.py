@@ -79,17 +79,17 @@ class ControlService:
         time = self._time_of(line, now)
         day, early = self.site.calendar.day_of(time), time > now + _REHEARSAL_LEAD
         active, journal = self._activate(day, now, early=early), self._journal(day)
-        logbook = journal.logbook
-        dropped = logbook.invalidated_by(time, early=early)
-        entry, result = active.live.answer(time, line, logbook.by_slot(time, dropped))
-        journal.add(replace(entry, early=early), dropped | logbook.superseded_by(time, dropped))
+        log = journal.log
+        dropped = log.invalidated_by(time, early=early)
+        entry, result = active.live.answer(time, line, log.by_slot(time, dropped))
+        journal.add(replace(entry, early=early), dropped | log.superseded_by(time, dropped))
 
         zone = line.time.tzinfo if line.time and line.time.tzinfo else ZoneInfo(self.site.timezone)
         answer = {
             "time": time.astimezone(zone).isoformat(),
             "devices": dispatch_rows(result, entry.end),
         }
-        if active.live.expected_day(logbook.slot_of(time)).plan is not None:
+        if active.live.expected_day(log.slot_of(time)).plan is not None:
             return dict(answer)
         if self._warned_of != active.fallback_reason:
             self._warn(f"the site runs by the rule of greedy, as {active.fallback_reason}")
@@ -105,7 +105,7 @@ class ControlService:
                 f"time: is on {day} at the site, but --day is {self._day}; "
                 "without --day, control goes on from day to day"
             )
-        last = self._journal(day).logbook.last if day else None
+        last = self._journal(day).log.last if day else None
         last_time = last.time if last else None
         if line.time is None:
             return unstamped_time(site, day, last_time, now)
@@ -116,7 +116,7 @@ class ControlService:
         active = self._active
         if active is None or active.day != day:
             # A day that is neither today nor next to any line is probably a wrong timestamp.
-            lines = (self._journal(each).logbook.entries for each in (day - ONE_DAY, day))
+            lines = (self._journal(each).log.entries for each in (day - ONE_DAY, day))
             is_running = any(lines) or day == self.site.calendar.day_of(now)
             try:
                 self._active = self._load_day(day, early=early, needs_plan=not is_running)
@@ -151,10 +151,10 @@ class ControlService:
 
     def _end_state(self, day: dt.date, *, early: bool) -> State | None:
         """Return the state at the end of a day by its journal, or None if it had no lines."""
-        logbook, slots = self._journal(day).logbook, self.site.calendar.slots(day)
+        log, slots = self._journal(day).log, self.site.calendar.slots(day)
         # A day that was rehearsed in advance says nothing of how it really ended.
-        rehearsed = [at for at, entry in logbook.entries.items() if entry.early and not early]
-        if not (entries := logbook.by_slot(slots.end, rehearsed)):
+        rehearsed = [at for at, entry in log.entries.items() if entry.early and not early]
+        if not (entries := log.by_slot(slots.end, rehearsed)):
             return None
         if len(slots) - 1 in entries:
             return entries[len(slots) - 1].end
@@ -169,6 +169,6 @@ class ControlService:
         journal = self._journals.pop(day, None)
         self._journals[day] = journal or DayJournal(self._folder, self.site, day, self._warn)
         if journal is None:
-            used = [each for each, other in self._journals.items() if other.logbook.entries]
+            used = [each for each, other in self._journals.items() if other.log.entries]
             self._journals = {each: self._journals[each] for each in (*used[-_OPEN_JOURNALS:], day)}
         return self._journals[day]

@@ -13,7 +13,7 @@ site file. A reading is one value with the interval or instant that it applies t
 """
 
 from gridwright_assets.readers.ingestion import Ingested, definition, ingest
-from gridwright_assets.readers.inspection import Inspection, inspect_file
+from gridwright_assets.readers.inspection import inspect_file
 from gridwright_assets.readers.sessions import read_sessions
 
-__all__ = ["Ingested", "Inspection", "definition", "ingest", "inspect_file", "read_sessions"]
+__all__ = ["Ingested", "definition", "ingest", "inspect_file", "read_sessions"]

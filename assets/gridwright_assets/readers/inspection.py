@@ -1,6 +1,5 @@
 """Reports how one file is read, without a site. This is what `gridwright inspect` prints."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -38,19 +37,8 @@ class Inspection(TableLayout):
     warnings: tuple[str, ...]
 
 
-def inspect_file(
-    path: Path,
-    column: str,
-    *,
-    where: Mapping[str, Sequence[str]],
-    timezone: str | None,
-    stamp: str | None,
-    time: Sequence[str] = (),
-    date_order: str | None = None,
-    decimal: str | None = None,
-) -> Inspection:
-    """Read one column of a file and describe it. The options mean the same as on `Trace`."""
-    spec = ReadSpec(column, where, timezone, stamp, time, date_order, decimal)
+def inspect_file(path: Path, spec: ReadSpec) -> Inspection:
+    """Read the column of a file that `spec` names, and describe it."""
     for key, choices in _CHOICES.items():
         if (given := getattr(spec, key)) not in (None, *choices):
             hint = f"choose from {', '.join(choices)}"

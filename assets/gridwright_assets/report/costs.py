@@ -7,10 +7,9 @@ import numpy as np
 
 from gridwright_assets.report.colours import PART_COLOURS
 from gridwright_assets.report.drawing import Axis, IntervalChart, LineChart, day_positions
-from gridwright_assets.runs.comparison import Comparison
 from gridwright_assets.runs.comparison.columns import SavingColumn, gap_column, saving_column
 from gridwright_assets.runs.comparison.formatting import percent
-from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison
 from gridwright_solvers.bootstrap import Estimate
 from gridwright_solvers.devices.device import CostPart
 

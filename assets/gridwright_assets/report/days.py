@@ -8,8 +8,8 @@ from itertools import groupby
 import numpy as np
 
 from gridwright_assets.report.costs import part_name
-from gridwright_assets.runs.comparison import Comparison, MethodRecord, MethodSummary
-from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, MethodSummary
+from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_solvers.devices.device import CostPart
 
 _COSTLIEST_DAYS = 5

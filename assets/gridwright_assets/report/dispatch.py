@@ -21,8 +21,8 @@ import pandas as pd
 import pyarrow as pa
 
 from gridwright_assets.report.colours import row_colours
-from gridwright_assets.runs.comparison import MethodRecord
 from gridwright_assets.runs.comparison.formatting import energy, money
+from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import DISPATCH, SCHEDULE

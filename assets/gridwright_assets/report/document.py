@@ -11,16 +11,10 @@ from gridwright_assets.report import costs, days, quality
 from gridwright_assets.report.colours import distinct, method_colours
 from gridwright_assets.report.dispatch import packed_days
 from gridwright_assets.report.page import write_page
-from gridwright_assets.runs.comparison import (
-    Comparison,
-    MethodRecord,
-    Recommendation,
-    compare,
-    read_record,
-    recommend,
-)
 from gridwright_assets.runs.comparison.columns import saving_columns
-from gridwright_assets.runs.comparison.ranking import Saving, has_demand_charge
+from gridwright_assets.runs.comparison.ranking import Comparison, Saving, compare, has_demand_charge
+from gridwright_assets.runs.comparison.recommendation import Recommendation, recommend
+from gridwright_assets.runs.comparison.record import MethodRecord, read_record
 from gridwright_assets.runs.comparison.shared_days import shared_days
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import SETTLEMENTS

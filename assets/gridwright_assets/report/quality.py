@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
-from gridwright_assets.runs.comparison import MethodRecord
+from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_assets.runs.traces import longest_gap, read_trace
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.readings import readings_partition
@@ -64,8 +64,7 @@ def data_warnings(site_file: SiteFile, store: Store) -> list[str]:
     warnings = list(site_file.warnings)
     for name in site_file.site.traces:
         try:
-            file = store.read(READINGS, readings_partition(site_file.site, name))
-            earlier = file.rows.to_pandas() if file else None
+            earlier = store.read(READINGS, readings_partition(site_file.site, name))
             warnings += read_trace(site_file, name, earlier).warnings
         except InputError as error:
             warnings.append(f"Not checked, as it cannot be read now: {error}")

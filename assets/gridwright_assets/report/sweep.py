@@ -12,7 +12,7 @@ import numpy as np
 from gridwright_assets.report.colours import distinct
 from gridwright_assets.report.drawing import LineChart
 from gridwright_assets.report.page import write_page
-from gridwright_assets.runs.comparison import MethodSummary
+from gridwright_assets.runs.comparison import ranking
 from gridwright_assets.runs.comparison.formatting import (
     amount,
     chance,
@@ -21,11 +21,7 @@ from gridwright_assets.runs.comparison.formatting import (
     money,
     span,
 )
-from gridwright_assets.runs.comparison.ranking import (
-    NEGLIGIBLE_MONEY,
-    bootstrap_for,
-    has_demand_charge,
-)
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, MethodSummary
 from gridwright_assets.runs.comparison.recommendation import NEGLIGIBLE_KWH
 from gridwright_assets.runs.comparison.risk import ThresholdStats, days_outside
 from gridwright_assets.runs.sweep.outcomes import Sweep, VariantOutcome
@@ -87,7 +83,7 @@ def findings(site: Site, sweep: Sweep) -> list[str]:
         subject = "Every variant" if others else named(best)
         headline = f"{subject} cost {as_money(best.summary.cost)} over {days}."
         return [headline, *sweep.ineffective_keys()]
-    lead = bootstrap_for(sweep.summaries).total(others[0].summary.series - best.summary.series)
+    lead = sweep.bootstrap.total(others[0].summary.series - best.summary.series)
     how = "the same" if lead.value < NEGLIGIBLE_MONEY else f"{as_money(lead.value)} more"
     doubt = ", which may be chance" if lead.may_be_zero and lead.value >= NEGLIGIBLE_MONEY else ""
     found = [f"{named(best)} cost least over {days}."]
@@ -140,8 +136,8 @@ def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last:
         table=sweep_table(site, sweep),
         charts=list(_charts(site, sweep, runs, colours)),
         colours=colours,
-        resampling=bootstrap_for(sweep.summaries),
-        has_demand_charge=has_demand_charge(sweep.summaries),
+        resampling=sweep.bootstrap,
+        has_demand_charge=ranking.has_demand_charge(sweep.summaries),
     )
 
 

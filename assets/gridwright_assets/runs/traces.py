@@ -6,13 +6,14 @@ import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested, ingest
+from gridwright_assets.store.parquet import TableFile
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import History, Series, Slots
 from gridwright_solvers.site.keys import Dimension
 
 
-def read_trace(site_file: SiteFile, name: str, earlier: pd.DataFrame | None = None) -> Ingested:
-    """Read one trace from its source, merged with its `earlier` readings if there are any."""
+def read_trace(site_file: SiteFile, name: str, earlier: TableFile | None = None) -> Ingested:
+    """Read one trace from its source, merged with `earlier`, its stored file of `readings`."""
     site = site_file.site
     return ingest(
         name,
@@ -21,7 +22,7 @@ def read_trace(site_file: SiteFile, name: str, earlier: pd.DataFrame | None = No
         calendar=site.calendar,
         dimension=site.dimension_of(name),
         currency=site.currency,
-        earlier=earlier,
+        earlier=earlier.rows.to_pandas() if earlier else None,
     )
 
 

@@ -81,7 +81,7 @@ class Workspace:
         readings_key = readings_partition(site, trace)
         with self.store.lock(site.name, "ingest"):
             earlier = self.store.read(READINGS, readings_key)
-            read = read_trace(self.site_file, trace, earlier.rows.to_pandas() if earlier else None)
+            read = read_trace(self.site_file, trace, earlier)
             readings = rows_of(READINGS, dict(read.readings))
             slots = rows_of(TRACES, dict(read.slots.assign(unit=read.dimension.value)))
             content = read.readings[["start", "value"]].astype({"start": "int64"}).to_numpy()
@@ -165,9 +165,7 @@ class Workspace:
     def _settings_hash(self, trace: str) -> str:
         """Hash the settings that determine a trace's stored values."""
         site = self.site
-        keys = site.traces[trace].model_dump(
-            exclude={"ahead", "drivers", "forecast", "late_after_hours"}
-        )
-        return fingerprint(
-            keys, site.timezone, site.step_minutes, site.currency, site.dimension_of(trace)
-        )[:16]
+        for_forecasts = {"ahead", "drivers", "forecast", "late_after_hours"}
+        keys = site.traces[trace].model_dump(exclude=for_forecasts)
+        dimension = site.dimension_of(trace)
+        return fingerprint(keys, site.timezone, site.step_minutes, site.currency, dimension)[:16]

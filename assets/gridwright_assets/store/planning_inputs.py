@@ -79,12 +79,8 @@ def _weather_record(fit: WeatherFit) -> dict[str, Any]:
     fitted = fit.distribution
     record = {"subject": fit.trace, "samples": fitted.count, "ks": fitted.ks}
     if isinstance(fitted, WeibullWind):
-        weibull = {
-            "shape": fitted.shape,
-            "scale_m_s": fitted.scale,
-            "calm_share": fitted.calm_share,
-        }
-        return record | {"family": "weibull", **weibull}
+        wind = {"shape": fitted.shape, "scale_m_s": fitted.scale, "calm_share": fitted.calm_share}
+        return record | {"family": "weibull", **wind}
     clearness = {"mean": fitted.mean, "upper": fitted.upper, "rate": fitted.rate}
     return record | {"family": "clearness", **clearness}
 
@@ -111,17 +107,13 @@ def price_interval_of(rows: pa.Table) -> PriceInterval | None:
 
 
 def threshold_rows(
-    site: Site,
-    settings: RiskSettings,
-    forecast: Conditions,
-    distributions: pa.Table,
-    sets: pa.Table,
+    site: Site, settings: RiskSettings, forecast: Conditions, fits: pa.Table, sets: pa.Table
 ) -> pa.Table:
-    """Compute the rows of `thresholds` from a day's `distributions` and `uncertainty_sets`."""
+    """Compute the rows of `thresholds` from a day's `distributions` and `uncertainty_sets` rows."""
     forecast = forecast.part(forecast.day_parts[0])
     times, blocks = forecast.slots.times, []
     for carrier in site.carriers:
-        fit = matching(distributions, subject=carrier, family=settings.reference).to_pylist()[0]
+        fit = matching(fits, subject=carrier, family=settings.reference).to_pylist()[0]
         shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
         reference = DemandReference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
         risk = settings.risk_of(carrier)

@@ -18,17 +18,8 @@ from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 from gridwright_solvers.uncertainty.budgets.violations import SetViolation, SetViolations
 
-_PLAN_FIELDS = (
-    "cost",
-    "risk_cost",
-    "stochastic_value",
-    "information_value",
-    "gap",
-    "solve_seconds",
-    "price_budget_hours",
-    "chosen",
-    "reason",
-)
+_PLAN_COSTS = ("cost", "risk_cost", "stochastic_value", "information_value")
+_PLAN_FIELDS = (*_PLAN_COSTS, "gap", "solve_seconds", "price_budget_hours", "chosen", "reason")
 """The fields of `Plan` that are stored unchanged, in columns of the same name."""
 _SETTLEMENT_FIELDS = ("unserved_kwh", "stored_kwh", "estimated", "interventions")
 _RELIABILITY = {"slots": "slots", "exceeded_slots": "exceeded_slots", "mean_margin_kw": "margin_kw"}

@@ -141,11 +141,6 @@ class Results:
         """Like `entry`, but without reading the replay, which may then be damaged."""
         return self._entry(day, replayed=False)
 
-    def plan(self, day: dt.date) -> Plan | None:
-        """Return the day's plan, or None if none is stored."""
-        entry = self.entry(day)
-        return entry.result.plan if entry else None
-
     def end(self, day: dt.date) -> State | None:
         """Return the state at the end of the day's replay, or None if it has none."""
         rows = self.records(SETTLEMENTS, day)
@@ -223,9 +218,7 @@ class Results:
         self, day: dt.date, rows: dict[Table, pa.Table], fingerprint: str
     ) -> list[TableFile]:
         partition = self.partition(day)
-        return [
-            TableFile(self._table(table), partition, rows[table], fingerprint) for table in rows
-        ]
+        return [TableFile(self._table(each), partition, rows[each], fingerprint) for each in rows]
 
     def _table(self, table: Table) -> Table:
         return table if self.issue is None else ISSUED[table.name]

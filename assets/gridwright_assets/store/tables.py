@@ -57,7 +57,6 @@ def _one_of(*values: str) -> str:
 _optional = partial(Column, optional=True)
 
 _SLOT = Column("time", _TIME, "The start of the slot")
-_CARRIER = Column("carrier", _TEXT, "`power` or `heat`")
 _FLOWS = (
     _SLOT,
     Column("device", _TEXT, "A device, or `grid`, `margin`, `losses`, `spill` or `unserved`"),
@@ -163,7 +162,7 @@ THRESHOLDS = _table(
     _BY_DAY,
     "slot and carrier",
     _SLOT,
-    _CARRIER,
+    Column("carrier", _TEXT, "`power` or `heat`"),
     Column("forecast_kw", _REAL, "The forecast of demand less renewables"),
     Column("threshold_kw", _REAL, "The supply that `robust` holds ready"),
     Column("risk", _REAL, "The worst-case probability that demand exceeds the threshold"),
@@ -296,23 +295,8 @@ ISSUES = _table(
 ISSUED = {t.name: Table(f"issued_{t.name}", ISSUES.keys, t.grain, t.columns) for t in DAY_TABLES}
 """The archive tables for issued plans, by the name of the table that each mirrors."""
 
-TABLES = (
-    SCHEDULE,
-    DISPATCH,
-    SCHEDULE_UNITS,
-    DISPATCH_UNITS,
-    PLANS,
-    BIDS,
-    RULES,
-    SHORTFALLS,
-    SETTLEMENTS,
-    THRESHOLDS,
-    UNCERTAINTY_SETS,
-    SCENARIOS,
-    DISTRIBUTIONS,
-    FORECASTS,
-    TRACES,
-    READINGS,
-    ISSUES,
-    *ISSUED.values(),
-)
+_OPERATION = (SCHEDULE, DISPATCH, SCHEDULE_UNITS, DISPATCH_UNITS)
+_OUTCOMES = (PLANS, BIDS, RULES, SHORTFALLS, SETTLEMENTS)
+_INPUTS = (THRESHOLDS, UNCERTAINTY_SETS, SCENARIOS, DISTRIBUTIONS, FORECASTS, TRACES, READINGS)
+TABLES = (*_OPERATION, *_OUTCOMES, *_INPUTS, ISSUES, *ISSUED.values())
+"""Every table, in the order of the manual."""

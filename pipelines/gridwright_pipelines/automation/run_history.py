@@ -16,7 +16,7 @@ from dagster import DagsterRunStatus as RunStatus
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_pipelines.automation.failures import failure_of, final_status
 from gridwright_pipelines.automation.monitored_site import MonitoredSite
-from gridwright_pipelines.definitions.jobs import INGEST, PLAN, job_name, unattended_run_config
+from gridwright_pipelines.definitions.jobs import INGEST, PLAN, job_name, run_config
 from gridwright_solvers.microgrid import Site
 
 _NOT_INTERRUPTED = (RunStatus.SUCCESS, RunStatus.FAILURE, RunStatus.QUEUED)
@@ -31,7 +31,7 @@ def request_run(site: Site, input_version: str, day: dt.date | None = None) -> d
     return dg.RunRequest(
         job_name=job_name(site, kind),
         partition_key=day.isoformat() if day else None,
-        run_config=unattended_run_config(site, kind),
+        run_config=run_config(site, unattended=kind == PLAN),
         tags={UNATTENDED_TAG: input_version, "dagster/priority": "2" if day else "1"},
     )
 

@@ -11,7 +11,6 @@ from gridwright_pipelines.automation.versions import content_digest
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid import Site
-from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.keys import did_you_mean
 
 SITES_VARIABLE = "GRIDWRIGHT_SITES"
@@ -58,8 +57,6 @@ def unknown_method(site: Site) -> str:
 def _load(path: Path, earlier: list[SiteFile]) -> RegisteredSite:
     digest = content_digest(path)
     try:
-        # A plug-in that cannot be imported is shown as the problem of every site.
-        load_plugins()
         site_file = load_site(path)
         require_distinct_names([*earlier, site_file])
     except InputError as error:

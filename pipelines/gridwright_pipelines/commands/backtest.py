@@ -7,27 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from gridwright_assets.config.site_file import SiteFile, load_site
-from gridwright_assets.runs.comparison import (
-    Comparison,
-    MethodSummary,
-    compare,
-    read_record,
-    recommend,
-)
 from gridwright_assets.runs.comparison.columns import saving_columns
-from gridwright_assets.runs.comparison.record import MethodRecord
+from gridwright_assets.runs.comparison.ranking import Comparison, MethodSummary, compare
+from gridwright_assets.runs.comparison.recommendation import recommend
+from gridwright_assets.runs.comparison.record import MethodRecord, read_record
 from gridwright_assets.runs.comparison.risk import days_outside
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.store.parquet import Store
+from gridwright_pipelines.commands import terminal
 from gridwright_pipelines.commands.options import methods_of, require_order
 from gridwright_pipelines.commands.run_cache import RunCache
-from gridwright_pipelines.commands.terminal import (
-    command_line,
-    print_recommendation,
-    print_table,
-    progress_bars,
-    warn,
-)
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Status
@@ -38,7 +27,7 @@ def run_backtest(
 ) -> None:
     """Backtest and compare, and print the command that writes the report."""
     backtest_and_compare(path, first, last, listed, out, cluster)
-    command = command_line("report", path, "--from", first, "--to", last, "--out", out)
+    command = terminal.command_line("report", path, "--from", first, "--to", last, "--out", out)
     print(f"For intervals, risk and each day's dispatch: {command}")
 
 
@@ -65,12 +54,13 @@ def backtest_and_compare(
     comparison = compare(site, records)
     print(f"\n{site.name}, {first} to {last}: {len(comparison.days)} days, all audited\n")
     _print_comparison(comparison)
-    print_recommendation(recommend(comparison))
+    terminal.print_recommendation(recommend(comparison))
     for summary in comparison.summaries:
         _print_caveats(summary)
     if estimated := max(int(each.total("estimated")) for each in records):
         print(f"On {estimated} days, forecasts stood in for missing actuals.")
-    print(f"The tables are in {out}. To see the run: {command_line('ui', path, '--out', out)}")
+    command = terminal.command_line("ui", path, "--out", out)
+    print(f"The tables are in {out}. To see the run: {command}")
     return site_file
 
 
@@ -89,18 +79,18 @@ def _records(
 
     cache = RunCache(site_file, out, first, last, [each.name for each in methods])
     if (warnings := cache.cached_warnings()) is not None:
-        warn(warnings)
+        terminal.warn(warnings)
         print("Nothing has changed since this backtest last ran.", file=sys.stderr)
         return read()
 
     from gridwright_pipelines.definitions.execution import run_job
     from gridwright_pipelines.definitions.jobs import BACKTEST
 
-    with progress_bars() as progress:
+    with terminal.progress_bars() as progress:
         warnings = run_job(
             BACKTEST, site_file, cache.store, first, last, methods, progress, cluster=cluster
         )
-    warn(warnings)
+    terminal.warn(warnings)
     records = read()
     # The next run must try a fallback plan again, so such a run is not cached.
     if not any((each.rows["status"] == Status.FALLBACK).any() for each in records):
@@ -118,7 +108,7 @@ def _print_comparison(comparison: Comparison) -> None:
         saved = [column.value(each.method) for column in savings]
         seconds = each.record.daily("planning_seconds").mean()
         rows.append([each.method, *costs, *saved, f"{each.unserved_kwh:z,.1f}", f"{seconds:,.2f}"])
-    print_table([*headings, "unserved kWh", "planning s/day"], rows)
+    terminal.print_table([*headings, "unserved kWh", "planning s/day"], rows)
 
 
 def _print_caveats(summary: MethodSummary) -> None:

@@ -3,8 +3,10 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 
-from gridwright_assets.readers import Inspection
+from gridwright_assets.readers import inspect_file
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_solvers.errors import InputError
 
 
@@ -19,9 +21,9 @@ def parse_filters(filters: Sequence[str]) -> dict[str, list[str]]:
     return where
 
 
-def print_inspection(inspection: Inspection, *, as_json: bool) -> None:
-    """Print an inspection as one JSON object, or as a line for each field that has a value."""
-    found = asdict(inspection)
+def print_inspection(path: Path, spec: ReadSpec, *, as_json: bool) -> None:
+    """Print how a file is read: as one JSON object, or a line for each field that has a value."""
+    found = asdict(inspect_file(path, spec))
     if as_json:
         print(json.dumps(found))
         return

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gridwright_assets.config.site_file import load_site, load_state
+from gridwright_assets.runs.comparison.formatting import money
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.store.exports import csv_folder
 from gridwright_assets.store.issues import IssuedPlans
@@ -63,7 +64,7 @@ def run_plan(
     issue = issues.in_force(day)
     entry = issues.plan(issue, day)
     plan = entry.result.plan
-    cost = _money(site, plan.cost)
+    cost = money(plan.cost, site.currency, exact=True)
     print(f"{site.name}, {day}, {method.name}: {plan.status}, estimated cost {cost}")
     print(f"It starts from {_STATE_SOURCES[entry.result.state_source]}.")
     if plan.chosen:
@@ -75,7 +76,7 @@ def run_plan(
         ("perfect information", plan.information_value),
     ]:
         if value is not None:
-            print(f"The value of {label} is {_money(site, value)}.")
+            print(f"The value of {label} is {money(value, site.currency, exact=True)}.")
     for remark in _remarks(site, plan, day):
         print(remark)
     print()
@@ -89,10 +90,6 @@ def run_plan(
     print(f"\nStored in {folder}, and kept as issue {issue.issue} of that day.")
     print(f"Its set-points and bids are in {csv_folder(store, site, method.name, day)} as CSV.")
     return plan.status in (Status.OPTIMAL, Status.FEASIBLE)
-
-
-def _money(site: Site, amount: float) -> str:
-    return f"{amount:z,.2f} {site.currency or ''}".strip()
 
 
 def _notes(store: Store, site: Site, day: dt.date, method: Method[Any]) -> list[str]:

@@ -34,10 +34,9 @@ def run_sweep(
     variants = variants_of(base, parse_settings(settings))
     trials = [Trial(base.site, out, v, _methods(v, methods), first, last) for v in variants]
     require_data(base.site, Store(out), variants, first, last)
+    names = [name for each in trials for name in each.methods]
     for choice in variants[0].choices:
-        if cause := unused_setting_hint(
-            choice.key, (name for each in trials for name in each.methods)
-        ):
+        if cause := unused_setting_hint(choice.key, names):
             warn([f"--set {choice.key}: {cause}"])
 
     sweep = Sweep(_run_all(trials, cluster_config))

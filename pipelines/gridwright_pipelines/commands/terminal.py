@@ -15,7 +15,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeE
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from gridwright_assets.runs.comparison import Recommendation
+    from gridwright_assets.runs.comparison.recommendation import Recommendation
 
 _MAX_WARNINGS = 10
 
@@ -46,14 +46,8 @@ def print_table(
 
 def print_recommendation(recommendation: Recommendation) -> None:
     """Print the conclusions of a comparison of methods."""
-    print(
-        "",
-        recommendation.headline,
-        *recommendation.cautions,
-        *recommendation.findings,
-        "",
-        sep="\n",
-    )
+    details = [*recommendation.cautions, *recommendation.findings]
+    print("", recommendation.headline, *details, "", sep="\n")
 
 
 def command_line(*arguments: object) -> str:

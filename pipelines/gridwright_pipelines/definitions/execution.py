@@ -18,15 +18,9 @@ from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.workspace import Progress
 from gridwright_assets.store.parquet import Store
+from gridwright_pipelines.definitions import jobs
 from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_pipelines.definitions.home import dagster_home
-from gridwright_pipelines.definitions.jobs import (
-    BACKTEST,
-    PLAN,
-    job_name,
-    run_config,
-    site_definitions,
-)
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Measurement
 
@@ -50,13 +44,13 @@ def run_job(
     Raises the error of the first step that fails.
     """
     cluster = cluster or ClusterConfig()
-    definitions = site_definitions(site_file, store, first, last, methods, progress, cluster)
-    job = definitions.resolve_job_def(job_name(site_file.site, kind))
+    definitions = jobs.site_definitions(site_file, store, first, last, methods, progress, cluster)
+    job = definitions.resolve_job_def(jobs.job_name(site_file.site, kind))
     day = str(first) if first == last else None
     tags = {} if day else {RANGE_START_TAG: str(first), RANGE_END_TAG: str(last)}
     tags[_COMMAND_TAG] = kind
     state = None if measured is None else measured.model_dump_json(exclude_none=True)
-    config = run_config(site_file.site, state=state)
+    config = jobs.run_config(site_file.site, state=state)
     with _recorded_run(store.root) as (instance, run_id):
         try:
             result = job.execute_in_process(config, instance, day, tags=tags, run_id=run_id)
@@ -95,10 +89,8 @@ def _cancel_killed_runs(instance: dg.DagsterInstance, home: Path) -> None:
 
     Dagster would otherwise show them as running for ever, and queue other runs behind them.
     """
-    started = dg.RunsFilter(
-        statuses=[dg.DagsterRunStatus.STARTED], tags={_COMMAND_TAG: [PLAN, BACKTEST]}
-    )
-    for run in instance.get_runs(started):
+    tags = {_COMMAND_TAG: [jobs.PLAN, jobs.BACKTEST]}
+    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED], tags=tags)):
         with suppress(Timeout):
             with FileLock(path := _lock_path(home, run.run_id), timeout=0):
                 # It may have ended by itself since it was listed.

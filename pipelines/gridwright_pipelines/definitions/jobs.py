@@ -26,11 +26,6 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 """Run config that silences the console. The UI still keeps the whole log."""
 
 
-def unattended_run_config(site: Site, kind: str) -> dict[str, Any]:
-    """Return the run config of a `PLAN` or `INGEST` run that the daemon requests."""
-    return run_config(site, unattended=kind == PLAN)
-
-
 def run_config(site: Site, **fields: object) -> dict[str, Any]:
     """Return a run config with a quiet console, and these fields of the site's resource."""
     return _QUIET | {"resources": {resource_key(site): {"config": fields}}}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridwright_assets.readers import ingest, inspect_file
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.trace import Trace
 
@@ -65,4 +66,4 @@ class DataFolder:
 
     def inspect(self, content, column="kw", *, where=None, timezone=None, stamp=None):
         path = self.write(content)
-        return inspect_file(path, column, where=where or {}, timezone=timezone, stamp=stamp)
+        return inspect_file(path, ReadSpec(column, where or {}, timezone, stamp))

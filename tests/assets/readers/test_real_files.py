@@ -9,6 +9,7 @@ import yaml
 from pvlib import iotools
 
 from gridwright_assets.readers import ingest, inspect_file
+from gridwright_assets.readers.spec import ReadSpec
 from gridwright_solvers.site.calendar import Calendar
 from gridwright_solvers.site.trace import Trace
 
@@ -30,7 +31,7 @@ def test_each_publishers_file_reads_as_expected(real_data, number, zone_given):
     # Utilities in several zones share the Green Button layout.
     zone = expected["timezone"] if zone_given or "green_button" in name else None
     path = real_data / "formats" / name
-    found = inspect_file(path, expected["column"], where=where, timezone=zone, stamp=None)
+    found = inspect_file(path, ReadSpec(expected["column"], where, zone))
     assert (found.count, found.first, found.last, found.stamp) == tuple(
         expected[key] for key in ("n_values", "first_utc_start", "last_utc_start", "stamp")
     )

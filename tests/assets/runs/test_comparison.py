@@ -10,8 +10,10 @@ import pytest
 
 from gridwright_assets.report.colours import row_colours
 from gridwright_assets.report.days import choice_periods, worst_losses
-from gridwright_assets.runs.comparison import MethodRecord, compare, recommend
 from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.runs.comparison.ranking import compare
+from gridwright_assets.runs.comparison.recommendation import recommend
+from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_assets.store.schedules import state_text
 from gridwright_assets.store.tables import SETTLEMENTS
 from gridwright_solvers import Site

@@ -191,7 +191,7 @@ def test_rules_are_stored_by_time_and_come_back_exactly(tmp_path):
     figures = {"risk_cost": 0.7, "stochastic_value": 0.0, "information_value": 2.5}
     results = Results(Store(tmp_path), "mill", "adaptive")
     results.write(StoredDay(replace(day, plan=replace(day.plan, rules=RULES, **figures)), "a", "b"))
-    plan = results.plan(DAY)
+    plan = results.entry(DAY).result.plan
     assert (plan.rules, {name: getattr(plan, name) for name in figures}) == (RULES, figures)
     second = pd.read_parquet(tmp_path / "rules").iloc[1]
     assert (str(second["time"]), str(second["seen_time"])) == (
@@ -205,11 +205,11 @@ def test_rules_neither_outlive_their_plan_nor_go_missing_unnoticed(tmp_path, sho
     ruled = replace(short_day, plan=replace(short_day.plan, rules=RULES))
     results.write(StoredDay(ruled, "a", "b"))
     results.write(StoredDay(short_day, "c", "d"))
-    assert (results.plan(DAY).rules, stored_bytes(tmp_path / "rules")) == ((), {})
+    assert (results.entry(DAY).result.plan.rules, stored_bytes(tmp_path / "rules")) == ((), {})
     results.write(StoredDay(ruled, "a", "b"))
     next((tmp_path / "rules").rglob("*.parquet")).unlink()
     with pytest.raises(InputError, match=r"rules.*is missing"):
-        results.plan(DAY)
+        results.entry(DAY)
 
 
 def test_a_replay_does_not_outlive_its_plan(tmp_path, short_day):
@@ -230,7 +230,7 @@ def test_tables_of_two_plans_are_never_taken_for_one(tmp_path, short_day):
     results.write(StoredDay(short_day, "a", "b"))
     results.store.write([TableFile(SHORTFALLS, PARTITION, rows_of(SHORTFALLS), "other")])
     with pytest.raises(InputError, match="belongs to another plan"):
-        results.plan(DAY)
+        results.entry(DAY)
 
 
 def ingested(tmp_path, frame, **top):

@@ -53,9 +53,7 @@ class UnitConverter:
         unit = parse_unit(text, stated=True)
         if unit is None:
             raise InputError(f"{key}: {quote(text)} is not a known unit; use {needs}")
-        if self.wanted is not None and (
-            unit.dimension is not self.wanted or unit.is_other_dimension
-        ):
+        if self.wanted and (unit.dimension is not self.wanted or unit.is_other_dimension):
             raise InputError(
                 f"{key}: {self.place} is in {text}, but the site uses the trace as {needs}; "
                 "correct the unit or the column"

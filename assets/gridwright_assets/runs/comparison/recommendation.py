@@ -162,9 +162,8 @@ def _on_older_days(comparison: Comparison) -> Iterator[str]:
 def _on_corrections(comparison: Comparison) -> Iterator[str]:
     """Warn of days on which the methods were settled on different actuals."""
     digests = [each.record.rows["actuals_digest"] for each in comparison.summaries]
-    if differ := [
-        day for day, *x in zip(comparison.days, *digests, strict=True) if len(set(x)) > 1
-    ]:
+    by_day = zip(comparison.days, *digests, strict=True)
+    if differ := [day for day, *of_methods in by_day if len(set(of_methods)) > 1]:
         yield (
             f"The methods were settled on different data on {counted(len(differ), 'day')}, first "
             f"on {differ[0]}. Backtest them together, so that all meet the corrected data."

@@ -45,8 +45,7 @@ def require_data(
             for name, trace in site.traces.items():
                 uses = site.calendar, site.currency, site.dimension_of(name)
                 if (key := repr((name, trace, uses, site.publication_of(name)))) not in read:
-                    file = _base_readings(base, store, site, name)
-                    earlier = file.rows.to_pandas() if file else None
+                    earlier = _base_readings(base, store, site, name)
                     ingested = read_trace(variant.site_file, name, earlier)
                     read[key] = series_of(site, name, ingested.slots, ingested.dimension)
                 series[name] = read[key]

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from gridwright_assets.runs.comparison import MethodSummary
 from gridwright_assets.runs.comparison.formatting import listed
-from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, bootstrap_for
+from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, MethodSummary, bootstrap_for
 from gridwright_assets.runs.sweep.variants import Variant
-from gridwright_solvers.bootstrap import Estimate
+from gridwright_solvers.bootstrap import Bootstrap, Estimate
 from gridwright_solvers.methods import METHODS
 
 
@@ -43,6 +43,11 @@ class Sweep:
     def summaries(self) -> list[MethodSummary]:
         return [each.summary for each in self.outcomes]
 
+    @cached_property
+    def bootstrap(self) -> Bootstrap:
+        """The resamples of the days, which all outcomes share."""
+        return bootstrap_for(self.summaries)
+
     @property
     def stepped(self) -> int:
         """The index of the key along which costs are compared: the last with several values."""
@@ -65,11 +70,10 @@ class Sweep:
 
     def steps(self) -> Iterator[tuple[VariantOutcome, Estimate | None]]:
         """Yield each outcome with its extra cost over the previous value of the stepped key."""
-        bootstrap = bootstrap_for(self.summaries)
         for run in self.runs(self.stepped):
             yield run[0], None
             for before, each in pairwise(run):
-                yield each, bootstrap.total(each.summary.series - before.summary.series)
+                yield each, self.bootstrap.total(each.summary.series - before.summary.series)
 
     def ineffective_keys(self) -> Iterator[str]:
         """Yield a sentence for each key whose values all gave the same results."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridwright_assets.runs.backtests import Backtest, stages
-from gridwright_assets.runs.comparison import MethodSummary, read_record
-from gridwright_assets.runs.comparison.record import mean_storage_values
+from gridwright_assets.runs.comparison.ranking import MethodSummary
+from gridwright_assets.runs.comparison.record import mean_storage_values, read_record
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.parallel.tasks import Executor
 from gridwright_assets.runs.sweep.history import copy_readings

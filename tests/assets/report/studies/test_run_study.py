@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from gridwright_assets.report.studies import STUDIES, run_study
+from gridwright_assets.report.studies import run_study
 from gridwright_solvers.errors import AuditError, InputError
+from gridwright_solvers.studies import STUDIES
 from gridwright_solvers.studies.finding import Finding, Verdict
 from gridwright_solvers.studies.study import Column, Experiment, Panel, Series, Study
 
