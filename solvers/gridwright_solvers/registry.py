@@ -2,9 +2,9 @@
 
 from collections import UserDict
 from collections.abc import Mapping
+from contextvars import ContextVar
 from importlib import import_module
 from importlib.metadata import entry_points
-from threading import RLock
 from typing import TypeVar
 
 from gridwright_solvers.errors import InputError
@@ -13,7 +13,8 @@ ENTRY_POINT_GROUP = "gridwright.plugins"
 
 Registered = TypeVar("Registered")
 
-_lock = RLock()
+_is_loading = ContextVar("is_loading", default=False)
+"""Whether this thread is in `load_plugins`, which a plug-in re-enters if it reads a registry."""
 _plugin_modules: list[str] | None = None
 
 
@@ -23,21 +24,24 @@ def load_plugins() -> list[str]:
     Raises `InputError` if one cannot be imported, because results could differ without it.
     """
     global _plugin_modules
-    with _lock:
-        if _plugin_modules is None:
-            found = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda each: each.value)
-            # Set first, so that a plug-in can read a registry while it is being imported.
-            _plugin_modules = [each.module for each in found]
-            for each in found:
-                try:
-                    import_module(each.module)
-                except Exception as error:
-                    _plugin_modules = None
-                    raise InputError(
-                        f"plug-in {each.name}: importing {each.module} failed "
-                        f"({type(error).__name__}: {error}); fix or uninstall its package"
-                    ) from error
-        return _plugin_modules
+    if _plugin_modules is not None or _is_loading.get():
+        return _plugin_modules or []
+    # Python's import makes other threads wait for a module. A lock here as well would deadlock
+    # with a thread that imports a plug-in by name.
+    found = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda each: each.value)
+    _is_loading.set(True)
+    try:
+        for each in found:
+            import_module(each.module)
+    except Exception as error:
+        raise InputError(
+            f"plug-in {each.name}: importing {each.module} failed "
+            f"({type(error).__name__}: {error}); fix or uninstall its package"
+        ) from error
+    finally:
+        _is_loading.set(False)
+    _plugin_modules = [each.module for each in found]
+    return _plugin_modules
 
 
 class Registry(UserDict[str, Registered]):
@@ -53,14 +57,19 @@ class Registry(UserDict[str, Registered]):
     @property
     def data(self) -> dict[str, Registered]:  # type: ignore[override]
         """The entries, which `UserDict` reads through this attribute."""
-        if self._late_module is not None:
-            import_module(self._late_module)
+        self._import_late_module()
         load_plugins()
         return self._entries
 
     def __setitem__(self, name: str, value: Registered) -> None:
+        # Built-in entries come first, whether a plug-in is imported before the first read or by it.
+        self._import_late_module()
         self._entries[name] = value
 
     def copy(self) -> "Registry[Registered]":
         """Return a registry with the same entries."""
         return Registry(self.data)
+
+    def _import_late_module(self) -> None:
+        if self._late_module is not None:
+            import_module(self._late_module)
