@@ -117,9 +117,8 @@ class LiveDay:
             replay.controller(expected.observation(slot, entry.observed, entry.start))
             replay.state = entry.end
         elif replay.state is not None:
-            result = run_slot(
-                replay.controller, expected.observation(slot, SlotReadings(), replay.state)
-            )
+            observation = expected.observation(slot, SlotReadings(), replay.state)
+            result = run_slot(replay.controller, observation)
             conditions = expected.conditions(SlotReadings())
             replay.state = result.end_state(self._site, conditions, slot, replay.state)
         replay.entries.append(entry)

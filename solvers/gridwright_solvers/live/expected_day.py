@@ -30,7 +30,8 @@ class ExpectedDay:
         as_actual = replace(forecast, actual=True, known_until=self.slots.start - _LONG_AGO)
         outages = {down: np.full(len(self.slots), down) for down in (False, True)}
         self._conditions = {down: replace(as_actual, outages=outages[down]) for down in outages}
-        self._tariffs = {down: site.connection.tariff(c) for down, c in self._conditions.items()}
+        grid = site.connection
+        self._connections = {down: Connection.each(grid, c) for down, c in self._conditions.items()}
         self.given_kw = {n: self._expected_kw(n) for n, d in site.devices.items() if d.is_given}
         """The expected power of each load and renewable, with supply positive."""
 
@@ -52,8 +53,7 @@ class ExpectedDay:
         them.
         """
         site, conditions, states = self.site, self.conditions(observed), (now or start).devices
-        tariff = self._tariffs[self._is_down(observed)]
-        connection = Connection.at(tariff, slot, price_known=site.connection.real_time_known)
+        connection = self._connections[self._is_down(observed)][slot]
         if observed.price_per_kwh is not None:
             connection = connection._replace(real_time_price=observed.price_per_kwh)
 

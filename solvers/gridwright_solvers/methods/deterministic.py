@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gridwright_solvers.methods.heuristics import plan_by_rule, self_consume
+from gridwright_solvers.methods.heuristics import self_consume, simulated_plan
 from gridwright_solvers.methods.inputs import ACTUALS, POINT_FORECAST
 from gridwright_solvers.methods.method import Method, SolverSettings
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
@@ -11,14 +11,14 @@ from gridwright_solvers.site import State
 
 
 def plan_optimally(
-    site: Site, briefing: PlanningInputs, start: State, settings: SolverSettings
+    site: Site, inputs: PlanningInputs, start: State, settings: SolverSettings
 ) -> Plan:
-    """Return the least-cost plan for `briefing.conditions`, starting from the state `start`.
+    """Return the least-cost plan for `inputs.conditions`, starting from the state `start`.
 
     `SiteModel` states the equations.
     """
-    model = SiteModel(site, briefing.conditions, start)
-    return solve_or_fall_back(model, site, briefing, start, settings)
+    model = SiteModel(site, inputs.conditions, start)
+    return solve_or_fall_back(model, site, inputs, start, settings)
 
 
 def solve_or_fall_back(
@@ -27,7 +27,7 @@ def solve_or_fall_back(
     """Solve `model`. If time runs out with no solution, return the `greedy` plan as a fallback."""
     if (plan := model.solve(settings.time_limit_seconds)) is not None:
         return plan
-    plan = plan_by_rule(self_consume, site, inputs, start)
+    plan = simulated_plan(self_consume, site, inputs, start)
     return replace(plan, status=Status.FALLBACK, solve_seconds=model.seconds)
 
 

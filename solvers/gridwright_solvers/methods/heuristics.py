@@ -68,7 +68,9 @@ def _serve(dispatch: SlotDispatch, stores: list[str]) -> None:
     dispatch.share_out(dispatch.named(Kind.RENEWABLE), -surplus_kw)
 
 
-def plan_by_rule(controller: Controller, site: Site, inputs: PlanningInputs, start: State) -> Plan:
+def simulated_plan(
+    controller: Controller, site: Site, inputs: PlanningInputs, start: State
+) -> Plan:
     """Plan by simulating `controller` on the day's forecast, and bid the resulting exchange."""
     began = time.perf_counter()
     inputs = inputs.part(inputs.conditions.day_parts[0])
@@ -92,7 +94,7 @@ def _heuristic_method(name: str, description: str, controller: Controller) -> Me
     """Wrap a controller as a method. It cannot see the day's end, so `final_kwh` is no target."""
 
     def planner(site: Site, inputs: PlanningInputs, start: State, settings: Keys) -> Plan:
-        plan = plan_by_rule(controller, site, inputs, start)
+        plan = simulated_plan(controller, site, inputs, start)
         missed = tuple(each for each in plan.shortfalls if each.what is not Target.FINAL_CHARGE)
         return replace(plan, shortfalls=missed, status=plan.status if missed else Status.FEASIBLE)
 

@@ -40,16 +40,13 @@ def planning_inputs(
     `ready` holds the values, by name, that the caller already has, such as those read from stored
     tables. The others are computed.
     """
-    values = {
-        each.name: ready[each.name]
-        if each.name in ready
-        else each.compute(forecasts, day, settings)
-        for each in declared
-    }
-    own = {
-        each.name: values.pop(each.name) for each in fields(PlanningInputs) if each.name in values
-    }
-    return PlanningInputs(**own, extra=values)
+    values = {}
+    for each in declared:
+        is_ready = each.name in ready
+        values[each.name] = ready[each.name] if is_ready else each.compute(forecasts, day, settings)
+    field_names = [each.name for each in fields(PlanningInputs)]
+    standard = {name: values.pop(name) for name in field_names if name in values}
+    return PlanningInputs(**standard, extra=values)
 
 
 def _actuals(forecasts: SiteForecasts, day: dt.date, settings: Any) -> Conditions:

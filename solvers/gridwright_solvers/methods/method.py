@@ -39,7 +39,6 @@ class Sight(tuple[Input, ...], Enum):
     SCENARIOS = (POINT_FORECAST, WEIGHTED_SCENARIOS)
     SETS = (POINT_FORECAST, BUDGET_SETS)
     TRUTH = (ACTUALS,)
-    RECORD = FORECAST
 
 
 class _AcceptsSight(type):
@@ -94,10 +93,9 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
 
     def settings(self, site: Site) -> Settings:
         """Return the site's keys under `methods`, with defaults for the rest."""
+        keys = {**site.methods.get(self.name, {}), **self.overrides}
         try:
-            return self.settings_type.model_validate(
-                {**site.methods.get(self.name, {}), **self.overrides}
-            )
+            return self.settings_type.model_validate(keys)
         except ValidationError as error:
             problems = problems_of(error, under=("methods", self.name))
             raise InputError("\n".join(map(str, problems))) from None

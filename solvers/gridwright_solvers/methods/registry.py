@@ -13,22 +13,10 @@ from gridwright_solvers.methods.stochastic import STOCHASTIC
 from gridwright_solvers.registry import Registry
 from gridwright_solvers.site.keys import did_you_mean
 
+_BUILT_IN = PASSIVE, GREEDY, FORECAST, ROBUST, LYAPUNOV, STOCHASTIC, STATIC, ADAPTIVE, HINDSIGHT
+
 METHODS: Registry[Method[Any]] = Registry(
-    {
-        method.name: method
-        for method in (
-            PASSIVE,
-            GREEDY,
-            FORECAST,
-            ROBUST,
-            LYAPUNOV,
-            STOCHASTIC,
-            STATIC,
-            ADAPTIVE,
-            HINDSIGHT,
-        )
-    },
-    late_module="gridwright_solvers.operation.auto",
+    {method.name: method for method in _BUILT_IN}, late_module="gridwright_solvers.operation.auto"
 )
 
 

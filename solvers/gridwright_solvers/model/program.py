@@ -78,9 +78,8 @@ class SiteProgram(ABC):
     def commitment(self, least: Floats | float, most: Floats | float) -> Vector:
         if self._commitments_used == len(self.commitments):
             each_slot = self._each_slot(least, most)
-            self.commitments.append(
-                vector_of(self.scalar(*ends, integer=True) for ends in each_slot)
-            )
+            units_on = vector_of(self.scalar(*bounds, integer=True) for bounds in each_slot)
+            self.commitments.append(units_on)
         self._commitments_used += 1
         return self.commitments[self._commitments_used - 1]
 

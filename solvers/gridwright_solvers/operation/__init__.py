@@ -7,28 +7,14 @@ from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.methods import method_named
-from gridwright_solvers.methods.method import Method, Sight
-from gridwright_solvers.microgrid import Plan, PreviousDay, Site, StateSource
+from gridwright_solvers.microgrid import Plan, PreviousDay, Site
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.operation.day import DayResult, run_day, run_days
-from gridwright_solvers.operation.planning import audited_plan
-from gridwright_solvers.replay.settlement import Settlement
-from gridwright_solvers.site import History, Schedule, State
+from gridwright_solvers.site import History
 from gridwright_solvers.site.calendar import days_between
 
-__all__ = [
-    "DayResult",
-    "Method",
-    "Schedule",
-    "Settlement",
-    "Sight",
-    "State",
-    "StateSource",
-    "audited_plan",
-    "backtest",
-    "plan_day",
-]
+__all__ = ["DayResult", "backtest", "plan_day"]
 
 
 def plan_day(

@@ -75,9 +75,8 @@ def run_day(
     began = time.perf_counter()
     request = day_ahead_request(forecasts, method, day, previous, measured, issued)
     plan = plan_request(forecasts, method, request, ready)
-    result = DayResult(
-        day, plan, request.start.source, planning_seconds=time.perf_counter() - began
-    )
+    seconds = time.perf_counter() - began
+    result = DayResult(day, plan, request.start.source, planning_seconds=seconds)
     return replay_day(forecasts, method, result, previous.end) if replay else result
 
 
@@ -95,16 +94,16 @@ def day_ahead_request(
     slot, and `issued`, an earlier plan for that day, supplies the devices that it leaves out.
     """
     site, horizon = forecasts.site, forecasts.site.horizon(day)
-    carry = InitialStateEstimator(forecasts, day, previous, method.controller)
+    estimator = InitialStateEstimator(forecasts, day, previous, method.controller)
     if measured is not None:
-        start = carry.from_measurement(measured, issued)
+        start = estimator.from_measurement(measured, issued)
         horizon = horizon.part(slice(horizon.ended_by(measured.instant(site, day)), None))
     elif method.has_foresight:
         start = state_at_midnight(site, day, previous)
         if start.source is not StateSource.REPLAYED:
             start = replace(start, state=replay_start(site, day, start.state))
     else:
-        start = carry.from_gate()
+        start = estimator.from_gate()
     return PlanningRequest(day, site.calendar.gate(day), horizon, start, previous=previous)
 
 
@@ -122,9 +121,8 @@ def plan_request(
     inputs = planning_inputs(method.inputs, known, request.day, settings, ready or {})
     first = request.horizon.offset_in(inputs.conditions.slots)
     inputs = inputs.part(slice(first, first + len(request.horizon)))
-    return audited_plan(
-        site, method, replace(inputs, position_kw=request.position_kw), request.start
-    )
+    inputs = replace(inputs, position_kw=request.position_kw)
+    return audited_plan(site, method, inputs, request.start)
 
 
 def replay_day(

@@ -46,9 +46,8 @@ class InitialStateEstimator:
     ) -> None:
         self._forecasts, self._site, self._day = forecasts, forecasts.site, day
         self._previous, self._controller = previous, controller
-        self._plan = (
-            previous.plan if previous.plan and plan_fits_site(self._site, previous.plan) else None
-        )
+        plan = previous.plan
+        self._plan = plan if plan and plan_fits_site(self._site, plan) else None
 
     def from_gate(self) -> InitialState:
         """Replay the previous day up to the gate, and follow its plan from there to midnight."""
@@ -74,14 +73,10 @@ class InitialStateEstimator:
         instant, slots = measured.instant(site, day), site.calendar.slots(day)
         if instant >= slots.start:
             slot, state = slots.ended_by(instant), self.from_gate().state
-            if (
-                issued
-                and plan_fits_site(site, issued)
-                and (done := issued.schedule.slots.ended_by(instant))
-            ):
-                state = adopt(
-                    site, end_state(site, issued.schedule.part(slice(done)), issued.start)
-                )
+            done = issued.schedule.slots.ended_by(instant) if issued else 0
+            if issued and done and plan_fits_site(site, issued):
+                so_far = issued.schedule.part(slice(done))
+                state = adopt(site, end_state(site, so_far, issued.start))
             else:
                 past = slots.part(slice(slot))
                 state = _idle(site, state, past, site.devices, meet_deadlines=True)

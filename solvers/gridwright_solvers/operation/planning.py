@@ -64,16 +64,13 @@ def _first_day(site: Site, plan: Plan, inputs: PlanningInputs) -> Plan:
     schedule, position_kw = plan.schedule.part(day), plan.position_kw[day]
     cost = sum(bill(site, schedule, position_kw, inputs.conditions, plan.start).values())
     cost += plan.risk_cost
-    if inputs.price_interval is not None:
-        cost += inputs.price_interval.worst_case_cost(
-            position_kw, slots.hours, plan.price_budget_hours
-        )
-    shortfalls = tuple(miss for miss in plan.shortfalls if miss.time < slots.end)
+    if (interval := inputs.price_interval) is not None:
+        cost += interval.worst_case_cost(position_kw, slots.hours, plan.price_budget_hours)
+    shortfalls = tuple(each for each in plan.shortfalls if each.time < slots.end)
     status = plan.status
     if status is Status.SHORTFALL and not shortfalls:
-        status = (
-            Status.OPTIMAL if plan.gap is not None and plan.gap <= CURVE_GAP else Status.FEASIBLE
-        )
+        is_optimal = plan.gap is not None and plan.gap <= CURVE_GAP
+        status = Status.OPTIMAL if is_optimal else Status.FEASIBLE
     return replace(
         plan,
         schedule=schedule,

@@ -93,13 +93,10 @@ def _commit(
         next_kw = row.unit_kw[slot + 1, columns].tolist()
     else:
         ramp_kw = 0.0  # The next day's plan may start from the planned final output.
+    stopping_range = 0.0, generator.start_stop_kw(hours)
     ranges: list[Range | None] = []
     for span, kw in zip(dispatch.reach[name].units, next_kw, strict=True):
-        ends = (
-            (0.0, generator.start_stop_kw(hours))
-            if math.isnan(kw)
-            else (kw - ramp_kw, kw + ramp_kw)
-        )
+        ends = stopping_range if math.isnan(kw) else (kw - ramp_kw, kw + ramp_kw)
         low_kw, high_kw = np.clip(ends, *span).tolist() if span else (0.0, 0.0)
         ranges.append((low_kw, high_kw) if span else None)
     running = [span for span in ranges if span]

@@ -1,4 +1,4 @@
-"""Starts backup generators in an outage, which every controller does before anything else."""
+"""Starts backup generators in an outage. Every built-in controller does this."""
 
 import math
 

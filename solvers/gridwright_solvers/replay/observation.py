@@ -6,10 +6,10 @@ from itertools import repeat
 from typing import NamedTuple
 
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
-from gridwright_solvers.market.grid import GridTerms
+from gridwright_solvers.market.grid import Grid
 from gridwright_solvers.market.prices import PriceStep
 from gridwright_solvers.microgrid import Site
-from gridwright_solvers.site import State
+from gridwright_solvers.site import Conditions, State
 
 
 class Connection(NamedTuple):
@@ -28,18 +28,14 @@ class Connection(NamedTuple):
     price_steps: Sequence[PriceStep[float]] = ()
 
     @classmethod
-    def at(cls, tariff: GridTerms, slot: int, *, price_known: bool) -> "Connection":
-        """Return one slot of `tariff`, without the real-time price unless `price_known`."""
-        return cls.each(tariff, slice(slot, slot + 1), price_known=price_known)[0]
-
-    @classmethod
-    def each(cls, tariff: GridTerms, part: slice, *, price_known: bool) -> list["Connection"]:
-        """Return the same as `at` for each slot of `part`, which is much faster than one by one."""
-        columns = {name: getattr(tariff, name)[part].tolist() for name in cls._fields[:-1]}
-        if not price_known:
+    def each(cls, grid: Grid, conditions: Conditions) -> list["Connection"]:
+        """Return the connection in each slot of `conditions`."""
+        tariff = grid.tariff(conditions)
+        columns = {name: getattr(tariff, name).tolist() for name in cls._fields[:-1]}
+        if not grid.real_time_known:
             columns["real_time_price"] = repeat(None)
         steps = [
-            map(PriceStep, repeat(threshold), below[part].tolist(), above[part].tolist())
+            map(PriceStep, repeat(threshold), below.tolist(), above.tolist())
             for threshold, below, above in tariff.price_steps
         ]
         return list(map(cls, *columns.values(), zip(*steps, strict=True)))

@@ -69,11 +69,9 @@ def simulate(
     site: Site, controller: Controller, conditions: Conditions, start: State
 ) -> Simulation:
     """Run `controller` through the slots of `conditions`, which must lie within one day."""
-    slots, grid = conditions.slots, site.connection
-    known = grid.real_time_known
-    connections = Connection.each(grid.tariff(conditions), slice(None), price_known=known)
+    slots = conditions.slots
     state, states, results = start, [], []
-    for slot, connection in enumerate(connections):
+    for slot, connection in enumerate(Connection.each(site.connection, conditions)):
         reach = _operating_ranges(site, conditions, slot, state)
         observation = Observation(site, slot, slots.hours, state, connection, reach)
         results.append(run_slot(controller, observation))

@@ -55,10 +55,8 @@ class SlotDispatch:
     def commit(self, name: str, asked: Setpoint) -> None:
         """Set a device's running units and its level, each as near to `asked` as is possible."""
         if self.reach[name].units:
-            self.reach[name], self.unit_kw[name] = (
-                self.observation.reach(name, asked),
-                asked.unit_kw,
-            )
+            self.reach[name] = self.observation.reach(name, asked)
+            self.unit_kw[name] = asked.unit_kw
         self.set(name, asked.level_kw)
 
     def narrow(self, name: str, low_kw: float, high_kw: float) -> None:

@@ -52,7 +52,5 @@ class TradeModel:
         gap = tariff.real_time_price - tariff.day_ahead_price
         dearer = np.maximum(gap + rise, 0) + tariff.shortfall_premium
         cheaper = np.maximum(fall - gap, 0) + tariff.surplus_discount
-        spread: Vector = self._hours * (
-            dearer * self.decisions[BUY] + cheaper * self.decisions[SELL]
-        )
-        return spread
+        per_hour: Vector = dearer * self.decisions[BUY] + cheaper * self.decisions[SELL]
+        return self._hours * per_hour

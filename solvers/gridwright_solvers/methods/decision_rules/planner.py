@@ -68,7 +68,7 @@ class RulePlan:
         self._site, self._conditions, self._start = site, inputs.conditions, start
         self._sets, self._model, self._solution = inputs.sets, model, result.solution
         self.worst_cost = result.cost
-        """The horizon's worst-case cost. `plan.cost` has the first day's, and then the forecast."""
+        """The whole horizon's worst-case cost. `plan.cost` takes the lookahead at its forecast."""
         model.program.solution = result.solution
         self._position_kw = model.program.values(model.market.position_kw)
         schedule = self.schedule_at({})

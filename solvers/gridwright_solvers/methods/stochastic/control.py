@@ -35,9 +35,8 @@ def controller_of(site: Site, plan: Plan) -> Controller:
     """Return the default controller, with storage dispatched by the plan's policy if it has one."""
     if plan.policy is None:
         return PlanFollower(site, plan)
-    return PlanFollower(
-        site, plan, _FeedbackControl(site, StochasticPolicy.model_validate(plan.policy))
-    )
+    policy = StochasticPolicy.model_validate(plan.policy)
+    return PlanFollower(site, plan, _FeedbackControl(site, policy))
 
 
 class _FeedbackControl:
@@ -64,7 +63,7 @@ class _FeedbackControl:
             dispatch.narrow(name, -math.inf, reach.safe_kw)
             dispatch.set(name, law.base_kw + float(np.dot(law.gains, held_kwh + demand_kw)))
             if policy.trades:
-                steps[name] = list(_steps(dispatch, name, rating, law))
+                steps[name] = list(_bids(dispatch, name, rating, law))
         if observation.connection.real_time_price is None:
             market = market._replace(price=policy.real_time_price[observation.slot])
         if self._peak_target and math.isfinite(market.peak_kw):
@@ -79,15 +78,11 @@ def _net_demand_kw(dispatch: SlotDispatch, carrier: Carrier) -> float:
     return -sum(dispatch.reach[name].high_kw for name in names)
 
 
-def _steps(
+def _bids(
     dispatch: SlotDispatch, name: str, rating: Rating, law: FeedbackLaw
 ) -> Iterator[StorageBid]:
-    """Yield a store's offers: its operating range, cut wherever its marginal price changes."""
-    reach, level_kw, hours = (
-        dispatch.reach[name],
-        dispatch.level_kw[name],
-        dispatch.observation.hours,
-    )
+    """Yield a store's bids: its operating range, cut wherever its marginal price changes."""
+    reach, level_kw, hours = dispatch.reach[name], dispatch.level_kw[name], dispatch.hours
     edges_kwh = np.linspace(law.floor_kwh, law.top_kwh, len(law.worth_per_kwh), endpoint=False)
     edges_kw = [rating.level_kw(kwh - reach.idle_kwh, hours) for kwh in edges_kwh.tolist()]
     inner_kw = (kw for kw in (0.0, level_kw, *edges_kw) if reach.low_kw < kw < reach.high_kw)
@@ -100,6 +95,5 @@ def _steps(
             price = value / rating.discharge_efficiency + rating.wear_per_kwh
         sign = math.copysign(1, middle_kw - level_kw)
         price *= sign
-        yield StorageBid(
-            sign * (high_kw - low_kw), price * (1 + math.copysign(TRADING_MARGIN, price))
-        )
+        price *= 1 + math.copysign(TRADING_MARGIN, price)
+        yield StorageBid(sign * (high_kw - low_kw), price)

@@ -117,9 +117,8 @@ def _of_storage(name: str, store: Storage, scenario: Conditions) -> Iterator[Slo
     yield SlotFlow(name, 0.0, most_kw, power=-power, heat=-heat, stored=stored)
     if rating.discharge_kw:
         most_kw, stored = rating.discharge_kw * plugged, -1 / rating.discharge_efficiency
-        yield SlotFlow(
-            name, 0.0, most_kw, rating.wear_per_kwh, power=power, heat=heat, stored=stored
-        )
+        wear = rating.wear_per_kwh
+        yield SlotFlow(name, 0.0, most_kw, wear, power=power, heat=heat, stored=stored)
 
 
 def _of_device(

@@ -57,23 +57,19 @@ def two_stage_plan(
 
 
 def _dispatch_forecast(
-    site: Site,
-    forecast: Conditions,
-    start: State,
-    solved: TwoStageSolution,
-    time_limit_seconds: float,
+    site: Site, forecast: Conditions, start: State, solved: TwoStageSolution, seconds: float
 ) -> Plan | None:
     """Return the best schedule for the forecast, with the first-stage decisions fixed.
 
     It is optimised at the no-arbitrage spreads, and its cost is then corrected to the real ones.
+    Return None if none is found within `seconds`.
     """
-    model = SiteModel(
-        site, forecast, start, program=deterministic_program(forecast, solved.commitments)
-    )
+    program = deterministic_program(forecast, solved.commitments)
+    model = SiteModel(site, forecast, start, program=program)
     [assumed] = no_arbitrage_spreads(site, Scenarios.certain(forecast))
     hours = forecast.slots.hours
-    assumed.pay(model.program, hours * (model.rows[GRID].power_kw - solved.position_kw))
-    if (plan := model.solve(time_limit_seconds)) is None:
+    assumed.pay(program, hours * (model.rows[GRID].power_kw - solved.position_kw))
+    if (plan := model.solve(seconds)) is None:
         return None
     deviation_kwh = hours * (plan.schedule.flow_kw(GRID) - solved.position_kw)
     correction = PriceSpreads.of(site, forecast).cost(deviation_kwh) - assumed.cost(deviation_kwh)

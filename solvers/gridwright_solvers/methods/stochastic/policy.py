@@ -39,7 +39,7 @@ class StochasticPolicy(BaseModel):
     """What the controller needs beside the schedule."""
 
     stores: dict[str, list[FeedbackLaw]]
-    """Each store's law for each slot of the day."""
+    """Each store's feedback law for each slot of the day."""
     trades: bool
     """Whether stores also trade on their marginal values, or follow the gains alone."""
     real_time_price: list[float]
@@ -76,10 +76,8 @@ def policy_of(
     for name in stages.dynamics:
         feedback = (each[:count] for each in _feedback(stages, solution, scenarios, name))
         columns = (each.round(8).tolist() for each in (*feedback, *values.curve(name, count)))
-        rows = (
-            zip(FeedbackLaw.model_fields, row, strict=True) for row in zip(*columns, strict=True)
-        )
-        stores[name] = [FeedbackLaw(**dict(row)) for row in rows]
+        rows, names = zip(*columns, strict=True), FeedbackLaw.model_fields
+        stores[name] = [FeedbackLaw(**dict(zip(names, row, strict=True))) for row in rows]
     peaks = PeakScenarios.of(stages, solution, scenarios) if stages.charges else None
     prices = price[:count].tolist()
     return StochasticPolicy(stores=stores, trades=trades, real_time_price=prices, outlook=peaks)

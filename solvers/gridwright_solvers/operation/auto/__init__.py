@@ -1,16 +1,8 @@
 """`auto`: each day, use the method that has cost least so far without breaking the site's risk."""
 
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.methods.inputs import ACTUALS as ACTUALS
-from gridwright_solvers.methods.inputs import BUDGET_SETS as BUDGET_SETS
-from gridwright_solvers.methods.inputs import FORECAST_ERRORS as FORECAST_ERRORS
-from gridwright_solvers.methods.inputs import KL_THRESHOLDS as KL_THRESHOLDS
 from gridwright_solvers.methods.inputs import POINT_FORECAST
-from gridwright_solvers.methods.inputs import PRICE_INTERVAL as PRICE_INTERVAL
-from gridwright_solvers.methods.inputs import WEIGHTED_SCENARIOS as WEIGHTED_SCENARIOS
-from gridwright_solvers.methods.inputs import Input as Input
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.methods.method import Sight as Sight
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.operation.auto.policy import AutoPolicy, controller_of
 from gridwright_solvers.operation.auto.selector import chosen_plan

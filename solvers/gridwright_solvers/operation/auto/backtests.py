@@ -52,16 +52,11 @@ class CandidateBacktests:
     def ranking(self) -> Ranking:
         """Return the ranking by the records so far."""
         memory, site = self._memory, self._site
-        return Ranking(
-            {name: backtest.record for name, backtest in memory.backtests.items()},
-            BASELINE.name,
-            CostComparison(
-                memory.worth_per_kwh, site.connection.demand_charge_per_kw, memory.restarts
-            ),
-            ROBUST.settings(site),
-            self._settings.least_lead,
-            site.currency,
-        )
+        records = {name: backtest.record for name, backtest in memory.backtests.items()}
+        rate_per_kw = site.connection.demand_charge_per_kw
+        costs = CostComparison(memory.worth_per_kwh, rate_per_kw, memory.restarts)
+        risks, least_lead = ROBUST.settings(site), self._settings.least_lead
+        return Ranking(records, BASELINE.name, costs, risks, least_lead, site.currency)
 
     def _has_arrived(self, day: dt.date) -> bool:
         """Return whether every measured trace has reached the day's end, or the wait is over."""

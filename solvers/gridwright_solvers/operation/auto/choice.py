@@ -9,7 +9,6 @@ from gridwright_solvers.operation.auto.record import (
     CandidateRecord,
     CostComparison,
     Lead,
-    excess_kwh,
 )
 from gridwright_solvers.uncertainty.settings import RiskSettings
 
@@ -64,7 +63,10 @@ class Ranking:
         return None
 
     def _excess_kwh(self, name: str) -> float:
-        return excess_kwh(self.records[name], self.records[self.baseline])
+        """Return how much more went unserved than under the baseline, on the days of both."""
+        record, baseline = self.records[name], self.records[self.baseline]
+        days = sorted(record.keys() & baseline.keys())
+        return sum(record[day].unserved_kwh - baseline[day].unserved_kwh for day in days)
 
     def _compare_with_rival(self, chosen: str, eligible: Sequence[str]) -> str:
         """Return a sentence that compares the chosen candidate with the next best."""
@@ -77,12 +79,10 @@ class Ranking:
         amount = " ".join(filter(None, [_figure(abs(saving)), self.currency]))
         if saving > 0:
             return f"{opening} {amount} less than the next best, {rival}."
+        tie_rule = "ties go by the order of the list"
         if saving == 0:
-            return f"{opening} the same as {rival}; ties go by the order of the list."
-        return (
-            f"{opening} {amount} more than {rival}, which may be chance; "
-            "ties go by the order of the list."
-        )
+            return f"{opening} the same as {rival}; {tie_rule}."
+        return f"{opening} {amount} more than {rival}, which may be chance; {tie_rule}."
 
 
 def _figure(amount: float) -> str:

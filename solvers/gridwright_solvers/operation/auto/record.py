@@ -119,9 +119,3 @@ class CostComparison:
 
     def _stretch(self, day: dt.date) -> tuple[int, int, int]:
         return day.year, day.month, sum(restart <= day for restart in self.restarts)
-
-
-def excess_kwh(record: CandidateRecord, over: CandidateRecord) -> float:
-    """Return how much more energy went unserved than in `over`, on the days that both have."""
-    days = sorted(record.keys() & over.keys())
-    return sum(record[day].unserved_kwh - over[day].unserved_kwh for day in days)

@@ -54,16 +54,13 @@ class CandidateRunner:
         forecasts, method, plan = self._forecasts, self._method, self._made.pop(day, None)
         start = InitialState(states.planned, StateSource.REPLAYED)
         if plan is None or plan.start != start.state:
-            plan = plan_request(forecasts, method, self._day_ahead(day, start))
+            gate, horizon = self._site.calendar.gate(day), self._site.horizon(day)
+            plan = plan_request(forecasts, method, PlanningRequest(day, gate, horizon, start))
         planned = DayResult(day, plan, start.source)
         result = replay_day(forecasts, method, planned, states.before, outturn)
         assert result.dispatch is not None
         assert result.settlement is not None
         previous = PreviousDay(plan, states.before, result.settlement.end)
         following = day_ahead_request(forecasts, method, day + ONE_DAY, previous).start.state
-        return DayRecord.of(result.dispatch, result.settlement), StartStates(
-            planned=following, before=previous.end
-        )
-
-    def _day_ahead(self, day: dt.date, start: InitialState) -> PlanningRequest:
-        return PlanningRequest(day, self._site.calendar.gate(day), self._site.horizon(day), start)
+        record = DayRecord.of(result.dispatch, result.settlement)
+        return record, StartStates(planned=following, before=previous.end)

@@ -27,9 +27,8 @@ def chosen_plan(forecasts: SiteForecasts, request: PlanningRequest, settings: Au
     day = request.day
     forecasts.forecast(day)  # Fail before the slow backtests if no method can plan.
     candidates = {each.name: each for each in settings.candidates}
-    runners = {
-        each.name: CandidateRunner.of(forecasts, each) for each in (BASELINE, *settings.candidates)
-    }
+    backtested = BASELINE, *settings.candidates
+    runners = {each.name: CandidateRunner.of(forecasts, each) for each in backtested}
     memory = _memory_for(forecasts, settings, runners, day, request.previous)
     backtests = CandidateBacktests(forecasts, settings, runners, memory, day)
     backtests.catch_up()
@@ -47,8 +46,8 @@ def chosen_plan(forecasts: SiteForecasts, request: PlanningRequest, settings: Au
         except AuditError as error:
             failures[name] = error
             continue
-        _note_the_choice(memory, name, forecasts.site, request)
-        notes = _absences(memory, [each for each in names if each != name], failures)
+        _record_choice(memory, name, forecasts.site, request)
+        notes = _exclusion_notes(memory, [each for each in names if each != name], failures)
         return AutoPolicy.around(plan, candidates[name], " ".join([reason, *notes]), memory)
     raise next(iter(failures.values()))
 
@@ -65,9 +64,8 @@ def _memory_for(
     if memory is None or memory.digest != digest:
         first = day - (settings.trial_days + 1) * ONE_DAY
         first = max(first, forecasts.coverage.first_day or first)
-        return AutoMemory(
-            digest=digest, next_day=first, backtests={name: CandidateBacktest() for name in runners}
-        )
+        backtests = {name: CandidateBacktest() for name in runners}
+        return AutoMemory(digest=digest, next_day=first, backtests=backtests)
     # The previous day's true start was not yet known at its own gate.
     own = memory.due.get(day - ONE_DAY)
     if own and forecasts.is_final(day - 2 * ONE_DAY, forecasts.known_at_gate(day)):
@@ -81,7 +79,7 @@ def _digest(site: Site, runners: Mapping[str, CandidateRunner]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _note_the_choice(memory: AutoMemory, name: str, site: Site, request: PlanningRequest) -> None:
+def _record_choice(memory: AutoMemory, name: str, site: Site, request: PlanningRequest) -> None:
     """If the choice has changed, restart every candidate from the site's real state.
 
     The chosen candidate's backtest then equals the site's real operation, and need not be planned a
@@ -93,7 +91,7 @@ def _note_the_choice(memory: AutoMemory, name: str, site: Site, request: Plannin
         memory.restarts.append(request.day)
 
 
-def _absences(
+def _exclusion_notes(
     memory: AutoMemory, others: list[str], failures: Mapping[str, Exception]
 ) -> list[str]:
     """Return sentences on why candidates could not plan, or have no record though others do."""

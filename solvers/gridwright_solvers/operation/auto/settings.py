@@ -51,6 +51,8 @@ class Candidate:
 BASELINE = Candidate("forecast")
 """Always backtested, since no candidate may leave more energy unserved than it does."""
 
+_DEFAULT_CANDIDATES = "stochastic", "lyapunov", "forecast", "adaptive", "static", "robust", "greedy"
+
 
 def _candidate(given: object) -> Candidate:
     settings = dict(given) if isinstance(given, Mapping) else {"method": given}
@@ -87,21 +89,10 @@ class AutoSettings(Keys):
     candidates: Annotated[
         tuple[Annotated[Candidate, BeforeValidator(_candidate)], ...],
         BeforeValidator(_listed),
-        Field(
-            default=(
-                "stochastic",
-                "lyapunov",
-                "forecast",
-                "adaptive",
-                "static",
-                "robust",
-                "greedy",
-            ),
-            validate_default=True,
-        ),
+        Field(default=_DEFAULT_CANDIDATES, validate_default=True),
     ]
     """Methods, by name or with settings: `{method: robust, risk: 0.05}`. Ties go to the first."""
-    # One lucky day or month is a lead of 1, and two are at most the root of 2.
+    # A saving on one day alone is a lead of 1 standard error, and on two at most sqrt(2).
     least_lead: Amount = 1.5
     """Records within this many standard errors of each other are tied."""
     record_days: Annotated[Whole, Field(ge=1, le=366)] = 120

@@ -28,7 +28,8 @@ def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = 
         exchange_kw = (plan.schedule.flow_kw(GRID),) * 2
         if plan.rules or (inputs.sets and plan.risk_cost):
             exchange_kw = check_decision_rules(findings, site, plan, inputs, final=final)
-        plan_checks.check_targets(findings, site, plan, inputs, exchange_kw)
+        plan_checks.check_position(findings, site, plan, inputs, exchange_kw)
+        plan_checks.check_targets(findings, site, plan, inputs)
         if final:
             plan_checks.check_final_charge(findings, site, plan, inputs.conditions)
         findings.add_cost(plan_checks.worst_price_cost(plan, inputs) + plan.risk_cost)

@@ -111,11 +111,9 @@ class _UnitHistory:
 
         `direction` is the sign of the tolerance: +1 resolves doubt toward "may stop", -1 against.
         """
-        start_stop_kw = (
-            self._start_stop_kw * (1 + direction * 1e-6) + direction * ABSOLUTE_TOLERANCE
-        )
+        most_kw = self._start_stop_kw * (1 + direction * 1e-6) + direction * ABSOLUTE_TOLERANCE
         return {
             "min_up_hours": self._lasted_hours < self._device.min_up_hours - _SLACK_HOURS,
             "max_switches": self._no_switches_left(),
-            "ramp_kw_per_hour": self._was_kw > start_stop_kw,
+            "ramp_kw_per_hour": self._was_kw > most_kw,
         }

@@ -21,19 +21,8 @@ from gridwright_solvers.site.schedule import (
 )
 
 
-def check_targets(
-    findings: Findings,
-    site: Site,
-    plan: Plan,
-    inputs: PlanningInputs,
-    exchange_kw: tuple[Floats, Floats],
-) -> None:
-    """Check that the bid covers a physical need, and each target is met or reported as short.
-
-    `exchange_kw` is the least and the most that the schedule or its decision rules take from the
-    grid.
-    """
-    _check_position(findings, site, plan, inputs, exchange_kw)
+def check_targets(findings: Findings, site: Site, plan: Plan, inputs: PlanningInputs) -> None:
+    """Check that each target is met, or reported as a shortfall."""
     _check_demand(findings, site, plan)
     _check_thresholds(findings, site, plan, inputs)
     _check_stores(findings, site, plan, inputs.conditions)
@@ -74,7 +63,7 @@ def worst_price_cost(plan: Plan, inputs: PlanningInputs) -> float:
     return sum(float(np.sort(day)[::-1] @ spent_hours[: len(day)]) for day in days)
 
 
-def _check_position(
+def check_position(
     findings: Findings,
     site: Site,
     plan: Plan,
@@ -83,7 +72,8 @@ def _check_position(
 ) -> None:
     """Check that the position lies within the exchange that the plan can lead to.
 
-    A method that is given forecast errors or scenarios may bid for any of them, and one with
+    `exchange_kw` is the least and the most that the schedule or its decision rules take from the
+    grid. A method that is given forecast errors or scenarios may bid for any of them, and one with
     forecast errors also for idle batteries.
     """
     check, tariff = findings.about("bid"), site.connection.tariff(inputs.conditions)

@@ -34,9 +34,8 @@ def check_decision_rules(
     findings.lines += [f"{name}: has no decision {what}" for name, what in sorted(rules.unused)]
     for carrier in Carrier:
         slack_kw = plan.schedule.flow_kw(UNSERVED, carrier) + plan.schedule.flow_kw(SPILL, carrier)
-        surplus_kw = sum(
-            (each.flow_kw(carrier) for each in responses.values()), rules.zero + slack_kw
-        )
+        flows_kw = (each.flow_kw(carrier) for each in responses.values())
+        surplus_kw = sum(flows_kw, rules.zero + slack_kw)
         if carrier is Carrier.POWER:
             surplus_kw += exchange_kw - _loss_kw(rules, responses)
         supply_kw = sum(row.flow_kw(carrier).clip(min=0) for row in plan.schedule.rows.values())

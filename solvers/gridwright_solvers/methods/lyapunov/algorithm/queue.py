@@ -74,9 +74,8 @@ def paper_queue(storage: StorageSpec, bounds: PriceBounds, hours: float, v: floa
     full.
     """
     drain_kwh = storage.discharge_kw * hours / storage.discharge_efficiency
-    return VirtualQueue(
-        storage, v, storage.floor_kwh + drain_kwh, _trading_range(storage, bounds)[1]
-    )
+    _, highest = _trading_range(storage, bounds)
+    return VirtualQueue(storage, v, storage.floor_kwh + drain_kwh, highest)
 
 
 def centred_queue(storage: StorageSpec, bounds: PriceBounds, v: float) -> VirtualQueue:
@@ -85,9 +84,8 @@ def centred_queue(storage: StorageSpec, bounds: PriceBounds, v: float) -> Virtua
     It suits any store, and relies on the limits in `VirtualQueue.store`. Bounds may be quantiles.
     """
     lowest, highest = _trading_range(storage, bounds)
-    return VirtualQueue(
-        storage, v, (storage.floor_kwh + storage.capacity_kwh) / 2, (lowest + highest) / 2
-    )
+    half_full_kwh = (storage.floor_kwh + storage.capacity_kwh) / 2
+    return VirtualQueue(storage, v, half_full_kwh, (lowest + highest) / 2)
 
 
 def safe_v(storage: StorageSpec, bounds: PriceBounds, hours: float) -> float:

@@ -106,9 +106,8 @@ def convex_hull(
         (price, price, taken_kw + given_kw),
         (price, max(last, price), discharge_kw - given_kw),
     ]
-    return [segment for segment in segments if segment[2] > 0], CommonTangent(
-        price, -taken_kw, given_kw
-    )
+    tangent = CommonTangent(price, -taken_kw, given_kw)
+    return [segment for segment in segments if segment[2] > 0], tangent
 
 
 def _margin(profit: float, rise: float, width_kw: float) -> float:
