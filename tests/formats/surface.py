@@ -54,6 +54,8 @@ def _given(owner, name, required):
 
 
 def _commands():
+    for each in typer.main.get_command(app).params:
+        yield from (_given("command line", flag, each.required) for flag in each.opts)
     for name, command in typer.main.get_command(app).commands.items():
         for place, each in enumerate(command.params, 1):
             for flag in each.opts if each.param_type_name == "option" else [f"argument {place}"]:
