@@ -49,7 +49,7 @@ def check_names(command, *, whole=True):
             parts[-1].append(word)
     for program, *words in filter(None, parts):
         match [Path(program).name, *words]:
-            case ["gridwright", "--help"]:
+            case ["gridwright", "--help" | "--version"]:
                 pass
             case ["gridwright", name, *arguments]:
                 _check_gridwright(name, arguments, whole)
