@@ -34,7 +34,7 @@ def command(*arguments):
     return subprocess.run(line, capture_output=True, text=True, timeout=300)
 
 
-@pytest.mark.parametrize("workers", [[], pytest.param(["--workers", 1], marks=pytest.mark.slow)])
+@pytest.mark.parametrize("workers", [[], ["--workers", 1]])
 def test_a_backtest_runs_the_plugins_device_and_method(plugin, site, tmp_path, workers):
     options = ["--from", MONDAY, "--to", MONDAY, "--methods", "monday", "--out", tmp_path / "out"]
     done = command("backtest", site, *options, *workers)
@@ -43,7 +43,6 @@ def test_a_backtest_runs_the_plugins_device_and_method(plugin, site, tmp_path, w
     assert table(tmp_path / "out", "settlements")["cost"][0] == pytest.approx(24 * (1 + 1.5))
 
 
-@pytest.mark.slow
 def test_the_ui_has_the_assets_of_the_plugins_method(plugin, site, tmp_path):
     with serving([site], tmp_path / "out", tmp_path / "stderr.txt") as server:
         nodes = server.wait_for(lambda: server.answer("{ assetNodes { assetKey { path } } }"))
