@@ -3,12 +3,17 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
 
-from gridwright.plugins import FORECASTERS
+from gridwright.plugins import FORECASTERS, METHODS, PointForecast
+from gridwright_assets.config.site_file import load_site
+from gridwright_assets.live.plan_loader import PlanLoader
+from gridwright_assets.store.parquet import Store
 from tests.files import gridwright, table, write_site
 from tests.pipelines.server import serving
+from tests.sites import DAY, ONE_DAY
 
 MONDAY = "2025-06-02"
 
@@ -63,3 +68,17 @@ def test_a_forecaster_that_crashes_fails_the_command_and_is_named(tmp_path, caps
     done = gridwright(capsys, "plan", site, "--day", MONDAY, "--out", tmp_path / "out")
     assert done.status == 1
     assert "forecasters.demand: crashing failed" in done.err
+
+
+def test_control_uses_an_earlier_forecast_if_a_forecaster_crashes(tmp_path, capsys, monkeypatch):
+    def only_until_monday(known, target, day):
+        assert day <= DAY
+        return PointForecast(np.full(24, 77.0), "constant")
+
+    monkeypatch.setitem(FORECASTERS, "fragile", only_until_monday)
+    site, out = write_site(tmp_path, forecasters={"demand": "fragile"}), tmp_path / "out"
+    gridwright(capsys, "plan", site, "--day", MONDAY, "--method", "greedy", "--out", out)
+    warnings = []
+    loader = PlanLoader(load_site(site), Store(out), METHODS["greedy"], warnings.append)
+    assert loader.forecast(DAY + ONE_DAY).traces["demand"].tolist() == [77] * 24
+    assert "forecasters.demand: fragile failed" in warnings[0]

@@ -14,7 +14,7 @@ from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store, matching
 from gridwright_assets.store.tables import FORECASTS, PLANS
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.errors import InputError
+from gridwright_solvers.errors import ForecasterError, InputError
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.operation.initial_state import plan_fits_site
@@ -98,11 +98,15 @@ class PlanLoader:
         """Return the best forecast available for the day. Raises `InputError` if there is none."""
         slots = self.site.calendar.slots(day)
         for source in self._forecast_sources(day):
-            with suppress(InputError, OSError):
+            try:
                 traces = source()
-                if all(len(values) for values in traces.values()):
-                    resized = {name: np.resize(each, len(slots)) for name, each in traces.items()}
-                    return self.site.conditions(slots, resized)
+            except (InputError, OSError, ForecasterError) as error:
+                if isinstance(error, ForecasterError):
+                    self._warn(f"{error}; control uses an earlier forecast, if one is stored")
+                continue
+            if all(len(values) for values in traces.values()):
+                resized = {name: np.resize(each, len(slots)) for name, each in traces.items()}
+                return self.site.conditions(slots, resized)
         hint = self.no_plan_message(day)
         raise InputError(f"no forecast of the site's traces can be had, and {hint}")
 

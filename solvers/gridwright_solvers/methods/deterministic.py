@@ -11,14 +11,14 @@ from gridwright_solvers.site import State
 
 
 def plan_optimally(
-    site: Site, inputs: PlanningInputs, start: State, settings: SolverSettings
+    site: Site, briefing: PlanningInputs, start: State, settings: SolverSettings
 ) -> Plan:
-    """Return the least-cost plan for `inputs.conditions`, starting from the state `start`.
+    """Return the least-cost plan for `briefing.conditions`, starting from the state `start`.
 
-    `SiteModel` states the equations.
+    `SiteModel` states the equations. The parameter `briefing` is public under that name.
     """
-    model = SiteModel(site, inputs.conditions, start)
-    return solve_or_fall_back(model, site, inputs, start, settings)
+    model = SiteModel(site, briefing.conditions, start)
+    return solve_or_fall_back(model, site, briefing, start, settings)
 
 
 def solve_or_fall_back(
@@ -46,3 +46,6 @@ HINDSIGHT = Method(
     settings_type=SolverSettings,
     planner=plan_optimally,
 )
+
+solved = solve_or_fall_back
+"""The name that this had in release 0.1."""

@@ -39,6 +39,7 @@ class Sight(tuple[Input, ...], Enum):
     SCENARIOS = (POINT_FORECAST, WEIGHTED_SCENARIOS)
     SETS = (POINT_FORECAST, BUDGET_SETS)
     TRUTH = (ACTUALS,)
+    RECORD = FORECAST
 
 
 class _AcceptsSight(type):
@@ -78,8 +79,8 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
     """Settings that take precedence over those of the site file."""
 
     def __post_init__(self) -> None:
-        if POINT_FORECAST not in self.inputs and ACTUALS not in self.inputs:
-            raise ValueError(f"method {self.name}: inputs must hold POINT_FORECAST or ACTUALS")
+        if (POINT_FORECAST in self.inputs) == (ACTUALS in self.inputs):
+            raise ValueError(f"method {self.name}: inputs need either POINT_FORECAST or ACTUALS")
 
     @property
     def sight(self) -> tuple[Input, ...]:

@@ -42,6 +42,9 @@ class PriceInterval:
         excess = np.maximum(loss - levels, 0).sum(axis=1)
         return float((budget_hours / hours * levels[:, 0] + excess).min())
 
+    worst_harm = worst_case_cost
+    """The name that this had in release 0.1."""
+
 
 @dataclass(frozen=True)
 class ForecastErrors:

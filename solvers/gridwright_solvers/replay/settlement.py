@@ -51,6 +51,11 @@ class Settlement:
     """Where the day lay outside the plan's uncertainty sets, if it had any."""
 
     @property
+    def escapes(self) -> SetViolations | None:
+        """The name that `violations` had in release 0.1."""
+        return self.violations
+
+    @property
     def cost(self) -> float:
         return sum(self.parts.values())
 

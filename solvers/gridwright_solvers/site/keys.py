@@ -178,3 +178,6 @@ Price = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE)]
 """Money per kWh, as a constant or a trace."""
 Surcharge = Annotated[Varying, Varies(Dimension.PRICE, Role.PRICE, least=0)]
 Limit = Annotated[Varying, Varies(Dimension.POWER, least=0)]
+
+fault, nearest = key_error, did_you_mean
+"""The names that these had in release 0.1."""

@@ -22,6 +22,11 @@ class Scenarios:
         """Return a set of one scenario."""
         return cls((only,), np.ones(1), note)
 
+    @property
+    def courses(self) -> tuple[Conditions, ...]:
+        """The name that `trajectories` had in release 0.1."""
+        return self.trajectories
+
     def part(self, part: slice) -> "Scenarios":
         """Return the scenarios over some of their slots."""
         return replace(self, trajectories=tuple(each.part(part) for each in self.trajectories))

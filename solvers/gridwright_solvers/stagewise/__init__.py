@@ -19,3 +19,6 @@ from gridwright_solvers.stagewise.solution import BatchSolution, MemberStatus
 from gridwright_solvers.stagewise.solver import solve
 
 __all__ = ["BatchSolution", "Constraints", "MemberStatus", "Problem", "solve"]
+
+Solution, Status = BatchSolution, MemberStatus
+"""The names that these had in release 0.1."""

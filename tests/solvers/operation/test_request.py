@@ -8,7 +8,7 @@ import pytest
 
 from gridwright_solvers import METHODS
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
-from gridwright_solvers.methods.inputs import KL_THRESHOLDS, POINT_FORECAST, Input
+from gridwright_solvers.methods.inputs import ACTUALS, KL_THRESHOLDS, POINT_FORECAST, Input
 from gridwright_solvers.methods.method import Sight
 from gridwright_solvers.microgrid.request import PreviousDay
 from gridwright_solvers.operation.day import day_ahead_request, plan_request
@@ -58,9 +58,10 @@ def test_a_planner_gets_its_own_input_and_none_that_it_did_not_declare():
     assert (inputs.extra, inputs.thresholds_kw, inputs.sets) == ({"weekday": "Monday"}, {}, ())
 
 
-def test_a_method_needs_a_forecast_or_the_actuals():
-    with pytest.raises(ValueError, match="must hold POINT_FORECAST or ACTUALS"):
-        replace(FORECAST, inputs=(KL_THRESHOLDS,))
+@pytest.mark.parametrize("inputs", [(KL_THRESHOLDS,), (POINT_FORECAST, ACTUALS)])
+def test_a_method_needs_a_forecast_or_the_actuals(inputs):
+    with pytest.raises(ValueError, match="need either POINT_FORECAST or ACTUALS"):
+        replace(FORECAST, inputs=inputs)
 
 
 def test_sight_is_another_name_for_inputs():

@@ -22,7 +22,7 @@ STOCHASTIC_DP = Study(
         f"{weather.SPEED.shape:g} and scale {weather.SPEED.scale:g} m/s, and a mean clearness of "
         f"{weather.CLEARNESS.mean:g}. The battery starts at its floor, and ramps are free. Audited "
         "plans choose the units that run; the paper's SQP and Riccati solver dispatches them, "
-        "with no worth for energy that is left at midnight (equation 61)."
+        "with no value for energy that is left at midnight (equation 61)."
     ),
     experiments=(
         islanded,

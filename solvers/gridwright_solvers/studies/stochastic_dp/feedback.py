@@ -77,7 +77,7 @@ def feedback() -> Experiment:
                 f"costs {against_default(VALUES)}."
             ),
             reserve=note(
-                "Unlike equation 61, both feedbacks give a worth to what is left at midnight, so "
+                "Unlike equation 61, both feedbacks give a value to what is left at midnight, so "
                 "they hold a reserve; the costs give no credit for it. The default controller "
                 f"has one too if it follows a forecast plan that ends {RESERVE_KWH:g} kWh above "
                 f"the floor. That costs {against_default(RESERVE)}."

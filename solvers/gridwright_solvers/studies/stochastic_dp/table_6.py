@@ -52,7 +52,7 @@ def scenarios() -> Experiment:
             counted_twice=note(
                 "The wheel has drawn each class by its chance already, so equation 66 counts it "
                 f"twice. Wind and sun give {weights @ daily_kwh:.0f} kWh by those weights and "
-                f"{equal @ daily_kwh:.0f} by equal ones; their laws give {expected_kwh:.0f}."
+                f"{equal @ daily_kwh:.0f} by equal ones; their mean is {expected_kwh:.0f}."
             ),
         ),
         chart=[
