@@ -15,6 +15,7 @@ SLOW = (
     "tests/docs/test_manual.py::test_a_reader_can_do",
     "tests/formats/test_released.py",
     "tests/pipelines/",
+    "tests/plugins/test_import_order.py",
     "tests/plugins/test_loading.py",
     "tests/solvers/operation/test_any_process.py",
     # Many days, or many sites
@@ -23,12 +24,18 @@ SLOW = (
     "tests/solvers/operation/test_look_ahead.py",
     "tests/solvers/operation/test_random_sites.py",
     "tests/solvers/studies/",
+    # Many cases that are each checked against an independent solver, or generated
+    "tests/assets/readers/test_properties.py",
+    "tests/solvers/devices/test_generators.py::test_two_units_match_a_search",
+    "tests/solvers/methods/decision_rules/test_identities.py",
+    "tests/solvers/methods/lyapunov/test_slot.py",
+    "tests/solvers/methods/stochastic/test_control.py::test_the_solver_gives_every_random_site",
 )
-"""The tests that `make quick` leaves out, by the start of their id."""
+"""The tests that `make quick` leaves out, by the start of their id, besides those on real data."""
 
 
 def pytest_itemcollected(item):
-    if item.nodeid.startswith(SLOW):
+    if item.nodeid.startswith(SLOW) or "real_data" in item.fixturenames:
         item.add_marker("slow")
 
 
