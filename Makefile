@@ -19,7 +19,7 @@ test: $(TOOLS)
 
 # The tests that need no server, browser or season.
 quick: $(TOOLS)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not slow" --ignore tests/pipelines
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .
