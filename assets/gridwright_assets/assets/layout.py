@@ -17,6 +17,7 @@ warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)
 
 BACKTEST_TAG = "gridwright/backtest"
 """A label on the runs of the backtest job, which `dagster.yaml` names in a concurrency limit."""
+DAY_TAG = "dagster/partition"
 RANGE_START_TAG = "dagster/asset_partition_range_start"
 RANGE_END_TAG = "dagster/asset_partition_range_end"
 

@@ -16,6 +16,7 @@ from pydantic import Field
 
 from gridwright_assets.assets.input_tables import methods_in_run
 from gridwright_assets.assets.layout import (
+    DAY_TAG,
     RANGE_END_TAG,
     RANGE_START_TAG,
     AssetLayout,
@@ -34,7 +35,6 @@ from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.site.calendar import days_between
 
-_DAY_TAG = "dagster/partition"
 STATE_TAG = "gridwright/state"
 """A run tag that can be set in place of the resource's field `state`."""
 
@@ -115,7 +115,7 @@ def _selected_backtest(
         if is_selected(key):
             run.ingest(name)
     ends = (
-        record.tags.get(tag) or record.tags[_DAY_TAG] for tag in (RANGE_START_TAG, RANGE_END_TAG)
+        record.tags.get(tag) or record.tags[DAY_TAG] for tag in (RANGE_START_TAG, RANGE_END_TAG)
     )
     first, last = map(dt.date.fromisoformat, ends)
     days = run.claim_days(list(map(str, days_between(first, last))))

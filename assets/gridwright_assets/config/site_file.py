@@ -150,14 +150,15 @@ def _lookahead_warnings(site: Site) -> Iterator[str]:
 
     A late start or stop can then spill or shed load after midnight.
     """
+    if site.grid is not None:
+        return
     for name, device in site.generators.items():
-        if site.grid is None:
-            hours, key = max((getattr(device, k), k) for k in ("min_up_hours", "min_down_hours"))
-            if hours > site.lookahead_hours + site.step_minutes / 60:
-                yield (
-                    f"devices.{name}: {key} reaches past the end of a plan, so a late start or "
-                    f"stop can spill or shed load on the next day; set lookahead_hours: {hours:g}"
-                )
+        hours, key = max((getattr(device, k), k) for k in ("min_up_hours", "min_down_hours"))
+        if hours > site.lookahead_hours + site.step_minutes / 60:
+            yield (
+                f"devices.{name}: {key} reaches past the end of a plan, so a late start or "
+                f"stop can spill or shed load on the next day; set lookahead_hours: {hours:g}"
+            )
 
 
 def _as_stored(name: str) -> str:

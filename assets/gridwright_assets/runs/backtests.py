@@ -23,7 +23,7 @@ class Backtest:
     methods: Sequence[Method[Any]]
     days: Sequence[dt.date]
     method_days: Sequence[dt.date]
-    """The first of `days`, or all of them: those that the methods plan."""
+    """The days that the methods backtest: all of `days`, or only those that are over."""
     replay_all: bool = True
 
     def table_sequences(self, rows: TableRows) -> Iterator[TaskSequence]:

@@ -12,7 +12,7 @@ import dagster as dg
 from dagster import DagsterEventType as EventType
 from pydantic import TypeAdapter
 
-from gridwright_assets.assets.layout import RANGE_END_TAG, dagster_name
+from gridwright_assets.assets.layout import DAY_TAG, RANGE_END_TAG, dagster_name
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.alerts import AlertKind, Incident, incident
@@ -99,7 +99,7 @@ def _storage_key(site: Site) -> str:
 def _failed_run(
     site: Site, instance: dg.DagsterInstance, run: dg.DagsterRun, now: dt.datetime
 ) -> Incident:
-    partition = run.tags.get("dagster/partition") or run.tags.get(RANGE_END_TAG)
+    partition = run.tags.get(DAY_TAG) or run.tags.get(RANGE_END_TAG)
     day = dt.date.fromisoformat(partition) if partition else None
     subject = "a run" if run.job_name.startswith("__") else f"the run of {run.job_name}"
     if day:

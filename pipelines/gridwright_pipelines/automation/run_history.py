@@ -13,6 +13,7 @@ from typing import NamedTuple
 import dagster as dg
 from dagster import DagsterRunStatus as RunStatus
 
+from gridwright_assets.assets.layout import DAY_TAG
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_pipelines.automation.failures import failure_of, final_status
 from gridwright_pipelines.automation.monitored_site import MonitoredSite
@@ -60,7 +61,7 @@ class RunHistory:
         A run that was interrupted before this code server started is left out, so it is redone.
         """
         job = job_name(self.monitored.site, PLAN if day else INGEST)
-        runs = dg.RunsFilter(job_name=job, tags={"dagster/partition": str(day)} if day else None)
+        runs = dg.RunsFilter(job_name=job, tags={DAY_TAG: str(day)} if day else None)
         # Dagster's timestamps are in whole seconds.
         loaded_at = self.monitored.loaded_at.replace(microsecond=0)
         attempts = []

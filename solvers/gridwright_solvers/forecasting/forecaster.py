@@ -1,18 +1,7 @@
 """The extension point for forecasting models: the `Forecaster` protocol and its registry.
 
-A plug-in module registers a function, or any other callable, when it is imported:
-
-    def same_day_last_week(known: History, target: ForecastTarget, day: dt.date) -> PointForecast:
-        slots = known.calendar.slots(day)
-        week_before = replace(slots, start=slots.start - dt.timedelta(days=7))
-        values = known.series[target.trace].over(week_before)
-        if np.isnan(values).any():
-            raise ShortHistoryError(f"traces.{target.trace}: needs the values of a week before")
-        return PointForecast(values, "last_week")
-
-    FORECASTERS["last_week"] = same_day_last_week
-
-A site file then chooses it with `forecasters: {demand: last_week}`.
+A plug-in adds a function, or any other callable, to `FORECASTERS`, and a site file chooses it with
+`forecasters: {TRACE: NAME}`. docs/extending.md has an example.
 """
 
 import datetime as dt

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ CACHED_DAYS = 800
 
 StoredForecasts = Callable[[str, dt.date], PointForecast | None]
 """Returns the forecast of a trace that was made at a day's gate, or None if none is stored."""
+Shared = TypeVar("Shared")
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,20 @@ class SiteForecasts:
         self.lookahead = lru_cache(CACHED_DAYS * len(site.used_traces))(self._lookahead)
         self.demand_forecast_kw = lru_cache(CACHED_DAYS * len(Carrier))(self._demand_forecast_kw)
         self.known_at_gate = lru_cache(2)(history.at_gate)
-        self.cache: dict[object, Any] = {}
-        """Holds fits that are built on these forecasts, for later days to reuse."""
+        self._shared: dict[object, Any] = {}
         self._demand_traces = {carrier: site.demand_traces(carrier) for carrier in Carrier}
         self.actual_demand_kw = {
             carrier: SlotCache(partial(self._actual_demand_kw, carrier), CACHED_DAYS)
             for carrier in Carrier
         }
         """Net demand from the whole, uncut history. A fit may use it only where `is_known`."""
+
+    def shared(self, key: object, make: Callable[[], Shared]) -> Shared:
+        """Return `make()`, cached by `key`, so that all days reuse a fit to these forecasts."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        made: Shared = self._shared[key]
+        return made
 
     def as_of(self, instant: pd.Timestamp, day: dt.date) -> "SiteForecasts":
         """Return forecasts in which `day` is forecast at `instant` instead of at its gate."""

@@ -19,7 +19,7 @@ from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, extend
 
 @dataclass(frozen=True)
 class Input:
-    """Something that a method needs in order to plan a day, and how to compute it."""
+    """One input of a method's planner, such as a forecast, with the function that computes it."""
 
     name: str
     """The field of `PlanningInputs` that takes the value. Any other name is a key of `extra`."""

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
@@ -40,4 +39,4 @@ def backtest(
     """Plan, replay and settle each day from `first` to `last`, from the site's initial state."""
     Coverage(site, history).require_replayable(first, last)
     forecasts, named = SiteForecasts(site, history), method_named(method or site.method)
-    return run_days(days_between(first, last), partial(run_day, forecasts, named), PreviousDay())
+    return run_days(forecasts, named, days_between(first, last))

@@ -5,7 +5,7 @@ Backtests, issued plans and the candidates of `auto` all go through these functi
 
 import datetime as dt
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,13 +45,12 @@ class DayResult:
 
 
 def run_days(
-    days: Iterable[dt.date],
-    step: Callable[[dt.date, PreviousDay], DayResult],
-    previous: PreviousDay,
+    forecasts: SiteForecasts, method: Method[Any], days: Iterable[dt.date]
 ) -> Iterator[DayResult]:
-    """Call `step` for consecutive days, passing each the outcome of the day before."""
+    """Run consecutive days, the first from the site's initial state and each from the last."""
+    previous = PreviousDay()
     for day in days:
-        yield (result := step(day, previous))
+        yield (result := run_day(forecasts, method, day, previous))
         end = result.settlement.end if result.settlement else None
         previous = PreviousDay(result.plan, previous.end, end)
 

@@ -48,10 +48,7 @@ class ThresholdEstimator:
     @classmethod
     def of(cls, forecasts: SiteForecasts, settings: RiskSettings) -> "ThresholdEstimator":
         """Return the estimator that all days share, so that they reuse each other's fits."""
-        if (key := (cls, repr(settings))) not in forecasts.cache:
-            forecasts.cache[key] = cls(forecasts, settings)
-        shared: ThresholdEstimator = forecasts.cache[key]
-        return shared
+        return forecasts.shared((cls, repr(settings)), lambda: cls(forecasts, settings))
 
     def sample(self, carrier: Carrier, day: dt.date) -> ReferenceSample:
         """Return the data for the reference distribution of a carrier's net demand."""

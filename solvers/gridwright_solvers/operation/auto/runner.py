@@ -30,10 +30,7 @@ class CandidateRunner:
     @classmethod
     def of(cls, forecasts: SiteForecasts, candidate: Candidate) -> "CandidateRunner":
         """Return the runner that all days of a run share. It saves time, and changes no result."""
-        if (key := (cls, candidate.name)) not in forecasts.cache:
-            forecasts.cache[key] = cls(forecasts, candidate)
-        shared: CandidateRunner = forecasts.cache[key]
-        return shared
+        return forecasts.shared((cls, candidate.name), lambda: cls(forecasts, candidate))
 
     def inputs(self, request: PlanningRequest) -> dict[str, Any]:
         """Compute the candidate's inputs. Raises `InputError` if the history is too short."""
