@@ -1,4 +1,4 @@
-"""The three real sites, from the folder GRIDWRIGHT_REAL_DATA, by default `../shared`."""
+"""The real sites, from the folder GRIDWRIGHT_REAL_DATA, by default `../shared`."""
 
 import datetime as dt
 import os
@@ -20,7 +20,7 @@ RANGES = {
 
 def site_path(name: str) -> Path:
     """Skips the benchmark if the data is absent."""
-    if name not in RANGES:
+    if name not in (*RANGES, "fontana"):
         raise ValueError(f"no real site {name!r}; choose from {', '.join(RANGES)}")
     folder = Path(os.environ.get("GRIDWRIGHT_REAL_DATA", Path(__file__).parents[2] / "shared"))
     if not (path := folder / "sites" / name / "site.yaml").is_file():
