@@ -65,8 +65,8 @@ class Fingerprints:
         return self._actuals(self._site.calendar.slots(day))
 
     def of_horizon(self, day: dt.date) -> str:
-        """Hash the actuals of the day and its lookahead, which a plan with foresight reads."""
-        return self._actuals(self._site.horizon(day))
+        """Hash the actuals of the day and of the days after it that a plan with foresight reads."""
+        return self._actuals(self._site.foresight(day))
 
     def _actuals(self, slots: Slots) -> str:
         names = filter(None, [*self._site.used_traces, self._site.connection.outages])

@@ -30,7 +30,9 @@ def forecast_rows(forecasts: SiteForecasts, day: dt.date) -> pa.Table:
     times, blocks = forecasts.calendar.slots(day).times, []
     horizon = forecasts.forecast(day)
     lacking = len(forecasts.site.horizon(day)) - len(horizon.slots)
-    cut_short = f"the lookahead ends {lacking} slots early, for want of history" if lacking else ""
+    cut_short = f"the lookahead ends {lacking} slots early, for want of history"
+    if not (lacking and forecasts.site.states_lookahead):
+        cut_short = ""
     for trace in forecasts.targets:
         point = forecasts.point(trace, day)
         low, high = forecasts.interval(trace, day) or (None, None)
@@ -49,7 +51,7 @@ def forecast_of(site: Site, day: dt.date, rows: pa.Table) -> Conditions:
     """Rebuild the forecast conditions from a day's rows, as far ahead as every trace reaches."""
     traces = {name: _column(rows, "value", trace=name) for name in site.used_traces}
     count = min(map(len, traces.values()), default=None)
-    return site.conditions(site.horizon(day).part(slice(count)), traces)
+    return site.over_horizon(day, site.horizon(day).part(slice(count)), traces)
 
 
 def distribution_rows(estimator: ThresholdEstimator, day: dt.date) -> pa.Table:

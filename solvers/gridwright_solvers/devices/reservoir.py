@@ -8,11 +8,12 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from gridwright_solvers.arrays import Floats
+from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.availability import Availability, TripKnowledge
 from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Slots
-from gridwright_solvers.site.formulation import Formulation, Vector, at_end, before
+from gridwright_solvers.site.conditions import Ending
+from gridwright_solvers.site.formulation import Formulation, Vector, before
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Target
 
 DEADLINE_HORIZON_HOURS = 48
@@ -64,12 +65,13 @@ class StorageLimits:
     """The same after each slot's charging. Both allow for the worst case of trips' slack."""
     booked_kwh: Floats
     """What to deduct from the energy at a slot's start, to compare it with a plan's at the end."""
+    target_kwh: Floats
+    """`final_kwh` in the slots after which it is due, less what a trip under way has yet to use."""
 
     @property
     def final_kwh(self) -> float:
-        """The least energy that a plan must leave, less what a trip under way has yet to use."""
-        stated_kwh = min(self.rating.final_kwh, self.availability.ceiling_kwh.item(-1))
-        return max(stated_kwh - self.availability.undriven_kwh.item(-1), 0)
+        """The least energy that a plan must leave after its last slot."""
+        return self.target_kwh.item(-1)
 
     def idle_kwh(self, slot: int, state: DeviceState) -> float:
         """Return the energy in `slot` after standing loss, before any charging or trip."""
@@ -85,7 +87,7 @@ class Reservoir(Device):
                          0 <= d[t] <= discharge_kw * plugged[t],  and c[t] * d[t] = 0
         energy limits    min_kwh <= e[t] <= capacity_kwh
         deadline         e[t] + used[t] >= due[t]
-        final charge     e[last] >= final_kwh
+        final charge     e[t] >= final_kwh, in the slots that the horizon's `Ending` says
         cost             wear_per_kwh * hours * d[t]
 
     Here c and d are the charging and discharging power at the bus (kW), e is the energy as a slot
@@ -107,6 +109,11 @@ class Reservoir(Device):
     @property
     @abstractmethod
     def rating(self) -> Rating: ...
+
+    @property
+    def states_final_charge(self) -> bool:
+        """Whether the user chose the rating's `final_kwh`, which is otherwise a default."""
+        return True
 
     def availability(self, slots: Slots, zone: str) -> Availability:
         """Return the timetable over `slots` as the site file declares it."""
@@ -143,12 +150,13 @@ class Reservoir(Device):
         if availability.slack_kwh.any():
             _reserve_for_trip_slack(model, limits, conditions, energy_kwh)
 
-        wanted_kwh = at_end(len(energy_kwh), limits.final_kwh)
-        lacking_kwh = model.miss(Target.FINAL_CHARGE, wanted_kwh)
-        model.at_most(wanted_kwh[-1:], energy_kwh[-1:] + lacking_kwh[-1:])
+        lacking_kwh, due = model.miss(Target.FINAL_CHARGE, limits.target_kwh), limits.target_kwh > 0
+        model.at_most(limits.target_kwh[due], energy_kwh[due] + lacking_kwh[due])
         model.pay(rating.wear_per_kwh * hours * discharge_kw)
-        # Energy left at the end has no price, so a plan could waste it at no cost of its own.
-        model.avoid(np.append(hours * discharge_kw, -energy_kwh[-1:]))
+        # Ties go to the plan that wastes no energy, and that charges and discharges earliest.
+        delay = self._delay(conditions, availability)
+        model.avoid(np.append(hours * (1 + delay) * discharge_kw, -energy_kwh[-1:]))
+        model.avoid(hours * rating.charge_efficiency * delay * charge_kw)
         row = replace(Row.on(self.carrier, discharge_kw - charge_kw), energy_kwh=energy_kwh)
         return replace(row, missed_kwh=missed_kwh) if self.deadline_target else row
 
@@ -200,10 +208,9 @@ class Reservoir(Device):
         assert row.energy_kwh is not None
         limits = self.service(conditions)
         below_kwh = limits.rating.min_kwh - self._charged_kwh(row, conditions, start)
-        lacking_kwh = limits.final_kwh - row.energy_kwh.item(-1)
         misses = {
             Target.MIN_CHARGE: np.where(limits.availability.plugged > 0, below_kwh, 0),
-            Target.FINAL_CHARGE: at_end(len(below_kwh), lacking_kwh),
+            Target.FINAL_CHARGE: np.maximum(limits.target_kwh - row.energy_kwh, 0),
         }
         if self.deadline_target is not None and row.missed_kwh is not None:
             misses[self.deadline_target] = row.missed_kwh
@@ -236,14 +243,42 @@ class Reservoir(Device):
         wanted_kwh = np.maximum(known.due_kwh, needed_kwh[1:] + known.used_kwh)
         if not conditions.actual:
             availability = replace(availability, plugged=availability.surely_plugged)
+        availability = availability.first(count)
+        final_kwh = np.minimum(rating.final_kwh, availability.ceiling_kwh)
+        final_kwh = np.maximum(final_kwh - availability.undriven_kwh, 0)
         return StorageLimits(
             rating,
-            availability.first(count),
+            availability,
             kept,
             needed_kwh=np.maximum(needed_kwh - known.spent_kwh, 0)[: count + 1],
             wanted_kwh=np.maximum(wanted_kwh - known.spent_kwh[:-1], 0)[:count],
             booked_kwh=known.booked_kwh[:count],
+            target_kwh=final_kwh * self._final_slots(conditions),
         )
+
+    def _final_slots(self, conditions: Conditions) -> Flags:
+        """Return the slots after which `final_kwh` is due.
+
+        With an open ending, a default for it gives way to the value of the energy that is left. A
+        car keeps it all the same, as its driver may need more than the declared trips.
+        """
+        count, ending = len(conditions.slots), conditions.ending
+        if ending is Ending.OPEN and self.states_final_charge:
+            return conditions.ends_day
+        is_due = self.kind is Kind.DEFERRABLE if ending is Ending.OPEN else ending is not Ending.CUT
+        return np.append(np.zeros(count - 1, dtype=bool), is_due)
+
+    def _delay(self, conditions: Conditions, availability: Availability) -> Floats:
+        """Return a tie-breaking weight from 0 to 1 that rises from slot to slot.
+
+        For a car with trips it starts anew after the planned day, and lower. Otherwise each plan
+        would also buy the energy of the next day's trips.
+        """
+        count = len(conditions.slots)
+        order = np.arange(count)
+        if availability.used_kwh.any():
+            order = np.roll(order, conditions.day_parts[0].stop)
+        return 0.9 * order / count
 
     def _add_deadlines(
         self, model: Formulation, availability: Availability, charged_kwh: Vector, held_kwh: float

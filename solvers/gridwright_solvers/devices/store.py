@@ -22,7 +22,7 @@ class EnergyStore(Reservoir):
     initial_kwh: Amount | None = None
     """What it holds when no earlier day is stored. `min_kwh` if absent."""
     final_kwh: Amount | None = None
-    """The least that a plan leaves at its end. `initial_kwh` if absent, not the carried charge."""
+    """The least that a plan leaves at each midnight, or at the end of a stated lookahead."""
     charge_kw: Amount
     """The most power in."""
     discharge_kw: Amount
@@ -50,6 +50,10 @@ class EnergyStore(Reservoir):
     def rating(self) -> Rating:
         keys = {key: getattr(self, key) for key in Rating._fields}
         return Rating(**keys | {"final_kwh": self._final_kwh})
+
+    @property
+    def states_final_charge(self) -> bool:
+        return self.final_kwh is not None
 
     def initial_state(self, first_day: Conditions | None) -> DeviceState:
         return DeviceState(self._initial_kwh)

@@ -19,6 +19,7 @@ from gridwright_solvers.forecasting.trace_forecast import forecast_trace
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.coverage import Coverage
 from gridwright_solvers.microgrid.outages import outages_of
+from gridwright_solvers.microgrid.stored_energy import days_of_storage
 from gridwright_solvers.site import ONE_DAY, Carrier, Conditions, History, Slots
 from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.slot_cache import SlotCache
@@ -124,14 +125,24 @@ class SiteForecasts:
         return self._horizon(day, traces, actual=False)
 
     def truth(self, day: dt.date) -> Conditions:
-        """Return what happened on `day` and in its lookahead, with forecasts in the gaps."""
+        """Return what happened on `day` and in its lookahead, with forecasts in the gaps.
+
+        It goes on by whole days for as long as the site's storage can last, if those have no gaps.
+        """
         traces = {}
         for name, values in self.outturn(day).conditions.traces.items():
             later = self.history.series[name].over(self.site.horizon(day))[len(values) :]
             if np.isnan(later).any():
                 later = np.where(np.isnan(later), self.lookahead(name, day).values, later)
             traces[name] = np.append(values, later)
-        return self._horizon(day, traces, actual=True)
+        usual = self._horizon(day, traces, actual=True)
+        for further_days in range(days_of_storage(self.site, usual), 0, -1):
+            slots = self.site.foresight(day, further_days)
+            further = self.over(self.history, slots.part(slice(len(usual.slots), None))).traces
+            if all(np.isfinite(values).all() for values in further.values()):
+                longer = {name: np.append(usual.traces[name], further[name]) for name in traces}
+                return self.site.over_horizon(day, slots, longer, actual=True)
+        return usual
 
     def interval(
         self, trace: str, day: dt.date, coverage: float = INTERVAL_COVERAGE
@@ -256,7 +267,7 @@ class SiteForecasts:
         gaps = [int(np.isnan(np.append(values, np.nan)).argmax()) for values in traces.values()]
         count = min([len(slots), *gaps])
         kept = {name: values[:count] for name, values in traces.items()}
-        return self.site.conditions(slots.part(slice(count)), kept, actual=actual)
+        return self.site.over_horizon(day, slots.part(slice(count)), kept, actual=actual)
 
     def _actual_demand_kw(self, carrier: Carrier, slots: Slots) -> Floats:
         return self.site.net_demand_kw(self.over(self.history, slots), carrier)

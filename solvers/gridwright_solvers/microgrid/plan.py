@@ -149,6 +149,8 @@ class Plan:
     """The candidate that `auto` used."""
     reason: str | None = None
     """Why `auto` chose it."""
+    reserve_kwh: Mapping[str, Floats] = field(default_factory=dict)
+    """The energy that each store must hold as each slot ends, to back a margin. Not stored."""
 
     @property
     def end_state(self) -> State:

@@ -8,7 +8,15 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices import device_from
@@ -17,6 +25,7 @@ from gridwright_solvers.devices.device import Device, Kind
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.market.grid import ISLAND, Grid
 from gridwright_solvers.site import (
+    ONE_DAY,
     Calendar,
     Carrier,
     Conditions,
@@ -26,6 +35,7 @@ from gridwright_solvers.site import (
     Slots,
     State,
 )
+from gridwright_solvers.site.conditions import Ending
 from gridwright_solvers.site.frame import on_slots
 from gridwright_solvers.site.keys import (
     Amount,
@@ -46,6 +56,9 @@ from gridwright_solvers.site.losses import Losses
 from gridwright_solvers.site.schedule import SITE_ROWS
 from gridwright_solvers.site.trace import Trace
 from gridwright_solvers.site.unattended import Operation
+
+FORESIGHT_DAYS = 6
+"""The most days by which `hindsight` looks past the other methods' horizon."""
 
 SomeDevice = TypeVar("SomeDevice", bound=Device)
 _DeviceKeys = Annotated[SerializeAsAny[Device], BeforeValidator(device_from)]
@@ -82,8 +95,8 @@ class Site(Keys):
     """Settings, by method."""
     forecasters: dict[Name, str] = Field(default_factory=dict)
     """A plug-in's forecaster, by trace. Other traces use `built_in`."""
-    lookahead_hours: Annotated[Amount, Field(le=168)] = 0.0
-    """How far past midnight a plan looks. Only the day itself is kept."""
+    lookahead_hours: Annotated[Amount, Field(le=168)] = 24.0
+    """How far past midnight a plan looks. If absent, through the following day."""
     lost_load_per_kwh: Amount = 10.0
     """What a kWh of unserved load, heat or trip energy costs."""
     dump_heat: bool = True
@@ -177,6 +190,14 @@ class Site(Keys):
                 raise key_error(["forecasters", name], cause)
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_default_lookahead(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        """Leave out an absent `lookahead_hours`, which would come back as a stated one."""
+        keys = serialize(self)
+        if not self.states_lookahead:
+            keys.pop("lookahead_hours", None)
+        return keys
+
     def _uses(self) -> Iterator[tuple[tuple[str, ...], TraceUse]]:
         for name, device in self.devices.items():
             for use in device.trace_uses():
@@ -187,6 +208,11 @@ class Site(Keys):
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.timezone, self.step_minutes, self.gate)
+
+    @property
+    def states_lookahead(self) -> bool:
+        """Whether the site file has `lookahead_hours`."""
+        return "lookahead_hours" in self.model_fields_set
 
     @property
     def connection(self) -> Grid:
@@ -267,7 +293,9 @@ class Site(Keys):
                 "devices": {"__all__": {"sessions"}},
             }
         )
-        if not self.forecasters:  # Stored digests of sites without the key must stay valid.
+        # Stored digests of sites without these keys must stay valid.
+        keys.setdefault("lookahead_hours", 0.0)
+        if not self.forecasters:
             del keys["forecasters"]
         for name, car in self.vehicles.items():
             keys["devices"][name]["sessions"] = car.sessions is not None
@@ -290,9 +318,34 @@ class Site(Keys):
 
     def horizon(self, day: dt.date) -> Slots:
         """Return the slots of `day` and of the lookahead."""
+        if not self.states_lookahead:
+            return self.calendar.slots(day, day + ONE_DAY)
         slots = self.calendar.slots(day)
         lookahead = math.ceil(self.lookahead_hours / slots.hours - 1e-9)
         return replace(slots, count=len(slots) + lookahead)
+
+    def foresight(self, day: dt.date, further_days: int = FORESIGHT_DAYS) -> Slots:
+        """Return the horizon of `day`, extended for a plan that knows the future.
+
+        A lookahead of less than a day is a deliberate limit, and is not extended.
+        """
+        slots = self.horizon(day)
+        further = further_days * 1440 // self.step_minutes if self.lookahead_hours >= 24 else 0
+        return replace(slots, count=len(slots) + further)
+
+    def over_horizon(
+        self, day: dt.date, slots: Slots, traces: Mapping[str, Floats], *, actual: bool = False
+    ) -> Conditions:
+        """Return `traces` as the conditions of a plan for `day`, which covers `slots`.
+
+        If the data ends at midnight, nothing is known of the next day, and the ending is closed.
+        """
+        ending = Ending.CLOSED
+        if not self.states_lookahead and len(slots) > len(self.calendar.slots(day)):
+            ending = Ending.OPEN
+        elif len(slots) > len(self.horizon(day)):
+            ending = Ending.EXTENDED
+        return replace(self.conditions(slots, traces, actual=actual), ending=ending)
 
     def net_demand_kw(self, conditions: Conditions, carrier: Carrier) -> Floats:
         """Return the loads less the renewable output before curtailment."""

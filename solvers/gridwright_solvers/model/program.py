@@ -33,6 +33,8 @@ class SiteProgram(ABC):
         self._kept_slots = conditions.day_parts[0].stop
         self.costs: list[Any] = []
         self.avoided_kwh: list[Any] = []
+        self.credits: list[Any] = []
+        """The value of the energy left at the end. It counts in the objective, but is no cost."""
         self.is_scenario = False
         self.solution: MipSolution | None = None
         """The solution, once there is one. A branch reads that of its parent."""
@@ -64,11 +66,12 @@ class SiteProgram(ABC):
     def branch(self, *, is_scenario: bool) -> Self:
         """Return a view of this program in which to model the day once more, as for a scenario.
 
-        It shares the variables, constraints and unit commitments. Its `costs` and `avoided_kwh`
-        start empty, and count only once the caller adds them to this program.
+        It shares the variables, constraints and unit commitments. Its `costs`, `credits` and
+        `avoided_kwh` start empty, and count only once the caller adds them to this program.
         """
         branch = copy.copy(self)
-        branch.costs, branch.avoided_kwh, branch._commitments_used = [], [], 0
+        branch.costs, branch.credits, branch.avoided_kwh = [], [], []
+        branch._commitments_used = 0
         branch.is_scenario, branch._parent = is_scenario, self
         return branch
 

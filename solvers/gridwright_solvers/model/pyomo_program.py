@@ -43,7 +43,7 @@ class PyomoProgram(SiteProgram):
         """Return the Pyomo model, whose constraints are keyed by their name and a running number.
 
         It lacks what `Search` adds while solving: the priorities of soft constraints, the mutual
-        exclusions, the squares and the tie-break.
+        exclusions, the squares, the credits and the tie-break.
         """
         model = block()
         model.variables = variable_tuple(self._variables)
@@ -56,20 +56,22 @@ class PyomoProgram(SiteProgram):
     ) -> SearchResult[MipSolution] | None:
         """Solve the program, which can be done once. Return None if time ran out with no solution.
 
-        `tie_price` is the weight of a kWh that was passed to `avoid`. It is left out of the
-        reported cost.
+        `tie_price` is the weight of a kWh that was passed to `avoid`. That and the `credits` are
+        left out of the reported cost.
         """
         model, lp = self.model(), Lp(time.monotonic() + time_limit_seconds)
         constraints = list(itertools.chain(*model.constraints.values()))
         rows = [self.affine(each.body) for each in constraints]
-        cost, avoided_kwh = map(self.affine, (model.cost.expr, quicksum(self.avoided_kwh)))
-        columns = _column_order([*rows, cost, avoided_kwh], len(model.variables))
+        cost = self.affine(model.cost.expr)
+        unpaid = tie_price * self.affine(quicksum(self.avoided_kwh))
+        unpaid -= self.affine(quicksum(self.credits))
+        columns = _column_order([*rows, cost, unpaid], len(model.variables))
         problem = self.problem.renumbered(columns)
         lp.add_columns(len(columns), problem.low, problem.high)
         lows = [0.0 if each.equality else -math.inf for each in constraints]
         lp.require([row.renumbered(columns) for row in rows], lows)
-        tie = tie_price * avoided_kwh.renumbered(columns)
-        result = Search(_CompleteLp(problem, lp), cost.renumbered(columns), tie).choose_integers()
+        objective_parts = cost.renumbered(columns), unpaid.renumbered(columns)
+        result = Search(_CompleteLp(problem, lp), *objective_parts).choose_integers()
         if result is None:
             return None
         self.solution = MipSolution(self.problem, result.solution.values[columns])

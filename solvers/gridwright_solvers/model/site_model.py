@@ -5,6 +5,7 @@ For each slot t of h hours, and each carrier c (power and heat):
     minimise  sum over t of h * (import_price[t] * import[t] - export_price[t] * export[t])
               + the other charges of the tariff + the devices' costs
               + lost_load_per_kwh * unserved energy
+              - the value of the energy left in storage, if the horizon's `Ending` gives it one
 
     <c>_balance   sum over devices d of flow[d, c, t] + unserved[c, t]
                       = margin[c, t] + spill[c, t]
@@ -45,7 +46,10 @@ from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.microgrid.shortfalls import committed_kw, shortfalls_of, wanted_capacity_kw
 from gridwright_solvers.model.program import SiteProgram
-from gridwright_solvers.model.terminal_constraints import add_terminal_constraints
+from gridwright_solvers.model.terminal_constraints import (
+    add_terminal_constraints,
+    add_terminal_values,
+)
 from gridwright_solvers.model.turndown import keep_turndown, least_output_kw
 from gridwright_solvers.site import Carrier, Conditions, Row, Schedule, State
 from gridwright_solvers.site.formulation import Vector
@@ -132,6 +136,7 @@ class SiteModel:
         self._add_reserve()
         self._pay_for_peaks()
         add_terminal_constraints(self.program, site, conditions, self.rows)
+        add_terminal_values(self.program, site, conditions, self.rows)
         if thresholds_kw:
             self._keep_turndown()
 

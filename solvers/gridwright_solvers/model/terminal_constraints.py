@@ -1,9 +1,10 @@
-"""Terminal constraints for cars and flexible loads whose energy is due after the horizon."""
+"""The end of the horizon: the value of stored energy, and deadlines that fall after it."""
 
 from collections.abc import Mapping
 
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.microgrid import Site
+from gridwright_solvers.microgrid.stored_energy import terminal_values
 from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.site import Carrier, Conditions, Row
 from gridwright_solvers.site.formulation import at_end
@@ -12,6 +13,15 @@ NIGHT_HOURS = 8
 """The length of the night at the start of the horizon, which stands in for the next one."""
 RELIABLE_SHARE = 0.8
 """The share of that night's spare supply that is relied on, as the next one is not forecast."""
+
+
+def add_terminal_values(
+    program: SiteProgram, site: Site, conditions: Conditions, rows: Mapping[str, Row]
+) -> None:
+    """Credit the energy that each store holds after the last slot."""
+    for name, value in terminal_values(site, conditions).items():
+        if (energy_kwh := rows[name].energy_kwh) is not None:
+            program.credits.append(value * energy_kwh[-1])
 
 
 def add_terminal_constraints(

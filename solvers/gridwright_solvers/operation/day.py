@@ -92,7 +92,8 @@ def day_ahead_request(
     `measured` replaces the carried state. If it was taken during `day`, the horizon begins at its
     slot, and `issued`, an earlier plan for that day, supplies the devices that it leaves out.
     """
-    site, horizon = forecasts.site, forecasts.site.horizon(day)
+    site = forecasts.site
+    horizon = site.foresight(day) if method.has_foresight else site.horizon(day)
     estimator = InitialStateEstimator(forecasts, day, previous, method.controller)
     if measured is not None:
         start = estimator.from_measurement(measured, issued)

@@ -79,6 +79,7 @@ def _first_day(site: Site, plan: Plan, inputs: PlanningInputs) -> Plan:
         status=status,
         cost=cost,
         shortfalls=shortfalls,
+        reserve_kwh={name: kwh[day] for name, kwh in plan.reserve_kwh.items()},
         outcomes=tuple(each.part(day) for each in plan.outcomes),
         rules=tuple(term for term in plan.rules if term.slot < len(slots)),
     )

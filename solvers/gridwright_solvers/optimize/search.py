@@ -63,7 +63,7 @@ class SearchResult(Generic[P]):
 
 
 class Search(Generic[P]):
-    """Minimises `cost + tie`. `tie` is a small tie-breaker, and is left out of reported costs."""
+    """Minimises `cost + tie`. `tie`, such as a tie-breaker, is left out of reported costs."""
 
     def __init__(self, loaded: LoadedProblem[P], cost: Affine, tie: Affine | float) -> None:
         self._loaded, self._problem, self._lp = loaded, loaded.problem, loaded.lp

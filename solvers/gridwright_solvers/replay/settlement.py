@@ -11,10 +11,10 @@ from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.forecasting.site_forecasts import Outturn
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.plan import Guarantees
+from gridwright_solvers.microgrid.stored_energy import worth_per_kwh
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.exposure import OutageExposure, exposure_of
 from gridwright_solvers.replay.simulator import Simulation, end_state
-from gridwright_solvers.replay.valuation import worth_per_kwh
 from gridwright_solvers.site import Carrier, Conditions, State
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW
 from gridwright_solvers.uncertainty.budgets import SetViolations, violations_of

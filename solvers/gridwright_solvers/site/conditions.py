@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,6 +17,19 @@ from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.wall_clock import wall_clock
 
 Derived = TypeVar("Derived")
+
+
+class Ending(Enum):
+    """What a plan assumes about the time after its last slot."""
+
+    CLOSED = auto()
+    """Storage holds `final_kwh` in the last slot, and any further energy is worth nothing."""
+    EXTENDED = auto()
+    """The same, but the energy that is left has a value."""
+    OPEN = auto()
+    """The energy that is left has a value, and a stated `final_kwh` holds at each midnight."""
+    CUT = auto()
+    """These are the first slots of a longer plan, which sets their targets."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,7 @@ class Conditions:
     """True if the drawn trips are known in advance, as they are only to `hindsight`."""
     known_until: pd.Timestamp | None = None
     """From this instant on, trips are taken as declared in place of drawn."""
+    ending: Ending = Ending.CLOSED
     _derived: dict[int, tuple[object, Any]] = field(default_factory=dict, init=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -54,6 +69,15 @@ class Conditions:
     def month_parts(self) -> list[slice]:
         """A slice for the slots of each calendar month."""
         return _runs(self.days.astype("datetime64[M]"))
+
+    @property
+    def ends_day(self) -> Flags:
+        """Whether each slot ends at midnight."""
+        further = replace(self.slots, count=len(self.slots) + 1)
+        changes: Flags = np.diff(wall_clock(self.zone, further).astype("datetime64[D]")).astype(
+            bool
+        )
+        return changes
 
     @property
     def down(self) -> Flags:

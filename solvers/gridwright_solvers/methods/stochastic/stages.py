@@ -54,7 +54,7 @@ class StorageDynamics:
         availability = service.availability
         arrival_kwh, used_kwh = availability.arrival_kwh, availability.used_kwh
         low_kwh = np.maximum(availability.due_kwh - used_kwh, store.rating.min_kwh)
-        low_kwh[-1] = max(low_kwh[-1], service.final_kwh)
+        low_kwh = np.maximum(low_kwh, service.target_kwh)
         return cls(
             kept=service.kept * ~np.isfinite(arrival_kwh),
             drift_kwh=service.kept * np.nan_to_num(arrival_kwh) - used_kwh,

@@ -68,13 +68,14 @@ class TwoStageModel:
         self._costs = np.fromiter((sum(each.program.costs) for each in self._models), object)
         for weight, model in zip(scenarios.weights, self._models, strict=True):
             self._program.avoid(np.full(1, weight * sum(model.program.avoided_kwh)))
+            self._program.credits.append(weight * sum(model.program.credits))
         self._cvar_weight = 0.0
 
     def add_forecast(self, forecast: Conditions) -> None:
         """Make the commitments meet the forecast's targets first. Its cost only breaks ties."""
         branch = self._program.branch(is_scenario=False)
         SiteModel(self._site, forecast, self._start, program=branch)
-        as_kwh = sum(branch.costs) / typical_price(self._site, forecast)
+        as_kwh = (sum(branch.costs) - sum(branch.credits)) / typical_price(self._site, forecast)
         self._program.avoid(np.array([as_kwh, *branch.avoided_kwh]))
 
     def add_cvar(self, weight: float, level: float) -> None:

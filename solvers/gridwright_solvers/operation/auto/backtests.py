@@ -9,12 +9,12 @@ import numpy as np
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
 from gridwright_solvers.methods.robust import ROBUST
+from gridwright_solvers.microgrid.stored_energy import worth_per_kwh
 from gridwright_solvers.operation.auto.choice import Ranking
 from gridwright_solvers.operation.auto.policy import AutoMemory, CandidateBacktest, StartStates
 from gridwright_solvers.operation.auto.record import CostComparison, rounded
 from gridwright_solvers.operation.auto.runner import CandidateRunner
 from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
-from gridwright_solvers.replay.valuation import worth_per_kwh
 from gridwright_solvers.site import ONE_DAY, History, Publication
 
 PATIENCE_DAYS = 7

@@ -32,12 +32,11 @@ def check_targets(findings: Findings, site: Site, plan: Plan, inputs: PlanningIn
 
 
 def check_final_charge(findings: Findings, site: Site, plan: Plan, conditions: Conditions) -> None:
-    """Check that each store ends with its `final_kwh`, or that the shortfall is reported."""
+    """Check that each store holds its `final_kwh` when that is due, or reports the shortfall."""
     for name, device in site.devices.items():
         energy_kwh = plan.schedule.rows[name].energy_kwh
         if isinstance(device, Reservoir) and energy_kwh is not None:
-            wanted_kwh = np.zeros(len(energy_kwh))
-            wanted_kwh[-1] = device.service(conditions).final_kwh
+            wanted_kwh = device.service(conditions).target_kwh
             accounted_kwh = energy_kwh + reported_kwh(plan, name, Target.FINAL_CHARGE)
             findings.about(name).at_least("energy", accounted_kwh, wanted_kwh, "final_kwh")
 

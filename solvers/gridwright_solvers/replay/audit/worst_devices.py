@@ -182,8 +182,7 @@ def _store(device: Reservoir, check: RowCheck, rules: DecisionRules, final: bool
     check.at_least("energy, at worst,", ready_kwh, availability.due_kwh, "what is due")
     if final:
         end_kwh = rules.lowest(energy_kwh) + reported_kwh(rules.plan, name, Target.FINAL_CHARGE)
-        final_kwh = np.where(slots == slots[-1], service.final_kwh, 0.0)
-        check.at_least("energy, at worst,", end_kwh, final_kwh, "final_kwh")
+        check.at_least("energy, at worst,", end_kwh, service.target_kwh, "final_kwh")
     wear = (discharge_kw - planned_kw.clip(min=0)) * hours * rating.wear_per_kwh
     return _response(device, rules, flow_kw)._replace(extra_cost=wear)
 
