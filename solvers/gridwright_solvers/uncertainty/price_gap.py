@@ -37,14 +37,14 @@ def proven_gap(forecasts: SiteForecasts, day: dt.date) -> Floats:
     the days before show that the gap has a lasting level or that its forecast has skill.
     """
     grid, slots = forecasts.site.connection, forecasts.calendar.slots(day)
-    real_time, ahead = grid.deviation_price, grid.day_ahead_price
+    prices = real_time, ahead = grid.deviation_price, grid.day_ahead_price
     if real_time == ahead:
         return np.zeros(len(slots))
     series = forecasts.known_at_gate(day).series
 
     def known_gap(over: Slots) -> Floats:
-        prices = (series[p].over(over) if isinstance(p, str) else p for p in (real_time, ahead))
-        return np.zeros(len(over)) + np.subtract(*prices)
+        late, early = (series[p].over(over) if isinstance(p, str) else p for p in prices)
+        return np.zeros(len(over)) + late - early
 
     def forecast(price: Varying) -> Floats | float:
         return forecasts.values(price, day) if isinstance(price, str) else price
@@ -91,7 +91,7 @@ def _proven_coefficient(response: PastValues, regressor: Floats) -> float:
     scores = np.bincount(days, regressor * (response.values - estimate * regressor)) / size
     if not (variance := scores @ scores) or not estimate:
         return estimate
-    persistence = min(max(scores[1:] @ scores[:-1] / variance, 0), _MAX_PERSISTENCE)
+    persistence = np.clip(scores[1:] @ scores[:-1] / variance, 0, _MAX_PERSISTENCE)
     count = len(scores)
     variance *= count / (count - 1) * (1 + persistence) / (1 - persistence)
     by_chance = stdtrit(count - 1, 1 - _SIGNIFICANCE / 2) * math.sqrt(variance)
