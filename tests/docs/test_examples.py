@@ -38,4 +38,6 @@ def test_the_demo_reports_on_its_methods(tmp_path, capsys, monkeypatch):
     assert done.status == 0
     assert {"stochastic", "forecast", "hindsight"} < set(table(tmp_path, "settlements")["method"])
     assert f"The report is in {tmp_path / 'report/demo.html'}" in done.out
-    assert "Gap closed" in (tmp_path / "report/demo.html").read_text(encoding="utf-8")
+    assert "<th>Method</th><th>Skill</th>" in (tmp_path / "report/demo.html").read_text(
+        encoding="utf-8"
+    )

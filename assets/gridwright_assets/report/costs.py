@@ -1,4 +1,4 @@
-"""The report's cost charts: savings with intervals, cumulative cost, and the bill by part."""
+"""The report's cost charts: skill and savings, cumulative cost, and the bill by part."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,34 +7,33 @@ import numpy as np
 
 from gridwright_assets.report.colours import PART_COLOURS
 from gridwright_assets.report.drawing import Axis, IntervalChart, LineChart, day_positions
-from gridwright_assets.runs.comparison.columns import SavingColumn, gap_column, saving_column
+from gridwright_assets.runs.comparison.columns import SavingColumn, saving_column, skill_column
 from gridwright_assets.runs.comparison.formatting import percent
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison
 from gridwright_solvers.bootstrap import Estimate
 from gridwright_solvers.devices.device import CostPart
 
-_GAP_SHOWN = (-100.0, 200.0)
+_SKILL_SHOWN = (-100.0, 200.0)
 """The axis limits in per cent, so that one far-off method does not squeeze the others together."""
 
 
 def interval_charts(comparison: Comparison) -> list[IntervalChart]:
-    """Return the charts of savings over the first baseline and of the gap closed, if any."""
+    """Return the chart of skill, if there is any, and that of savings over the first baseline."""
     if len(comparison.summaries) < 2:
         return []
+    charts = []
+    if (skill := skill_column(comparison)) and skill.estimates:
+        skills = _scaled(skill, 100)
+        axis = Axis.over(np.clip(_ends(skills), *_SKILL_SHOWN), "%")
+        labels = {name: skill.value(name) for name in skills}
+        charts.append(IntervalChart("Skill, from `greedy` to `hindsight`", axis, skills, labels))
     base = comparison.baselines[0]
     saving = saving_column(comparison, base)
     factor, unit = (100, "%") if saving.formatter is percent else (1, "")
     saved = _scaled(saving, factor) | {base.method: Estimate(0.0)}
     axis = Axis.over(_ends(saved), unit)
     labels = {name: saving.value(name) for name in saved}
-    charts = [IntervalChart(f"Saving over `{base.method}`", axis, saved, labels)]
-    if gap := gap_column(comparison):
-        closed = _scaled(gap, 100)
-        axis = Axis.over(np.clip(_ends(closed), *_GAP_SHOWN), "%")
-        labels = {name: gap.value(name) for name in closed}
-        title = "Gap closed, from `forecast` to `hindsight`"
-        charts.append(IntervalChart(title, axis, closed, labels))
-    return charts
+    return [*charts, IntervalChart(f"Saving over `{base.method}`", axis, saved, labels)]
 
 
 def cumulative_charts(comparison: Comparison, colours: Mapping[str, str]) -> list[LineChart]:
@@ -43,7 +42,7 @@ def cumulative_charts(comparison: Comparison, colours: Mapping[str, str]) -> lis
     totals = {s.method: np.append(0.0, s.daily_cost.cumsum()) for s in comparison.summaries}
     charts = [LineChart.of("Cost so far", x, ticks, totals, colours)]
     if len(totals) > 1:
-        base = (comparison.named("forecast") or comparison.baselines[0]).method
+        base = comparison.baselines[-1].method
         above = {name: total - totals[base] for name, total in totals.items()}
         charts.append(LineChart.of(f"Above or below `{base}`", x, ticks, above, colours))
     return charts

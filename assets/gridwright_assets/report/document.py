@@ -11,7 +11,7 @@ from gridwright_assets.report import costs, days, quality
 from gridwright_assets.report.colours import distinct, method_colours
 from gridwright_assets.report.dispatch import packed_days
 from gridwright_assets.report.page import write_page
-from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.runs.comparison.columns import saving_columns, skill_column
 from gridwright_assets.runs.comparison.ranking import Comparison, Saving, compare, has_demand_charge
 from gridwright_assets.runs.comparison.recommendation import Recommendation, recommend
 from gridwright_assets.runs.comparison.record import MethodRecord, read_record
@@ -66,6 +66,7 @@ def write_report(site_file: SiteFile, store: Store, first: dt.date, last: dt.dat
         records=records,
         descriptions={each.method: METHODS[each.method].description for each in records},
         colours=colours,
+        skill=skill_column(comparison),
         columns=saving_columns(comparison),
         interval_charts=costs.interval_charts(comparison),
         has_demand_charge=has_demand_charge(comparison.summaries),

@@ -18,12 +18,13 @@ from gridwright_assets.runs.comparison.formatting import (
     chance,
     counted,
     energy,
+    frequency,
     money,
     span,
 )
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, MethodSummary
 from gridwright_assets.runs.comparison.recommendation import NEGLIGIBLE_KWH
-from gridwright_assets.runs.comparison.risk import ThresholdStats, days_outside
+from gridwright_assets.runs.comparison.risk import Exceedances, ThresholdStats, days_outside
 from gridwright_assets.runs.sweep.outcomes import Sweep, VariantOutcome
 from gridwright_assets.store.csv_text import write_csv
 from gridwright_solvers.microgrid import Site
@@ -55,14 +56,15 @@ def sweep_table(site: Site, sweep: Sweep) -> SweepTable:
         cells.append((f"{own.unserved_kwh:z,.1f}", ""))
         for carrier in carriers:
             if stats := _threshold(own, carrier):
-                cells.append((chance(stats.exceeded.value), f"risk {chance(stats.risk)}"))
+                cells += _risk_cells(stats.exceeded)
             else:
-                cells.append(_BLANK)
+                cells += [_BLANK, _BLANK]
         if has_sets:
             cells.append((str(days_outside(own.record)), "") if own.sets else _BLANK)
         rows.append(cells)
     headings = [*sweep.keys, "method", f"cost {site.currency or ''}".strip(), "step"]
-    headings += ["unserved kWh", *(f"{carrier} exceeded" for carrier in carriers)]
+    headings.append("unserved kWh")
+    headings += [f"{carrier} {name}" for carrier in carriers for name in ("exceeded", "promise")]
     if has_sets:
         headings.append("days outside a set")
     return SweepTable(headings, rows, len(sweep.keys) + 1)
@@ -109,14 +111,17 @@ def write_table(path: Path, sweep: Sweep) -> None:
         row += [own.method, own.bill, own.cost, step.value if step else None, low, high]
         row.append(own.unserved_kwh)
         for stats in (_threshold(own, carrier) for carrier in Carrier):
-            row += [stats.risk, stats.exceeded.value] if stats else [None, None]
+            row += [stats.exceeded.promised, stats.exceeded.share.value] if stats else [None, None]
         row += [days_outside(own.record) if own.sets else None, outcome.folder.name]
+        for stats in (_threshold(own, carrier) for carrier in Carrier):
+            row += (stats.exceeded.share.interval if stats else None) or (None, None)
         rows.append(row)
     header = [
         *("site.method" if key == "method" else key for key in sweep.keys),
         *("method", "settled_cost", "cost", "step", "step_low", "step_high", "unserved_kwh"),
         *(f"{carrier}_{name}" for carrier in Carrier for name in ("risk", "exceeded")),
         *("days_outside_sets", "folder"),
+        *(f"{carrier}_exceeded_{end}" for carrier in Carrier for end in ("low", "high")),
     ]
     write_csv(path, header, rows)
 
@@ -154,7 +159,8 @@ def _charts(
     ticks = list(zip(x, labels, strict=True))[:: math.ceil(len(values) / 8)]
 
     def exceeded(carrier: Carrier, summary: MethodSummary) -> float:
-        return 100 * stats.exceeded.value if (stats := _threshold(summary, carrier)) else np.nan
+        stats = _threshold(summary, carrier)
+        return 100 * stats.exceeded.share.value if stats else np.nan
 
     cost = ", ".join(filter(None, ["Cost with stores valued", site.currency]))
     measures: list[tuple[str, str, Callable[[MethodSummary], float]]] = [
@@ -175,6 +181,12 @@ def _label(sweep: Sweep, run: Sequence[VariantOutcome]) -> str:
     choices = enumerate(run[0].variant.choices)
     others = [str(c) for at, c in choices if at != sweep.stepped and len(sweep.values(at)) > 1]
     return ", ".join([*dict.fromkeys(each.method for each in run), *others])
+
+
+def _risk_cells(exceeded: Exceedances) -> list[tuple[str, str]]:
+    """Return the realised share with its interval, and the promised one with its verdict."""
+    realised = frequency(exceeded.share.value), span(exceeded.share, frequency)
+    return [realised, (chance(exceeded.promised or 0.0), exceeded.verdict or "")]
 
 
 def _threshold(summary: MethodSummary, carrier: Carrier) -> ThresholdStats | None:

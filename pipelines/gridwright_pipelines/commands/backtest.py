@@ -2,12 +2,19 @@
 
 import datetime as dt
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from gridwright_assets.config.site_file import SiteFile, load_site
-from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.runs.comparison.columns import saving_columns, skill_column
+from gridwright_assets.runs.comparison.formatting import (
+    chance,
+    frequency,
+    percent,
+    span,
+    whole_percent,
+)
 from gridwright_assets.runs.comparison.ranking import Comparison, MethodSummary, compare
 from gridwright_assets.runs.comparison.recommendation import recommend
 from gridwright_assets.runs.comparison.record import MethodRecord, read_record
@@ -17,6 +24,7 @@ from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.commands import terminal
 from gridwright_pipelines.commands.options import methods_of, require_order
 from gridwright_pipelines.commands.run_cache import RunCache
+from gridwright_solvers.bootstrap import LEVEL
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Status
@@ -28,7 +36,7 @@ def run_backtest(
     """Backtest and compare, and print the command that writes the report."""
     backtest_and_compare(path, first, last, listed, out, cluster)
     command = terminal.command_line("report", path, "--from", first, "--to", last, "--out", out)
-    print(f"For intervals, risk and each day's dispatch: {command}")
+    print(f"For charts and each day's dispatch: {command}")
 
 
 def backtest_and_compare(
@@ -56,7 +64,7 @@ def backtest_and_compare(
     _print_comparison(comparison)
     terminal.print_recommendation(recommend(comparison))
     for summary in comparison.summaries:
-        _print_caveats(summary)
+        terminal.print_sentences(f"{summary.method}: {each}" for each in _caveats(summary))
     if estimated := max(int(each.total("estimated")) for each in records):
         print(f"On {estimated} days, forecasts stood in for missing actuals.")
     command = terminal.command_line("ui", path, "--out", out)
@@ -99,35 +107,45 @@ def _records(
 
 
 def _print_comparison(comparison: Comparison) -> None:
-    savings = saving_columns(comparison)
+    summaries, savings = comparison.summaries, saving_columns(comparison)
+    names = [each.method for each in summaries]
+    columns = {"method": names}
+    if skill := skill_column(comparison):
+        columns[skill.heading] = [skill.value(name) for name in names]
+        if any(intervals := [skill.interval(name) for name in names]):
+            columns[f"{whole_percent(LEVEL)} interval"] = intervals
+            # Skill is the saving over `greedy` on another scale, and 80 columns hold only one.
+            savings = savings[:1]
     cost = f"cost {comparison.site.currency or ''}".strip()
-    headings = ["method", cost, "with stores valued", *(column.heading for column in savings)]
-    rows = []
-    for each in comparison.summaries:
-        costs = [f"{each.bill:z,.2f}", f"{each.cost:z,.2f}"]
-        saved = [column.value(each.method) for column in savings]
-        seconds = each.record.daily("planning_seconds").mean()
-        rows.append([each.method, *costs, *saved, f"{each.unserved_kwh:z,.1f}", f"{seconds:,.2f}"])
-    terminal.print_table([*headings, "unserved kWh", "planning s/day"], rows)
+    columns[cost] = [f"{each.bill:z,.2f}" for each in summaries]
+    columns["with stores valued"] = [f"{each.cost:z,.2f}" for each in summaries]
+    columns |= {each.heading: [each.value(name) for name in names] for each in savings}
+    columns["unserved kWh"] = [f"{each.unserved_kwh:z,.1f}" for each in summaries]
+    seconds = (each.record.daily("planning_seconds").mean() for each in summaries)
+    columns["planning s/day"] = [f"{each:,.2f}" for each in seconds]
+    terminal.print_table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _print_caveats(summary: MethodSummary) -> None:
-    """Print how often a method exceeded its thresholds, left its sets or missed its targets."""
-    name = summary.method
+def _caveats(summary: MethodSummary) -> Iterator[str]:
+    """State how often a method exceeded its thresholds, left its sets or missed its targets."""
     for each in summary.thresholds:
-        print(
-            f"{name}: {each.carrier} demand exceeded its threshold in "
-            f"{100 * each.exceeded.value:.2f} % of slots (risk {100 * each.risk:g} %); "
-            f"mean margin {each.mean_margin_kw:,.1f} kW."
+        yield (
+            f"{each.carrier} demand exceeded its threshold in {each.exceeded.describe()} "
+            f"The mean margin was {each.mean_margin_kw:,.1f} kW."
         )
     if summary.sets:
-        print(f"{name}: something left its set on {days_outside(summary.record)} of the days.")
+        yield f"something left its set on {days_outside(summary.record)} of the days."
     for held in summary.sets:
-        print(
-            f"{name}: {held.subject} left its bounds in "
-            f"{100 * held.outside_slots / held.slots:.1f} % of slots, and its budget on "
-            f"{held.over_budget_days} of {held.days} days."
+        slots, days = held.outside_bounds, held.over_budget
+        text = (
+            f"{held.subject} left its bounds in {percent(slots.share.value)} of slots, and its "
+            f"budget on {days.count} of {days.total} days."
         )
+        for limit, stats in (("Bounds", slots), ("Budget", days)):
+            if stats.promised is not None:
+                interval, promised = span(stats.share, frequency), chance(stats.promised)
+                text += f" {limit}: {interval} against a promised {promised}, {stats.verdict}."
+        yield text
     for status in (Status.SHORTFALL, Status.FALLBACK):
         if count := int((summary.record.rows["status"] == status).sum()):
-            print(f"{name}: {count} of the plans have the status {status}.")
+            yield f"{count} of the plans have the status {status}."

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import shlex
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -30,11 +32,16 @@ def print_table(
     console = Console(markup=False, highlight=False, emoji=False, width=screen_width)
     cells = list(zip(columns, *rows, strict=True))
     widths = [max(map(cell_len, each)) for each in cells]
-    # On a narrow screen, text wraps between words. No column gets narrower than its longest word.
+    # On a narrow screen the headings wrap first, and then the cells, always between words.
     minimums = [max(map(cell_len, " ".join(each).split()), default=0) for each in cells]
-    gap = 3 if sum(minimums) + 3 * (len(cells) - 1) <= console.width else 1
-    while (total := sum(widths) + gap * (len(cells) - 1)) > console.width and widths != minimums:
-        widths[max(range(len(cells)), key=lambda at: widths[at] - minimums[at])] -= 1
+    unbroken = [
+        max([least, *map(cell_len, each[1:])]) for least, each in zip(minimums, cells, strict=True)
+    ]
+    gap = 3 if sum(unbroken) + 3 * (len(cells) - 1) <= console.width else 1
+    for floors in (unbroken, minimums):
+        while (total := sum(widths) + gap * (len(cells) - 1)) > console.width and widths != floors:
+            slack = [width - floor for width, floor in zip(widths, floors, strict=True)]
+            widths[slack.index(max(slack))] -= 1
     console.width = max(console.width, total)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, gap // 2))
     for index, (column, width) in enumerate(zip(columns, widths, strict=True)):
@@ -47,7 +54,17 @@ def print_table(
 def print_recommendation(recommendation: Recommendation) -> None:
     """Print the conclusions of a comparison of methods."""
     details = [*recommendation.cautions, *recommendation.findings]
-    print("", recommendation.headline, *details, "", sep="\n")
+    print_sentences(["", recommendation.headline, *details, ""])
+
+
+def print_sentences(sentences: Iterable[str]) -> None:
+    """Print each on a line of its own. On a screen, a long one wraps between words, indented."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    for each in sentences:
+        # A no-break space keeps each per cent sign on its number's line.
+        text = each.replace(" %", "\xa0%")
+        wrapped = textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
+        print(wrapped.replace("\xa0%", " %"))
 
 
 def command_line(*arguments: object) -> str:

@@ -10,7 +10,7 @@ import pytest
 
 from gridwright_assets.report.colours import row_colours
 from gridwright_assets.report.days import choice_periods, worst_losses
-from gridwright_assets.runs.comparison.columns import saving_columns
+from gridwright_assets.runs.comparison.columns import saving_columns, skill_column
 from gridwright_assets.runs.comparison.ranking import compare
 from gridwright_assets.runs.comparison.recommendation import recommend
 from gridwright_assets.runs.comparison.record import MethodRecord
@@ -56,15 +56,76 @@ def judged(*records):
     )
 
 
-def test_savings_and_the_gap_are_paired_so_that_shared_weather_cancels():
+def test_skill_and_savings_are_paired_so_that_shared_weather_cancels():
     extra = {"passive": 100, "greedy": 80, "forecast": 50, "lyapunov": 40, "hindsight": 10}
     comparison, said = judged(*(record(name, WEATHER + each) for name, each in extra.items()))
-    assert said.startswith("`lyapunov` cost least over 30 days. ")
+    assert said.startswith("`lyapunov` cost least over 30 days, with a skill of 57 % (57 to 57 %).")
+    assert "The gap between them is 2,100 EUR" in said
     assert "`forecast`, is 300 EUR (300 to 300 EUR), which is more than chance" in said
-    passive, greedy, gap = (each.estimates["lyapunov"] for each in saving_columns(comparison))
+    passive, greedy = (each.estimates["lyapunov"] for each in saving_columns(comparison))
     assert passive.value == pytest.approx(60 / (WEATHER.mean() + 100))
     assert greedy.value == pytest.approx(40 / (WEATHER.mean() + 80))
-    assert (gap.value, *gap.interval) == pytest.approx([0.25] * 3)
+    skills = {name: each.value for name, each in skill_column(comparison).estimates.items()}
+    expected = {
+        "passive": -2 / 7,
+        "greedy": 0,
+        "forecast": 3 / 7,
+        "lyapunov": 4 / 7,
+        "hindsight": 1,
+    }
+    assert skills == pytest.approx(expected)
+    assert ("above 100 %" in said, "stored energy" in said) == (False, False)
+
+
+@pytest.mark.parametrize(
+    ("hindsight", "cause"),
+    [
+        (100, "cost the same as `greedy`"),
+        (102, "cost 2.00 EUR more than `greedy`"),
+        (98, "saved only 2.00 EUR over `greedy`, under 1 % of the bill"),
+    ],
+)
+def test_with_no_gap_skill_is_blank_and_the_reason_is_given(hindsight, cause):
+    costs = {"passive": 300, "greedy": 100, "robust": 99, "hindsight": hindsight}
+    comparison, said = judged(*(record(name, [cost]) for name, cost in costs.items()))
+    assert [skill_column(comparison).value(name) for name in costs] == [""] * 4
+    assert said.startswith("`robust` cost least over 1 day. Skill is blank")
+    assert f"`hindsight` {cause}." in said
+
+
+def test_skill_counts_stored_energy_and_warns_where_that_decides_it():
+    comparison, said = judged(
+        record("greedy", [20], levels=[50, 0], value_per_kwh=0.2),
+        record("robust", [25], levels=[50, 50], value_per_kwh=0.2),
+        record("hindsight", [20], levels=[50, 100], value_per_kwh=0.2),
+    )
+    assert skill_column(comparison).value("robust") == "25 %"  # (30 - 25) / (30 - 10)
+    assert "amounts that differ by 20 EUR" in said
+
+
+def test_a_fuller_store_at_the_start_or_after_a_break_is_no_advantage():
+    """Each serves 100 kWh a day, from the grid at 0.2 or from a store that it did not pay for."""
+    bought = record("passive", [20, 20, 20], value_per_kwh=0.2)
+    inherited = record("greedy", [0, 50, 0], levels=[100, 0, 150, 50], value_per_kwh=0.2)
+    restarted = record("robust", [20, 0, 0], levels=[0, 0, 300, 200], value_per_kwh=0.2)
+    comparison, _ = judged(bought, inherited, restarted.on(restarted.days[::2]))
+    assert [each.cost for each in comparison.summaries] == pytest.approx([40] * 3)
+
+
+@pytest.mark.parametrize(
+    ("exceeded", "words"),
+    [
+        ([0] * 28, "(0 to 13.2 %). The promised 1 % is inside that interval: kept so far."),
+        ([0] * 400, "(0 to 0.92 %). The promised 1 % is above that interval: kept."),
+        ([14] + [0] * 27, "is inside that interval: consistent with chance."),
+        ([1, 0] * 100, "is below that interval: missed."),
+    ],
+)
+def test_a_promise_is_judged_by_the_interval_of_the_realised_risk(exceeded, words):
+    """With no exceedance, the upper limit is Poisson's 3.689 days."""
+    days = record("robust", [1] * len(exceeded), power_slots=24, power_exceeded_slots=exceeded)
+    (stats,) = judged(days)[0].summaries[0].thresholds
+    assert words in stats.exceeded.describe()
 
 
 def test_stored_energy_is_valued_at_one_mean_price_and_can_change_the_order():
@@ -110,8 +171,16 @@ def test_one_peak_is_one_piece_of_evidence_whichever_day_it_fell_on():
             "Its lead over the next, `greedy`, is 3.00 EUR",
         ),
         ([record("passive", [2]), record("robust", [1])], "Intervals need at least 14 days"),
-        ([record("forecast", [1]), record("hindsight", [1])], "the same as `forecast`, so there"),
-        ([record("forecast", [1]), record("hindsight", [3])], "2.00 EUR more than `forecast`, so"),
+        ([record("robust", [1])], "with `greedy` and `hindsight` added to --methods"),
+        ([record("greedy", [1])], "with `hindsight` added to --methods"),
+        (
+            [record("greedy", [9]), record("robust", [3]), record("hindsight", [5])],
+            "A skill above 100 % comes from earnings on real-time prices",
+        ),
+        (
+            [record("greedy", [9] * 20), record("hindsight", [-40] + [10] * 19)],
+            "That gap may be chance, so skill says little.",
+        ),
         (
             [record("forecast", [5], unserved_kwh=3), record("robust", [7])],
             "but left more energy unserved. `forecast` left 3.0 kWh unserved, charged at "

@@ -4,6 +4,7 @@ import base64
 import json
 import re
 import shutil
+import sys
 import zlib
 from html.parser import HTMLParser
 
@@ -94,6 +95,37 @@ def test_the_page_and_the_terminal_give_what_the_days_cost(backtested, capsys):
 
     gridwright(capsys, "report", site, "--from", "2025-10-27", "--out", out)
     assert "greedy 48.00 48.00" in Page(path).text
+
+
+def test_the_default_backtest_and_its_report_lead_with_skill(tmp_path, capsys, monkeypatch):
+    """The price doubles at noon and is known ahead, so `forecast` does as well as `hindsight`."""
+    times = pd.date_range("2025-05-01", "2025-06-30", freq="h", tz="UTC", name="time")
+    store = {"capacity_kwh": 6000, "initial_kwh": 0, "charge_kw": 2000, "discharge_kw": 2000}
+    site = write_site(
+        tmp_path,
+        pd.DataFrame({"price": np.where(times.hour < 12, 0.1, 0.2)}, times),
+        method="forecast",
+        traces={"price": {"file": "data.csv", "column": "price", "unit": "EUR/kWh"}},
+        currency="EUR",
+        grid={"import_limit_kw": 9000, "day_ahead_price": "price"},
+        devices={"a": {"type": "load", "power_kw": 2000}, "b": {"type": "battery", **store}},
+    )
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TERM", "xterm")
+    days = "--from", "2025-06-01", "--to", "2025-06-14"
+    done = gridwright(capsys, "backtest", site, *days, "--out", tmp_path / "out")
+    lines = re.sub(r"\x1b\[\d*m", "", done.out).splitlines()
+    assert max(len(line) for line in lines if str(tmp_path) not in line) <= 80
+    # A day costs 24,000 kWh at each price, less 6,000 kWh moved to the lower: 7,200 - 600.
+    row = "forecast 100 % 100 to 100 % 92,400.00 92,400.00 8.3 %"
+    assert any(" ".join(line.split()).startswith(row) for line in lines)
+
+    gridwright(capsys, "report", site, "--out", tmp_path / "out")
+    page = Page(tmp_path / "out/report/mill.html")
+    assert "forecast cost least over 14 days, with a skill of 100 %" in page.text
+    assert row in page.text
+    assert re.search("<figcaption>(.....)", page.source)[1] == "Skill"
 
 
 def test_a_report_says_what_has_changed_or_is_missing(backtested, capsys):

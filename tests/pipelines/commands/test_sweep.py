@@ -56,6 +56,9 @@ def test_a_smaller_risk_costs_more_and_is_shown_beside_its_outcome(tmp_path, cap
     rows = written(site)
     assert rows["power_risk"].tolist() == [0.4, 0.001]
     assert rows["power_exceeded"][0] > rows["power_exceeded"][1]
+    assert (
+        rows["power_exceeded_low"][0] < rows["power_exceeded"][0] < rows["power_exceeded_high"][0]
+    )
     assert rows["step"][1] > 0
 
 

@@ -1,10 +1,10 @@
-"""The table columns of savings, which the report and the terminal share."""
+"""The table columns of skill and savings, which the report and the terminal share."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from gridwright_assets.runs.comparison.formatting import money, percent, span
+from gridwright_assets.runs.comparison.formatting import money, percent, span, whole_percent
 from gridwright_assets.runs.comparison.ranking import Comparison, MethodSummary
 from gridwright_solvers.bootstrap import Estimate
 
@@ -27,10 +27,18 @@ class SavingColumn:
         return span(self.estimates[method], self.formatter) if method in self.estimates else ""
 
 
+def skill_column(comparison: Comparison) -> SavingColumn | None:
+    """Return each method's skill: blank with no gap, and None without `greedy` and `hindsight`."""
+    if comparison.gap is None:
+        return None
+    skills = {s.method: skill for s in comparison.summaries if (skill := comparison.skill(s))}
+    return SavingColumn("skill", skills, whole_percent)
+
+
 def saving_columns(comparison: Comparison) -> list[SavingColumn]:
-    """Return a column for each baseline, and for the gap closed if that can be computed."""
-    columns = [saving_column(comparison, base) for base in comparison.baselines]
-    return [each for each in (*columns, gap_column(comparison)) if each and each.estimates]
+    """Return a column for each baseline that has another method to compare with."""
+    columns = (saving_column(comparison, base) for base in comparison.baselines)
+    return [each for each in columns if each.estimates]
 
 
 def saving_column(comparison: Comparison, base: MethodSummary) -> SavingColumn:
@@ -42,13 +50,3 @@ def saving_column(comparison: Comparison, base: MethodSummary) -> SavingColumn:
         return SavingColumn(heading, shares, percent)
     amounts = {name: saving.money for name, saving in savings.items()}
     return SavingColumn(heading, amounts, partial(money, currency=comparison.site.currency))
-
-
-def gap_column(comparison: Comparison) -> SavingColumn | None:
-    """Return the share of the `forecast` to `hindsight` gap that each method closes, if any."""
-    closed = {s.method: share for s in comparison.summaries if (share := comparison.gap_closed(s))}
-    if not closed:
-        return None
-    # These two close none and all of the gap by definition, so they get no interval.
-    ends = {name: Estimate(closed[name].value) for name in ("forecast", "hindsight")}
-    return SavingColumn("gap closed", closed | ends, partial(percent, decimals=0))

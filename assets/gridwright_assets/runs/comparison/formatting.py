@@ -25,9 +25,19 @@ def percent(share: float, decimals: int = 1) -> str:
     return f"{100 * share:z,.{decimals}f} %"
 
 
+def whole_percent(share: float) -> str:
+    """Format a share as a whole percentage, such as "12 %" for 0.123."""
+    return percent(share, decimals=0)
+
+
 def chance(share: float) -> str:
     """Format a probability to three significant digits, since it may be far below 1 %."""
     return f"{float(f'{100 * share:.3g}'):g} %"
+
+
+def frequency(share: float) -> str:
+    """Format an observed share as `chance` does, but to at most two decimals."""
+    return chance(round(share, 4))
 
 
 def span(estimate: Estimate, formatter: Callable[[float], str]) -> str:
@@ -36,6 +46,12 @@ def span(estimate: Estimate, formatter: Callable[[float], str]) -> str:
         return ""
     low, high = map(formatter, estimate.interval)
     return f"{low.partition(' ')[0]} to {high}"
+
+
+def with_span(estimate: Estimate, formatter: Callable[[float], str]) -> str:
+    """Format an estimate with any interval, such as "4 EUR (3 to 5 EUR)"."""
+    interval = span(estimate, formatter)
+    return formatter(estimate.value) + (f" ({interval})" if interval else "")
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""Ranks the methods over the days that they share, and estimates their savings."""
+"""Ranks the methods over the days that they share, and estimates their skill and savings."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.deterministic import FORECAST, HINDSIGHT
 from gridwright_solvers.methods.heuristics import GREEDY, PASSIVE
 from gridwright_solvers.microgrid import Site
+from gridwright_solvers.replay.skill import skill
 
 NEGLIGIBLE_MONEY = 0.005
 _NEAR_ZERO = 0.05
@@ -51,6 +52,11 @@ class MethodSummary:
     def cost(self) -> float:
         """The bill less the rise in the value of stored energy. Methods are ranked by this."""
         return float(self.daily_cost.sum())
+
+    @property
+    def stored_gain(self) -> float:
+        """The value of the energy in storage at the end, less that at the start."""
+        return self.bill - self.cost
 
     @property
     def unserved_kwh(self) -> float:
@@ -122,22 +128,24 @@ class Comparison:
 
     @cached_property
     def gap(self) -> Estimate | None:
-        """What `hindsight` saves over `forecast`, if both are here."""
-        forecast, hindsight = self.named(FORECAST.name), self.named(HINDSIGHT.name)
-        return self.saving(hindsight, forecast).money if forecast and hindsight else None
+        """What `hindsight` saves over `greedy`, if both are here."""
+        greedy, hindsight = self.named(GREEDY.name), self.named(HINDSIGHT.name)
+        return self.saving(hindsight, greedy).money if greedy and hindsight else None
 
-    @property
-    def has_gap(self) -> bool:
-        """Whether `hindsight` saves anything over `forecast`."""
-        return self.gap is not None and self.gap.value >= NEGLIGIBLE_MONEY
-
-    def gap_closed(self, summary: MethodSummary) -> Estimate | None:
-        """Estimate the share of `gap` that a method saves over `forecast`, if there is a gap."""
-        forecast, hindsight = self.named(FORECAST.name), self.named(HINDSIGHT.name)
-        if not (forecast and hindsight and self.has_gap):
+    def skill(self, summary: MethodSummary) -> Estimate | None:
+        """Estimate the share of `gap` that a method saves. None if there is no gap to speak of."""
+        greedy, hindsight, passive = (self.named(m.name) for m in (GREEDY, HINDSIGHT, PASSIVE))
+        if not (greedy and hindsight):
             return None
-        saved = forecast.series - summary.series
-        return self.bootstrap.share(saved, forecast.series - hindsight.series)
+        bill = passive.cost if passive else None
+        value = skill(summary.cost, greedy=greedy.cost, hindsight=hindsight.cost, passive=bill)
+        if value is None:
+            return None
+        if summary is greedy or summary is hindsight:
+            # These are 0 and 1 by definition, so they get no interval.
+            return Estimate(value)
+        saved, gap = greedy.series - summary.series, greedy.series - hindsight.series
+        return Estimate(value, self.bootstrap.share(saved, gap).interval)
 
 
 def bootstrap_for(summaries: Sequence[MethodSummary]) -> Bootstrap:

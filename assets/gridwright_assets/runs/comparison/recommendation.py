@@ -5,10 +5,19 @@ from dataclasses import dataclass
 from functools import partial
 
 from gridwright_assets.runs.comparison import formatting
-from gridwright_assets.runs.comparison.formatting import chance, counted, energy, listed, percent
+from gridwright_assets.runs.comparison.formatting import (
+    chance,
+    counted,
+    energy,
+    listed,
+    percent,
+    whole_percent,
+    with_span,
+)
 from gridwright_assets.runs.comparison.ranking import NEGLIGIBLE_MONEY, Comparison, MethodSummary
+from gridwright_assets.runs.comparison.skill_notes import skill_cautions, skill_findings
 from gridwright_assets.store.schedules import state_of
-from gridwright_solvers.bootstrap import LEAST_DAYS, Estimate
+from gridwright_solvers.bootstrap import LEAST_DAYS
 from gridwright_solvers.site import ONE_DAY
 
 NEGLIGIBLE_KWH = 0.05
@@ -35,12 +44,12 @@ def recommend(comparison: Comparison) -> Recommendation:
         headline = f"Only `{comparison.summaries[0].method}` is settled, and no site can run it."
         return Recommendation(None, headline, ["It needs to know the future."], doubts)
     leader, *others = runnable
-    findings = list(_on_savings(comparison, leader))
+    findings = [*skill_findings(comparison, leader), *_on_savings(comparison, leader)]
     findings += _on_lead(comparison, leader, others)
-    findings += _on_gap(comparison, leader)
     if len(comparison.summaries) > 1 and not comparison.bootstrap.has_intervals:
-        findings.append(f"Intervals need at least {LEAST_DAYS} days, so any of this may be chance.")
+        findings.append(f"Intervals need at least {LEAST_DAYS} days, so any saving may be chance.")
     cautions = [*_on_service(comparison, leader, others), *_on_risk(leader), *doubts]
+    cautions += skill_cautions(comparison, leader)
     return Recommendation(leader, _headline(comparison, leader, others), findings, cautions)
 
 
@@ -48,11 +57,13 @@ def _headline(
     comparison: Comparison, leader: MethodSummary, others: Sequence[MethodSummary]
 ) -> str:
     days = counted(len(comparison.days), "day")
+    skill = comparison.skill(leader)
+    with_skill = f", with a skill of {with_span(skill, whole_percent)}" if skill else ""
     if not others:
-        return f"`{leader.method}` cost {_money(comparison)(leader.cost)} over {days}."
+        return f"`{leader.method}` cost {_money(comparison)(leader.cost)} over {days}{with_skill}."
     dearer = _dearer(leader, others)
     tied = [leader, *others[: len(others) - len(dearer)]]
-    opening = f"{listed(f'`{each.method}`' for each in tied)} cost least over {days}"
+    opening = f"{listed(f'`{each.method}`' for each in tied)} cost least over {days}{with_skill}"
     if _more_reliable(leader, others):
         return f"{opening}, but left more energy unserved."
     lead = comparison.saving(leader, dearer[0]).money if dearer else None
@@ -79,31 +90,10 @@ def _on_lead(
     """State the leader's margin over the next method, and whether it may be chance."""
     if dearer := _dearer(leader, others):
         lead = comparison.saving(leader, dearer[0]).money
-        amount = _with_span(lead, _money(comparison))
+        amount = with_span(lead, _money(comparison))
         text = f"Its lead over the next, `{dearer[0].method}`, is {amount}"
         judged = "may be chance" if lead.may_be_zero else "is more than chance explains"
         yield f"{text}, which {judged}." if lead.interval else f"{text}."
-
-
-def _on_gap(comparison: Comparison, leader: MethodSummary) -> Iterator[str]:
-    """State the gap from `forecast` to `hindsight`, and how much of it the leader closes."""
-    if (gap := comparison.gap) is None:
-        return
-    money = _money(comparison)
-    if (closed := comparison.gap_closed(leader)) is None:
-        how = "the same as" if gap.value > -NEGLIGIBLE_MONEY else f"{money(-gap.value)} more than"
-        yield f"`hindsight` cost {how} `forecast`, so there is no gap to close."
-        return
-    stated = f"The gap from `forecast` to `hindsight` is {_with_span(gap, money)}"
-    if leader.method == "forecast":
-        yield f"{stated}, and no method here closes any of it."
-    else:
-        share = _with_span(closed, partial(percent, decimals=0))
-        yield f"{stated}. `{leader.method}` closes {share} of it."
-    if gap.interval and not closed.interval:
-        yield "That gap may be chance, so shares of it have no interval."
-    elif gap.interval and gap.may_be_zero:
-        yield "That gap may be chance, so shares of it say little."
 
 
 def _on_service(
@@ -129,10 +119,11 @@ def _on_service(
 def _on_risk(leader: MethodSummary) -> Iterator[str]:
     """Warn if demand exceeded the leader's thresholds more often than it planned for."""
     for each in leader.thresholds:
-        if not each.is_kept:
+        if each.exceeded.is_above_promise:
             yield (
-                f"`{leader.method}` promised a {each.carrier} risk of {chance(each.risk)}, but "
-                f"demand exceeded its threshold in {chance(each.exceeded.value)} of slots."
+                f"`{leader.method}` promised a {each.carrier} risk of "
+                f"{chance(each.exceeded.promised or 0.0)}, but demand exceeded its threshold in "
+                f"{each.exceeded.describe()}"
             )
 
 
@@ -197,8 +188,3 @@ def _more_reliable(leader: MethodSummary, others: Sequence[MethodSummary]) -> li
 
 def _money(comparison: Comparison) -> Callable[[float], str]:
     return partial(formatting.money, currency=comparison.site.currency)
-
-
-def _with_span(estimate: Estimate, formatter: Callable[[float], str]) -> str:
-    interval = formatting.span(estimate, formatter)
-    return formatter(estimate.value) + (f" ({interval})" if interval else "")

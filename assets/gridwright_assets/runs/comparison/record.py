@@ -52,7 +52,11 @@ class MethodRecord:
         return float(self.daily(column).sum())
 
     def stored_gains(self, value_per_kwh: Mapping[str, float]) -> Floats:
-        """Return each day's rise in the value of stored energy, at these prices by device."""
+        """Return each day's rise in the value of stored energy, at these prices by device.
+
+        Each day is charged for its own start and credited with its own end. So energy that appears
+        or vanishes between two days, at a missing day or a restart, is nobody's gain or loss.
+        """
         gains = []
         for texts in zip(self.rows["start_state"], self.rows["end_state"], strict=True):
             start, end = map(state_of, texts)

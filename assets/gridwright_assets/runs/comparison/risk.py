@@ -1,17 +1,79 @@
 """Compares the risk that a method planned for with how often its limits were exceeded."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
+from gridwright_assets.runs.comparison.formatting import chance, frequency, span
 from gridwright_assets.runs.comparison.record import MethodRecord
-from gridwright_solvers.bootstrap import Bootstrap, Estimate
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.bootstrap import Estimate
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.methods.robust import ROBUST
 from gridwright_solvers.microgrid import Site
+from gridwright_solvers.replay.realised_risk import realised_risk
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.uncertainty.budgets import SetSettings
+
+_ROUNDING = 1e-9
+
+
+class Verdict(StrEnum):
+    """Where a promised risk lies against the interval of the realised one."""
+
+    KEPT = "kept"
+    KEPT_SO_FAR = "kept so far"
+    """The realised share is within the promise, but its interval reaches above it."""
+    CHANCE = "consistent with chance"
+    """The realised share is above the promise, but its interval reaches below it."""
+    MISSED = "missed"
+
+
+_PLACES = {Verdict.KEPT: "above", Verdict.MISSED: "below"}
+
+
+@dataclass(frozen=True)
+class Exceedances:
+    """How many of some slots or days exceeded a limit, and what share was promised."""
+
+    count: int
+    total: int
+    share: Estimate
+    promised: float | None
+    """By the current site file. None for a limit that the site file fixes."""
+
+    @classmethod
+    def of(cls, counts: Floats, totals: Floats, promised: float | None) -> "Exceedances":
+        """Sum the daily `counts` and `totals`, and estimate their ratio."""
+        return cls(int(counts.sum()), int(totals.sum()), realised_risk(counts, totals), promised)
+
+    @property
+    def is_above_promise(self) -> bool:
+        """Whether the realised share is above the promised one, by chance or not."""
+        return self.promised is not None and self.share.value > self.promised + _ROUNDING
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """The verdict on the promise, if there is one."""
+        if self.promised is None or self.share.interval is None:
+            return None
+        low, high = self.share.interval
+        if self.promised < low:
+            return Verdict.MISSED
+        if self.promised > high:
+            return Verdict.KEPT
+        return Verdict.CHANCE if self.is_above_promise else Verdict.KEPT_SO_FAR
+
+    def describe(self) -> str:
+        """State the share of slots, its interval and the verdict, as the end of a sentence."""
+        text = f"{frequency(self.share.value)} of slots ({span(self.share, frequency)})."
+        if self.promised is None or self.verdict is None:
+            return text
+        place = _PLACES.get(self.verdict, "inside")
+        promise = f"The promised {chance(self.promised)} is {place} that interval"
+        return f"{text} {promise}: {self.verdict}."
 
 
 @dataclass(frozen=True)
@@ -19,23 +81,8 @@ class ThresholdStats:
     """How often a carrier's demand exceeded its threshold, over the slots with a measurement."""
 
     carrier: Carrier
-    risk: float
-    """The share of slots that may exceed the threshold, by the current site file."""
-    slots: int
-    exceeded_slots: int
-    exceeded: Estimate
-    """The share of slots that did."""
+    exceeded: Exceedances
     mean_margin_kw: float
-
-    @property
-    def is_kept(self) -> bool:
-        """Whether the realised share is within the risk."""
-        return self.exceeded.value <= self.risk
-
-    @property
-    def is_broken(self) -> bool:
-        """Whether the whole confidence interval of the realised share lies above the risk."""
-        return self.exceeded.interval is not None and self.exceeded.interval[0] > self.risk
 
 
 @dataclass(frozen=True)
@@ -43,47 +90,37 @@ class BudgetSetStats:
     """How often an uncertain quantity left its budget set, over the days on which it had one."""
 
     subject: Uncertain
-    slots: int
-    outside_slots: int
-    days: int
-    over_budget_days: int
-    slot_risk: float | None
-    """The share of slots that may lie outside; None for bounds that the site file fixes."""
-    day_risk: float | None
-    """The share of days that may exceed the budget; None for a budget that the site file fixes."""
+    outside_bounds: Exceedances
+    """In slots."""
+    over_budget: Exceedances
+    """In days."""
 
 
 def threshold_stats(site: Site, record: MethodRecord) -> list[ThresholdStats]:
     """Return the statistics of each carrier for which the method had thresholds."""
     stats = []
     for carrier in Carrier:
-        slots, exceeded = (record.daily(f"{carrier}_{n}") for n in ("slots", "exceeded_slots"))
-        if not (measured := slots > 0).any():
-            continue
-        bootstrap = Bootstrap(list(record.rows.index[measured]))
-        share = bootstrap.share(exceeded[measured], slots[measured])
-        risk = ROBUST.settings(site).risk_of(carrier)
-        counts = int(slots.sum()), int(exceeded.sum())
-        margin_kw = float(slots @ record.daily(f"{carrier}_margin_kw") / slots.sum())
-        stats.append(ThresholdStats(carrier, risk, *counts, _as_probability(share), margin_kw))
+        slots, counts = (record.daily(f"{carrier}_{n}") for n in ("slots", "exceeded_slots"))
+        if slots.any():
+            exceeded = Exceedances.of(counts, slots, ROBUST.settings(site).risk_of(carrier))
+            margin_kw = float(slots @ record.daily(f"{carrier}_margin_kw") / slots.sum())
+            stats.append(ThresholdStats(carrier, exceeded, margin_kw))
     return stats
 
 
 def set_stats(site: Site, record: MethodRecord) -> list[BudgetSetStats]:
     """Return the statistics of each quantity for which the method had budget sets."""
-    settings = METHODS[record.method].settings(site)
-    return [
-        BudgetSetStats(
-            subject,
-            int(record.total(f"{subject}_set_slots")),
-            int(record.total(f"{subject}_set_outside_slots")),
-            days,
-            int(record.total(f"{subject}_set_over_budget")),
-            *_set_risks(settings, subject),
+    settings, stats = METHODS[record.method].settings(site), []
+    for subject in Uncertain:
+        slots, outside, over = (
+            record.daily(f"{subject}_set_{n}") for n in ("slots", "outside_slots", "over_budget")
         )
-        for subject in Uncertain
-        if (days := int(np.count_nonzero(record.daily(f"{subject}_set_slots"))))
-    ]
+        if slots.any():
+            slot_risk, day_risk = _set_risks(settings, subject)
+            by_slot = Exceedances.of(outside, slots, slot_risk)
+            by_day = Exceedances.of(over, np.sign(slots), day_risk)
+            stats.append(BudgetSetStats(subject, by_slot, by_day))
+    return stats
 
 
 def days_outside(record: MethodRecord) -> int:
@@ -92,16 +129,8 @@ def days_outside(record: MethodRecord) -> int:
     return int(np.any([record.daily(column) for column in columns], axis=0).sum())
 
 
-def _as_probability(share: Estimate) -> Estimate:
-    """Clip a share's interval to between 0 and 1, or drop it if the share is zero."""
-    # Resampling days without a single event says nothing about how rare the event is.
-    if share.interval is None or not share.value:
-        return Estimate(share.value)
-    return Estimate(share.value, (max(share.interval[0], 0.0), min(share.interval[1], 1.0)))
-
-
 def _set_risks(settings: object, subject: Uncertain) -> tuple[float | None, float | None]:
-    """Return `slot_risk` and `day_risk` for `BudgetSetStats`."""
+    """Return the promised shares of slots outside the bounds, and of days over the budget."""
     if not isinstance(settings, SetSettings) or subject is Uncertain.EV_USE:
         return None, None
     risk = 1 - settings.coverage

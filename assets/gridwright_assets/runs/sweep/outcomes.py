@@ -100,8 +100,8 @@ def _alike(one: MethodSummary, other: MethodSummary) -> bool:
     """Return whether two results have the same daily costs, risks and unserved energy."""
 
     def realised(summary: MethodSummary) -> object:
-        thresholds = [(x.exceeded_slots, round(x.mean_margin_kw, 3)) for x in summary.thresholds]
-        sets = [(x.outside_slots, x.over_budget_days) for x in summary.sets]
+        thresholds = [(x.exceeded.count, round(x.mean_margin_kw, 3)) for x in summary.thresholds]
+        sets = [(x.outside_bounds.count, x.over_budget.count) for x in summary.sets]
         return thresholds, sets, round(summary.unserved_kwh, 3)
 
     difference = np.abs(one.daily_cost - other.daily_cost).max()
