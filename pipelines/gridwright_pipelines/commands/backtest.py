@@ -144,7 +144,7 @@ def _caveats(summary: MethodSummary) -> Iterator[str]:
         for limit, stats in (("Bounds", slots), ("Budget", days)):
             if stats.promised is not None:
                 interval, promised = span(stats.share, frequency), chance(stats.promised)
-                text += f" {limit}: {interval} against a promised {promised}, {stats.verdict}."
+                text += f" {limit}: {stats.verdict} (promised {promised}, interval {interval})."
         yield text
     for status in (Status.SHORTFALL, Status.FALLBACK):
         if count := int((summary.record.rows["status"] == status).sum()):

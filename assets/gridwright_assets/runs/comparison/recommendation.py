@@ -44,8 +44,9 @@ def recommend(comparison: Comparison) -> Recommendation:
         headline = f"Only `{comparison.summaries[0].method}` is settled, and no site can run it."
         return Recommendation(None, headline, ["It needs to know the future."], doubts)
     leader, *others = runnable
-    findings = [*skill_findings(comparison, leader), *_on_savings(comparison, leader)]
-    findings += _on_lead(comparison, leader, others)
+    on_skill = list(skill_findings(comparison, leader))
+    on_costs = [*_on_savings(comparison, leader), *_on_lead(comparison, leader, others)]
+    findings = on_skill + on_costs if comparison.gap else on_costs + on_skill
     if len(comparison.summaries) > 1 and not comparison.bootstrap.has_intervals:
         findings.append(f"Intervals need at least {LEAST_DAYS} days, so any saving may be chance.")
     cautions = [*_on_service(comparison, leader, others), *_on_risk(leader), *doubts]
