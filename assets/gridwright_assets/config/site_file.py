@@ -20,6 +20,7 @@ from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid import Measurement, Site
 from gridwright_solvers.microgrid.measurement import measurement_of
+from gridwright_solvers.microgrid.plan import Margin
 from gridwright_solvers.registry import load_plugins
 from gridwright_solvers.site.key_errors import KeyProblem, problems_of
 from gridwright_solvers.site.keys import did_you_mean
@@ -49,7 +50,7 @@ class SiteFile:
     def digest_for(self, method: str | None) -> str:
         """Return a hash of `digest` and a method's settings. For `auto`, all methods' count."""
         named = [each for each in METHODS.values() if method in (each.name, "auto")]
-        return _hashed([self.digest, *(each.settings(self.site).model_dump() for each in named)])
+        return _hashed([self.digest, *(_digested(each.settings(self.site)) for each in named)])
 
     def source(self, trace: str) -> Source:
         """Return the source of a trace's data."""
@@ -124,6 +125,11 @@ def require_distinct_names(site_files: Iterable[SiteFile]) -> None:
     for each in site_files:
         if (other := seen.setdefault(_as_stored(each.site.name), each)) is not each:
             raise InputError(f"{each.path}: name: is also that of {other.path}; rename one of them")
+
+
+def _digested(settings: BaseModel) -> dict[str, Any]:
+    """Return the settings to hash. Stored digests of sites that state no `margin` stay valid."""
+    return {key: value for key, value in settings.model_dump().items() if value is not Margin.HELD}
 
 
 def _hashed(keys: object) -> str:

@@ -103,6 +103,32 @@ class PlanningInputs:
         )
 
 
+class Margin(StrEnum):
+    """How a plan provides for demand above the forecast."""
+
+    HELD = "held"
+    """As capacity that is kept ready. The plan balances the forecast, and bids for that."""
+    BOUGHT = "bought"
+    """As supply that is scheduled and bid for, in the row `margin`."""
+
+
+@dataclass(frozen=True)
+class MarginDelivery:
+    """The changes to a schedule's flows that would deliver its held margin.
+
+    Each has a row for whatever moves, and the row `margin` for the extra demand that this serves.
+    """
+
+    one_slot: Schedule
+    """For demand at the thresholds in any one slot, with the units that are committed."""
+    sustained: Schedule
+    """For demand that stays there, with all the units that are available."""
+
+    def part(self, part: slice) -> "MarginDelivery":
+        """Return the changes in some of the slots."""
+        return MarginDelivery(self.one_slot.part(part), self.sustained.part(part))
+
+
 class Status(StrEnum):
     """How a plan came out."""
 
@@ -151,6 +177,8 @@ class Plan:
     """Why `auto` chose it."""
     reserve_kwh: Mapping[str, Floats] = field(default_factory=dict)
     """The energy that each store must hold as each slot ends, to back a margin. Not stored."""
+    delivery: MarginDelivery | None = None
+    """How a held margin would be delivered. This is audited, but not stored."""
 
     @property
     def end_state(self) -> State:

@@ -97,8 +97,9 @@ def deterministic_program(
 class SiteModel:
     """Builds the model of a site into a `SiteProgram`, and reads the plan from its solution.
 
-    Supply meets the demand of `conditions`, or `thresholds_kw` where those are higher. If `program`
-    is a scenario's branch, there is no reserve, and committed units may spill their minimum output.
+    Supply meets the demand of `conditions`, or `thresholds_kw` where those are higher: the margin
+    is bought. `HeldMarginModel` holds it instead. If `program` is a scenario's branch, there is no
+    reserve, and committed units may spill their minimum output.
 
     The order in which variables and constraints are added decides between plans of equal cost.
     """
@@ -257,9 +258,11 @@ class SiteModel:
         return unserved_kw
 
     def _add_balance(self, carrier: Carrier) -> None:
-        total_kw = self._total_kw(carrier)
+        self._require_zero(self._total_kw(carrier), f"{carrier}_balance")
+
+    def _require_zero(self, total_kw: Vector, name: str) -> None:
         has_decision = [not isinstance(entry, float | int) for entry in total_kw]
-        self.program.equal(total_kw[has_decision], 0, name=f"{carrier}_balance")
+        self.program.equal(total_kw[has_decision], 0, name=name)
 
     def _loss_kw(self, losses: Losses) -> Vector:
         """Return the network loss, written as a sum of squares along the eigenvectors of `b`."""

@@ -80,6 +80,7 @@ def _first_day(site: Site, plan: Plan, inputs: PlanningInputs) -> Plan:
         cost=cost,
         shortfalls=shortfalls,
         reserve_kwh={name: kwh[day] for name, kwh in plan.reserve_kwh.items()},
+        delivery=plan.delivery.part(day) if plan.delivery else None,
         outcomes=tuple(each.part(day) for each in plan.outcomes),
         rules=tuple(term for term in plan.rules if term.slot < len(slots)),
     )

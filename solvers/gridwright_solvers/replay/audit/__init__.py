@@ -11,6 +11,7 @@ from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.replay.audit import plan_checks, site_checks
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings
+from gridwright_solvers.replay.audit.held_margin import audit_delivery
 from gridwright_solvers.replay.audit.pricing import demand_charge
 from gridwright_solvers.replay.audit.worst_case import check_decision_rules
 from gridwright_solvers.site import Conditions, Schedule, State
@@ -30,6 +31,8 @@ def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = 
             exchange_kw = check_decision_rules(findings, site, plan, inputs, final=final)
         plan_checks.check_position(findings, site, plan, inputs, exchange_kw)
         plan_checks.check_targets(findings, site, plan, inputs)
+        if plan.delivery is not None:
+            findings.lines += audit_delivery(site, plan, plan.delivery, inputs.conditions)
         if final:
             plan_checks.check_final_charge(findings, site, plan, inputs.conditions)
         findings.add_cost(plan_checks.worst_price_cost(plan, inputs) + plan.risk_cost)

@@ -107,9 +107,12 @@ def _check_demand(findings: Findings, site: Site, plan: Plan) -> None:
 
 
 def _check_thresholds(findings: Findings, site: Site, plan: Plan, inputs: PlanningInputs) -> None:
-    check = findings.about(MARGIN)
+    check, serving = (
+        findings.about(MARGIN),
+        plan.delivery.one_slot if plan.delivery else plan.schedule,
+    )
     for carrier in Carrier:
-        held_kw = -plan.schedule.flow_kw(MARGIN, carrier)
+        held_kw = -serving.flow_kw(MARGIN, carrier)
         check.at_least(carrier, held_kw, 0, "zero")
         if carrier in inputs.thresholds_kw:
             held_kw += reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours

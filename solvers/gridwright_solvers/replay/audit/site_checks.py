@@ -42,18 +42,24 @@ def check_grid(
 
 
 def check_losses(findings: Findings, site: Site, schedule: Schedule) -> None:
-    """Check the `losses` row against the loss formula, term by term."""
+    """Check the `losses` row against the loss formula."""
+    check, expected_kw = findings.about(LOSSES), network_loss_kw(site, schedule)
+    check.equal("loss", -schedule.flow_kw(LOSSES), expected_kw, "b, b0 and b00_kw")
+    check.equal("heat", schedule.flow_kw(LOSSES, Carrier.HEAT), 0, "zero")
+
+
+def network_loss_kw(site: Site, schedule: Schedule) -> Floats:
+    """Return the loss that the schedule's flows cause, added up term by term."""
     if (losses := site.losses) is None:
-        return
+        return np.zeros(len(schedule.slots))
     flows_kw = [schedule.flow_kw(name) for name in losses.devices]
-    expected_kw = np.full(len(findings.slots), losses.b00_kw)
+    loss_kw = np.full(len(schedule.slots), losses.b00_kw, dtype=float)
     for index, flow_kw in enumerate(flows_kw):
-        expected_kw += flow_kw * (losses.b0[index] if losses.b0 else 0)
+        loss_kw += flow_kw * (losses.b0[index] if losses.b0 else 0)
         coefficients = losses.b[index] if losses.b else ()
         for coefficient, other_kw in zip(coefficients, flows_kw, strict=False):
-            expected_kw += flow_kw * coefficient * other_kw
-    findings.about(LOSSES).equal("loss", -schedule.flow_kw(LOSSES), expected_kw, "b, b0 and b00_kw")
-    findings.about(LOSSES).equal("heat", schedule.flow_kw(LOSSES, Carrier.HEAT), 0, "zero")
+            loss_kw += flow_kw * coefficient * other_kw
+    return loss_kw
 
 
 def check_balances(

@@ -83,6 +83,8 @@ class ChpDay:
         keys = {
             "name": "chp_day",
             "timezone": "UTC",
+            "lookahead_hours": 0,
+            "methods": {"robust": {"margin": "bought"}},
             "traces": {"power": {}, "heat": {}, "price": {}},
             "grid": {"day_ahead_price": "price"},
             "devices": {

@@ -74,6 +74,7 @@ class Microgrid:
         keys: dict[str, Any] = {
             "name": "stochastic_dp",
             "timezone": "UTC",
+            "lookahead_hours": 0,
             "traces": {name: {} for name in ("load", "wind", "pv", "price")},
             "grid": grid if self.connected else None,
             "devices": devices,
