@@ -5,10 +5,12 @@ import datetime as dt
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.plan import ForecastErrors
 from gridwright_solvers.site import ONE_DAY, Carrier
 from gridwright_solvers.site.keys import Varying
+from gridwright_solvers.uncertainty.price_gap import proven_gap
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
 
@@ -17,26 +19,41 @@ RECENT_DAYS = 21
 
 
 def forecast_errors_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors:
-    """Return the errors to expect on `day`. With too little history, they are zero."""
+    """Return the errors to expect on `day`. With too little history, they are zero.
+
+    The expected real-time price is the expected day-ahead price plus the proven gap between them.
+    """
     grid, calendar = forecasts.site.connection, forecasts.calendar
     recent = calendar.slots(day - RECENT_DAYS * ONE_DAY, day - ONE_DAY)
+    day_ahead_bias = _bias(forecasts, grid.day_ahead_price, day)
+    day_ahead, real_time = (
+        forecasts.values(price, day) if isinstance(price, str) else price
+        for price in (grid.day_ahead_price, grid.deviation_price)
+    )
     return ForecastErrors(
         errors_kw=_errors_kw(forecasts, day),
-        day_ahead_bias=_bias(forecasts, grid.day_ahead_price, day),
-        real_time_bias=_bias(forecasts, grid.deviation_price, day),
+        day_ahead_bias=day_ahead_bias,
+        real_time_bias=day_ahead_bias + proven_gap(forecasts, day) - (real_time - day_ahead),
         recent=forecasts.over(forecasts.known_at_gate(day), recent),
         recent_errors_kw=forecasts.demand_errors(Carrier.POWER, day, RECENT_DAYS).values,
     )
 
 
 def _errors_kw(forecasts: SiteForecasts, day: dt.date) -> Floats:
-    """Return equally likely errors of net demand, by outcome and slot."""
+    """Return equally likely errors of net demand, by outcome and slot.
+
+    Net demand is never positive without loads, and never negative without renewables.
+    """
     sample = ThresholdEstimator(forecasts, RiskSettings()).try_sample(Carrier.POWER, day)
     if sample is None:
         return np.zeros((1, len(forecasts.calendar.slots(day))))
     levels = (np.arange(OUTCOMES) + 0.5) / OUTCOMES
     scores = np.quantile(sample.scores, levels) if len(sample.scores) else np.zeros(1)
-    return np.outer(scores, sample.scale_kw)
+    kinds = {each.kind for each in forecasts.site.devices.values() if each.carrier is Carrier.POWER}
+    forecast_kw = forecasts.demand_forecast_kw(Carrier.POWER, day)
+    least_kw = -np.inf if Kind.RENEWABLE in kinds else np.minimum(-forecast_kw, 0)
+    most_kw = np.inf if Kind.LOAD in kinds else np.maximum(-forecast_kw, 0)
+    return np.outer(scores, sample.scale_kw).clip(least_kw, most_kw)
 
 
 def _bias(forecasts: SiteForecasts, price: Varying, day: dt.date) -> Floats:

@@ -93,15 +93,14 @@ def test_lyapunov_defends_the_second_peak_and_charges_no_higher_within_its_windo
 
 
 def test_lyapunovs_tuning_bills_each_peak_in_its_own_slots():
-    # With no power the battery stays half full, and its 10 kWh are credited at 0.1. The position
-    # is the net demand, so no energy is settled in real time.
+    # With no power the battery stays idle.
     site = evening_site(charge_kw=0, discharge_kw=0)
     day = conditions_of(site, 50, 40)
     plan = METHODS["forecast"].plan(site, PlanningInputs(day), site.initial_state(DAY))
     errors = SimpleNamespace(recent=day, recent_errors_kw=np.zeros(24))
     window = TuningWindow.of(site, plan.schedule, PlanningInputs(day, evidence=errors))
-    cost = window.cost([site.batteries["battery"].rating], [HOARDING])
-    assert cost == pytest.approx(100 * 1 + 50 * 20 - 10 * 0.1)
+    costs = window.costs([site.batteries["battery"].rating], [HOARDING])
+    assert (*costs.daily, costs.peaks) == pytest.approx((190 * 0.1, 100 * 1 + 50 * 20))
 
 
 def test_live_control_carries_the_second_peak_through_the_journals_json():

@@ -25,15 +25,17 @@ def plan_lyapunov(
     """Return the `forecast` plan, with a newsvendor bid and a virtual queue for each battery."""
     plan = plan_optimally(site, inputs, start, settings)
     inputs = inputs.part(slice(len(plan.position_kw)))
-    position_kw = bid_kw(site, plan.schedule, inputs)
+    queues, flat_price = tuned_queues(site, plan.schedule, inputs, settings)
+    policy = LyapunovPolicy(
+        queues=queues,
+        flat_price=flat_price,
+        credits_discharge=settings.risk_term == "paper",
+        real_time_price=expected_prices(site, inputs)[1].tolist(),
+    )
+    position_kw = bid_kw(site, plan, policy, inputs)
     before, after = (
         sum(bill(site, plan.schedule, kw, inputs.conditions, start).values())
         for kw in (plan.position_kw, position_kw)
-    )
-    policy = LyapunovPolicy(
-        queues=tuned_queues(site, plan.schedule, inputs, settings),
-        credits_discharge=settings.risk_term == "paper",
-        real_time_price=expected_prices(site, inputs)[1].tolist(),
     )
     cost = plan.cost + after - before
     return replace(plan, position_kw=position_kw, cost=cost, policy=policy.model_dump())

@@ -1,17 +1,22 @@
-"""The day-ahead stage: a newsvendor bid for the exchange that the plan has with idle batteries."""
+"""The day-ahead stage: a newsvendor bid for the exchange that the queues will lead to."""
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.methods.lyapunov.algorithm import newsvendor_bid
-from gridwright_solvers.microgrid import PlanningInputs, Site
-from gridwright_solvers.site import Schedule
+from gridwright_solvers.methods.lyapunov.algorithm import hedging_bid
+from gridwright_solvers.methods.lyapunov.control import LyapunovPolicy, QueueControl, SlotProblem
+from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
+from gridwright_solvers.replay.follower import PlanFollower
+from gridwright_solvers.replay.merit_order import SlotMarket
+from gridwright_solvers.replay.simulator import simulate
+from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.site import Conditions, Schedule
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW
 
 
 def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]:
-    """Return the day's expected day-ahead and real-time prices: forecast plus mean past error."""
+    """Return the day's expected day-ahead and real-time prices. They differ by the proven gap."""
     assert inputs.evidence is not None
     day = inputs.conditions.day_parts[0]
     tariff = site.connection.tariff(inputs.conditions.part(day))
@@ -19,26 +24,65 @@ def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]
     return day_ahead, tariff.real_time_price + inputs.evidence.real_time_bias
 
 
-def bid_kw(site: Site, schedule: Schedule, inputs: PlanningInputs) -> Floats:
-    """Return the position over the horizon: Lemma 1 for the day, and the plan's for the lookahead.
-
-    The possible exchanges are the planned one, without the batteries, plus past forecast errors.
-    """
+def bid_kw(site: Site, plan: Plan, policy: LyapunovPolicy, inputs: PlanningInputs) -> Floats:
+    """Return the position over the horizon: a hedge for the day, and the plan's after it."""
     assert inputs.evidence is not None
-    day, position_kw = inputs.conditions.day_parts[0], schedule.flow_kw(GRID).copy()
-    conditions, schedule = inputs.conditions.part(day), schedule.part(day)
-    tariff, errors_kw = site.connection.tariff(conditions), inputs.evidence.errors_kw
-    exchange_kw = sum((schedule.flow_kw(name) for name in site.batteries), position_kw[day])
-    curtailed_kw = np.zeros(len(exchange_kw))
+    day, position_kw = inputs.conditions.day_parts[0], plan.position_kw.copy()
+    conditions = inputs.conditions.part(day)
+    tariff = site.connection.tariff(conditions)
+    outcomes_kw = _exchanges_kw(site, plan, policy, conditions, inputs.evidence.errors_kw)
+    outcomes_kw = outcomes_kw.clip(-tariff.export_limit_kw, tariff.import_limit_kw)
+    day_ahead, real_time = expected_prices(site, inputs)
+    spread = tariff.shortfall_premium, tariff.surplus_discount
+    position_kw[day] = hedging_bid(outcomes_kw, real_time - day_ahead, *spread)
+    return position_kw + 0.0
+
+
+def _exchanges_kw(
+    site: Site, plan: Plan, policy: LyapunovPolicy, forecast: Conditions, errors_kw: Floats
+) -> Floats:
+    """Return the exchange that each forecast error would lead to, by outcome and slot.
+
+    It is the exchange of a run on the forecast, plus the part of the error that neither the
+    batteries nor curtailment would absorb.
+    """
+    run, problems = _run_on_forecast(site, plan, policy, forecast)
+    absorbed_kw = np.column_stack(list(map(_absorbed_kw, problems, errors_kw.T)))
+    passed_kw = errors_kw - absorbed_kw
+    curtailed_kw = np.zeros(len(problems))
     for name, device in site.devices.items():
         if device.kind is Kind.RENEWABLE:
-            curtailed_kw += device.given_kw(conditions) - schedule.flow_kw(name)
-    # Where the plan curtails, an error changes the curtailment before it reaches the meter.
+            curtailed_kw += device.given_kw(forecast) - run.flow_kw(name)
     curtails = curtailed_kw > NEGLIGIBLE_KW
-    errors_kw = np.where(curtails, (errors_kw - curtailed_kw).clip(min=0), errors_kw)
-    outcomes_kw = np.clip(exchange_kw + errors_kw, -tariff.export_limit_kw, tariff.import_limit_kw)
-    day_ahead, real_time = expected_prices(site, inputs)
-    buy, sell = real_time + tariff.shortfall_premium, real_time - tariff.surplus_discount
-    low_kw, high_kw = outcomes_kw.min(axis=0, initial=0), outcomes_kw.max(axis=0, initial=0)
-    position_kw[day] = newsvendor_bid(outcomes_kw, day_ahead, buy, sell, low_kw, high_kw)
-    return position_kw + 0.0
+    passed_kw = np.where(curtails, (passed_kw - curtailed_kw).clip(min=0), passed_kw)
+
+    # The bid does not count on other devices to leave their plan further than the batteries can.
+    schedule = plan.schedule.part(slice(len(problems)))
+    idle_kw = sum(map(schedule.flow_kw, site.batteries), schedule.flow_kw(GRID))
+    ratings = [battery.rating for battery in site.batteries.values()]
+    least_kw = idle_kw + errors_kw.min(axis=0, initial=0) - sum(r.discharge_kw for r in ratings)
+    most_kw = idle_kw + errors_kw.max(axis=0, initial=0) + sum(r.charge_kw for r in ratings)
+    return np.clip(run.flow_kw(GRID) + passed_kw, least_kw, most_kw)
+
+
+def _run_on_forecast(
+    site: Site, plan: Plan, policy: LyapunovPolicy, forecast: Conditions
+) -> tuple[Schedule, list[SlotProblem]]:
+    """Run the controller through the forecast. Return its dispatch, and each slot's problem."""
+    control, problems = QueueControl(site, policy), []
+
+    def record(dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
+        problems.append(control.problem(dispatch, market))
+        return control(dispatch, market)
+
+    return simulate(site, PlanFollower(site, plan, record), forecast, plan.start).dispatch, problems
+
+
+def _absorbed_kw(problem: SlotProblem, errors_kw: Floats) -> Floats:
+    """Return how much more the batteries would supply, for each error of net demand."""
+    if not problem.stores:
+        return np.zeros(len(errors_kw))
+    slot = problem.slot
+    slots = (slot._replace(net_demand_kw=slot.net_demand_kw + kw) for kw in errors_kw.tolist())
+    supplied_kw = [sum(problem._replace(slot=each).powers_kw()) for each in slots]
+    return np.asarray(np.subtract(supplied_kw, sum(problem.powers_kw())))

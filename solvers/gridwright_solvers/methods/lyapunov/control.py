@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
 
@@ -50,6 +50,8 @@ class LyapunovPolicy(BaseModel):
     """Whether a discharge is credited with the shedding that it would avert in an outage."""
     real_time_price: list[float]
     """The expected price of each slot, for a site that cannot observe it in time."""
+    flat_price: float | None = None
+    """If set, the queues see a flat tariff: this price for imports, and nothing for exports."""
 
 
 def storage_parameters(battery: Rating) -> StorageSpec:
@@ -59,28 +61,42 @@ def storage_parameters(battery: Rating) -> StorageSpec:
     return StorageSpec(*limits, *efficiencies, battery.wear_per_kwh)
 
 
-def battery_powers_kw(
-    stores: Sequence[SlotStore], slot: SlotData, paid_peak_kw: float
-) -> Sequence[float]:
-    """Solve Problem Three, and return each battery's power (kW, discharge positive).
+class SlotProblem(NamedTuple):
+    """Problem Three for the batteries in one slot."""
 
-    Batteries discharge to hold the import at `slot.peak_kw`. They charge only up to `paid_peak_kw`,
-    the peak that is already billed.
-    """
-    decision = solve_slot(stores, slot)
-    total_kw = sum(decision.powers_kw)
-    metered_kw = slot.net_demand_kw + decision.curtailed_kw - total_kw
-    if total_kw < 0 and metered_kw > paid_peak_kw + SLACK_KW:
-        decision = solve_slot(stores, slot._replace(peak_kw=paid_peak_kw, peak_price=0.0))
-    return decision.powers_kw
+    stores: Sequence[SlotStore]
+    slot: SlotData
+    paid_peak_kw: float = math.inf
+    """The peak that is already billed."""
+
+    def powers_kw(self) -> Sequence[float]:
+        """Solve it, and return each battery's power (kW, discharge positive).
+
+        Batteries discharge to hold the import at `slot.peak_kw`. They charge only up to
+        `paid_peak_kw`.
+        """
+        stores, slot, paid_peak_kw = self
+        decision = solve_slot(stores, slot)
+        total_kw = sum(decision.powers_kw)
+        metered_kw = slot.net_demand_kw + decision.curtailed_kw - total_kw
+        if total_kw < 0 and metered_kw > paid_peak_kw + SLACK_KW:
+            decision = solve_slot(stores, slot._replace(peak_kw=paid_peak_kw, peak_price=0.0))
+        return decision.powers_kw
+
+
+def at_flat_price(slot: SlotData, price: float | None) -> SlotData:
+    """Return the slot with `price` for imports and nothing for exports. None changes nothing."""
+    if price is None:
+        return slot
+    return slot._replace(buy_price=0.0, sell_price=0.0, import_fee=price, export_fee=0.0)
 
 
 def controller_of(site: Site, plan: Plan) -> Controller:
     """Return the default controller, with the batteries dispatched by their queues."""
-    return PlanFollower(site, plan, _QueueControl(site, LyapunovPolicy.model_validate(plan.policy)))
+    return PlanFollower(site, plan, QueueControl(site, LyapunovPolicy.model_validate(plan.policy)))
 
 
-class _QueueControl:
+class QueueControl:
     """Sets the batteries in each slot, before `PlanFollower` runs the merit order."""
 
     def __init__(self, site: Site, policy: LyapunovPolicy) -> None:
@@ -89,25 +105,32 @@ class _QueueControl:
         self._storages = {name: storage_parameters(site.batteries[name].rating) for name in names}
 
     def __call__(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
-        observation, grid = dispatch.observation, dispatch.observation.connection
-        if grid.real_time_price is None:
-            market = market._replace(price=self._policy.real_time_price[observation.slot])
-        stores, queues = [], self._policy.queues
+        if self._storages:
+            levels_kw = self.problem(dispatch, market).powers_kw()
+            for name, level_kw in zip(self._storages, levels_kw, strict=True):
+                dispatch.set(name, level_kw)
+                # The merit order may discharge it further to avoid shedding, but not charge it.
+                dispatch.narrow(name, level_kw, math.inf)
+        return self._priced(dispatch, market)
+
+    def problem(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotProblem:
+        """Set the batteries idle, and return their problem in the present slot."""
+        observation, stores, queues = dispatch.observation, [], self._policy.queues
         for name, storage in self._storages.items():
             dispatch.reach[name] = reach = observation.reach(name, IDLE)
             dispatch.set(name, 0.0)
             stores.append(queues[name].store(storage, reach.idle_kwh, observation.hours))
         start_backup(dispatch)
-        if not stores:
-            return market
         active = [each for each in self._charges if each.key in market.thresholds_kw]
         paid_kw = min((each.paid_kw(observation.state) for each in active), default=math.inf)
-        levels_kw = battery_powers_kw(stores, self._slot(dispatch, market), paid_kw)
-        for name, level_kw in zip(self._storages, levels_kw, strict=True):
-            dispatch.set(name, level_kw)
-            # The merit order may discharge it further to avoid shedding, but not charge it.
-            dispatch.narrow(name, level_kw, math.inf)
-        return market
+        slot = self._slot(dispatch, self._priced(dispatch, market))
+        return SlotProblem(stores, at_flat_price(slot, self._policy.flat_price), paid_kw)
+
+    def _priced(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
+        """Return the market at the expected real-time price, if the site cannot see that."""
+        if dispatch.grid.real_time_price is not None:
+            return market
+        return market._replace(price=self._policy.real_time_price[dispatch.slot])
 
     def _slot(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotData:
         """Describe the present slot for the solver, with the batteries idle.

@@ -73,7 +73,7 @@ def check_position(
 
     `exchange_kw` is the least and the most that the schedule or its decision rules take from the
     grid. A method that is given forecast errors or scenarios may bid for any of them, and one with
-    forecast errors also for idle batteries.
+    forecast errors also for any power of its batteries.
     """
     check, tariff = findings.about("bid"), site.connection.tariff(inputs.conditions)
     least_kw, most_kw = (each.copy() for each in exchange_kw)
@@ -83,8 +83,8 @@ def check_position(
         most_kw[: errors_kw.shape[1]] += errors_kw.max(axis=0, initial=0)
         for name, device in site.devices.items():
             if isinstance(device, Battery):
-                least_kw += plan.schedule.flow_kw(name).clip(max=0)
-                most_kw += plan.schedule.flow_kw(name).clip(min=0)
+                least_kw += plan.schedule.flow_kw(name) - device.rating.discharge_kw
+                most_kw += plan.schedule.flow_kw(name) + device.rating.charge_kw
     for outcome in plan.outcomes:
         least_kw = np.minimum(least_kw, outcome.flow_kw(GRID))
         most_kw = np.maximum(most_kw, outcome.flow_kw(GRID))

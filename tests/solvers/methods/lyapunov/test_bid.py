@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from gridwright_solvers.methods.lyapunov.algorithm import newsvendor_bid
+from gridwright_solvers.methods.lyapunov.algorithm import hedging_bid, newsvendor_bid
 
 ONE_TO_NINE = np.arange(1.0, 10)[:, None]
 
@@ -62,6 +62,28 @@ def test_prices_at_and_beyond_the_spread(day_ahead, buy, sell, bid_kw):
 
 
 @pytest.mark.parametrize(("day_ahead", "real_time"), [(0, 0), (-0.2, -0.2), (0.3, 0.1 + 0.2)])
-def test_one_price_for_everything_bids_the_median(day_ahead, real_time):
-    outcomes = np.array([[100.0], [1], [4], [2]])
-    assert newsvendor_bid(outcomes, day_ahead, real_time, real_time, -9, 999).tolist() == [3]
+def test_one_price_for_everything_bids_the_mean(day_ahead, real_time):
+    outcomes = np.array([[101.0], [1], [4], [2]])
+    assert newsvendor_bid(outcomes, day_ahead, real_time, real_time, -9, 999).tolist() == [27]
+
+
+@pytest.mark.parametrize(("largest", "bid_kw"), [(10, 3), (100, 4)])
+def test_of_bids_that_cost_the_same_it_takes_the_nearest_to_the_mean(largest, bid_kw):
+    # Every bid from 1 to 4 is a median. The mean is 3 or 25.5.
+    outcomes = np.array([[-3.0], [1], [4], [largest]])
+    assert newsvendor_bid(outcomes, 0, 0.1, -0.1, -9, 999).tolist() == [bid_kw]
+
+
+@pytest.mark.parametrize(
+    ("gap", "premium", "discount", "bid_kw"),
+    [
+        (0, 0.03, 0.01, 7),  # The 75 % quantile.
+        (-0.02, 0.03, 0.01, 3),  # 25 %.
+        (-5, 0.03, 0.01, 2),  # The gap counts as -0.024: 15 %.
+        (5, 0.01, 0.03, 8),  # 85 %.
+        (5, 0, 0, 5),
+        (-5, 0, 0, 5),
+    ],
+)
+def test_a_gap_tilts_a_hedge_only_within_the_spread(gap, premium, discount, bid_kw):
+    assert hedging_bid(ONE_TO_NINE, gap, premium, discount).tolist() == [bid_kw]

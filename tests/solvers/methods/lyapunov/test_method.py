@@ -48,23 +48,66 @@ def test_the_bid_is_the_quantile_of_lemma_1(day_ahead, level, sign):
     assert bid_kw.mean() == pytest.approx(norm(sign * 100, 10).ppf(level), abs=1.2)
 
 
-@pytest.mark.parametrize(
-    ("day_ahead", "bid_kw", "price"), [(0.14, 0, 0.13), (0.11, 10, 0.11), (-1, 10, -1)]
-)
-def test_a_bid_hedges_the_load_and_does_not_speculate(day_ahead, bid_kw, price):
+@pytest.mark.parametrize("day_ahead", [0.14, 0.11, -1])
+def test_a_bid_hedges_the_load_and_does_not_speculate(day_ahead):
     day = replayed({"load": load(10)}, SPREAD | {"day_ahead_price": day_ahead}, "lyapunov")
-    assert day.plan.position_kw == pytest.approx(np.full(24, bid_kw))
-    assert (day.plan.cost, day.settlement.cost) == pytest.approx((240 * price,) * 2)
+    assert day.plan.position_kw == pytest.approx(np.full(24, 10))
+    assert (day.plan.cost, day.settlement.cost) == pytest.approx((240 * day_ahead,) * 2)
 
 
-def test_the_bid_answers_to_the_mean_real_time_price_and_not_the_usual_one():
-    # The price is 0.1, but 1.1 in one hour of ten; the day-ahead price lies between 0.1 and 0.2.
-    site = site_of(
-        {"load": load(10)}, {"day_ahead_price": 0.15, "real_time_price": "spot"}, {"spot": {}}
+def bid_for(devices, grid, expected_kw, power_kw, **prices):
+    """Plan a day whose trace `power` has the forecast `expected_kw`, after `PAST_DAYS` days."""
+    traces = {"power": {"forecast": "expected"}, "expected": {}} | {name: {} for name in prices}
+    site = site_of(devices, {"export_limit_kw": 500} | grid, traces)
+    expected = np.full(len(power_kw), expected_kw)
+    history = history_of(
+        site, DAY - PAST_DAYS * ONE_DAY, power=power_kw, expected=expected, **prices
     )
-    spot = 0.1 + (np.random.default_rng(0).random(24 * PAST_DAYS) < 0.1)
-    history = history_of(site, DAY - PAST_DAYS * ONE_DAY, spot=spot)
-    assert plan_day(site, history, DAY, "lyapunov").position_kw == pytest.approx(np.full(24, 10))
+    return plan_day(site, history, DAY, "lyapunov").position_kw
+
+
+HOURS = 24 * (PAST_DAYS + 1)
+
+
+@pytest.mark.parametrize("gap", [-0.05, 0, 0.05])
+def test_with_one_imbalance_price_the_bid_is_the_mean_exchange_whatever_the_gap(gap):
+    # The load is 90 kW plus an exponential with mean 20: its mean is 110, and its median 104.
+    random = np.random.default_rng(0)
+    power, spot = 90 + random.exponential(20, HOURS), random.normal(0.1 + gap, 0.03, HOURS)
+    grid = {"day_ahead_price": 0.1, "real_time_price": "spot"}
+    bid_kw = bid_for({"load": load("power")}, grid, 100, power, spot=spot)
+    assert bid_kw.mean() == pytest.approx(110, abs=2)
+    assert bid_kw == pytest.approx(np.full(24, 110), abs=6)
+
+
+def test_one_price_spike_does_not_tilt_the_bid():
+    # The spike lifts the mean real-time price by 0.02, twice the discount.
+    random = np.random.default_rng(0)
+    power, spot = random.normal(100, 10, HOURS), random.normal(0.1, 0.01, HOURS)
+    spot[1000] = 30
+    grid = SPREAD | {"day_ahead_price": 0.1, "real_time_price": "spot"}
+    bid_kw = bid_for({"load": load("power")}, grid, 100, power, spot=spot)
+    assert bid_kw.mean() == pytest.approx(norm(100, 10).ppf(0.75), abs=1.2)
+
+
+@pytest.mark.parametrize(
+    ("device", "side", "sign"),
+    [(pv, "shortfall_premium_per_kwh", -1), (load, "surplus_discount_per_kwh", 1)],
+)
+def test_only_pv_never_bids_to_buy_and_only_load_never_to_sell(device, side, sign):
+    # The forecast fell from 50 to 5 kW, so past errors exceed it. The bid is the extreme outcome.
+    power = np.random.default_rng(0).uniform(0, 100, HOURS)
+    expected = np.where(np.arange(HOURS) < HOURS - 24, 50, 5)
+    bid_kw = bid_for({"it": device("power")}, {"day_ahead_price": 0.1, side: 0.05}, expected, power)
+    assert (sign * bid_kw >= 0).all()
+
+
+def test_the_bid_includes_what_the_battery_will_do():
+    # The battery can cover any load that comes, so nothing is bought.
+    power = np.random.default_rng(0).normal(10, 2, HOURS)
+    devices = {"load": load("power"), "battery": battery(1000, 50, initial_kwh=1000)}
+    grid = SPREAD | {"day_ahead_price": 0.1, "import_fee_per_kwh": 0.2}
+    assert bid_for(devices, grid, 10, power) == pytest.approx(np.zeros(24), abs=1e-6)
 
 
 def test_other_devices_follow_the_forecast_plan_and_the_bid_covers_what_is_left():
@@ -72,10 +115,10 @@ def test_other_devices_follow_the_forecast_plan_and_the_bid_covers_what_is_left(
         "load": load(10),
         "unit": generator(4, cost_per_kwh=0.15, cost_per_hour=0.01),
         "car": car(trip("06:00", "07:00", 5)),
-        "battery": battery(20, 3),
     }
     price = day_of(0.2, 0.05, 0.3, rest=0.1)
-    day = replayed(devices, {"day_ahead_price": "price"}, "lyapunov", price=price)
+    top = {"lookahead_hours": 0}
+    day = replayed(devices, {"day_ahead_price": "price"}, "lyapunov", top, price=price)
     assert day.plan.position_kw[:4] == pytest.approx([6, 15, 6, 10])
     assert day.dispatch.flow_kw("unit")[:4] == pytest.approx([4, 0, 4, 0])
     assert day.dispatch.flow_kw("car")[:4] == pytest.approx([0, -5, 0, 0])
@@ -102,7 +145,8 @@ def test_the_battery_follows_the_virtual_queue(top, expected_kw):
 
 @pytest.mark.parametrize(("known", "expected_kw"), [(True, 10), (False, -10)])
 def test_a_spike_that_cannot_be_seen_is_not_answered(known, expected_kw):
-    grid, spot = SPOT | {"real_time_known": known}, (day_of(rest=0.15), day_of(9, rest=0.15))
+    grid = SPOT | {"day_ahead_price": 0.15, "real_time_known": known}
+    spot = day_of(rest=0.15), day_of(9, rest=0.15)
     day = replayed(STORED, grid, "lyapunov", PAPER, spot=spot)
     assert day.dispatch.flow_kw("battery")[0] == pytest.approx(expected_kw)
 
@@ -195,6 +239,55 @@ def test_auto_learns_a_daily_swing_of_prices_from_recent_history():
     history = history_of(site, DAY - 28 * ONE_DAY, spot=spot)
     day = list(backtest(site, history, DAY, DAY + ONE_DAY, "lyapunov"))[1]
     assert day.dispatch.rows["battery"].energy_kwh[[11, 23]] == pytest.approx([40, 0], abs=0.5)
+
+
+def random_home(grid, batteries, days=25):
+    """Return a home with a random load and sun, whose last three days are from `DAY` on."""
+    random, hours = np.random.default_rng(2), np.arange(24 * days)
+    sun = np.sin((hours - 6) * np.pi / 12).clip(min=0) * random.uniform(0, 6, days).repeat(24)
+    traces = {"demand": random.exponential(1, len(hours)), "solar": sun}
+    traces["spot"] = random.normal(0.1, 0.01, len(hours))
+    devices = {"load": load("demand"), "pv": pv("solar"), **batteries}
+    site = site_of(devices, {"export_limit_kw": 10} | grid, {name: {} for name in traces})
+    return site, history_of(site, DAY - (days - 3) * ONE_DAY, **traces)
+
+
+LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"import_fee_per_kwh": 0.3, "export_fee_per_kwh": -0.08},
+        {"import_fee_per_kwh": 0.3, "export_limit_kw": 0},
+        {"import_fee_per_kwh": 0.2, "day_ahead_price": "spot"},
+    ],
+)
+@pytest.mark.parametrize(
+    "batteries",
+    [
+        {"one": battery(10, 5, wear_per_kwh=0.02, **LOSSY)},
+        {"one": battery(20, 2, **LOSSY), "other": battery(3, 5, charge_efficiency=0.95)},
+    ],
+)
+def test_auto_matches_the_stock_inverter_on_a_flat_tariff_and_on_noise(grid, batteries):
+    site, history = random_home(grid, batteries)
+    runs = (backtest(site, history, DAY, DAY + ONE_DAY, name) for name in ("lyapunov", "greedy"))
+    for ours, stock in zip(*runs, strict=True):
+        for name in batteries:
+            assert ours.dispatch.flow_kw(name) == pytest.approx(
+                stock.dispatch.flow_kw(name), abs=1e-5
+            )
+
+
+@pytest.mark.parametrize(("risk_term", "expected_kwh"), [("none", 0), ("reserve", 75)])
+def test_auto_keeps_a_reserve_for_outages_on_a_flat_tariff(risk_term, expected_kwh):
+    # The value is 0.1 when full, and 0.01 * 40 more when empty. It meets the price at 75 kWh.
+    grid = {"import_fee_per_kwh": 0.2, "outage_probability": 0.01, "outages": "down"}
+    top = with_settings(risk_term=risk_term) | {"lost_load_per_kwh": 40}
+    devices = {"load": load(10), "battery": battery(100, 10, initial_kwh=100)}
+    day = replayed(devices, grid, "lyapunov", top, down=day_of())
+    assert day.dispatch.rows["battery"].energy_kwh[-1] == pytest.approx(expected_kwh, abs=1e-4)
 
 
 @pytest.mark.parametrize("settings", [{"v": 0}, {"v": "big"}, {"price_range_per_kwh": [2, 1]}])

@@ -5,7 +5,7 @@ the two-stage paper (day-ahead planning, then real-time Lyapunov scheduling of a
 upstream grid may fail), which the study `two-stage-lyapunov` reproduces.
 """
 
-from gridwright_solvers.methods.lyapunov.algorithm.bid import newsvendor_bid
+from gridwright_solvers.methods.lyapunov.algorithm.bid import hedging_bid, newsvendor_bid
 from gridwright_solvers.methods.lyapunov.algorithm.queue import (
     PriceBounds,
     StorageSpec,
@@ -27,6 +27,7 @@ __all__ = [
     "StorageSpec",
     "VirtualQueue",
     "centred_queue",
+    "hedging_bid",
     "newsvendor_bid",
     "paper_queue",
     "safe_v",
