@@ -4,6 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,18 @@ from gridwright_solvers.site.formulation import Vector
 from gridwright_solvers.site.schedule import Target
 
 _TARGET_RANKS = {target: rank for rank, target in enumerate(Target)}
+
+
+@dataclass(frozen=True)
+class SearchLimits:
+    """Bounds on the search for unit commitments that, unlike a time limit, are reproducible."""
+
+    max_nodes: int | None = None
+    """The branch-and-bound nodes after which the best solution so far is taken."""
+    guess: Sequence[Floats] = ()
+    """The commitments to start from, as `solved_commitments` returns them."""
+    free_slots: int = 0
+    """Later commitments stay as guessed, if the guess violates no soft constraint."""
 
 
 class SiteProgram(ABC):

@@ -16,7 +16,7 @@ from pyomo.core.kernel.set_types import IntegerSet, RealSet
 from pyomo.core.kernel.variable import variable, variable_tuple
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.model.program import SiteProgram, vector_of
+from gridwright_solvers.model.program import SearchLimits, SiteProgram, vector_of
 from gridwright_solvers.optimize.affine import Affine
 from gridwright_solvers.optimize.lp import Lp
 from gridwright_solvers.optimize.problem import MipProblem, MipSolution, Square, scale_of
@@ -37,6 +37,7 @@ class PyomoProgram(SiteProgram):
         self._variables: list[Any] = []
         self._constraints: dict[tuple[str, int], Any] = {}
         self._indices: dict[int, int] = {}
+        self.limits = SearchLimits()
         super().__init__(conditions, MipProblem(), committed)
 
     def model(self) -> Any:
@@ -71,8 +72,11 @@ class PyomoProgram(SiteProgram):
         lows = [0.0 if each.equality else -math.inf for each in constraints]
         lp.require([row.renumbered(columns) for row in rows], lows)
         objective_parts = cost.renumbered(columns), unpaid.renumbered(columns)
-        result = Search(_CompleteLp(problem, lp), *objective_parts).choose_integers()
-        if result is None:
+        search = Search(_CompleteLp(problem, lp), *objective_parts)
+        lp.max_nodes = self.limits.max_nodes
+        if guess := self._guess(columns, first_slot=0):
+            search.start_from(guess, self._guess(columns, self.limits.free_slots))
+        if (result := search.choose_integers()) is None:
             return None
         self.solution = MipSolution(self.problem, result.solution.values[columns])
         return replace(result, solution=self.solution)
@@ -106,6 +110,15 @@ class PyomoProgram(SiteProgram):
 
     def at_most(self, left: Vector, right: Vector | float, *, name: str = "") -> None:
         self._add(name, [constraint(body=excess, ub=0) for excess in left - right])
+
+    def _guess(self, columns: list[int], first_slot: int) -> dict[int, float]:
+        """Return the guessed commitments from `first_slot` on, by column."""
+        return {
+            columns[index]: value
+            for units, guessed in zip(self.commitments, self.limits.guess, strict=False)
+            for entry, value in zip(units[first_slot:], guessed[first_slot:].tolist(), strict=True)
+            for index in self.affine(entry).weights
+        }
 
     def _add(self, name: str, constraints: list[Any]) -> None:
         self._constraints[name, len(self._constraints)] = constraint_tuple(constraints)

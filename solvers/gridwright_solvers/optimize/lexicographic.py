@@ -50,7 +50,11 @@ class LexicographicSolver:
         result = self.minimise(objective, share_of_time=1)
         if result.status is not SolveStatus.INFEASIBLE:
             return result
-        return SolveResult.combined([*self._relax(), self.minimise(objective, share_of_time=1)])
+        # No demand is shed, and no target missed, only because the search was kept short.
+        max_nodes, self._lp.max_nodes = self._lp.max_nodes, None
+        relaxed = list(self._relax())
+        self._lp.max_nodes = max_nodes
+        return SolveResult.combined([*relaxed, self.minimise(objective, share_of_time=1)])
 
     def minimise(self, objective: Affine, share_of_time: float) -> SolveResult:
         """Minimise `objective`, adding lazy constraints and exclusions until none is violated.

@@ -19,6 +19,7 @@ RELATIVE_GAP = 1e-7
 
 _DEVEX, _DUAL, _PRIMAL = 1, 1, 4
 _FEASIBLE = 2
+_ALL_NODES = 2**31 - 1
 _OPTIONS = {
     "output_flag": False,
     # One thread is faster at this size, and breaks ties the same way on every machine.
@@ -30,6 +31,11 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     # This heuristic takes a third of a day's solve.
     "mip_heuristic_run_feasibility_jump": False,
+    # A day has few integers, so branching is quicker than these sub-MIPs and strong branching.
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
 }
 _INFEASIBLE = ("kInfeasible", "kUnboundedOrInfeasible")
 
@@ -47,6 +53,10 @@ class Lp:
         self.deadline = deadline
         self.values: Floats = np.zeros(0)
         """The last solution that was found."""
+        self.max_nodes: int | None = None
+        """A MIP solve that has a solution stops after this many branch-and-bound nodes."""
+        self.guess: dict[int, float] = {}
+        """Values by column, from which a MIP solve starts if they are feasible."""
         self._objective: Affine | None = None
         self._integers: set[int] = set()
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -127,10 +137,12 @@ class Lp:
         # After a new objective the last basis is primal feasible; after new rows, dual feasible.
         is_new = self._objective not in (None, objective) and not self._integers
         self._objective = objective
-        status = self._run(share_of_time, _PRIMAL if is_new else _DUAL)
-        if status not in ("kOptimal", "kTimeLimit", *_INFEASIBLE):
-            highs.clearSolver()  # A stale basis can make the simplex method fail.
-            status = self._run(share_of_time, _DUAL)
+        status = self._run(share_of_time, _PRIMAL if is_new else _DUAL, self.max_nodes)
+        stopped = status == "kSolutionLimit" and highs.getInfo().primal_solution_status == _FEASIBLE
+        if not stopped and status not in ("kOptimal", "kTimeLimit", *_INFEASIBLE):
+            # The nodes ran out before any solution, or a stale basis made the simplex method fail.
+            highs.clearSolver()
+            status = self._run(share_of_time, _DUAL, None)
         if status in _INFEASIBLE:
             return SolveResult(SolveStatus.INFEASIBLE)
         info, optimal = highs.getInfo(), status == "kOptimal"
@@ -141,13 +153,17 @@ class Lp:
         bound = info.mip_dual_bound if self._integers else info.objective_function_value
         return SolveResult(SolveStatus.OPTIMAL if optimal else SolveStatus.INCUMBENT, bound)
 
-    def _run(self, share_of_time: float, simplex: int) -> str:
+    def _run(self, share_of_time: float, simplex: int, max_nodes: int | None) -> str:
         """Run HiGHS, and return the name of its model status."""
         seconds = share_of_time * max(self.deadline - time.monotonic(), 0.0)
         # The simplex time limit covers all runs so far, but the MIP limit only this run.
         spent_seconds = 0.0 if self._integers else self._highs.getRunTime()
         self._highs.setOptionValue("time_limit", spent_seconds + seconds)
         self._highs.setOptionValue("simplex_strategy", simplex)
+        self._highs.setOptionValue("mip_max_nodes", max_nodes or _ALL_NODES)
+        if self.guess and self._integers:
+            columns, values = np.fromiter(self.guess, np.int32), np.array([*self.guess.values()])
+            self._highs.setSolution(len(columns), columns, values)
         # HiGHS keeps the thread pool of its first run, and refuses a later run with another thread
         # count. Other code in this process may use HiGHS before or after this.
         self._highs.resetGlobalScheduler(True)

@@ -7,10 +7,9 @@ one round is enough.
 """
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
-
-import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
@@ -33,8 +32,8 @@ class SearchResult(Generic[P]):
     """The best solution of a search.
 
     `objective` is `cost` plus the tie-breaking term, and `slack_totals` is the total slack of each
-    rank. `gap` is the share of `cost` by which another solution might be better, or None if
-    unknown.
+    rank. `gap` is by how much another solution's objective might be lower, as a share of `cost`
+    or `objective`, whichever is larger in size. It is None if unknown.
     """
 
     solution: P
@@ -58,7 +57,7 @@ class SearchResult(Generic[P]):
 
     def gap_to(self, bound: float) -> float | None:
         """Return the relative gap to a lower bound, or None if the bound is not finite."""
-        gap = max(self.objective - bound, 0) / max(abs(self.cost), 1e-9)
+        gap = max(self.objective - bound, 0) / max(abs(self.cost), abs(self.objective), 1e-9)
         return gap if math.isfinite(gap) else None
 
 
@@ -74,6 +73,19 @@ class Search(Generic[P]):
         self._tried: list[list[float]] = []
         self._chosen = self._lp.values
         """The MIP solution from which the best result's integers were taken."""
+
+    def start_from(self, guess: Mapping[int, float], settled: Iterable[int]) -> None:
+        """Start the search from a guess of the integers' values, by column.
+
+        If the guess needs no slack, fix the columns `settled` at it for good. Otherwise they
+        stay free, or the other integers would have to make up for them.
+        """
+        self._lp.guess = dict(guess)
+        self._lp.bound(list(guess), list(guess.values()), list(guess.values()))
+        if self._lp.minimise(self._objective, share_of_time=0.5).found:
+            self._lp.guess = dict(enumerate(self._lp.values.tolist()))
+            for column in settled:
+                self._problem.low[column] = self._problem.high[column] = guess[column]
 
     def choose_integers(self) -> SearchResult[P] | None:
         """Run the search. Return None if it is infeasible, or time ran out before any solution."""
@@ -138,14 +150,13 @@ class Search(Generic[P]):
     def _evaluate(self, optimal: bool) -> SearchResult[P] | None:
         """Return the true solution for the integers of the LP's solution, ignoring the deadline.
 
-        The LP is solved again unless its solution is optimal, integral and accurate. An incumbent
-        may pay for starts that it does not make, and a binary that is off by 1e-6 lets that share
-        of a large rating through.
+        A MIP's solution is always solved again as an LP. Its gap can hide the tie-break, an
+        incumbent may pay for starts that it does not make, and a binary that is off by 1e-6 lets
+        that share of a large rating through.
         """
         self._lp.deadline = math.inf
-        self._fix(values := self._lp.values)
-        columns, choice = self._integers, self._choice(values)
-        if optimal and np.allclose(values[columns], choice, rtol=0, atol=1e-10):
+        self._fix(self._lp.values)
+        if optimal and not self._integers:
             solution = self._loaded.solution()
             if not self._refine(solution):
                 return self._result(solution)

@@ -5,13 +5,21 @@ from dataclasses import replace
 from gridwright_solvers.methods.stochastic.information import with_information_values
 from gridwright_solvers.methods.stochastic.settings import StochasticSettings
 from gridwright_solvers.methods.stochastic.spreads import PriceSpreads, no_arbitrage_spreads
-from gridwright_solvers.methods.stochastic.two_stage import TwoStageModel, TwoStageSolution
+from gridwright_solvers.methods.stochastic.two_stage import (
+    TwoStageModel,
+    TwoStageSolution,
+    free_slots,
+)
 from gridwright_solvers.microgrid import Plan, Site, Status
+from gridwright_solvers.model.program import SearchLimits
 from gridwright_solvers.model.site_model import SiteModel, deterministic_program
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.site import Conditions, Schedule, State
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID
+
+MAX_NODES = 100
+"""The search takes its best commitments after this many nodes. More would only fit the sample."""
 
 
 def two_stage_plan(
@@ -27,6 +35,13 @@ def two_stage_plan(
     limits_kw = -tariff.export_limit_kw, tariff.import_limit_kw
     model = TwoStageModel(site, start, scenarios, no_arbitrage_spreads(site, scenarios), limits_kw)
     if site.generators:
+        # The forecast's own commitments are quick to find, and usually close to the best.
+        alone = SiteModel(site, forecast, start)
+        if alone.solve(seconds) is None:
+            return None
+        max_nodes = MAX_NODES if len(scenarios.weights) > 1 else None
+        guess = alone.program.solved_commitments()
+        model.limit_search(SearchLimits(max_nodes, guess, free_slots(site, forecast)))
         model.add_forecast(forecast)
     if settings.cvar_weight:
         model.add_cvar(settings.cvar_weight, settings.cvar_level)

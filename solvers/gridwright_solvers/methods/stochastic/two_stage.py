@@ -4,7 +4,8 @@
     CVaR    = min over q of  q + sum(w[s] * max(cost[s] - q, 0)) / (1 - cvar_level)
 
     w[s]      the probability of scenario s
-    cost[s]   its cost in `SiteModel`, plus that of its deviation from the position
+    cost[s]   its cost in `SiteModel`, plus that of its deviation from the position, less the value
+              of the energy that it leaves in storage
     q         the value at risk, in money
 
 This form of the conditional value at risk (CVaR) is Rockafellar and Uryasev's.
@@ -19,6 +20,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.spreads import PriceSpreads
 from gridwright_solvers.microgrid import Site
+from gridwright_solvers.model.program import SearchLimits, vector_of
 from gridwright_solvers.model.site_model import (
     SiteModel,
     deterministic_program,
@@ -31,6 +33,16 @@ from gridwright_solvers.site import Conditions, Schedule, State
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import GRID
 
+FREE_LOOKAHEAD_HOURS = 4.0
+"""The scenarios choose the commitments this far past midnight, or as far as minimum times reach."""
+
+
+def free_slots(site: Site, forecast: Conditions) -> int:
+    """Return the number of slots whose commitments the scenarios always choose."""
+    minimum_hours = (max(g.min_up_hours, g.min_down_hours) for g in site.generators.values())
+    hours = max([FREE_LOOKAHEAD_HOURS, *minimum_hours])
+    return int(forecast.day_parts[0].stop) + math.ceil(hours / forecast.slots.hours)
+
 
 @dataclass(frozen=True)
 class TwoStageSolution:
@@ -39,8 +51,8 @@ class TwoStageSolution:
     commitments: Sequence[Floats]
     position_kw: Floats
     outcomes: tuple[Schedule, ...]
-    costs: Floats
-    """Each scenario's cost, at the spreads that the program was given."""
+    expected_cost: float
+    """The mean of `cost[s]`, at the spreads that the program was given."""
     solution: SearchResult[MipSolution]
 
     @property
@@ -65,10 +77,10 @@ class TwoStageModel:
         self._program = deterministic_program(scenarios.trajectories[0], commitments)
         self._position_kw = self._program.variable(*range_kw)
         self._models = list(map(self._scenario, scenarios.trajectories, spreads))
-        self._costs = np.fromiter((sum(each.program.costs) for each in self._models), object)
+        self._costs = vector_of(sum(each.program.costs) for each in self._models)
+        self._credits = vector_of(sum(each.program.credits) for each in self._models)
         for weight, model in zip(scenarios.weights, self._models, strict=True):
             self._program.avoid(np.full(1, weight * sum(model.program.avoided_kwh)))
-            self._program.credits.append(weight * sum(model.program.credits))
         self._cvar_weight = 0.0
 
     def add_forecast(self, forecast: Conditions) -> None:
@@ -78,12 +90,16 @@ class TwoStageModel:
         as_kwh = (sum(branch.costs) - sum(branch.credits)) / typical_price(self._site, forecast)
         self._program.avoid(np.array([as_kwh, *branch.avoided_kwh]))
 
+    def limit_search(self, limits: SearchLimits) -> None:
+        """Bound the search for the commitments."""
+        self._program.limits = limits
+
     def add_cvar(self, weight: float, level: float) -> None:
         """Give `weight` in the objective to the mean cost of the worst `1 - level` of outcomes."""
         program, self._cvar_weight = self._program, weight
         at_risk = program.scalar(-math.inf, math.inf)
-        excess = np.fromiter((program.scalar(0, math.inf) for _ in self._costs), object)
-        program.at_most(self._costs - excess, np.full(len(excess), at_risk))
+        excess = vector_of(program.scalar(0, math.inf) for _ in self._costs)
+        program.at_most(self._costs - self._credits - excess, np.full(len(excess), at_risk))
         program.pay(weight * np.append(self._scenarios.weights / (1 - level) * excess, at_risk))
 
     def solve(self, time_limit_seconds: float) -> TwoStageSolution | None:
@@ -93,6 +109,7 @@ class TwoStageModel:
         """
         program, scenarios = self._program, self._scenarios
         program.pay((1 - self._cvar_weight) * scenarios.weights * self._costs)
+        program.credits.extend((1 - self._cvar_weight) * scenarios.weights * self._credits)
         tie_break = tie_price(self._site, scenarios.trajectories[0])
         if (solution := program.solve(tie_break, time_limit_seconds)) is None:
             return None
@@ -100,8 +117,8 @@ class TwoStageModel:
         # Beyond every scenario's exchange the position gains nothing, so keep it within them.
         position_kw = program.values(self._position_kw).clip(*_range_kw(outcomes))
         position_kw = position_kw.clip(*self._range_kw) + 0.0
-        commitments, costs = program.solved_commitments(), program.values(self._costs)
-        return TwoStageSolution(commitments, position_kw, outcomes, costs, solution)
+        cost = float(scenarios.weights @ program.values(self._costs - self._credits))
+        return TwoStageSolution(program.solved_commitments(), position_kw, outcomes, cost, solution)
 
     def _scenario(self, scenario: Conditions, spreads: PriceSpreads) -> SiteModel:
         """Add one scenario's dispatch, and the cost of its deviation from the position."""

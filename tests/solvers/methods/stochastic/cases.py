@@ -34,9 +34,10 @@ class Case:
 def case_of(devices, grid=None, top=None, settings=None, weights=None, forecast=None, **traces):
     """Each trace is a list with a number or a series for each scenario, or with one for all.
 
-    The forecast is their mean, unless it is given.
+    The forecast is their mean, unless it is given. The horizon is one day, unless `top` says so.
     """
-    site = site_of(devices, grid, list(traces), methods={"stochastic": settings or {}}, **top or {})
+    top = {"lookahead_hours": 0} | (top or {})
+    site = site_of(devices, grid, list(traces), methods={"stochastic": settings or {}}, **top)
     slots, count = site.horizon(DAY), max(map(len, traces.values()), default=1)
     weights = np.array(weights or [1 / count] * count)
     tables = {

@@ -21,14 +21,17 @@ def persistent(generator, lag_one, count=HOURS):
 
 
 def forecasts_of(devices, grid=None, top=None, past_days=PAST_DAYS, day=DAY, **traces):
-    """A trace is measured, or is a pair of the user's own forecast and what was measured."""
+    """A trace is measured, or is a pair of the user's own forecast and what was measured.
+
+    The horizon is one day, unless `top` states another.
+    """
     declared, values = {}, {}
     for name, given in traces.items():
         declared[name], values[name] = {}, given
         if isinstance(given, tuple):
             declared |= {name: {"forecast": f"{name}_own"}, f"{name}_own": {}}
             values[f"{name}_own"], values[name] = given
-    site = site_of(devices, grid, declared, **(top or {}))
+    site = site_of(devices, grid, declared, **{"lookahead_hours": 0} | (top or {}))
     return SiteForecasts(site, history_of(site, day - past_days * ONE_DAY, **values))
 
 
