@@ -1,12 +1,13 @@
 """How the deviation of a budget set is shared among a site's devices and prices."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.device import IDLE, Kind
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.site import Carrier, Conditions, State
 from gridwright_solvers.site.budgets import BudgetSet, Uncertain
 
 RENEWABLES = (Uncertain.PV, Uncertain.WIND)
@@ -62,6 +63,26 @@ def exposure_kw(sets: Iterable[BudgetSet], carrier: Carrier, count: int) -> Floa
             rise_kw, fall_kw = one_slot(each)
             total_kw += fall_kw if each.subject in RENEWABLES else rise_kw
     return total_kw
+
+
+def set_thresholds_kw(
+    site: Site, conditions: Conditions, sets: Sequence[BudgetSet]
+) -> dict[Carrier, Floats]:
+    """Return the highest net demand that the sets allow in each slot, by carrier."""
+    count = len(conditions.slots)
+    return {c: site.net_demand_kw(conditions, c) + exposure_kw(sets, c, count) for c in Carrier}
+
+
+def power_per_heat(site: Site, conditions: Conditions, start: State) -> Floats:
+    """Return the most power that a plant draws for a kW of heat, in each slot."""
+    most = np.zeros(len(conditions.slots))
+    for name, device in site.devices.items():
+        if device.kind is Kind.PLANT and device.max_draw_kw:
+            for slot in range(len(most)):
+                reach = device.reach(conditions, slot, start.devices[name], IDLE)
+                if reach.heat_ratio > 0 and reach.high_kw > 0:
+                    most[slot] = max(most[slot], -reach.power_ratio / reach.heat_ratio)
+    return most
 
 
 def real_time_set(site: Site, sets: Iterable[BudgetSet]) -> BudgetSet | None:

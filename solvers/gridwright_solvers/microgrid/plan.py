@@ -1,7 +1,7 @@
 """What a method's planner is given, and the plan that it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site import Carrier, Conditions, Schedule, State
 from gridwright_solvers.site.budgets import BudgetSet
+from gridwright_solvers.site.conditions import Ending
 from gridwright_solvers.site.decision_rules import RuleTerm
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.site.schedule import Shortfall
@@ -102,6 +103,11 @@ class PlanningInputs:
             self.extra,
         )
 
+    def first_day(self) -> "PlanningInputs":
+        """Return the inputs for the planned day alone, with no target for storage at its end."""
+        inputs = self.part(self.conditions.day_parts[0])
+        return replace(inputs, conditions=replace(inputs.conditions, ending=Ending.CUT))
+
 
 class Margin(StrEnum):
     """How a plan provides for demand above the forecast."""
@@ -179,6 +185,8 @@ class Plan:
     """The energy that each store must hold as each slot ends, to back a margin. Not stored."""
     delivery: MarginDelivery | None = None
     """How a held margin would be delivered. This is audited, but not stored."""
+    by_rules: "Plan | None" = None
+    """With a held margin, the day as `rules` would run it. This is audited, but not stored."""
 
     @property
     def end_state(self) -> State:

@@ -1,7 +1,8 @@
 """`static` and `adaptive`: the least worst-case cost over budget uncertainty sets.
 
 `static` fixes every decision ahead. `adaptive` fixes the bid and the commitments, and makes the
-other decisions linear decision rules in what has been observed. `model` has the equations.
+other decisions linear decision rules in what has been observed. `model` has the equations. With a
+bought margin its solution is the plan. With a held one, it bounds the plan that `held` makes.
 
 Source: section III of the adaptive rules paper, which the study `adaptive-rules` reproduces.
 docs/methods/rules.md lists the departures from it.
@@ -11,7 +12,9 @@ import time
 from dataclasses import replace
 
 from gridwright_solvers.methods.decision_rules.control import RuleFollower
+from gridwright_solvers.methods.decision_rules.held import plan_with_bound
 from gridwright_solvers.methods.decision_rules.planner import RulePlan, plan_with_rules
+from gridwright_solvers.methods.decision_rules.policy import RulePolicy
 from gridwright_solvers.methods.decision_rules.settings import (
     Adapting,
     AdaptiveSettings,
@@ -21,6 +24,9 @@ from gridwright_solvers.methods.deterministic import plan_optimally
 from gridwright_solvers.methods.inputs import BUDGET_SETS, POINT_FORECAST
 from gridwright_solvers.methods.method import Method, SolverSettings
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
+from gridwright_solvers.microgrid.plan import Margin
+from gridwright_solvers.replay.follower import PlanFollower
+from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.site import State
 
 __all__ = ["ADAPTIVE", "STATIC", "Adapting", "RulePlan", "plan_with_rules"]
@@ -34,12 +40,14 @@ def plan_worst_case(
 ) -> Plan:
     """Return the plan of `static`, or with `AdaptiveSettings` that of `adaptive`.
 
-    If none is found in time, return the `forecast` plan as a fallback.
+    If none is found in time, return a plan for the forecast as a fallback.
     """
+    adapting = settings.rules if isinstance(settings, AdaptiveSettings) else ()
+    if settings.margin is Margin.HELD:
+        return plan_with_bound(site, inputs, start, adapting, settings.time_limit_seconds)
     began = time.perf_counter()
     spare_seconds = _FALLBACK_SHARE * settings.time_limit_seconds
     seconds = settings.time_limit_seconds - spare_seconds
-    adapting = settings.rules if isinstance(settings, AdaptiveSettings) else ()
     found = plan_with_rules(site, inputs, start, adapting, time_limit_seconds=seconds)
     if found is not None:
         return found.plan
@@ -48,20 +56,26 @@ def plan_worst_case(
     return replace(plan, status=Status.FALLBACK, gap=None, solve_seconds=spent_seconds)
 
 
+def _controller(site: Site, plan: Plan) -> Controller:
+    """Return the default controller for a held margin, and for a bought one that of the rules."""
+    is_held = RulePolicy.model_validate(plan.policy or {}).margin is Margin.HELD
+    return PlanFollower(site, plan) if is_held else RuleFollower(site, plan)
+
+
 STATIC = Method(
     name="static",
-    description="Fixes every decision ahead, for the least cost in the worst case of budget sets.",
+    description="Covers budget sets, and bounds their cost with decisions that are fixed ahead.",
     inputs=(POINT_FORECAST, BUDGET_SETS),
     settings_type=StaticSettings,
     planner=plan_worst_case,
-    controller=RuleFollower,
+    controller=_controller,
 )
 
 ADAPTIVE = Method(
     name="adaptive",
-    description="Fixes the bid and the commitments, and sets the rest by linear decision rules.",
+    description="Covers budget sets, and bounds their cost with linear decision rules.",
     inputs=(POINT_FORECAST, BUDGET_SETS),
     settings_type=AdaptiveSettings,
     planner=plan_worst_case,
-    controller=RuleFollower,
+    controller=_controller,
 )

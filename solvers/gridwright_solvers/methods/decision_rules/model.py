@@ -22,19 +22,21 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.methods.decision_rules.deviations import SetDeviations
-from gridwright_solvers.methods.decision_rules.market import TradeModel
+from gridwright_solvers.methods.decision_rules.market import TradeModel, surplus_price
 from gridwright_solvers.methods.decision_rules.program import UncertainProgram
 from gridwright_solvers.methods.decision_rules.settings import Adapting
 from gridwright_solvers.microgrid import Site
-from gridwright_solvers.microgrid.deviations import one_slot, supply_shares, use_of
+from gridwright_solvers.microgrid.deviations import one_slot, power_per_heat, supply_shares, use_of
+from gridwright_solvers.model.program import vector_of
 from gridwright_solvers.model.site_model import SiteModel, tie_price
 from gridwright_solvers.optimize.affine import Affine, total
 from gridwright_solvers.optimize.counterpart.model import Objectives
-from gridwright_solvers.site import Carrier, Conditions, Row, State
+from gridwright_solvers.optimize.problem import Rank
+from gridwright_solvers.site import Carrier, Conditions, Row, Schedule, State
 from gridwright_solvers.site.budgets import BudgetSet
 from gridwright_solvers.site.decision_rules import CHARGE, CURTAILED, DISCHARGE, unit_decision
 from gridwright_solvers.site.formulation import Vector
-from gridwright_solvers.site.schedule import GRID, LOSSES
+from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN
 
 _GROUPS = {
     Kind.RENEWABLE: Adapting.RENEWABLES,
@@ -44,12 +46,16 @@ _GROUPS = {
 }
 """The setting that decides whether each kind of device follows decision rules."""
 
+_FINAL_ENERGY, _FURTHER_UNITS = (2, 0), (2, 1)
+"""The ranks of two slacks, which come after all those of `SiteProgram.miss`."""
+
 
 class RuleModel(SiteModel):
     """`SiteModel`, with uncertain data, and with decision rules for the groups in `adapting`.
 
     The balance (equation 2) closes through the row `margin`, a surplus that is never below zero. So
-    supply covers demand at every outcome.
+    supply covers demand at every outcome. The surplus earns nothing, and is paid for wherever
+    selling it back can cost money.
     """
 
     program: UncertainProgram
@@ -67,11 +73,14 @@ class RuleModel(SiteModel):
         self.decisions: dict[tuple[str, str], Vector] = {}
         """The decisions that can follow a rule, by device and decision name."""
         self._device_costs: Vector = np.zeros(len(conditions.slots), dtype=object)
+        self._surplus_costs = surplus_price(site, conditions, sets).any()
         # `_margin_kw` sizes the margins itself, so it only matters that there are thresholds.
         thresholds_kw = dict.fromkeys(Carrier, np.zeros(0)) if self.deviations.moves_energy else {}
         super().__init__(site, conditions, start, thresholds_kw, program)
         self.market = TradeModel(self.deviations, self._import_kw, self._export_kw)
         self.decisions |= {(GRID, name): each for name, each in self.market.decisions.items()}
+        if MARGIN in self.rows and self._surplus_costs:
+            self.market.pay_for_surplus(self._surplus_kw())
         if LOSSES in self.rows:
             # Otherwise the model would get rid of a surplus by overstating the losses.
             program.avoid(-2 * self._hours * self.rows[LOSSES].power_kw)
@@ -95,6 +104,28 @@ class RuleModel(SiteModel):
             tie=tie_price(self._site, self._conditions) * total(program.avoided_kwh),
         )
 
+    def stay_with(self, position_kw: Floats, schedule: Schedule) -> None:
+        """Fix the bid, and keep to a plan's final energies and units as far as the sets allow.
+
+        These two are soft constraints, after all others. So further units are started only if the
+        sets cannot be covered, or storage cannot end as planned, without them.
+        """
+        model = self.program.counterpart
+        self.program.equal(self.market.position_kw, position_kw)
+
+        def slack(rank: Rank, most: float) -> Affine:
+            model.add_slack(rank, variable := model.variable(0, most))
+            return variable
+
+        for name, store in self._site.storage.items():
+            energy_kwh, planned_kwh = self.rows[name].energy_kwh, schedule.rows[name].energy_kwh
+            if energy_kwh is not None and planned_kwh is not None and planned_kwh[-1] > 0:
+                left_kwh = energy_kwh[-1] + slack(_FINAL_ENERGY, planned_kwh.item(-1))
+                model.at_most(planned_kwh.item(-1), left_kwh, robust=store.kind is Kind.STORE)
+        for name, units in self._site.generators.items():
+            further = vector_of(slack(_FURTHER_UNITS, units.count) for _ in position_kw)
+            self.program.equal(self.rows[name].count_on(), schedule.rows[name].count_on() + further)
+
     def fuel_and_wear(self, part: slice) -> Affine:
         """Return the devices' costs in the slots `part`, as far as they depend on their power."""
         moving = {square.variable.index for square in self.program.counterpart.squares}
@@ -114,7 +145,9 @@ class RuleModel(SiteModel):
         if name in self._site.storage:
             flows = total(row.flow_kw(device.carrier)).weights
             program.counterpart.follow(set(range(first, len(program.counterpart.low))) - set(flows))
-            program.counterpart.netted.update(flows)
+            # Netting can fill a store early, and the surplus that this leaves has no price here.
+            if not self._surplus_costs:
+                program.counterpart.netted.update(flows)
         if (subject := device.uncertain_as) is None:
             return row
         share = supply_shares(self._site, self._conditions, subject)[name]
@@ -134,6 +167,21 @@ class RuleModel(SiteModel):
             yield f"{device.carrier}_kw", flow_kw
         elif flow_kw.dtype == object:
             yield CURTAILED, device.given_kw(self._conditions) - flow_kw
+
+    def _surplus_kw(self) -> Vector:
+        """Return a bound on the power that is scheduled but not needed.
+
+        It includes what heat pumps draw for unneeded heat, and the quadratic losses, which the
+        model takes at their most.
+        """
+        margin, losses = self.rows[MARGIN], self._site.losses
+        drawn = power_per_heat(self._site, self._conditions, self._start)
+        surplus_kw: Vector = -margin.power_kw - drawn * margin.heat_kw
+        if losses is not None:
+            shares = zip(losses.devices, losses.linear.tolist(), strict=True)
+            linear_kw = sum(share * self.rows[name].power_kw for name, share in shares)
+            surplus_kw = surplus_kw - self.rows[LOSSES].power_kw - linear_kw - losses.b00_kw
+        return surplus_kw
 
     def _limit_curtailment(self, name: str, curtailed_kw: Vector) -> None:
         """Keep curtailment within the available output at every outcome (equation 3)."""

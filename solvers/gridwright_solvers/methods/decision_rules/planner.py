@@ -36,16 +36,20 @@ def plan_with_rules(
     *,
     second_solve: bool = True,
     time_limit_seconds: float = math.inf,
+    within: Plan | None = None,
 ) -> "RulePlan | None":
     """Return the plan with the least worst-case cost over `inputs.sets`; None if time runs out.
 
     The groups in `adapting` follow decision rules; with none, this is `static`. With
-    `second_solve`, the cost at the forecast is then minimised at that worst-case cost.
+    `second_solve`, the cost at the forecast is then minimised at that worst-case cost. The margin
+    is bought. With `within`, the rules keep to that plan's bid, units and final energies.
     """
     # Importing the methods should not wait for SciPy.
     from gridwright_solvers.optimize.counterpart.search import solve
 
     model = RuleModel(site, inputs.conditions, start, inputs.sets, adapting)
+    if within is not None:
+        model.stay_with(within.position_kw, within.schedule)
     goals = model.goals() if second_solve else model.goals()._replace(expected=None)
     result = solve(model.program.counterpart, goals, time_limit_seconds)
     return None if result is None else RulePlan(site, inputs, start, model, result)
@@ -86,7 +90,7 @@ class RulePlan:
             shortfalls=shortfalls,
             gap=result.gap,
             solve_seconds=model.seconds,
-            policy=RulePolicy.of(model.deviations).model_dump(),
+            policy=RulePolicy.of(model.deviations).model_dump(mode="json"),
             risk_cost=risk_cost,
             rules=rules,
         )

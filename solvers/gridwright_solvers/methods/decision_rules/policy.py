@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from gridwright_solvers.methods.decision_rules.deviations import SetDeviations
 from gridwright_solvers.microgrid.deviations import one_slot
+from gridwright_solvers.microgrid.plan import Margin
 
 
 class CoveredRange(BaseModel):
@@ -23,6 +24,8 @@ class RulePolicy(BaseModel):
     """The covered range of each budget set, by the set's name."""
 
     spans: dict[str, CoveredRange] = {}
+    margin: Margin = Margin.BOUGHT
+    """Release 0.1 stored no such field, and bought every margin."""
 
     @classmethod
     def of(cls, deviations: SetDeviations) -> Self:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from gridwright_solvers.methods.method import SolverSettings
+from gridwright_solvers.methods.margins import MarginSettings
 from gridwright_solvers.site.trace import as_texts
 from gridwright_solvers.uncertainty.budgets import SetSettings
 
@@ -22,7 +22,7 @@ class Adapting(StrEnum):
     INTRADAY = "intraday"
 
 
-class StaticSettings(SolverSettings, SetSettings):
+class StaticSettings(MarginSettings, SetSettings):
     """The keys under `methods.static`."""
 
 

@@ -5,6 +5,8 @@ of them, so that it does not share their errors. From a device it takes only the
 that the weather allows, and the timetable.
 """
 
+from dataclasses import replace
+
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
@@ -27,7 +29,9 @@ def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = 
     if site_checks.check_shape(findings, site, plan.schedule, plan.position_kw):
         _check_day(findings, site, plan.schedule, plan.position_kw, inputs.conditions, plan.start)
         exchange_kw = (plan.schedule.flow_kw(GRID),) * 2
-        if plan.rules or (inputs.sets and plan.risk_cost):
+        if plan.by_rules is not None:
+            findings.lines += _audit_bound(site, plan, plan.by_rules, inputs)
+        elif plan.rules or (inputs.sets and plan.risk_cost):
             exchange_kw = check_decision_rules(findings, site, plan, inputs, final=final)
         plan_checks.check_position(findings, site, plan, inputs, exchange_kw)
         plan_checks.check_targets(findings, site, plan, inputs)
@@ -81,6 +85,25 @@ def _audit_outcomes(site: Site, plan: Plan, inputs: PlanningInputs) -> list[str]
         expected.add_cost(inputs.scenarios.weights[index] * findings.cost)
     expected.compare_cost(checked(plan.schedule, inputs.conditions).cost + plan.risk_cost)
     return lines + [f"expected {line}" for line in expected.lines]
+
+
+def _audit_bound(site: Site, plan: Plan, by_rules: Plan, inputs: PlanningInputs) -> list[str]:
+    """Check that the rules serve the sets with the plan's bid, and that its cost is their bound."""
+    day, today = inputs.conditions.day_parts[0], inputs.first_day()
+    conditions, schedule = today.conditions, plan.schedule.part(day)
+    position_kw = plan.position_kw[day]
+    by_rules = replace(by_rules, rules=plan.rules, position_kw=position_kw, start=plan.start)
+    findings, planned = (Findings(site.calendar, conditions.slots) for _ in range(2))
+    if site_checks.check_shape(findings, site, by_rules.schedule, position_kw):
+        _check_day(findings, site, by_rules.schedule, position_kw, conditions, plan.start)
+        check_decision_rules(findings, site, by_rules, today, final=False)
+        plan_checks.check_targets(findings, site, by_rules, today)
+        plan_checks.check_within_plan(findings, site, by_rules, replace(plan, schedule=schedule))
+        _check_day(planned, site, schedule, position_kw, conditions, plan.start)
+        findings.add_cost(by_rules.risk_cost)
+        findings.add_cost(max(planned.cost - findings.cost, 0))
+        findings.compare_cost(planned.cost + plan.risk_cost)
+    return [f"by the rules, {line}" for line in findings.lines]
 
 
 def require_clean(findings: list[str], subject: str) -> None:

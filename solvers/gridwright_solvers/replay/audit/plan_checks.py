@@ -1,5 +1,7 @@
 """The audit's checks that apply to plans only: the bid, the targets, and the price risk."""
 
+import itertools
+
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
@@ -7,6 +9,7 @@ from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.devices.store import Battery
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
+from gridwright_solvers.microgrid.deviations import set_thresholds_kw
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.storage_checks import energy_balance
 from gridwright_solvers.site import Carrier, Conditions, Schedule
@@ -48,6 +51,16 @@ def check_commitments(findings: Findings, site: Site, outcome: Schedule, planned
         check.equal("units_on", outcome.rows[name].count_on(), units_on, "the plan's")
         least_kw = generator.min_kw * units_on
         check.allow_surplus(least_kw, generator.heat_ratio * least_kw)
+
+
+def check_within_plan(findings: Findings, site: Site, by_rules: Plan, plan: Plan) -> None:
+    """Check that the rules run the plan's units, and that it reports what they leave uncovered."""
+    for name in site.generators:
+        running, planned = (each.schedule.rows[name].count_on() for each in (by_rules, plan))
+        findings.about(name).at_least("units_on", running, planned, "the plan's")
+    for name, what in itertools.product((MARGIN, *site.vehicles), MARGIN_TARGET.values()):
+        uncovered_kwh, stated_kwh = (reported_kwh(each, name, what) for each in (by_rules, plan))
+        findings.about(name).at_most(what, uncovered_kwh, stated_kwh, "the reported shortfall")
 
 
 def worst_price_cost(plan: Plan, inputs: PlanningInputs) -> float:
@@ -107,17 +120,17 @@ def _check_demand(findings: Findings, site: Site, plan: Plan) -> None:
 
 
 def _check_thresholds(findings: Findings, site: Site, plan: Plan, inputs: PlanningInputs) -> None:
-    check, serving = (
-        findings.about(MARGIN),
-        plan.delivery.one_slot if plan.delivery else plan.schedule,
-    )
+    check, thresholds_kw = findings.about(MARGIN), inputs.thresholds_kw
+    if inputs.sets and not thresholds_kw and (plan.delivery or plan.by_rules):
+        thresholds_kw = set_thresholds_kw(site, inputs.conditions, inputs.sets)
+    serving = plan.delivery.one_slot if plan.delivery else plan.schedule
     for carrier in Carrier:
         held_kw = -serving.flow_kw(MARGIN, carrier)
         check.at_least(carrier, held_kw, 0, "zero")
-        if carrier in inputs.thresholds_kw:
+        if carrier in thresholds_kw:
             held_kw += reported_kwh(plan, MARGIN, MARGIN_TARGET[carrier]) / findings.slots.hours
             covered_kw = site.net_demand_kw(inputs.conditions, carrier) + held_kw
-            threshold_kw = inputs.thresholds_kw[carrier]
+            threshold_kw = thresholds_kw[carrier]
             check.at_least(f"{carrier} supply", covered_kw, threshold_kw, "the threshold")
 
 

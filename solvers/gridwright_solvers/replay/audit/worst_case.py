@@ -6,7 +6,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
-from gridwright_solvers.microgrid.deviations import one_slot, real_time_set
+from gridwright_solvers.microgrid.deviations import one_slot, power_per_heat, real_time_set
 from gridwright_solvers.replay.audit.affine_value import AffineValue
 from gridwright_solvers.replay.audit.decision_rules import DecisionRules
 from gridwright_solvers.replay.audit.findings import Findings
@@ -15,7 +15,7 @@ from gridwright_solvers.replay.audit.worst_devices import Response, check_range,
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.decision_rules import BUY, EXPORT, IMPORT, SELL
-from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED
+from gridwright_solvers.site.schedule import GRID, MARGIN, SPILL, UNSERVED
 
 
 def check_decision_rules(
@@ -32,17 +32,24 @@ def check_decision_rules(
     }
     exchange_kw = _check_grid(findings, rules)
     findings.lines += [f"{name}: has no decision {what}" for name, what in sorted(rules.unused)]
+    unneeded_kw = {}
     for carrier in Carrier:
         slack_kw = plan.schedule.flow_kw(UNSERVED, carrier) + plan.schedule.flow_kw(SPILL, carrier)
         flows_kw = (each.flow_kw(carrier) for each in responses.values())
         surplus_kw = sum(flows_kw, rules.zero + slack_kw)
+        unneeded_kw[carrier] = surplus_kw
         if carrier is Carrier.POWER:
-            surplus_kw += exchange_kw - _loss_kw(rules, responses)
+            linear_kw, quadratic_kw = _loss_kw(rules, responses)
+            unneeded_kw[carrier] += exchange_kw - linear_kw
+            surplus_kw = unneeded_kw[carrier] - quadratic_kw
         supply_kw = sum(row.flow_kw(carrier).clip(min=0) for row in plan.schedule.rows.values())
         least_kw = supply_kw + rules.lowest(surplus_kw)
         findings.about(carrier).at_least("supply, at worst,", least_kw, supply_kw, "demand")
     device_cost = sum((each.extra_cost for each in responses.values()), rules.zero)
-    _check_risk_cost(findings, rules, device_cost)
+    drawn_kw = unneeded_kw[Carrier.HEAT] * power_per_heat(site, inputs.conditions, plan.start)
+    returned_kw = unneeded_kw[Carrier.POWER] + drawn_kw
+    has_margin = MARGIN in plan.schedule.rows
+    _check_risk_cost(findings, rules, device_cost, returned_kw if has_margin else rules.zero)
     return rules.lowest(exchange_kw), rules.highest(exchange_kw)
 
 
@@ -61,26 +68,29 @@ def _check_grid(findings: Findings, rules: DecisionRules) -> AffineValue:
     return exchange_kw
 
 
-def _loss_kw(rules: DecisionRules, responses: Mapping[str, Response]) -> AffineValue:
-    """Return an upper bound on the loss: each square along an eigenvector of `b` at its most."""
+def _loss_kw(rules: DecisionRules, responses: Mapping[str, Response]) -> tuple[AffineValue, Floats]:
+    """Return the loss without `b`, and a bound on the rest: each of its squares at its most."""
+    quadratic_kw = np.zeros(len(rules.zero.nominal))
     if (losses := rules.site.losses) is None:
-        return rules.zero
+        return rules.zero, quadratic_kw
 
     def weighted(weights: Floats) -> AffineValue:
         flows = zip(losses.devices, weights.tolist(), strict=True)
         return sum((responses[name].power_kw * weight for name, weight in flows), rules.zero)
 
-    loss_kw = weighted(losses.linear) + losses.b00_kw
     weights, directions = np.linalg.eigh(losses.matrix)
     for weight, flow_kw in zip(weights, map(weighted, directions.T), strict=True):
-        loss_kw += weight * np.maximum(rules.highest(flow_kw), -rules.lowest(flow_kw)) ** 2
-    return loss_kw
+        quadratic_kw += weight * np.maximum(rules.highest(flow_kw), -rules.lowest(flow_kw)) ** 2
+    return weighted(losses.linear) + losses.b00_kw, quadratic_kw
 
 
-def _check_risk_cost(findings: Findings, rules: DecisionRules, device_cost: AffineValue) -> None:
+def _check_risk_cost(
+    findings: Findings, rules: DecisionRules, device_cost: AffineValue, returned_kw: AffineValue
+) -> None:
     """Check that `risk_cost` is what the day's worst case costs beyond its schedule.
 
     Intraday trade is priced at its adverse price, and never better than the day-ahead forecast.
+    `returned_kw` is unneeded supply, which is paid for where selling it back can cost money.
     """
     plan, grid = rules.plan, GridPrices(rules.site.connection, rules.conditions)
     hours, day = rules.conditions.slots.hours, rules.conditions.day_parts[0]
@@ -97,6 +107,9 @@ def _check_risk_cost(findings: Findings, rules: DecisionRules, device_cost: Affi
     hourly = rules.deviation(Uncertain.DAY_AHEAD_PRICE) * plan.position_kw
     for decision, price in prices.items():
         hourly += rules.rule(GRID, decision) * price
+    can_export = rules.site.connection.tariff(rules.conditions).export_limit_kw > 0
+    fee = np.maximum(-grid.import_fee, np.where(can_export, grid.export_fee, -np.inf))
+    hourly += returned_kw * (grid.discount + fee - cheapest).clip(min=0)
 
     metered_kw = plan.schedule.flow_kw(GRID)
     billed = grid.metered_costs(metered_kw, plan.position_kw).sum(axis=0)
