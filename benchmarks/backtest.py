@@ -1,4 +1,7 @@
-"""`gridwright backtest` of the campus by `robust`: against PyPSA, run again, and made larger."""
+"""`gridwright backtest` of the campus by `robust`: against PyPSA, run again, and made larger.
+
+PyPSA solves the paper's problem, so the campus plans one day at a time here, and buys its margin.
+"""
 
 import datetime as dt
 import logging
@@ -16,7 +19,7 @@ from benchmarks.real_sites import RANGES, real_site, site_path
 from benchmarks.results import Ratio, print_table, require_installed, require_same
 from benchmarks.timing import Usage, usage_of
 from gridwright_pipelines.definitions.event_log import open_instance
-from gridwright_solvers import backtest
+from gridwright_solvers import Site, backtest
 
 DAYS, FEW_DAYS, DEVICE_DAYS = 90, 33, 14
 FIRST, LAST = RANGES["campus"]
@@ -33,8 +36,20 @@ def run(*parts: str) -> Iterator[Ratio]:
             yield from known[part](Path(folder))
 
 
-def _robust(first: dt.date, days: int, out: Path, site: Path | None = None) -> Usage:
-    return over_days("backtest", site or site_path("campus"), first, days, "robust", out)
+def _campus() -> dict:
+    path = site_path("campus")
+    keys = yaml.safe_load(path.read_text(encoding="utf-8"))
+    for trace in keys["traces"].values():
+        trace["file"] = str(path.absolute().parent / trace["file"])
+    methods = keys.setdefault("methods", {})
+    methods["robust"] = methods.get("robust", {}) | {"margin": "bought"}
+    return keys | {"lookahead_hours": 0}
+
+
+def _robust(first: dt.date, days: int, out: Path, keys: dict | None = None) -> Usage:
+    path = out.with_suffix(".yaml")
+    path.write_text(yaml.safe_dump(keys or _campus(), sort_keys=False), encoding="utf-8")
+    return over_days("backtest", path, first, days, "robust", out)
 
 
 def _help(folder: Path) -> Iterator[Ratio]:
@@ -47,7 +62,7 @@ def _help(folder: Path) -> Iterator[Ratio]:
 
 def _season(folder: Path) -> Iterator[Ratio]:
     require_installed("pypsa")
-    site, history = real_site("campus")
+    site, history = Site.model_validate(_campus()), real_site("campus")[1]
     by_pypsa()
     for name, first in SEASONS.items():
         out, what = folder / name, f"The campus's {name} {DAYS} days"
@@ -93,17 +108,13 @@ def _days(folder: Path) -> Iterator[Ratio]:
 
 
 def _devices(folder: Path) -> Iterator[Ratio]:
-    path = site_path("campus")
-    keys = yaml.safe_load(path.read_text(encoding="utf-8"))
-    for trace in keys["traces"].values():
-        trace["file"] = str(path.absolute().parent / trace["file"])
+    keys = _campus()
     keys["grid"] |= {key: 10 * keys["grid"][key] for key in ("import_limit_kw", "export_limit_kw")}
     count, devices = len(keys["devices"]), keys["devices"].items()
     keys["devices"] = {f"{name}_{n}": device for name, device in devices for n in range(10)}
-    (tenfold := folder / "site.yaml").write_text(yaml.safe_dump(keys), encoding="utf-8")
     one, ten = (
         _robust(FIRST, DEVICE_DAYS, folder / name, site)
-        for name, site in [("1", path), ("10", tenfold)]
+        for name, site in [("1", _campus()), ("10", keys)]
     )
     # Ten sites as one can share their units, and so do a little better than each alone.
     alone, together = (sum(costs_in(folder / name, "plans")) for name in ("1", "10"))

@@ -185,3 +185,17 @@ def test_two_sites_in_one_folder_need_two_names(tmp_path):
         require_distinct_names(
             [loaded(tmp_path, SITE), loaded(tmp_path, SITE.replace("mill", "Mill"))]
         )
+
+
+@pytest.mark.parametrize(
+    ("method", "released"),
+    [
+        ("robust", "b493925469e79523c66e5f20fe91ce29"),
+        ("static", "5c8102975304c5c56df3b2f503fc3b55"),
+        ("adaptive", "4114f07ae0643f40184d757bc2f3e45f"),
+    ],
+)
+def test_only_a_bought_margin_changes_the_digest_that_release_0_1_gave(tmp_path, method, released):
+    held, bought = (f"methods: {{{method}: {{margin: {each}}}}}\n" for each in ("held", "bought"))
+    digests = [loaded(tmp_path, SITE + keys).digest_for(method) for keys in ("", held, bought)]
+    assert [digest == released for digest in digests] == [True, True, False]

@@ -75,7 +75,7 @@ def test_load_is_never_shed_to_save_money():
 
 def test_load_comes_before_the_final_charge():
     devices = {"load": load("demand"), "battery": battery(100, initial_kwh=30)}
-    plan = planned(devices, demand=day_of(20))
+    plan = planned(devices, top={"lookahead_hours": 0}, demand=day_of(20))
     assert misses(plan) == [(23, "battery", "final_charge", 20)]
     assert plan.cost == pytest.approx(0)
 
@@ -104,9 +104,11 @@ def robust_plan(devices, grid, thresholds=None, interval=None, step_minutes=60, 
     return plan
 
 
-def test_thresholds_are_supplied_bid_for_and_shown_as_margin():
+def test_bought_thresholds_are_supplied_bid_for_and_shown_as_margin():
     devices = {"load": load(10), "heat": heat_load(20), "boiler": boiler(0.05)}
-    plan = robust_plan(devices, {"day_ahead_price": 0.1}, {Carrier.POWER: 13, Carrier.HEAT: 24})
+    plan = robust_plan(
+        devices, {"day_ahead_price": 0.1}, {Carrier.POWER: 13, Carrier.HEAT: 24}, margin="bought"
+    )
     margin = plan.schedule.rows["margin"]
     assert (margin.power_kw[0], margin.heat_kw[0], plan.position_kw[0]) == pytest.approx(
         (-3, -4, 13)
@@ -124,12 +126,15 @@ def test_thresholds_are_supplied_bid_for_and_shown_as_margin():
 )
 def test_a_margin_is_no_use_for_the_least_output_of_a_unit(more, units_on):
     devices = {"load": load(90), "unit": generator(200, min_kw=100, cost_per_kwh=0.01), **more}
-    plan = robust_plan(devices, {"day_ahead_price": 1}, {Carrier.POWER: 110})
+    plan = robust_plan(devices, {"day_ahead_price": 1}, {Carrier.POWER: 110}, margin="bought")
     assert plan.schedule.rows["unit"].units_on.max() == units_on
 
 
-def test_a_threshold_out_of_reach_gives_up_margin_and_not_load():
-    plan = robust_plan({"load": load(10)}, {"import_limit_kw": 12}, {Carrier.POWER: 15})
+@pytest.mark.parametrize("margin", ["held", "bought"])
+def test_a_threshold_out_of_reach_gives_up_margin_and_not_load(margin):
+    plan = robust_plan(
+        {"load": load(10)}, {"import_limit_kw": 12}, {Carrier.POWER: 15}, margin=margin
+    )
     assert misses(plan) == [(hour, "margin", "power_margin", 3) for hour in range(24)]
 
 

@@ -27,6 +27,8 @@ SITE = site_of(
         ),
     },
     {"import_limit_kw": 80, "export_limit_kw": 5, "day_ahead_price": 0.1},
+    lookahead_hours=0,
+    methods={"robust": {"margin": "bought"}},
 )
 INPUTS = PlanningInputs(
     Conditions(SITE.calendar.slots(DAY)),

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from gridwright_solvers import METHODS
 from gridwright_solvers.devices.ev import Ev
 from gridwright_solvers.methods.decision_rules import Adapting, plan_with_rules
 from gridwright_solvers.microgrid.plan import PlanningInputs
@@ -42,7 +44,7 @@ def vertices(rise, fall, budget):
 
 def site_and_inputs(devices, grid, sets, top=None, slots=None, **traces):
     """The site, and its planning inputs for the day or for its last `slots`."""
-    site = site_of(devices, grid, list(traces), **(top or {}))
+    site = site_of(devices, grid, list(traces), **{"lookahead_hours": 0} | (top or {}))
     horizon = site.horizon(DAY).part(slice(-slots if slots else None, None))
     traces = {name: np.asarray(values, dtype=float) for name, values in traces.items()}
     return site, PlanningInputs(site.conditions(horizon, traces), sets=tuple(sets))
@@ -52,6 +54,12 @@ def audited(site, inputs, adapting=ALL, **options):
     found = plan_with_rules(site, inputs, site.initial_state(DAY), adapting, **options)
     assert audit_plan(site, found.plan, inputs) == []
     return found
+
+
+def planned_by(method, site, inputs, **settings):
+    plan = replace(METHODS[method], overrides=settings).plan(site, inputs, site.initial_state(DAY))
+    assert audit_plan(site, plan, inputs) == []
+    return plan
 
 
 def random_day(seed, budget=None, slots=None):

@@ -91,10 +91,11 @@ def test_an_unused_margin_is_stored_if_that_pays(import_fee, stored_kw):
 
 
 @pytest.mark.parametrize("seed", [3, 4, 8, 9])
-def test_a_random_site_is_planned_and_replayed_with_a_clean_audit(seed):
+@pytest.mark.parametrize("margin", ["held", "bought"])
+def test_a_random_site_is_planned_and_replayed_with_a_clean_audit(seed, margin):
     devices, grid, top, trajectories = random_site(seed)
-    settings = {"deviations": 0.3, "budget_hours": 4, "time_limit_seconds": 2}
-    top["methods"] = {"adaptive": settings}
+    settings = {"deviations": 0.3, "budget_hours": 4, "time_limit_seconds": 2, "margin": margin}
+    top = {"lookahead_hours": 0, "methods": {"adaptive": settings}} | top
     traces = {name: tuple(values) for name, values in trajectories.items()}
     days = replayed_days(devices, grid, "adaptive", top, **traces)
     assert all(day.plan.rules or day.plan.status == "fallback" for day in days)

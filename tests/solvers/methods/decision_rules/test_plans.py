@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from gridwright_solvers import METHODS, InputError
-from gridwright_solvers.replay.audit import audit_plan
 from tests.sites import (
-    DAY,
     battery,
     boiler,
     car,
@@ -19,7 +17,12 @@ from tests.sites import (
     site_of,
     trip,
 )
-from tests.solvers.methods.decision_rules.days import audited, budget_set, site_and_inputs
+from tests.solvers.methods.decision_rules.days import (
+    audited,
+    budget_set,
+    planned_by,
+    site_and_inputs,
+)
 
 GRID = {"day_ahead_price": 0.1}
 
@@ -54,12 +57,9 @@ HELPERS = {
 }
 
 
-def with_rules(rules, devices, grid, sets, top=None):
-    top = {"methods": {"adaptive": {"rules": rules}}} | (top or {})
-    site, inputs = site_and_inputs(devices, grid, sets, top, slots=4)
-    plan = METHODS["adaptive"].plan(site, inputs, site.initial_state(DAY))
-    assert audit_plan(site, plan, inputs) == []
-    return plan
+def with_rules(rules, devices, grid, sets):
+    day = site_and_inputs(devices, grid, sets, slots=4)
+    return planned_by("adaptive", *day, rules=rules, margin="bought")
 
 
 @pytest.mark.parametrize("kind", HELPERS)
@@ -180,10 +180,11 @@ def test_a_margin_is_no_reason_to_run_a_unit_whose_least_output_has_no_use():
     assert (plan.schedule.flow_kw("big"), plan.cost) == pytest.approx((0, 14))
 
 
+@pytest.mark.parametrize("margin", ["held", "bought"])
 @pytest.mark.parametrize("method", ["static", "adaptive"])
-def test_with_no_time_the_plan_is_a_marked_fallback(method):
+def test_with_no_time_the_plan_is_a_marked_fallback(method, margin):
     devices = {"load": load("demand"), "battery": battery(9), "unit": generator(9, min_kw=5)}
-    top = {"methods": {method: {"time_limit_seconds": 1e-9}}}
+    top = {"methods": {method: {"time_limit_seconds": 1e-9, "margin": margin}}}
     plan = planned(devices, GRID, method, top, demand=np.arange(24.0))
     assert (plan.status, plan.rules) == ("fallback", ())
     assert plan.schedule.unserved_kwh == 0
