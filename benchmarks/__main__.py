@@ -23,6 +23,7 @@ USUAL = (
     "rules",
     "intervals",
     "forecasts",
+    "thresholds",
     "budget_sets",
     "scenarios",
     "live_control",

@@ -14,15 +14,17 @@ from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.uncertainty.bounds import BoundedReference, least_demand_kw
 from gridwright_solvers.uncertainty.kde import Kde
-from gridwright_solvers.uncertainty.kl import robust_threshold
-from gridwright_solvers.uncertainty.reference import DemandReference
+from gridwright_solvers.uncertainty.reference import DemandReference, ReferenceSample
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
 from gridwright_solvers.uncertainty.weather import WeatherFit, weather_fits
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 
 _PRICE = "day_ahead_price"
+_GROSS = "gross "
+"""Starts the subject of a gross demand. With the space, it cannot be the name of a trace."""
 
 
 def forecast_rows(forecasts: SiteForecasts, day: dt.date) -> pa.Table:
@@ -63,18 +65,24 @@ def distribution_rows(estimator: ThresholdEstimator, day: dt.date) -> pa.Table:
 
 def _reference_records(estimator: ThresholdEstimator, day: dt.date) -> Iterator[dict[str, Any]]:
     for carrier in estimator.forecasts.site.carriers:
-        sample = estimator.sample(carrier, day)
-        for family in ("kde", "normal"):
-            shape = sample.fit(family).shape
-            yield {
-                "subject": carrier,
-                "family": family,
-                "samples": len(sample.scores),
-                "ks": shape.distance_from(sample.scores),
-                "location_kw": sample.location_kw,
-                "scale_kw": sample.scale_kw,
-                **vars(shape),
-            }
+        net, gross = estimator.samples(carrier, day)
+        yield from _fit_records(carrier, net)
+        if gross is not None:
+            yield from _fit_records(_GROSS + carrier, gross)
+
+
+def _fit_records(subject: str, sample: ReferenceSample) -> Iterator[dict[str, Any]]:
+    for family in ("kde", "normal"):
+        shape = sample.fit(family).shape
+        yield {
+            "subject": subject,
+            "family": family,
+            "samples": len(sample.scores),
+            "ks": shape.distance_from(sample.scores),
+            "location_kw": sample.location_kw,
+            "scale_kw": sample.scale_kw,
+            **vars(shape),
+        }
 
 
 def _weather_record(fit: WeatherFit) -> dict[str, Any]:
@@ -114,17 +122,26 @@ def threshold_rows(
     """Compute the rows of `thresholds` from a day's `distributions` and `uncertainty_sets` rows."""
     forecast = forecast.part(forecast.day_parts[0])
     times, blocks = forecast.slots.times, []
+    references = {
+        fit["subject"]: _reference_of(fit)
+        for fit in matching(fits, family=settings.reference).to_pylist()
+    }
     for carrier in site.carriers:
-        fit = matching(fits, subject=carrier, family=settings.reference).to_pylist()[0]
-        shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
-        reference = DemandReference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
+        forecast_kw = site.net_demand_kw(forecast, carrier)
+        least_kw = least_demand_kw(site, forecast_kw, carrier)
+        bounded = BoundedReference(references[carrier], references.get(_GROSS + carrier), least_kw)
         risk = settings.risk_of(carrier)
         radius = _column(sets, "radius", subject=carrier).item(0)
         block = repeated(len(times), carrier=carrier, risk=risk, radius=radius)
-        block["forecast_kw"] = site.net_demand_kw(forecast, carrier)
-        block["threshold_kw"] = robust_threshold(reference, risk, radius)
+        block["forecast_kw"] = forecast_kw
+        block["threshold_kw"] = bounded.threshold_kw(risk, radius)
         blocks.append({"time": times, **block})
     return rows_of(THRESHOLDS, *blocks)
+
+
+def _reference_of(fit: Mapping[str, Any]) -> DemandReference:
+    shape = Kde(np.array(fit["centres"]), np.array(fit["weights"]), fit["bandwidth"])
+    return DemandReference(np.array(fit["location_kw"]), np.array(fit["scale_kw"]), shape)
 
 
 def thresholds_of(site: Site, rows: pa.Table) -> Mapping[Carrier, Floats]:

@@ -109,7 +109,7 @@ DISTRIBUTIONS = _table(
     "distributions",
     _BY_DAY,
     "fit",
-    Column("subject", _TEXT, "`power`, `heat`, or a trace of wind speed or irradiance"),
+    Column("subject", _TEXT, "`power`, `gross power`, `heat`, or a weather trace"),
     Column("family", _TEXT, "`kde`, `normal`, `weibull` or `clearness`"),
     Column("samples", _INT, "How many past values were fitted"),
     _optional("ks", _REAL, "The Kolmogorov-Smirnov distance of the fit from those values"),

@@ -52,14 +52,19 @@ def standardize(errors: PastValues) -> tuple[Floats, Floats]:
     Scores can be pooled over all hours: 60 samples of one hour say nothing about a 1 % tail, but
     1,440 do.
     """
+    if not errors.values.any():
+        return np.zeros(len(errors.values)), np.zeros(24)
+    hourly, level = expected_sizes(errors)
+    return errors.values / (hourly[errors.hour] * level[errors.day]), hourly * level[-1]
+
+
+def expected_sizes(errors: PastValues) -> tuple[Floats, Floats]:
+    """Return `hourly` and `level` as `standardize` defines them. Some error must not be zero."""
     size = np.abs(errors.values)
-    if not size.any():
-        return np.zeros(len(size)), np.zeros(24)
     hourly = errors.hourly_mean(size)
     hourly = (np.roll(hourly, 1) + 2 * hourly + np.roll(hourly, -1)) / 4
     hourly = np.maximum(hourly, _MIN_HOURLY_SHARE * size.mean())
-    level = _level_by_day(errors, size, hourly[errors.hour])
-    return errors.values / (hourly[errors.hour] * level[errors.day]), hourly * level[-1]
+    return hourly, _level_by_day(errors, size, hourly[errors.hour])
 
 
 def _level_by_day(errors: PastValues, size: Floats, usual: Floats) -> Floats:

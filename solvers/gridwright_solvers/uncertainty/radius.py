@@ -13,6 +13,8 @@ from gridwright_solvers.uncertainty.kl import log_level, radius_at
 CONFIDENCE = 0.9
 CALIBRATION_DAYS = 365
 """A year covers every season. With half of that, one bad day could decide a 1 % bound."""
+PERIOD_DAYS = 14
+"""The risk is to hold over this many days, the shortest backtest that is given an interval."""
 DEFAULT_RADIUS = 0.1
 """The radius of Wang, Wang and Xiao (2015), used while the history is too short."""
 MAX_RADIUS = 1.0
@@ -39,14 +41,32 @@ def exceedance_bound(exceeded: Floats, slots: Floats) -> float:
     if share >= 1:
         return 1.0
     days = len(slots)
-    variance = ((exceeded - share * slots) ** 2).sum() / slots.sum() ** 2 * days / max(days - 1, 1)
+    variance = _variance_of_share(exceeded, slots)
     # Count at most one independent sample an hour, however short the slots are.
     size = min(slots.sum(), 24 * days, share * (1 - share) / variance if variance else math.inf)
     return float(betaincinv(share * size + 1, (1 - share) * size, CONFIDENCE))
 
 
-def calibrate(log_tails: Sequence[Floats], risk: float) -> KlRadius:
-    """Return the smallest radius, up to 1, at which the past `exceedance_bound` is within `risk`.
+def period_bound(exceeded: Floats, slots: Floats, period_days: float) -> float:
+    """Return a 90 % upper prediction bound on that share over the next `period_days` days.
+
+    Exceedances come in clusters. If the long-run share just meets the risk, a third of all
+    fortnights miss it. The variance here is that of the past share plus that of the period's.
+    """
+    from scipy.special import ndtri
+
+    variance = _variance_of_share(exceeded, slots) * (1 + len(slots) / period_days)
+    return float(exceeded.sum() / slots.sum() + ndtri(CONFIDENCE) * math.sqrt(variance))
+
+
+def _variance_of_share(exceeded: Floats, slots: Floats) -> float:
+    share, days = exceeded.sum() / slots.sum(), len(slots)
+    squares = ((exceeded - share * slots) ** 2).sum()
+    return float(squares / slots.sum() ** 2 * days / max(days - 1, 1))
+
+
+def calibrate(log_tails: Sequence[Floats], risk: float, period_days: float = math.inf) -> KlRadius:
+    """Return the smallest radius, up to 1, at which both bounds above are within `risk`.
 
     `log_tails` has an array for each past day, with `ln P(demand > actual demand)` for each slot
     under that day's own reference. A slot exceeded its threshold at a radius if this lies below
@@ -63,7 +83,8 @@ def calibrate(log_tails: Sequence[Floats], risk: float) -> KlRadius:
 
     def exceeds_risk(level: float) -> bool:
         exceeded = np.bincount(day_of, tails < level, len(days)).astype(float)
-        return exceedance_bound(exceeded, slots) > risk
+        bounds = exceedance_bound(exceeded, slots), period_bound(exceeded, slots, period_days)
+        return max(bounds) > risk
 
     first_bad = bisect_left(levels, True, key=exceeds_risk)
     if first_bad == 0:

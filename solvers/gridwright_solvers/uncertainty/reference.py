@@ -1,5 +1,6 @@
-"""The reference distribution of a carrier's net demand in each slot of a day."""
+"""The reference distribution of a carrier's demand in each slot of a day."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,12 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.error_scale import PastValues, standardize
 from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.uncertainty.kde import Kde
+from gridwright_solvers.uncertainty.kl import robust_threshold
 
 
 @dataclass(frozen=True)
 class DemandReference:
-    """The distribution of net demand in each slot: `location_kw + scale_kw * X`.
+    """The distribution of demand in each slot: `location_kw + scale_kw * X`.
 
     X follows `shape`, which all slots share. A slot with a scale of 0 is certain.
     """
@@ -22,9 +24,10 @@ class DemandReference:
     scale_kw: Floats
     shape: Kde
 
-    def isf(self, q: float, /) -> Floats:
-        """Return the demand that each slot exceeds with the probability `q`."""
-        return self.location_kw + self.scale_kw * np.where(self.scale_kw > 0, self.shape.isf(q), 0)
+    def threshold_kw(self, risk: float, radius: float) -> Floats:
+        """Return each slot's threshold, as `robust_threshold` defines it."""
+        score = robust_threshold(self.shape, risk, radius)
+        return self.location_kw + self.scale_kw * np.where(self.scale_kw > 0, score, 0)
 
     def logsf(self, demand_kw: Floats, /) -> Any:
         """Return the logarithm of the probability that each slot exceeds `demand_kw`."""
@@ -46,11 +49,20 @@ class ReferenceSample:
     scores: Floats
 
     @classmethod
+    def certain(cls, demand_kw: Floats) -> "ReferenceSample":
+        """Return the sample of a demand that is known."""
+        return cls(demand_kw, np.zeros(len(demand_kw)), scores=np.zeros(0))
+
+    @classmethod
     def of_errors(
-        cls, errors: PastValues, forecast_kw: Floats, hours: Indices
+        cls,
+        errors: PastValues,
+        forecast_kw: Floats,
+        hours: Indices,
+        scaling: Callable[[PastValues], tuple[Floats, Floats]] = standardize,
     ) -> "ReferenceSample":
         """Centre past forecast errors on `forecast_kw`. `hours` is each slot's hour of the day."""
-        scores, hourly_scale_kw = standardize(errors)
+        scores, hourly_scale_kw = scaling(errors)
         return cls(forecast_kw, hourly_scale_kw[hours], scores)
 
     @classmethod

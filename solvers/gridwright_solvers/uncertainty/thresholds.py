@@ -1,36 +1,42 @@
 """Estimates a day's demand thresholds, KL radii and price interval from past forecast errors."""
 
 import datetime as dt
-from collections.abc import Mapping
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.forecasting.error_scale import MIN_DAYS
+from gridwright_solvers.forecasting.error_scale import MIN_DAYS, PastValues
+from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.forecasting.site_forecasts import CACHED_DAYS, SiteForecasts
-from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.plan import PriceInterval
-from gridwright_solvers.site import ONE_DAY, Carrier, Conditions
+from gridwright_solvers.site import ONE_DAY, Carrier, Slots
 from gridwright_solvers.site.calendar import days_between
+from gridwright_solvers.site.slot_cache import SlotCache
 from gridwright_solvers.site.wall_clock import hours_of_day
-from gridwright_solvers.uncertainty.kl import robust_threshold
-from gridwright_solvers.uncertainty.radius import CALIBRATION_DAYS, KlRadius, calibrate
+from gridwright_solvers.uncertainty.bounds import (
+    BoundedReference,
+    gross_demand_kw,
+    least_demand_kw,
+    load_traces,
+    loads_kw,
+    renewables_of,
+)
+from gridwright_solvers.uncertainty.bounds import extend_over_lookahead as extend_over_lookahead
+from gridwright_solvers.uncertainty.radius import CALIBRATION_DAYS, PERIOD_DAYS, KlRadius, calibrate
 from gridwright_solvers.uncertainty.reference import ReferenceSample
 from gridwright_solvers.uncertainty.settings import RiskSettings
+from gridwright_solvers.uncertainty.tail_scale import standardize_tail
 
 
-def extend_over_lookahead(
-    site: Site, forecast: Conditions, thresholds_kw: Mapping[Carrier, Floats]
-) -> dict[Carrier, Floats]:
-    """Extend a day's thresholds to the end of `forecast`, by repeating the day's margins."""
-    extended_kw = {}
-    for carrier, threshold_kw in thresholds_kw.items():
-        demand_kw, count = site.net_demand_kw(forecast, carrier), len(threshold_kw)
-        margin_kw = np.resize(threshold_kw - demand_kw[:count], len(forecast.slots) - count)
-        extended_kw[carrier] = np.append(threshold_kw, demand_kw[count:] + margin_kw)
-    return extended_kw
+class DemandSamples(NamedTuple):
+    """The data for the two parts of a `BoundedReference`."""
+
+    net: ReferenceSample
+    gross: ReferenceSample | None
 
 
 class ThresholdEstimator:
@@ -42,7 +48,13 @@ class ThresholdEstimator:
 
     def __init__(self, forecasts: SiteForecasts, settings: RiskSettings) -> None:
         self.forecasts, self.settings, self._site = forecasts, settings, forecasts.site
-        self.try_sample = lru_cache(4)(self._try_sample)
+        self._samples = lru_cache(4)(self._try_samples)
+        self._loads_kw = lru_cache(CACHED_DAYS)(self._forecast_loads_kw)
+        self._gross_kw = {
+            carrier: SlotCache(partial(self._actual_gross_kw, carrier), CACHED_DAYS)
+            for carrier in self._site.carriers
+            if renewables_of(self._site, carrier)
+        }
         self._log_tails = lru_cache(CACHED_DAYS)(self._actual_log_tails)
 
     @classmethod
@@ -52,10 +64,26 @@ class ThresholdEstimator:
 
     def sample(self, carrier: Carrier, day: dt.date) -> ReferenceSample:
         """Return the data for the reference distribution of a carrier's net demand."""
-        if (sample := self.try_sample(carrier, day)) is None:
+        return self.samples(carrier, day).net
+
+    def samples(self, carrier: Carrier, day: dt.date) -> DemandSamples:
+        """Return the data for the reference distributions of net and gross demand."""
+        if (samples := self._samples(carrier, day)) is None:
             traces = self._site.demand_traces(carrier)
             raise self._short_history(traces, f"{carrier} thresholds", day)
-        return sample
+        return samples
+
+    def try_sample(self, carrier: Carrier, day: dt.date) -> ReferenceSample | None:
+        """Return net demand's errors, scaled to fit their whole distribution and not its tail.
+
+        Returns None if the history is too short.
+        """
+        forecast_kw = self.forecasts.demand_forecast_kw(carrier, day)
+        if self._is_certain(carrier, day):
+            return ReferenceSample.certain(forecast_kw)
+        if (errors := self._past(carrier, day, of_errors=True)) is None:
+            return None
+        return ReferenceSample.of_errors(errors.known(), forecast_kw, self._hours(day))
 
     def radius(self, carrier: Carrier, day: dt.date) -> KlRadius:
         """Return the stated KL radius, or the calibrated one. A short history gives a default."""
@@ -70,7 +98,7 @@ class ThresholdEstimator:
             if counts[index] and (tails := self._log_tails(carrier, each)) is not None:
                 all_known = counts[index] == len(tails)
                 log_tails.append(tails if all_known else tails[known[demand.day == index]])
-        return calibrate(log_tails, self.settings.risk_of(carrier))
+        return calibrate(log_tails, self.settings.risk_of(carrier), PERIOD_DAYS)
 
     def price_interval(self, day: dt.date) -> PriceInterval | None:
         """Return how far the day-ahead price may move; None with a fixed price or no budget."""
@@ -86,10 +114,8 @@ class ThresholdEstimator:
     def thresholds_kw(self, day: dt.date) -> dict[Carrier, Floats]:
         """Return the robust threshold of each carrier's net demand, in each slot of `day`."""
         return {
-            carrier: robust_threshold(
-                self.sample(carrier, day).fit(self.settings.reference),
-                self.settings.risk_of(carrier),
-                self.radius(carrier, day).value,
+            carrier: self._reference(carrier, day).threshold_kw(
+                self.settings.risk_of(carrier), self.radius(carrier, day).value
             )
             for carrier in self._site.carriers
         }
@@ -97,36 +123,83 @@ class ThresholdEstimator:
     def _is_certain(self, carrier: Carrier, day: dt.date) -> bool:
         return bool(self.forecasts.is_known(carrier, day, self._site.calendar.slots(day)).all())
 
-    def _try_sample(self, carrier: Carrier, day: dt.date) -> ReferenceSample | None:
-        """Return the result of `sample`, or None if the history is too short."""
-        forecasts, calendar = self.forecasts, self._site.calendar
-        forecast_kw = forecasts.demand_forecast_kw(carrier, day)
+    def _reference(self, carrier: Carrier, day: dt.date) -> BoundedReference:
+        (net, gross), family = self.samples(carrier, day), self.settings.reference
+        forecast_kw = self.forecasts.demand_forecast_kw(carrier, day)
+        least_kw = least_demand_kw(self._site, forecast_kw, carrier)
+        return BoundedReference(net.fit(family), gross.fit(family) if gross else None, least_kw)
+
+    def _try_samples(self, carrier: Carrier, day: dt.date) -> DemandSamples | None:
+        """Return the result of `samples`, or None if the history is too short."""
+        forecast_kw = self.forecasts.demand_forecast_kw(carrier, day)
         if self._is_certain(carrier, day):
-            return ReferenceSample(forecast_kw, np.zeros(len(forecast_kw)), scores=np.zeros(0))
-        if np.isnan(forecast_kw).any():
+            return DemandSamples(ReferenceSample.certain(forecast_kw), None)
+        of_errors = self.settings.fit_to == "errors"
+        if (past := self._past(carrier, day, of_errors=of_errors)) is None:
             return None
-        from_errors = self.settings.fit_to == "errors"
-        past = forecasts.demand_errors if from_errors else forecasts.demand
+        net = self._sample_of(past, day, forecast_kw if of_errors else None)
+        gross = self._gross_sample(carrier, day, past) if carrier in self._gross_kw else None
+        return DemandSamples(net, gross)
+
+    def _past(self, carrier: Carrier, day: dt.date, *, of_errors: bool) -> PastValues | None:
+        """Return past net demand, or its errors; None if the history is too short."""
+        forecasts = self.forecasts
+        if np.isnan(forecasts.demand_forecast_kw(carrier, day)).any():
+            return None
+        over = forecasts.demand_errors if of_errors else forecasts.demand
         # If a gap in the data covers the window, fall back on the last year.
-        for window_days in (self.settings.window_days, 366):
-            if forecasts.is_enough(known := past(carrier, day, window_days).known()):
-                hours = hours_of_day(calendar.zone, calendar.slots(day))
-                if from_errors:
-                    return ReferenceSample.of_errors(known, forecast_kw, hours)
-                return ReferenceSample.of_demand(known, hours)
-        return None
+        windows = (over(carrier, day, days) for days in (self.settings.window_days, 366))
+        return next((past for past in windows if forecasts.is_enough(past.known())), None)
+
+    def _gross_sample(self, carrier: Carrier, day: dt.date, net: PastValues) -> ReferenceSample:
+        """Return the sample of gross demand, from the slots in which `net` is known."""
+        first, last = day - net.days * ONE_DAY, day - ONE_DAY
+        past_kw = self._gross_kw[carrier].over(self._site.calendar.slots(first, last))
+        past_kw = np.where(np.isnan(net.values), np.nan, past_kw)
+        # Known loads are a ceiling even if `fit_to` ignores forecasts.
+        if self.settings.fit_to == "demand" and not self._are_loads_known(carrier, day):
+            return self._sample_of(replace(net, values=past_kw), day, None)
+        forecasts_kw = [self._loads_kw(carrier, each) for each in days_between(first, last)]
+        errors = replace(net, values=past_kw - np.concatenate(forecasts_kw))
+        return self._sample_of(errors, day, self._loads_kw(carrier, day))
+
+    def _sample_of(
+        self, past: PastValues, day: dt.date, forecast_kw: Floats | None
+    ) -> ReferenceSample:
+        """Return the sample of `past`, which holds errors if there is a forecast."""
+        known, hours = past.known(), self._hours(day)
+        if forecast_kw is None:
+            return ReferenceSample.of_demand(known, hours)
+        return ReferenceSample.of_errors(known, forecast_kw, hours, standardize_tail)
+
+    def _hours(self, day: dt.date) -> Indices:
+        return hours_of_day(self._site.timezone, self._site.calendar.slots(day))
+
+    def _are_loads_known(self, carrier: Carrier, day: dt.date) -> bool:
+        series, slots = self.forecasts.known_at_gate(day).series, self._site.calendar.slots(day)
+        names = load_traces(self._site, carrier)
+        return all(np.isfinite(series[name].over(slots)).all() for name in names)
+
+    def _forecast_loads_kw(self, carrier: Carrier, day: dt.date) -> Floats:
+        site = self._site
+        traces = {name: self.forecasts.values(name, day) for name in site.demand_traces(carrier)}
+        return loads_kw(site, site.conditions(site.calendar.slots(day), traces), carrier)
+
+    def _actual_gross_kw(self, carrier: Carrier, slots: Slots) -> Floats:
+        measured = self.forecasts.over(self.forecasts.history, slots)
+        return gross_demand_kw(self._site, measured, carrier)
 
     def _actual_log_tails(self, carrier: Carrier, day: dt.date) -> Floats | None:
         """Return `ln P(demand > actual demand)` for each slot, under the reference of `day`.
 
         This reads the whole history, so callers must keep only the slots known at their gate.
         """
-        if (sample := self.try_sample(carrier, day)) is None:
+        if self._samples(carrier, day) is None:
             return None
         demand_kw = self.forecasts.actual_demand_kw[carrier].over(self._site.calendar.slots(day))
         # Demand that lands exactly on a certain threshold has not exceeded it.
         just_below_kw = np.nan_to_num(demand_kw) - 1e-6
-        return np.asarray(sample.fit(self.settings.reference).logsf(just_below_kw))
+        return self._reference(carrier, day).logsf(just_below_kw)
 
     def _short_history(self, traces: list[str], what: str, day: dt.date) -> InputError:
         return InputError(

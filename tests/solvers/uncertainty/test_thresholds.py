@@ -8,7 +8,7 @@ from gridwright_solvers.forecasting.skill import skill_of
 from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.site.schedule import Carrier
 from gridwright_solvers.uncertainty.kl import log_level
-from gridwright_solvers.uncertainty.radius import calibrate, exceedance_bound
+from gridwright_solvers.uncertainty.radius import calibrate, exceedance_bound, period_bound
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
 from tests.sites import DAY, ONE_DAY, heat_load, history_of, load, site_of
@@ -125,6 +125,34 @@ def test_auto_widens_a_reference_that_is_too_narrow_just_enough():
     threshold = stats.norm.isf(np.exp(log_level(0.01, radius)))
     assert 0.006 < stats.norm.sf(threshold, scale=1.5) < 0.0105
     assert 0.008 < (actual > threshold).mean() < 0.01
+
+
+def test_the_bound_on_a_period_is_that_of_a_binomial_share():
+    exceeded = np.random.default_rng(6).binomial(24, 0.1, 5000).astype(float)
+    by_binomial = stats.binom.ppf(0.9, 14 * 24, 0.1) / (14 * 24)
+    assert period_bound(exceeded, np.full(5000, 24.0), 14) == pytest.approx(by_binomial, abs=0.003)
+
+
+def test_auto_keeps_the_risk_in_nine_fortnights_of_ten():
+    random = np.random.default_rng(7)
+    # Half of the variance is common to a day's slots, so exceedances come in clusters.
+    actual = (random.normal(size=(30_000, 1)) + random.normal(size=(30_000, 24))) / 2**0.5
+    radius = calibrate(list(stats.norm.logsf(actual[:2000])), 0.1, period_days=14).value
+    exceeded = actual[2000:] > stats.norm.isf(np.exp(log_level(0.1, radius)))
+    shares = exceeded.reshape(-1, 14 * 24).mean(axis=1)
+    assert (shares <= 0.1).mean() == pytest.approx(0.9, abs=0.04)
+
+
+def test_spikes_of_one_size_give_quiet_and_busy_hours_a_like_margin():
+    # Usual errors are 0.1 kW by night and 2 kW by day. In any hour, 3 % of slots add 10 kW.
+    random, count = np.random.default_rng(8), 24 * (HISTORY_DAYS + 1)
+    usual = random.normal(0, np.where(np.arange(count) % 24 < 12, 0.1, 2))
+    forecasts = forecaster_with_errors(usual + 10 * (random.random(count) < 0.03))
+    estimator = ThresholdEstimator(forecasts, RiskSettings(radius=0))
+    margins = estimator.thresholds_kw(DAY)[Carrier.POWER] - 100
+    # The true 99 % quantiles are 10.0 and 10.9 kW.
+    assert margins[2:10].mean() == pytest.approx(10.0, rel=0.3)
+    assert margins[14:22].mean() == pytest.approx(10.9, rel=0.45)
 
 
 def test_auto_adds_nothing_to_a_reference_that_is_wide_enough():
