@@ -1,4 +1,4 @@
-"""How often demand exceeds `robust`'s default thresholds, on homes and dates that shaped nothing.
+"""How often demand exceeds `robust`'s thresholds, on homes and dates not used for tuning.
 
 Nothing is planned: thresholds are compared with measured demand. The arguments are cases.
 """
@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
 
 WINDOW_DAYS = (14, 28)
 HOMES = (3, 5, 6, 8, 10, 11, 14, 16, 17)
-SETTINGS = RiskSettings()
+PAPER = RiskSettings(reference="normal", fit_to="demand", window_days=31, radius=0.1)
 _ROUNDING_KW = 1e-6
 
 
@@ -50,19 +51,30 @@ def sample() -> tuple[Site, History]:
         return site_file.site, read_history(site_file)
 
 
-CASES: dict[str, tuple[list[Callable[[], tuple[Site, History]]], str, str]] = {
-    "homes": ([partial(home, number) for number in HOMES], "2016-10-01", "2017-07-30"),
-    "campus": ([partial(real_site, "campus")], "2017-05-01", "2017-12-30"),
-    "hamelin": ([partial(real_site, "hamelin")], "2019-06-01", "2019-12-30"),
-    "rye": ([partial(real_site, "rye")], "2020-11-01", "2021-03-06"),
-    "sample": ([sample], "2021-01-01", "2022-12-30"),
+class Row(NamedTuple):
+    """Sites that are measured together, over the same days."""
+
+    loaders: list[Callable[[], tuple[Site, History]]]
+    first: str
+    last: str
+    settings: RiskSettings = RiskSettings()
+
+
+_CAMPUS = Row([partial(real_site, "campus")], "2017-05-01", "2017-12-30")
+CASES = {
+    "homes": Row([partial(home, number) for number in HOMES], "2016-10-01", "2017-07-30"),
+    "campus": _CAMPUS,
+    "hamelin": Row([partial(real_site, "hamelin")], "2019-06-01", "2019-12-30"),
+    "rye": Row([partial(real_site, "rye")], "2020-11-01", "2021-03-06"),
+    "sample": Row([sample], "2021-01-01", "2022-12-30"),
+    "campus-radius-0": _CAMPUS._replace(settings=RiskSettings(radius=0)),
+    "campus-paper": _CAMPUS._replace(settings=PAPER),
 }
-"""The sites that share a row, with the first and the last day."""
 
 
-def daily_counts(forecasts: SiteForecasts, days: list[dt.date]) -> dict[Carrier, Floats]:
+def daily_counts(estimator: ThresholdEstimator, days: list[dt.date]) -> dict[Carrier, Floats]:
     """By day: the measured slots, those above the threshold, and the sum of their margins."""
-    estimator = ThresholdEstimator(forecasts, SETTINGS)
+    forecasts = estimator.forecasts
     counts: dict[Carrier, list] = {carrier: [] for carrier in forecasts.site.carriers}
     for day in days:
         for carrier, threshold_kw in estimator.thresholds_kw(day).items():
@@ -80,11 +92,12 @@ def window_shares(counts: Floats, days: int) -> Floats:
 
 
 def measure(name: str) -> None:
-    loaders, first, last = CASES[name]
+    loaders, first, last, settings = CASES[name]
     days = list(days_between(dt.date.fromisoformat(first), dt.date.fromisoformat(last)))
-    by_site = [daily_counts(SiteForecasts(*load()), days) for load in loaders]
+    estimators = (ThresholdEstimator(SiteForecasts(*load()), settings) for load in loaders)
+    by_site = [daily_counts(estimator, days) for estimator in estimators]
     for carrier in by_site[0]:
-        counts, risk = np.array([each[carrier] for each in by_site]), SETTINGS.risk_of(carrier)
+        counts, risk = np.array([each[carrier] for each in by_site]), settings.risk_of(carrier)
         slots, exceeded, margin_kw = counts.sum(axis=0).T
         share = Bootstrap(days).share(exceeded, slots)
         low, high = np.maximum(share.interval or (np.nan, np.nan), 0)
