@@ -52,7 +52,7 @@ def forecasts_of(devices, grid=None, past=PAST, top=None, **traces):
             values[f"{name}_own"], values[name] = given
         else:
             declared[name], values[name] = {"ahead": True}, given
-    site = site_of(devices, grid, declared, **(top or {}))
+    site = site_of(devices, grid, declared, **({"lookahead_hours": 0} | (top or {})))
     return SiteForecasts(site, history_of(site, DAY - past * ONE_DAY, **values))
 
 
@@ -163,7 +163,7 @@ def test_nothing_after_the_gate_changes_a_set():
 
 def test_published_prices_have_a_set_only_past_the_day():
     known = {"day_ahead_known": True, "real_time_price": "day_ahead"}
-    assert list(sets_of(noisy(grid=known))) == ["load", "heat", "pv"]
+    assert list(sets_of(noisy(grid=known, lookahead_hours=0))) == ["load", "heat", "pv"]
     sets = sets_of(noisy(grid=known, lookahead_hours=24))
     width = sets["day_ahead_price"].rise + sets["day_ahead_price"].fall
     assert (width[:24].any(), width[24:].all(), "real_time_price" in sets) == (False, True, False)
