@@ -155,5 +155,5 @@ CASES = [
     *_twice("hamelin", partial(as_stated, "hamelin"), "2019-04-01", "2019-10-01"),
     *_twice("rye", partial(as_stated, "rye"), "2020-10", "2021-02"),
     *_twice("island-sun", sunny_island, "2017-03-01", "2017-06-01", is_scarce=True),
-    *_twice("island-wind", windy_island, "2020-09-01", "2020-12-01", is_scarce=True),
+    *_twice("island-wind", windy_island, "2020-10-10", "2020-12-01", is_scarce=True),
 ]

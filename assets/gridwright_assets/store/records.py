@@ -11,6 +11,7 @@ from gridwright_assets.store.schedules import state_of, state_text
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.microgrid import Status
 from gridwright_solvers.microgrid.plan import Guarantees
+from gridwright_solvers.microgrid.storage_values import StorageValues
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.exposure import OutageExposure
 from gridwright_solvers.replay.settlement import Reliability, Settlement
@@ -37,6 +38,7 @@ def plan_record(result: DayResult) -> dict[str, object]:
         "state_source": result.state_source,
         "start_state": state_text(plan.start),
         "policy": json.dumps(plan.policy) if plan.policy else None,
+        "storage_values": values.model_dump_json() if (values := plan.storage_values) else None,
         "promise": _guarantees_text(plan.promise),
         "step_minutes": plan.schedule.slots.step_minutes,
         "audit": "passed",
@@ -45,11 +47,13 @@ def plan_record(result: DayResult) -> dict[str, object]:
 
 def plan_fields(record: Mapping[str, Any]) -> dict[str, Any]:
     """Return the arguments for `Plan` that its row of `plans` holds."""
+    values = record["storage_values"]
     return {
         "status": Status(record["status"]),
         **{name: record[name] for name in _PLAN_FIELDS},
         "start": state_of(record["start_state"]),
         "policy": json.loads(record["policy"]) if record["policy"] else None,
+        "storage_values": StorageValues.model_validate_json(values) if values else None,
         "promise": _guarantees_of(record["promise"]),
     }
 

@@ -218,6 +218,7 @@ PLANS = _table(
     Column("state_source", _TEXT, "`measured`, `replayed`, `planned` or `site_file`"),
     Column("start_state", _TEXT, "The state that the plan starts from, as JSON"),
     _optional("policy", _TEXT, "The parameters of the method's own controller, as JSON"),
+    _optional("storage_values", _TEXT, "The marginal values of stored energy, as JSON"),
     Column("promise", _TEXT, "The thresholds and budget sets that the plan covers, as JSON"),
     _optional("chosen", _TEXT, "The candidate method that `auto` chose"),
     _optional("reason", _TEXT, "Why `auto` chose it"),

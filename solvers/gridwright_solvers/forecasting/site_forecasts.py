@@ -169,13 +169,13 @@ class SiteForecasts:
         floor = np.minimum(self.site.used_traces[trace].least, forecast)
         return np.maximum(forecast + scale * min(below, 0), floor), forecast + scale * max(above, 0)
 
-    def errors(self, trace: str, day: dt.date) -> PastValues:
+    def errors(self, trace: str, day: dt.date, days: int = ERROR_WINDOW_DAYS) -> PastValues:
         """Return actual less forecast over the days before `day`, with NaN where either is unknown.
 
         Each day's forecast is the one from its own gate, so the errors are out of sample.
         """
-        actual = self.window(day, ERROR_WINDOW_DAYS, self.known_at_gate(day).series[trace].over)
-        forecast = _join_days(day, ERROR_WINDOW_DAYS, partial(self.values, trace))
+        actual = self.window(day, days, self.known_at_gate(day).series[trace].over)
+        forecast = _join_days(day, days, partial(self.values, trace))
         return replace(actual, values=actual.values - forecast)
 
     def is_known(self, carrier: Carrier, day: dt.date, slots: Slots) -> Flags:

@@ -37,6 +37,7 @@ FORECAST = Method(
     inputs=(POINT_FORECAST,),
     settings_type=SolverSettings,
     planner=plan_optimally,
+    values_storage=True,
 )
 
 HINDSIGHT = Method(

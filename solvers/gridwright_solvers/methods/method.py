@@ -77,6 +77,8 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
     """Replaces `planner` for a method that runs other methods. It returns an audited plan."""
     overrides: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """Settings that take precedence over those of the site file."""
+    values_storage: bool = False
+    """Whether the default controller runs storage by its marginal value, and not as planned."""
 
     def __post_init__(self) -> None:
         if (POINT_FORECAST in self.inputs) == (ACTUALS in self.inputs):

@@ -68,4 +68,5 @@ ROBUST = Method(
     inputs=(POINT_FORECAST, KL_THRESHOLDS, PRICE_INTERVAL),
     settings_type=RobustSettings,
     planner=plan_robustly,
+    values_storage=True,
 )

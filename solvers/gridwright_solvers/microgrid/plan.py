@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.microgrid.storage_values import StorageValues
 from gridwright_solvers.site import Carrier, Conditions, Schedule, State
 from gridwright_solvers.site.budgets import BudgetSet
 from gridwright_solvers.site.conditions import Ending
@@ -181,6 +182,8 @@ class Plan:
     """The candidate that `auto` used."""
     reason: str | None = None
     """Why `auto` chose it."""
+    storage_values: StorageValues | None = None
+    """The marginal values by which the default controller runs storage."""
     reserve_kwh: Mapping[str, Floats] = field(default_factory=dict)
     """The energy that each store must hold as each slot ends, to back a margin. Not stored."""
     delivery: MarginDelivery | None = None

@@ -39,7 +39,13 @@ def terminal_values(site: Site, conditions: Conditions) -> dict[str, float]:
     """Return what a plan earns for each kWh that it leaves in a store after its last slot."""
     if conditions.ending not in (Ending.OPEN, Ending.EXTENDED):
         return {}
-    return {name: _TERMINAL_SHARE * x for name, x in worth_per_kwh(site, conditions).items()}
+    values = worth_per_kwh(site, conditions)
+    if site.grid is None and site.generators:
+        # No unit is started, or turned up, for a time of which nothing is known.
+        fuel = min(conditions.of(each.cost_per_kwh).min() for each in site.generators.values())
+        for name, battery in site.batteries.items():
+            values[name] = min(values[name], fuel * battery.rating.discharge_efficiency)
+    return {name: _TERMINAL_SHARE * value for name, value in values.items()}
 
 
 def days_of_storage(site: Site, conditions: Conditions) -> int:

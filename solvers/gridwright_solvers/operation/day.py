@@ -30,6 +30,7 @@ from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.site import Schedule, State
+from gridwright_solvers.uncertainty.error_paths import error_paths_of
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,11 @@ def plan_request(
     known = forecasts.as_of(request.as_of, request.day)
     inputs = planning_inputs(method.inputs, known, request.day, settings, ready or {})
     first = request.horizon.offset_in(inputs.conditions.slots)
-    inputs = inputs.part(slice(first, first + len(request.horizon)))
-    inputs = replace(inputs, position_kw=request.position_kw)
-    return audited_plan(site, method, inputs, request.start)
+    part, errors = slice(first, first + len(request.horizon)), None
+    if method.values_storage and site.storage and not method.has_foresight:
+        errors = error_paths_of(known, request.day, inputs.conditions).part(part)
+    inputs = replace(inputs.part(part), position_kw=request.position_kw)
+    return audited_plan(site, method, inputs, request.start, errors)
 
 
 def replay_day(

@@ -19,12 +19,21 @@ from gridwright_solvers.microgrid.plan import Guarantees
 from gridwright_solvers.optimize.search import CURVE_GAP
 from gridwright_solvers.replay.audit import audit_plan, require_clean
 from gridwright_solvers.replay.bill import bill
+from gridwright_solvers.replay.values.curves import storage_values_of
+from gridwright_solvers.site.schedule import MARGIN
+from gridwright_solvers.uncertainty.error_paths import ErrorPaths
 
 
 def audited_plan(
-    site: Site, method: Method[Any], inputs: PlanningInputs, start: InitialState
+    site: Site,
+    method: Method[Any],
+    inputs: PlanningInputs,
+    start: InitialState,
+    errors: ErrorPaths | None = None,
 ) -> Plan:
     """Return the method's plan for the first day of `inputs`.
+
+    `errors` are those that the values of stored energy allow for.
 
     Raises `AuditError` if it fails the audit, and `InputError` if the site file's initial state
     contradicts its other keys.
@@ -39,6 +48,11 @@ def audited_plan(
         found := list(contradictions(site, plan, conditions))
     ):
         raise InputError("\n".join(found))
+    # A margin that was bought is delivered as planned, as in the papers.
+    if method.values_storage and site.storage and MARGIN not in plan.schedule.rows:
+        count = len(conditions.slots)
+        errors = errors.part(slice(count)) if errors else ErrorPaths.none(count)
+        plan = replace(plan, storage_values=storage_values_of(site, plan, conditions, errors))
     if len(conditions.day_parts) > 1:
         inputs = inputs.part(conditions.day_parts[0])
         plan = _first_day(site, plan, inputs)

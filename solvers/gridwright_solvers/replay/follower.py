@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gridwright_solvers.devices.capabilities import CommittedUnits
-from gridwright_solvers.devices.device import Kind, Range, Setpoint
+from gridwright_solvers.devices.device import IDLE, Kind, Range, Setpoint
 from gridwright_solvers.devices.generator.fleet import split_output
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.charge_tracking import ChargeTracker
@@ -15,13 +15,18 @@ from gridwright_solvers.replay.merit_order import SlotMarket, dispatch_by_merit
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.peak_target import PeakTarget
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.replay.unit_savings import is_spare
+from gridwright_solvers.replay.values.control import ValueDispatcher
 from gridwright_solvers.site import Carrier, Row
 from gridwright_solvers.site.schedule import SPILL
 from gridwright_solvers.site.state import MONTHLY_PEAK
 
 
 class PlanFollower:
-    """Keeps the plan's commitments, tracks its states of charge, and balances by merit order.
+    """Keeps the plan's commitments, and balances each slot by merit order.
+
+    Storage takes part in that at the marginal value of its energy. In an outage, or if the plan has
+    no such values, it tracks its planned state of charge.
 
     A method can add control of its own through `override`. That is called before the merit order,
     may set stores on the dispatch, and returns the market that the merit order is to use.
@@ -37,6 +42,8 @@ class PlanFollower:
         self._generators = site.generators
         self._tracker = ChargeTracker(site, plan)
         self._peak_target = PeakTarget(site, plan)
+        values = plan.storage_values
+        self._by_value = ValueDispatcher(site, plan, values) if values else None
 
     def __call__(self, observation: Observation) -> dict[str, Setpoint]:
         dispatch, rows, unit_ranges = SlotDispatch(observation), self._plan.schedule.rows, {}
@@ -44,8 +51,15 @@ class PlanFollower:
             unit_ranges[name] = _commit(dispatch, name, generator, rows[name], self._plan)
         for name in dispatch.named(Kind.PLANT, Carrier.HEAT):
             dispatch.set(name, rows[name].heat_kw.item(observation.slot))
+        if self._by_value:
+            for name in dispatch.named(Kind.PLANT)[::-1]:
+                if name in self._generators and is_spare(dispatch, self._plan, name):
+                    dispatch.commit(name, IDLE)
         market = self._market(dispatch)
-        self._tracker.track(dispatch, market.price)
+        if self._by_value and not dispatch.grid.down:
+            market = self._by_value(dispatch, market)
+        else:
+            self._tracker.track(dispatch, market.price)
         if self._override is not None:
             market = self._override(dispatch, market)
         start_backup(dispatch)

@@ -1,51 +1,155 @@
 """The peak target: the import above which the default controller discharges batteries."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
-from gridwright_solvers.arrays import Floats
+from gridwright_solvers.arrays import Flags, Floats
+from gridwright_solvers.devices.device import Kind
 from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.microgrid.storage_values import DemandPaths
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.site.schedule import GRID, MARGIN
+from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.site.schedule import GRID, MARGIN, NEGLIGIBLE_KW
+
+HELD_SHARE = 0.5
+"""The batteries must be able to hold the target in this share of the paths of forecast errors."""
+_BISECTIONS = 30
 
 
 class PeakTarget:
     """The import to stay below in each slot, for each demand charge.
 
-    It is the month's peak so far or the planned peak, whichever is higher. If the batteries cannot
-    hold that until midnight, it is raised to the level that they can hold. Otherwise they would run
-    empty, and the whole of the next load would become the new peak.
+    It is the month's peak so far or the planned peak, whichever is higher. If the batteries are
+    not likely to hold that, it is raised to a level that they are. Otherwise they would run empty,
+    and the whole of the next load would become the new peak.
+
+    Each path of errors is first shifted to match the present demand. The shift fades with the
+    errors' autocorrelation. A plan without paths is taken as certain.
     """
 
     def __init__(self, site: Site, plan: Plan) -> None:
-        schedule = plan.schedule
-        conditions = site.conditions(schedule.slots, {})
+        schedule, self._site = plan.schedule, site
+        self._paths = plan.storage_values.demand if plan.storage_values else None
         exchange_kw = schedule.flow_kw(GRID) + schedule.flow_kw(MARGIN)
-        # What the plan expects the grid and the batteries to supply together.
-        need_kw = sum(map(schedule.flow_kw, site.batteries), exchange_kw)
+        self._need_kw = sum(map(schedule.flow_kw, site.batteries), exchange_kw)
+        self._errors_kw = np.zeros((1, len(exchange_kw)))
+        if self._paths:
+            self._need_kw = np.array(self._paths.planned_kw)
+            self._errors_kw = np.array(self._paths.errors_kw)
+        self._weights = np.array(self._paths.weights if self._paths else [1.0])
+        self._persistence = _autocorrelation(self._errors_kw, self._weights)
+        conditions = site.conditions(replace(schedule.slots, count=len(self._need_kw)), {})
         self._charges = []
         for charge in site.connection.demand_charges:
-            window = np.flatnonzero(charge.window(conditions))
-            planned_kw = float(schedule.expected_exchange_kw[window].max(initial=0))
-            counted_kw = need_kw[window]
-            remaining_kw = {slot: counted_kw[i:] for i, slot in enumerate(window.tolist())}
-            self._charges.append((charge, planned_kw, remaining_kw))
+            window = charge.window(conditions)
+            counted_kw = schedule.expected_exchange_kw[window[: len(exchange_kw)]]
+            self._charges.append((charge, window, float(counted_kw.max(initial=0))))
 
     def at(self, dispatch: SlotDispatch) -> dict[str, float]:
         """Return the target of each demand charge that applies in this slot, by its key."""
-        state, targets_kw = dispatch.observation.state, {}
-        for charge, planned_kw, remaining_kw in self._charges:
-            if (need_kw := remaining_kw.get(dispatch.slot)) is not None:
-                even_kw = even_import_kw(dispatch, need_kw.cumsum())
-                targets_kw[charge.key] = max(charge.paid_kw(state), planned_kw, float(even_kw))
+        slot, targets_kw = dispatch.slot, {}
+        held_kwh = {name: dispatch.reach[name].idle_kwh for name in self._site.batteries}
+        for charge, window, planned_kw in self._charges:
+            if window[slot]:
+                least_kw = max(charge.paid_kw(dispatch.observation.state), planned_kw)
+                pool = BatteryPool(self._site, held_kwh, dispatch.hours)
+                targets_kw[charge.key] = pool.level_kw(
+                    self._ahead_kw(dispatch), self._weights, window[slot:], least_kw
+                )
         return targets_kw
+
+    def _ahead_kw(self, dispatch: SlotDispatch) -> Floats:
+        """Return what the grid and the batteries must supply from this slot on, by path."""
+        slot = dispatch.slot
+        errors_kw = self._errors_kw[:, slot:]
+        if self._paths:
+            error_kw = dispatch.net_demand_kw(Carrier.POWER) - self._paths.net_demand_kw[slot]
+            # Cars and flexible loads can absorb an error, as far as their deadlines allow.
+            safe_kw = (dispatch.reach[name].safe_kw for name in dispatch.named(Kind.DEFERRABLE))
+            deferrable_kw = sum(max(kw, 0) for kw in safe_kw)
+            fading = self._persistence[: errors_kw.shape[1]]
+            errors_kw = errors_kw + (error_kw - errors_kw[:, :1]) * fading
+            absorbed_kw = errors_kw.cumsum(axis=1).clip(0, deferrable_kw)
+            errors_kw = errors_kw - np.diff(absorbed_kw, prepend=0)
+        return self._need_kw[slot:] + errors_kw
+
+
+class BatteryPool:
+    """All batteries of a site as one, measured in what they can give at the bus."""
+
+    def __init__(self, site: Site, held_kwh: Mapping[str, float], hours: float) -> None:
+        self._hours = hours
+        self._size_kwh = self._lacking_kwh = self._charge_kw = self._discharge_kw = 0.0
+        self._round_trip = 0.0
+        for name, battery in site.batteries.items():
+            rating = battery.rating
+            self._size_kwh += (rating.capacity_kwh - rating.min_kwh) * rating.discharge_efficiency
+            lacking_kwh = rating.capacity_kwh - max(held_kwh[name], rating.min_kwh)
+            self._lacking_kwh += lacking_kwh * rating.discharge_efficiency
+            self._charge_kw += rating.charge_kw
+            self._discharge_kw += rating.discharge_kw
+            self._round_trip = max(self._round_trip, rating.round_trip)
+
+    def level_kw(self, need_kw: Floats, weights: Floats, window: Flags, least_kw: float) -> float:
+        """Return the lowest import from `least_kw` up that `HELD_SHARE` of the paths stay below.
+
+        `need_kw` is by path and slot, and only the slots of `window` count.
+        """
+        low_kw, high_kw = least_kw, float(need_kw.max())
+        if high_kw <= low_kw or self._holds(need_kw, weights, window, low_kw + 10 * NEGLIGIBLE_KW):
+            return least_kw
+        for _ in range(_BISECTIONS):
+            middle_kw = (low_kw + high_kw) / 2
+            if self._holds(need_kw, weights, window, middle_kw):
+                high_kw = middle_kw
+            else:
+                low_kw = middle_kw
+        return high_kw
+
+    def _holds(self, need_kw: Floats, weights: Floats, window: Flags, level_kw: float) -> bool:
+        """Return whether enough paths stay below a level, if the batteries charge up to it."""
+        excess_kw = np.where(window, need_kw - level_kw, -np.inf).clip(min=-self._charge_kw)
+        drawn_kwh = self._hours * np.where(excess_kw > 0, excess_kw, self._round_trip * excess_kw)
+        lacking_kwh = self._lacking_kwh + drawn_kwh.cumsum(axis=1)
+        # What is charged beyond a full battery is lost.
+        lacking_kwh -= np.minimum.accumulate(lacking_kwh, axis=1).clip(max=0)
+        fails = (lacking_kwh > self._size_kwh) | (excess_kw > self._discharge_kw)
+        return bool(1 - weights @ fails.any(axis=1) >= HELD_SHARE)
+
+
+def planned_peaks_kw(
+    site: Site, plan: Plan, conditions: Conditions, paths: DemandPaths | None
+) -> dict[str, Floats]:
+    """Return the target that a plan expects in each slot of its horizon, by demand charge."""
+    peaks_kw, exchange_kw = {}, plan.schedule.expected_exchange_kw
+    held_kwh = {name: plan.start.devices[name].energy_kwh or 0.0 for name in site.batteries}
+    for charge in site.connection.demand_charges:
+        assert paths is not None
+        window, (month, *later) = charge.window(conditions), conditions.month_parts
+        counted_kw = exchange_kw * window
+        least_kw = max(charge.paid_kw(plan.start), counted_kw[month].max())
+        need_kw = np.add(paths.planned_kw, paths.errors_kw)
+        pool = BatteryPool(site, held_kwh, conditions.slots.hours)
+        peaks_kw[charge.key] = conditions.of(
+            pool.level_kw(need_kw, np.array(paths.weights), window[month], least_kw)
+        )
+        for part in later:
+            peaks_kw[charge.key][part] = counted_kw[part].max(initial=0)
+    return peaks_kw
+
+
+def _autocorrelation(errors_kw: Floats, weights: Floats) -> Floats:
+    """Return the errors' autocorrelation by lag from zero, made non-negative and non-increasing."""
+    products = weights @ [np.correlate(row, row, "full")[len(row) - 1 :] for row in errors_kw]
+    products = products / np.arange(errors_kw.shape[1], 0, -1)
+    if products[0] < 1e-12:
+        return np.append(1.0, np.zeros(len(products) - 1))
+    return np.asarray(np.minimum.accumulate((products / products[0]).clip(min=0)))
 
 
 def even_import_kw(dispatch: SlotDispatch, summed_kw: Floats) -> Floats:
-    """Return the lowest constant import at which the batteries last through all later slots.
-
-    The last axis of `summed_kw` runs over those slots, and holds the cumulative sum of what the
-    batteries and the grid must supply together.
-    """
     usable_kwh = sum(
         max(dispatch.reach[name].idle_kwh - each.rating.min_kwh, 0)
         * each.rating.discharge_efficiency

@@ -47,6 +47,11 @@ class SlotDispatch:
         """The surplus of power, which the grid would have to take; negative for a deficit."""
         return self._gross_kw - self.loss_kw - self.dump_kw
 
+    def net_demand_kw(self, carrier: Carrier) -> float:
+        """Return the loads less the renewables, before curtailment."""
+        given = (n for n, d in self._devices.items() if d.is_given and d.carrier is carrier)
+        return -sum(self.reach[name].high_kw for name in given)
+
     def named(self, kind: Kind, carrier: Carrier = Carrier.POWER) -> list[str]:
         """Return the names of the devices of a kind, cheapest first."""
         names = [n for n, d in self._devices.items() if d.kind is kind and d.carrier is carrier]

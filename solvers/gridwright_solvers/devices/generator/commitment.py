@@ -94,6 +94,9 @@ class _Group:
         model.at_most(-stops, 0)
         model.pay(conditions.of(keys.cost_per_kwh) * hours * power_kw)
         model.pay(keys.cost_per_hour * hours * on + keys.start_cost * starts)
+        if not keys.heat_ratio:
+            # On a tie, fuel is burnt late. By then it may turn out not to be needed.
+            model.avoid(np.linspace(3, 0, len(on)) * hours * power_kw)
         if keys.quadratic_cost:
             squared = model.square(power_kw, on, keys.min_kw, keys.max_kw)
             model.pay(keys.quadratic_cost * hours * squared)

@@ -69,6 +69,7 @@ STATIC = Method(
     settings_type=StaticSettings,
     planner=plan_worst_case,
     controller=_controller,
+    values_storage=True,
 )
 
 ADAPTIVE = Method(
@@ -78,4 +79,5 @@ ADAPTIVE = Method(
     settings_type=AdaptiveSettings,
     planner=plan_worst_case,
     controller=_controller,
+    values_storage=True,
 )

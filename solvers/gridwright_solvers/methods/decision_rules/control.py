@@ -43,7 +43,8 @@ class RuleFollower:
         self._adjusted = copy.deepcopy(plan.schedule)
         """The schedule, with the rules applied to each slot as it comes."""
         store_surplus = self._store_surplus if MARGIN in plan.schedule.rows else None
-        self._follower = PlanFollower(site, replace(plan, schedule=self._adjusted), store_surplus)
+        adjusted = replace(plan, schedule=self._adjusted, storage_values=None)
+        self._follower = PlanFollower(site, adjusted, store_surplus)
         self._ratings = {n: d.rating for n, d in site.storage.items()}
         self._offset_kwh = dict.fromkeys(self._ratings, 0.0)
         self._mean_price = float(plan.expected_price_per_kwh.mean())

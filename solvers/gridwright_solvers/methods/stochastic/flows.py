@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
-from gridwright_solvers.devices.device import IDLE, Setpoint
 from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.replay.values.supply import PlantRange
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Schedule, State
 from gridwright_solvers.site.schedule import GRID, SPILL, UNSERVED
 
@@ -124,21 +124,8 @@ def _of_storage(name: str, store: Storage, scenario: Conditions) -> Iterator[Slo
 def _of_device(
     site: Site, name: str, scenario: Conditions, row: Row, state: DeviceState
 ) -> SlotFlow:
-    """Return the flow of a device other than storage, with the planned units running.
-
-    As in the controller, a unit's ramp is counted from its planned output.
-    """
-    device, ranges = site.devices[name], []
-    for slot in range(len(scenario.slots)):
-        asked = IDLE
-        if row.unit_kw is not None:
-            units_on, unit_kw = round(row.count_on()[slot]), tuple(row.unit_kw[slot].tolist())
-            asked = Setpoint(row.power_kw.item(slot), units_on, unit_kw=unit_kw)
-        each = device.reach(scenario, slot, state, asked)
-        state = device.advance(scenario, slot, state, asked)
-        costs = each.cost_per_kwh, each.quadratic_cost
-        ranges.append((each.low_kw, each.high_kw, *costs, each.power_ratio, each.heat_ratio))
-    return SlotFlow(name, *np.array(ranges).T)
+    """Return the flow of a device other than storage, with the planned units running."""
+    return SlotFlow(name, *PlantRange.along(site.devices[name], scenario, row, state))
 
 
 def paid_peak_kw(charge: DemandCharge, scenario: Conditions, start: State) -> Floats:

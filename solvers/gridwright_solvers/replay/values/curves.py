@@ -1,0 +1,110 @@
+"""Values the energy of every store of a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.reservoir import StorageLimits
+from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.microgrid.storage_values import DemandPaths, StorageValues
+from gridwright_solvers.microgrid.stored_energy import terminal_values
+from gridwright_solvers.replay.peak_target import planned_peaks_kw
+from gridwright_solvers.replay.values.supply import Supply
+from gridwright_solvers.replay.values.sweep import Pieces, slot_savings, value_curves
+from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.site.conditions import Ending
+from gridwright_solvers.site.schedule import GRID, MARGIN
+from gridwright_solvers.uncertainty.error_paths import ErrorPaths
+
+_PEAK_HOURS = 100.0
+"""Past the horizon, a battery's last kWh is taken to save a demand charge over this many hours."""
+_TERMINAL_STEPS = 8
+
+
+def storage_values_of(
+    site: Site, plan: Plan, conditions: Conditions, errors: ErrorPaths
+) -> StorageValues:
+    """Return the values for the first day of `plan`, which covers the horizon of `conditions`."""
+    day, hours, rows = conditions.day_parts[0], conditions.slots.hours, plan.schedule.rows
+    price, demand = plan.expected_price_per_kwh, _demand_paths(site, plan, conditions, errors)
+    peaks_kw = planned_peaks_kw(site, plan, conditions, demand)
+    supply = Supply(site, plan, conditions, errors, price, peaks_kw)
+    carriers = {store.carrier for store in site.storage.values()}
+    supply_curves = {carrier: supply.curve(carrier) for carrier in carriers}
+    curves = {}
+    for name, store in site.storage.items():
+        limits, carrier, planned_kwh = (
+            store.service(conditions),
+            store.carrier,
+            rows[name].energy_kwh,
+        )
+        assert planned_kwh is not None
+        need_kw = supply.need_kw(carrier) + rows[name].flow_kw(carrier)
+        need_kw = need_kw + _error_share_kw(site, plan, name, errors.demand_kw[carrier])
+        savings = slot_savings(limits, supply_curves[carrier], need_kw, hours)
+        least_kwh = np.maximum(_least_kwh(limits, planned_kwh), plan.reserve_kwh.get(name, 0.0))
+        at_end = _terminal_pieces(site, name, conditions, errors)
+        curves[name] = value_curves(
+            limits, savings, least_kwh, planned_kwh[day], at_end, errors.weights, hours
+        )
+    return StorageValues(
+        curves=curves,
+        price_per_kwh=price[day].tolist(),
+        price_persistence=errors.price_persistence,
+        demand=demand,
+    )
+
+
+def _least_kwh(limits: StorageLimits, planned_kwh: Floats) -> Floats:
+    """Return what a store must hold as each slot ends, for its targets and deadlines."""
+    due_kwh = limits.availability.due_kwh - limits.availability.used_kwh
+    least_kwh = np.maximum(due_kwh, limits.target_kwh).clip(min=limits.rating.min_kwh)
+    least_kwh[-1] = max(least_kwh[-1], min(limits.needed_kwh[-1], planned_kwh[-1]))
+    return least_kwh
+
+
+def _terminal_pieces(site: Site, name: str, conditions: Conditions, errors: ErrorPaths) -> Pieces:
+    """Return the value of a store's energy after the horizon.
+
+    It is the plan's own, unless the future is uncertain and the horizon goes past midnight. Then
+    the energy has a value even if the ending is closed, and a battery's is also a reserve against
+    later peaks, which is worth the more the less there is of it.
+    """
+    store, value = site.storage[name], np.zeros(1)
+    if len(errors.weights) > 1 and len(conditions.day_parts) > 1:
+        conditions = replace(conditions, ending=Ending.OPEN)
+        rate_per_kw = sum(charge.rate_per_kw for charge in site.connection.demand_charges)
+        if rate_per_kw and name in site.batteries:
+            empty_share = (np.arange(_TERMINAL_STEPS)[::-1] + 0.5) / _TERMINAL_STEPS
+            value = empty_share * rate_per_kw / _PEAK_HOURS
+    width_kwh = (store.rating.capacity_kwh - store.rating.min_kwh) / len(value)
+    value += terminal_values(site, conditions).get(name, 0.0)
+    return Pieces(np.full(len(value), width_kwh), value)
+
+
+def _error_share_kw(site: Site, plan: Plan, name: str, errors_kw: Floats) -> Floats:
+    """Return the part of each error that is left for one store.
+
+    The others go toward idle first: they do not charge from a surplus that fails to come, or
+    discharge into a load that does.
+    """
+    carrier = site.storage[name].carrier
+    others_kw = np.array([plan.schedule.flow_kw(n, carrier) * (n != name) for n in site.storage])
+    charging_kw, discharging_kw = (-others_kw).clip(min=0).sum(axis=0), others_kw.clip(min=0).sum(0)
+    return np.asarray(errors_kw - errors_kw.clip(-discharging_kw, charging_kw))
+
+
+def _demand_paths(
+    site: Site, plan: Plan, conditions: Conditions, errors: ErrorPaths
+) -> DemandPaths | None:
+    if not site.connection.demand_charges:
+        return None
+    month, flow_kw = conditions.month_parts[0], plan.schedule.flow_kw
+    planned_kw = sum(map(flow_kw, site.batteries), flow_kw(GRID) + flow_kw(MARGIN))
+    return DemandPaths(
+        planned_kw=planned_kw[month].tolist(),
+        net_demand_kw=site.net_demand_kw(conditions, Carrier.POWER)[month].tolist(),
+        weights=errors.weights.tolist(),
+        errors_kw=errors.demand_kw[Carrier.POWER][:, month].round(3).tolist(),
+    )
