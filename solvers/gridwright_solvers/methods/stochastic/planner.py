@@ -33,7 +33,8 @@ def two_stage_plan(
     seconds = settings.time_limit_seconds
     tariff = site.connection.tariff(forecast)
     limits_kw = -tariff.export_limit_kw, tariff.import_limit_kw
-    model = TwoStageModel(site, start, scenarios, no_arbitrage_spreads(site, scenarios), limits_kw)
+    spreads = no_arbitrage_spreads(site, scenarios)
+    model = TwoStageModel(site, start, scenarios, spreads, limits_kw)
     if site.generators:
         # The forecast's own commitments are quick to find, and usually close to the best.
         alone = SiteModel(site, forecast, start)
@@ -47,7 +48,8 @@ def two_stage_plan(
         model.add_cvar(settings.cvar_weight, settings.cvar_level)
     if (solved := model.solve(seconds)) is None:
         return None
-    if (plan := _dispatch_forecast(site, forecast, start, solved, seconds)) is None:
+    expected = PriceSpreads.mean(spreads, scenarios.weights)
+    if (plan := _dispatch_forecast(site, forecast, start, solved, expected, seconds)) is None:
         return None
 
     def day_cost(schedule: Schedule, scenario: Conditions) -> float:
@@ -72,20 +74,24 @@ def two_stage_plan(
 
 
 def _dispatch_forecast(
-    site: Site, forecast: Conditions, start: State, solved: TwoStageSolution, seconds: float
+    site: Site,
+    forecast: Conditions,
+    start: State,
+    solved: TwoStageSolution,
+    assumed: PriceSpreads,
+    seconds: float,
 ) -> Plan | None:
     """Return the best schedule for the forecast, with the first-stage decisions fixed.
 
-    It is optimised at the no-arbitrage spreads, and its cost is then corrected to the real ones.
+    It is optimised at the `assumed` spreads, and its cost is then corrected to the real ones.
     Return None if none is found within `seconds`.
     """
     program = deterministic_program(forecast, solved.commitments)
     model = SiteModel(site, forecast, start, program=program)
-    [assumed] = no_arbitrage_spreads(site, Scenarios.certain(forecast))
     hours = forecast.slots.hours
     assumed.pay(program, hours * (model.rows[GRID].power_kw - solved.position_kw))
     if (plan := model.solve(seconds)) is None:
         return None
     deviation_kwh = hours * (plan.schedule.flow_kw(GRID) - solved.position_kw)
-    correction = PriceSpreads.of(site, forecast).cost(deviation_kwh) - assumed.cost(deviation_kwh)
-    return replace(plan, position_kw=solved.position_kw, cost=plan.cost + correction)
+    correction = PriceSpreads.of(site, forecast).costs(deviation_kwh) - assumed.costs(deviation_kwh)
+    return replace(plan, position_kw=solved.position_kw, cost=plan.cost + float(correction.sum()))

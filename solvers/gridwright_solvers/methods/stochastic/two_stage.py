@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
-from gridwright_solvers.methods.stochastic.spreads import PriceSpreads
+from gridwright_solvers.methods.stochastic.spreads import PriceSpreads, hedged_position_kw
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.model.program import SearchLimits, vector_of
 from gridwright_solvers.model.site_model import (
@@ -74,6 +74,8 @@ class TwoStageModel:
         commitments: Sequence[Floats] = (),
     ) -> None:
         self._site, self._start, self._scenarios, self._range_kw = site, start, scenarios, range_kw
+        self._spreads = spreads
+        self._is_one_price = PriceSpreads.mean(spreads, scenarios.weights).is_one_price
         self._program = deterministic_program(scenarios.trajectories[0], commitments)
         self._position_kw = self._program.variable(*range_kw)
         self._models = list(map(self._scenario, scenarios.trajectories, spreads))
@@ -99,7 +101,13 @@ class TwoStageModel:
         program, self._cvar_weight = self._program, weight
         at_risk = program.scalar(-math.inf, math.inf)
         excess = vector_of(program.scalar(0, math.inf) for _ in self._costs)
-        program.at_most(self._costs - self._credits - excess, np.full(len(excess), at_risk))
+        # With one price the bid is the expected exchange, so the tail is priced at that. A free
+        # position would be a bet on the gaps of the worst few scenarios.
+        exchanges_kw = np.array([model.rows[GRID].power_kw for model in self._models])
+        surplus_kw = self._position_kw - self._scenarios.weights @ exchanges_kw
+        gaps = np.array([each.sell_per_kwh for each in self._spreads]) * self._is_one_price
+        costs = self._costs - self._credits + program.slots.hours * gaps @ surplus_kw
+        program.at_most(costs - excess, np.full(len(excess), at_risk))
         program.pay(weight * np.append(self._scenarios.weights / (1 - level) * excess, at_risk))
 
     def solve(self, time_limit_seconds: float) -> TwoStageSolution | None:
@@ -114,8 +122,12 @@ class TwoStageModel:
         if (solution := program.solve(tie_break, time_limit_seconds)) is None:
             return None
         outcomes = tuple(model.schedule() for model in self._models)
-        # Beyond every scenario's exchange the position gains nothing, so keep it within them.
-        position_kw = program.values(self._position_kw).clip(*_range_kw(outcomes))
+        exchanges_kw = np.array([outcome.flow_kw(GRID) for outcome in outcomes])
+        position_kw = hedged_position_kw(exchanges_kw, scenarios.weights, self._spreads)
+        if self._cvar_weight:
+            # Beyond every scenario's exchange the position is a bet, so keep it within them.
+            averse_kw = program.values(self._position_kw).clip(*_range_kw(outcomes))
+            position_kw = np.where(self._is_one_price, position_kw, averse_kw)
         position_kw = position_kw.clip(*self._range_kw) + 0.0
         cost = float(scenarios.weights @ program.values(self._costs - self._credits))
         return TwoStageSolution(program.solved_commitments(), position_kw, outcomes, cost, solution)

@@ -40,8 +40,9 @@ def draws_of(forecasts: SiteForecasts, day: dt.date, settings: ScenarioSettings)
     seed = [day.toordinal(), *forecasts.site.name.encode(), 0, settings.seed]
     generator = np.random.default_rng(seed)
     if settings.sampling == "lattice":
-        return lattice_draws(forecasts, day, settings, generator)
-    draws = correlated_draws(forecasts, day, settings.draws, generator)
+        draws = lattice_draws(forecasts, day, settings, generator)
+    else:
+        draws = correlated_draws(forecasts, day, settings.draws, generator)
     return shrink_price_gap(draws, forecasts, day)
 
 

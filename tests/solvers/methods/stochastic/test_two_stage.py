@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridwright_solvers import InputError
+from gridwright_solvers import METHODS, InputError
+from gridwright_solvers.methods.stochastic import planner
 from gridwright_solvers.replay.audit import audit_plan
+from gridwright_solvers.site.conditions import Ending
 from gridwright_solvers.site.schedule import Schedule
-from tests.sites import battery, day_of, generator, load, misses, pv
+from tests.sites import DAY, battery, day_of, generator, load, misses, pv
 from tests.solvers.methods.stochastic.cases import case_of, random_case
 
 SPREADS = {"shortfall_premium_per_kwh": 0.03, "surplus_discount_per_kwh": 0.01}
@@ -129,6 +131,84 @@ def test_one_scenario_is_the_deterministic_plan(seed):
     assert ours.position_kw == pytest.approx(ours.outcomes[0].flow_kw("grid"))
 
 
+def with_terminal_value(case):
+    forecast, scenarios = case.inputs.conditions, case.inputs.scenarios
+    forecast, *each = (replace(c, ending=Ending.OPEN) for c in (forecast, *scenarios.trajectories))
+    scenarios = replace(scenarios, trajectories=tuple(each))
+    return replace(case, inputs=replace(case.inputs, conditions=forecast, scenarios=scenarios))
+
+
+def bargain(**settings):
+    """50 kWh can be bought at 0.1 in the first hour. Left over, each is worth 0.99 * 0.2."""
+    devices, price = {"battery": battery(50, initial_kwh=0)}, [day_of(0.1, rest=0.2)]
+    case = case_of(devices, {"day_ahead_price": "price"}, None, settings, price=price)
+    return with_terminal_value(case).plan()
+
+
+def test_cvar_counts_the_energy_that_is_left():
+    assert bargain(cvar_weight=0.9).position_kw == pytest.approx(day_of(50))
+
+
+def test_a_certain_day_has_no_values_though_energy_is_left():
+    plan = bargain(report_values=True)
+    assert plan.cost == pytest.approx(5)
+    assert [plan.stochastic_value, plan.information_value] == pytest.approx([0, 0], abs=1e-6)
+
+
+def whole_plan(case):
+    """The plan with its lookahead."""
+    return METHODS["stochastic"].plan(case.site, case.inputs, case.site.initial_state(DAY))
+
+
+def test_late_commitments_are_the_forecasts_where_that_serves_every_scenario():
+    # The spike of `spiky` at noon on both days. At the mean price the unit saves nothing.
+    devices = {"load": load("demand"), "unit": generator(100, cost_per_kwh=0.2, cost_per_hour=5)}
+    traces = {"demand": [day_of(*[0] * 12, 100)], "price": [0.1, 0.6]}
+    top, settings = {"lookahead_hours": 24}, {"report_values": True}
+    case = case_of(devices, {"day_ahead_price": "price"}, top, settings, [0.8, 0.2], **traces)
+    plan = whole_plan(case)
+    assert np.flatnonzero(plan.schedule.rows["unit"].units_on).tolist() == [12]
+    assert plan.stochastic_value == pytest.approx(20 - 17)
+
+
+def test_an_island_does_not_run_today_for_what_a_unit_can_supply_tomorrow():
+    # One scenario has 40 kWh of load tomorrow at noon, which the forecast lacks. A battery that is
+    # filled today would lose a tenth of it.
+    devices = {
+        "load": load("demand"),
+        "unit": generator(50, cost_per_kwh=0.2, cost_per_hour=1),
+        "battery": battery(100, initial_kwh=0, charge_efficiency=0.9),
+    }
+    demand = [0, 40 * (np.arange(48) == 36)]
+    case = case_of(devices, top={"lookahead_hours": 24}, forecast={"demand": 0}, demand=demand)
+    assert np.flatnonzero(whole_plan(case).schedule.rows["unit"].units_on).tolist() == [36]
+
+
+def test_a_search_that_is_cut_short_says_so_and_its_gap_covers_the_optimum(monkeypatch):
+    unit = generator(60, min_kw=30, cost_per_kwh=0.3, cost_per_hour=3, start_cost=3)
+    store = battery(60, 30, initial_kwh=20, charge_efficiency=0.9)
+    demand = np.random.default_rng(0).uniform(0, 25, (2, 24)) * (np.arange(24) < 14)
+    case = case_of({"load": load("demand"), "unit": unit, "battery": store}, demand=list(demand))
+    monkeypatch.setattr(planner, "MAX_NODES", None)
+    best = case.plan()
+    monkeypatch.setattr(planner, "MAX_NODES", 1)
+    short = case.plan()
+    assert (best.status, short.status) == ("optimal", "feasible")
+    assert short.cost * (1 - short.gap) <= best.cost <= short.cost + 1e-2
+
+
+@pytest.mark.parametrize("method", ["forecast", "stochastic"])
+def test_ties_go_to_the_earliest_charging_beside_a_large_unit(method):
+    # The day costs millions, so the MIP's gap is far larger than the tie-break of 10 kWh.
+    devices = {
+        "load": load("demand"),
+        "unit": generator(1e6, min_kw=5e5, cost_per_kwh=0.05, start_cost=100),
+        "battery": battery(10, 5, initial_kwh=0, final_kwh=10),
+    }
+    plan = case_of(devices, {"day_ahead_price": 0.1}, demand=[2e6, 3e6]).plan(method)
+    assert plan.schedule.flow_kw("battery") == pytest.approx(day_of(-5, -5), abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_information_beats_the_stochastic_plan_which_beats_the_mean_value_plan(seed):
     random = np.random.default_rng(seed)
@@ -145,7 +225,8 @@ def test_information_beats_the_stochastic_plan_which_beats_the_mean_value_plan(s
         "live": list(random.normal(0.12, 0.08, (4, 24))),
     }
     grid = {"day_ahead_price": "price", "real_time_price": "live", **SPREADS}
-    plan = case_of(devices, grid, settings={"report_values": True}, **traces).plan()
+    case = case_of(devices, grid, settings={"report_values": True}, **traces)
+    plan = (with_terminal_value(case) if seed else case).plan()
     assert plan.stochastic_value > 0
     assert plan.information_value > 0
 
