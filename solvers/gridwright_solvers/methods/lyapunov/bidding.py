@@ -14,6 +14,9 @@ from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.site import Conditions, Schedule
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW
 
+_KNOTS = np.linspace(0, 1, 21)
+"""The quantiles of the errors at which a slot is solved. Its solution is nearly linear between."""
+
 
 def expected_prices(site: Site, inputs: PlanningInputs) -> tuple[Floats, Floats]:
     """Return the day's expected day-ahead and real-time prices. They differ by the proven gap."""
@@ -82,7 +85,7 @@ def _absorbed_kw(problem: SlotProblem, errors_kw: Floats) -> Floats:
     """Return how much more the batteries would supply, for each error of net demand."""
     if not problem.stores:
         return np.zeros(len(errors_kw))
-    slot = problem.slot
-    slots = (slot._replace(net_demand_kw=slot.net_demand_kw + kw) for kw in errors_kw.tolist())
+    slot, knots_kw = problem.slot, np.unique(np.quantile(errors_kw, _KNOTS))
+    slots = (slot._replace(net_demand_kw=slot.net_demand_kw + kw) for kw in knots_kw.tolist())
     supplied_kw = [sum(problem._replace(slot=each).powers_kw()) for each in slots]
-    return np.asarray(np.subtract(supplied_kw, sum(problem.powers_kw())))
+    return np.asarray(np.interp(errors_kw, knots_kw, supplied_kw) - sum(problem.powers_kw()))
