@@ -10,6 +10,7 @@ from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.plan import ForecastErrors
 from gridwright_solvers.site import ONE_DAY, Carrier
 from gridwright_solvers.site.keys import Varying
+from gridwright_solvers.uncertainty.bounds import least_demand_kw
 from gridwright_solvers.uncertainty.price_gap import proven_gap
 from gridwright_solvers.uncertainty.settings import RiskSettings
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator
@@ -42,7 +43,7 @@ def forecast_errors_of(forecasts: SiteForecasts, day: dt.date) -> ForecastErrors
 def _errors_kw(forecasts: SiteForecasts, day: dt.date) -> Floats:
     """Return equally likely errors of net demand, by outcome and slot.
 
-    Net demand is never positive without loads, and never negative without renewables.
+    Net demand is never positive without loads, and never below the renewables' ratings.
     """
     sample = ThresholdEstimator(forecasts, RiskSettings()).try_sample(Carrier.POWER, day)
     if sample is None:
@@ -51,7 +52,7 @@ def _errors_kw(forecasts: SiteForecasts, day: dt.date) -> Floats:
     scores = np.quantile(sample.scores, levels) if len(sample.scores) else np.zeros(1)
     kinds = {each.kind for each in forecasts.site.devices.values() if each.carrier is Carrier.POWER}
     forecast_kw = forecasts.demand_forecast_kw(Carrier.POWER, day)
-    least_kw = -np.inf if Kind.RENEWABLE in kinds else np.minimum(-forecast_kw, 0)
+    least_kw = least_demand_kw(forecasts.site, forecast_kw, Carrier.POWER) - forecast_kw
     most_kw = np.inf if Kind.LOAD in kinds else np.maximum(-forecast_kw, 0)
     return np.outer(scores, sample.scale_kw).clip(least_kw, most_kw)
 

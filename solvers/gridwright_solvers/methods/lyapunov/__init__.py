@@ -1,8 +1,8 @@
 """`lyapunov`: a newsvendor bid day-ahead, then drift-plus-penalty control of the batteries.
 
-All devices but batteries follow the `forecast` plan. `bidding` chooses the position, `tuning`
-chooses each battery's virtual queue, and `control` runs the queues in real time. The mathematics is
-in `algorithm`, which cites its source. docs/methods/lyapunov.md lists the departures from it.
+All devices but batteries run as under `forecast`. `tuning` chooses each battery's virtual queue,
+`bidding` chooses the position, and `control` runs the queues in real time. The mathematics is in
+`algorithm`, which cites its source. docs/methods/lyapunov.md lists the departures from it.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from gridwright_solvers.methods.inputs import FORECAST_ERRORS, POINT_FORECAST
 from gridwright_solvers.methods.lyapunov.bidding import bid_kw, expected_prices
 from gridwright_solvers.methods.lyapunov.control import LyapunovPolicy, controller_of
 from gridwright_solvers.methods.lyapunov.settings import LyapunovSettings
-from gridwright_solvers.methods.lyapunov.tuning import tuned_queues
+from gridwright_solvers.methods.lyapunov.tuning import reserve_price, tuned_queues
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
 from gridwright_solvers.replay.bill import bill
@@ -29,6 +29,7 @@ def plan_lyapunov(
     policy = LyapunovPolicy(
         queues=queues,
         flat_price=flat_price,
+        reserve_price=reserve_price(site, inputs, settings),
         credits_discharge=settings.risk_term == "paper",
         real_time_price=expected_prices(site, inputs)[1].tolist(),
     )
@@ -48,4 +49,5 @@ LYAPUNOV = Method(
     settings_type=LyapunovSettings,
     planner=plan_lyapunov,
     controller=controller_of,
+    values_storage=True,
 )

@@ -1,5 +1,7 @@
 """The day-ahead stage: a newsvendor bid for the exchange that the queues will lead to."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
@@ -11,8 +13,10 @@ from gridwright_solvers.replay.follower import PlanFollower
 from gridwright_solvers.replay.merit_order import SlotMarket
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.replay.values.curves import storage_values_of
 from gridwright_solvers.site import Conditions, Schedule
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW
+from gridwright_solvers.uncertainty.error_paths import ErrorPaths
 
 _KNOTS = np.linspace(0, 1, 21)
 """The quantiles of the errors at which a slot is solved. Its solution is nearly linear between."""
@@ -31,6 +35,17 @@ def bid_kw(site: Site, plan: Plan, policy: LyapunovPolicy, inputs: PlanningInput
     """Return the position over the horizon: a hedge for the day, and the plan's after it."""
     assert inputs.evidence is not None
     day, position_kw = inputs.conditions.day_parts[0], plan.position_kw.copy()
+    if policy.reserve_price is not None:
+        # The reserve is read from marginal values, which the plan does not have yet.
+        certain = ErrorPaths.none(len(position_kw))
+        values = storage_values_of(site, plan, inputs.conditions, certain)
+        plan = replace(plan, storage_values=values)
+    plan = replace(
+        plan,
+        schedule=plan.schedule.part(day),
+        position_kw=plan.position_kw[day],
+        expected_price_per_kwh=plan.expected_price_per_kwh[day],
+    )
     conditions = inputs.conditions.part(day)
     tariff = site.connection.tariff(conditions)
     outcomes_kw = _exchanges_kw(site, plan, policy, conditions, inputs.evidence.errors_kw)
@@ -60,8 +75,7 @@ def _exchanges_kw(
     passed_kw = np.where(curtails, (passed_kw - curtailed_kw).clip(min=0), passed_kw)
 
     # The bid does not count on other devices to leave their plan further than the batteries can.
-    schedule = plan.schedule.part(slice(len(problems)))
-    idle_kw = sum(map(schedule.flow_kw, site.batteries), schedule.flow_kw(GRID))
+    idle_kw = sum(map(plan.schedule.flow_kw, site.batteries), plan.schedule.flow_kw(GRID))
     ratings = [battery.rating for battery in site.batteries.values()]
     least_kw = idle_kw + errors_kw.min(axis=0, initial=0) - sum(r.discharge_kw for r in ratings)
     most_kw = idle_kw + errors_kw.max(axis=0, initial=0) + sum(r.charge_kw for r in ratings)

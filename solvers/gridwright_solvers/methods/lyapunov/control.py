@@ -52,6 +52,8 @@ class LyapunovPolicy(BaseModel):
     """The expected price of each slot, for a site that cannot observe it in time."""
     flat_price: float | None = None
     """If set, the queues see a flat tariff: this price for imports, and nothing for exports."""
+    reserve_price: float | None = None
+    """If set, a battery keeps the energy that the default controller would keep at this price."""
 
 
 def storage_parameters(battery: Rating) -> StorageSpec:
@@ -105,13 +107,30 @@ class QueueControl:
         self._storages = {name: storage_parameters(site.batteries[name].rating) for name in names}
 
     def __call__(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:
-        if self._storages:
-            levels_kw = self.problem(dispatch, market).powers_kw()
-            for name, level_kw in zip(self._storages, levels_kw, strict=True):
-                dispatch.set(name, level_kw)
-                # The merit order may discharge it further to avoid shedding, but not charge it.
-                dispatch.narrow(name, level_kw, math.inf)
-        return self._priced(dispatch, market)
+        market = self._priced(dispatch, market)
+        if not self._storages:
+            return market
+        most_kw = [self._reserve_limit_kw(dispatch, market, name) for name in self._storages]
+        levels_kw = map(min, self.problem(dispatch, market).powers_kw(), most_kw)
+        for name, level_kw in zip(self._storages, levels_kw, strict=True):
+            dispatch.set(name, level_kw)
+            # The merit order may raise it to avoid a new peak or shedding, but not lower it.
+            dispatch.narrow(name, level_kw, math.inf)
+        steps = {name: bids for name, bids in market.steps.items() if name not in self._storages}
+        return market._replace(steps=steps)
+
+    def _reserve_limit_kw(self, dispatch: SlotDispatch, market: SlotMarket, name: str) -> float:
+        """Return the highest power that keeps a battery's reserve. It is negative if that is short.
+
+        The reserve is the energy whose marginal value exceeds every price of energy.
+        """
+        if self._policy.reserve_price is None or name not in market.steps:
+            return math.inf
+        grid = dispatch.grid
+        price = market.price + grid.shortfall_premium + grid.import_fee
+        price = max(price, self._policy.reserve_price)
+        taken_kw = (kw for kw, ask in market.steps[name] if ask < (price if kw > 0 else -price))
+        return dispatch.level_kw[name] + sum(taken_kw)
 
     def problem(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotProblem:
         """Set the batteries idle, and return their problem in the present slot."""

@@ -58,6 +58,14 @@ def tuned_queues(
     return {name: _self_consuming(s, price, premium) for name, s in storages.items()}, price
 
 
+def reserve_price(site: Site, inputs: PlanningInputs, settings: LyapunovSettings) -> float | None:
+    """Return the horizon's highest import price, if `v: auto` must guard against a new peak."""
+    if settings.v != "auto" or not (site.batteries and site.connection.demand_charges):
+        return None
+    tariff = site.connection.tariff(inputs.conditions)
+    return float((tariff.import_price + tariff.shortfall_premium).max())
+
+
 def _proven_candidate(
     window: TuningWindow, batteries: Sequence[Rating], bounds: PriceBounds
 ) -> tuple[float, float] | None:

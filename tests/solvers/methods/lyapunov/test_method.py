@@ -198,7 +198,8 @@ def test_under_a_demand_charge_it_does_not_charge_its_way_to_a_new_peak(v):
     devices = {
         "load": load("demand"),
         "one": battery(100, 50),
-        "other": battery(40, 40, final_kwh=40),
+        # The reserve of `auto` includes `final_kwh`, which is due whatever the peak.
+        "other": battery(40, 40, final_kwh=0 if v == "auto" else 40),
     }
     grid = {"day_ahead_price": "spot", "demand_charge_per_kw": 0.01}
     days = replayed_days(
@@ -208,6 +209,27 @@ def test_under_a_demand_charge_it_does_not_charge_its_way_to_a_new_peak(v):
     new_peaks = grid_kw > np.maximum.accumulate(np.append(0, grid_kw[:-1])) + 1e-6
     assert (grid_kw[new_peaks] <= demand[new_peaks] + 1e-6).all()
     assert (grid_kw > demand + 1).any()
+
+
+def test_under_a_demand_charge_auto_keeps_a_reserve_for_a_peak_that_is_new():
+    # The load has been 10 kW for weeks. At 20:00 it will be 40, and the battery holds 30 kWh.
+    devices = {"load": load("demand"), "battery": battery(30, 30, initial_kwh=30, final_kwh=0)}
+    grid = {"import_fee_per_kwh": 0.1, "demand_charge_per_kw": 10}
+    site = site_of(devices, grid, ["demand"], lookahead_hours=0)
+    demand = np.full(24 * 22, 10.0)
+    demand[-4] = 40
+    history = history_of(site, DAY - 21 * ONE_DAY, demand=demand)
+    [day] = backtest(site, history, DAY, DAY, "lyapunov")
+    assert day.plan.policy["flat_price"] == pytest.approx(0.1)
+    assert day.dispatch.flow_kw("grid").max() == pytest.approx(10, abs=1e-3)
+
+
+def test_on_an_island_the_battery_takes_what_the_unit_was_planned_to_give_it():
+    # An hour at 40 kW serves the load for four, so the day's 240 kWh take six hours of running.
+    unit = generator(40, cost_per_kwh=0.1, cost_per_hour=5)
+    devices = {"load": load(10), "unit": unit, "battery": battery(100, 30)}
+    day = replayed(devices, None, "lyapunov", {"lookahead_hours": 0})
+    assert day.settlement.cost == pytest.approx(240 * 0.1 + 6 * 5)
 
 
 @pytest.mark.parametrize("seed", range(6))
