@@ -161,9 +161,12 @@ def _lookahead_warnings(site: Site) -> Iterator[str]:
     for name, device in site.generators.items():
         hours, key = max((getattr(device, k), k) for k in ("min_up_hours", "min_down_hours"))
         if hours > site.lookahead_hours + site.step_minutes / 60:
+            remedy = f"set lookahead_hours: {hours:g}"
+            if hours <= 24:
+                remedy = f"remove lookahead_hours to plan through the next day, or {remedy}"
             yield (
                 f"devices.{name}: {key} reaches past the end of a plan, so a late start or "
-                f"stop can spill or shed load on the next day; set lookahead_hours: {hours:g}"
+                f"stop can spill or shed load on the next day; {remedy}"
             )
 
 

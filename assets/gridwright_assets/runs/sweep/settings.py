@@ -23,6 +23,7 @@ class SweepChoice:
     value: object
     text: str
     """The value as the user wrote it."""
+    is_only_value: bool = False
 
     def __str__(self) -> str:
         return f"{self.key}={self.text}"
@@ -60,7 +61,8 @@ class SweepChoice:
         if name not in keys and rest and above in _NAMED_LEVELS:
             raise self._error(above, f"has none named {name!r}; {did_you_mean(name, keys)}")
         key = keys.get(name, name)
-        if self.value is None and not rest and key in level:
+        # A key that is already absent is checked by its other values, or else by a null in place.
+        if self.value is None and not rest and (key in level or not self.is_only_value):
             return {other: value for other, value in level.items() if other != key}
         return level | {key: self._replaced(level.get(key), rest, (*above, name))}
 
@@ -85,7 +87,8 @@ def _choices(setting: str) -> list[SweepChoice]:
         )
     if key == "name":
         raise InputError(f"--set {setting}: the name changes no result; choose another key")
-    choices = [SweepChoice(key, value, text) for value, text in _values(setting, values)]
+    parsed = _values(setting, values)
+    choices = [SweepChoice(key, value, text, len(parsed) == 1) for value, text in parsed]
     for one, other in combinations(choices, 2):
         if one.canonical == other.canonical:
             raise InputError(f"--set {setting}: has {other.text} twice; remove one")
