@@ -14,12 +14,11 @@ from gridwright_assets.store.scenarios import scenario_values, scenarios_from
 from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.forecasting.skill import skill_of
-from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.microgrid import Site
 from gridwright_solvers.operation import DayResult
 from gridwright_solvers.replay.settlement import Settlement
-from gridwright_solvers.site import ONE_DAY, Carrier
+from gridwright_solvers.site import ONE_DAY
 from gridwright_solvers.site.calendar import days_between
-from gridwright_solvers.site.schedule import MARGIN
 from gridwright_solvers.uncertainty.weather import weather_fits
 
 SKILL_DAYS = 28
@@ -111,11 +110,11 @@ def of_thresholds(rows: pa.Table) -> Metadata:
 
 def of_day(site: Site, entry: StoredDay, *, with_chart: bool) -> dict[Table, Metadata]:
     """Return the metadata of a method's day for each of the tables that it has rows in."""
-    result, plan = entry.result, of_plan(entry.result)
+    result, plan = entry.result, of_plan(entry.result) | _margins(entry)
     if entry.late_traces:
         plan["late traces"] = ", ".join(entry.late_traces)
     if with_chart:
-        plan |= _chart("chart", charts.day_chart(site, result.plan.schedule))
+        plan |= _chart("chart", charts.day_chart(site, result.plan.schedule, entry.held_margin_kw))
     return {SCHEDULE: plan, BIDS: of_bids(result)} | of_replay(site, result, with_chart=with_chart)
 
 
@@ -137,16 +136,14 @@ def of_plan(result: DayResult) -> Metadata:
         "solve seconds": plan.solve_seconds,
         "shortfall, kWh": sum((each.amount_kwh for each in plan.shortfalls), 0.0),
         "starts from": f"the {result.state_source.replace('_', ' ')} state",
-        **_margins(plan),
         **{label: value for label, value in extras.items() if value is not None},
     }
 
 
-def _margins(plan: Plan) -> Metadata:
-    """Return the supply that the plan holds ready above the forecast, as a mean over the day."""
-    row = plan.schedule.rows.get(MARGIN)
-    margin_kw = {carrier: -row.flow_kw(carrier) for carrier in Carrier} if row else {}
-    return {f"{c} margin, kW": float(kw.mean()) for c, kw in margin_kw.items() if kw.any()}
+def _margins(entry: StoredDay) -> Metadata:
+    """Return the margin above the forecast that the plan holds or buys, as a mean over the day."""
+    margins_kw = entry.mean_margins_kw.items()
+    return {f"{carrier} margin {how}, kW": kw for (how, carrier), kw in margins_kw}
 
 
 def of_bids(result: DayResult) -> Metadata:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridwright_assets.report.colours import row_colours
+from gridwright_assets.report.colours import HELD_MARGIN, row_colours
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import Carrier, Conditions, Schedule
@@ -56,7 +56,9 @@ def fit_chart(
     return figure
 
 
-def day_chart(site: Site, schedule: Schedule) -> "Figure":
+def day_chart(
+    site: Site, schedule: Schedule, held_margin_kw: Mapping[Carrier, list[float]] | None = None
+) -> "Figure":
     """Plot a schedule for each carrier, with supply stacked above zero and use below it."""
     figure, panels = _panels(len(site.carriers), columns=1, width=9)
     slots, colours = schedule.slots, row_colours(site, schedule.rows)
@@ -65,8 +67,11 @@ def day_chart(site: Site, schedule: Schedule) -> "Figure":
     marked = np.flatnonzero((clock.hour % 3 == 0) & (clock.minute == 0))
     for axes, carrier in zip(panels, site.carriers, strict=True):
         above, below, bands = np.zeros(len(slots)), np.zeros(len(slots)), {}
-        for name, row in schedule.rows.items():
-            if not (flow_kw := row.flow_kw(carrier)).any():
+        flows_kw = {name: row.flow_kw(carrier) for name, row in schedule.rows.items()}
+        if held_margin_kw and carrier in held_margin_kw:
+            flows_kw[HELD_MARGIN] = -np.array(held_margin_kw[carrier])
+        for name, flow_kw in flows_kw.items():
+            if not flow_kw.any():
                 continue
             base = np.where(flow_kw > 0, above, below)
             top = base + flow_kw

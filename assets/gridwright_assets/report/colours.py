@@ -29,7 +29,16 @@ _OF_METHODS = {
     "auto": _GREEN,
     "hindsight": _INK,
 }
-_OF_ROWS = {GRID: _BLUE, MARGIN: "#d5d9de", LOSSES: _INK, SPILL: "#cbbd9c", UNSERVED: _RED}
+HELD_MARGIN = "held margin"
+"""The band that charts add below a plan's use. A margin that was bought is the row `margin`."""
+_OF_ROWS = {
+    GRID: _BLUE,
+    MARGIN: "#d5d9de",
+    HELD_MARGIN: "#e2e5e9",
+    LOSSES: _INK,
+    SPILL: "#cbbd9c",
+    UNSERVED: _RED,
+}
 _OF_WEATHER: dict[Uncertain | None, str] = {Uncertain.PV: _GOLD, Uncertain.WIND: _SKY}
 _OF_ROLES: dict[tuple[object, ...], str] = {
     (Kind.LOAD, Carrier.POWER): _GREY,

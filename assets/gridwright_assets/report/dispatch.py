@@ -20,12 +20,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gridwright_assets.report.colours import row_colours
+from gridwright_assets.report.colours import HELD_MARGIN, row_colours
 from gridwright_assets.runs.comparison.formatting import energy, money
 from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.records import held_margin_of
 from gridwright_assets.store.results import Results
-from gridwright_assets.store.tables import DISPATCH, SCHEDULE
+from gridwright_assets.store.tables import DISPATCH, PLANS, SCHEDULE
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid import Site
 
@@ -74,6 +75,8 @@ def _days_of(site: Site, results: Results, record: MethodRecord) -> dict[dt.date
         {day: _flows(site, rows) for day, rows in results.scan(table, record.days, columns)}
         for table in (SCHEDULE, DISPATCH)
     )
+    for day, rows in results.scan(PLANS, list(planned), ["held_margin_kw"]):
+        planned[day] = _with_held_margin(planned[day], rows["held_margin_kw"][0].as_py())
     return {
         day: _MethodDay(planned[day], replayed[day], row["step_minutes"], _note(site, day, row))
         for day, row in zip(record.days, record.rows.to_dict("records"), strict=True)
@@ -88,6 +91,16 @@ def _flows(site: Site, rows: pa.Table) -> _DayFlows:
     consumers = {name for name, storage in site.storage.items() if not storage.holds_energy}
     values["energy_kwh"][[name in consumers for name in devices]] = 0
     return _DayFlows(rows["time"][0].as_py(), devices, values)
+
+
+def _with_held_margin(flows: _DayFlows, text: str | None) -> _DayFlows:
+    """Add the margin in a plan's `held_margin_kw` to its flows, as if it were a use."""
+    held_kw = {f"{carrier}_kw": kw for carrier, kw in held_margin_of(text).items()}
+    values = {
+        quantity: np.vstack([rows, -np.array(held_kw.get(quantity, np.zeros(rows.shape[1])))])
+        for quantity, rows in flows.values.items()
+    }
+    return _DayFlows(flows.start, [*flows.devices, HELD_MARGIN], values)
 
 
 def _note(site: Site, day: dt.date, row: Mapping[Any, Any]) -> str:

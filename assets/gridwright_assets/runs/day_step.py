@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from gridwright_assets.runs.held_margin import held_margin_kw
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_assets.store.results import StoredDay
@@ -48,7 +49,7 @@ class DayStep:
             is_final = forecasts.is_final(day - 2 * ONE_DAY, forecasts.known_at_gate(day))
             inputs += [state_text(start), is_final]
         if self.method.has_foresight:
-            inputs += [fingerprints.of_horizon(day), self._previous_end_text()]
+            inputs += [fingerprints.of_slots(forecasts.truth(day).slots), self._previous_end_text()]
         if self.measured is not None:
             inputs.append(self.measured.model_dump_json())
         return fingerprint(*inputs)
@@ -64,10 +65,11 @@ class DayStep:
         return is_new or stored.result.plan.status is not Status.FALLBACK
 
     def to_store(self, result: DayResult) -> StoredDay:
-        """Return a result of `run_day` with its fingerprints and its late traces."""
+        """Return a result of `run_day` with its fingerprints, late traces and held margin."""
         late = [] if self.method.has_foresight else self.workspace.coverage.late_traces(self.day)
         digest = self.workspace.site_file.digest_for(self.method.name)
         entry = StoredDay(result, self.plan_fingerprint, "", digest, late_traces=tuple(late))
+        entry = replace(entry, held_margin_kw=held_margin_kw(self.workspace.forecasts, result))
         return self._with_replay(entry, result) if result.settlement else entry
 
     def replayed(self, entry: StoredDay) -> StoredDay:

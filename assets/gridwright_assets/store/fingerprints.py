@@ -62,13 +62,10 @@ class Fingerprints:
 
     def of_actuals(self, day: dt.date) -> str:
         """Hash the actuals that a replay reads. Trace names and unused traces do not count."""
-        return self._actuals(self._site.calendar.slots(day))
+        return self.of_slots(self._site.calendar.slots(day))
 
-    def of_horizon(self, day: dt.date) -> str:
-        """Hash the actuals of the day and of the days after it that a plan with foresight reads."""
-        return self._actuals(self._site.foresight(day))
-
-    def _actuals(self, slots: Slots) -> str:
+    def of_slots(self, slots: Slots) -> str:
+        """Hash the actuals in `slots`, such as those that a plan with foresight reads."""
         names = filter(None, [*self._site.used_traces, self._site.connection.outages])
         return self._digest(slots, (self._history.series[name].over(slots) for name in names))
 

@@ -28,7 +28,7 @@ _RELIABILITY = {"slots": "slots", "exceeded_slots": "exceeded_slots", "mean_marg
 
 
 def plan_record(result: DayResult) -> dict[str, object]:
-    """Return the plan's row of `plans`, without the two columns that `StoredDay` adds."""
+    """Return the plan's row of `plans`, without the columns that `StoredDay` adds."""
     plan = result.plan
     return {
         "status": plan.status,
@@ -56,6 +56,11 @@ def plan_fields(record: Mapping[str, Any]) -> dict[str, Any]:
         "storage_values": StorageValues.model_validate_json(values) if values else None,
         "promise": _guarantees_of(record["promise"]),
     }
+
+
+def held_margin_of(text: str | None) -> dict[Carrier, list[float]]:
+    """Parse the column `held_margin_kw` of `plans`."""
+    return {Carrier(name): kw for name, kw in json.loads(text or "{}").items()}
 
 
 def settlement_record(settlement: Settlement) -> dict[str, object]:

@@ -1,9 +1,11 @@
 """Reads and writes a method's days in the store: plans, replays and settlements."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import Any, final
 
 import pandas as pd
@@ -22,9 +24,10 @@ from gridwright_assets.store.rules import rule_rows, rules_from
 from gridwright_assets.store.schedules import bid_rows, flow_rows, schedule_of, state_of, unit_rows
 from gridwright_assets.store.tables import ISSUED, PLANS, RULES, SETTLEMENTS, Table
 from gridwright_solvers.microgrid import Plan, StateSource
+from gridwright_solvers.microgrid.plan import Margin
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.site import State
-from gridwright_solvers.site.schedule import Shortfall, Target
+from gridwright_solvers.site import Carrier, State
+from gridwright_solvers.site.schedule import MARGIN, Shortfall, Target
 
 
 @final
@@ -41,6 +44,8 @@ class StoredDay:
     """The traces that lacked data which was due at the gate."""
     actuals_digest: str = ""
     """A hash of the actuals on which the day was settled."""
+    held_margin_kw: Mapping[Carrier, list[float]] = field(default_factory=dict)
+    """The capacity that the plan keeps ready above the forecast, in each slot."""
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -51,6 +56,15 @@ class StoredDay:
     def end(self) -> State | None:
         """The state at the end of the replay, or None if the day has not been replayed."""
         return self.result.settlement.end if self.result.settlement else None
+
+    @property
+    def mean_margins_kw(self) -> dict[tuple[Margin, Carrier], float]:
+        """The plan's mean margin above the forecast, for each carrier that has one."""
+        means = {(Margin.HELD, c): fmean(kw) for c, kw in self.held_margin_kw.items()}
+        for carrier in Carrier:
+            if (row_kw := self.result.plan.schedule.flow_kw(MARGIN, carrier)).any():
+                means[Margin.BOUGHT, carrier] = -fmean(row_kw)
+        return means
 
     def unreplayed(self) -> "StoredDay":
         """Return a copy without the replay and its settlement."""
@@ -84,7 +98,11 @@ class Results:
     def files(self, entry: StoredDay) -> list[TableFile]:
         """Return the files that hold a day's plan, and its replay if it has one."""
         result, plan = entry.result, entry.result.plan
-        notes = {"site_digest": entry.site_digest, "late_traces": ",".join(entry.late_traces)}
+        notes = {
+            "site_digest": entry.site_digest,
+            "late_traces": ",".join(entry.late_traces),
+            "held_margin_kw": json.dumps(entry.held_margin_kw) if entry.held_margin_kw else None,
+        }
         planned = {
             tables.SCHEDULE: flow_rows(plan.schedule),
             tables.SCHEDULE_UNITS: unit_rows(plan.schedule),
@@ -172,6 +190,7 @@ class Results:
         result = DayResult(day, plan, source, planning_seconds=record["planning_seconds"])
         late_traces = tuple(filter(None, record["late_traces"].split(",")))
         entry = StoredDay(result, summary.fingerprint, "", record["site_digest"], late_traces)
+        entry = replace(entry, held_margin_kw=records.held_margin_of(record["held_margin_kw"]))
         if not replayed or (settled := self.read(SETTLEMENTS, day)) is None:
             return entry
         row = settled.rows.to_pylist()[0]

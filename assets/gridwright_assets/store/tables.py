@@ -220,6 +220,7 @@ PLANS = _table(
     _optional("policy", _TEXT, "The parameters of the method's own controller, as JSON"),
     _optional("storage_values", _TEXT, "The marginal values of stored energy, as JSON"),
     Column("promise", _TEXT, "The thresholds and budget sets that the plan covers, as JSON"),
+    _optional("held_margin_kw", _TEXT, "The capacity kept ready, by carrier and slot, as JSON"),
     _optional("chosen", _TEXT, "The candidate method that `auto` chose"),
     _optional("reason", _TEXT, "Why `auto` chose it"),
     Column("late_traces", _TEXT, "Traces that lacked data due at the gate, joined by commas"),

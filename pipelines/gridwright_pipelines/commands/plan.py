@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridwright_assets.config.site_file import load_site, load_state
@@ -13,6 +14,7 @@ from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.store.exports import csv_folder
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, Table
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_pipelines.definitions.execution import run_job
@@ -20,6 +22,7 @@ from gridwright_pipelines.definitions.jobs import PLAN, tomorrow
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Plan, Site, Status
+from gridwright_solvers.microgrid.plan import Margin
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.schedule import GRID, NEGLIGIBLE_KW, Target
 
@@ -34,6 +37,10 @@ _SHORTFALL_TEXTS = {
     Target.RESERVE: "of capacity short of reserve_fraction",
     Target.POWER_MARGIN: "short of the power threshold",
     Target.HEAT_MARGIN: "short of the heat threshold",
+}
+_MARGIN_TEXTS = {
+    Margin.HELD: "It holds a mean of {kw:,.1f} kW of {carrier} ready above the forecast.",
+    Margin.BOUGHT: "It buys a mean of {kw:,.1f} kW of {carrier} above the forecast.",
 }
 _STATE_SOURCES = {
     "measured": "the measured state",
@@ -77,10 +84,12 @@ def run_plan(
     ]:
         if value is not None:
             print(f"The value of {label} is {money(value, site.currency, exact=True)}.")
+    for (how, carrier), kw in entry.mean_margins_kw.items():
+        print(_MARGIN_TEXTS[how].format(kw=kw, carrier=carrier))
     for remark in _remarks(site, plan, day):
         print(remark)
     print()
-    _print_slots(site, plan)
+    _print_slots(site, entry)
     for each in plan.shortfalls:
         what = _SHORTFALL_TEXTS[each.what].format(device=each.device)
         print(f"{round(each.amount_kwh, 3):,.10g} kWh {what} at {_time_of_day(site, each.time)}")
@@ -133,8 +142,9 @@ def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
             )
 
 
-def _print_slots(site: Site, plan: Plan) -> None:
-    """Print the bid and the set-points of the controlled devices, one slot to a row."""
+def _print_slots(site: Site, entry: StoredDay) -> None:
+    """Print the bid, the controlled devices' set-points and the power margin, a slot to a row."""
+    plan = entry.result.plan
     columns = {"bid kW": plan.position_kw}
     for name, row in plan.schedule.rows.items():
         device = site.devices.get(name)
@@ -146,6 +156,8 @@ def _print_slots(site: Site, plan: Plan) -> None:
         for label, values in [("on", row.units_on), ("kWh", row.energy_kwh)]:
             if values is not None:
                 columns[f"{name} {label}"] = values
+    if held_kw := entry.held_margin_kw.get(Carrier.POWER):
+        columns["held margin kW"] = np.array(held_kw)
     digits = 0 if max(abs(values).max() for values in columns.values()) >= 1000 else 1
     decimals = {label: 0 if label.endswith(" on") else digits for label in columns}
     rows = []

@@ -1,5 +1,6 @@
 """`backtest` and `plan` through Dagster, on files."""
 
+import json
 from dataclasses import replace
 
 import dagster as dg
@@ -50,10 +51,11 @@ def test_a_backtest_stores_prints_and_records_what_the_mathematics_gives(tmp_pat
     )
 
     thresholds = table(out, "thresholds", carrier="power")
-    margin = table(out, "schedule", method="robust", device="margin")
-    assert -margin["power_kw"].to_numpy() == pytest.approx(
+    held = map(json.loads, table(out, "plans", method="robust")["held_margin_kw"])
+    assert np.concatenate([each["power"] for each in held]) == pytest.approx(
         thresholds["threshold_kw"] - thresholds["forecast_kw"]
     )
+    assert table(out, "schedule", device="margin").empty
     assert set(table(out, "distributions")["family"]) == {"kde", "normal"}
 
     with dg.DagsterInstance.from_config(str(out / "dagster")) as instance:

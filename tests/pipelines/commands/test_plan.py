@@ -102,6 +102,12 @@ def test_an_island_is_warned_to_look_past_its_minimum_times(plan, lookahead_hour
     assert (done.status, "set lookahead_hours: 4" in done.err) == (0, warned)
 
 
+@pytest.mark.parametrize(("hours", "warned"), [(24, False), (30, True)])
+def test_the_default_horizon_covers_minimum_times_of_up_to_a_day(plan, hours, warned):
+    done = plan({"diesel": generator(9, min_down_hours=hours)}, grid=None)
+    assert (done.status, f"day; set lookahead_hours: {hours}" in done.err) == (0, warned)
+
+
 def test_a_car_that_goes_short_exits_with_3(plan, tmp_path):
     hurried = car(trip("02:00", "09:00", 48), initial_kwh=20, charge_kw=11)
     done = plan({"van": hurried})

@@ -54,7 +54,8 @@ def test_a_correction_redoes_its_day_and_all_after_it(rerun, tmp_path):
     # This is after the gate for the third day, so the fourth is the first to be forecast with it.
     frame.loc[f"{DAYS[1]} 18:00Z", "demand"] += 30
     made = rerun(site := write_site(tmp_path, frame), both)
-    assert (made["forecasts"], made["plans hindsight"]) == ([3], [1, 2, 3])
+    # `hindsight` reads the corrected day from the day before.
+    assert (made["forecasts"], made["plans hindsight"]) == ([3], [0, 1, 2, 3])
     assert (made["settlements forecast"][0], made["settlements forecast"][-1]) == (1, 3)
     assert table(tmp_path / "out", "plans", method="forecast", day=DAYS[1]).equals(plan)
     rerun(site, both, tmp_path / "afresh")
@@ -100,7 +101,8 @@ def test_a_new_charging_session_redoes_no_day_long_before_it(rerun, tmp_path):
         return write_site(tmp_path, traces={}, grid={"day_ahead_price": 0.5}, devices={"car": car})
 
     rerun(site_with(DAYS[0]))
-    assert rerun(site_with(DAYS[0], DAYS[3]))["plans forecast"] == [2, 3]
+    # A plan covers two days, and sessions up to a day after them count.
+    assert rerun(site_with(DAYS[0], DAYS[3]))["plans forecast"] == [1, 2, 3]
     assert table(tmp_path / "out", "settlements")["cost"].tolist() == pytest.approx([5, 0, 0, 5])
 
 

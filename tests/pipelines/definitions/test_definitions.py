@@ -136,7 +136,7 @@ def test_every_asset_shows_what_its_table_holds(tmp_path):
         assert "image/png" in shown[f"{method}_schedule"]["chart"]
     robust, thresholds = shown["robust_schedule"], table(out, "thresholds", carrier="power")
     margin_kw = (thresholds["threshold_kw"] - thresholds["forecast_kw"]).mean()
-    assert robust["power margin, kW"] == pytest.approx(margin_kw, abs=1e-3)
+    assert robust["power margin held, kW"] == pytest.approx(margin_kw, abs=1e-3)
     assert robust["gap"] == table(out, "plans", method="robust")["gap"][0]
     choice = table(out, "plans", method="auto").iloc[0]
     assert choice["chosen"] in ("forecast", "greedy")

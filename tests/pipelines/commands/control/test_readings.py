@@ -64,7 +64,8 @@ def test_an_outage_starts_the_backup_and_sheds_the_rest(plant):
 @pytest.mark.parametrize(("peak_kw", "battery_kw"), [(None, 30), (25, 15), (60, 0)])
 def test_the_battery_defends_the_measured_peak(plant, peak_kw, battery_kw):
     devices = {"house": load(10), "battery": battery(100, initial_kwh=100)}
-    plant.of(devices, {"day_ahead_price": 0.2, "demand_charge_per_kw": 50}, "forecast")
+    grid = {"day_ahead_price": 0.2, "demand_charge_per_kw": 50}
+    plant.of(devices, grid, "forecast", lookahead_hours=0)
     answers = plant.answers(line("23:00", peak_kw=peak_kw, house={"power_kw": 40}))
     assert figures(answers, "battery") == pytest.approx([battery_kw])
 

@@ -71,7 +71,8 @@ def test_more_lines_make_no_ramp_faster_and_a_slow_start_is_one_switch(plant):
 
 def test_a_spike_within_a_slot_raises_the_peak_by_its_share(plant):
     devices = {"house": load(10), "battery": battery(100, 30, initial_kwh=100)}
-    plant.of(devices, {"day_ahead_price": 0.2, "demand_charge_per_kw": 50}, "forecast")
+    grid = {"day_ahead_price": 0.2, "demand_charge_per_kw": 50}
+    plant.of(devices, grid, "forecast", lookahead_hours=0)
     spike = line("22:45", house={"power_kw": 80})
     answers = plant.answers(line("22:00"), spike, line("23:00", house={"power_kw": 35}))
     assert figures(answers, "grid") == pytest.approx([10, 50, 0.75 * 10 + 0.25 * 50])
