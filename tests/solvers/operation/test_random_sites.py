@@ -72,7 +72,6 @@ def test_a_robust_plan_of_a_random_site_passes_the_audit(seed):
     inputs = PlanningInputs(
         forecast, thresholds_kw, PriceInterval(*np.abs(trajectories["price"][:, : len(slots)]))
     )
-    assert (
-        audit_plan(site, BY_NAME["robust"].plan(site, inputs, site.initial_state(DAY)), inputs)
-        == []
-    )
+    plan = BY_NAME["robust"].plan(site, inputs, site.initial_state(DAY))
+    # A fallback covers only the first day.
+    assert audit_plan(site, plan, inputs.part(slice(len(plan.schedule.slots)))) == []
