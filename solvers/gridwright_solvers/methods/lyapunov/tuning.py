@@ -71,7 +71,8 @@ def _proven_candidate(
 ) -> tuple[float, float] | None:
     """Return the cheapest candidate that clearly beats the stock inverter, or None.
 
-    The window has no outages, so queues are compared without the risk premium.
+    The window has no outages, so queues are compared without the risk premium. A lower peak is no
+    proof: it is a single observation, and the reserve would have lowered the stock inverter's too.
     """
     storages, price = list(map(storage_parameters, batteries)), window.import_price
     stock = window.costs(batteries, [_self_consuming(s, price, 0.0) for s in storages], price)
@@ -79,7 +80,7 @@ def _proven_candidate(
     for candidate in _candidates(window, bounds):
         costs = window.costs(batteries, [_centred(s, bounds, *candidate) for s in storages])
         daily = stock.daily - costs.daily
-        saving = daily.sum() + stock.peaks - costs.peaks
+        saving = daily.sum() - max(costs.peaks - stock.peaks, 0)
         noise = daily.std(ddof=1) * math.sqrt(len(daily)) if len(daily) > 1 else 0.0
         if saving > STANDARD_ERRORS * noise + _ROUNDING * np.abs(stock.daily).sum():
             savings[candidate] = saving

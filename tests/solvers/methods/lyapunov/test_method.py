@@ -224,6 +224,17 @@ def test_under_a_demand_charge_auto_keeps_a_reserve_for_a_peak_that_is_new():
     assert day.dispatch.flow_kw("grid").max() == pytest.approx(10, abs=1e-3)
 
 
+def test_one_past_peak_does_not_make_auto_hoard():
+    # Ten days ago the load was 30 kW higher for an hour, which a full battery would have covered.
+    devices = {"load": load("demand"), "battery": battery(30, 30, **LOSSY)}
+    grid = {"import_fee_per_kwh": 0.1, "demand_charge_per_kw": 10}
+    site = site_of(devices, grid, ["demand"])
+    demand = np.full(24 * 23, 10.0)
+    demand[24 * 11] = 40
+    history = history_of(site, DAY - 21 * ONE_DAY, demand=demand)
+    assert plan_day(site, history, DAY, "lyapunov").policy["flat_price"] == pytest.approx(0.1)
+
+
 def test_on_an_island_the_battery_takes_what_the_unit_was_planned_to_give_it():
     # An hour at 40 kW serves the load for four, so the day's 240 kWh take six hours of running.
     unit = generator(40, cost_per_kwh=0.1, cost_per_hour=5)
