@@ -269,7 +269,7 @@ class Reservoir(Device):
         return np.append(np.zeros(count - 1, dtype=bool), is_due)
 
     def _delay(self, conditions: Conditions, availability: Availability) -> Floats:
-        """Return a tie-breaking weight from 0 to 1 that rises from slot to slot.
+        """Return a tie-breaking weight, below 1, that rises from slot to slot.
 
         For a car with trips it starts anew after the planned day, and lower. Otherwise each plan
         would also buy the energy of the next day's trips.
@@ -278,7 +278,7 @@ class Reservoir(Device):
         order = np.arange(count)
         if availability.used_kwh.any():
             order = np.roll(order, conditions.day_parts[0].stop)
-        return 0.9 * order / count
+        return 0.9 * order / max(count, 72)
 
     def _add_deadlines(
         self, model: Formulation, availability: Availability, charged_kwh: Vector, held_kwh: float

@@ -3,6 +3,9 @@
 These are stored as JSON with the plan, so their field names must not change.
 """
 
+import math
+from bisect import bisect
+
 from pydantic import BaseModel
 
 
@@ -12,6 +15,18 @@ class ValueCurve(BaseModel):
     edges_kwh: list[float]
     """Where each step begins. Below the first, the store would miss a target or a deadline."""
     value_per_kwh: list[float]
+
+    def at(self, energy_kwh: float) -> float:
+        """Return the value of a kWh at this charge. It is infinite below the first step."""
+        step = bisect(self.edges_kwh, energy_kwh)
+        return self.value_per_kwh[step - 1] if step else math.inf
+
+    def mean_with(self, other: "ValueCurve") -> "ValueCurve":
+        """Return the mean of two curves, from the higher of their floors."""
+        floor_kwh = max(self.edges_kwh[0], other.edges_kwh[0])
+        edges_kwh = sorted({kwh for kwh in self.edges_kwh + other.edges_kwh if kwh >= floor_kwh})
+        values = [(self.at(kwh) + other.at(kwh)) / 2 for kwh in edges_kwh]
+        return ValueCurve(edges_kwh=edges_kwh, value_per_kwh=values)
 
 
 class DemandPaths(BaseModel):
@@ -31,7 +46,13 @@ class StorageValues(BaseModel):
     curves: dict[str, list[ValueCurve]]
     price_per_kwh: list[float]
     """The real-time price that the values assume."""
+    is_uncertain: bool
+    """False if the forecast has had no errors, so that the plan is as good as any change to it."""
     price_persistence: float = 0.0
     """The share of an error in that price that is expected to last."""
     demand: DemandPaths | None = None
     """None without a demand charge."""
+
+    def shift(self, slot: int, price: float | None) -> float:
+        """Return by how much the values of electric energy rise at an observed real-time price."""
+        return 0.0 if price is None else self.price_persistence * (price - self.price_per_kwh[slot])

@@ -50,13 +50,12 @@ class InitialStateEstimator:
         self._plan = plan if plan and plan_fits_site(self._site, plan) else None
 
     def from_gate(self) -> InitialState:
-        """Replay the previous day up to the gate, and follow its plan from there to midnight."""
+        """Replay the previous day on its actuals up to the gate, and on its forecast after that."""
         site, day, plan = self._site, self._day, self._plan
         if plan is not None:
             most_slots = len(plan.schedule.slots)
             conditions, count, state = self._replay_to_gate(plan, most_slots, drawn=True)
             if count:
-                state = _follow_plan(site, state, plan, conditions, slice(count, None))
                 slots = site.calendar.slots(day)
                 next_day = replace(conditions, slots=slots, traces={}, outages=None)
                 state = _shift_overdue_trips(site, state, next_day, -1)
@@ -106,7 +105,7 @@ class InitialStateEstimator:
         The replay is made anew from the history as cut at the gate. A stored dispatch could hold a
         gap that was filled from the afternoon, and in daily use there is none yet. If `drawn`,
         cars' trips are drawn at random up to the gate, and a trip's energy only if the car is back
-        by then.
+        by then. The replay then goes on to midnight, on the forecast.
         """
         forecasts, site, day_before = self._forecasts, self._site, self._day - ONE_DAY
         slots, known = plan.schedule.slots, forecasts.known_at_gate(self._day)
@@ -129,6 +128,8 @@ class InitialStateEstimator:
             start = carried_into(site, day_before, self._previous.start)
         else:
             start = _shift_overdue_trips(site, start, conditions, +1)
+        if drawn:
+            count = len(slots)
         morning = simulate(site, self._controller(site, plan), conditions.part(slice(count)), start)
         return conditions, count, end_state(site, morning.dispatch, start)
 

@@ -1,12 +1,13 @@
 """The default controller, which follows the plan and corrects it by merit order."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from gridwright_solvers.devices.capabilities import CommittedUnits
-from gridwright_solvers.devices.device import IDLE, Kind, Range, Setpoint
+from gridwright_solvers.devices.device import Kind, Range, Setpoint
 from gridwright_solvers.devices.generator.fleet import split_output
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.charge_tracking import ChargeTracker
@@ -15,8 +16,8 @@ from gridwright_solvers.replay.merit_order import SlotMarket, dispatch_by_merit
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.peak_target import PeakTarget
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.replay.unit_savings import is_spare
 from gridwright_solvers.replay.values.control import ValueDispatcher
+from gridwright_solvers.replay.values.switching import other_commitments, slot_cost
 from gridwright_solvers.site import Carrier, Row
 from gridwright_solvers.site.schedule import SPILL
 from gridwright_solvers.site.state import MONTHLY_PEAK
@@ -46,20 +47,37 @@ class PlanFollower:
         self._by_value = ValueDispatcher(site, plan, values) if values else None
 
     def __call__(self, observation: Observation) -> dict[str, Setpoint]:
+        values, units_on = self._plan.storage_values, dict[str, int]()
+        dispatch, cost = self._dispatch(observation, units_on)
+        if values and values.is_uncertain and observation.site.batteries:
+            for name in self._generators:
+                for count in other_commitments(dispatch, self._plan, name):
+                    trial, trial_cost = self._dispatch(observation, units_on | {name: count})
+                    if trial_cost() < cost():
+                        dispatch, cost, units_on[name] = trial, trial_cost, count
+        return dispatch.setpoints()
+
+    def _dispatch(
+        self, observation: Observation, units_on: Mapping[str, int]
+    ) -> tuple[SlotDispatch, Callable[[], tuple[float, float]]]:
+        """Dispatch the slot, with `units_on` in place of planned commitments.
+
+        Returns the dispatch, and a function that gives its `slot_cost`.
+        """
         dispatch, rows, unit_ranges = SlotDispatch(observation), self._plan.schedule.rows, {}
         for name, generator in self._generators.items():
-            unit_ranges[name] = _commit(dispatch, name, generator, rows[name], self._plan)
+            if name in units_on:
+                dispatch.commit(name, Setpoint(0.0, units_on[name]))
+            else:
+                unit_ranges[name] = _commit(dispatch, name, generator, rows[name], self._plan)
         for name in dispatch.named(Kind.PLANT, Carrier.HEAT):
             dispatch.set(name, rows[name].heat_kw.item(observation.slot))
-        if self._by_value:
-            for name in dispatch.named(Kind.PLANT)[::-1]:
-                if name in self._generators and is_spare(dispatch, self._plan, name):
-                    dispatch.commit(name, IDLE)
         market = self._market(dispatch)
         if self._by_value and not dispatch.grid.down:
             market = self._by_value(dispatch, market)
         else:
             self._tracker.track(dispatch, market.price)
+        bids = dict(market.steps)
         if self._override is not None:
             market = self._override(dispatch, market)
         start_backup(dispatch)
@@ -67,7 +85,7 @@ class PlanFollower:
         for name, ranges in unit_ranges.items():
             if dispatch.reach[name].units_on == len(ranges) - ranges.count(None):
                 dispatch.unit_kw[name] = split_output(dispatch.level_kw[name], ranges)
-        return dispatch.setpoints()
+        return dispatch, partial(slot_cost, dispatch, self._plan, bids)
 
     def _market(self, dispatch: SlotDispatch) -> SlotMarket:
         plan, slot, price = self._plan, dispatch.slot, dispatch.grid.real_time_price

@@ -147,13 +147,3 @@ def _autocorrelation(errors_kw: Floats, weights: Floats) -> Floats:
     if products[0] < 1e-12:
         return np.append(1.0, np.zeros(len(products) - 1))
     return np.asarray(np.minimum.accumulate((products / products[0]).clip(min=0)))
-
-
-def even_import_kw(dispatch: SlotDispatch, summed_kw: Floats) -> Floats:
-    usable_kwh = sum(
-        max(dispatch.reach[name].idle_kwh - each.rating.min_kwh, 0)
-        * each.rating.discharge_efficiency
-        for name, each in dispatch.site.batteries.items()
-    )
-    slots = np.arange(1.0, summed_kw.shape[-1] + 1)
-    return np.asarray(((summed_kw - usable_kwh / dispatch.hours) / slots).max(axis=-1))

@@ -11,6 +11,7 @@ from gridwright_solvers.forecasting.error_scale import PastValues
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.site.wall_clock import hours_of_day
+from gridwright_solvers.uncertainty.price_gap import proven_gap
 
 PATH_DAYS = 30
 """A path begins on each of this many days before the planned one."""
@@ -29,19 +30,27 @@ class ErrorPaths:
     weights: Floats
     demand_kw: Mapping[Carrier, Floats]
     price_per_kwh: Floats
-    """The real-time price less the forecast of the day-ahead price."""
+    """Errors of the real-time price. Their mean is zero."""
+    price_gap: Floats
+    """By slot, the expected real-time price less the day-ahead price."""
     price_persistence: float = 0.0
     """The slope of a price error's mean over the following hours on the error itself."""
 
     @classmethod
     def none(cls, count: int) -> "ErrorPaths":
         """Return a single path without errors."""
-        return cls(np.ones(1), dict.fromkeys(Carrier, np.zeros((1, count))), np.zeros((1, count)))
+        return cls(
+            np.ones(1),
+            dict.fromkeys(Carrier, np.zeros((1, count))),
+            np.zeros((1, count)),
+            np.zeros(count),
+        )
 
     def part(self, part: slice) -> "ErrorPaths":
         """Return the paths in some of the slots."""
         demand_kw = {carrier: kw[:, part] for carrier, kw in self.demand_kw.items()}
-        return replace(self, demand_kw=demand_kw, price_per_kwh=self.price_per_kwh[:, part])
+        prices = self.price_per_kwh[:, part], self.price_gap[part]
+        return ErrorPaths(self.weights, demand_kw, *prices, self.price_persistence)
 
 
 def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions) -> ErrorPaths:
@@ -51,6 +60,8 @@ def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions)
     ahead, have no error. Demand stays within the range that it has lately had at that hour.
     """
     site, count = forecasts.site, len(forecast.slots)
+    gap = np.resize(proven_gap(forecasts, day), count)
+    certain = replace(ErrorPaths.none(count), price_gap=gap)
     past = {each: forecasts.demand_errors(each, day, PATH_DAYS) for each in site.carriers}
     starts = np.flatnonzero(np.diff(past[Carrier.POWER].day, prepend=-1))
     cells = starts[:, np.newaxis] + np.arange(count)
@@ -60,7 +71,7 @@ def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions)
 
     known = np.mean([np.isfinite(paths(each.values)) for each in past.values()], axis=(0, 2))
     if not len(cells := cells[known > 0.5]):
-        return ErrorPaths.none(count)
+        return certain
     demand_kw = dict.fromkeys(Carrier, np.zeros(cells.shape))
     hours = hours_of_day(site.timezone, forecast.slots)
     for carrier, errors in past.items():
@@ -75,23 +86,26 @@ def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions)
     price_per_kwh = np.nan_to_num(paths(price_errors))
     price_per_kwh -= price_per_kwh.mean(axis=0)
     if not (price_per_kwh.any() or any(each.any() for each in demand_kw.values())):
-        return ErrorPaths.none(count)
-    return _with_stresses(demand_kw, price_per_kwh, persistence)
+        return certain
+    weights = np.full(len(cells), 1 / len(cells))
+    return _with_stresses(ErrorPaths(weights, demand_kw, price_per_kwh, gap, persistence))
 
 
-def _with_stresses(
-    demand_kw: Mapping[Carrier, Floats], price: Floats, lasting: float
-) -> ErrorPaths:
-    """Weigh past paths equally, and add those of `_STRESSES`."""
+def _with_stresses(past: ErrorPaths) -> ErrorPaths:
+    """Add the paths of `_STRESSES`."""
     sizes, weights = np.array(list(_STRESSES.items())).T
     stressed_kw = {}
-    for carrier, errors_kw in demand_kw.items():
+    for carrier, errors_kw in past.demand_kw.items():
         # One slot has too few errors to show their size, so all slots count for half.
         squares = (errors_kw**2).mean(axis=0)
         typical_kw = np.sqrt((squares + squares.mean()) / 2) * (squares > 0)
         stressed_kw[carrier] = np.vstack([errors_kw, np.outer(sizes, typical_kw)])
-    weights = np.append(np.full(len(price), (1 - weights.sum()) / len(price)), weights)
-    return ErrorPaths(weights, stressed_kw, np.pad(price, [(0, len(sizes)), (0, 0)]), lasting)
+    return replace(
+        past,
+        weights=np.append((1 - weights.sum()) * past.weights, weights),
+        demand_kw=stressed_kw,
+        price_per_kwh=np.pad(past.price_per_kwh, [(0, len(sizes)), (0, 0)]),
+    )
 
 
 def _hourly_range(demand: PastValues) -> tuple[Floats, Floats]:

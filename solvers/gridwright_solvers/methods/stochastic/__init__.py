@@ -3,7 +3,7 @@
 - `two_stage` and `planner` choose the commitments and the bid, once for all scenarios.
 - `flows` and `stages` dispatch each scenario with those fixed, by the stage-wise solver.
 - `policy` and `marginal_values` turn that solution into feedback gains and values of energy.
-- `control` and `peak_target` apply them in real time.
+- `control` applies them in real time.
 
 Equation numbers are those of the stochastic dynamic programming paper, which the study
 `stochastic-dp` reproduces. docs/methods/stochastic.md lists the departures from it.
@@ -43,4 +43,5 @@ STOCHASTIC = Method(
     settings_type=StochasticSettings,
     planner=plan_for_scenarios,
     controller=controller_of,
+    values_storage=True,
 )

@@ -31,7 +31,7 @@ _OFFSETS = np.outer([-1, 1], 0.5 ** np.arange(10))
 """Where a flow's marginal cost is sampled: shares of its range, around its solved level."""
 
 
-class ValueCurve(NamedTuple):
+class CurvesBySlot(NamedTuple):
     """By slot: the value of a kWh in equal steps of charge, from `floor_kwh` to `top_kwh`.
 
     Below the floor the value is infinite, since the store must hold that much.
@@ -86,7 +86,7 @@ class MarginalValues:
             self._cost_per_kwh += costate * flows.stored * flows.of(name)
         self._cost_per_kwh += stages.peak_prices(solution)
 
-    def curve(self, name: str, day_slots: int) -> ValueCurve:
+    def curve(self, name: str, day_slots: int) -> CurvesBySlot:
         """Return a store's mean value curve at the end of each of the first `day_slots` slots."""
         stages, flows, store = self._stages, self._stages.flows, self._stages.dynamics[name]
         carrier = list(Carrier).index(stages.site.devices[name].carrier)
@@ -131,7 +131,7 @@ class MarginalValues:
         spread = np.geomspace(empty_value / 50, 50 * empty_value, _VALUES - len(ranked))
         return np.unique([*ranked, *spread, 0.0])
 
-    def _mean_curve(self, charges_kwh: Floats, edges: Floats, top_kwh: Floats) -> ValueCurve:
+    def _mean_curve(self, charges_kwh: Floats, edges: Floats, top_kwh: Floats) -> CurvesBySlot:
         """Invert charge by value into value by charge, and average it over the scenarios.
 
         In each scenario, a kWh has the highest value at which the store would still hold it.
@@ -141,7 +141,7 @@ class MarginalValues:
         steps = (charges_kwh - floor_kwh[:, np.newaxis]) / step_kwh[:, np.newaxis]
         held = (steps[..., np.newaxis] - np.arange(STEPS)).clip(0, 1)
         mean_value = np.einsum("s,stk->tk", self._weights, np.diff(edges) @ held)
-        return ValueCurve(floor_kwh, top_kwh, edges[0] + mean_value)
+        return CurvesBySlot(floor_kwh, top_kwh, edges[0] + mean_value)
 
 
 def _backward_sweep(

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.methods.stochastic.marginal_values import MarginalValues
-from gridwright_solvers.methods.stochastic.peak_target import PeakScenarios
 from gridwright_solvers.methods.stochastic.stages import DispatchStages
 from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.microgrid.storage_values import ValueCurve
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.scenarios import Scenarios
 from gridwright_solvers.stagewise import BatchSolution, solve
@@ -34,6 +34,13 @@ class FeedbackLaw(BaseModel):
     worth_per_kwh: list[float]
     """The marginal value of a kWh, in equal steps of charge from `floor_kwh` to `top_kwh`."""
 
+    @property
+    def curve(self) -> ValueCurve:
+        edges_kwh = np.linspace(
+            self.floor_kwh, self.top_kwh, len(self.worth_per_kwh), endpoint=False
+        )
+        return ValueCurve(edges_kwh=edges_kwh.tolist(), value_per_kwh=self.worth_per_kwh)
+
 
 class StochasticPolicy(BaseModel):
     """What the controller needs beside the schedule."""
@@ -44,8 +51,6 @@ class StochasticPolicy(BaseModel):
     """Whether stores also trade on their marginal values, or follow the gains alone."""
     real_time_price: list[float]
     """The expected price of each slot, for a site that cannot observe it in time."""
-    outlook: PeakScenarios | None
-    """The data for the peak target. None without a demand charge."""
 
 
 def policy_of(
@@ -78,9 +83,8 @@ def policy_of(
         columns = (each.round(8).tolist() for each in (*feedback, *values.curve(name, count)))
         rows, names = zip(*columns, strict=True), FeedbackLaw.model_fields
         stores[name] = [FeedbackLaw(**dict(zip(names, row, strict=True))) for row in rows]
-    peaks = PeakScenarios.of(stages, solution, scenarios) if stages.charges else None
     prices = price[:count].tolist()
-    return StochasticPolicy(stores=stores, trades=trades, real_time_price=prices, outlook=peaks)
+    return StochasticPolicy(stores=stores, trades=trades, real_time_price=prices)
 
 
 def _feedback(

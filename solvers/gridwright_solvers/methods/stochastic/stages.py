@@ -27,6 +27,7 @@ from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.methods.stochastic.flows import FlowTable, flows_of, paid_peak_kw
 from gridwright_solvers.microgrid import Plan, Site
+from gridwright_solvers.microgrid.stored_energy import terminal_values
 from gridwright_solvers.site import Conditions, Row
 from gridwright_solvers.site.schedule import GRID
 from gridwright_solvers.stagewise import BatchSolution, Constraints, Problem
@@ -37,8 +38,9 @@ class StorageDynamics:
     """A store's state equation and bounds by slot, and the value of its final energy.
 
     A slot ends with `kept * before + drift_kwh`, plus what is charged. A kWh left at the end of the
-    horizon has the value `empty_value` in an empty store, falling linearly to zero in a full one.
-    That follows the probability that a random walk empties the store before it overflows.
+    horizon has the value `empty_value` in an empty store, falling linearly to `full_value`, which
+    is the plan's terminal value. That follows the probability that a random walk empties the store
+    before it overflows.
     """
 
     kept: Floats
@@ -46,27 +48,32 @@ class StorageDynamics:
     low_kwh: Floats
     high_kwh: Floats
     empty_value: float
+    full_value: float
 
     @classmethod
-    def of(cls, store: Storage, scenario: Conditions, supply_price: float) -> "StorageDynamics":
+    def of(
+        cls, store: Storage, scenario: Conditions, supply_price: float, terminal_value: float
+    ) -> "StorageDynamics":
         """Describe `store` in a scenario. `supply_price` is the cost of a kWh from elsewhere."""
         service = store.service(scenario)
         availability = service.availability
         arrival_kwh, used_kwh = availability.arrival_kwh, availability.used_kwh
         low_kwh = np.maximum(availability.due_kwh - used_kwh, store.rating.min_kwh)
         low_kwh = np.maximum(low_kwh, service.target_kwh)
+        empty_value = supply_price * store.rating.discharge_efficiency
         return cls(
             kept=service.kept * ~np.isfinite(arrival_kwh),
             drift_kwh=service.kept * np.nan_to_num(arrival_kwh) - used_kwh,
             low_kwh=low_kwh,
             high_kwh=np.maximum(availability.ceiling_kwh - used_kwh, low_kwh),
-            empty_value=supply_price * store.rating.discharge_efficiency,
+            empty_value=empty_value,
+            full_value=min(terminal_value, 0.99 * empty_value),
         )
 
     @property
     def final_slope(self) -> float:
         """By how much the final value falls with each kWh stored."""
-        return self.empty_value / (self.high_kwh.item(-1) or 1.0)
+        return (self.empty_value - self.full_value) / (self.high_kwh.item(-1) or 1.0)
 
     def relaxed(self, row: Row) -> tuple[Floats, Floats, Floats]:
         """Return the drift and the bounds, relaxed as far as the two-stage plan's `row` needed."""
@@ -94,10 +101,11 @@ class DispatchStages:
         self.charges = site.connection.demand_charges
         self._rates = [charge.rate_per_kw for charge in self.charges]
         prices = self.flows.supply_prices(sum(self._rates) / (count * self.hours))
+        terminal = terminal_values(site, first)
         self.dynamics: dict[str, StorageDynamics] = {}
         for name, store in site.storage.items():
             price = prices[store.carrier] or site.lost_load_per_kwh or 1.0
-            self.dynamics[name] = StorageDynamics.of(store, first, price)
+            self.dynamics[name] = StorageDynamics.of(store, first, price, terminal.get(name, 0.0))
         self._batch = self.flows.power.shape[:2]
         self._states = len(self.dynamics) + len(self.charges)
 

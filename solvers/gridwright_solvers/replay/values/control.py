@@ -9,7 +9,6 @@ which the slot would end. Where they tie, storage does what a stock inverter wou
 
 import itertools
 import math
-from bisect import bisect
 from collections.abc import Iterator
 
 from gridwright_solvers.devices.device import Kind
@@ -38,15 +37,11 @@ class ValueDispatcher:
         """Return `market` with the stores' bids. Plants must be at their planned output."""
         slot, values, steps = dispatch.slot, self._values, {}
         self._set_for_tie(dispatch)
-        expected = values.price_per_kwh[slot]
-        if dispatch.grid.real_time_price is None:
-            market = market._replace(price=expected)
-        # If the price is off its forecast, later prices are likely to be too.
-        shift = values.price_persistence * (market.price - expected)
+        if (price := dispatch.grid.real_time_price) is None:
+            market = market._replace(price=values.price_per_kwh[slot])
         for name, store in self._stores.items():
-            own_shift = shift if store.carrier is Carrier.POWER else 0.0
-            curve = values.curves[name][slot]
-            steps[name] = list(storage_bids(dispatch, name, store.rating, curve, own_shift))
+            curve, shift = values.curves[name][slot], values.shift(slot, price)
+            steps[name] = list(storage_bids(dispatch, name, store.rating, curve, shift))
         return market._replace(steps=steps)
 
     def _set_for_tie(self, dispatch: SlotDispatch) -> None:
@@ -79,15 +74,15 @@ def storage_bids(
 ) -> Iterator[StorageBid]:
     """Yield a store's bids: its operating range, cut wherever its marginal price changes.
 
-    `shift` is added to every value.
+    `shift` is added to every value of electric energy.
     """
     reach, level_kw, hours = dispatch.reach[name], dispatch.level_kw[name], dispatch.hours
     edges_kw = (rating.level_kw(kwh - reach.idle_kwh, hours) for kwh in curve.edges_kwh)
     inner_kw = (kw for kw in (0.0, level_kw, *edges_kw) if reach.low_kw < kw < reach.high_kw)
     for low_kw, high_kw in itertools.pairwise(sorted({reach.low_kw, reach.high_kw, *inner_kw})):
         middle_kw = (low_kw + high_kw) / 2
-        step = bisect(curve.edges_kwh, reach.idle_kwh + rating.gain_kwh(middle_kw, hours))
-        value = curve.value_per_kwh[step - 1] + shift if step else math.inf
+        value = curve.at(reach.idle_kwh + rating.gain_kwh(middle_kw, hours))
+        value += shift * reach.power_ratio
         price = value * rating.charge_efficiency
         if middle_kw > 0:
             price = value / rating.discharge_efficiency + rating.wear_per_kwh

@@ -10,6 +10,7 @@ from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.storage_values import DemandPaths, StorageValues
 from gridwright_solvers.microgrid.stored_energy import terminal_values
 from gridwright_solvers.replay.peak_target import planned_peaks_kw
+from gridwright_solvers.replay.values.peak_reserve import peak_reserve_kwh
 from gridwright_solvers.replay.values.supply import Supply
 from gridwright_solvers.replay.values.sweep import Pieces, slot_savings, value_curves
 from gridwright_solvers.site import Carrier, Conditions
@@ -27,12 +28,13 @@ def storage_values_of(
 ) -> StorageValues:
     """Return the values for the first day of `plan`, which covers the horizon of `conditions`."""
     day, hours, rows = conditions.day_parts[0], conditions.slots.hours, plan.schedule.rows
-    price, demand = plan.expected_price_per_kwh, _demand_paths(site, plan, conditions, errors)
+    price = plan.expected_price_per_kwh + errors.price_gap
+    demand = _demand_paths(site, plan, conditions, errors)
     peaks_kw = planned_peaks_kw(site, plan, conditions, demand)
     supply = Supply(site, plan, conditions, errors, price, peaks_kw)
     carriers = {store.carrier for store in site.storage.values()}
     supply_curves = {carrier: supply.curve(carrier) for carrier in carriers}
-    curves = {}
+    curves, reserve_kwh = {}, peak_reserve_kwh(site, conditions, demand, peaks_kw)
     for name, store in site.storage.items():
         limits, carrier, planned_kwh = (
             store.service(conditions),
@@ -44,6 +46,7 @@ def storage_values_of(
         need_kw = need_kw + _error_share_kw(site, plan, name, errors.demand_kw[carrier])
         savings = slot_savings(limits, supply_curves[carrier], need_kw, hours)
         least_kwh = np.maximum(_least_kwh(limits, planned_kwh), plan.reserve_kwh.get(name, 0.0))
+        least_kwh = np.maximum(least_kwh, reserve_kwh.get(name, 0.0))
         at_end = _terminal_pieces(site, name, conditions, errors)
         curves[name] = value_curves(
             limits, savings, least_kwh, planned_kwh[day], at_end, errors.weights, hours
@@ -51,6 +54,7 @@ def storage_values_of(
     return StorageValues(
         curves=curves,
         price_per_kwh=price[day].tolist(),
+        is_uncertain=len(errors.weights) > 1,
         price_persistence=errors.price_persistence,
         demand=demand,
     )

@@ -19,8 +19,8 @@ from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.schedule import GRID, LOSSES
 from gridwright_solvers.uncertainty.error_paths import ErrorPaths
 
-_START_MARKUP = 2.0
-"""A unit that starts unplanned runs briefly at part load, for about this multiple of its cost."""
+_START_MARKUP = 1.25
+"""With its start, a unit's unplanned run costs about this multiple of its cost at full output."""
 _LAST_RESORT = 100.0
 """The price of shedding, or of a surplus with nowhere to go, as a multiple of the highest other."""
 

@@ -1,0 +1,83 @@
+"""Shifts the start and the end of a unit's run on an island, by the value of stored energy.
+
+A day-ahead plan cannot know how much of a run will be needed. The value curves assume that its
+later slots go ahead, so they show whether this slot's fuel is worth burning. The changes that
+are tried add no start that could be avoided: a later start, an earlier stop in a run's last slot, a
+later stop, and a start where load would be shed.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from gridwright_solvers.devices.device import Kind
+from gridwright_solvers.microgrid import Plan
+from gridwright_solvers.microgrid.deviations import exposure_kw
+from gridwright_solvers.replay.merit_order import StorageBid
+from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.site import Carrier
+
+_NOTICEABLE_KW = 1e-4
+_BELOW_FLOOR = 100.0
+"""The price of energy below a store's floor, as a multiple of the dearest fuel."""
+
+
+def other_commitments(dispatch: SlotDispatch, plan: Plan, name: str) -> Iterator[int]:
+    """Yield the numbers of a generator's units that might run in place of the planned number.
+
+    Units run as planned if they make heat, ramp slowly, or hold the site's `reserve_fraction`.
+    """
+    site, slot, hours = dispatch.site, dispatch.slot, dispatch.hours
+    units = site.generators[name]
+    if site.grid or units.heat_ratio or units.ramp_kw(hours) < units.max_kw:
+        return
+    planned, *later = plan.schedule.rows[name].count_on()[slot : slot + 2].round().astype(int)
+    running = dispatch.observation.state.devices[name].units_on
+    if site.reserve_fraction is None:
+        yield from reversed(range(min(running, *later or [running]), planned))
+    if units.min_down_hours <= hours:
+        yield from range(planned + 1, running + 1)
+    if dispatch.power_kw < -_NOTICEABLE_KW:
+        yield max(planned, running) + 1
+
+
+def slot_cost(
+    dispatch: SlotDispatch, plan: Plan, bids: Mapping[str, Sequence[StorageBid]]
+) -> tuple[float, float]:
+    """Return a dispatch's imbalance or lack of margin (kW), and then its cost for an hour.
+
+    That cost includes the value of the energy that storage gives up. `bids` must run from each
+    store's lowest level to its highest. A start is left out, unless no later slot shares it.
+    """
+    site, slot, cost = dispatch.site, dispatch.slot, 0.0
+    for name, units in site.generators.items():
+        reach, level_kw = dispatch.reach[name], dispatch.level_kw[name]
+        cost += level_kw * (reach.cost_per_kwh + reach.quadratic_cost * level_kw)
+        cost += units.cost_per_hour * reach.units_on
+        later = plan.schedule.rows[name].count_on()[slot + 1 : slot + 2]
+        shared = max(
+            dispatch.observation.state.devices[name].units_on, *(later.tolist() or [units.count])
+        )
+        cost += units.start_cost * max(reach.units_on - shared, 0) / dispatch.hours
+    most = _BELOW_FLOOR * max(dispatch.reach[name].cost_per_kwh for name in site.generators)
+    for name, steps in bids.items():
+        left_kw = dispatch.level_kw[name] - dispatch.reach[name].low_kw
+        for by_kw, price in steps:
+            cost += min(price * math.copysign(1, by_kw), most) * min(abs(by_kw), max(left_kw, 0))
+            left_kw -= abs(by_kw)
+    lacking_kw = max(-dispatch.power_kw, 0) if site.dump_power else abs(dispatch.power_kw)
+    lacking_kw += max(_margin_kw(dispatch, plan) - _headroom_kw(dispatch), 0)
+    return (round(lacking_kw / _NOTICEABLE_KW) * _NOTICEABLE_KW, cost)
+
+
+def _margin_kw(dispatch: SlotDispatch, plan: Plan) -> float:
+    """Return the supply that the plan promises beyond the present demand."""
+    promise, count = plan.promise, len(plan.position_kw)
+    if (threshold_kw := promise.thresholds_kw.get(Carrier.POWER)) is None:
+        return exposure_kw(promise.sets, Carrier.POWER, count).item(dispatch.slot)
+    return threshold_kw.item(dispatch.slot) - dispatch.net_demand_kw(Carrier.POWER)
+
+
+def _headroom_kw(dispatch: SlotDispatch) -> float:
+    kinds = Kind.RENEWABLE, Kind.PLANT, Kind.STORE
+    names = (name for kind in kinds for name in dispatch.named(kind))
+    return sum(dispatch.reach[name].high_kw - dispatch.level_kw[name] for name in names)
