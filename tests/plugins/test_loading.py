@@ -76,7 +76,8 @@ def test_control_uses_an_earlier_forecast_if_a_forecaster_crashes(tmp_path, caps
         return PointForecast(np.full(24, 77.0), "constant")
 
     monkeypatch.setitem(FORECASTERS, "fragile", only_until_monday)
-    site, out = write_site(tmp_path, forecasters={"demand": "fragile"}), tmp_path / "out"
+    keys = {"forecasters": {"demand": "fragile"}, "lookahead_hours": 0}
+    site, out = write_site(tmp_path, **keys), tmp_path / "out"
     gridwright(capsys, "plan", site, "--day", MONDAY, "--method", "greedy", "--out", out)
     warnings = []
     loader = PlanLoader(load_site(site), Store(out), METHODS["greedy"], warnings.append)

@@ -12,6 +12,8 @@ OWN_PACKAGES = ("gridwright_solvers", "gridwright_assets")
 LEFT_OUT = (
     "gridwright_solvers.bootstrap",
     "gridwright_solvers.live",
+    "gridwright_solvers.replay.realised_risk",
+    "gridwright_solvers.replay.skill",
     "gridwright_solvers.studies",
     "gridwright_assets.assets",
     "gridwright_assets.live",

@@ -277,7 +277,7 @@ def test_a_step_gets_the_rows_of_its_own_run_though_another_has_replaced_them(tm
     for workspace in (mine, other):
         list(workspace.input_tables.build(FORECASTS, DAY))
     assert [len(each.input_tables.rows(FORECASTS, DAY)) for each in (mine, other)] == [
-        5 * 24,
+        5 * 48,
         5 * 25,
     ]
 
@@ -287,7 +287,7 @@ def test_stored_inputs_that_are_out_of_date_are_not_used(tmp_path):
     workspace = ingested(tmp_path, frame)
     list(workspace.input_tables.build(FORECASTS, DAY))
     frame.loc[f"{DAY} 00:00Z", "demand"] += 1
-    assert ingested(tmp_path, frame).input_tables.rows(FORECASTS, DAY).num_rows == 5 * 24
+    assert ingested(tmp_path, frame).input_tables.rows(FORECASTS, DAY).num_rows == 5 * 48
     frame.loc[frame.index[5], "demand"] += 1
     with pytest.raises(InputError, match="forecasts of 2025-06-02 are older than"):
         ingested(tmp_path, frame).input_tables.rows(FORECASTS, DAY)

@@ -50,8 +50,8 @@ def test_a_grid_gives_each_variants_cost_and_the_step_from_the_value_before(tmp_
     assert stored_bytes(tmp_path / "out") == before
 
 
-def test_a_smaller_risk_costs_more_and_is_shown_beside_its_outcome(tmp_path, capsys):
-    site = write_site(tmp_path)
+def test_a_smaller_risk_costs_more_to_buy_and_is_shown_beside_its_outcome(tmp_path, capsys):
+    site = write_site(tmp_path, methods={"robust": {"margin": "bought"}})
     sweep(capsys, site, "methods.robust.risk=0.4,0.001", methods=None)
     rows = written(site)
     assert rows["power_risk"].tolist() == [0.4, 0.001]
