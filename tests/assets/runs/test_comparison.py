@@ -247,7 +247,8 @@ def test_each_change_of_choice_is_listed_with_its_reason():
 def test_no_two_rows_of_a_schedule_share_a_colour():
     panels = {f"roof{n}": {"type": "pv", "power_kw": 1} for n in range(60)}
     site = Site.model_validate({"name": "mill", "timezone": "UTC", "devices": panels})
-    assert len(set(row_colours(site, ["grid", "gone"]).values())) == 60 + 5 + 1
+    # The devices, the five rows of the site, the held margin, and a device that is gone.
+    assert len(set(row_colours(site, ["grid", "gone"]).values())) == 60 + 5 + 1 + 1
 
 
 def test_a_device_gets_its_colour_by_what_it_declares_and_not_by_its_type():
