@@ -28,7 +28,7 @@ USUAL = (
     "scenarios",
     "live_control",
 )
-LONG = ("auto", "outages", "sites")
+LONG = ("suite", "auto", "outages", "sites")
 
 
 def main() -> int:

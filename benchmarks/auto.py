@@ -7,18 +7,16 @@ wholly within the site's range.
 import datetime as dt
 from collections import Counter
 from functools import partial
-from statistics import fmean
 
-from benchmarks.real_sites import RANGES, real_site
+from benchmarks.real_sites import RANGES, real_site, valued_cost
 from benchmarks.results import print_heading, print_row
 from benchmarks.timing import timed
 from gridwright_solvers import backtest
-from gridwright_solvers.operation import DayResult
-from gridwright_solvers.replay.valuation import stored_gain
+from gridwright_solvers.replay.skill import skill
 
 SEASONS = {"spring": 3, "summer": 6, "autumn": 9, "winter": 12}
 METHODS = ("greedy", "forecast", "auto", "hindsight")
-HEADER = ("Site", "Span", *METHODS, "Gap closed", "Unserved, kWh", "s a day", "Days by choice")
+HEADER = ("Site", "Span", *METHODS, "Skill", "Unserved, kWh", "s a day", "Days by choice")
 
 
 def spans(site: str) -> dict[str, tuple[dt.date, dt.date]]:
@@ -32,30 +30,20 @@ def spans(site: str) -> dict[str, tuple[dt.date, dt.date]]:
     return found
 
 
-def valued_cost(days: list[DayResult]) -> float:
-    """The settled cost, less what the stores gained at their mean worth over the days."""
-    settled = [day.settlement for day in days]
-    worth = {
-        store: fmean(each.worth_per_kwh[store] for each in settled)
-        for store in settled[0].worth_per_kwh
-    }
-    return sum(each.cost - stored_gain(worth, each.start, each.end) for each in settled)
-
-
 def row(name: str, span: str) -> list[str]:
     (site, history), runs, seconds = real_site(name), {}, {}
     for method in METHODS:
         days = backtest(site, history, *spans(name)[span], method)
         seconds[method], runs[method] = timed(partial(list, days))
     cost = {method: valued_cost(days) for method, days in runs.items()}
-    gap = cost["forecast"] - cost["hindsight"]
+    share = skill(cost["auto"], greedy=cost["greedy"], hindsight=cost["hindsight"])
     unserved = (sum(day.settlement.unserved_kwh for day in runs[m]) for m in ("auto", "forecast"))
     choices = Counter(day.plan.chosen for day in runs["auto"]).most_common()
     return [
         name,
         span,
         *(f"{cost[method]:,.0f}" for method in METHODS),
-        f"{100 * (cost['forecast'] - cost['auto']) / gap:.0f} %" if gap >= 0.5 else "no gap",
+        "no gap" if share is None else f"{100 * share:.0f} %",
         " against ".join(f"{kwh:.3g}" for kwh in unserved),
         f"{seconds['auto'] / len(runs['auto']):.1f}",
         ", ".join(f"{chosen} {count}" for chosen, count in choices),

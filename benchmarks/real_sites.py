@@ -3,11 +3,14 @@
 import datetime as dt
 import os
 from pathlib import Path
+from statistics import fmean
 
 from benchmarks.results import Skipped
 from gridwright_assets.config.site_file import load_site
 from gridwright_assets.runs.traces import read_history
 from gridwright_solvers.microgrid.site import Site
+from gridwright_solvers.operation import DayResult
+from gridwright_solvers.replay.valuation import stored_gain
 from gridwright_solvers.site.history import History
 
 RANGES = {
@@ -31,3 +34,13 @@ def site_path(name: str) -> Path:
 def real_site(name: str) -> tuple[Site, History]:
     site_file = load_site(site_path(name))
     return site_file.site, read_history(site_file)
+
+
+def valued_cost(days: list[DayResult]) -> float:
+    """The settled cost, less what the stores gained at their mean worth over the days."""
+    settled = [day.settlement for day in days]
+    worth = {
+        store: fmean(each.worth_per_kwh[store] for each in settled)
+        for store in settled[0].worth_per_kwh
+    }
+    return sum(each.cost - stored_gain(worth, each.start, each.end) for each in settled)

@@ -20,6 +20,8 @@ from gridwright_solvers.site import History
 
 HALVES = ("tuning", "held_out")
 WORKING_HOMES = [number for number in range(1, 18) if number not in (12, 15)]
+_DUMP_LOAD = {"dump_power": True}
+"""Without it, `passive` sheds any deficit that is below a diesel's minimum output."""
 Draft = tuple[dict, pd.DataFrame]
 """The keys of a site, and a column for each of its traces."""
 
@@ -79,7 +81,7 @@ def sunny_island() -> Draft:
     keys, frame = fontana(WORKING_HOMES, "time_of_use", battery_kwh=10)
     del keys["grid"]
     keys["devices"]["diesel"] = _diesel(max_kw=35, per_kwh=0.30)
-    return keys, frame
+    return keys | _DUMP_LOAD, frame
 
 
 def windy_island() -> Draft:
@@ -88,7 +90,7 @@ def windy_island() -> Draft:
     devices = keys["devices"]
     del devices["hydrogen"], devices["battery"]["final_kwh"]
     devices["diesel"] = _diesel(max_kw=60, per_kwh=3.0)
-    return keys, frame
+    return keys | _DUMP_LOAD, frame
 
 
 def _diesel(max_kw: float, per_kwh: float) -> dict:

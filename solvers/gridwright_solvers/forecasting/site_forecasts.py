@@ -178,6 +178,14 @@ class SiteForecasts:
         forecast = _join_days(day, days, partial(self.values, trace))
         return replace(actual, values=actual.values - forecast)
 
+    def needs_history(self, trace: str, day: dt.date) -> bool:
+        """Return whether a lack of past errors of `trace` is worth a note in the plan for `day`.
+
+        It is not if the day itself is published, and only the default lookahead is forecast.
+        """
+        published = self.known_at_gate(day).series[trace].over(self.calendar.slots(day))
+        return self.site.states_lookahead or bool(np.isnan(published).any())
+
     def is_known(self, carrier: Carrier, day: dt.date, slots: Slots) -> Flags:
         """Return which of `slots` had a known net demand at the gate of `day`."""
         series, known = self.known_at_gate(day).series, np.ones(len(slots), dtype=bool)

@@ -1,6 +1,7 @@
 """The real-time stage: storage follows the policy, and other devices follow the merit order.
 
     power = base + gains . (the stores' energies, net demand for power, net demand for heat)
+
 From there each store bids the marginal value of its energy. That is the mean of two estimates: the
 policy's, from a few scenarios with all stores dispatched together, and the default controller's,
 from many past errors with one store at a time.
@@ -37,8 +38,7 @@ class _FeedbackControl:
     """
 
     def __init__(self, site: Site, policy: StochasticPolicy, values: StorageValues | None) -> None:
-        self._policy = policy
-        self._values = values
+        self._policy, self._values = policy, values
         self._ratings = {n: each.rating for n, each in site.storage.items() if n in policy.stores}
 
     def __call__(self, dispatch: SlotDispatch, market: SlotMarket) -> SlotMarket:

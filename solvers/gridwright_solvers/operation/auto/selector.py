@@ -75,7 +75,8 @@ def _memory_for(
 
 def _digest(site: Site, runners: Mapping[str, CandidateRunner]) -> str:
     settings = {name: runner.settings.model_dump() for name, runner in runners.items()}
-    text = json.dumps([site.shared_keys(), settings], default=str, sort_keys=True)
+    keys = site.shared_keys() | {"lookahead_hours": site.lookahead_hours}
+    text = json.dumps([keys, settings], default=str, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -61,7 +61,9 @@ def day_sets_of(forecasts: SiteForecasts, day: dt.date, settings: SetSettings) -
         made, note = _set_of(subject, total(components, forecast), unknown, fit, forecast, settings)
         if made.rise.any() or made.fall.any():
             sets.append(made)
-        if note:
+        if note and any(
+            forecasts.needs_history(n, day) for each, _ in unknown for n in each.traces
+        ):
             notes[subject] = _SHORT_HISTORY + note
     return DaySets((*sets, *_vehicle_sets(site, forecast, settings)), notes)
 

@@ -25,7 +25,8 @@ def correlated_draws(
         for name, past in sorted(pasts.items())
         if name not in availabilities
     }
-    note = short_history_note(name for name, each in marginals.items() if each.lacks_history)
+    lacking = (name for name, each in marginals.items() if each.lacks_history)
+    note = short_history_note(name for name in lacking if forecasts.needs_history(name, day))
     if not (varying := {name: each for name, each in marginals.items() if each.varies}):
         return ScenarioDraws(forecast, note=note)
     scores = np.array([marginal.normal_scores for marginal in varying.values()])
