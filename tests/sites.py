@@ -10,6 +10,8 @@ from gridwright_solvers import Site, backtest, plan_day
 DAY = dt.date(2025, 6, 2)
 ONE_DAY = dt.timedelta(days=1)
 
+ONE_DAY_ONLY = {"lookahead_hours": 0}
+
 
 def site_of(devices, grid=None, traces=(), **top):
     """`traces` names traces that are known ahead; a mapping gives their keys."""

@@ -73,6 +73,14 @@ class StorageLimits:
         """The least energy that a plan must leave after its last slot."""
         return self.target_kwh.item(-1)
 
+    def trip_reserve_kwh(self, conditions: Conditions) -> Floats:
+        """Return what each trip should leave, for the slack of the day's and of later trips."""
+        availability, slack_kwh = self.availability, self.availability.slack_kwh
+        so_far_kwh = np.concatenate([slack_kwh[day].cumsum() for day in conditions.day_parts])
+        wanted_kwh = np.maximum(self.rating.min_kwh + so_far_kwh, self.needed_kwh[1:] + slack_kwh)
+        room_kwh = availability.ceiling_kwh - availability.used_kwh
+        return np.where(slack_kwh > 0, np.minimum(wanted_kwh, room_kwh).clip(min=0), 0.0)
+
     def idle_kwh(self, slot: int, state: DeviceState) -> float:
         """Return the energy in `slot` after standing loss, before any charging or trip."""
         arrival_kwh = self.availability.arrival_kwh.item(slot)
@@ -332,16 +340,12 @@ def _within_limits(
 def _reserve_for_trip_slack(
     model: Formulation, limits: StorageLimits, conditions: Conditions, energy_kwh: Vector
 ) -> None:
-    """Require each trip to leave a reserve for the slack of the day's trips, and for later ones.
+    """Require each trip to leave its reserve.
 
     This soft constraint has the lowest priority, and missing it is no shortfall, because the
     declared trip is still met.
     """
-    availability, slack_kwh = limits.availability, limits.availability.slack_kwh
-    so_far_kwh = np.concatenate([slack_kwh[day].cumsum() for day in conditions.day_parts])
-    wanted_kwh = np.maximum(limits.rating.min_kwh + so_far_kwh, limits.needed_kwh[1:] + slack_kwh)
-    varies, room_kwh = slack_kwh > 0, availability.ceiling_kwh - availability.used_kwh
-    left_kwh = np.minimum(wanted_kwh, room_kwh).clip(min=0) * varies
+    left_kwh, varies = limits.trip_reserve_kwh(conditions), limits.availability.slack_kwh > 0
     lacking_kwh = model.miss(None, left_kwh)
     model.at_most(left_kwh[varies], (energy_kwh + lacking_kwh)[varies])
 

@@ -266,8 +266,19 @@ class SiteForecasts:
             days = (self.calendar.day_of(later.end - later.step) - day).days
             with suppress(ShortHistoryError):
                 point = forecast_trace(known, self.targets[trace], day + ONE_DAY, days)
-                return PointForecast(point.values[: len(later)], point.model)
+                if _is_given(point) or not self._ends_with_its_data(trace, day):
+                    return PointForecast(point.values[: len(later)], point.model)
         return PointForecast(known.series[trace].over(later), "known")
+
+    def _ends_with_its_data(self, trace: str, day: dt.date) -> bool:
+        """Return whether the default lookahead stops where the given values of a trace do.
+
+        It does if `day` needed no model, and there are too few days to fit one for the next.
+        """
+        if self.site.states_lookahead or isinstance(point := self._attempt(trace, day), str):
+            return False
+        past = self.window(day, ERROR_WINDOW_DAYS, self.known_at_gate(day).series[trace].over)
+        return _is_given(point) and not self.is_enough(past.known())
 
     def _horizon(self, day: dt.date, traces: Mapping[str, Floats], *, actual: bool) -> Conditions:
         """Return the conditions of `day` and its lookahead, up to the first gap in any trace."""
@@ -285,6 +296,11 @@ class SiteForecasts:
         traces = {name: self.values(name, day) for name in self._demand_traces[carrier]}
         conditions = self.site.conditions(self.calendar.slots(day), traces)
         return self.site.net_demand_kw(conditions, carrier)
+
+
+def _is_given(point: PointForecast) -> bool:
+    """Return whether all its values were published, or come from the user's own forecast."""
+    return set(point.model.split("+")) <= {"known", "own"}
 
 
 def _join_days(day: dt.date, days: int, values: Callable[[dt.date], Floats]) -> Floats:

@@ -278,6 +278,18 @@ class Site(Keys):
         """The storage that leaves the site."""
         return {name: found for name, d in self.devices.items() if (found := d.as_vehicle())}
 
+    @property
+    def starts_units_on_demand(self) -> bool:
+        """Whether this is an island whose batteries let the controller choose when units run.
+
+        Units that make heat or ramp slowly must run as planned.
+        """
+        hours, generators = self.step_minutes / 60, self.generators.values()
+        are_free = (
+            not each.heat_ratio and each.ramp_kw(hours) >= each.max_kw for each in generators
+        )
+        return self.grid is None and bool(self.batteries and generators) and all(are_free)
+
     def shared_keys(self) -> dict[str, Any]:
         """Return the keys that affect the results of every method, to be hashed.
 

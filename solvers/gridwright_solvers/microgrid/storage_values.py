@@ -38,6 +38,8 @@ class DemandPaths(BaseModel):
     errors_kw: list[list[float]]
     """Possible errors of that forecast, by path and slot."""
     weights: list[float]
+    targets_kw: dict[str, float] = {}
+    """The peak that the plan expects to need, by demand charge."""
 
 
 class StorageValues(BaseModel):

@@ -59,6 +59,8 @@ def days_of_storage(site: Site, conditions: Conditions) -> int:
             days = max(days, usable_kwh / daily_kwh)
         elif usable_kwh:
             days = max(days, 1)
+    if site.connection.demand_charges:
+        days *= 3  # To hold a peak, storage serves only a part of the load.
     return min(math.ceil(days), FORESIGHT_DAYS)
 
 

@@ -27,7 +27,8 @@ class PlanFollower:
     """Keeps the plan's commitments, and balances each slot by merit order.
 
     Storage takes part in that at the marginal value of its energy. In an outage, or if the plan has
-    no such values, it tracks its planned state of charge.
+    no such values, it tracks its planned state of charge. On an island, the same values shift the
+    starts and stops of units.
 
     A method can add control of its own through `override`. That is called before the merit order,
     may set stores on the dispatch, and returns the market that the merit order is to use.
@@ -45,11 +46,12 @@ class PlanFollower:
         self._peak_target = PeakTarget(site, plan)
         values = plan.storage_values
         self._by_value = ValueDispatcher(site, plan, values) if values else None
+        self._switches_units = values and values.is_uncertain and site.starts_units_on_demand
 
     def __call__(self, observation: Observation) -> dict[str, Setpoint]:
-        values, units_on = self._plan.storage_values, dict[str, int]()
+        units_on: dict[str, int] = {}
         dispatch, cost = self._dispatch(observation, units_on)
-        if values and values.is_uncertain and observation.site.batteries:
+        if self._switches_units:
             for name in self._generators:
                 for count in other_commitments(dispatch, self._plan, name):
                     trial, trial_cost = self._dispatch(observation, units_on | {name: count})

@@ -7,10 +7,11 @@ import numpy as np
 
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.device import Kind
+from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.storage_values import DemandPaths
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
-from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.schedule import GRID, MARGIN, NEGLIGIBLE_KW
 
 HELD_SHARE = 0.5
@@ -45,7 +46,8 @@ class PeakTarget:
         for charge in site.connection.demand_charges:
             window = charge.window(conditions)
             counted_kw = schedule.expected_exchange_kw[window[: len(exchange_kw)]]
-            self._charges.append((charge, window, float(counted_kw.max(initial=0))))
+            planned_kw = self._paths.targets_kw.get(charge.key, 0.0) if self._paths else 0.0
+            self._charges.append((charge, window, float(counted_kw.max(initial=planned_kw))))
 
     def at(self, dispatch: SlotDispatch) -> dict[str, float]:
         """Return the target of each demand charge that applies in this slot, by its key."""
@@ -119,25 +121,24 @@ class BatteryPool:
         return bool(1 - weights @ fails.any(axis=1) >= HELD_SHARE)
 
 
-def planned_peaks_kw(
-    site: Site, plan: Plan, conditions: Conditions, paths: DemandPaths | None
-) -> dict[str, Floats]:
-    """Return the target that a plan expects in each slot of its horizon, by demand charge."""
-    peaks_kw, exchange_kw = {}, plan.schedule.expected_exchange_kw
+def lasting_target_kw(
+    site: Site, plan: Plan, charge: DemandCharge, paths: DemandPaths, later_kw: Floats
+) -> float:
+    """Return the target that the batteries can hold over the horizon and the days after it.
+
+    `later_kw` is the net demand of those days, as far as they lie in this month. Without them, a
+    large battery would be spent on a level that cannot last.
+    """
+    slots, planned_kw = plan.schedule.slots, np.array(paths.planned_kw)
+    others_kw = (planned_kw - paths.net_demand_kw)[-1440 // slots.step_minutes :]
+    later_kw = later_kw + np.resize(others_kw, later_kw.shape[1])
+    need_kw = np.hstack([planned_kw + paths.errors_kw, later_kw])
+    window = charge.window(site.conditions(replace(slots, count=need_kw.shape[1]), {}))
+    counted_kw = plan.schedule.expected_exchange_kw[: len(planned_kw)][window[: len(planned_kw)]]
+    least_kw = max(charge.paid_kw(plan.start), float(counted_kw.max(initial=0)))
     held_kwh = {name: plan.start.devices[name].energy_kwh or 0.0 for name in site.batteries}
-    for charge in site.connection.demand_charges:
-        assert paths is not None
-        window, (month, *later) = charge.window(conditions), conditions.month_parts
-        counted_kw = exchange_kw * window
-        least_kw = max(charge.paid_kw(plan.start), counted_kw[month].max())
-        need_kw = np.add(paths.planned_kw, paths.errors_kw)
-        pool = BatteryPool(site, held_kwh, conditions.slots.hours)
-        peaks_kw[charge.key] = conditions.of(
-            pool.level_kw(need_kw, np.array(paths.weights), window[month], least_kw)
-        )
-        for part in later:
-            peaks_kw[charge.key][part] = counted_kw[part].max(initial=0)
-    return peaks_kw
+    pool = BatteryPool(site, held_kwh, slots.hours)
+    return pool.level_kw(need_kw, np.array(paths.weights), window, least_kw)
 
 
 def _autocorrelation(errors_kw: Floats, weights: Floats) -> Floats:

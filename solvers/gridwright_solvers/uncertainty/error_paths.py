@@ -8,6 +8,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.forecasting.error_scale import PastValues
+from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.site.wall_clock import hours_of_day
@@ -15,6 +16,8 @@ from gridwright_solvers.uncertainty.price_gap import proven_gap
 
 PATH_DAYS = 30
 """A path begins on each of this many days before the planned one."""
+LATER_DAYS = 5
+"""For so many days after the horizon, a path goes on with past demand."""
 _STRESSES = {1.5: 0.02, 2.5: 0.005, 4.0: 0.001}
 """Further paths, on which demand stays this many typical errors high, with their probabilities.
 
@@ -35,6 +38,8 @@ class ErrorPaths:
     """By slot, the expected real-time price less the day-ahead price."""
     price_persistence: float = 0.0
     """The slope of a price error's mean over the following hours on the error itself."""
+    later_kw: Floats | None = None
+    """Net demand for power after the horizon, by path and slot, as it has been on recent days."""
 
     @classmethod
     def none(cls, count: int) -> "ErrorPaths":
@@ -50,7 +55,7 @@ class ErrorPaths:
         """Return the paths in some of the slots."""
         demand_kw = {carrier: kw[:, part] for carrier, kw in self.demand_kw.items()}
         prices = self.price_per_kwh[:, part], self.price_gap[part]
-        return ErrorPaths(self.weights, demand_kw, *prices, self.price_persistence)
+        return ErrorPaths(self.weights, demand_kw, *prices, self.price_persistence, self.later_kw)
 
 
 def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions) -> ErrorPaths:
@@ -88,7 +93,20 @@ def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions)
     if not (price_per_kwh.any() or any(each.any() for each in demand_kw.values())):
         return certain
     weights = np.full(len(cells), 1 / len(cells))
-    return _with_stresses(ErrorPaths(weights, demand_kw, price_per_kwh, gap, persistence))
+    found = _with_stresses(ErrorPaths(weights, demand_kw, price_per_kwh, gap, persistence))
+    ends = np.resize(cells[:, -1], len(found.weights))
+    return replace(found, later_kw=_later_kw(forecasts, day, ends))
+
+
+def _later_kw(forecasts: SiteForecasts, day: dt.date, ends: Indices) -> Floats:
+    """Return the past net demand that follows each of `ends`, wrapping around at the last day."""
+    demand = forecasts.demand(Carrier.POWER, day, PATH_DAYS)
+    if not len((known := demand.known()).values):
+        return np.zeros((len(ends), 0))
+    usual_kw = known.hourly_mean(known.values)[demand.hour]
+    later = 1 + np.arange(LATER_DAYS * 1440 // forecasts.calendar.step_minutes)
+    past_kw = np.where(np.isfinite(demand.values), demand.values, usual_kw)
+    return past_kw.take(ends[:, np.newaxis] + later, mode="wrap")
 
 
 def _with_stresses(past: ErrorPaths) -> ErrorPaths:

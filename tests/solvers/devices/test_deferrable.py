@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.sites import (
+    ONE_DAY_ONLY,
     car,
     day_of,
     generator,
@@ -113,10 +114,10 @@ def test_trips_keep_to_the_clock_when_it_changes():
     assert [np.argmin(day.dispatch.rows["car"].energy_kwh) for day in days] == [7, 6]
 
 
-def test_a_car_waits_for_the_sun_no_longer_than_its_trip_allows():
+def test_a_car_whose_sun_fails_to_come_charges_from_the_grid_at_once():
     devices = {"pv": pv("solar"), "car": car(trip("03:00", "09:00", 15))}
     day = replayed(devices, {"day_ahead_price": 1}, solar=(day_of(5, 5, 5), day_of()))
-    assert day.dispatch.flow_kw("car")[:3] == pytest.approx([0, -5, -10])
+    assert day.dispatch.flow_kw("car")[:3] == pytest.approx([-5, -5, -5])
 
 
 def test_in_replay_a_unit_starts_for_a_car_and_load_comes_before_it():
@@ -179,14 +180,16 @@ def test_no_more_is_put_off_past_midnight_than_the_connection_can_bring(errand):
 
 def test_a_car_on_the_road_at_midnight_is_not_charged_with_the_rest_of_its_trip():
     # It leaves with 55 kWh, and by midnight has driven 5 of its 20.
-    plan = planned({"car": car(trip("22:00", "06:00", 20), initial_kwh=50)}, {"day_ahead_price": 1})
+    devices = {"car": car(trip("22:00", "06:00", 20), initial_kwh=50)}
+    plan = planned(devices, {"day_ahead_price": 1}, top=ONE_DAY_ONLY)
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(5))
 
 
-def test_a_session_runs_across_midnight():
+@pytest.mark.parametrize(("top", "costs"), [(ONE_DAY_ONLY, [6, 20]), ({}, [26, 0])])
+def test_a_session_runs_across_midnight(top, costs):
     devices = {"car": car(sessions=[session("02T20:00", "03T02:00", 26)])}
-    days = replayed_days(devices, {"day_ahead_price": 1})
-    assert [day.settlement.cost for day in days] == pytest.approx([6, 20])
+    days = replayed_days(devices, {"day_ahead_price": 1}, top=top)
+    assert [day.settlement.cost for day in days] == pytest.approx(costs)
 
 
 WASHER = {"type": "flexible_load", "energy_kwh": 5, "max_kw": 2, "from": "10:00", "until": "16:00"}

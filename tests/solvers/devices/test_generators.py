@@ -8,6 +8,7 @@ import pytest
 
 from gridwright_solvers import InputError
 from tests.sites import (
+    ONE_DAY_ONLY,
     battery,
     day_of,
     generator,
@@ -181,7 +182,9 @@ def test_rest_cooling_and_the_last_output_cross_midnight_and_switches_count_anew
         10, cost_per_hour=1, cold_start_cost=4, cooling_hours=3, min_down_hours=3, max_switches=2
     )
     demand = np.append(day_of(*[0] * 22, 10), day_of(10, 10, 10))
-    days = replayed_days({"load": load("demand"), "unit": unit}, DEAR_GRID, demand=demand)
+    days = replayed_days(
+        {"load": load("demand"), "unit": unit}, DEAR_GRID, top=ONE_DAY_ONLY, demand=demand
+    )
     # Off from 23:00, so it rests until 02:00.
     assert days[1].dispatch.flow_kw("unit")[:4] == pytest.approx([0, 0, 10, 0])
     assert days[1].settlement.parts["start"] == pytest.approx(4 * (1 - math.exp(-1)))

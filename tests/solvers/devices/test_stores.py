@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.sites import (
+    ONE_DAY_ONLY,
     battery,
     boiler,
     day_of,
@@ -73,7 +74,7 @@ def test_a_full_lossy_heat_store_is_no_dump_for_a_chp_unit(loss):
         "boiler": boiler(0.05),
         "tank": tank(10, initial_kwh=10, **loss),
     }
-    day = replayed(devices, {"day_ahead_price": 1.0}, top={"dump_heat": False})
+    day = replayed(devices, {"day_ahead_price": 1.0}, top={"dump_heat": False} | ONE_DAY_ONLY)
     assert not day.plan.schedule.rows["chp"].units_on.any()
     assert day.settlement.cost == pytest.approx(24 * (40 + 1))
 

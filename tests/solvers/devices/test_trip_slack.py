@@ -10,7 +10,18 @@ from pydantic import ValidationError
 from gridwright_solvers.devices.device import IDLE
 from gridwright_solvers.devices.journey import Journey
 from gridwright_solvers.site.state import DeviceState
-from tests.sites import DAY, ONE_DAY, car, day_of, load, planned, replayed_days, site_of, trip
+from tests.sites import (
+    DAY,
+    ONE_DAY,
+    ONE_DAY_ONLY,
+    car,
+    day_of,
+    load,
+    planned,
+    replayed_days,
+    site_of,
+    trip,
+)
 
 PRICED = {"day_ahead_price": "price", "export_limit_kw": 50}
 FALLING = 0.1 * np.arange(24, 0, -1)
@@ -117,11 +128,15 @@ def test_a_tight_connection_brings_the_largest_use_of_two_trips(draw):
 
 @pytest.mark.parametrize(("leave", "back"), [(0, 0), (0, 1), (0.99, 0), (0.6, 0.3)])
 @pytest.mark.parametrize("usual", [COMMUTE | {"slack_kwh": 0}, LATE, EARLY])
-def test_a_car_that_is_early_or_late_runs_as_planned(draw, usual, leave, back):
+def test_a_car_that_is_early_or_late_trades_its_planned_energy_at_no_worse_prices(
+    draw, usual, leave, back
+):
     draw(leave, back)
     devices = {"car": car(usual, discharge_kw=10, initial_kwh=30, wear_per_kwh=0.3)}
-    for day in replayed_days(devices, PRICED, days=3, price=np.tile(FALLING, 3)):
-        assert day.dispatch.flow_kw("car") == pytest.approx(day.plan.schedule.flow_kw("car"))
+    for day in replayed_days(devices, PRICED, top=ONE_DAY_ONLY, days=3, price=np.tile(FALLING, 3)):
+        planned_kwh = day.plan.schedule.flow_kw("car").sum()
+        assert day.dispatch.flow_kw("car").sum() == pytest.approx(planned_kwh, abs=1e-6)
+        assert day.settlement.cost <= day.plan.cost + 1e-6
 
 
 def test_hindsight_uses_the_time_and_the_energy_that_the_draw_leaves(draw):

@@ -17,7 +17,7 @@ TIMES = pd.date_range("2025-03-31", "2025-05-29 23:00", freq="h", tz="Europe/Ber
 def forecast_kw(traces, columns, **top):
     site = site_of({"load": load("demand")}, None, traces, timezone="Europe/Berlin", **top)
     history = site.history(pd.DataFrame(columns, TIMES))
-    return SiteForecasts(site, history).forecast(ASCENSION).traces["demand"].mean()
+    return SiteForecasts(site, history).values("demand", ASCENSION).mean()
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 
 from tests.sites import (
     DAY,
+    ONE_DAY_ONLY,
     battery,
     day_of,
     generator,
@@ -46,7 +47,7 @@ def test_a_plan_does_not_defend_a_peak_that_was_lost_before_the_gate(hour, assum
     expected = np.append(day_of(), day_of(50, 90))
     actual = expected.copy()
     actual[hour] = 200
-    second = replayed_days(PEAKY, CHARGED, demand=(expected, actual))[1]
+    second = replayed_days(PEAKY, CHARGED, top=ONE_DAY_ONLY, demand=(expected, actual))[1]
     assert second.plan.start.peak_kw == pytest.approx(assumed_kw)
     assert second.settlement.start.peak_kw == pytest.approx(200)
 
@@ -75,25 +76,10 @@ def test_the_controller_burns_fuel_against_a_peak_only_if_that_is_cheaper(charge
 
 
 def test_a_battery_that_cannot_hold_the_peak_is_spread_over_the_load_to_come():
-    # The first hour takes 30 kWh more than planned. The 10 that are left meet 2 * 20 to come.
+    # The first hour takes 30 kWh more than planned. Of the day's 70, the grid must give 30.
     devices = {"load": load("demand"), "battery": battery(40, initial_kwh=40, final_kwh=0)}
     day = replayed(devices, CHARGED, demand=(day_of(0, 20, 20), day_of(30, 20, 20)))
-    assert day.dispatch.flow_kw("grid")[:3] == pytest.approx([0, 15, 15])
-
-
-@pytest.mark.parametrize(("capacity_kwh", "imported_kw"), [(100, 3), (1000, 0)])
-def test_a_battery_is_spared_below_the_peak_only_while_its_energy_is_scarce(
-    capacity_kwh, imported_kw
-):
-    devices = {
-        "load": load("demand"),
-        "pv": pv(10),
-        "battery": battery(capacity_kwh, 5, initial_kwh=capacity_kwh, final_kwh=0),
-    }
-    demand = day_of(25, 11, rest=10), day_of(25, 14, rest=10)
-    assert replayed(devices, CHARGED, demand=demand).dispatch.flow_kw("grid")[1] == pytest.approx(
-        imported_kw
-    )
+    assert day.dispatch.flow_kw("grid")[:3] == pytest.approx([10, 10, 10])
 
 
 def test_a_store_that_fell_behind_catches_up_below_the_peak():

@@ -47,7 +47,7 @@ def planned_and_run(devices, method, settings):
     inputs = planning_inputs(method.inputs, forecasts, DAY, method.settings(site), {})
     plan = method.plan(site, inputs, site.initial_state(DAY))
     controller = method.controller(site, plan)
-    return plan, simulate(site, controller, forecasts.truth(DAY), plan.start).dispatch
+    return plan, simulate(site, controller, forecasts.outturn(DAY).conditions, plan.start).dispatch
 
 
 @pytest.mark.parametrize("name", ["greedy", "lyapunov", "stochastic", "static", "adaptive"])

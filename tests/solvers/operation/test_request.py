@@ -36,7 +36,7 @@ def test_a_plan_sees_what_was_measured_by_its_instant_and_nothing_later():
 
 def test_a_fixed_position_is_kept_and_the_deviation_from_it_is_priced():
     forecasts, request = request_on(np.full(24, 10))
-    evening = request.horizon.part(slice(20, None))
+    evening = request.horizon.part(slice(20, 24))
     request = replace(request, horizon=evening, position_kw=np.full(4, 6.0))
     plan = plan_request(forecasts, FORECAST, request)
     assert (plan.schedule.slots, plan.position_kw.tolist()) == (evening, [6] * 4)

@@ -24,6 +24,7 @@ from gridwright_solvers.devices.generator.fleet import Fleet, Units
 from gridwright_solvers.devices.generator.keys import SLACK_HOURS
 from gridwright_solvers.devices.generator.startup_cost import can_pair, pay_for_cold_starts
 from gridwright_solvers.site import Conditions, Row
+from gridwright_solvers.site.conditions import Ending
 from gridwright_solvers.site.formulation import Formulation, Vector, before, recent
 
 
@@ -94,7 +95,7 @@ class _Group:
         model.at_most(-stops, 0)
         model.pay(conditions.of(keys.cost_per_kwh) * hours * power_kw)
         model.pay(keys.cost_per_hour * hours * on + keys.start_cost * starts)
-        if not keys.heat_ratio:
+        if conditions.ending is Ending.OPEN and not (keys.heat_ratio or keys.quadratic_cost):
             # On a tie, fuel is burnt late. By then it may turn out not to be needed.
             model.avoid(np.linspace(3, 0, len(on)) * hours * power_kw)
         if keys.quadratic_cost:

@@ -1,10 +1,12 @@
 """The real-time stage: storage follows the policy, and other devices follow the merit order.
 
+With `feedback: values`, each store bids the mean of two estimates of its marginal value: the
+policy's, from a few scenarios with all stores dispatched together, and the default controller's,
+from many past errors with one store at a time. With `feedback: gains`, as in the paper:
+
     power = base + gains . (the stores' energies, net demand for power, net demand for heat)
 
-From there each store bids the marginal value of its energy. That is the mean of two estimates: the
-policy's, from a few scenarios with all stores dispatched together, and the default controller's,
-from many past errors with one store at a time.
+A stored plan without the default controller's values starts from that power, and bids its own.
 """
 
 import math
@@ -24,10 +26,14 @@ from gridwright_solvers.site import Carrier, DeviceState
 
 
 def controller_of(site: Site, plan: Plan) -> Controller:
-    """Return the default controller, with storage dispatched by the plan's policy if it has one."""
-    if plan.policy is None:
+    """Return the default controller, with storage dispatched by the plan's policy if it has one.
+
+    Where units start on demand, the policy's values are not used: they take each scenario's
+    commitments as given.
+    """
+    policy = StochasticPolicy.model_validate(plan.policy) if plan.policy else None
+    if policy is None or (policy.trades and plan.storage_values and site.starts_units_on_demand):
         return PlanFollower(site, plan)
-    policy = StochasticPolicy.model_validate(plan.policy)
     return PlanFollower(site, plan, _FeedbackControl(site, policy, plan.storage_values))
 
 
@@ -50,9 +56,10 @@ class _FeedbackControl:
         demand_kw = [dispatch.net_demand_kw(carrier) for carrier in Carrier]
         for name in self._ratings:
             law = policy.stores[name][observation.slot]
-            dispatch.reach[name] = reach = observation.reach(name, IDLE)
-            dispatch.narrow(name, -math.inf, reach.safe_kw)
-            dispatch.set(name, law.base_kw + float(np.dot(law.gains, held_kwh + demand_kw)))
+            if not (policy.trades and self._values):
+                dispatch.reach[name] = reach = observation.reach(name, IDLE)
+                dispatch.narrow(name, -math.inf, reach.safe_kw)
+                dispatch.set(name, law.base_kw + float(np.dot(law.gains, held_kwh + demand_kw)))
             if policy.trades:
                 steps[name] = self._bids(dispatch, name, law)
         if observation.connection.real_time_price is None:

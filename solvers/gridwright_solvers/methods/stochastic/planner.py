@@ -1,5 +1,6 @@
 """The plan: commitments and a bid from the scenarios, and their dispatch on the forecast."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gridwright_solvers.methods.stochastic.information import with_information_values
@@ -31,6 +32,8 @@ def two_stage_plan(
 ) -> Plan | None:
     """Return the plan, whose cost is the day's expected cost. None if time ran out first."""
     seconds = settings.time_limit_seconds
+    if site.starts_units_on_demand:
+        return _without_first_stage(site, forecast, scenarios, start, settings)
     tariff = site.connection.tariff(forecast)
     limits_kw = -tariff.export_limit_kw, tariff.import_limit_kw
     spreads = no_arbitrage_spreads(site, scenarios)
@@ -51,26 +54,54 @@ def two_stage_plan(
     expected = PriceSpreads.mean(spreads, scenarios.weights)
     if (plan := _dispatch_forecast(site, forecast, start, solved, expected, seconds)) is None:
         return None
-
-    def day_cost(schedule: Schedule, scenario: Conditions) -> float:
-        day = forecast.day_parts[0]
-        parts = bill(site, schedule.part(day), solved.position_kw[day], scenario.part(day), start)
-        return sum(parts.values())
-
-    costs = list(map(day_cost, solved.outcomes, scenarios.trajectories))
-    risk_cost = float(scenarios.weights @ costs) - day_cost(plan.schedule, forecast)
     unproven = plan.status is Status.OPTIMAL and not solved.solution.optimal
     plan = replace(
-        plan,
-        status=Status.FEASIBLE if unproven else plan.status,
-        cost=plan.cost + risk_cost,
-        gap=solved.solution.gap,
-        risk_cost=risk_cost,
-        outcomes=solved.outcomes,
+        plan, status=Status.FEASIBLE if unproven else plan.status, gap=solved.solution.gap
     )
+    plan = _with_outcomes(site, plan, forecast, scenarios, solved.outcomes)
     if settings.report_values:
         return with_information_values(site, plan, scenarios, solved, seconds)
     return plan
+
+
+def _without_first_stage(
+    site: Site,
+    forecast: Conditions,
+    scenarios: Scenarios,
+    start: State,
+    settings: StochasticSettings,
+) -> Plan | None:
+    """Plan the forecast and each scenario alone, for an island that starts its units on demand.
+
+    It has no bid, and common commitments would keep a unit running for the worst scenario.
+    """
+    seconds, plans = settings.time_limit_seconds / (1 + len(scenarios.weights)), []
+    for conditions in (forecast, *scenarios.trajectories):
+        if (found := SiteModel(site, conditions, start).solve(seconds)) is None:
+            return None
+        plans.append(found)
+    plan = _with_outcomes(
+        site, plans[0], forecast, scenarios, [each.schedule for each in plans[1:]]
+    )
+    value = 0.0 if settings.report_values else None
+    return replace(plan, stochastic_value=value, information_value=value)
+
+
+def _with_outcomes(
+    site: Site, plan: Plan, forecast: Conditions, scenarios: Scenarios, outcomes: Sequence[Schedule]
+) -> Plan:
+    """Return `plan` with the scenarios' schedules, and with their mean cost for the day."""
+    day = forecast.day_parts[0]
+
+    def day_cost(schedule: Schedule, scenario: Conditions) -> float:
+        parts = bill(
+            site, schedule.part(day), plan.position_kw[day], scenario.part(day), plan.start
+        )
+        return sum(parts.values())
+
+    costs = list(map(day_cost, outcomes, scenarios.trajectories))
+    risk_cost = float(scenarios.weights @ costs) - day_cost(plan.schedule, forecast)
+    return replace(plan, cost=plan.cost + risk_cost, risk_cost=risk_cost, outcomes=tuple(outcomes))
 
 
 def _dispatch_forecast(

@@ -74,7 +74,8 @@ def _audit_outcomes(site: Site, plan: Plan, inputs: PlanningInputs) -> list[str]
     def checked(schedule: Schedule, conditions: Conditions) -> Findings:
         findings, schedule = Findings(site.calendar, conditions.slots.part(day)), schedule.part(day)
         if site_checks.check_shape(findings, site, schedule, position_kw):
-            plan_checks.check_commitments(findings, site, schedule, plan.schedule.part(day))
+            if not site.starts_units_on_demand:
+                plan_checks.check_commitments(findings, site, schedule, plan.schedule.part(day))
             _check_day(findings, site, schedule, position_kw, conditions.part(day), plan.start)
         return findings
 

@@ -16,7 +16,7 @@ from gridwright_solvers.devices.reservoir import Rating
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.storage_values import StorageValues, ValueCurve
 from gridwright_solvers.replay.merit_order import SlotMarket, StorageBid
-from gridwright_solvers.replay.slot_dispatch import SlotDispatch
+from gridwright_solvers.replay.slot_dispatch import SLACK_KW, SlotDispatch
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.schedule import GRID
 
@@ -47,8 +47,8 @@ class ValueDispatcher:
     def _set_for_tie(self, dispatch: SlotDispatch) -> None:
         """Aim at the planned charge, then absorb any surplus and cover any deficit.
 
-        Storage stays with its plan where that trades with the grid, and a car covers no deficit by
-        charging later.
+        Batteries stay with their plan where that trades with the grid. A car covers no deficit, nor
+        does a battery whose energy guards against a new peak.
         """
         slot, on_power = dispatch.slot, []
         for name, store in self._stores.items():
@@ -63,7 +63,11 @@ class ValueDispatcher:
         batteries = [name for name in on_power if self._stores[name].kind is Kind.STORE]
         planned_kw = sum(self._rows[name].power_kw.item(slot) for name in batteries)
         trades = planned_kw * grid_kw < 0 and min(abs(planned_kw), abs(grid_kw)) > _SMALL_KW
-        if not trades:
+        if self._values.demand:
+            for name in batteries:
+                most_kw = max(self._rows[name].power_kw.item(slot), 0)
+                dispatch.set(name, min(dispatch.level_kw[name], most_kw))
+        if not trades and (dispatch.power_kw > 0 or not self._values.demand):
             dispatch.share_out(batteries, -dispatch.power_kw)
         cars = [name for name in on_power if name not in batteries]
         dispatch.share_out(cars, -max(dispatch.power_kw - max(-grid_kw, 0), 0))
@@ -78,8 +82,11 @@ def storage_bids(
     """
     reach, level_kw, hours = dispatch.reach[name], dispatch.level_kw[name], dispatch.hours
     edges_kw = (rating.level_kw(kwh - reach.idle_kwh, hours) for kwh in curve.edges_kwh)
-    inner_kw = (kw for kw in (0.0, level_kw, *edges_kw) if reach.low_kw < kw < reach.high_kw)
-    for low_kw, high_kw in itertools.pairwise(sorted({reach.low_kw, reach.high_kw, *inner_kw})):
+    cuts_kw = {reach.low_kw, level_kw, reach.high_kw}
+    for kw in (0.0, *edges_kw):
+        if reach.low_kw < kw < reach.high_kw and min(abs(kw - x) for x in cuts_kw) > SLACK_KW:
+            cuts_kw.add(kw)
+    for low_kw, high_kw in itertools.pairwise(sorted(cuts_kw)):
         middle_kw = (low_kw + high_kw) / 2
         value = curve.at(reach.idle_kwh + rating.gain_kwh(middle_kw, hours))
         value += shift * reach.power_ratio

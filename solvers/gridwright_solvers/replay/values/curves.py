@@ -9,7 +9,7 @@ from gridwright_solvers.devices.reservoir import StorageLimits
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.storage_values import DemandPaths, StorageValues
 from gridwright_solvers.microgrid.stored_energy import terminal_values
-from gridwright_solvers.replay.peak_target import planned_peaks_kw
+from gridwright_solvers.replay.peak_target import lasting_target_kw
 from gridwright_solvers.replay.values.peak_reserve import peak_reserve_kwh
 from gridwright_solvers.replay.values.supply import Supply
 from gridwright_solvers.replay.values.sweep import Pieces, slot_savings, value_curves
@@ -30,11 +30,12 @@ def storage_values_of(
     day, hours, rows = conditions.day_parts[0], conditions.slots.hours, plan.schedule.rows
     price = plan.expected_price_per_kwh + errors.price_gap
     demand = _demand_paths(site, plan, conditions, errors)
-    peaks_kw = planned_peaks_kw(site, plan, conditions, demand)
+    peaks_kw = _peaks_kw(site, plan, conditions, demand) if demand else {}
     supply = Supply(site, plan, conditions, errors, price, peaks_kw)
     carriers = {store.carrier for store in site.storage.values()}
     supply_curves = {carrier: supply.curve(carrier) for carrier in carriers}
     curves, reserve_kwh = {}, peak_reserve_kwh(site, conditions, demand, peaks_kw)
+    margin_kwh = {} if _units_cover_all(site, conditions, errors) else plan.reserve_kwh
     for name, store in site.storage.items():
         limits, carrier, planned_kwh = (
             store.service(conditions),
@@ -45,7 +46,9 @@ def storage_values_of(
         need_kw = supply.need_kw(carrier) + rows[name].flow_kw(carrier)
         need_kw = need_kw + _error_share_kw(site, plan, name, errors.demand_kw[carrier])
         savings = slot_savings(limits, supply_curves[carrier], need_kw, hours)
-        least_kwh = np.maximum(_least_kwh(limits, planned_kwh), plan.reserve_kwh.get(name, 0.0))
+        least_kwh = np.maximum(
+            _least_kwh(limits, conditions, planned_kwh), margin_kwh.get(name, 0.0)
+        )
         least_kwh = np.maximum(least_kwh, reserve_kwh.get(name, 0.0))
         at_end = _terminal_pieces(site, name, conditions, errors)
         curves[name] = value_curves(
@@ -60,12 +63,27 @@ def storage_values_of(
     )
 
 
-def _least_kwh(limits: StorageLimits, planned_kwh: Floats) -> Floats:
-    """Return what a store must hold as each slot ends, for its targets and deadlines."""
+def _units_cover_all(site: Site, conditions: Conditions, errors: ErrorPaths) -> bool:
+    """Return whether the controller can start units for any demand, in place of a reserve."""
+    if not site.starts_units_on_demand or Carrier.HEAT in site.carriers:
+        return False
+    capacity_kw = sum(
+        each.max_kw * each.available_units(conditions) for each in site.generators.values()
+    )
+    demand_kw = site.net_demand_kw(conditions, Carrier.POWER) + errors.demand_kw[Carrier.POWER]
+    return bool((demand_kw <= capacity_kw).all())
+
+
+def _least_kwh(limits: StorageLimits, conditions: Conditions, planned_kwh: Floats) -> Floats:
+    """Return what a store must hold as each slot ends, for its targets and deadlines.
+
+    A reserve for trips' slack, or for after the horizon, counts as far as the plan could meet it.
+    """
     due_kwh = limits.availability.due_kwh - limits.availability.used_kwh
-    least_kwh = np.maximum(due_kwh, limits.target_kwh).clip(min=limits.rating.min_kwh)
-    least_kwh[-1] = max(least_kwh[-1], min(limits.needed_kwh[-1], planned_kwh[-1]))
-    return least_kwh
+    reserve_kwh = limits.trip_reserve_kwh(conditions)
+    reserve_kwh[-1] = max(reserve_kwh[-1], limits.needed_kwh[-1])
+    each_kwh = due_kwh, limits.target_kwh, np.minimum(reserve_kwh, planned_kwh)
+    return np.asarray(np.max(each_kwh, axis=0).clip(min=limits.rating.min_kwh))
 
 
 def _terminal_pieces(site: Site, name: str, conditions: Conditions, errors: ErrorPaths) -> Pieces:
@@ -106,9 +124,29 @@ def _demand_paths(
         return None
     month, flow_kw = conditions.month_parts[0], plan.schedule.flow_kw
     planned_kw = sum(map(flow_kw, site.batteries), flow_kw(GRID) + flow_kw(MARGIN))
-    return DemandPaths(
+    paths = DemandPaths(
         planned_kw=planned_kw[month].tolist(),
         net_demand_kw=site.net_demand_kw(conditions, Carrier.POWER)[month].tolist(),
         weights=errors.weights.tolist(),
         errors_kw=errors.demand_kw[Carrier.POWER][:, month].round(3).tolist(),
     )
+    later_kw = np.zeros((len(errors.weights), 0))
+    if errors.later_kw is not None:
+        slots = replace(conditions.slots, count=len(conditions.slots) + errors.later_kw.shape[1])
+        later_kw = errors.later_kw[:, : site.conditions(slots, {}).month_parts[0].stop - month.stop]
+    for charge in site.connection.demand_charges:
+        paths.targets_kw[charge.key] = lasting_target_kw(site, plan, charge, paths, later_kw)
+    return paths
+
+
+def _peaks_kw(
+    site: Site, plan: Plan, conditions: Conditions, paths: DemandPaths
+) -> dict[str, Floats]:
+    """Return each demand charge's target by slot. In a later month it is the planned peak."""
+    peaks_kw = {}
+    for charge in site.connection.demand_charges:
+        peaks_kw[charge.key] = conditions.of(paths.targets_kw[charge.key])
+        counted_kw = plan.schedule.expected_exchange_kw * charge.window(conditions)
+        for month in conditions.month_parts[1:]:
+            peaks_kw[charge.key][month] = counted_kw[month].max(initial=0)
+    return peaks_kw

@@ -21,6 +21,7 @@ from gridwright_solvers.uncertainty.error_paths import ErrorPaths
 
 _START_MARKUP = 1.25
 """With its start, a unit's unplanned run costs about this multiple of its cost at full output."""
+_CHORD_SHARES = (1 / 64, 1 / 16, 1 / 4, 1)
 _LAST_RESORT = 100.0
 """The price of shedding, or of a surplus with nowhere to go, as a multiple of the highest other."""
 
@@ -137,7 +138,8 @@ class Supply:
         site, conditions = self._site, self._conditions
         for name in self._plants:
             if name not in self._coupled and site.devices[name].carrier is carrier:
-                yield from self._plant_blocks(name)
+                yield Block(self._plants[name].low_kw, 0.0, 0.0)
+                yield from (Block(0.0, high - low, cost) for low, high, cost in self._chords(name))
         if carrier is Carrier.HEAT:
             return
         if curtailable := [each for each in site.devices.values() if each.can_curtail]:
@@ -153,38 +155,39 @@ class Supply:
             price = np.maximum(_START_MARKUP * cost, dearest)
             yield Block(0.0, units.max_kw * standby.clip(min=0), price)
 
-    def _plant_blocks(self, name: str) -> Iterator[Block]:
-        """Yield a plant's range on its own carrier. A quadratic cost is cut into chords."""
+    def _chords(self, name: str) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the lowest level, the highest and the cost per kWh of each part of a plant's range.
+
+        A quadratic cost is cut into chords, which are shortest next to the planned level.
+        """
         plant = self._plants[name]
-        planned_kw = self._rows[name].flow_kw(self._site.devices[name].carrier)
         levels_kw = [plant.low_kw, plant.high_kw]
         if plant.quadratic_cost.any():
-            near_kw = [planned_kw + (end_kw - planned_kw) / 4 for end_kw in levels_kw]
-            levels_kw[1:1] = near_kw[0], planned_kw, near_kw[1]
-        yield Block(plant.low_kw, 0.0, 0.0)
+            planned_kw = self._rows[name].flow_kw(self._site.devices[name].carrier).clip(*levels_kw)
+            below_kw, above_kw = (
+                [planned_kw + share * (end_kw - planned_kw) for share in _CHORD_SHARES]
+                for end_kw in levels_kw
+            )
+            levels_kw = [*below_kw[::-1], planned_kw, *above_kw]
         for low_kw, high_kw in itertools.pairwise(levels_kw):
-            price = plant.cost_per_kwh + plant.quadratic_cost * (low_kw + high_kw)
-            yield Block(0.0, np.maximum(high_kw - low_kw, 0), price)
+            yield low_kw, high_kw, plant.cost_per_kwh + plant.quadratic_cost * (low_kw + high_kw)
 
     def _coupled_blocks(
         self, name: str, carrier: Carrier, other: Carrier, curve: SupplyCurve
     ) -> Iterator[Block]:
         """Yield a plant's supply of `carrier`, net of what its flow on `other` saves or costs."""
-        plant, own = self._plants[name], self._site.devices[name].carrier
+        plant = self._plants[name]
         ratio, other_ratio = plant.ratio(carrier), plant.ratio(other)
         rest_kw = sum(self._rows[each].flow_kw(other) for each in self._coupled if each != name)
         need_kw = self.need_kw(other) - rest_kw + self._errors.demand_kw[other]
-        # The plant's levels at which the other carrier's price changes.
-        levels_kw = (need_kw[..., np.newaxis] - curve.edges_kw) / other_ratio[:, np.newaxis]
-        levels_kw = levels_kw.clip(plant.low_kw[:, np.newaxis], plant.high_kw[:, np.newaxis])
-        planned_kw = self._rows[name].flow_kw(own)
-        cost = plant.cost_per_kwh + 2 * plant.quadratic_cost * planned_kw
+        # The plant's levels at which the other carrier's price changes, by step, path and slot.
+        levels_kw = (need_kw - np.moveaxis(curve.edges_kw, -1, 0)) / other_ratio
         yield Block(np.minimum(ratio * plant.low_kw, ratio * plant.high_kw), 0.0, 0.0)
-        for step in range(curve.price.shape[-1]):
-            if (
-                width_kw := np.abs(ratio * (levels_kw[..., step + 1] - levels_kw[..., step]))
-            ).any():
-                yield Block(0.0, width_kw, (cost - other_ratio * curve.price[..., step]) / ratio)
+        for low_kw, high_kw, cost in self._chords(name):
+            widths_kw = np.abs(ratio * np.diff(levels_kw.clip(low_kw, high_kw), axis=0))
+            for width_kw, price in zip(widths_kw, np.moveaxis(curve.price, -1, 0), strict=True):
+                if width_kw.any():
+                    yield Block(0.0, width_kw, (cost - other_ratio * price) / ratio)
 
     def _grid_blocks(self) -> Iterator[Block]:
         """Yield the exchange, cut at zero, at the position and at each peak."""

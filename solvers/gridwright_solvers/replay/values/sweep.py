@@ -23,6 +23,7 @@ from gridwright_solvers.replay.values.supply import SupplyCurve
 
 STEPS = 20
 """The number of equal steps of charge in a value curve. The planned charge is one more edge."""
+_EVEN_SHARES = np.linspace(0, 1, STEPS + 1)
 _SMALL_KWH = 1e-9
 
 
@@ -116,8 +117,9 @@ def _mean_curve(
     """
     if (room_kwh := top_kwh - low_kwh) < 1e3 * _SMALL_KWH:
         return ValueCurve(edges_kwh=[low_kwh], value_per_kwh=[0.0])
-    shares = np.append(np.linspace(0, 1, STEPS + 1), (planned_kwh - low_kwh) / room_kwh)
-    edges_kwh = room_kwh * np.unique(shares.clip(0, 1).round(9))
+    edges_kwh, own_kwh = room_kwh * _EVEN_SHARES, planned_kwh - low_kwh
+    if 0 < own_kwh < room_kwh and np.abs(edges_kwh - own_kwh).min() > 1e3 * _SMALL_KWH:
+        edges_kwh = np.sort(np.append(edges_kwh, own_kwh))
     starts_kwh = (pieces.width_kwh.cumsum(axis=1) - pieces.width_kwh).ravel()
     filled_kwh = np.maximum(edges_kwh[:, np.newaxis] - starts_kwh, 0)
     in_step_kwh = np.diff(np.minimum(filled_kwh, pieces.width_kwh.ravel()), axis=0)

@@ -24,12 +24,10 @@ _BELOW_FLOOR = 100.0
 def other_commitments(dispatch: SlotDispatch, plan: Plan, name: str) -> Iterator[int]:
     """Yield the numbers of a generator's units that might run in place of the planned number.
 
-    Units run as planned if they make heat, ramp slowly, or hold the site's `reserve_fraction`.
+    None is left off if the site has a `reserve_fraction`.
     """
     site, slot, hours = dispatch.site, dispatch.slot, dispatch.hours
     units = site.generators[name]
-    if site.grid or units.heat_ratio or units.ramp_kw(hours) < units.max_kw:
-        return
     planned, *later = plan.schedule.rows[name].count_on()[slot : slot + 2].round().astype(int)
     running = dispatch.observation.state.devices[name].units_on
     if site.reserve_fraction is None:
@@ -78,6 +76,8 @@ def _margin_kw(dispatch: SlotDispatch, plan: Plan) -> float:
 
 
 def _headroom_kw(dispatch: SlotDispatch) -> float:
-    kinds = Kind.RENEWABLE, Kind.PLANT, Kind.STORE
-    names = (name for kind in kinds for name in dispatch.named(kind))
-    return sum(dispatch.reach[name].high_kw - dispatch.level_kw[name] for name in names)
+    """Return the spare capacity. A battery's is its rating: it need only last until a start."""
+    names = [*dispatch.named(Kind.RENEWABLE), *dispatch.named(Kind.PLANT)]
+    most_kw = {name: dispatch.reach[name].high_kw for name in names}
+    most_kw |= {name: each.rating.discharge_kw for name, each in dispatch.site.batteries.items()}
+    return sum(kw - dispatch.level_kw[name] for name, kw in most_kw.items())

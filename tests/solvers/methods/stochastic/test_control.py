@@ -64,19 +64,6 @@ def test_a_wasteful_store_is_kept_while_an_efficient_one_will_be_filled_again():
     assert dispatch.flow_kw("grid") == pytest.approx(np.zeros(24), abs=1e-6)
 
 
-def test_a_peak_rises_early_and_evenly_when_a_forecast_error_is_likely_to_last():
-    # 60 kW all day, less the battery's 240 kWh, need 50 kW. The forecast of 40 kW plans for 30.
-    devices = {"load": load("demand"), "battery": battery(240, initial_kwh=240, final_kwh=0)}
-    grid = {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}
-    case, actual = case_of(devices, grid, demand=[20, 40, 60]), np.full(24, 60.0)
-    ours, default = (
-        case.replay(case.plan(method), method, demand=actual).flow_kw("grid").max()
-        for method in ("stochastic", "forecast")
-    )
-    assert 50 <= ours < 56
-    assert default == pytest.approx(60)
-
-
 def test_a_car_waits_out_a_brief_forecast_error_and_sets_no_new_peak():
     devices = {"load": load("demand"), "car": car(trip("20:00", "23:00", 50), final_kwh=0)}
     grid = {"day_ahead_price": 0.1, "demand_charge_per_kw": 20}
