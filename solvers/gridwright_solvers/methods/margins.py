@@ -23,6 +23,11 @@ class MarginSettings(SolverSettings):
     """`held` keeps capacity ready for it. `bought` buys it day-ahead, as the papers do."""
 
 
+def holds_margin(settings: SolverSettings) -> bool:
+    """Return whether the margin is held. A plug-in's own settings, without the key, buy it."""
+    return isinstance(settings, MarginSettings) and settings.margin is Margin.HELD
+
+
 def plan_with_held_margin(
     site: Site,
     inputs: PlanningInputs,

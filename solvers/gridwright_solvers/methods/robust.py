@@ -24,10 +24,9 @@ from functools import partial
 
 from gridwright_solvers.methods.deterministic import solve_or_fall_back
 from gridwright_solvers.methods.inputs import KL_THRESHOLDS, POINT_FORECAST, PRICE_INTERVAL
-from gridwright_solvers.methods.margins import MarginSettings, plan_with_held_margin
+from gridwright_solvers.methods.margins import MarginSettings, holds_margin, plan_with_held_margin
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
-from gridwright_solvers.microgrid.plan import Margin
 from gridwright_solvers.model.site_model import SiteModel
 from gridwright_solvers.site import State
 from gridwright_solvers.uncertainty.settings import RiskSettings
@@ -55,7 +54,7 @@ def plan_robustly(
     site: Site, inputs: PlanningInputs, start: State, settings: RobustSettings
 ) -> Plan:
     """Return the plan that meets the thresholds at the least worst-case cost."""
-    if settings.margin is Margin.HELD:
+    if holds_margin(settings):
         extend = partial(_add_price_risk, inputs, settings.price_budget_hours)
         return plan_with_held_margin(site, inputs, start, settings.time_limit_seconds, extend)
     model = robust_model(site, inputs, start, settings.price_budget_hours)

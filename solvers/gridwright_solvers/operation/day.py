@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
-from gridwright_solvers.methods.inputs import planning_inputs
+from gridwright_solvers.methods.inputs import ACTUALS, planning_inputs
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import (
     Measurement,
@@ -94,7 +94,8 @@ def day_ahead_request(
     slot, and `issued`, an earlier plan for that day, supplies the devices that it leaves out.
     """
     site = forecasts.site
-    horizon = site.foresight(day) if method.has_foresight else site.horizon(day)
+    # Any other input ends with the usual horizon.
+    horizon = site.foresight(day) if method.inputs == (ACTUALS,) else site.horizon(day)
     estimator = InitialStateEstimator(forecasts, day, previous, method.controller)
     if measured is not None:
         start = estimator.from_measurement(measured, issued)

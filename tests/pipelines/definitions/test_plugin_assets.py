@@ -10,7 +10,7 @@ from gridwright_assets.runs.traces import read_history
 from gridwright_assets.sources import SOURCES, NamedBytes, Source
 from gridwright_solvers import METHODS, backtest
 from gridwright_solvers.methods import inputs
-from gridwright_solvers.methods.margins import MarginSettings
+from gridwright_solvers.methods.method import SolverSettings
 from gridwright_solvers.site.keys import Keys
 from gridwright_solvers.uncertainty.budgets import SetSettings
 from gridwright_solvers.uncertainty.scenarios import ScenarioSettings
@@ -28,7 +28,7 @@ UNCERTAINTY = (
 )
 
 
-class AllSettings(MarginSettings, RiskSettings, SetSettings, ScenarioSettings):
+class AllSettings(SolverSettings, RiskSettings, SetSettings, ScenarioSettings):
     pass
 
 

@@ -22,6 +22,7 @@ from gridwright_solvers.methods.decision_rules.settings import (
 )
 from gridwright_solvers.methods.deterministic import plan_optimally
 from gridwright_solvers.methods.inputs import BUDGET_SETS, POINT_FORECAST
+from gridwright_solvers.methods.margins import holds_margin
 from gridwright_solvers.methods.method import Method, SolverSettings
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.plan import Margin
@@ -43,7 +44,7 @@ def plan_worst_case(
     If none is found in time, return a plan for the forecast as a fallback.
     """
     adapting = settings.rules if isinstance(settings, AdaptiveSettings) else ()
-    if settings.margin is Margin.HELD:
+    if holds_margin(settings):
         return plan_with_bound(site, inputs, start, adapting, settings.time_limit_seconds)
     began = time.perf_counter()
     spare_seconds = _FALLBACK_SHARE * settings.time_limit_seconds

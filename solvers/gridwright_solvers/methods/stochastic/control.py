@@ -32,7 +32,10 @@ def controller_of(site: Site, plan: Plan) -> Controller:
     commitments as given.
     """
     policy = StochasticPolicy.model_validate(plan.policy) if plan.policy else None
-    if policy is None or (policy.trades and plan.storage_values and site.starts_units_on_demand):
+    on_demand = (
+        site.starts_units_on_demand and plan.storage_values and plan.storage_values.is_uncertain
+    )
+    if policy is None or (policy.trades and on_demand):
         return PlanFollower(site, plan)
     return PlanFollower(site, plan, _FeedbackControl(site, policy, plan.storage_values))
 

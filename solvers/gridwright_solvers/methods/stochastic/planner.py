@@ -32,7 +32,7 @@ def two_stage_plan(
 ) -> Plan | None:
     """Return the plan, whose cost is the day's expected cost. None if time ran out first."""
     seconds = settings.time_limit_seconds
-    if site.starts_units_on_demand:
+    if site.starts_units_on_demand and len(forecast.day_parts) > 1:
         return _without_first_stage(site, forecast, scenarios, start, settings)
     tariff = site.connection.tariff(forecast)
     limits_kw = -tariff.export_limit_kw, tariff.import_limit_kw
@@ -73,7 +73,8 @@ def _without_first_stage(
 ) -> Plan | None:
     """Plan the forecast and each scenario alone, for an island that starts its units on demand.
 
-    It has no bid, and common commitments would keep a unit running for the worst scenario.
+    It has no bid, and common commitments would keep a unit running for the worst scenario. A
+    horizon of one day keeps them, as the paper's study needs.
     """
     seconds, plans = settings.time_limit_seconds / (1 + len(scenarios.weights)), []
     for conditions in (forecast, *scenarios.trajectories):

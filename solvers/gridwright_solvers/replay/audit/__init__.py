@@ -70,11 +70,12 @@ def _audit_outcomes(site: Site, plan: Plan, inputs: PlanningInputs) -> list[str]
         return ["scenarios: the plan has no schedule for each"]
     day, lines = inputs.conditions.day_parts[0], []
     position_kw = plan.position_kw[day]
+    shares_commitments = not (site.starts_units_on_demand and site.lookahead_hours)
 
     def checked(schedule: Schedule, conditions: Conditions) -> Findings:
         findings, schedule = Findings(site.calendar, conditions.slots.part(day)), schedule.part(day)
         if site_checks.check_shape(findings, site, schedule, position_kw):
-            if not site.starts_units_on_demand:
+            if shares_commitments:
                 plan_checks.check_commitments(findings, site, schedule, plan.schedule.part(day))
             _check_day(findings, site, schedule, position_kw, conditions.part(day), plan.start)
         return findings
@@ -93,6 +94,7 @@ def _audit_bound(site: Site, plan: Plan, by_rules: Plan, inputs: PlanningInputs)
     day, today = inputs.conditions.day_parts[0], inputs.first_day()
     conditions, schedule = today.conditions, plan.schedule.part(day)
     position_kw = plan.position_kw[day]
+    shares_commitments = not (site.starts_units_on_demand and site.lookahead_hours)
     by_rules = replace(by_rules, rules=plan.rules, position_kw=position_kw, start=plan.start)
     findings, planned = (Findings(site.calendar, conditions.slots) for _ in range(2))
     if site_checks.check_shape(findings, site, by_rules.schedule, position_kw):

@@ -67,13 +67,13 @@ def feedback() -> Experiment:
         ],
         findings=keyed(
             controllers=note(
-                "The default controller steers the battery toward the stochastic plan's charge, "
+                "Here the default controller steers the battery toward the planned charge, "
                 "and the diesel starts if that falls short. Foresight is the solver's dispatch of "
                 "the planned units, with the whole day known."
             ),
             gains=note(f"The paper's gains alone cost {against_default(GAINS)}."),
             values=note(
-                "Trading on the stored energy's value, as method stochastic does by default, "
+                "Trading on the stored energy's value in the scenarios "
                 f"costs {against_default(VALUES)}."
             ),
             reserve=note(
@@ -109,8 +109,11 @@ def _runs() -> dict[str, ControllerRun]:
 
 
 def _replayed(site: Site, method: Method[Any], plan: Plan, weather: Weather) -> ControllerRun:
-    """Simulate and audit `method`'s controller on each day of `weather`."""
-    days = []
+    """Simulate and audit `method`'s controller on each day of `weather`.
+
+    The study has no past errors to value storage from, so the default controller tracks its plan.
+    """
+    days, plan = [], replace(plan, storage_values=None)
     for actual in microgrid.scenarios_of(site, weather, actual=True).trajectories:
         day = simulate(site, method.controller(site, plan), actual, plan.start).dispatch
         cost = sum(bill(site, day, plan.position_kw, actual, plan.start).values())

@@ -171,7 +171,7 @@ def test_late_commitments_are_the_forecasts_where_that_serves_every_scenario():
     assert plan.stochastic_value == pytest.approx(20 - 17)
 
 
-def test_an_island_does_not_run_today_for_what_a_unit_can_supply_tomorrow():
+def test_a_unit_does_not_run_today_for_what_it_can_supply_tomorrow():
     # One scenario has 40 kWh of load tomorrow at noon, which the forecast lacks. A battery that is
     # filled today would lose a tenth of it.
     devices = {
@@ -180,8 +180,25 @@ def test_an_island_does_not_run_today_for_what_a_unit_can_supply_tomorrow():
         "battery": battery(100, initial_kwh=0, charge_efficiency=0.9),
     }
     demand = [0, 40 * (np.arange(48) == 36)]
-    case = case_of(devices, top={"lookahead_hours": 24}, forecast={"demand": 0}, demand=demand)
+    case = case_of(
+        devices,
+        {"import_limit_kw": 0},
+        {"lookahead_hours": 24},
+        forecast={"demand": 0},
+        demand=demand,
+    )
     assert np.flatnonzero(whole_plan(case).schedule.rows["unit"].units_on).tolist() == [36]
+
+
+def test_an_island_with_a_battery_commits_for_the_forecast_and_expects_the_scenarios_mean_cost():
+    # One of two scenarios needs 40 kWh at noon: an hour's run, for 1 + 40 * 0.2.
+    unit = generator(50, cost_per_kwh=0.2, cost_per_hour=1)
+    devices = {"load": load("demand"), "unit": unit, "battery": battery(100)}
+    demand = [0, 40 * (np.arange(48) == 12)]
+    top = {"lookahead_hours": 24}
+    plan = case_of(devices, top=top, forecast={"demand": 0}, demand=demand).plan()
+    assert not plan.schedule.rows["unit"].units_on.any()
+    assert plan.cost == pytest.approx(9 / 2)
 
 
 def test_a_search_that_is_cut_short_says_so_and_its_gap_covers_the_optimum(monkeypatch):

@@ -179,9 +179,9 @@ def test_a_record_is_what_a_backtest_of_the_candidate_settles():
 def test_the_chosen_candidate_is_planned_once_a_day_and_its_record_is_the_sites_own(monkeypatch):
     planned, audited_plan = [], day_step.audited_plan
 
-    def counted(site, method, inputs, start):
+    def counted(site, method, *arguments):
         planned.append(method.name)
-        return audited_plan(site, method, inputs, start)
+        return audited_plan(site, method, *arguments)
 
     monkeypatch.setattr(day_step, "audited_plan", counted)
     days = days_of(*noisy(candidates=["lyapunov"], trial_days=0), 5)
