@@ -79,7 +79,7 @@ def test_only_a_stated_lookahead_is_missed_when_the_data_ends_at_midnight(
     assert (done.status, "ends 24 slots early" in done.err, bool(done.err)) == (0, warned, warned)
 
 
-@pytest.mark.parametrize("method", ["forecast", "robust"])
+@pytest.mark.parametrize("method", ["forecast", "robust", "stochastic", "adaptive"])
 def test_the_default_horizon_adds_no_warning_to_a_plan_at_the_gate(tmp_path, capsys, method):
     """Readings end at the gate, and what is published ahead ends with the planned day."""
     frame = noisy_frame()[: str(DAY)].eval("own = heating + 20")

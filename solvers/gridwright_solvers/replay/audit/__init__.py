@@ -94,7 +94,6 @@ def _audit_bound(site: Site, plan: Plan, by_rules: Plan, inputs: PlanningInputs)
     day, today = inputs.conditions.day_parts[0], inputs.first_day()
     conditions, schedule = today.conditions, plan.schedule.part(day)
     position_kw = plan.position_kw[day]
-    shares_commitments = not (site.starts_units_on_demand and site.lookahead_hours)
     by_rules = replace(by_rules, rules=plan.rules, position_kw=position_kw, start=plan.start)
     findings, planned = (Findings(site.calendar, conditions.slots) for _ in range(2))
     if site_checks.check_shape(findings, site, by_rules.schedule, position_kw):
