@@ -3,11 +3,14 @@
 The arguments are chances of an outage.
 """
 
-from benchmarks.real_sites import RANGES, real_site
+import datetime as dt
+
+from benchmarks.real_sites import real_site
 from benchmarks.results import print_heading, print_row
 from gridwright_solvers import Site, backtest
 
-CHANCES = (0.002, 0.02)
+CHANCES = (0.02,)
+SPRING = dt.date(2017, 3, 1), dt.date(2017, 5, 31)
 RUNS = {
     "`forecast`": ("forecast", {}),
     **{
@@ -37,7 +40,7 @@ def run(*chances: str) -> None:
     for chance in map(float, chances or CHANCES):
         for label, (method, settings) in RUNS.items():
             site = with_outages(campus, chance, settings)
-            days = [day.settlement for day in backtest(site, history, *RANGES["campus"], method)]
+            days = [day.settlement for day in backtest(site, history, *SPRING, method)]
             figures = [
                 sum(day.cost - day.parts["unserved"] for day in days),
                 sum(day.unserved_kwh for day in days),

@@ -19,7 +19,9 @@ def test_the_island_meets_every_target_and_needs_no_warning(tmp_path, capsys):
     done = gridwright(capsys, "plan", site, "--day", "2031-01-15", "--out", tmp_path)
     assert (done.status, done.err) == (0, "")
     ferry = table(tmp_path, "schedule", device="ferry")
-    assert -ferry["power_kw"][:16].sum() * 0.92 == pytest.approx(2 * 60)
+    assert ferry["missed_kwh"].sum() == 0
+    charged_kwh = -ferry["power_kw"].sum() * 0.92
+    assert charged_kwh - (ferry["energy_kwh"].iloc[-1] - 20) == pytest.approx(2 * 60)
 
 
 def test_the_python_example_saves_a_cycle_of_the_battery_each_day(capsys):

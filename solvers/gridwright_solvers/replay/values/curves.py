@@ -37,19 +37,14 @@ def storage_values_of(
     curves, reserve_kwh = {}, peak_reserve_kwh(site, conditions, demand, peaks_kw)
     margin_kwh = {} if _units_cover_all(site, conditions, errors) else plan.reserve_kwh
     for name, store in site.storage.items():
-        limits, carrier, planned_kwh = (
-            store.service(conditions),
-            store.carrier,
-            rows[name].energy_kwh,
-        )
+        limits, carrier = store.service(conditions), store.carrier
+        planned_kwh = rows[name].energy_kwh
         assert planned_kwh is not None
         need_kw = supply.need_kw(carrier) + rows[name].flow_kw(carrier)
         need_kw = need_kw + _error_share_kw(site, plan, name, errors.demand_kw[carrier])
         savings = slot_savings(limits, supply_curves[carrier], need_kw, hours)
-        least_kwh = np.maximum(
-            _least_kwh(limits, conditions, planned_kwh), margin_kwh.get(name, 0.0)
-        )
-        least_kwh = np.maximum(least_kwh, reserve_kwh.get(name, 0.0))
+        held_back_kwh = np.maximum(margin_kwh.get(name, 0.0), reserve_kwh.get(name, 0.0))
+        least_kwh = np.maximum(_least_kwh(limits, conditions, planned_kwh), held_back_kwh)
         at_end = _terminal_pieces(site, name, conditions, errors)
         curves[name] = value_curves(
             limits, savings, least_kwh, planned_kwh[day], at_end, errors.weights, hours

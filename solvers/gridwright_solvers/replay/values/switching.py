@@ -26,14 +26,12 @@ def other_commitments(dispatch: SlotDispatch, plan: Plan, name: str) -> Iterator
 
     None is left off if the site has a `reserve_fraction`.
     """
-    site, slot, hours = dispatch.site, dispatch.slot, dispatch.hours
-    units = site.generators[name]
+    site, slot = dispatch.site, dispatch.slot
     planned, *later = plan.schedule.rows[name].count_on()[slot : slot + 2].round().astype(int)
     running = dispatch.observation.state.devices[name].units_on
     if site.reserve_fraction is None:
         yield from reversed(range(min(running, *later or [running]), planned))
-    if units.min_down_hours <= hours:
-        yield from range(planned + 1, running + 1)
+    yield from range(planned + 1, running + 1)
     if dispatch.power_kw < -_NOTICEABLE_KW:
         yield max(planned, running) + 1
 
@@ -52,9 +50,8 @@ def slot_cost(
         cost += level_kw * (reach.cost_per_kwh + reach.quadratic_cost * level_kw)
         cost += units.cost_per_hour * reach.units_on
         later = plan.schedule.rows[name].count_on()[slot + 1 : slot + 2]
-        shared = max(
-            dispatch.observation.state.devices[name].units_on, *(later.tolist() or [units.count])
-        )
+        running = dispatch.observation.state.devices[name].units_on
+        shared = max(running, later.item() if len(later) else units.count)
         cost += units.start_cost * max(reach.units_on - shared, 0) / dispatch.hours
     most = _BELOW_FLOOR * max(dispatch.reach[name].cost_per_kwh for name in site.generators)
     for name, steps in bids.items():
