@@ -22,7 +22,10 @@ class EnergyStore(Reservoir):
     initial_kwh: Amount | None = None
     """What it holds when no earlier day is stored. `min_kwh` if absent."""
     final_kwh: Amount | None = None
-    """The least that a plan leaves at each midnight, or at the end of a stated lookahead."""
+    """The least that a plan leaves at each midnight, or at the end of a stated lookahead.
+
+    If absent, a stated lookahead ends with `initial_kwh`, and so does any horizon of an EV.
+    """
     charge_kw: Amount
     """The most power in."""
     discharge_kw: Amount

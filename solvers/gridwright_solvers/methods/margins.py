@@ -20,7 +20,7 @@ class MarginSettings(SolverSettings):
     """The settings of every method that provides for demand above the forecast."""
 
     margin: Margin = Margin.HELD
-    """`held` keeps capacity ready for it. `bought` buys it day-ahead, as the papers do."""
+    """For demand above the forecast, `held` keeps capacity ready, and `bought` buys day-ahead."""
 
 
 def holds_margin(settings: SolverSettings) -> bool:
