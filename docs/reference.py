@@ -43,9 +43,8 @@ def keys_section(title, keys) -> list[str]:
     for name, field in keys.model_fields.items():
         if name != "type":
             varies = " ~" * any(isinstance(mark, Varies) for mark in field.metadata)
-            lines.append(
-                f"| `{field.alias or name}`{varies} | {default_of(field)} | {field.description} |"
-            )
+            meaning = " ".join(field.description.split())
+            lines.append(f"| `{field.alias or name}`{varies} | {default_of(field)} | {meaning} |")
     return [*lines, ""]
 
 
