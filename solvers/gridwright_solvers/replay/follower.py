@@ -17,7 +17,7 @@ from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.peak_target import PeakTarget
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.replay.values.control import ValueDispatcher
-from gridwright_solvers.replay.values.switching import other_commitments, slot_cost
+from gridwright_solvers.replay.values.switching import other_commitments, slot_cost, switches_units
 from gridwright_solvers.site import Carrier, Row
 from gridwright_solvers.site.schedule import SPILL
 from gridwright_solvers.site.state import MONTHLY_PEAK
@@ -46,7 +46,7 @@ class PlanFollower:
         self._peak_target = PeakTarget(site, plan)
         values = plan.storage_values
         self._by_value = ValueDispatcher(site, plan, values) if values else None
-        self._switches_units = values and values.is_uncertain and site.starts_units_on_demand
+        self._switches_units = switches_units(site, plan)
 
     def __call__(self, observation: Observation) -> dict[str, Setpoint]:
         units_on: dict[str, int] = {}

@@ -22,9 +22,9 @@ _BISECTIONS = 30
 class PeakTarget:
     """The import to stay below in each slot, for each demand charge.
 
-    It is the month's peak so far or the planned peak, whichever is higher. If the batteries are
-    not likely to hold that, it is raised to a level that they are. Otherwise they would run empty,
-    and the whole of the next load would become the new peak.
+    It is the highest of the month's peak so far, the planned peak and `lasting_target_kw`. It is
+    raised further if the batteries would probably run empty at that level, since the whole of the
+    next load would then become the new peak.
 
     Each path of errors is first shifted to match the present demand. The shift fades with the
     errors' autocorrelation. A plan without paths is taken as certain.
@@ -33,9 +33,8 @@ class PeakTarget:
     def __init__(self, site: Site, plan: Plan) -> None:
         schedule, self._site = plan.schedule, site
         self._paths = plan.storage_values.demand if plan.storage_values else None
-        exchange_kw = schedule.flow_kw(GRID) + schedule.flow_kw(MARGIN)
-        self._need_kw = sum(map(schedule.flow_kw, site.batteries), exchange_kw)
-        self._errors_kw = np.zeros((1, len(exchange_kw)))
+        self._need_kw = planned_supply_kw(site, plan)
+        self._errors_kw = np.zeros((1, len(schedule.slots)))
         if self._paths:
             self._need_kw = np.array(self._paths.planned_kw)
             self._errors_kw = np.array(self._paths.errors_kw)
@@ -45,17 +44,17 @@ class PeakTarget:
         self._charges = []
         for charge in site.connection.demand_charges:
             window = charge.window(conditions)
-            counted_kw = schedule.expected_exchange_kw[window[: len(exchange_kw)]]
+            counted_kw = schedule.expected_exchange_kw[window[: len(schedule.slots)]]
             planned_kw = self._paths.targets_kw.get(charge.key, 0.0) if self._paths else 0.0
             self._charges.append((charge, window, float(counted_kw.max(initial=planned_kw))))
 
     def at(self, dispatch: SlotDispatch) -> dict[str, float]:
         """Return the target of each demand charge that applies in this slot, by its key."""
         slot, targets_kw = dispatch.slot, {}
-        held_kwh = {name: dispatch.reach[name].idle_kwh for name in self._site.batteries}
         for charge, window, planned_kw in self._charges:
             if window[slot]:
                 least_kw = max(charge.paid_kw(dispatch.observation.state), planned_kw)
+                held_kwh = {name: dispatch.reach[name].idle_kwh for name in self._site.batteries}
                 pool = BatteryPool(self._site, held_kwh, dispatch.hours)
                 targets_kw[charge.key] = pool.level_kw(
                     self._ahead_kw(dispatch), self._weights, window[slot:], least_kw
@@ -79,7 +78,7 @@ class PeakTarget:
 
 
 class BatteryPool:
-    """All batteries of a site as one, measured in what they can give at the bus."""
+    """A site's batteries aggregated into one, with energy counted after discharge losses."""
 
     def __init__(self, site: Site, held_kwh: Mapping[str, float], hours: float) -> None:
         self._hours = hours
@@ -119,6 +118,12 @@ class BatteryPool:
         lacking_kwh -= np.minimum.accumulate(lacking_kwh, axis=1).clip(max=0)
         fails = (lacking_kwh > self._size_kwh) | (excess_kw > self._discharge_kw)
         return bool(1 - weights @ fails.any(axis=1) >= HELD_SHARE)
+
+
+def planned_supply_kw(site: Site, plan: Plan) -> Floats:
+    """Return what the grid and the batteries are planned to supply together, without any margin."""
+    flow_kw = plan.schedule.flow_kw
+    return sum(map(flow_kw, site.batteries), flow_kw(GRID) + flow_kw(MARGIN))
 
 
 def lasting_target_kw(

@@ -1,4 +1,4 @@
-"""Past forecast errors, each kept whole over a horizon, so that they persist as real errors do."""
+"""Samples past forecast errors as whole time series, which keeps their autocorrelation."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ PATH_DAYS = 30
 LATER_DAYS = 5
 """For so many days after the horizon, a path goes on with past demand."""
 _STRESSES = {1.5: 0.02, 2.5: 0.005, 4.0: 0.001}
-"""Further paths, on which demand stays this many typical errors high, with their probabilities.
+"""Stress paths: demand exceeds its forecast by this many RMS errors, with this probability.
 
 A month's peak is set by its worst day, which is as likely as not worse than all the past paths.
 """

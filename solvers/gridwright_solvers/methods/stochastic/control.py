@@ -6,7 +6,7 @@ from many past errors with one store at a time. With `feedback: gains`, as in th
 
     power = base + gains . (the stores' energies, net demand for power, net demand for heat)
 
-A stored plan without the default controller's values starts from that power, and bids its own.
+A plan of release 0.1 has only the policy's values. Its stores start from that power, and bid those.
 """
 
 import math
@@ -22,6 +22,7 @@ from gridwright_solvers.replay.merit_order import SlotMarket, StorageBid
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
 from gridwright_solvers.replay.values.control import storage_bids
+from gridwright_solvers.replay.values.switching import switches_units
 from gridwright_solvers.site import Carrier, DeviceState
 
 
@@ -32,10 +33,7 @@ def controller_of(site: Site, plan: Plan) -> Controller:
     commitments as given.
     """
     policy = StochasticPolicy.model_validate(plan.policy) if plan.policy else None
-    on_demand = (
-        site.starts_units_on_demand and plan.storage_values and plan.storage_values.is_uncertain
-    )
-    if policy is None or (policy.trades and on_demand):
+    if policy is None or (policy.trades and switches_units(site, plan)):
         return PlanFollower(site, plan)
     return PlanFollower(site, plan, _FeedbackControl(site, policy, plan.storage_values))
 

@@ -9,13 +9,12 @@ from gridwright_solvers.devices.reservoir import StorageLimits
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.storage_values import DemandPaths, StorageValues
 from gridwright_solvers.microgrid.stored_energy import terminal_values
-from gridwright_solvers.replay.peak_target import lasting_target_kw
+from gridwright_solvers.replay.peak_target import lasting_target_kw, planned_supply_kw
 from gridwright_solvers.replay.values.peak_reserve import peak_reserve_kwh
 from gridwright_solvers.replay.values.supply import Supply
 from gridwright_solvers.replay.values.sweep import Pieces, slot_savings, value_curves
 from gridwright_solvers.site import Carrier, Conditions
 from gridwright_solvers.site.conditions import Ending
-from gridwright_solvers.site.schedule import GRID, MARGIN
 from gridwright_solvers.uncertainty.error_paths import ErrorPaths
 
 _PEAK_HOURS = 100.0
@@ -117,10 +116,9 @@ def _demand_paths(
 ) -> DemandPaths | None:
     if not site.connection.demand_charges:
         return None
-    month, flow_kw = conditions.month_parts[0], plan.schedule.flow_kw
-    planned_kw = sum(map(flow_kw, site.batteries), flow_kw(GRID) + flow_kw(MARGIN))
+    month = conditions.month_parts[0]
     paths = DemandPaths(
-        planned_kw=planned_kw[month].tolist(),
+        planned_kw=planned_supply_kw(site, plan)[month].tolist(),
         net_demand_kw=site.net_demand_kw(conditions, Carrier.POWER)[month].tolist(),
         weights=errors.weights.tolist(),
         errors_kw=errors.demand_kw[Carrier.POWER][:, month].round(3).tolist(),

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from gridwright_solvers.devices.device import Kind
-from gridwright_solvers.microgrid import Plan
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.deviations import exposure_kw
 from gridwright_solvers.replay.merit_order import StorageBid
 from gridwright_solvers.replay.slot_dispatch import SlotDispatch
@@ -19,6 +19,12 @@ from gridwright_solvers.site import Carrier
 _NOTICEABLE_KW = 1e-4
 _BELOW_FLOOR = 100.0
 """The price of energy below a store's floor, as a multiple of the dearest fuel."""
+
+
+def switches_units(site: Site, plan: Plan) -> bool:
+    """Return whether the controller may shift the planned starts and stops of units."""
+    values = plan.storage_values
+    return values is not None and values.is_uncertain and site.starts_units_on_demand
 
 
 def other_commitments(dispatch: SlotDispatch, plan: Plan, name: str) -> Iterator[int]:
