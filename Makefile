@@ -43,7 +43,7 @@ $(BIN)/python .venv-bench/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask,mqtt]"
 	touch $@
 
 $(TOOLS): pyproject.toml constraints.txt | $(BIN)/python

@@ -209,11 +209,14 @@ def control(
     ] = None,
     method: MethodName = None,
     out: Out = _OUT,
+    mqtt: Annotated[
+        bool, Option("--mqtt", help="Read and publish through the broker of the site's `mqtt`.")
+    ] = False,
 ) -> None:
     """Run the plan live: a JSON line of measurements in, a JSON line of set-points out."""
     from gridwright_pipelines.commands.control import run_control
 
-    run_control(site, day, method, out)
+    run_control(site, day, method, out, mqtt=mqtt)
 
 
 @app.command()

@@ -35,7 +35,7 @@ class SiteFile:
     path: Path
     warnings: tuple[str, ...] = ()
     keys: str = ""
-    """The file's keys as JSON, without `operation`, which may hold a secret."""
+    """The file's keys as JSON, without `operation` and `mqtt`, which may hold secrets."""
 
     @property
     def folder(self) -> Path:
@@ -115,7 +115,8 @@ def parse_site(
         lines = (f"{place(each) if place else path}: {each}" for each in problems)
         raise InputError("\n".join(lines))
     written = data if isinstance(data, dict) else {}
-    keys = json.dumps({k: value for k, value in written.items() if k != "operation"}, default=str)
+    public = {key: value for key, value in written.items() if key not in ("operation", "mqtt")}
+    keys = json.dumps(public, default=str)
     return replace(_with_sessions(site, path.absolute(), {}), keys=keys)
 
 

@@ -281,6 +281,17 @@ SETTLEMENTS = _table(
     ),
     Column("audit", _TEXT, "`passed`; a replay that fails is not stored"),
 )
+REPLANS = _table(
+    "replans",
+    (*_BY_METHOD, "source"),
+    "re-plan during a day; `source` is `replay`, `control` or `state`",
+    Column("time", _TIME, "When the re-plan was made. It begins with the slot of that instant"),
+    Column("trigger", _TEXT, "`schedule`, `event` or `state`"),
+    Column("status", _TEXT, "As in `plans`; or `failed`, and the last plan stayed in force"),
+    _optional("cost", _REAL, "The expected bill from there to midnight, with the fixed position"),
+    Column("planning_seconds", _REAL, "The time from the measurements to the audited plan"),
+    Column("note", _TEXT, "The events that it allows for, or why it failed"),
+)
 
 PLAN_TABLES = (SCHEDULE, SCHEDULE_UNITS, BIDS, SHORTFALLS, RULES, PLANS)
 REPLAY_TABLES = (DISPATCH, DISPATCH_UNITS, SETTLEMENTS)
@@ -291,14 +302,14 @@ ISSUES = _table(
     (*_BY_METHOD, "issue"),
     "plan that was issued, numbered from 1 within its day",
     Column("issued_at", _TIME, "When the plan was stored"),
-    Column("site_keys", _TEXT, "The site file's keys at that time, without `operation`, as JSON"),
+    Column("site_keys", _TEXT, "The site file's keys at that time, without secrets, as JSON"),
     _optional("measured", _TEXT, "The `--state` that the plan was given, as JSON"),
 )
 ISSUED = {t.name: Table(f"issued_{t.name}", ISSUES.keys, t.grain, t.columns) for t in DAY_TABLES}
 """The archive tables for issued plans, by the name of the table that each mirrors."""
 
 _OPERATION = (SCHEDULE, DISPATCH, SCHEDULE_UNITS, DISPATCH_UNITS)
-_OUTCOMES = (PLANS, BIDS, RULES, SHORTFALLS, SETTLEMENTS)
+_OUTCOMES = (PLANS, BIDS, RULES, SHORTFALLS, SETTLEMENTS, REPLANS)
 _INPUTS = (THRESHOLDS, UNCERTAINTY_SETS, SCENARIOS, DISTRIBUTIONS, FORECASTS, TRACES, READINGS)
 TABLES = (*_OPERATION, *_OUTCOMES, *_INPUTS, ISSUES, *ISSUED.values())
 """Every table, in the order of the manual."""

@@ -19,7 +19,9 @@ from gridwright_solvers.methods import method_named
 _MAX_ERROR_LENGTH = 1000
 
 
-def run_control(path: Path, day: dt.date | None, name: str | None, out: Path) -> None:
+def run_control(
+    path: Path, day: dt.date | None, name: str | None, out: Path, *, mqtt: bool = False
+) -> None:
     """Answer each line of standard input, until it ends or nobody reads the answers."""
     if sys.stdin is None or sys.stdout is None:
         raise InputError("standard input or output is closed; control reads one, writes the other")

@@ -16,7 +16,9 @@ from gridwright_solvers.market.energy import DayAheadEnergy, DeviationPrices, En
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep
 from gridwright_solvers.site import Conditions, State
 from gridwright_solvers.site.keys import (
+    ADDED_KEY,
     Amount,
+    ClockTime,
     Dimension,
     Keys,
     Limit,
@@ -68,6 +70,8 @@ class Grid(Keys):
     """The price per kWh of deviations from the position. The day-ahead price if absent."""
     day_ahead_known: bool = True
     """Whether tomorrow's day-ahead prices are published before the gate."""
+    day_ahead_published: Annotated[ClockTime | None, ADDED_KEY] = None
+    """The time, on the day before, at which cleared prices are known, such as `"13:00"`."""
     real_time_known: bool = True
     """Whether the controller sees the current slot's real-time price."""
     import_fee_per_kwh: Price = 0.0

@@ -38,6 +38,7 @@ from gridwright_solvers.site import (
 from gridwright_solvers.site.conditions import Ending
 from gridwright_solvers.site.frame import on_slots
 from gridwright_solvers.site.keys import (
+    ADDED_KEY,
     Amount,
     ClockTime,
     Dimension,
@@ -53,6 +54,7 @@ from gridwright_solvers.site.keys import (
 )
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.losses import Losses
+from gridwright_solvers.site.mqtt import Mqtt
 from gridwright_solvers.site.schedule import SITE_ROWS
 from gridwright_solvers.site.trace import Trace
 from gridwright_solvers.site.unattended import Operation
@@ -97,6 +99,8 @@ class Site(Keys):
     """A plug-in's forecaster, by trace. Other traces use `built_in`."""
     lookahead_hours: Annotated[Amount, Field(le=168)] = 24.0
     """How far past midnight a plan looks. If absent, through the following day."""
+    replan_minutes: Annotated[Annotated[Whole, Field(gt=0, le=1440)] | None, ADDED_KEY] = None
+    """Re-plan this often during the day, in backtests and in `control`. Never if absent."""
     lost_load_per_kwh: Amount = 10.0
     """What a kWh of unserved load, heat or trip energy costs."""
     dump_heat: bool = True
@@ -111,6 +115,8 @@ class Site(Keys):
     """The seed from which replays draw cars' times and use, within their slack."""
     operation: Operation = Operation()
     """Retries and alerts while `gridwright ui` runs."""
+    mqtt: Annotated[Mqtt | None, ADDED_KEY] = None
+    """The broker and topics of `gridwright control --mqtt`."""
 
     @field_validator("gate", mode="before")
     @classmethod
@@ -125,6 +131,13 @@ class Site(Keys):
         if minutes < 5 or 60 % minutes:
             raise ValueError("must be 5, 6, 10, 12, 15, 20, 30 or 60")
         return minutes
+
+    @model_validator(mode="after")
+    def _replans_begin_with_slots(self) -> Self:
+        if (self.replan_minutes or 0) % self.step_minutes:
+            cause = f"must be a multiple of step_minutes, which is {self.step_minutes}"
+            raise key_error(["replan_minutes"], cause)
+        return self
 
     @model_validator(mode="after")
     def _devices_fit_the_site(self) -> Self:
@@ -207,7 +220,8 @@ class Site(Keys):
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.timezone, self.step_minutes, self.gate)
+        published = self.connection.day_ahead_published
+        return Calendar(self.timezone, self.step_minutes, self.gate, published)
 
     @property
     def states_lookahead(self) -> bool:
@@ -301,6 +315,7 @@ class Site(Keys):
                 "method": True,
                 "methods": True,
                 "operation": True,
+                "mqtt": True,
                 "traces": {"__all__": {"file", "source"}},
                 "devices": {"__all__": {"sessions"}},
             }

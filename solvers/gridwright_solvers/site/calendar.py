@@ -74,6 +74,8 @@ class Calendar:
     zone: str
     step_minutes: int = 60
     gate_time: dt.time = dt.time(11)
+    publication_time: dt.time | None = None
+    """When day-ahead prices are published on the day before, if the site file says so."""
 
     def midnight(self, day: dt.date) -> pd.Timestamp:
         """Return the instant at which `day` begins."""
@@ -82,6 +84,12 @@ class Calendar:
     def gate(self, day: dt.date) -> pd.Timestamp:
         """Return the instant, on the day before, at which the plan for `day` is made."""
         return _instant(self.zone, day - ONE_DAY, self.gate_time)
+
+    def publication(self, day: dt.date) -> pd.Timestamp | None:
+        """Return the instant at which the day-ahead prices of `day` are published, if stated."""
+        if self.publication_time is None:
+            return None
+        return _instant(self.zone, day - ONE_DAY, self.publication_time)
 
     def last_gated_day(self, instant: pd.Timestamp) -> dt.date:
         """Return the latest day whose gate is at or before `instant`."""

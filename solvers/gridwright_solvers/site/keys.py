@@ -13,6 +13,12 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
+ADDED_KEY = Field(exclude_if=lambda value: value is None)
+"""Annotates an optional key that is left out of dumps when absent.
+
+Stored results are found by hashes of those dumps, so a new key must not enter them until it is used.
+"""
+
 
 class Dimension(StrEnum):
     """What a trace measures. The value is the unit that its numbers have inside Gridwright."""

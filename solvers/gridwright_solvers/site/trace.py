@@ -5,12 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
-from gridwright_solvers.site.keys import Amount, Keys, Number, key_error
+from gridwright_solvers.site.keys import ADDED_KEY, Amount, Keys, Number, key_error
 
 
 def as_texts(value: object) -> object:
@@ -35,7 +33,7 @@ class Trace(Keys):
 
     file: Texts = ()
     """A path, a glob, or a list of them, relative to the site file."""
-    source: dict[str, Any] | None = None
+    source: Annotated[dict[str, Any] | None, ADDED_KEY] = None
     """In place of `file`: the `type` of a source that a plug-in adds, and that type's own keys."""
     column: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     """The column that holds the values."""
@@ -74,11 +72,6 @@ class Trace(Keys):
     def origin(self) -> str:
         """Where the data comes from, for display. A source's other keys may hold a secret."""
         return ", ".join(self.file) if self.source is None else f"source {self.source['type']}"
-
-    @model_serializer(mode="wrap")
-    def _omit_absent_source(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        # Stored results are found by hashes of this dump, so an unused key must not enter it.
-        return {k: value for k, value in dump(self).items() if k != "source" or value is not None}
 
     @model_validator(mode="after")
     def _source_is_complete(self) -> Self:

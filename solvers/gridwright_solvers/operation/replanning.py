@@ -1,0 +1,83 @@
+"""Model predictive control: plan the rest of a day again, with its day-ahead position fixed.
+
+Backtests, `--state` and live control all re-plan through `replan`.
+"""
+
+import datetime as dt
+import time
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import pandas as pd
+
+from gridwright_solvers.errors import AuditError, InputError
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid import (
+    InitialState,
+    Plan,
+    PlanningRequest,
+    Site,
+    StateSource,
+    Status,
+)
+from gridwright_solvers.operation.day import plan_request
+from gridwright_solvers.site import State
+
+
+class Trigger(StrEnum):
+    """Why a re-plan was made."""
+
+    SCHEDULE = "schedule"
+    """`replan_minutes` had passed."""
+    EVENT = "event"
+    """A line of `control` reported an event or an override."""
+    STATE = "state"
+    """An operator planned from a `--state` during the day."""
+
+
+@dataclass(frozen=True)
+class ReplanRecord:
+    """What is kept of a re-plan: a row of the table `replans`."""
+
+    time: dt.datetime
+    trigger: Trigger
+    status: str
+    cost: float | None
+    planning_seconds: float
+    note: str = ""
+
+
+def is_due(site: Site, method: Method[Any], slot: int) -> bool:
+    """Return whether `replan_minutes` asks for a re-plan as this slot of a day begins."""
+    return bool(site.replan_minutes) and slot * site.step_minutes % (site.replan_minutes or 1) == 0
+
+
+def replan_request(
+    site: Site, in_force: Plan, as_of: pd.Timestamp, state: State
+) -> PlanningRequest:
+    """Return the request to plan again from the slot of `as_of`, which began in `state`."""
+    day, planned = site.calendar.day_of(as_of), in_force.schedule.slots
+    horizon = site.horizon(day)
+    horizon = horizon.part(slice(horizon.ended_by(as_of), None))
+    start = InitialState(state, StateSource.MEASURED)
+    return PlanningRequest(
+        day, as_of, horizon, start, in_force.position_kw[planned.ended_by(as_of) :]
+    )
+
+
+def replan(
+    forecasts: SiteForecasts, method: Method[Any], request: PlanningRequest, trigger: Trigger
+) -> tuple[Plan | None, ReplanRecord]:
+    """Return the audited plan for the rest of the day, or None if the last must stay in force."""
+    began, plan, note = time.perf_counter(), None, ""
+    try:
+        plan = plan_request(forecasts, method, request)
+    except (InputError, AuditError) as error:
+        note = str(error)
+    if plan is not None and plan.status is Status.FALLBACK:
+        plan, note = None, "the solver found no plan within time_limit_seconds"
+    status, cost = (plan.status.value, plan.cost) if plan else ("failed", None)
+    seconds = time.perf_counter() - began
+    return plan, ReplanRecord(request.as_of, trigger, status, cost, seconds, note)
