@@ -16,7 +16,7 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 ADDED_KEY = Field(exclude_if=lambda value: value is None)
 """Annotates an optional key that is left out of dumps when absent.
 
-Stored results are found by hashes of those dumps, so a new key must not enter them until it is used.
+Stored results are found by hashes of those dumps, so a new key must not enter one unless used.
 """
 
 
