@@ -19,6 +19,7 @@ from gridwright_solvers.forecasting.days_off import DaysOff, days_off
 from gridwright_solvers.forecasting.dropouts import without_dropouts
 from gridwright_solvers.forecasting.past_days import HalfLife, PastDays
 from gridwright_solvers.forecasting.regression import Regressor, regress
+from gridwright_solvers.forecasting.spikes import without_spikes
 from gridwright_solvers.forecasting.target import ForecastTarget, PointForecast, ShortHistoryError
 from gridwright_solvers.forecasting.transform import ValueTransform, plausible_range
 from gridwright_solvers.site import ONE_DAY, History, Publication
@@ -36,11 +37,12 @@ def forecast_day(known: History, target: ForecastTarget, day: dt.date) -> PointF
     Raises `ShortHistoryError` with fewer than 20 hours of values.
     """
     grid, past = _history_grid(known, target, day)
+    days = None if target.is_weather else days_off(target.holidays, day, len(past.values))
+    past = without_spikes(past, None if days is None else days.off)
     observed = past.values[np.isfinite(past.values)]
     clear_sky = None
     if target.is_solar and target.location is not None:
         clear_sky = sun_over(target.location, grid.span).clear_sky_w_m2[grid.cells]
-    days = None if target.is_weather else days_off(target.holidays, day, len(past.values))
 
     transform = ValueTransform.fit(observed, target.role, target.dimension)
     scaled = past.with_values(transform.forward(past.values))
