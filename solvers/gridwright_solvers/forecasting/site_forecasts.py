@@ -65,6 +65,7 @@ class SiteForecasts:
         self.lookahead = lru_cache(CACHED_DAYS * len(site.used_traces))(self._lookahead)
         self.demand_forecast_kw = lru_cache(CACHED_DAYS * len(Carrier))(self._demand_forecast_kw)
         self.known_at_gate = lru_cache(2)(history.at_gate)
+        self._origin: tuple[SiteForecasts, pd.Timestamp] | None = None
         self._shared: dict[object, Any] = {}
         self._demand_traces = {carrier: site.demand_traces(carrier) for carrier in Carrier}
         self.actual_demand_kw = {
@@ -86,13 +87,33 @@ class SiteForecasts:
             return self
 
         def stored(trace: str, each: dt.date) -> PointForecast | None:
-            return None if each == day else self._stored(trace, each)
+            return None if each == day else self._made(trace, each)
 
         moved, known = SiteForecasts(self.site, self.history, stored), self.history.as_of(instant)
         moved.known_at_gate = lru_cache(2)(
             lambda each: known if each == day else self.known_at_gate(each)
         )
         return moved
+
+    def with_history(self, history: History) -> "SiteForecasts":
+        """Return forecasts from a history with newer values, such as those of live measurements.
+
+        They share this one's forecasts and fits from the gates before the first value that differs.
+        """
+        changed = self.history.first_difference(history)
+
+        def stored(trace: str, day: dt.date) -> PointForecast | None:
+            return self._made(trace, day) if self.calendar.gate(day) < changed else None
+
+        newer = SiteForecasts(self.site, history, stored)
+        newer._origin = self, changed
+        return newer
+
+    def unchanged_at_gate(self, day: dt.date) -> "SiteForecasts":
+        """Return the oldest forecasts that know at the gate of `day` just what these do."""
+        if self._origin is None or self.calendar.gate(day) >= self._origin[1]:
+            return self
+        return self._origin[0].unchanged_at_gate(day)
 
     @cached_property
     def targets(self) -> dict[str, ForecastTarget]:
@@ -115,6 +136,10 @@ class SiteForecasts:
         if isinstance(attempt := self._attempt(trace, day), str):
             return np.full(len(self.calendar.slots(day)), np.nan)
         return attempt.values
+
+    def past_forecasts(self, trace: str, day: dt.date, days: int) -> Floats:
+        """Return the forecasts of the `days` days before `day`, each from its own gate."""
+        return _join_days(day, days, partial(self.values, trace))
 
     def forecast(self, day: dt.date) -> Conditions:
         """Return the point forecast of every trace in use, for `day` and its lookahead."""
@@ -158,8 +183,7 @@ class SiteForecasts:
         errors = self.errors(trace, day)
         if self.targets[trace].is_solar:
             # Nights are forecast exactly, and would make the daytime interval too narrow.
-            past_forecasts = _join_days(day, ERROR_WINDOW_DAYS, partial(self.values, trace))
-            errors.values[past_forecasts <= 0] = np.nan
+            errors.values[self.past_forecasts(trace, day, ERROR_WINDOW_DAYS) <= 0] = np.nan
             certain |= forecast <= 0
         if not self.is_enough(errors := errors.known(), share_of_day=0.25):
             return None
@@ -175,8 +199,7 @@ class SiteForecasts:
         Each day's forecast is the one from its own gate, so the errors are out of sample.
         """
         actual = self.window(day, days, self.known_at_gate(day).series[trace].over)
-        forecast = _join_days(day, days, partial(self.values, trace))
-        return replace(actual, values=actual.values - forecast)
+        return replace(actual, values=actual.values - self.past_forecasts(trace, day, days))
 
     def needs_history(self, trace: str, day: dt.date) -> bool:
         """Return whether a lack of past errors of `trace` is worth a note in the plan for `day`.
@@ -248,6 +271,9 @@ class SiteForecasts:
     def is_enough(self, known: PastValues, share_of_day: float = 1.0) -> bool:
         """Return whether the values fill `share_of_day` of `MIN_DAYS` days, as a fit needs."""
         return len(known.values) * self.calendar.step_minutes >= MIN_DAYS * 1440 * share_of_day
+
+    def _made(self, trace: str, day: dt.date) -> PointForecast | None:
+        return None if isinstance(attempt := self._attempt(trace, day), str) else attempt
 
     def _try_forecast(self, trace: str, day: dt.date) -> PointForecast | str:
         """Return the forecast, or the message of a `ShortHistoryError` so that it is cached too."""

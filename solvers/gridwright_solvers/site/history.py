@@ -14,6 +14,8 @@ from gridwright_solvers.arrays import Floats
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots
 from gridwright_solvers.site.keys import Dimension
 
+_ALWAYS, _NEVER = pd.Timestamp("1700", tz="UTC"), pd.Timestamp("2250", tz="UTC")
+
 
 class Publication(Enum):
     """When the values of a trace become known."""
@@ -114,15 +116,34 @@ class History:
         """Return what was known at the gate for `day`, on the day before."""
         return self.as_of(self.calendar.gate(day))
 
+    def first_difference(self, other: "History") -> pd.Timestamp:
+        """Return an instant before which `as_of` gives the same for both histories."""
+        first = _NEVER
+        for name, series in other.series.items():
+            if (own := self.series[name]) is series:
+                continue
+            start = min(own.slots.start, series.slots.start)
+            count = (max(own.slots.end, series.slots.end) - start) // own.slots.step
+            slots = replace(own.slots, start=start, count=count)
+            one, another = own.over(slots), series.over(slots)
+            differs = (one != another) & ~(np.isnan(one) & np.isnan(another))
+            if differs.any():
+                is_measured = series.publication is Publication.MEASURED
+                first = min(first, slots.times[differs.argmax()] if is_measured else _ALWAYS)
+        return first
+
     def due_at(self, instant: pd.Timestamp) -> dict[Publication, pd.Timestamp]:
         """Return how far each kind of trace should reach at `instant`."""
         calendar = self.calendar
         planned = calendar.last_gated_day(instant)
         # A clock change can push a late gate past midnight. It still belongs to the day before.
         today = planned - ONE_DAY if instant == calendar.gate(planned) else calendar.day_of(instant)
+        last_days = today, planned
+        if (published := calendar.publication(today + ONE_DAY)) is not None:
+            last_days = (today + ONE_DAY if published <= instant else today,) * 2
         return {
             Publication.MEASURED: instant,
-            Publication.THROUGH_GATE_DAY: calendar.midnight(today + ONE_DAY),
-            Publication.THROUGH_PLANNED_DAY: calendar.midnight(planned + ONE_DAY),
+            Publication.THROUGH_GATE_DAY: calendar.midnight(last_days[0] + ONE_DAY),
+            Publication.THROUGH_PLANNED_DAY: calendar.midnight(last_days[1] + ONE_DAY),
             Publication.AHEAD: calendar.midnight(planned + ONE_DAY),
         }

@@ -1,5 +1,6 @@
 """Samples past forecast errors as whole time series, which keeps their autocorrelation."""
 
+from gridwright_solvers.forecasting.error_correction import ErrorCorrection
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -58,55 +59,85 @@ class ErrorPaths:
         return ErrorPaths(self.weights, demand_kw, *prices, self.price_persistence, self.later_kw)
 
 
+class PastErrors:
+    """The errors of the days before `day` that were known at its gate, to be cut into paths."""
+
+    def __init__(self, forecasts: SiteForecasts, day: dt.date) -> None:
+        self._forecasts, self._day, self._site = forecasts, day, forecasts.site
+        carriers, self._slot_hours = self._site.carriers, forecasts.calendar.step_minutes / 60
+        self._demand = {each: forecasts.demand(each, day, PATH_DAYS) for each in carriers}
+        self._ranges_kw = {each: _hourly_range(self._demand[each]) for each in carriers}
+        self._errors = {each: forecasts.demand_errors(each, day, PATH_DAYS) for each in carriers}
+        power = self._errors[Carrier.POWER]
+        self._price_errors = replace(power, values=_price_errors(forecasts, day))
+        self._midnights = np.flatnonzero(np.diff(power.day, prepend=-1))
+        self._corrections: dict[int, ErrorCorrection] = {}
+
+    def paths(self, forecast: Conditions, first: int | None = None) -> ErrorPaths:
+        """Return paths for `forecast`, which begins with the day. Their `price_gap` is zero.
+
+        With `first`, they begin in that slot, and have only the errors that an update at that time
+        of day would have left.
+
+        A path is kept if at least half of it is known. Its gaps, and slots whose demand is
+        published ahead, have no error. Demand stays within the range that it has lately had at that
+        hour.
+        """
+        leads, own = len(forecast.slots), slice(first, None)
+        count, origins = leads - (first or 0), self._midnights + (first or 0)
+        cells = origins[:, np.newaxis] + np.arange(count)
+
+        def cut(errors: PastValues) -> Floats:
+            return np.append(errors.values, np.full(leads, np.nan)).take(cells)
+
+        def left(errors: PastValues) -> Floats:
+            if first is None or not errors.values.any():
+                return cut(errors)
+            return cut(errors) - self._expected(errors, leads, cells)
+
+        known = np.mean([np.isfinite(cut(each)) for each in self._errors.values()], axis=(0, 2))
+        if not len(cells := cells[known > 0.5]):
+            return ErrorPaths.none(count)
+        demand_kw = dict.fromkeys(Carrier, np.zeros(cells.shape))
+        hours = hours_of_day(self._site.timezone, forecast.slots)[own]
+        for carrier, errors in self._errors.items():
+            forecast_kw = self._site.net_demand_kw(forecast, carrier)[own]
+            low_kw, high_kw = (kw[hours] - forecast_kw for kw in self._ranges_kw[carrier])
+            uncertain = ~self._forecasts.is_known(carrier, self._day, forecast.slots)[own]
+            errors_kw = np.nan_to_num(left(errors)).clip(np.fmin(low_kw, 0), np.fmax(high_kw, 0))
+            demand_kw[carrier] = uncertain * errors_kw
+        price_per_kwh = np.nan_to_num(left(self._price_errors))
+        price_per_kwh -= price_per_kwh.mean(axis=0)
+        if not (price_per_kwh.any() or any(each.any() for each in demand_kw.values())):
+            return ErrorPaths.none(count)
+        lasting = _persistence(self._price_errors.values, round(_LASTING_HOURS / self._slot_hours))
+        weights = np.full(len(cells), 1 / len(cells))
+        past = ErrorPaths(weights, demand_kw, price_per_kwh, np.zeros(count), lasting)
+        found = _with_stresses(past)
+        return replace(found, later_kw=self._later_kw(np.resize(cells[:, -1], len(found.weights))))
+
+    def _expected(self, errors: PastValues, leads: int, cells: Indices) -> Floats:
+        """Return the errors that updates at the start of each path would have foreseen."""
+        if (model := self._corrections.get(id(errors))) is None:
+            model = ErrorCorrection.fit(errors, self._slot_hours, leads)
+            self._corrections[id(errors)] = model
+        return model.expected(errors.values, errors.hour, cells[:, 0], cells.shape[1])
+
+    def _later_kw(self, ends: Indices) -> Floats:
+        """Return the past net demand after each of `ends`, wrapping around at the last day."""
+        demand = self._demand[Carrier.POWER]
+        if not len((known := demand.known()).values):
+            return np.zeros((len(ends), 0))
+        usual_kw = known.hourly_mean(known.values)[demand.hour]
+        later = 1 + np.arange(round(LATER_DAYS * 24 / self._slot_hours))
+        past_kw = np.where(np.isfinite(demand.values), demand.values, usual_kw)
+        return past_kw.take(ends[:, np.newaxis] + later, mode="wrap")
+
+
 def error_paths_of(forecasts: SiteForecasts, day: dt.date, forecast: Conditions) -> ErrorPaths:
-    """Return paths for `forecast`, which begins with `day`, from the errors known at the gate.
-
-    A path is kept if at least half of it is known. Its gaps, and slots whose demand is published
-    ahead, have no error. Demand stays within the range that it has lately had at that hour.
-    """
-    site, count = forecasts.site, len(forecast.slots)
-    gap = np.resize(proven_gap(forecasts, day), count)
-    certain = replace(ErrorPaths.none(count), price_gap=gap)
-    past = {each: forecasts.demand_errors(each, day, PATH_DAYS) for each in site.carriers}
-    starts = np.flatnonzero(np.diff(past[Carrier.POWER].day, prepend=-1))
-    cells = starts[:, np.newaxis] + np.arange(count)
-
-    def paths(values: Floats) -> Floats:
-        return np.append(values, np.full(count, np.nan)).take(cells)
-
-    known = np.mean([np.isfinite(paths(each.values)) for each in past.values()], axis=(0, 2))
-    if not len(cells := cells[known > 0.5]):
-        return certain
-    demand_kw = dict.fromkeys(Carrier, np.zeros(cells.shape))
-    hours = hours_of_day(site.timezone, forecast.slots)
-    for carrier, errors in past.items():
-        low_kw, high_kw = _hourly_range(forecasts.demand(carrier, day, PATH_DAYS))
-        forecast_kw = site.net_demand_kw(forecast, carrier)
-        room_kw = np.fmin(low_kw[hours] - forecast_kw, 0), np.fmax(high_kw[hours] - forecast_kw, 0)
-        uncertain = ~forecasts.is_known(carrier, day, forecast.slots)
-        errors_kw = np.nan_to_num(paths(errors.values))
-        demand_kw[carrier] = uncertain * errors_kw.clip(*room_kw)
-    price_errors = _price_errors(forecasts, day)[-len(past[Carrier.POWER].values) :]
-    persistence = _persistence(price_errors, round(_LASTING_HOURS / forecast.slots.hours))
-    price_per_kwh = np.nan_to_num(paths(price_errors))
-    price_per_kwh -= price_per_kwh.mean(axis=0)
-    if not (price_per_kwh.any() or any(each.any() for each in demand_kw.values())):
-        return certain
-    weights = np.full(len(cells), 1 / len(cells))
-    found = _with_stresses(ErrorPaths(weights, demand_kw, price_per_kwh, gap, persistence))
-    ends = np.resize(cells[:, -1], len(found.weights))
-    return replace(found, later_kw=_later_kw(forecasts, day, ends))
-
-
-def _later_kw(forecasts: SiteForecasts, day: dt.date, ends: Indices) -> Floats:
-    """Return the past net demand that follows each of `ends`, wrapping around at the last day."""
-    demand = forecasts.demand(Carrier.POWER, day, PATH_DAYS)
-    if not len((known := demand.known()).values):
-        return np.zeros((len(ends), 0))
-    usual_kw = known.hourly_mean(known.values)[demand.hour]
-    later = 1 + np.arange(LATER_DAYS * 1440 // forecasts.calendar.step_minutes)
-    past_kw = np.where(np.isfinite(demand.values), demand.values, usual_kw)
-    return past_kw.take(ends[:, np.newaxis] + later, mode="wrap")
+    """Return paths for `forecast`, which begins with `day`, from the errors known at the gate."""
+    gap = np.resize(proven_gap(forecasts, day), len(forecast.slots))
+    return replace(PastErrors(forecasts, day).paths(forecast), price_gap=gap)
 
 
 def _with_stresses(past: ErrorPaths) -> ErrorPaths:
