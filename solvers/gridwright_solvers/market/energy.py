@@ -18,6 +18,7 @@ from gridwright_solvers.market.component import TariffComponent
 from gridwright_solvers.market.prices import POSITION, ZERO, PriceStep
 from gridwright_solvers.site import Conditions, State
 from gridwright_solvers.site.costs import CostPart
+from gridwright_solvers.site.formulation import TariffFormulation, Vector
 from gridwright_solvers.site.keys import Varying
 
 
@@ -39,12 +40,43 @@ class DayAheadEnergy(TariffComponent):
 
 @dataclass(frozen=True)
 class DeviationPrices(TariffComponent):
-    """The imbalance between the meter and the position. A plan bids its exchange, and has none."""
+    """The imbalance between the meter and the position.
+
+    A plan bids its exchange, and has none, unless the position is already fixed. It then pays
+
+        h * (real_time_price - day_ahead_price - surplus_discount) * (g - b)
+        + h * (shortfall_premium + surplus_discount) * short,     short >= g - b,  short >= 0
+
+    on top of the whole exchange at the day-ahead price.
+    """
 
     part = CostPart.DEVIATION
     real_time_price: Varying
     shortfall_premium: Varying
     surplus_discount: Varying
+    day_ahead_price: Varying = 0.0
+
+    def formulate(
+        self,
+        program: TariffFormulation,
+        conditions: Conditions,
+        start: State,
+        import_kw: Vector,
+        export_kw: Vector,
+    ) -> None:
+        if conditions.position_kw is None:
+            return
+        [step], is_fixed = self.price_steps(conditions), np.isfinite(conditions.position_kw)
+        gap = conditions.of(self.real_time_price) - conditions.of(self.day_ahead_price)
+        two_prices = is_fixed & (step.above > step.below)
+        deviation_kw = import_kw - export_kw - np.nan_to_num(conditions.position_kw)
+        deviation_kwh = conditions.slots.hours * deviation_kw
+        priced = is_fixed & (gap + step.below != 0)
+        program.pay((gap + step.below)[priced] * deviation_kwh[priced])
+        if two_prices.any():
+            short_kwh = program.variable(0, np.where(two_prices, np.inf, 0))[two_prices]
+            program.at_most(deviation_kwh[two_prices], short_kwh, name="deviation")
+            program.pay((step.above - step.below)[two_prices] * short_kwh)
 
     def price_steps(self, conditions: Conditions) -> list[PriceStep[Floats]]:
         # The forecast of a surcharge can stray below zero, where it has no meaning.

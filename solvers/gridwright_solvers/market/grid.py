@@ -102,7 +102,7 @@ class Grid(Keys):
         surcharges = self.shortfall_premium_per_kwh, self.surplus_discount_per_kwh
         components = [
             DayAheadEnergy(self.day_ahead_price),
-            DeviationPrices(self.deviation_price, *surcharges),
+            DeviationPrices(self.deviation_price, *surcharges, self.day_ahead_price),
             EnergyFees(self.import_fee_per_kwh, self.export_fee_per_kwh),
         ]
         if self.demand_charge_per_kw:

@@ -106,6 +106,7 @@ def _heuristic_method(name: str, description: str, controller: Controller) -> Me
         planner,
         lambda site, plan: controller,
         keeps_final_charge=False,
+        optimises=False,
     )
 
 

@@ -11,8 +11,10 @@ from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid import PlanningInputs
 from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.site import Carrier, Conditions
+from gridwright_solvers.uncertainty import updates
 from gridwright_solvers.uncertainty.budgets import budget_sets_of
 from gridwright_solvers.uncertainty.forecast_errors import forecast_errors_of
+from gridwright_solvers.uncertainty.intraday import ForecastUpdate
 from gridwright_solvers.uncertainty.scenarios import scenarios_of
 from gridwright_solvers.uncertainty.thresholds import ThresholdEstimator, extend_over_lookahead
 
@@ -26,6 +28,9 @@ class Input:
     compute: Callable[[SiteForecasts, dt.date, Any], Any]
     """Takes the site's forecasts, the day and the method's settings. To avoid look-ahead, it must
     read data only through `forecasts.known_at_gate(day)` or the forecasts for that day."""
+    update: Callable[[Any, ForecastUpdate, Any], Any] | None = None
+    """For a re-plan. Takes the value from the gate, the updated forecast and the settings, and
+    returns the new value. Without it, `compute` is called again with what is known by then."""
 
 
 def planning_inputs(
@@ -49,6 +54,22 @@ def planning_inputs(
     return PlanningInputs(**standard, extra=values)
 
 
+def updated_values(
+    declared: Iterable[Input], update: ForecastUpdate, settings: Any
+) -> dict[str, Any]:
+    """Return the inputs that can be updated for a re-plan, by name."""
+    forecasts, values = update.forecasts, {}
+    for each in declared:
+        if each.update is not None:
+            # All re-plans of a day start from the same value, so the newest day's is kept.
+            kept: dict[dt.date, Any] = forecasts.shared((each, repr(settings)), dict)
+            if update.day not in kept:
+                kept.clear()
+                kept[update.day] = each.compute(forecasts, update.day, settings)
+            values[each.name] = each.update(kept[update.day], update, settings)
+    return values
+
+
 def _actuals(forecasts: SiteForecasts, day: dt.date, settings: Any) -> Conditions:
     if not forecasts.coverage.is_over(day):
         raise InputError(
@@ -67,18 +88,24 @@ def _price_interval(forecasts: SiteForecasts, day: dt.date, settings: Any) -> Pr
     return interval.repeated(len(forecasts.forecast(day).slots)) if interval else None
 
 
-POINT_FORECAST = Input("conditions", lambda forecasts, day, settings: forecasts.forecast(day))
+POINT_FORECAST = Input(
+    "conditions",
+    lambda forecasts, day, settings: forecasts.forecast(day),
+    lambda value, update, settings: update.after,
+)
 ACTUALS = Input("conditions", _actuals)
 """What really happened, in place of the forecast. Only days that are over can be planned."""
-KL_THRESHOLDS = Input("thresholds_kw", _thresholds)
+KL_THRESHOLDS = Input("thresholds_kw", _thresholds, updates.updated_thresholds)
 """The supply that demand exceeds only at the stated risk. Needs `RiskSettings`."""
-PRICE_INTERVAL = Input("price_interval", _price_interval)
+PRICE_INTERVAL = Input("price_interval", _price_interval, updates.updated_price_interval)
 """How far day-ahead prices may move. Needs `RiskSettings`."""
 FORECAST_ERRORS = Input(
-    "evidence", lambda forecasts, day, settings: forecast_errors_of(forecasts, day)
+    "evidence",
+    lambda forecasts, day, settings: forecast_errors_of(forecasts, day),
+    updates.updated_errors,
 )
 """The forecast's errors over the past weeks."""
-WEIGHTED_SCENARIOS = Input("scenarios", scenarios_of)
+WEIGHTED_SCENARIOS = Input("scenarios", scenarios_of, updates.updated_scenarios)
 """Scenarios around the forecast. Needs `ScenarioSettings`."""
-BUDGET_SETS = Input("sets", budget_sets_of)
+BUDGET_SETS = Input("sets", budget_sets_of, updates.updated_sets)
 """Budget uncertainty sets around the forecast. Needs `SetSettings`."""

@@ -79,6 +79,8 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
     """Settings that take precedence over those of the site file."""
     values_storage: bool = False
     """Whether the default controller runs storage by its marginal value, and not as planned."""
+    optimises: bool = True
+    """False if its controller ignores the plan, so that `replan_minutes` would change nothing."""
 
     def __post_init__(self) -> None:
         if (POINT_FORECAST in self.inputs) == (ACTUALS in self.inputs):

@@ -90,6 +90,8 @@ class PlanningInputs:
     """The day-ahead position from the first slot to midnight, if it is already fixed."""
     extra: Mapping[str, Any] = field(default_factory=dict)
     """The values of a plug-in's own inputs, by name. They are for the whole day, and never cut."""
+    in_force: "Plan | None" = None
+    """For a re-plan, the plan that it would replace."""
 
     def part(self, part: slice) -> "PlanningInputs":
         """Return the inputs for some of the slots."""
@@ -102,7 +104,16 @@ class PlanningInputs:
             tuple(each.part(part) for each in self.sets),
             None if self.position_kw is None else self.position_kw[part],
             self.extra,
+            self.in_force,
         )
+
+    def under(self, **fields: Any) -> "PlanningInputs":
+        """Return the inputs with fields of `Conditions` set, in the forecast and each scenario."""
+        scenarios = self.scenarios
+        if scenarios is not None:
+            trajectories = tuple(replace(each, **fields) for each in scenarios.trajectories)
+            scenarios = replace(scenarios, trajectories=trajectories)
+        return replace(self, conditions=replace(self.conditions, **fields), scenarios=scenarios)
 
     def first_day(self) -> "PlanningInputs":
         """Return the inputs for the planned day alone, with no target for storage at its end."""

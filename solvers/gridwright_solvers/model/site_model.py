@@ -168,7 +168,7 @@ class SiteModel:
         self._price_budget_hours = budget_hours
 
     def solve(self, time_limit_seconds: float) -> Plan | None:
-        """Return the plan, whose position is its `grid` row. None if time ran out without one."""
+        """Return the plan, or None if time ran out. Any open position is its `grid` row."""
         program = cast("PyomoProgram", self.program)
         solution = program.solve(tie_price(self._site, self._conditions), time_limit_seconds)
         if solution is None:
@@ -178,7 +178,7 @@ class SiteModel:
         status = Status.OPTIMAL if solution.optimal else Status.FEASIBLE
         return Plan(
             schedule=schedule,
-            position_kw=schedule.flow_kw(GRID),
+            position_kw=self._conditions.position_or(schedule.flow_kw(GRID)),
             expected_price_per_kwh=self._tariff.day_ahead_price,
             start=self._start,
             status=Status.SHORTFALL if shortfalls else status,

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
-from gridwright_solvers.methods.inputs import ACTUALS, planning_inputs
+from gridwright_solvers.methods.inputs import ACTUALS
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import (
     Measurement,
@@ -25,12 +25,11 @@ from gridwright_solvers.operation.initial_state import (
     replay_start,
     state_at_midnight,
 )
-from gridwright_solvers.operation.planning import audited_plan
+from gridwright_solvers.operation.planning import plan_request as plan_request
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
 from gridwright_solvers.replay.simulator import simulate
 from gridwright_solvers.site import Schedule, State
-from gridwright_solvers.uncertainty.error_paths import error_paths_of
 
 
 @dataclass(frozen=True)
@@ -107,26 +106,6 @@ def day_ahead_request(
     else:
         start = estimator.from_gate()
     return PlanningRequest(day, site.calendar.gate(day), horizon, start, previous=previous)
-
-
-def plan_request(
-    forecasts: SiteForecasts,
-    method: Method[Any],
-    request: PlanningRequest,
-    ready: Mapping[str, Any] | None = None,
-) -> Plan:
-    """Return the method's audited plan for a request. See `planning_inputs` for `ready`."""
-    site, settings = forecasts.site, method.settings(forecasts.site)
-    if method.request_planner is not None:
-        return method.request_planner(forecasts, request, settings)
-    known = forecasts.as_of(request.as_of, request.day)
-    inputs = planning_inputs(method.inputs, known, request.day, settings, ready or {})
-    first = request.horizon.offset_in(inputs.conditions.slots)
-    part, errors = slice(first, first + len(request.horizon)), None
-    if method.values_storage and site.storage and not method.has_foresight:
-        errors = error_paths_of(known, request.day, inputs.conditions).part(part)
-    inputs = replace(inputs.part(part), position_kw=request.position_kw)
-    return audited_plan(site, method, inputs, request.start, errors)
 
 
 def replay_day(

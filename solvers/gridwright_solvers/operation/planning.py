@@ -1,15 +1,20 @@
 """Makes one day's plan over its horizon, audits it, and cuts it at midnight."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gridwright_solvers.arrays import Floats
+import numpy as np
+
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
+from gridwright_solvers.methods.inputs import planning_inputs, updated_values
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import (
     InitialState,
     Plan,
     PlanningInputs,
+    PlanningRequest,
     Site,
     StateSource,
     Status,
@@ -20,8 +25,52 @@ from gridwright_solvers.optimize.search import CURVE_GAP
 from gridwright_solvers.replay.audit import audit_plan, require_clean
 from gridwright_solvers.replay.bill import bill
 from gridwright_solvers.replay.values.curves import storage_values_of
+from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.schedule import MARGIN
-from gridwright_solvers.uncertainty.error_paths import ErrorPaths
+from gridwright_solvers.uncertainty.error_paths import ErrorPaths, error_paths_of
+from gridwright_solvers.uncertainty.intraday import IntradayForecaster
+
+
+def plan_request(
+    forecasts: SiteForecasts,
+    method: Method[Any],
+    request: PlanningRequest,
+    ready: Mapping[str, Any] | None = None,
+) -> Plan:
+    """Return the method's audited plan for a request. See `planning_inputs` for `ready`.
+
+    A request from within its own day plans with the gate's inputs, updated to its instant.
+    """
+    site, settings, day = forecasts.site, method.settings(forecasts.site), request.day
+    if method.request_planner is not None:
+        return method.request_planner(forecasts, request, settings)
+    first = request.horizon.offset_in(site.calendar.slots(day))
+    part, errors = slice(first, first + len(request.horizon)), None
+    needs_errors = method.values_storage and site.storage and not method.has_foresight
+    is_intraday = request.as_of >= max(site.calendar.midnight(day), site.calendar.gate(day))
+    if is_intraday and not method.has_foresight and request.as_of != site.calendar.gate(day):
+        forecaster = IntradayForecaster.of(forecasts, day)
+        update = forecaster.update(forecasts, request.as_of)
+        ready = updated_values(method.inputs, update, settings)
+        if needs_errors:
+            errors = forecaster.error_paths(update, first).part(slice(len(request.horizon)))
+    is_complete = all(each.name in (ready or {}) for each in method.inputs)
+    known = forecasts if is_complete and errors else forecasts.as_of(request.as_of, day)
+    inputs = planning_inputs(method.inputs, known, day, settings, ready or {})
+    if needs_errors and errors is None:
+        errors = error_paths_of(known, day, inputs.conditions).part(part)
+    return audited_plan(
+        site, method, _as_requested(inputs.part(part), request), request.start, errors
+    )
+
+
+def _as_requested(inputs: PlanningInputs, request: PlanningRequest) -> PlanningInputs:
+    """Add what a request fixes to the inputs of its horizon."""
+    if (fixed_kw := request.position_kw) is not None:
+        position_kw = inputs.conditions.of(np.nan)
+        position_kw[: len(fixed_kw)] = fixed_kw
+        inputs = inputs.under(position_kw=position_kw)
+    return replace(inputs, position_kw=fixed_kw, in_force=request.in_force)
 
 
 def audited_plan(
@@ -41,6 +90,7 @@ def audited_plan(
     plan = method.plan(site, inputs, start.state)
     inputs = inputs.part(slice(len(plan.schedule.slots)))
     conditions = inputs.conditions
+    plan = _with_fixed_position(site, plan, conditions)
     subject = f"the {method.name} plan for {conditions.days[0]}"
     require_clean(audit_plan(site, plan, inputs, final=method.keeps_final_charge), subject)
     # A carried state is not the user's mistake, so then the plan only reports a surplus.
@@ -57,15 +107,15 @@ def audited_plan(
         inputs = inputs.part(conditions.day_parts[0])
         plan = _first_day(site, plan, inputs)
         require_clean(audit_plan(site, plan, inputs, final=False), subject)
-    if inputs.position_kw is not None:
-        plan = _with_position(site, plan, inputs, inputs.position_kw)
     return replace(plan, promise=Guarantees(inputs.thresholds_kw, inputs.sets))
 
 
-def _with_position(site: Site, plan: Plan, inputs: PlanningInputs, position_kw: Floats) -> Plan:
-    """Replace the plan's bid by a position that is already fixed, and price the deviations."""
+def _with_fixed_position(site: Site, plan: Plan, conditions: Conditions) -> Plan:
+    """Return the plan with the fixed position, and its deviations priced, if it bid for another."""
+    if np.array_equal(position_kw := conditions.position_or(plan.position_kw), plan.position_kw):
+        return plan
     own, fixed = (
-        sum(bill(site, plan.schedule, each, inputs.conditions, plan.start).values())
+        sum(bill(site, plan.schedule, each, conditions, plan.start).values())
         for each in (plan.position_kw, position_kw)
     )
     return replace(plan, position_kw=position_kw, cost=plan.cost - own + fixed)

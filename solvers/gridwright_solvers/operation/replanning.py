@@ -22,7 +22,7 @@ from gridwright_solvers.microgrid import (
     StateSource,
     Status,
 )
-from gridwright_solvers.operation.day import plan_request
+from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.site import State
 
 

@@ -77,8 +77,13 @@ class BoundedReference:
     def _lower(self, measure: Callable[[DemandReference], Floats]) -> Floats:
         if self.gross is None:
             return measure(self.net)
-        has_output = self.net.location_kw < self.gross.location_kw - _NO_OUTPUT_KW
-        return np.minimum(np.where(has_output, measure(self.net), np.inf), measure(self.gross))
+        centres_kw = self.net.location_kw, self.gross.location_kw
+        return lower_of(measure(self.net), measure(self.gross), *centres_kw)
+
+
+def lower_of(of_net: Floats, of_gross: Floats, net_kw: Floats, gross_kw: Floats) -> Floats:
+    """Return the lower of two figures; that of gross demand where the forecasts show no output."""
+    return np.minimum(np.where(net_kw < gross_kw - _NO_OUTPUT_KW, of_net, np.inf), of_gross)
 
 
 def extend_over_lookahead(

@@ -1,6 +1,5 @@
 """Samples past forecast errors as whole time series, which keeps their autocorrelation."""
 
-from gridwright_solvers.forecasting.error_correction import ErrorCorrection
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.forecasting.error_correction import ErrorCorrection
 from gridwright_solvers.forecasting.error_scale import PastValues
 from gridwright_solvers.forecasting.past_days import Indices
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts

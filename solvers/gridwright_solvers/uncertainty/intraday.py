@@ -100,7 +100,10 @@ class IntradayForecaster:
         """Return the errors that may remain from the day's slot `first` on."""
         tariff = self._site.connection.tariff(update.after)
         paths = self._past.paths(update.after, first)
-        return replace(paths, price_gap=(tariff.real_time_price - tariff.day_ahead_price)[first:])
+        price = self._site.connection.deviation_price
+        is_open = update.remaining_of([price] if isinstance(price, str) else [])[first:] > 0
+        gap = (tariff.real_time_price - tariff.day_ahead_price)[first:]
+        return replace(paths, price_per_kwh=is_open * paths.price_per_kwh, price_gap=gap)
 
     def _base(
         self, forecasts: SiteForecasts, known: History, name: str, instant: pd.Timestamp

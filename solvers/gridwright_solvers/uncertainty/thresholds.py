@@ -49,6 +49,7 @@ class ThresholdEstimator:
     def __init__(self, forecasts: SiteForecasts, settings: RiskSettings) -> None:
         self.forecasts, self.settings, self._site = forecasts, settings, forecasts.site
         self._samples = lru_cache(4)(self._try_samples)
+        self.margins_kw = lru_cache(4)(self._margins_kw)
         self._loads_kw = lru_cache(CACHED_DAYS)(self._forecast_loads_kw)
         self._gross_kw = {
             carrier: SlotCache(partial(self._actual_gross_kw, carrier), CACHED_DAYS)
@@ -119,6 +120,15 @@ class ThresholdEstimator:
             )
             for carrier in self._site.carriers
         }
+
+    def _margins_kw(self, carrier: Carrier, day: dt.date) -> tuple[Floats, Floats | None]:
+        """Return how far the thresholds of net and of gross demand lie above their forecasts."""
+        reference = self._reference(carrier, day)
+        risk = self.settings.risk_of(carrier), self.radius(carrier, day).value
+        net_kw = reference.net.threshold_kw(*risk) - self.forecasts.demand_forecast_kw(carrier, day)
+        if reference.gross is None:
+            return net_kw, None
+        return net_kw, reference.gross.threshold_kw(*risk) - self._loads_kw(carrier, day)
 
     def _is_certain(self, carrier: Carrier, day: dt.date) -> bool:
         return bool(self.forecasts.is_known(carrier, day, self._site.calendar.slots(day)).all())

@@ -36,12 +36,15 @@ def plan_with_bound(
 ) -> Plan:
     """Return a plan that holds the margin for `inputs.sets`, with rules that bound its day's cost.
 
-    If there are no rules in time, the plan has no bound, and is marked as a fallback.
+    If there are no rules in time, the plan has no bound, and is marked as a fallback. A re-plan
+    has none either, as the rules would take most of its time and do not change its schedule.
     """
     began = time.perf_counter()
     held = replace(inputs, thresholds_kw=set_thresholds_kw(site, inputs.conditions, inputs.sets))
     extend = partial(_charge_for_longer_trips, site, inputs)
     plan = plan_with_held_margin(site, held, start, _SCHEDULE_SHARE * time_limit_seconds, extend)
+    if inputs.in_force is not None:
+        return replace(plan, policy={"margin": Margin.HELD.value})
     day, today = inputs.conditions.day_parts[0], inputs.first_day()
     within = replace(plan, schedule=plan.schedule.part(day), position_kw=plan.position_kw[day])
     found, seconds = None, time_limit_seconds - plan.solve_seconds

@@ -44,9 +44,12 @@ class TradeModel:
         self._tariff = tariff = site.connection.tariff(conditions)
         self._hours = hours = conditions.slots.hours
         most_kw = program.highest(import_kw)
-        self.position_kw = program.variable(-tariff.export_limit_kw, most_kw)
+        self.position_kw = program.variable(
+            *map(conditions.position_or, (-tariff.export_limit_kw, most_kw))
+        )
         # An island cannot trade.
-        traded_kw = np.where(most_kw + tariff.export_limit_kw > 0, math.inf, 0)
+        can_trade = (most_kw + tariff.export_limit_kw > 0) | conditions.has_position
+        traded_kw = np.where(can_trade, math.inf, 0)
         buy_kw, sell_kw = program.variable(0, traded_kw), program.variable(0, traded_kw)
         program.equal(import_kw - export_kw, self.position_kw + buy_kw - sell_kw)
         program.avoid(hours * (buy_kw + sell_kw + export_kw / 2) / 2)

@@ -76,7 +76,9 @@ class RuleModel(SiteModel):
         self._surplus_costs = surplus_price(site, conditions, sets).any()
         # `_margin_kw` sizes the margins itself, so it only matters that there are thresholds.
         thresholds_kw = dict.fromkeys(Carrier, np.zeros(0)) if self.deviations.moves_energy else {}
-        super().__init__(site, conditions, start, thresholds_kw, program)
+        # `TradeModel` prices the deviations from a fixed position, as from any other.
+        open_position = replace(conditions, position_kw=None)
+        super().__init__(site, open_position, start, thresholds_kw, program)
         self.market = TradeModel(self.deviations, self._import_kw, self._export_kw)
         self.decisions |= {(GRID, name): each for name, each in self.market.decisions.items()}
         if MARGIN in self.rows and self._surplus_costs:

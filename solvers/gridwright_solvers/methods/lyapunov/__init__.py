@@ -22,10 +22,17 @@ from gridwright_solvers.site import State
 def plan_lyapunov(
     site: Site, inputs: PlanningInputs, start: State, settings: LyapunovSettings
 ) -> Plan:
-    """Return the `forecast` plan, with a newsvendor bid and a virtual queue for each battery."""
+    """Return the `forecast` plan, with a newsvendor bid and a virtual queue for each battery.
+
+    A re-plan keeps the queues, which were chosen on weeks of data.
+    """
     plan = plan_optimally(site, inputs, start, settings)
     inputs = inputs.part(slice(len(plan.position_kw)))
-    queues, flat_price = tuned_queues(site, plan.schedule, inputs, settings)
+    kept = inputs.in_force.policy if inputs.in_force else None
+    if kept and set((earlier := LyapunovPolicy.model_validate(kept)).queues) == set(site.batteries):
+        queues, flat_price = earlier.queues, earlier.flat_price
+    else:
+        queues, flat_price = tuned_queues(site, plan.schedule, inputs, settings)
     policy = LyapunovPolicy(
         queues=queues,
         flat_price=flat_price,
@@ -33,6 +40,8 @@ def plan_lyapunov(
         credits_discharge=settings.risk_term == "paper",
         real_time_price=expected_prices(site, inputs)[1].tolist(),
     )
+    if inputs.position_kw is not None:
+        return replace(plan, policy=policy.model_dump())
     position_kw = bid_kw(site, plan, policy, inputs)
     before, after = (
         sum(bill(site, plan.schedule, kw, inputs.conditions, start).values())

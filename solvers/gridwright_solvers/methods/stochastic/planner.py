@@ -35,7 +35,10 @@ def two_stage_plan(
     if site.starts_units_on_demand and len(forecast.day_parts) > 1:
         return _without_first_stage(site, forecast, scenarios, start, settings)
     tariff = site.connection.tariff(forecast)
-    limits_kw = -tariff.export_limit_kw, tariff.import_limit_kw
+    limits_kw = (
+        forecast.position_or(-tariff.export_limit_kw),
+        forecast.position_or(tariff.import_limit_kw),
+    )
     spreads = no_arbitrage_spreads(site, scenarios)
     model = TwoStageModel(site, start, scenarios, spreads, limits_kw)
     if site.generators:

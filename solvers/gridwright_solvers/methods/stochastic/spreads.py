@@ -32,10 +32,14 @@ class PriceSpreads:
 
     @classmethod
     def of(cls, site: Site, scenario: Conditions) -> "PriceSpreads":
-        """Return the spreads at the scenario's own prices."""
-        tariff = site.connection.tariff(scenario)
+        """Return the spreads at the scenario's own prices.
+
+        They are zero where the position is fixed, since `SiteModel` prices those deviations.
+        """
+        tariff, is_open = site.connection.tariff(scenario), ~scenario.has_position
         gap = tariff.real_time_price - tariff.day_ahead_price
-        return cls(gap + tariff.shortfall_premium, gap - tariff.surplus_discount)
+        buy, sell = gap + tariff.shortfall_premium, gap - tariff.surplus_discount
+        return cls(buy * is_open, sell * is_open)
 
     @classmethod
     def mean(cls, spreads: Sequence["PriceSpreads"], weights: Floats) -> "PriceSpreads":
