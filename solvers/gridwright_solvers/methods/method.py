@@ -80,7 +80,7 @@ class Method(Generic[Settings], metaclass=_AcceptsSight):
     values_storage: bool = False
     """Whether the default controller runs storage by its marginal value, and not as planned."""
     optimises: bool = True
-    """False if its controller ignores the plan, so that `replan_minutes` would change nothing."""
+    """Whether `replan_minutes` applies. It does not to a controller that ignores its plan."""
 
     def __post_init__(self) -> None:
         if (POINT_FORECAST in self.inputs) == (ACTUALS in self.inputs):

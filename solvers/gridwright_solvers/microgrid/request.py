@@ -51,6 +51,8 @@ class PlanningRequest:
     position_kw: Floats | None = None
     """The day-ahead position in the horizon's slots of `day`, if it is already fixed."""
     previous: PreviousDay = field(default_factory=PreviousDay)
+    in_force: Plan | None = None
+    """The plan that a re-plan would replace."""
 
     def is_day_ahead(self, site: Site) -> bool:
         """Return whether this asks for a whole day at its gate, with the position still open."""

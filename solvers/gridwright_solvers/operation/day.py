@@ -5,7 +5,7 @@ Backtests, issued plans and the candidates of `auto` all go through these functi
 
 import datetime as dt
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,8 @@ from gridwright_solvers.operation.initial_state import (
     state_at_midnight,
 )
 from gridwright_solvers.operation.planning import plan_request as plan_request
+from gridwright_solvers.operation.replanning import ReplanRecord
+from gridwright_solvers.operation.replanning_controller import ReplanningController
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
 from gridwright_solvers.replay.simulator import simulate
@@ -42,6 +44,8 @@ class DayResult:
     dispatch: Schedule | None = None
     settlement: Settlement | None = None
     planning_seconds: float = 0.0
+    replans: tuple[ReplanRecord, ...] = ()
+    """The re-plans that its replay made."""
 
 
 def run_days(
@@ -114,12 +118,15 @@ def replay_day(
     planned: DayResult,
     previous_end: State | None,
     outturn: Outturn | None = None,
+    later: Sequence[Plan] = (),
 ) -> DayResult:
     """Replay and settle a planned day, against `outturn` or else the whole history's actuals.
 
     The replay starts from `previous_end`, the replayed end of the day before. Without one, or if
     the plan started from a measurement, it starts as the plan does. A plan that begins during its
-    day is returned as it is. Raises `AuditError` if the replay fails the audit.
+    day is returned as it is. `later` are re-plans that were issued, each of which takes over in its
+    first slot; with `replan_minutes`, the replay makes further ones. All are settled against the
+    first plan's bid. Raises `AuditError` if the replay fails the audit.
     """
     site, day, plan = forecasts.site, planned.day, planned.plan
     if plan.schedule.slots.start > site.calendar.midnight(day):
@@ -132,9 +139,12 @@ def replay_day(
     if method.has_foresight:
         outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))
 
-    simulation = simulate(site, method.controller(site, plan), outturn.conditions, start)
+    controller = ReplanningController(forecasts, method, [plan, *later], outturn.conditions)
+    simulation = simulate(site, controller, outturn.conditions, start)
     settlement = settle(site, simulation, plan.position_kw, outturn, start, plan.promise)
     dispatch, actual = simulation.dispatch, outturn.conditions
     findings = audit_dispatch(site, dispatch, plan.position_kw, actual, start, settlement.cost)
     require_clean(findings, f"the {method.name} replay of {day}")
-    return replace(planned, dispatch=dispatch, settlement=settlement)
+    return replace(
+        planned, dispatch=dispatch, settlement=settlement, replans=tuple(controller.replans)
+    )

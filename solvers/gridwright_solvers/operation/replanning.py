@@ -51,7 +51,9 @@ class ReplanRecord:
 
 def is_due(site: Site, method: Method[Any], slot: int) -> bool:
     """Return whether `replan_minutes` asks for a re-plan as this slot of a day begins."""
-    return bool(site.replan_minutes) and slot * site.step_minutes % (site.replan_minutes or 1) == 0
+    if site.replan_minutes is None or method.has_foresight or not method.optimises:
+        return False
+    return slot * site.step_minutes % site.replan_minutes == 0
 
 
 def replan_request(
@@ -61,10 +63,9 @@ def replan_request(
     day, planned = site.calendar.day_of(as_of), in_force.schedule.slots
     horizon = site.horizon(day)
     horizon = horizon.part(slice(horizon.ended_by(as_of), None))
+    position_kw = in_force.position_kw[planned.ended_by(as_of) :]
     start = InitialState(state, StateSource.MEASURED)
-    return PlanningRequest(
-        day, as_of, horizon, start, in_force.position_kw[planned.ended_by(as_of) :]
-    )
+    return PlanningRequest(day, as_of, horizon, start, position_kw, in_force=in_force)
 
 
 def replan(
@@ -76,6 +77,8 @@ def replan(
         plan = plan_request(forecasts, method, request)
     except (InputError, AuditError) as error:
         note = str(error)
+    except Exception as error:  # The site must go on running, whatever a planner does.
+        note = repr(error)
     if plan is not None and plan.status is Status.FALLBACK:
         plan, note = None, "the solver found no plan within time_limit_seconds"
     status, cost = (plan.status.value, plan.cost) if plan else ("failed", None)

@@ -49,6 +49,8 @@ class Conditions:
     known_until: pd.Timestamp | None = None
     """From this instant on, trips are taken as declared in place of drawn."""
     ending: Ending = Ending.CLOSED
+    position_kw: Floats | None = None
+    """The day-ahead position in the slots where it is already fixed, and NaN in the others."""
     _derived: dict[int, tuple[object, Any]] = field(default_factory=dict, init=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,6 +86,17 @@ class Conditions:
         """Whether the grid is down, in each slot."""
         return np.zeros(len(self.slots), dtype=bool) if self.outages is None else self.outages
 
+    @property
+    def has_position(self) -> Flags:
+        """Whether the day-ahead position is already fixed, in each slot."""
+        return np.isfinite(self.position_or(self.of(np.nan)))
+
+    def position_or(self, values: Floats) -> Floats:
+        """Return the day-ahead position where it is fixed, and `values` in the other slots."""
+        if self.position_kw is None:
+            return values
+        return np.where(np.isnan(self.position_kw), values, self.position_kw)
+
     def of(self, varying: Varying) -> Floats:
         """Return the value in each slot of a key that holds a number or names a trace."""
         if isinstance(varying, str):
@@ -108,7 +121,8 @@ class Conditions:
             return self
         traces = {name: values[part] for name, values in self.traces.items()}
         outages = None if self.outages is None else self.outages[part]
-        return replace(self, slots=slots, traces=traces, outages=outages)
+        position_kw = None if self.position_kw is None else self.position_kw[part]
+        return replace(self, slots=slots, traces=traces, outages=outages, position_kw=position_kw)
 
 
 def _runs(dates: NDArray[np.datetime64]) -> list[slice]:

@@ -31,7 +31,8 @@ def test_a_plan_sees_what_was_measured_by_its_instant_and_nothing_later():
     forecasts, request = request_on(np.repeat([30, 50], 12))
     assert plan_request(forecasts, FORECAST, request).position_kw == pytest.approx([10] * 24)
     at_noon = plan_request(forecasts, FORECAST, replace(request, as_of=NOON))
-    assert at_noon.position_kw == pytest.approx([30] * 12 + [10] * 12)
+    assert at_noon.position_kw[:12] == pytest.approx([30] * 12)
+    assert (np.diff([30, *at_noon.position_kw[12:], 10]) < 0).all()
 
 
 def test_a_fixed_position_is_kept_and_the_deviation_from_it_is_priced():

@@ -1,6 +1,7 @@
 """Plans and replays days as one candidate would."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
@@ -54,7 +55,10 @@ class CandidateRunner:
             gate, horizon = self._site.calendar.gate(day), self._site.horizon(day)
             plan = plan_request(forecasts, method, PlanningRequest(day, gate, horizon, start))
         planned = DayResult(day, plan, start.source)
-        result = replay_day(forecasts, method, planned, states.before, outturn)
+        # Re-planning every candidate would take ten times as long, so their plans are compared.
+        result = replay_day(
+            forecasts, replace(method, optimises=False), planned, states.before, outturn
+        )
         assert result.dispatch is not None
         assert result.settlement is not None
         previous = PreviousDay(plan, states.before, result.settlement.end)

@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
@@ -18,12 +19,15 @@ from gridwright_solvers.operation.auto.policy import (
     memory_of,
 )
 from gridwright_solvers.operation.auto.runner import CandidateRunner
-from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings
+from gridwright_solvers.operation.auto.settings import BASELINE, AutoSettings, Candidate
+from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.site import ONE_DAY
 
 
 def chosen_plan(forecasts: SiteForecasts, request: PlanningRequest, settings: AutoSettings) -> Plan:
     """Return the best candidate's audited plan. If it cannot plan, choose again without it."""
+    if request.in_force is not None:
+        return _replanned(forecasts, request, request.in_force)
     day = request.day
     forecasts.forecast(day)  # Fail before the slow backtests if no method can plan.
     candidates = {each.name: each for each in settings.candidates}
@@ -50,6 +54,16 @@ def chosen_plan(forecasts: SiteForecasts, request: PlanningRequest, settings: Au
         notes = _exclusion_notes(memory, [each for each in names if each != name], failures)
         return AutoPolicy.around(plan, candidates[name], " ".join([reason, *notes]), memory)
     raise next(iter(failures.values()))
+
+
+def _replanned(forecasts: SiteForecasts, request: PlanningRequest, in_force: Plan) -> Plan:
+    """Return a re-plan by the candidate that was chosen for the day, with the same backtests."""
+    chosen = AutoPolicy.of(in_force)
+    method = Candidate(chosen.method, chosen.settings).configured(forecasts.site)
+    request = replace(request, in_force=replace(in_force, policy=chosen.policy))
+    plan = plan_request(forecasts, method, request)
+    policy = dict(chosen) | {"policy": plan.policy}
+    return replace(plan, policy=policy, chosen=in_force.chosen, reason=in_force.reason)
 
 
 def _memory_for(

@@ -86,7 +86,7 @@ def check_position(
 
     `exchange_kw` is the least and the most that the schedule or its decision rules take from the
     grid. A method that is given forecast errors or scenarios may bid for any of them, and one with
-    forecast errors also for any power of its batteries.
+    forecast errors also for any power of its batteries. A fixed position must only be kept.
     """
     check, tariff = findings.about("bid"), site.connection.tariff(inputs.conditions)
     least_kw, most_kw = (each.copy() for each in exchange_kw)
@@ -101,10 +101,13 @@ def check_position(
     for outcome in plan.outcomes:
         least_kw = np.minimum(least_kw, outcome.flow_kw(GRID))
         most_kw = np.maximum(most_kw, outcome.flow_kw(GRID))
-    check.at_most("position", plan.position_kw, most_kw.clip(min=0), "the planned import")
-    check.at_least("position", plan.position_kw, least_kw.clip(max=0), "the planned export")
-    check.at_most("position", plan.position_kw, tariff.import_limit_kw, "import_limit_kw")
-    check.at_most("sale", -plan.position_kw, tariff.export_limit_kw, "export_limit_kw")
+    fixed_kw = inputs.conditions.position_or(plan.position_kw)
+    check.equal("position", plan.position_kw, fixed_kw, "the issued bid")
+    bid_kw = np.where(inputs.conditions.has_position, 0.0, plan.position_kw)
+    check.at_most("position", bid_kw, most_kw.clip(min=0), "the planned import")
+    check.at_least("position", bid_kw, least_kw.clip(max=0), "the planned export")
+    check.at_most("position", bid_kw, tariff.import_limit_kw, "import_limit_kw")
+    check.at_most("sale", -bid_kw, tariff.export_limit_kw, "export_limit_kw")
 
 
 def _check_demand(findings: Findings, site: Site, plan: Plan) -> None:
