@@ -2,59 +2,42 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import Device
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.microgrid.events import MOST_OVER_RATING as MOST_OVER_RATING
+from gridwright_solvers.microgrid.events import (
+    clock_instants,
+    event_errors,
+    plan_errors,
+    with_events,
+)
+from gridwright_solvers.microgrid.reading import Reading as Reading
+from gridwright_solvers.microgrid.reading import is_absent, iso_time
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site import ONE_DAY, Carrier, DeviceState, State
 from gridwright_solvers.site.key_errors import KeyProblem, problems_of
-from gridwright_solvers.site.keys import Amount, Keys, Number, Whole, did_you_mean
+from gridwright_solvers.site.keys import ADDED_KEY, Amount, Keys, Number, did_you_mean
+from gridwright_solvers.site.overrides import Overrides
 from gridwright_solvers.site.state import LONG_HOURS, Unit
 
 NOISE = 0.05
 """The share of a device's rating by which a reading may be on the wrong side of zero."""
-MOST_OVER_RATING = 5
-"""A reading above this multiple of the rating is taken to be in the wrong unit, and refused."""
 
 _DeviceName = Annotated[str, Field(coerce_numbers_to_str=True)]
-
-
-def _iso_time(value: object) -> object:
-    if value is None or isinstance(value, dt.datetime):
-        return value
-    try:
-        return dt.datetime.fromisoformat(value if isinstance(value, str) else "")
-    except ValueError:
-        raise ValueError(f"{value!r} is not a time; write it like 2025-03-31T11:00+02:00") from None
-
-
-class Reading(Keys):
-    """The measurements of one device. Supply is positive; a load's demand may have either sign."""
-
-    power_kw: Number | None = None
-    """A generator's output, all units together. For `control`, also that of a load, PV or wind."""
-    heat_kw: Number | None = None
-    """For `control`, a heat load's demand."""
-    energy_kwh: Number | None = None
-    """The energy that a store holds, a car will hold on return, or a flexible load has received."""
-    units_on: Annotated[Whole, Field(ge=0)] | None = None
-    """The number of a generator's units that are running."""
-    hours: Number | None = None
-    """How long the running units have been on (positive), or the others off (negative)."""
 
 
 class Measurement(Keys):
     """The measured state of a site. Any value that is absent is taken from the plan."""
 
-    time: Annotated[dt.datetime | None, BeforeValidator(_iso_time)] = None
+    time: Annotated[dt.datetime | None, BeforeValidator(iso_time)] = None
     """On the site's clock, unless it has an offset. By default the planned day's start."""
     peak_kw: Amount | None = None
     """The month's highest import so far."""
@@ -64,16 +47,22 @@ class Measurement(Keys):
     """Whether the grid is available, for `control`."""
     devices: dict[_DeviceName, Reading] = Field(default_factory=dict)
     """The readings, by device."""
+    grid_kw: Annotated[Number | None, ADDED_KEY] = None
+    """The grid meter, with imports positive. For `control`, in place of the load."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_absent_values(cls, data: object) -> object:
+        if not isinstance(data, Mapping):
+            return data
+        kept = {k: v for k, v in data.items() if k not in cls.model_fields or not is_absent(v)}
+        if isinstance(devices := kept.get("devices"), Mapping):
+            kept["devices"] = {name: {} if is_absent(v) else v for name, v in devices.items()}
+        return kept
 
     def instants(self, site: Site) -> list[dt.datetime]:
         """Return what `time` can mean in UTC: two instants in a repeated hour, none if skipped."""
-        if self.time is None:
-            return []
-        if self.time.tzinfo:
-            return [self.time.astimezone(dt.UTC)]
-        zone = ZoneInfo(site.timezone)
-        passes = {self.time.replace(tzinfo=zone, fold=fold).astimezone(dt.UTC) for fold in (0, 1)}
-        return sorted(at for at in passes if at.astimezone(zone).replace(tzinfo=None) == self.time)
+        return [] if self.time is None else clock_instants(self.time, site.timezone)
 
     def instant(self, site: Site, day: dt.date) -> pd.Timestamp:
         """Return `time` in UTC, or the start of `day` if there is none."""
@@ -94,7 +83,11 @@ class Measurement(Keys):
                 yield KeyProblem(("devices", name), cause)
             else:
                 device = site.devices[name]
-                errors = (*_flow_errors(device, reading), *_state_errors(device, reading))
+                errors = (
+                    *_flow_errors(device, reading),
+                    *_state_errors(device, reading),
+                    *event_errors(device, reading, site.timezone),
+                )
                 yield from (KeyProblem(("devices", name, key), cause) for key, cause in errors)
 
     def _errors_for_plan(self, site: Site, day: dt.date) -> list[KeyProblem]:
@@ -106,7 +99,24 @@ class Measurement(Keys):
             errors.append(KeyProblem(("time",), f"comes twice in {site.timezone}; add its offset"))
         elif instants and not slots.start <= instants[0] < slots.end:
             errors.append(outside)
-        return errors
+        if errors:
+            return errors
+        return [
+            KeyProblem(("devices", name, key), cause)
+            for name, reading in self.devices.items()
+            for key, cause in plan_errors(reading, site.timezone, self.instant(site, day))
+        ]
+
+    def overrides(self, site: Site, standing: Overrides, now: dt.datetime) -> Overrides:
+        """Return `standing` with the events of this measurement, which was taken at `now`.
+
+        The result equals `standing` if nothing new is reported. A key that is absent cancels
+        nothing. The measurement must have no `problems`.
+        """
+        now = dt.datetime.fromtimestamp(now.timestamp(), dt.UTC)
+        for name, reading in self.devices.items():
+            standing = with_events(standing, name, site.devices[name], reading, site.timezone, now)
+        return standing
 
     def over(self, site: Site, assumed: State) -> State:
         """Return the state `assumed`, with the measured values in place of its own."""
@@ -115,8 +125,8 @@ class Measurement(Keys):
             if generator := site.devices[name].as_units():
                 fleet = _measured_fleet(generator, reading, devices[name])
                 devices[name] = site.devices[name].adopt(fleet)
-            elif reading.energy_kwh is not None:
-                devices[name] = DeviceState(max(reading.energy_kwh, 0.0))
+            elif (energy_kwh := reading.stored_kwh(site.devices[name])) is not None:
+                devices[name] = DeviceState(max(energy_kwh, 0.0))
         peak_kw = assumed.peak_kw if self.peak_kw is None else self.peak_kw
         return replace(assumed, devices=devices, peak_kw=peak_kw)
 
@@ -154,9 +164,16 @@ def _flow_errors(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
 
 
 def _state_errors(device: Device, reading: Reading) -> Iterator[tuple[str, str]]:
+    storage = device.as_storage()
+    size = storage.rating.capacity_kwh if storage else 0.0
+    if (percent := reading.charge_percent) is not None:
+        if storage is None:
+            yield "charge_percent", "does not apply, as the device stores nothing"
+        elif not -NOISE <= percent / 100 <= 1 + NOISE:
+            yield "charge_percent", "must lie between 0 and 100"
+        elif abs((reading.stored_kwh(device) or 0.0) - percent / 100 * size) > NOISE * size:
+            yield "charge_percent", f"contradicts energy_kwh, in a store of {size:g} kWh; give one"
     if reading.energy_kwh is not None:
-        storage = device.as_storage()
-        size = storage.rating.capacity_kwh if storage else 0.0
         if storage is None:
             yield "energy_kwh", "does not apply, as the device stores nothing"
         elif not -NOISE * size <= reading.energy_kwh <= MOST_OVER_RATING * size:
@@ -199,6 +216,8 @@ def _units_on(generator: CommittedUnits, reading: Reading, assumed: int) -> int:
     hours, power_kw = reading.hours or 0, reading.power_kw
     if reading.units_on is not None:
         return reading.units_on
+    if (available := reading.available_units(generator.count)) is not None:
+        assumed = min(assumed, available)
     if hours < 0 or (not hours and power_kw is not None and power_kw <= 0 < generator.min_kw):
         return 0
     if power_kw is None or power_kw <= 0:

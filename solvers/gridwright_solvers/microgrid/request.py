@@ -9,7 +9,7 @@ import pandas as pd
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid.plan import Plan
 from gridwright_solvers.microgrid.site import Site
-from gridwright_solvers.site import Slots, State
+from gridwright_solvers.site import Overrides, Slots, State
 
 
 class StateSource(StrEnum):
@@ -51,6 +51,8 @@ class PlanningRequest:
     position_kw: Floats | None = None
     """The day-ahead position in the horizon's slots of `day`, if it is already fixed."""
     previous: PreviousDay = field(default_factory=PreviousDay)
+    overrides: Overrides = field(default_factory=Overrides)
+    """The events that bind the plan."""
     in_force: Plan | None = None
     """The plan that a re-plan would replace."""
 

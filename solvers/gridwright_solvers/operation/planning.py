@@ -70,6 +70,8 @@ def _as_requested(inputs: PlanningInputs, request: PlanningRequest) -> PlanningI
         position_kw = inputs.conditions.of(np.nan)
         position_kw[: len(fixed_kw)] = fixed_kw
         inputs = inputs.under(position_kw=position_kw)
+    if request.overrides:
+        inputs = inputs.under(overrides=request.overrides)
     return replace(inputs, position_kw=fixed_kw, in_force=request.in_force)
 
 

@@ -72,7 +72,8 @@ def replan(
     forecasts: SiteForecasts, method: Method[Any], request: PlanningRequest, trigger: Trigger
 ) -> tuple[Plan | None, ReplanRecord]:
     """Return the audited plan for the rest of the day, or None if the last must stay in force."""
-    began, plan, note = time.perf_counter(), None, ""
+    began, plan = time.perf_counter(), None
+    note = request.overrides.describe(forecasts.site.timezone)
     try:
         plan = plan_request(forecasts, method, request)
     except (InputError, AuditError) as error:

@@ -52,6 +52,7 @@ class ReplanningController:
         rest = self._actual.part(slice(slot, None))
         state = _as_known(self._site, state, rest)
         request = replan_request(self._site, self._plan, rest.slots.start, state)
+        request = replace(request, overrides=self._actual.overrides.known_by(request.as_of))
         plan, record = replan(self._forecasts, self._method, request, Trigger.SCHEDULE)
         self.replans.append(record)
         if plan is not None:

@@ -3,6 +3,7 @@
 from gridwright_solvers.site.calendar import ONE_DAY, Calendar, Slots
 from gridwright_solvers.site.conditions import Conditions
 from gridwright_solvers.site.history import History, Publication, Series
+from gridwright_solvers.site.overrides import Overrides
 from gridwright_solvers.site.schedule import Carrier, Row, Schedule
 from gridwright_solvers.site.state import DeviceState, State
 
@@ -13,6 +14,7 @@ __all__ = [
     "Conditions",
     "DeviceState",
     "History",
+    "Overrides",
     "Publication",
     "Row",
     "Schedule",

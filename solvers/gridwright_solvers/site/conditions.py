@@ -14,6 +14,7 @@ from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.site.calendar import Slots
 from gridwright_solvers.site.keys import Varying
 from gridwright_solvers.site.location import Location
+from gridwright_solvers.site.overrides import Overrides
 from gridwright_solvers.site.wall_clock import wall_clock
 
 Derived = TypeVar("Derived")
@@ -51,6 +52,8 @@ class Conditions:
     ending: Ending = Ending.CLOSED
     position_kw: Floats | None = None
     """The day-ahead position in the slots where it is already fixed, and NaN in the others."""
+    overrides: Overrides = field(default_factory=Overrides)
+    """The events that override the site file. Each device applies its own."""
     _derived: dict[int, tuple[object, Any]] = field(default_factory=dict, init=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
