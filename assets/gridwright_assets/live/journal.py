@@ -23,6 +23,7 @@ from gridwright_solvers.microgrid import Site
 
 VERSION = 1
 KEPT_DAYS = 31
+_DAYS_BY_SUFFIX = {".journal": KEPT_DAYS, ".damaged": KEPT_DAYS, ".tmp": KEPT_DAYS, ".replan": 3}
 _HEADING = b"gridwright control journal %d"
 _MAX_STALE_RECORDS = 200
 
@@ -110,11 +111,11 @@ class DayJournal:
 
 
 def prune(folder: Path, now: dt.datetime) -> None:
-    """Remove the journal files that have not been written to for `KEPT_DAYS`."""
-    oldest = (now - dt.timedelta(days=KEPT_DAYS)).timestamp()
+    """Remove the journals and re-plans that have not been written to for long."""
     with suppress(OSError):
         for path in folder.iterdir():
-            if path.suffix in (".journal", ".damaged", ".tmp") and path.stat().st_mtime < oldest:
+            days = _DAYS_BY_SUFFIX.get(path.suffix)
+            if days and path.stat().st_mtime < (now - dt.timedelta(days=days)).timestamp():
                 path.unlink()
 
 

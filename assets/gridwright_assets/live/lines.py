@@ -5,14 +5,26 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from pydantic import ValidationError
+from pydantic import PrivateAttr, ValidationError
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid import Measurement, Site
+from gridwright_solvers.microgrid.reading import is_absent
 from gridwright_solvers.site.key_errors import problems_of
 
 MAX_BYTES = 1_000_000
 _HINT = 'write one object on each line, such as {"time": "2025-03-31T11:00+02:00"}'
+
+
+class ParsedLine(Measurement):
+    """A measurement, with the names of the fields that were left out of it."""
+
+    _ignored: list[str] = PrivateAttr(default_factory=list)
+
+    @property
+    def ignored(self) -> list[str]:
+        """The fields whose value was such as `unavailable`."""
+        return self._ignored
 
 
 def lines_of(stream: BinaryIO) -> Iterator[bytes]:
@@ -24,17 +36,27 @@ def lines_of(stream: BinaryIO) -> Iterator[bytes]:
         yield line
 
 
-def measurement_in(line: bytes, site: Site) -> Measurement:
+def measurement_in(line: bytes, site: Site) -> ParsedLine:
     """Parse and validate one line for this site. Raises `InputError` with every problem found."""
     data = _object_in(line)
     try:
-        measured = Measurement.model_validate(data)
+        measured = ParsedLine.model_validate(data)
         problems = list(measured.problems(site))
     except ValidationError as error:
         problems = problems_of(error)
     if problems:
         raise InputError("\n".join(map(str, problems)))
+    measured.ignored.extend(_unavailable(data))
     return measured
+
+
+def _unavailable(data: object, place: tuple[str, ...] = ()) -> Iterator[str]:
+    """Yield the place of each word that stands for no reading."""
+    if isinstance(data, dict):
+        for key, value in data.items():
+            yield from _unavailable(value, (*place, key))
+    elif data is not None and is_absent(data):
+        yield ".".join(place)
 
 
 def _object_in(line: bytes) -> object:

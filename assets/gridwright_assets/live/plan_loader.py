@@ -27,13 +27,13 @@ class PlanLoader:
     def __init__(
         self, site_file: SiteFile, store: Store, method: Method[Any], warn: Callable[[str], None]
     ) -> None:
-        self._site_file, self._store = site_file, store
+        self.site_file, self._store = site_file, store
         self._method, self._warn = method, warn
         self._issues = IssuedPlans(store, self.site.name, method.name)
 
     @property
     def site(self) -> Site:
-        return self._site_file.site
+        return self.site_file.site
 
     def reread_site(self) -> None:
         """Reload the site file, since a new plan may use new ratings or charging sessions.
@@ -41,14 +41,14 @@ class PlanLoader:
         If the file cannot be read, or its devices or slots have changed, warn and keep the old
         site.
         """
-        path = self._site_file.path
+        path = self.site_file.path
         try:
             site_file = load_site(path)
         except (InputError, OSError) as error:
             self._warn(f"the site stays as it was last read, as {error}")
             return
         if _structure(site_file.site) == _structure(self.site):
-            self._site_file = site_file
+            self.site_file = site_file
         else:
             self._warn(f"{path}: has other devices or slots now; restart control to use them")
 
@@ -59,7 +59,7 @@ class PlanLoader:
     def no_plan_message(self, day: dt.date | None) -> str:
         """Return the message that no plan is stored, with the command that makes one."""
         method, day_option = self._method.name, ["--day", str(day)] if day else []
-        command = ["gridwright", "plan", str(self._site_file.path), *day_option]
+        command = ["gridwright", "plan", str(self.site_file.path), *day_option]
         command += ["--method", method, "--out", str(self._store.root)]
         plan = f"{method} plan for {day}" if day else f"{method} plan"
         return f"no {plan} is stored; make one with: {shlex.join(command)}"
@@ -94,6 +94,14 @@ class PlanLoader:
                     break
         return plans, errors
 
+    def issued_at(self, day: dt.date, plan: Plan) -> dt.datetime | None:
+        """Return when one of the day's `plans` was issued, or None if a backtest made it."""
+        for issue in map(self._issues.numbered, reversed(self._issues.numbers(day))):
+            with suppress(InputError, OSError):
+                if self._issues.start(issue, day) == plan.schedule.slots.start:
+                    return self._issues.stamp(issue, day).issued_at
+        return None
+
     def forecast(self, day: dt.date) -> Conditions:
         """Return the best forecast available for the day. Raises `InputError` if there is none."""
         slots = self.site.calendar.slots(day)
@@ -116,11 +124,11 @@ class PlanLoader:
         if not plan_fits_site(self.site, entry.result.plan):
             raise InputError(
                 f"the plan for {day} was made for other devices or slots than those of "
-                f"{self._site_file.path}; plan the day again"
+                f"{self.site_file.path}; plan the day again"
             )
-        if entry.site_digest != self._site_file.digest_for(self._method.name):
+        if entry.site_digest != self.site_file.digest_for(self._method.name):
             self._warn(
-                f"{self._site_file.path}: has changed since the plan for {day} was made; that plan "
+                f"{self.site_file.path}: has changed since the plan for {day} was made; that plan "
                 "is followed within the present limits, until you plan the day again"
             )
         return entry.result.plan
@@ -132,7 +140,7 @@ class PlanLoader:
         """
 
         def computed() -> dict[str, Floats]:
-            workspace = Workspace(self._site_file, self._store)
+            workspace = Workspace(self.site_file, self._store)
             workspace.coverage.require_plannable(day)
             if self._method.has_foresight:
                 return dict(workspace.forecasts.outturn(day).conditions.traces)

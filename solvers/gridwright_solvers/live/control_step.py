@@ -12,7 +12,8 @@ from dataclasses import replace
 from gridwright_solvers.devices.capabilities import CommittedUnits
 from gridwright_solvers.devices.device import IDLE, OperatingRange
 from gridwright_solvers.live.expected_day import ExpectedDay
-from gridwright_solvers.live.measurement_log import LogEntry, SlotEnergy, SlotReadings
+from gridwright_solvers.live.measurement_log import LogEntry, SlotEnergy
+from gridwright_solvers.live.samples import SlotReadings
 from gridwright_solvers.microgrid import Measurement
 from gridwright_solvers.replay.observation import Observation
 from gridwright_solvers.replay.simulator import SlotResult
@@ -49,7 +50,6 @@ class ControlStep:
         self._so_far_kwh: dict[str, float] = {}
         """What each store has gained, and the meter counted, in the slot so far."""
         if isinstance(before, LogEntry):
-            observed = observed.over(before.observed)
             since = (time - before.time) / _HOUR
             self._so_far_kwh = {name: each.after(since) for name, each in before.courses.items()}
         self._initial = before.start if isinstance(before, LogEntry) else before
@@ -66,7 +66,11 @@ class ControlStep:
         initial = self._initial
         if line.peak_kw is not None:
             initial = replace(initial, peak_kw=line.peak_kw)
-        held_kwh = {n: r.energy_kwh for n, r in line.devices.items() if r.energy_kwh is not None}
+        held_kwh = {
+            name: kwh
+            for name, reading in line.devices.items()
+            if (kwh := reading.stored_kwh(self._site.devices[name])) is not None
+        }
         if held_kwh and self._past_hours and not self._so_far_kwh:
             # With no earlier line in the slot, assume that stores ran at this slot's set-points.
             commanded = self._run(run, replace(initial, devices=start), now)[0].courses
@@ -99,8 +103,8 @@ class ControlStep:
         metered_kw = result.grid_kw + ahead_kwh[GRID] / self._hours
         billed = self._site.connection.advance(self._conditions, start, [metered_kw], slot)
         courses = {name: SlotEnergy(so_far_kwh[name], kw) for name, kw in rates_kw.items()}
-        end_state, plan_from = replace(billed, devices=end), self._day.first_slot
-        return LogEntry(self._time, self._observed, start, end_state, courses, plan_from), result
+        end_state = replace(billed, devices=end)
+        return LogEntry(self._time, self._observed, start, end_state, courses), result
 
     def _inferred_start(self, name: str, held_kwh: float) -> DeviceState:
         """Return the state at the slot's start from which a store has come to hold `held_kwh`.

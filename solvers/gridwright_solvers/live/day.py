@@ -6,21 +6,25 @@ through the earlier slots from the log, and a copy of it then answers the line.
 
 import copy
 import datetime as dt
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from gridwright_solvers.live.commands import SETTLING_TIME, Command, available_kw, still_acting
 from gridwright_solvers.live.control_step import ControlStep
+from gridwright_solvers.live.day_plans import DayPlans, ReplanLookup
 from gridwright_solvers.live.expected_day import ExpectedDay
-from gridwright_solvers.live.measurement_log import LogEntry, SlotReadings
+from gridwright_solvers.live.measurement_log import LogEntry, Replanned
+from gridwright_solvers.live.meter import MeterBalance
+from gridwright_solvers.live.samples import SlotReadings, SlotSamples
+from gridwright_solvers.live.standing import latest_events
 from gridwright_solvers.live.validation import validated_readings
 from gridwright_solvers.methods.heuristics import self_consume
 from gridwright_solvers.microgrid import Measurement, Plan, Site
 from gridwright_solvers.operation.initial_state import adopt
 from gridwright_solvers.replay.observation import Controller, Observation
-from gridwright_solvers.replay.simulator import SlotResult, end_state, run_slot
-from gridwright_solvers.site import Conditions, DeviceState, State
+from gridwright_solvers.replay.simulator import SlotResult, run_slot
+from gridwright_solvers.site import Conditions, Overrides, State
 
 
 @dataclass
@@ -28,9 +32,14 @@ class _Replay:
     """A controller that has run the day's first slots, and the state that they led to."""
 
     state: State | None
-    controller: Controller = self_consume
     entries: list[LogEntry | None] = field(default_factory=list)
     """The log entry that each of those slots was run with, if it had one."""
+    plan: Plan | None = None
+    controller: Controller = self_consume
+
+    @property
+    def last(self) -> LogEntry | None:
+        return next(filter(None, reversed(self.entries)), None)
 
     def leads_to(self, slot: int, entries: Mapping[int, LogEntry]) -> bool:
         """Return whether it has not passed `slot`, and none of its entries has been replaced."""
@@ -39,11 +48,11 @@ class _Replay:
 
 
 class LiveDay:
-    """Live control of one day. Set-points depend only on the plans, `initial` and the log.
+    """Live control of one day. Set-points depend only on the arguments and the log.
 
-    `plans` are in the order of their issue. A slot follows the last plan that covers it, or else
-    the heuristic of `greedy`. `initial` is the state in which the previous day ended, if it was
-    measured.
+    `plans` are in the order of their issue. A slot that none covers follows the heuristic of
+    `greedy`. If the previous day had lines, `initial` is the state in which it ended and `previous`
+    its last entry.
     """
 
     def __init__(
@@ -53,66 +62,132 @@ class LiveDay:
         plans: Sequence[Plan],
         controller_of: Callable[[Site, Plan], Controller],
         initial: State | None = None,
+        previous: LogEntry | None = None,
+        replans: ReplanLookup = lambda time: None,
     ) -> None:
         self._site, self._controller_of, self.slots = site, controller_of, forecast.slots
-        self._day = site.calendar.day_of(self.slots.start)
-        self._by_plan = [ExpectedDay(site, forecast, plan) for plan in (None, *plans)]
-        self._initial = site.connection.begin_day(self._day, initial) if initial else None
+        self.forecast, self.plans = forecast, DayPlans(site, forecast, plans, replans)
+        day = site.calendar.day_of(self.slots.start)
+        self._initial = site.connection.begin_day(day, initial) if initial else None
+        self._previous = previous
         self._replay: _Replay | None = None
-
-    def expected_day(self, slot: int) -> ExpectedDay:
-        """Return the day as expected by the plan that is in force in `slot`."""
-        return next(each for each in reversed(self._by_plan) if each.first_slot <= slot)
+        self._unused: tuple[Plan | None, Controller] = None, self_consume
+        """A controller that has run no slot yet, with its plan."""
 
     def answer(
-        self, time: dt.datetime, line: Measurement, entries: Mapping[int, LogEntry]
+        self,
+        time: dt.datetime,
+        line: Measurement,
+        entries: Mapping[int, LogEntry],
+        standing: Overrides | None = None,
+        replanned: Replanned | None = None,
     ) -> tuple[LogEntry, SlotResult]:
         """Return the new log entry and the set-points for a line of measurements taken at `time`.
 
-        `entries` has each slot's latest entry before `time`. Raise `InputError` if a measurement is
-        implausible.
+        `entries` has each slot's latest entry before `time`, and `standing` the events reported
+        before it. `replanned` is a re-plan made for this very line. Raise `InputError` if a
+        measurement is implausible.
         """
         slot = (time - self.slots.start) // self.slots.step
-        expected = self.expected_day(slot)
-        observed, replay = validated_readings(line, expected), self._replayed_to(slot, entries)
-        before: LogEntry | State = replay.state or self._planned_state(slot)
-        if (entry := entries.get(slot)) is not None:
-            before = entry
-            if entry.plan_from < expected.first_slot == slot:
-                # A new plan has taken over within this slot, so the slot starts afresh.
-                before = self._merge_plan_start(slot, entry.start)
-                observed = observed.over(entry.observed)
-        run = partial(_run_on_copy, replay.controller, expected.plan)
-        return ControlStep(expected, time, observed, before).answer(line, run)
+        issued = self.plans.issued(slot)
+        sent, replay = validated_readings(line, issued), self._replayed_to(slot, entries)
+        earlier = entries.get(slot)
+        last = earlier or replay.last or self._previous
+        replanned = self.plans.current(slot, replanned or (last.replanned if last else None))
+        overrides = latest_events(line.overrides(self._site, standing or Overrides(), time))
+        expected = self.plans.in_force(slot, replanned, overrides.in_force(time))
+
+        start = earlier.start if earlier else replay.state or self.plans.planned_state(slot)
+        before: LogEntry | State = earlier or start
+        if earlier is not None and earlier.plan_from < issued.first_slot == slot:
+            # A plan has been issued within this slot, so the slot starts afresh.
+            before = self.plans.with_issued_start(slot, start)
+        commands = still_acting(last.commands if last else (), time)
+        samples = self._samples(time, line, sent, expected, earlier, commands, start)
+        observed = samples.fresh(time)
+
+        controller = replay.controller
+        if expected.plan is not replay.plan:
+            controller = self._unused_controller(expected.plan)
+        run = partial(_run_on_copy, controller, expected.plan)
+        entry, result = ControlStep(expected, time, observed, before).answer(line, run)
+
+        command = Command.of(time, result, self._site, expected.given_in(slot, observed))
+        has_feedback = command.curtailed_kw or any(x.inferred for x in samples.given_kw.values())
+        return replace(
+            entry,
+            plan_from=issued.first_slot,
+            samples=samples,
+            commands=(*commands, command) if has_feedback else (command,),
+            overrides=overrides,
+            replanned=replanned,
+        ), result
 
     def end_state(self, entries: Mapping[int, LogEntry]) -> State | None:
         """Return the state at the day's end, or None with neither entries nor an initial state."""
         return self._replayed_to(len(self.slots), entries).state
+
+    def _samples(
+        self,
+        time: dt.datetime,
+        line: Measurement,
+        sent: SlotReadings,
+        expected: ExpectedDay,
+        earlier: LogEntry | None,
+        commands: Sequence[Command],
+        start: State,
+    ) -> SlotSamples:
+        """Return the slot's samples after this line, with what its readings imply."""
+        slot = (time - self.slots.start) // self.slots.step
+        began = self.slots.times[slot].to_pydatetime()
+        samples = earlier.slot_samples(began) if earlier else SlotSamples()
+        given_kw, inferred_kw = dict(sent.given_kw), {}
+        if line.grid_kw is not None:
+            balance = MeterBalance(expected, slot, line, commands, start)
+            inferred_kw = balance.inferred_kw(sent.given_kw, samples, time)
+        if commands and (line.grid_kw is not None or time - commands[-1].time <= SETTLING_TIME):
+            given_kw |= available_kw(sent.given_kw, commands, expected.given_kw, self.slots, slot)
+        readings = replace(sent, given_kw=given_kw | inferred_kw)
+        return samples.adding(readings, time, began, inferred_kw)
+
+    def _unused_controller(self, plan: Plan | None) -> Controller:
+        if self._unused[0] is not plan:
+            self._unused = plan, self._new_controller(plan)
+        return self._unused[1]
+
+    def _new_controller(self, plan: Plan | None) -> Controller:
+        return self_consume if plan is None else self._controller_of(self._site, plan)
 
     def _replayed_to(self, slot: int, entries: Mapping[int, LogEntry]) -> _Replay:
         """Run the controller up to `slot`, resuming the last replay if its entries still hold."""
         # Cleared first, so that a replay that fails half-way is not reused.
         replay, self._replay = self._replay, None
         if replay is None or not replay.leads_to(slot, entries):
-            replay = _Replay(self._initial)
-            self._switch_plan(replay, 0)
+            # A re-plan brings a new controller, which needs none of the slots before it.
+            starts = (each for each in range(slot) if self._is_replanned(each, entries.get(each)))
+            skipped = range(max(starts, default=0))
+            replay = _Replay(self._initial, [entries.get(each) for each in skipped])
         for each in range(len(replay.entries), slot):
             self._replay_slot(replay, each, entries.get(each))
-            self._switch_plan(replay, each + 1)
+            if replay.state is not None:
+                replay.state = self.plans.with_issued_start(each + 1, replay.state)
         self._replay = replay
         return replay
 
-    def _switch_plan(self, replay: _Replay, slot: int) -> None:
-        """Start a new controller if a plan begins in `slot`."""
-        expected = self.expected_day(slot)
-        if expected.plan is not None and expected.first_slot == slot:
-            replay.controller = self._controller_of(self._site, expected.plan)
-            if replay.state is not None:
-                replay.state = self._merge_plan_start(slot, replay.state)
+    def _is_replanned(self, slot: int, entry: LogEntry | None) -> bool:
+        """Return whether the plan that `entry` follows was made in its slot."""
+        if entry is None or entry.replanned is None or (made := entry.replanned.made) is None:
+            return False
+        return entry.replanned.issue == self.plans.digest(slot) and made >= self.slots.times[slot]
 
     def _replay_slot(self, replay: _Replay, slot: int, entry: LogEntry | None) -> None:
         """Run one past slot. One without an entry is taken to have gone as forecast."""
-        expected = self.expected_day(slot)
+        if (last := entry or replay.last or self._previous) is None:
+            expected = self.plans.issued(slot)
+        else:
+            expected = self.plans.in_force(slot, last.replanned, last.overrides.in_force(last.time))
+        if expected.plan is not replay.plan:
+            replay.plan, replay.controller = expected.plan, self._new_controller(expected.plan)
         if entry is not None:
             replay.controller(expected.observation(slot, entry.observed, entry.start))
             replay.state = entry.end
@@ -122,31 +197,6 @@ class LiveDay:
             conditions = expected.conditions(SlotReadings())
             replay.state = result.end_state(self._site, conditions, slot, replay.state)
         replay.entries.append(entry)
-
-    def _planned_state(self, slot: int) -> State:
-        """Return the state that the plan, or else the site file, gives for the start of `slot`."""
-        if (plan := self.expected_day(slot).plan) is None:
-            return self._site.initial_state(self._day)
-        return _state_of(self._site, plan, slot - self.expected_day(slot).first_slot)
-
-    def _merge_plan_start(self, slot: int, state: State) -> State:
-        """Return `state`, updated with what was measured for a plan that begins in `slot`.
-
-        A value counts as measured where the plan's start differs from what the previous plan
-        expected.
-        """
-        new, old = self.expected_day(slot).plan, self.expected_day(max(slot - 1, 0))
-        if slot == 0 or new is None or old.plan is None:
-            return state
-        expected = adopt(self._site, _state_of(self._site, old.plan, slot - old.first_slot))
-        measured = {
-            name: new.start.devices[name]
-            for name, device in expected.devices.items()
-            if not _is_close(new.start.devices[name], device)
-        }
-        if not math.isclose(new.start.peak_kw, expected.peak_kw, abs_tol=1e-6):
-            state = replace(state, peak_kw=new.start.peak_kw)
-        return replace(state, devices={**state.devices, **measured})
 
 
 def adapted_to_site(site: Site, entry: LogEntry) -> LogEntry:
@@ -158,22 +208,6 @@ def adapted_to_site(site: Site, entry: LogEntry) -> LogEntry:
     if shape(entry.start) == shape(site.initial_state()):
         return entry
     return replace(entry, start=adopt(site, entry.start), end=adopt(site, entry.end))
-
-
-def _state_of(site: Site, plan: Plan, slot: int) -> State:
-    """Return the planned state at the start of the plan's own `slot`."""
-    return end_state(site, plan.schedule.part(slice(slot)), plan.start) if slot else plan.start
-
-
-def _is_close(one: DeviceState, other: DeviceState) -> bool:
-    """Return whether two states of a device are equal but for rounding."""
-
-    def numbers(state: DeviceState) -> list[float]:
-        units = state.units or ()
-        return [state.energy_kwh or 0, *(u.hours for u in units), *(u.power_kw or 0 for u in units)]
-
-    pairs = zip(numbers(one), numbers(other), strict=True)
-    return all(math.isclose(*pair, abs_tol=1e-6) for pair in pairs)
 
 
 def _run_on_copy(controller: Controller, plan: Plan | None, observation: Observation) -> SlotResult:

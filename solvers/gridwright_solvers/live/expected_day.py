@@ -9,7 +9,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind, OperatingRange, Setpoint
-from gridwright_solvers.live.measurement_log import SlotReadings
+from gridwright_solvers.live.samples import SlotReadings
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.observation import Connection, Observation
 from gridwright_solvers.site import Conditions, State
@@ -38,6 +38,10 @@ class ExpectedDay:
     def conditions(self, observed: SlotReadings) -> Conditions:
         """Return the day's conditions, with the grid up or down as `observed`."""
         return self._conditions[self._is_down(observed)]
+
+    def given_in(self, slot: int, observed: SlotReadings) -> dict[str, float]:
+        """Return each load's and renewable's power in `slot`: as observed, or else as expected."""
+        return {n: observed.given_kw.get(n, kw.item(slot)) for n, kw in self.given_kw.items()}
 
     def observation(
         self,

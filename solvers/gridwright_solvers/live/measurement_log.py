@@ -4,28 +4,13 @@ The control journal stores entries as JSON, so the field names here must not cha
 """
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from gridwright_solvers.site import Slots, State
-
-
-@dataclass(frozen=True)
-class SlotReadings:
-    """A slot's conditions as far as they were measured. The rest is as the plan expects."""
-
-    given_kw: Mapping[str, float] = field(default_factory=dict)
-    """Loads and renewables by device, with supply positive."""
-    price_per_kwh: float | None = None
-    grid_up: bool | None = None
-
-    def over(self, earlier: "SlotReadings") -> "SlotReadings":
-        """Return these readings, with their gaps filled from `earlier`."""
-        return SlotReadings(
-            {**earlier.given_kw, **self.given_kw},
-            earlier.price_per_kwh if self.price_per_kwh is None else self.price_per_kwh,
-            earlier.grid_up if self.grid_up is None else self.grid_up,
-        )
+from gridwright_solvers.live.commands import Command
+from gridwright_solvers.live.samples import SlotReadings, SlotSamples
+from gridwright_solvers.live.standing import latest_events
+from gridwright_solvers.site import Overrides, Slots, State
 
 
 @dataclass(frozen=True)
@@ -41,6 +26,21 @@ class SlotEnergy:
 
 
 @dataclass(frozen=True)
+class Replanned:
+    """The last attempt to re-plan, and which re-plan is in force after it."""
+
+    issue: str
+    """A hash of the issued plan that was revised. A newly issued plan sets re-plans aside."""
+    attempted: dt.datetime
+    overrides: Overrides
+    """Those that the attempt allowed for."""
+    made: dt.datetime | None = None
+    """The time of the line for which the last successful re-plan was made, if there is one."""
+    trigger: str = ""
+    """Why that one was made."""
+
+
+@dataclass(frozen=True)
 class LogEntry:
     """A slot as it stands after one line of measurements and the set-points that answered it."""
 
@@ -53,9 +53,19 @@ class LogEntry:
     courses: Mapping[str, SlotEnergy]
     """The energy so far of each store and of the grid, by name."""
     plan_from: int = 0
-    """The slot of the day in which the plan that was followed begins."""
+    """The slot of the day in which the issued plan that covers this slot begins."""
     early: bool = False
     """Whether the line came long before its time stamp, and so was a rehearsal."""
+    samples: SlotSamples | None = None
+    commands: tuple[Command, ...] = ()
+    """This line's set-points, after any earlier ones that a device may still be following."""
+    overrides: Overrides = field(default_factory=Overrides)
+    """The last event of each kind for each device, even if it has ended."""
+    replanned: Replanned | None = None
+
+    def slot_samples(self, slot_start: dt.datetime) -> SlotSamples:
+        """Return `samples`. An entry of release 0.1 has none, and only what it `observed`."""
+        return self.samples or SlotSamples().adding(self.observed, self.time, slot_start)
 
 
 class MeasurementLog:
@@ -82,13 +92,22 @@ class MeasurementLog:
         times = sorted(self.entries.keys() - without)
         return {self.slot_of(time): self.entries[time] for time in times if time < before}
 
+    def rehearsals(self) -> set[dt.datetime]:
+        """Return the times of the entries that were made long before their time."""
+        return {at for at, entry in self.entries.items() if entry.early}
+
+    def events(self, without: Collection[dt.datetime]) -> Overrides:
+        """Return the events of all lines, late ones too, ignoring the times in `without`."""
+        entries = (entry for at, entry in self.entries.items() if at not in without)
+        return latest_events(*dict.fromkeys(entry.overrides for entry in entries))
+
     def invalidated_by(self, time: dt.datetime, *, early: bool) -> set[dt.datetime]:
         """Return the times of the entries that a line at `time` shows to be from another run.
 
         A real line ends all rehearsals, and a restart from the day's beginning ends the run before
         it.
         """
-        gone = {at for at, entry in self.entries.items() if entry.early and not early}
+        gone = set() if early else self.rehearsals()
         if (last := self.last) is not None:
             went_back = self.slot_of(last.time) == self.slot_of(min(self.entries))
             # One line from the day's beginning may be late. A second after it is a new run.

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from gridwright_solvers.devices.device import Kind
+from gridwright_solvers.devices.device import Device, Kind
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.live.expected_day import ExpectedDay
-from gridwright_solvers.live.measurement_log import SlotReadings
+from gridwright_solvers.live.samples import SlotReadings
 from gridwright_solvers.microgrid import Measurement
 from gridwright_solvers.microgrid.measurement import MOST_OVER_RATING, NOISE
 from gridwright_solvers.site import Carrier
@@ -26,7 +26,7 @@ def validated_readings(line: Measurement, expected: ExpectedDay) -> SlotReadings
 
     Raise `InputError`, with every problem found, if a value is outside its plausible range.
     """
-    given_kw, problems = {}, list(_implausible_values(line))
+    given_kw, problems = {}, [*_implausible_values(line), *_implausible_flows(line, expected)]
     for name, reading in line.devices.items():
         device = expected.site.devices[name]
         key = "power_kw" if device.carrier is Carrier.POWER else "heat_kw"
@@ -48,6 +48,30 @@ def _implausible_values(line: Measurement) -> Iterator[KeyProblem]:
         if abs(getattr(line, key) or 0) > _LARGEST_VALUE:
             cause = "is too large to have been measured; leave out what is not known"
             yield KeyProblem((key,), cause)
+
+
+def _implausible_flows(line: Measurement, expected: ExpectedDay) -> Iterator[KeyProblem]:
+    """Yield a problem for the meter, or a flow that is added to it, if it must be in W."""
+    if line.grid_kw is None:
+        return
+    site_kw = _MAX_SITE_MULTIPLE * _size_kw(expected) or _LARGEST_VALUE
+    flows: list[tuple[tuple[str, ...], float, float]] = [(("grid_kw",), line.grid_kw, site_kw)]
+    flows += [
+        (("devices", name, "power_kw"), reading.power_kw, _most_kw(device) or site_kw)
+        for name, reading in line.devices.items()
+        if not (device := expected.site.devices[name]).is_given and reading.power_kw is not None
+    ]
+    for place, kw, most_kw in flows:
+        if abs(kw) > most_kw:
+            cause = f"cannot be outside {-most_kw:g} to {most_kw:g} kW; check its unit"
+            yield KeyProblem(place, cause)
+
+
+def _most_kw(device: Device) -> float:
+    """Return the largest plausible power of storage or a heat pump, and 0 for other devices."""
+    if storage := device.as_storage():
+        return MOST_OVER_RATING * max(storage.rating.charge_kw, storage.rating.discharge_kw)
+    return MOST_OVER_RATING * device.max_draw_kw
 
 
 def _only_draws(expected: ExpectedDay, name: str) -> bool:
