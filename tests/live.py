@@ -17,8 +17,8 @@ from gridwright_assets.store.results import StoredDay
 from gridwright_solvers import METHODS, plan_day
 from gridwright_solvers.microgrid.request import StateSource
 from gridwright_solvers.operation import DayResult
-from tests.files import gridwright
-from tests.sites import DAY
+from tests.files import gridwright, noisy_frame
+from tests.sites import DAY, ONE_DAY
 
 GRID = {"day_ahead_price": 0.2}
 
@@ -27,6 +27,22 @@ def line(time, day=DAY, **keys):
     """Keys that hold a mapping are devices."""
     devices = {name: keys.pop(name) for name in list(keys) if isinstance(keys[name], dict)}
     return {"time": time and f"{day}T{time}", "devices": devices, **keys}
+
+
+def actuals(first=DAY, last=DAY + ONE_DAY):
+    """A line for each hour of the noisy site."""
+    return [
+        {
+            "time": time.isoformat(),
+            "price_per_kwh": row.real_time,
+            "devices": {
+                "buildings": {"power_kw": row.demand},
+                "radiators": {"heat_kw": row.heating},
+                "roofs": {"power_kw": row.solar},
+            },
+        }
+        for time, row in noisy_frame().loc[str(first) : str(last)].iterrows()
+    ]
 
 
 def figures(answers, device, key="power_kw"):

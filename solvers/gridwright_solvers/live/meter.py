@@ -76,9 +76,9 @@ class MeterBalance:
 
     def _demand_kw(self, given_kw: Mapping[str, float], unknown: Sequence[str]) -> float:
         """Return the demand of the `unknown` loads, given the other loads and renewables."""
-        demands_kw = [self._balance_kw(given_kw, each) for each in self._commands or [None]]
-        if len(demands_kw) == 1:
-            return demands_kw[0]
+        if not self._commands:
+            return self._balance_kw(given_kw, None)
+        demands_kw = [self._balance_kw(given_kw, each) for each in self._commands]
         last_kw = -sum(self._commands[-1].power_kw.get(name, 0.0) for name in unknown)
         return min(max(last_kw, min(demands_kw)), max(demands_kw))
 

@@ -6,8 +6,8 @@ import pytest
 
 from gridwright_pipelines.commands.backtest import backtest_and_compare
 from gridwright_solvers import METHODS
-from tests.files import noisy_frame, table, write_site
-from tests.live import assert_same_as_dispatch, control
+from tests.files import table, write_site
+from tests.live import actuals, assert_same_as_dispatch, control
 from tests.sites import DAY, NOISY_DEVICES, ONE_DAY, car, trip
 
 LAST = DAY + ONE_DAY
@@ -31,21 +31,6 @@ def run(replayed, capsys):
     site, out = replayed
     shutil.rmtree(out / "control", ignore_errors=True)
     return lambda method, lines: control(capsys, lines, site, "--method", method, "--out", out)
-
-
-def actuals():
-    return [
-        {
-            "time": time.isoformat(),
-            "price_per_kwh": row.real_time,
-            "devices": {
-                "buildings": {"power_kw": row.demand},
-                "radiators": {"heat_kw": row.heating},
-                "roofs": {"power_kw": row.solar},
-            },
-        }
-        for time, row in noisy_frame().loc[str(DAY) : str(LAST)].iterrows()
-    ]
 
 
 @pytest.mark.parametrize("method", METHODS)
