@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 import sys
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -121,6 +122,13 @@ def inspect(
     decimal: Annotated[
         str | None, Option(metavar="M", help="point or comma, if no number settles it.")
     ] = None,
+    hold: Annotated[
+        bool | None,
+        Option("--hold/--no-hold", help="Each value holds until the next row. Detected if absent."),
+    ] = None,
+    ignore_offset: Annotated[
+        bool, Option("--ignore-offset", help="The file's offsets are wrong: use --timezone.")
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how one file is read."""
@@ -129,6 +137,7 @@ def inspect(
 
     filters = parse_filters(where or [])
     spec = ReadSpec(column, filters, timezone, stamp, time or (), date_order, decimal)
+    spec = replace(spec, hold=hold, ignore_offset=ignore_offset)
     print_inspection(file, spec, as_json=as_json)
 
 

@@ -2,28 +2,33 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gridwright_assets.readers.context import TraceContext
+from gridwright_assets.readers.history.protocol import Merger
 from gridwright_assets.readers.instants import HOUR, MINUTE, YEAR, iso
 from gridwright_assets.readers.parsed_files import ParsedFiles, parse_files
-from gridwright_assets.readers.series import anomalies
+from gridwright_assets.readers.series import anomalies, holding
 from gridwright_assets.readers.series.accumulation import accumulate
 from gridwright_assets.readers.series.conversion import ConvertedValues, UnitConverter
 from gridwright_assets.readers.series.curve import TraceCurve, through_samples
 from gridwright_assets.readers.series.meters import meter_curve
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.resampling import on_slots
+from gridwright_assets.readers.series.restamping import marked, restamped, stored_convention
+from gridwright_assets.readers.series.solar_noon import Daylight, check_solar_noon
 from gridwright_assets.readers.series.steps import known_when_inferred
 from gridwright_assets.readers.spec import FORMAT_KEYS, ReadSpec
 from gridwright_assets.readers.tables.names import quote
+from gridwright_assets.readers.times.axis import TimeAxis
 from gridwright_assets.sources import limits, trace_source
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
-from gridwright_solvers.site import Calendar
+from gridwright_solvers.site import Calendar, Publication
 from gridwright_solvers.site.keys import Dimension
 from gridwright_solvers.site.trace import Trace
 
@@ -44,6 +49,8 @@ class Ingested:
     step_minutes: float | None
     """The usual time step of the readings, or None if there is only one instant."""
     warnings: tuple[str, ...]
+    axis: TimeAxis = field(default_factory=TimeAxis)
+    """The conventions by which the stamps were read."""
 
 
 def definition(trace: Trace, calendar: Calendar) -> str:
@@ -57,6 +64,8 @@ def definition(trace: Trace, calendar: Calendar) -> str:
     keys["where"] = {name: sorted(values) for name, values in trace.where.items()}
     keys["timezone"] = trace.timezone or calendar.zone
     keys["scale"] = float(trace.scale)
+    if trace.ignore_offset:
+        keys["ignore_offset"] = True
     return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()[:12]
 
 
@@ -69,31 +78,46 @@ def ingest(
     dimension: Dimension | None,
     currency: str | None,
     earlier: pd.DataFrame | None = None,
+    context: TraceContext | None = None,
+    merger: Merger | None = None,
 ) -> Ingested:
     """Read a trace's source, merge it with `earlier` readings, and resample to the site's slots.
 
     `folder` holds the site file. `dimension` is the one that the site uses the trace as, if it
-    does. `earlier` is `Ingested.readings` from a call with the same `definition`. Raises
+    does. `earlier` is `Ingested.readings` from a call with the same `definition`, and a `merger`
+    decides which readings are used. `context` is what else the site knows of the trace. Raises
     `InputError`, naming the trace, if the data is missing, malformed or ambiguous.
     """
     stored = None if earlier is None or earlier.empty else Readings.from_frame(earlier)
-    spec = _spec(name, trace, calendar, stored)
+    context = context or TraceContext(Publication.AHEAD if trace.ahead else Publication.MEASURED)
+    spec = _spec(name, trace, calendar, context, stored, stored_convention(earlier))
     try:
         for key, given in (("file", trace.file or trace.source), ("column", trace.column)):
             if not given:
                 hint = "a trace needs `file` and `column`"
                 raise InputError(f"{spec.key(key)}: is missing; {hint}")
-        parsed = parse_files(trace_source(name, trace, folder).read(), spec)
+        files = trace_source(name, trace, folder).read()
+        parsed = parse_files(merger.watch(files) if merger else files, spec)
         place = f"column {quote(trace.column)} of {parsed.last_name}"
         converter = UnitConverter(spec, place, dimension, currency)
-        return _resample(trace, parsed, stored, converter, calendar)
+        if trace.unit is not None:
+            converter.unit(trace.unit)  # Raises if the key is wrong.
+        merged = _merged(parsed, stored, converter, context, merger)
+        return _resample(trace, merged, parsed.readings.newest_unit, converter, calendar, context)
     except InputError as error:
         prefix = "" if str(error).startswith(f"traces.{name}") else f"traces.{name}: "
         raise InputError(f"{prefix}{error}") from None
 
 
-def _spec(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) -> ReadSpec:
-    last_length = int(stored.end[-1] - stored.start[-1]) if stored else 0
+def _spec(
+    name: str,
+    trace: Trace,
+    calendar: Calendar,
+    context: TraceContext,
+    stored: Readings | None,
+    convention: str | None,
+) -> ReadSpec:
+    last_length = int(stored.end[-1] - stored.start[-1]) if stored and convention != "hold" else 0
     return ReadSpec(
         **{key: getattr(trace, key) for key in (*FORMAT_KEYS, "unit", "cumulative")},
         scaled=trace.scale != 1,
@@ -101,40 +125,77 @@ def _spec(name: str, trace: Trace, calendar: Calendar, stored: Readings | None) 
         site_zone=calendar.zone,
         default_step=last_length or calendar.step_minutes * MINUTE,
         history_end=int(stored.end[-1]) if stored else None,
+        is_ahead=context.publication is Publication.AHEAD,
+        is_availability=context.all_available is not None,
+        history_start=int(stored.start[0]) if stored else None,
+        history_convention=convention,
     )
+
+
+def _merged(
+    parsed: ParsedFiles,
+    stored: Readings | None,
+    converter: UnitConverter,
+    context: TraceContext,
+    merger: Merger | None,
+) -> ParsedFiles:
+    """Return `parsed` with the stored readings merged in, on the time axis of the fresh ones."""
+    warnings = list(parsed.warnings)
+
+    def correct(earlier: Readings) -> Readings:
+        moved, notes = restamped(earlier, parsed.readings, parsed.axis, converter.spec)
+        warnings.extend(notes)
+        return moved
+
+    def join(earlier: Readings, fresh: Readings) -> Readings:
+        if parsed.axis.hold_basis is not None:
+            earlier = holding.without_cancelled(earlier, fresh, context)
+        return _with_history(earlier, fresh, converter) if earlier else fresh
+
+    if merger:
+        readings = merger.merge(parsed, join, correct)
+    else:
+        readings = join(correct(stored), parsed.readings) if stored else parsed.readings
+    return replace(parsed, readings=readings, warnings=warnings)
 
 
 def _resample(
     trace: Trace,
     parsed: ParsedFiles,
-    stored: Readings | None,
+    unit: str,
     converter: UnitConverter,
     calendar: Calendar,
+    context: TraceContext,
 ) -> Ingested:
-    """Merge, convert, check and resample the parsed readings."""
-    spec = converter.spec
-    if trace.unit is not None:
-        converter.unit(trace.unit)  # Raises if the key is wrong.
-    unit = parsed.readings.newest_unit
-    readings = _with_history(stored, parsed.readings, converter) if stored else parsed.readings
+    """Convert, check and resample the readings. `unit` is that of the files' newest reading."""
+    spec, readings, axis = converter.spec, parsed.readings, parsed.axis
     span = f"{converter.place}, {iso(readings.start[0])} to {iso(readings.end[-1])}"
     limits.YEARS.check((readings.end[-1] - readings.start[0]) / YEAR, span)
     converted = converter.convert(readings, unit)
     is_valid, warnings = _valid(readings, converted, trace, spec)
-    curve, notes = _curve(readings, converted, is_valid, trace, spec, parsed.layout.stamp)
+    curve, notes = _curve(readings, converted, is_valid, trace, spec, axis, context)
+    measured, dimension = curve.take(~curve.filled), converted.dimension
+    if axis.hold_basis is not None:
+        curve = holding.extended(curve, readings, axis, context, calendar)
     slots = on_slots(curve, calendar)
     if slots.empty:
         raise InputError(
             f"{span}: the readings cover no whole slot of {calendar.step_minutes} minutes; "
             f"add readings, or check {spec.key('valid')} and {spec.key('max_gap_hours')}"
         )
-    measured, dimension = curve.take(~curve.filled), converted.dimension
     warnings += anomalies.stuck(measured, dimension) + anomalies.spikes(measured, dimension)
     if dimension is Dimension.PRICE:
         warnings += anomalies.zero_price_days(slots, calendar)
+    step_minutes = None if axis.convention == "hold" else readings.step_minutes
+    if context.is_solar or dimension is Dimension.IRRADIANCE:
+        middles = Daylight.of(slots, calendar.step_minutes * MINUTE).middles
+        longitude = context.location.longitude if context.location else axis.longitude
+        step = round((step_minutes or 0) * MINUTE)
+        warnings += check_solar_noon(middles, longitude, step, axis, spec)
     warnings = parsed.warnings + notes + warnings
     labelled = tuple(f"traces.{spec.trace}: {warning}" for warning in warnings)
-    return Ingested(readings.to_frame(), slots, dimension, unit, readings.step_minutes, labelled)
+    frame = marked(readings.to_frame(), axis, spec)
+    return Ingested(frame, slots, dimension, unit, step_minutes, labelled, axis)
 
 
 def _with_history(stored: Readings, fresh: Readings, converter: UnitConverter) -> Readings:
@@ -182,7 +243,8 @@ def _curve(
     is_valid: Flags,
     trace: Trace,
     spec: ReadSpec,
-    convention: str,
+    axis: TimeAxis,
+    context: TraceContext,
 ) -> tuple[TraceCurve, list[str]]:
     """Return the valid readings as a scaled function of time, short gaps filled, and warnings."""
     max_gap = trace.max_gap_hours * HOUR
@@ -195,10 +257,20 @@ def _curve(
                 f"{spec.key('unit')}: a running total is an energy, such as kWh, not "
                 f"{readings.newest_unit or 'a plain number'}; correct it or remove `cumulative`"
             )
-        key = spec.key("cumulative")
-        curve, warnings = meter_curve(end[is_valid], values[is_valid], max_gap, key)
+        key, longest = spec.key("cumulative"), np.inf if trace.hold else max_gap
+        curve, warnings = meter_curve(end[is_valid], values[is_valid], longest, key)
         first, last = curve.first * trace.scale, curve.last * trace.scale
         return replace(curve, first=first, last=last), warnings
+    if axis.hold_basis is not None:
+        if is_amount.any():
+            raise InputError(
+                f"{spec.key('hold')}: {readings.newest_unit} is gathered over time, and cannot "
+                f"hold until the next row; for a meter's running total set "
+                f"{spec.key('cumulative')}, else set {spec.key('stamp')} to start or end, and this "
+                "key to false"
+            )
+        held_values = values * trace.scale
+        return holding.held_curve(readings, held_values, is_valid, axis, context, max_gap), []
     if readings.are_instants:
         if is_amount.any():
             raise InputError(
@@ -214,6 +286,6 @@ def _curve(
     if is_amount.any():
         np.divide(values, (end - start) / HOUR, out=values, where=is_amount)
     known = end
-    if convention != "range":
-        known = known_when_inferred(start, end, from_next_stamp=convention == "start")
+    if axis.stamp != "range":
+        known = known_when_inferred(start, end, from_next_stamp=axis.stamp == "start")
     return TraceCurve.level(start, end, values, known).take(is_valid).bridged(max_gap), warnings

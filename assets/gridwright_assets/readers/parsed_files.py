@@ -10,10 +10,12 @@ from gridwright_assets.readers.instants import Ints
 from gridwright_assets.readers.parsed_table import ParsedTable, TableLayout, parse_table
 from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.steps import intervals
+from gridwright_assets.readers.series.time_axis import settle_axis
 from gridwright_assets.readers.spec import AmbiguousError, NothingToReadError, ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.search import tables_in_file
 from gridwright_assets.readers.tables.table import TextTable, table_in
+from gridwright_assets.readers.times.axis import TimeAxis
 from gridwright_assets.readers.times.conventions import requested_zone
 from gridwright_assets.sources import NamedBytes, limits
 from gridwright_solvers.arrays import Flags, Floats
@@ -35,6 +37,8 @@ class ParsedFiles:
     blanks: int
     """The number of rows with a stamp but no value."""
     warnings: list[str]
+    axis: TimeAxis
+    """The time axis of the last table."""
 
 
 def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
@@ -44,6 +48,7 @@ def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
     parts, names = _read_parts(files, spec, empty)
     if not parts:
         raise empty[0] if empty else InputError(f"{spec.key('source')}: gave no data")
+    parts, axis = settle_axis(parts, spec)
     # Warn of an empty file, but not of an empty sheet, such as one for a future month.
     labels = "\n".join(part.label for part in parts)
     unread = [name for name in names if name not in labels] if empty else []
@@ -53,7 +58,8 @@ def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
         warnings[_MOST_WARNINGS:] = [f"{more} more warnings about the files"]
     readings, step_warnings = _join(parts, spec)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
-    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings + step_warnings)
+    warnings += step_warnings
+    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings, axis)
 
 
 def _read_parts(

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 from gridwright_solvers.errors import InputError
 
-FORMAT_KEYS = ("column", "where", "timezone", "stamp", "time", "date_order", "decimal")
+FORMAT_KEYS = (
+    *("column", "where", "timezone", "stamp", "time", "date_order", "decimal"),
+    *("hold", "ignore_offset"),
+)
 """The keys of a trace that are also options of `gridwright inspect`."""
 
 
@@ -57,6 +60,16 @@ class ReadSpec:
     sessions: str | None = None
     """The path of the `sessions` key in the site file, if sessions are being read."""
     inferred: InferredFormat = field(default_factory=InferredFormat)
+    hold: bool | None = None
+    ignore_offset: bool | None = None
+    is_ahead: bool = False
+    """Whether the site knows the trace in advance."""
+    is_availability: bool = False
+    """Whether a device names the trace as `available`."""
+    history_start: int | None = None
+    """The start of the readings that are already stored."""
+    history_convention: str | None = None
+    """The `convention` that the stored readings are marked with, if any."""
 
     def key(self, key: str) -> str:
         """Return a key's full name for a message, such as `traces.load.unit` or `--column`."""

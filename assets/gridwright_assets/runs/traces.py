@@ -6,6 +6,7 @@ import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested, ingest
+from gridwright_assets.readers.context import TraceContext
 from gridwright_assets.store.parquet import TableFile
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import History, Series, Slots
@@ -22,6 +23,7 @@ def read_trace(site_file: SiteFile, name: str, earlier: TableFile | None = None)
         calendar=site.calendar,
         dimension=site.dimension_of(name),
         currency=site.currency,
+        context=TraceContext.of(site, name),
         earlier=earlier.rows.to_pandas() if earlier else None,
     )
 

@@ -82,6 +82,12 @@ READINGS = _table(
     Column("end", _TIME, "Its end; equal to `start` for an instantaneous reading"),
     _optional("value", _REAL, "The raw value, before `valid`, `scale` and unit conversion"),
     Column("unit", _TEXT, "The unit that applied when it was read"),
+    _optional(
+        "convention",
+        _TEXT,
+        "What the timestamps mark, if release 0.1 read them otherwise: `start`, `end`, `instant`, "
+        "`range` or `hold`",
+    ),
 )
 TRACES = _table(
     "traces",

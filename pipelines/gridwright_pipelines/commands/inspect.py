@@ -28,6 +28,8 @@ def print_inspection(path: Path, spec: ReadSpec, *, as_json: bool) -> None:
         print(json.dumps(found))
         return
     for key, value in found.items():
-        shown = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
-        if shown not in (None, ""):
+        # Sentences get a line each, and names share one.
+        mark = ", " if key == "stamp_columns" else "\n" + " " * 16
+        shown = mark.join(map(str, value)) if isinstance(value, list | tuple) else value
+        if shown not in (None, "") and not isinstance(shown, bool):
             print(f"{key.replace('_', ' '):<16}{shown}")

@@ -47,6 +47,10 @@ class Trace(Keys):
     """The time zone of timestamps for which the file states none. By default the site's."""
     stamp: Literal["start", "end", "instant"] | None = None
     """What a timestamp marks in its interval. By default the file's convention, else `start`."""
+    ignore_offset: Annotated[bool | None, ADDED_KEY] = None
+    """The offsets or the zone that the file states are wrong: use `timezone`."""
+    hold: Annotated[bool | None, ADDED_KEY] = None
+    """Each value holds until the next row, however long that takes. Detected if absent."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year. Needed only if every date of the trace is ambiguous."""
     decimal: Literal["point", "comma"] | None = None

@@ -9,6 +9,8 @@ from gridwright_assets.sources import NamedBytes
 
 Join = Callable[[Readings, Readings], Readings]
 """Lays newer readings, the second argument, over earlier ones."""
+Correct = Callable[[Readings], Readings]
+"""Moves stored readings onto the time axis of the files, or returns the same object if they fit."""
 
 
 class Merger(Protocol):
@@ -17,5 +19,5 @@ class Merger(Protocol):
     def watch(self, files: Iterable[NamedBytes]) -> Iterator[NamedBytes]:
         """Yield the files to parse, without any half-written last line."""
 
-    def merge(self, parsed: ParsedFiles, join: Join) -> Readings:
+    def merge(self, parsed: ParsedFiles, join: Join, correct: Correct) -> Readings:
         """Return the readings to use, of which there is at least one."""

@@ -70,7 +70,10 @@ def intervals(
     is_sorted = counted is stamps and (stamps[1:] > stamps[:-1]).all()
     times = stamps if is_sorted else np.unique(counted)
     if len(times) == 1:
-        warning = f"the only reading, at {iso(times[0])}, is taken to last {_minutes(default_step)}"
+        warning = (
+            f"the only reading, at {iso(times[0])}, is taken to last {_minutes(default_step)}; "
+            "add more rows, or set `hold` if it is a tariff that holds onward"
+        )
         return np.full(len(stamps), default_step), [warning]
     distances = np.diff(times)
     if distances.min() == distances.max():
@@ -101,7 +104,8 @@ def _step_warnings(times: Ints, distances: Ints, steps: Ints) -> list[str]:
     if len(distances) >= 6 and _count_irregular(distances, steps) > len(distances) / 2:
         return [
             f"the stamps from {iso(times[0])} keep no regular step; a reading is taken to last "
-            f"about {_minutes(steps[0])}, and the rest to be gaps"
+            f"about {_minutes(steps[0])}, and the rest to be gaps; if a value holds until the "
+            "next row, set `hold`"
         ]
     # A step that lengthens for a while and then returns may be a stretch of missing rows.
     changes = np.flatnonzero(steps[1:] != steps[:-1]) + 1

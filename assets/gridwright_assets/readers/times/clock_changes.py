@@ -119,7 +119,7 @@ class LocalRows:
             raise InputError(
                 f"{self.cite(int(rows[clashes][0]))} does not exist in {zone.zone}, where the "
                 f"clocks skip it; if the file ignores daylight saving, set {self.zone_key} to its "
-                f"offset, such as {standard}; else delete the row"
+                f"offset, such as {standard}, or to UTC; else delete the row"
             )
 
     def _second_pass(self, rows: Ints, inside: Flags, low: int) -> Flags:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from gridwright_assets.readers.spec import ReadSpec
-from gridwright_assets.readers.tables.names import listing, words
+from gridwright_assets.readers.tables.names import letters, listing, words
 from gridwright_assets.readers.tables.table import TextTable
 from gridwright_assets.readers.times import grammar
+from gridwright_assets.readers.times.phrases import zone_in_name
 from gridwright_assets.readers.times.stamps import counted_unit, numeric_clock, range_pattern
 from gridwright_assets.readers.times.zones import zone_in
 from gridwright_solvers.errors import InputError
@@ -88,7 +89,7 @@ def find_time_columns(table: TextTable, spec: ReadSpec) -> tuple[TimeColumns, Ti
     Raises `InputError` if there are none, or if two different candidates are equally likely.
     """
     key = spec.key("time")
-    named = [table.find(name, key) for name in spec.time]
+    named = [table.find(name, key) for name in spec.time] or _publishers_column(table)
     columns = named or [at for at in range(len(table.names)) if at != table.header.column]
     kinds = kinds_of(table, columns, trusted=bool(named))
     candidates = list(_candidates(table, kinds, named))
@@ -113,6 +114,12 @@ def find_time_columns(table: TextTable, spec: ReadSpec) -> tuple[TimeColumns, Ti
                 f"the stamp; name one in {key}"
             )
     return best, _matching_end(table, best, candidates)
+
+
+def _publishers_column(table: TextTable) -> list[int]:
+    """Return the column that the publisher has its stamps in, among several that look alike."""
+    names = [letters(name) for name in table.names]
+    return [names.index(name) for name in table.publisher.time if name in names][:1]
 
 
 def kinds_of(table: TextTable, columns: Sequence[int], *, trusted: bool) -> dict[int, TimeKind]:
@@ -213,7 +220,8 @@ def _texts(table: TextTable, group: TimeColumns) -> list[str]:
     return [" ".join(row) for row in cells]
 
 
-def _has_offset(table: TextTable, group: TimeColumns) -> bool:
+def has_offset(table: TextTable, group: TimeColumns) -> bool:
+    """Return whether the stamps carry an offset from UTC, or are epoch times."""
     texts = _texts(table, group)
     unit = counted_unit(texts)
     stamp = grammar.parse_stamp(texts[len(texts) // 2])
@@ -223,12 +231,12 @@ def _has_offset(table: TextTable, group: TimeColumns) -> bool:
 def _rank(table: TextTable, group: TimeColumns, kinds: dict[int, TimeKind]) -> tuple[int, ...]:
     """Score a candidate stamp. The one that needs the fewest assumptions scores highest."""
     title = group.title(table)
-    zone = zone_in(title)
+    zone = zone_in_name(title)
     return (
         not re.search(_RECORD_KEEPING, words(title)),
         len(set(_texts(table, group))) > 1,
         len(group.indices) > len(group.date) or kinds[group.date[0]] is TimeKind.STAMP,
-        _has_offset(table, group) or bool(zone and zone[0].utcoffset(None) is not None),
+        has_offset(table, group) or bool(zone and zone[0].utcoffset(None) is not None),
         zone is not None,
         "local" not in words(title),
         {"start": 2, None: 1, "end": 0}[role(title)],
@@ -243,7 +251,7 @@ def _matching_end(
     """Return the candidate that holds the end of the interval that `start` begins, if any."""
 
     def clock_of(group: TimeColumns) -> object:
-        return _has_offset(table, group) or zone_in(group.title(table))
+        return has_offset(table, group) or zone_in(group.title(table))
 
     if role(start.title(table)) == "end" or start.hour is not None or start.period is not None:
         return None

@@ -38,8 +38,10 @@ _CLOCK = re.compile(
     r"(?:(?:[:h.]|(?<=\d\d))(?P<minute>[0-5]\d)"
     r"(?:[:.]?(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{1,9}))?)?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
-    r" ?\(?(?P<zone>[a-z]{1,4}|(?:utc|gmt)? ?[-+][\d:]{1,5})?\)?"
-    r"(?:(?<=\d)(?: [a-z]{3,4}|\[[\w/+-]+\]))?"
+    # In "CEST+0200" the offset counts, and the name is skipped.
+    r" ?\(?(?:(?!utc|gmt)[a-z]{2,5} ?(?=[-+]\d))?"
+    r"(?P<zone>[a-z]{1,4}|(?:utc|gmt)? ?[-+][\d:]{1,5})?\)?"
+    r"(?:(?<=\d)(?: [a-z]{3,4}| ?\[[\w/+-]+\]| \([^()]+\)| [a-z]+/[\w/-]+))?"
 )
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 

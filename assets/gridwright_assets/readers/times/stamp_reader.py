@@ -88,7 +88,8 @@ class StampReader:
             return RowStamps(self._parse(cells, start), self._parse(end_cells, end or start))
         first = self._parse(cells, start, keep_clock=True)
         last = stamps.parse_clocks(end_cells, self.zone)
-        offset = np.where(last.offset == NO_OFFSET, first.offset, last.offset)
+        is_bare = (last.offset == NO_OFFSET) | bool(self.order.spec.ignore_offset)
+        offset = np.where(is_bare, first.offset, last.offset)
         last = Stamps(first.wall // DAY * DAY + last.wall, offset, last.readable)
         return RowStamps(first, last, end_has_date=False)
 
@@ -107,9 +108,13 @@ class StampReader:
     def _parse(
         self, cells: TextArray, time_cols: TimeColumns, *, keep_clock: bool = False
     ) -> Stamps:
-        quick = None if keep_clock else stamps.parse_iso(cells)
+        ignores_offset = self.order.spec.ignore_offset
+        quick = None if keep_clock or ignores_offset else stamps.parse_iso(cells)
         locate = partial(cite, self.table, time_cols)
-        return quick or stamps.parse_stamps(cells, self.zone, self.order, locate)
+        parsed = quick or stamps.parse_stamps(cells, self.zone, self.order, locate)
+        if ignores_offset:
+            return replace(parsed, offset=np.full_like(parsed.offset, NO_OFFSET))
+        return parsed
 
     def _sample(self, time_cols: TimeColumns) -> list[str]:
         rows = zip(*(self.table.sample[column] for column in time_cols.indices), strict=True)

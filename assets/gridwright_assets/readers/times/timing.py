@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +13,19 @@ from gridwright_assets.readers.instants import DAY, HOUR, MINUTE, SECOND, YEAR, 
 from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.tables.names import letters
 from gridwright_assets.readers.tables.table import TextTable, flags
-from gridwright_assets.readers.times import conventions
+from gridwright_assets.readers.times import conventions, grammar
+from gridwright_assets.readers.times.axis import Basis, TimeAxis
 from gridwright_assets.readers.times.clock_changes import LocalRows, ZoneOffsets
-from gridwright_assets.readers.times.columns import TimeColumns
-from gridwright_assets.readers.times.stamp_reader import RowStamps, cite
+from gridwright_assets.readers.times.columns import TimeColumns, has_offset
+from gridwright_assets.readers.times.meter_total import edge_by_total
+from gridwright_assets.readers.times.offset_check import check_fixed_offset, check_repeated_hour
+from gridwright_assets.readers.times.stamp_reader import RowStamps, as_in_file, cite
 from gridwright_assets.readers.times.stamps import NO_OFFSET
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
+
+_OFFSET_SAMPLES = 12
+_LONGITUDE_KEYS = ("longitude", "Longitude (decimal degrees)", "inputs.location.longitude", "lon")
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,15 @@ class RowTimes:
     """What `stamps` mark: `start`, `end`, `instant` or `range`."""
     zone: str
     warnings: list[str]
+    axis: TimeAxis = field(default_factory=TimeAxis)
+    clock_offsets: tuple[int, int] = (0, 0)
+    """How far the file's own clock is ahead of UTC, at its earliest and at its latest stamp."""
+    edge_by_total: str | None = None
+    """What a meter's total in another column shows the stamps to mark: `start` or `end`."""
+    are_states: bool = False
+    """Whether the publisher writes a row only when the value changes."""
+    empty_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The rows whose value is an empty cell, as opposed to a marker such as `unknown`."""
 
 
 def convert_to_utc(
@@ -42,10 +58,10 @@ def convert_to_utc(
     `values` help to tell the two passes of a repeated hour from duplicate rows. Raises `InputError`
     if no zone is known, or if an interval does not end after it starts.
     """
-    convention = conventions.choose_convention(table, columns, parsed, spec)
+    convention, stamp_basis = conventions.choose_convention(table, columns, parsed, spec)
     wall, offset = parsed.start.wall, parsed.start.offset
     warnings = _typical_year(table, columns, wall)
-    zone, overruled = conventions.choose_zone(table, columns, spec)
+    zone, overruled, zone_basis = conventions.find_zone(table, columns, spec)
     is_local = offset == NO_OFFSET
     if is_local.any() and zone is None:
         raise InputError(
@@ -53,7 +69,7 @@ def convert_to_utc(
             f"names no zone; give one with {spec.key('timezone')}, such as Europe/Berlin or UTC"
         )
     if not is_local.any():
-        zone, overruled = None, None
+        zone, overruled, zone_basis = None, None, Basis.FILE
     span = np.array([wall.min(), wall.max(), (parsed.end or parsed.start).wall.max()])
     offsets = ZoneOffsets.of(zone or dt.UTC, span)
     warnings += conventions.zone_conflict(table.label, offsets, overruled, wall, spec)
@@ -68,7 +84,7 @@ def convert_to_utc(
             wall[pick],
             values[pick],
             None if repeated is None else repeated[pick],
-            convention == "end",
+            convention == "end" or stamp_basis is Basis.DEFAULT,
             lambda index: cite(table, columns, local[index]),
             spec.key("timezone"),
         )
@@ -80,7 +96,78 @@ def convert_to_utc(
             f"{cite(table, columns, backward.argmax())} does not end after it starts; fix the "
             f"row, or set {spec.key('stamp')} to instant"
         )
-    return RowTimes(starts, ends, convention, str(zone or "in the stamps"), warnings)
+    written = _written_offsets(table, columns, starts, wall)
+    shift = conventions.stated_shift(table, spec)
+    axis = TimeAxis(zone, zone_basis, convention, stamp_basis, shift)
+    if zone is None and len(set(written)) == 1:
+        axis = replace(axis, written_zone=dt.timezone(dt.timedelta(microseconds=written[0])))
+    warnings += _check_clock_changes(table, columns, wall, starts, values, offsets, axis, spec)
+    is_unexplained = stamp_basis is Basis.DEFAULT and not spec.cumulative
+    longitude = conventions.metadata(table).number(*_LONGITUDE_KEYS)
+    if longitude is not None and abs(longitude) <= 180:
+        axis = replace(axis, longitude=longitude)
+    return RowTimes(
+        starts + shift if shift else starts,
+        ends,
+        convention,
+        str(zone or "in the stamps"),
+        warnings,
+        replace(axis, released=_released_axis(table, columns, parsed, axis, spec)),
+        (written[0], written[-1]),
+        edge_by_total(table, columns, starts, values) if is_unexplained else None,
+        table.publisher.are_states,
+        _empty_rows(table, values),
+    )
+
+
+def _written_offsets(table: TextTable, columns: TimeColumns, starts: Ints, wall: Ints) -> list[int]:
+    """Return the offset of the file's clock at its earliest stamp, some others, and its latest.
+
+    The quick parser returns stamps with an offset in UTC, so the texts are consulted.
+    """
+    spread = np.linspace(0, len(starts) - 1, min(len(starts), _OFFSET_SAMPLES)).astype(np.int64)
+    rows = [starts.argmin(), *spread, starts.argmax()]
+    offsets = [int(wall[row] - starts[row]) for row in rows]
+    if any(offsets) or not has_offset(table, columns):
+        return offsets
+    stamps = (grammar.parse_stamp(as_in_file(table, columns, row)) for row in rows)
+    return [(stamp[1].offset or 0) if stamp else 0 for stamp in stamps]
+
+
+def _check_clock_changes(
+    table: TextTable,
+    columns: TimeColumns,
+    wall: Ints,
+    starts: Ints,
+    values: Floats,
+    offsets: ZoneOffsets,
+    axis: TimeAxis,
+    spec: ReadSpec,
+) -> list[str]:
+    """Warn if the stamps change their clock where their zone does not, or the other way round."""
+    locate, fixed = partial(cite, table, columns), axis.zone or axis.written_zone
+    if fixed is not None and (offset := fixed.utcoffset(None)) is not None:
+        written = starts + offset // dt.timedelta(microseconds=1) if offset else starts
+        return check_fixed_offset(written, values, conventions.local_zone(spec), locate, spec)
+    if axis.zone_basis is Basis.SITE:
+        return check_repeated_hour(wall, starts, offsets, locate, spec)
+    return []
+
+
+def _released_axis(
+    table: TextTable, columns: TimeColumns, parsed: RowStamps, axis: TimeAxis, spec: ReadSpec
+) -> TimeAxis | None:
+    """Return the axis that release 0.1 gave the table, or None if that is the same."""
+    zone = axis.zone and conventions.find_zone(table, columns, spec, as_released=True).zone
+    stamp, _ = conventions.choose_convention(table, columns, parsed, spec, as_released=True)
+    is_same = (zone, stamp, 0) == (axis.zone, axis.stamp, axis.shift)
+    return None if is_same else TimeAxis(zone, stamp=stamp)
+
+
+def _empty_rows(table: TextTable, values: Floats) -> Ints:
+    if not np.isnan(values).any():
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(flags(pc.equal(table.cells(table.header.column), "")))
 
 
 def _merged(stated: Ints, is_local: Flags, found: Ints) -> Ints:
@@ -124,16 +211,19 @@ def _ends(parsed: RowStamps, starts: Ints, zone: ZoneOffsets) -> Ints:
     end = replace(parsed.end, wall=parsed.end.wall + _inclusive_tick(first, parsed.end.wall))
     if parsed.numbers_periods:
         return starts + end.wall - first
-    has_offset = end.offset != NO_OFFSET
+    is_stated = end.offset != NO_OFFSET
 
     def placed(wall: Ints) -> Ints:
-        if has_offset.all():
+        if is_stated.all():
             return wall - end.offset
         local = zone.end_after(starts, wall - first, wall)
-        return np.where(has_offset, wall - np.where(has_offset, end.offset, 0), local)
+        return np.where(is_stated, wall - np.where(is_stated, end.offset, 0), local)
 
     ends = placed(end.wall)
-    return ends if parsed.end_has_date else np.where(ends > starts, ends, placed(end.wall + DAY))
+    # Some publishers end a day's last interval at 00:00 of the same date.
+    is_midnight = (end.wall == first // DAY * DAY) & (first > end.wall)
+    wraps = (ends <= starts) & (is_midnight | (not parsed.end_has_date))
+    return np.where(wraps, placed(end.wall + DAY), ends) if wraps.any() else ends
 
 
 def _inclusive_tick(starts: Ints, ends: Ints) -> int:

@@ -3,8 +3,10 @@
 import datetime as dt
 import re
 from functools import cache
+from importlib.resources import files
 from zoneinfo import ZoneInfo, available_timezones
 
+from gridwright_assets.readers.instants import DAY, SECOND, YEAR
 from gridwright_assets.readers.tables.names import plain, words
 
 _FIXED_HOURS = {
@@ -25,6 +27,16 @@ _ZONE_SPELLINGS = {
     "America/Denver": ("mst mdt", "mdt mst", "mpt", "mountain time"),
     "America/Los_Angeles": ("pst pdt", "pdt pst", "ppt", "pacific time"),
 }
+_WIDE_ZONES = {
+    **{"America/New_York": (-87, -67), "America/Chicago": (-104, -85)},
+    **{"America/Denver": (-116, -101), "America/Los_Angeles": (-124, -114)},
+    **{"America/Toronto": (-90, -64), "America/Sao_Paulo": (-57, -40), "Europe/Oslo": (5, 31)},
+    **{"Europe/Berlin": (6, 15), "Europe/Paris": (-5, 9), "Europe/Madrid": (-9, 4)},
+    **{"Europe/London": (-8, 2), "Europe/Moscow": (28, 54), "Europe/Istanbul": (26, 45)},
+    **{"Asia/Kolkata": (69, 96), "Asia/Shanghai": (75, 132), "Asia/Tokyo": (127, 146)},
+    **{"Africa/Johannesburg": (17, 33), "Australia/Brisbane": (139, 154)},
+}
+"""The western and eastern longitude of zones that reach far from the city that names them."""
 _OFFSET = r"([-+])\s?(\d\d?)(?::?([0-5]\d))?"
 
 
@@ -72,6 +84,36 @@ def zone_in(text: str) -> tuple[dt.tzinfo, bool] | None:
         if word in _FIXED_HOURS and word not in ("z", "west"):
             return _fixed(_FIXED_HOURS[word]), False
     return None
+
+
+def offset_at(zone: dt.tzinfo, instant: int) -> int:
+    """Return a zone's offset from UTC at an instant, both in microseconds."""
+    time = dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(microseconds=instant)
+    return round((time.astimezone(zone).utcoffset() or dt.timedelta()).total_seconds()) * SECOND
+
+
+def standard_time(zone: dt.tzinfo, instant: int) -> dt.timezone:
+    """Return a zone without its daylight saving, in the year around an instant."""
+    offset = min(offset_at(zone, instant + quarter * YEAR // 4) for quarter in range(-2, 2))
+    return dt.timezone(dt.timedelta(microseconds=offset))
+
+
+def longitudes_of(zone: dt.tzinfo, instant: int) -> tuple[float, float] | None:
+    """Return roughly how far west and east a zone is used. None for UTC, which is used anywhere."""
+    if str(zone) in _WIDE_ZONES:
+        return _WIDE_ZONES[str(zone)]
+    if (city := _city_longitudes().get(str(zone))) is not None:
+        return city - 3, city + 3
+    meridian = offset_at(standard_time(zone, instant), instant) / DAY * 360
+    # Clocks are more often ahead of the sun than behind it, and an offset may be summer time's.
+    return (meridian - 30, meridian + 10) if meridian else None
+
+
+@cache
+def _city_longitudes() -> dict[str, float]:
+    table = (files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8")
+    rows = re.findall(r"(?m)^\w\w\t[-+]\d+([-+])(\d{3})(\d\d)\d*\t(\S+)", table)
+    return {zone: int(f"{sign}1") * (int(deg) + int(mins) / 60) for sign, deg, mins, zone in rows}
 
 
 def _zone_named(spelled: str, *, whole: bool) -> str | None:
