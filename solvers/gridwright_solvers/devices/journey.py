@@ -1,8 +1,8 @@
 """A car's trips on given days, their random draws, and the timetable that follows from them."""
 
 import datetime as dt
-import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridwright_solvers.devices.availability import Availability, TripKnowledge, covered, place_of
-from gridwright_solvers.devices.trip import Trip
+from gridwright_solvers.devices.trip import Trip, names_of
 from gridwright_solvers.site import Calendar, Slots
 
 
@@ -88,8 +88,14 @@ def journeys_of(
     proportion to their slack.
     """
     journeys = []
-    for day, trip in itertools.product(days, trips):
-        if trip.leaves_on(day):
+    by_day: dict[str | None, list[Trip]] = defaultdict(list)
+    for trip in trips:
+        for name in dict.fromkeys(trip.days or [None]):
+            by_day[name].append(trip)
+    for day in days:
+        # By identity: a trip may name both the date and its weekday, and two trips may be equal.
+        leaving = {id(trip): trip for name in (None, *names_of(day)) for trip in by_day[name]}
+        for trip in leaving.values():
             span = calendar.span(day, trip.leave, trip.back)
             leave, back = (Ranged.around(time, 60 * trip.slack_minutes) for time in span)
             middle, used = sum(span) / 2, Ranged.around(trip.energy_kwh, trip.slack_kwh)

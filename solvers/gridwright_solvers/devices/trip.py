@@ -42,6 +42,11 @@ def _days(value: object) -> tuple[str, ...]:
     return tuple(days)
 
 
+def names_of(day: dt.date) -> tuple[str, str]:
+    """Return the two entries of a trip's `days` that can stand for `day`."""
+    return _WEEKDAYS[day.weekday()], day.isoformat()
+
+
 class Trip(Keys):
     """One trip of a car. Times are on the site's clock."""
 
@@ -78,4 +83,4 @@ class Trip(Keys):
 
     def leaves_on(self, day: dt.date) -> bool:
         """Return whether the trip leaves on `day`."""
-        return self.days is None or not {_WEEKDAYS[day.weekday()], str(day)}.isdisjoint(self.days)
+        return self.days is None or any(name in self.days for name in names_of(day))
