@@ -24,6 +24,12 @@ from gridwright_solvers.devices.capabilities import CommittedUnits, Storage, Veh
 from gridwright_solvers.devices.device import Device, Kind
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.market.grid import ISLAND, Grid
+from gridwright_solvers.microgrid.lost_load import (
+    USUAL_PER_KWH,
+    default_per_kwh,
+    stated_part,
+    supply_costs,
+)
 from gridwright_solvers.site import (
     ONE_DAY,
     Calendar,
@@ -36,7 +42,7 @@ from gridwright_solvers.site import (
     State,
 )
 from gridwright_solvers.site.conditions import Ending
-from gridwright_solvers.site.frame import on_slots
+from gridwright_solvers.site.frame import on_slots, require_own_units
 from gridwright_solvers.site.keys import (
     ADDED_KEY,
     Amount,
@@ -54,6 +60,7 @@ from gridwright_solvers.site.keys import (
 )
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.losses import Losses
+from gridwright_solvers.site.magnitudes import require_plausible
 from gridwright_solvers.site.mqtt import Mqtt
 from gridwright_solvers.site.schedule import SITE_ROWS
 from gridwright_solvers.site.trace import Trace
@@ -101,8 +108,11 @@ class Site(Keys):
     """How far past midnight a plan looks. If absent, through the following day."""
     replan_minutes: Annotated[Annotated[Whole, Field(gt=0, le=1440)] | None, ADDED_KEY] = None
     """Re-plan this often during the day, in backtests and in `control`. Never if absent."""
-    lost_load_per_kwh: Amount = 10.0
-    """What a kWh of unserved load, heat or trip energy costs."""
+    lost_load_per_kwh: Amount = USUAL_PER_KWH
+    """What a kWh of unserved load, heat or trip energy costs.
+
+    If absent, the first of 10, 100, 1,000, ... that is twice each fuel and grid price in this file.
+    """
     dump_heat: bool = True
     """Surplus heat can be thrown away."""
     dump_power: bool = False
@@ -115,7 +125,7 @@ class Site(Keys):
     """The seed from which replays draw cars' times and use, within their slack."""
     operation: Operation = Operation()
     """Retries and alerts while `gridwright ui` runs."""
-    mqtt: Annotated[Mqtt | None, ADDED_KEY] = None
+    mqtt: Mqtt | None = Field(None, exclude=True)
     """The broker and topics of `gridwright control --mqtt`."""
 
     @field_validator("gate", mode="before")
@@ -137,6 +147,18 @@ class Site(Keys):
         if (self.replan_minutes or 0) % self.step_minutes:
             cause = f"must be a multiple of step_minutes, which is {self.step_minutes}"
             raise key_error(["replan_minutes"], cause)
+        return self
+
+    @model_validator(mode="after")
+    def _numbers_are_plausible(self) -> Self:
+        require_plausible(self)
+        return self
+
+    @model_validator(mode="after")
+    def _default_lost_load_exceeds_supply(self) -> Self:
+        if not self.states_lost_load:
+            costs = map(stated_part, supply_costs(self.grid, self.devices).values())
+            vars(self)["lost_load_per_kwh"] = default_per_kwh(max(costs, default=0.0))
         return self
 
     @model_validator(mode="after")
@@ -204,11 +226,13 @@ class Site(Keys):
         return self
 
     @model_serializer(mode="wrap")
-    def _without_default_lookahead(self, serialize: SerializerFunctionWrapHandler) -> Any:
-        """Leave out an absent `lookahead_hours`, which would come back as a stated one."""
+    def _without_derived_defaults(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        """Leave out the absent keys that would mean something else if they came back as stated."""
         keys = serialize(self)
         if not self.states_lookahead:
             keys.pop("lookahead_hours", None)
+        if not self.states_lost_load:
+            keys.pop("lost_load_per_kwh", None)
         return keys
 
     def _uses(self) -> Iterator[tuple[tuple[str, ...], TraceUse]]:
@@ -227,6 +251,17 @@ class Site(Keys):
     def states_lookahead(self) -> bool:
         """Whether the site file has `lookahead_hours`."""
         return "lookahead_hours" in self.model_fields_set
+
+    @property
+    def states_lost_load(self) -> bool:
+        """Whether the site file has `lost_load_per_kwh`."""
+        return "lost_load_per_kwh" in self.model_fields_set
+
+    @property
+    def knows_day_ahead_price(self) -> bool:
+        """Whether tomorrow's prices are out at the gate. A stated time of publication decides."""
+        published = self.connection.day_ahead_published
+        return self.connection.day_ahead_known if published is None else published <= self.gate
 
     @property
     def connection(self) -> Grid:
@@ -261,11 +296,23 @@ class Site(Keys):
         """Return when the values of `trace` become known."""
         if self.traces[trace].ahead or any(t.forecast == trace for t in self.traces.values()):
             return Publication.AHEAD
+        if self.is_calendar(trace):
+            return Publication.AHEAD
         if trace != self.connection.day_ahead_price:
             return Publication.MEASURED
-        if self.connection.day_ahead_known:
+        if self.knows_day_ahead_price:
             return Publication.THROUGH_PLANNED_DAY
         return Publication.THROUGH_GATE_DAY
+
+    def is_calendar(self, trace: str) -> bool:
+        """Return whether `trace` says when a device is `available`, and so is known ahead.
+
+        It is not if the site says how to forecast it, as for a record of failures.
+        """
+        keys = self.traces[trace]
+        if keys.forecast or keys.drivers or trace in self.forecasters:
+            return False
+        return any(use.key == "available" and use.trace == trace for _, use in self._uses())
 
     def devices_of(self, kind: type[SomeDevice]) -> dict[str, SomeDevice]:
         """Return the devices of a class. This is for scripts; methods ask for capabilities."""
@@ -315,13 +362,13 @@ class Site(Keys):
                 "method": True,
                 "methods": True,
                 "operation": True,
-                "mqtt": True,
                 "traces": {"__all__": {"file", "source"}},
                 "devices": {"__all__": {"sessions"}},
             }
         )
         # Stored digests of sites without these keys must stay valid.
         keys.setdefault("lookahead_hours", 0.0)
+        keys.setdefault("lost_load_per_kwh", self.lost_load_per_kwh)
         if not self.forecasters:
             del keys["forecasters"]
         for name, car in self.vehicles.items():
@@ -382,10 +429,12 @@ class Site(Keys):
     def _given(self, carrier: Carrier) -> list[Device]:
         return [d for d in self.devices.values() if d.is_given and d.carrier is carrier]
 
-    def history(self, frame: pd.DataFrame | None = None) -> History:
+    def history(self, frame: pd.DataFrame | None = None, *, converted: bool = False) -> History:
         """Build a history from a column for each trace, in kW, money per kWh, W/m2 and m/s.
 
         The index holds the starts of the site's slots, with a time zone. NaN marks a missing value.
+        No unit is converted. A trace that states another is refused, or draws a warning if it names
+        a file, unless `converted` confirms that the frame is in the units above.
         """
         if not self.traces:
             return History(self.calendar, {})
@@ -393,7 +442,9 @@ class Site(Keys):
             raise InputError(f"the history needs a column for each of {', '.join(self.traces)}")
         slots, frame = on_slots(self.calendar, frame)
         series = {}
-        for name in self.traces:
+        for name, trace in self.traces.items():
+            if not converted and (dimension := self.dimension_of(name)) is not None:
+                require_own_units(name, trace, dimension, self.step_minutes)
             values = Series.of(slots, frame[name].to_numpy(), self.publication_of(name))
             series[name] = replace(values, dimension=self.dimension_of(name) or Dimension.NUMBER)
         return History(self.calendar, series)

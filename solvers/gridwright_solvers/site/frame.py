@@ -1,9 +1,24 @@
-"""Aligns a user's DataFrame with a site's slots."""
+"""Aligns a user's DataFrame with a site's slots, and guards against values in other units."""
+
+import re
+import warnings
 
 import pandas as pd
 
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.calendar import Calendar, Slots
+from gridwright_solvers.site.keys import Dimension
+from gridwright_solvers.site.trace import Trace
+
+_OWN_UNITS = {
+    Dimension.POWER: "(?i:kW)",
+    Dimension.PRICE: r"([A-Z]{3}|money|[$€£¥])? ?(/|per) ?(?i:kWh)",
+    Dimension.IRRADIANCE: r"W/m(\^?2|²)",
+    Dimension.SPEED: "m/s",
+    Dimension.TEMPERATURE: "degC|°C",
+    Dimension.NUMBER: "1",
+}
+"""The spellings of the units in which a history holds its values."""
 
 
 def on_slots(calendar: Calendar, frame: pd.DataFrame) -> tuple[Slots, pd.DataFrame]:
@@ -19,3 +34,29 @@ def on_slots(calendar: Calendar, frame: pd.DataFrame) -> tuple[Slots, pd.DataFra
         raise InputError(f"the history's times must start {step_minutes}-minute slots")
     slots = Slots(days.start, days.ended_by(times.max()) + 1, step_minutes)
     return slots, frame.tz_convert("UTC").reindex(slots.times)
+
+
+def require_own_units(name: str, trace: Trace, dimension: Dimension, step_minutes: int) -> None:
+    """Object if a trace's keys ask for a conversion, which a frame's values do not get.
+
+    Keys that stand beside a file may describe only that file, so they draw a `UserWarning`. Without
+    one they can only mean the frame, and raise `InputError`.
+    """
+    own_unit = _OWN_UNITS[dimension]
+    if dimension is Dimension.POWER and step_minutes == 60:
+        own_unit += "|kWh"
+    stated = {
+        f"unit: {trace.unit}": trace.unit and not re.fullmatch(own_unit, trace.unit.strip()),
+        f"scale: {trace.scale:g}": trace.scale != 1,
+        "cumulative": trace.cumulative,
+    }
+    if not (keys := ", ".join(key for key, converts in stated.items() if converts)):
+        return
+    unit = "plain numbers" if dimension is Dimension.NUMBER else dimension.value
+    message = (
+        f"traces.{name}: has `{keys}`, which is not applied to a frame; give its values in {unit}, "
+        "and say so with `history(frame, converted=True)`"
+    )
+    if not trace.file and trace.source is None:
+        raise InputError(message)
+    warnings.warn(message, stacklevel=3)

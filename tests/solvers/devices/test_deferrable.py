@@ -79,7 +79,7 @@ def test_a_car_feeds_the_site_only_if_it_can_and_is_there(keys, cost):
 @pytest.mark.parametrize("method", ["passive", "greedy", "forecast", "robust", "hindsight"])
 def test_a_car_that_cannot_be_ready_charges_at_full_power_and_the_rest_is_reported(method):
     hurried = car(trip("02:00", "23:00", 48), initial_kwh=20, final_kwh=0, charge_kw=11)
-    day = replayed({"car": hurried}, {"day_ahead_price": 99}, method)
+    day = replayed({"car": hurried}, {"day_ahead_price": 99}, method, {"lost_load_per_kwh": 10})
     assert day.plan.schedule.rows["car"].energy_kwh[:3] == pytest.approx([31, 42, 0])
     assert (day.plan.status, misses(day.plan)) == ("shortfall", [(2, "car", "trip", 6)])
     assert (day.settlement.unserved_kwh, day.settlement.parts["unserved"]) == pytest.approx((6, 60))
