@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridwright_assets.report.colours import HELD_MARGIN, row_colours
+from gridwright_assets.report.fonts import families_for, family_for
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import Carrier, Conditions, Schedule
@@ -18,10 +19,14 @@ from gridwright_solvers.uncertainty.weather import WeatherFit
 from gridwright_solvers.uncertainty.weibull import WeibullWind
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MAX_SCENARIO_LINES = 20
+_LEGEND_ROWS = 11
+"""As many as fit beside one panel."""
+_PLOT_INCHES = 7.5
 
 
 def as_markdown(figure: "Figure") -> str:
@@ -60,11 +65,12 @@ def day_chart(
     site: Site, schedule: Schedule, held_margin_kw: Mapping[Carrier, list[float]] | None = None
 ) -> "Figure":
     """Plot a schedule for each carrier, with supply stacked above zero and use below it."""
-    figure, panels = _panels(len(site.carriers), columns=1, width=9)
+    figure, panels = _panels(len(site.carriers), columns=1)
     slots, colours = schedule.slots, row_colours(site, schedule.rows)
     edges = np.arange(len(slots) + 1)
     clock = slots.times.tz_convert(site.timezone)
     marked = np.flatnonzero((clock.hour % 3 == 0) & (clock.minute == 0))
+    legend_inches = 0.0
     for axes, carrier in zip(panels, site.carriers, strict=True):
         above, below, bands = np.zeros(len(slots)), np.zeros(len(slots)), {}
         flows_kw = {name: row.flow_kw(carrier) for name, row in schedule.rows.items()}
@@ -80,10 +86,31 @@ def day_chart(
         axes.set(ylabel=f"{carrier}, kW", xlabel=site.timezone, xlim=(0, len(slots)))
         axes.set_xticks(marked, clock[marked].strftime("%H:%M"))
         if bands:
-            # Labels are passed explicitly, or matplotlib would skip any that starts with "_".
-            handles = bands.values()
-            axes.legend(handles, bands, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+            legend_inches = max(legend_inches, _legend(axes, site, bands))
+    figure.set_figwidth(_PLOT_INCHES + legend_inches)
     return figure
+
+
+def _legend(axes: "Axes", site: Site, bands: Mapping[str, "Artist"]) -> float:
+    """Draw a legend to the right of a panel, and return its width in inches.
+
+    A device whose name no installed font can draw is shown by its type and its place in the file.
+    """
+    stand_ins = {
+        name: f"{d.type} (device {n})" for n, (name, d) in enumerate(site.devices.items(), 1)
+    }
+    # Labels are passed explicitly, or matplotlib would skip any that starts with "_".
+    labels = [name if family_for(name) else stand_ins[name] for name in bands]
+    legend = axes.legend(
+        bands.values(),
+        labels,
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=math.ceil(len(labels) / _LEGEND_ROWS),
+        prop={"family": families_for(labels)},
+    )
+    return legend.get_window_extent().width / axes.figure.dpi
 
 
 def fan_chart(site: Site, forecast: Conditions, scenarios: Scenarios) -> "Figure | None":
@@ -108,9 +135,11 @@ def fan_chart(site: Site, forecast: Conditions, scenarios: Scenarios) -> "Figure
         lines = axes.plot(hours, likeliest.T, color="C0", linewidth=0.5, alpha=0.6)
         lines[0].set_label("scenarios")
         axes.plot(hours, forecast.traces[name], color="black", label="forecast")
-        unit = site.used_traces[name].dimension.replace("money", site.currency or "money")
+        money = site.currency if site.currency and family_for(site.currency) else "money"
+        unit = site.used_traces[name].dimension.replace("money", money)
         end = len(slots) * slots.hours
-        axes.set_ylabel(f"{name}, {unit}".removesuffix(", 1"), parse_math=False)
+        label = f"{name}, {unit}".removesuffix(", 1")
+        axes.set_ylabel(label, parse_math=False, family=families_for([money]))
         axes.set(xlabel="hours from midnight", xlim=(0, end))
         axes.set_xticks(np.arange(0, end + 0.01, 6 * np.ceil(end / 50)))
     handles, labels = panels[0].get_legend_handles_labels()
@@ -119,12 +148,12 @@ def fan_chart(site: Site, forecast: Conditions, scenarios: Scenarios) -> "Figure
     return figure
 
 
-def _panels(count: int, columns: int, width: float = 4.8) -> tuple["Figure", list["Axes"]]:
+def _panels(count: int, columns: int) -> tuple["Figure", list["Axes"]]:
     from matplotlib.figure import Figure
 
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(width * columns, 3 * rows), layout="constrained")
+    figure = Figure(figsize=(4.8 * columns, 3 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 

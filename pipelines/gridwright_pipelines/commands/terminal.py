@@ -25,15 +25,37 @@ _MAX_WARNINGS = 10
 def print_table(
     columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
-    """Print a table. The first `text_columns` are aligned left, and the rest, as numbers, right."""
-    rows = list(rows)
+    """Print a table. The first `text_columns` are aligned left, and the rest, as numbers, right.
+
+    One that is too wide for the screen is printed in parts, which each repeat the first column.
+    """
     # A pipe has no width to wrap at, and users' names must not be read as markup.
     screen_width = None if sys.stdout.isatty() else 200
     console = Console(markup=False, highlight=False, emoji=False, width=screen_width)
     cells = list(zip(columns, *rows, strict=True))
+    parts = [[0]]
+    for index in range(1, len(cells)):
+        needed = sum(_longest_word(cells[each]) + 1 for each in (*parts[-1], index)) - 1
+        if needed > console.width and len(parts[-1]) > 1:
+            parts.append([0])
+        parts[-1].append(index)
+    for part in parts:
+        if part is not parts[0]:
+            console.print()
+        texts = sum(index < text_columns for index in part)
+        _print_columns(console, [cells[index] for index in part], texts)
+
+
+def _longest_word(column: Sequence[str]) -> int:
+    return max(map(cell_len, " ".join(column).split()), default=0)
+
+
+def _print_columns(console: Console, cells: Sequence[Sequence[str]], text_columns: int) -> None:
+    """Print columns, each a heading and its cells, as narrow as the screen requires."""
+    columns, *rows = zip(*cells, strict=True)
     widths = [max(map(cell_len, each)) for each in cells]
     # On a narrow screen the headings wrap first, and then the cells, always between words.
-    minimums = [max(map(cell_len, " ".join(each).split()), default=0) for each in cells]
+    minimums = list(map(_longest_word, cells))
     unbroken = [
         max([least, *map(cell_len, each[1:])]) for least, each in zip(minimums, cells, strict=True)
     ]
@@ -42,13 +64,14 @@ def print_table(
         while (total := sum(widths) + gap * (len(cells) - 1)) > console.width and widths != floors:
             slack = [width - floor for width, floor in zip(widths, floors, strict=True)]
             widths[slack.index(max(slack))] -= 1
-    console.width = max(console.width, total)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, gap // 2))
     for index, (column, width) in enumerate(zip(columns, widths, strict=True)):
         table.add_column(column, justify="left" if index < text_columns else "right", width=width)
     for row in rows:
         table.add_row(*row)
+    screen_width, console.width = console.width, max(console.width, total)
     console.print(table)
+    console.width = screen_width
 
 
 def print_recommendation(recommendation: Recommendation) -> None:
