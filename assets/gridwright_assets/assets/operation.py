@@ -15,16 +15,21 @@ import dagster as dg
 from gridwright_assets.assets import metadata
 from gridwright_assets.assets.layout import AssetLayout, dagster_name, resource_key, schema_metadata
 from gridwright_assets.assets.site_run import BACKTEST, SiteRun
+from gridwright_assets.runs.carry_over import carry_over_warnings
 from gridwright_assets.runs.input_tables import tables_of
+from gridwright_assets.runs.missed_gate import is_running_on_a_plan
 from gridwright_assets.runs.plan_issuer import PlanIssuer
 from gridwright_assets.runs.rolling_backtest import RollingBacktest
 from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import Method
+from gridwright_solvers.microgrid.assumptions import ended_session_logs
 from gridwright_solvers.microgrid.measurement import measurement_of
 
 AUDIT_CHECK = "audit"
+ASSUMED = "assumed"
+"""The label of a schedule's metadata that holds its warnings, one to a line."""
 
 
 def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefinition:
@@ -64,10 +69,21 @@ def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefiniti
     ) -> Iterator[dg.AssetMaterialization | dg.AssetCheckResult]:
         run = layout.run(context)
         days = run.claim_days(context.partition_keys)
+        if run.unattended:
+            # The run may have been queued before a restart, and its day have begun since.
+            site, store, now = layout.site, run.workspace.store, dt.datetime.now(dt.UTC)
+            days = [day for day in days if not is_running_on_a_plan(site, store, day, now)]
         try:
-            for entry in _run_days(run, method, days):
+            for entry, warnings in _run_days(run, method, days):
                 day = entry.result.day
                 values = metadata.of_day(layout.site, entry, with_chart=day == days[-1])
+                if day == days[-1]:
+                    warnings += ended_session_logs(run.workspace.site, day)
+                    warnings += run.workspace.site_file.warnings
+                for warning in warnings:
+                    context.log.warning(warning)
+                if warnings:
+                    values[SCHEDULE][ASSUMED] = "\n".join(warnings)
                 yield from layout.materializations(method.name, day, values)
         except AuditError as error:
             yield dg.AssetCheckResult(passed=False, asset_key=schedule.key, description=str(error))
@@ -81,14 +97,19 @@ def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefiniti
     return operate
 
 
-def _run_days(run: SiteRun, method: Method[Any], days: list[dt.date]) -> Iterator[StoredDay]:
-    """Backtest or issue each day, and yield it once it is stored."""
+def _run_days(
+    run: SiteRun, method: Method[Any], days: list[dt.date]
+) -> Iterator[tuple[StoredDay, list[str]]]:
+    """Backtest or issue each day, and yield it once it is stored, with warnings about its start."""
     workspace, backtested = run.workspace, run.days_to_backtest(days)
     remaining = workspace.with_progress(method.name, days)
     if backtested:
         backtest = RollingBacktest(workspace, method, days[0], replay_all=run.job == BACKTEST)
         for day in islice(remaining, len(backtested)):
-            yield backtest.task(day).run()
+            entry, warnings = backtest.task(day).run(), []
+            if day == days[0]:
+                warnings = carry_over_warnings(workspace, method.name, day, is_issued=False)
+            yield entry, warnings
     issuer = PlanIssuer(workspace, method)
     for day in remaining:
         measured = None
@@ -96,4 +117,5 @@ def _run_days(run: SiteRun, method: Method[Any], days: list[dt.date]) -> Iterato
             measured = measurement_of(workspace.site, day, json.loads(run.state))
         elif day == days[0] and run.unattended:
             measured = issuer.last_measured(day)
-        yield issuer.issue(day, measured)
+        entry = issuer.issue(day, measured)
+        yield entry, carry_over_warnings(workspace, method.name, day, measured, is_issued=True)

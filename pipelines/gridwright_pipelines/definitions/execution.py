@@ -13,10 +13,11 @@ from filelock import FileLock, Timeout
 from sqlalchemy.exc import DatabaseError
 
 from gridwright_assets.assets.layout import RANGE_END_TAG, RANGE_START_TAG
+from gridwright_assets.assets.operation import ASSUMED
 from gridwright_assets.assets.traces import QUALITY_CHECK
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
-from gridwright_assets.runs.workspace import Progress
+from gridwright_assets.runs.workspace import Progress, Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.definitions import jobs
 from gridwright_pipelines.definitions.event_log import open_instance
@@ -26,6 +27,7 @@ from gridwright_solvers.microgrid import Measurement
 
 _COMMAND_TAG = "gridwright/command"
 """A label on the runs that commands start, by which those of killed commands are found."""
+_LONG_RANGE = dt.timedelta(days=366)
 
 
 def run_job(
@@ -39,11 +41,14 @@ def run_job(
     measured: Measurement | None = None,
     cluster: ClusterConfig | None = None,
 ) -> list[str]:
-    """Run the `PLAN` or `BACKTEST` job over the days, and return the warnings about the data.
+    """Run the `PLAN` or `BACKTEST` job over the days, and return its warnings, each once.
 
     Raises the error of the first step that fails.
     """
     cluster = cluster or ClusterConfig()
+    # Dagster takes minutes over decades of partitions, before any step could refuse them.
+    is_far = last - first > _LONG_RANGE or last - jobs.tomorrow(site_file.site) > _LONG_RANGE
+    ingested = _require_data(kind, Workspace(site_file, store), first, last) if is_far else []
     definitions = jobs.site_definitions(site_file, store, first, last, methods, progress, cluster)
     job = definitions.resolve_job_def(jobs.job_name(site_file.site, kind))
     day = str(first) if first == last else None
@@ -60,7 +65,20 @@ def run_job(
             raise error.user_exception from None
     checks = [c for c in result.get_asset_check_evaluations() if c.check_name == QUALITY_CHECK]
     lines = (line for check in checks for line in (check.description or "").splitlines())
-    return [*site_file.warnings, *lines]
+    made = (event.materialization for event in result.get_asset_materialization_events())
+    assumed = (str(each.metadata[ASSUMED].value) for each in made if ASSUMED in each.metadata)
+    warnings = [*"\n".join(assumed).splitlines(), *site_file.warnings, *ingested, *lines]
+    return list(dict.fromkeys(warnings))
+
+
+def _require_data(kind: str, workspace: Workspace, first: dt.date, last: dt.date) -> list[str]:
+    """Ingest the traces, and return their warnings. Raises `InputError` unless they suffice."""
+    warnings = [line for name in workspace.site.traces for line in workspace.ingest(name).warnings]
+    if kind == jobs.BACKTEST:
+        workspace.coverage.require_replayable(first, last)
+    else:
+        workspace.coverage.require_plannable(last)
+    return warnings
 
 
 @contextmanager
