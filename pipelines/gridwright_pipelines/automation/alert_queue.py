@@ -2,11 +2,12 @@
 
 import datetime as dt
 import sys
+import time
 
 from pydantic import BaseModel, Field
 
+from gridwright_pipelines.automation import webhook
 from gridwright_pipelines.automation.alerts import Alert, Incident
-from gridwright_pipelines.automation.webhook import DeliveryError, post, webhook_of
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site.unattended import Operation
 
@@ -14,7 +15,16 @@ _REMEMBERED_FOR = dt.timedelta(days=4)
 """Longer than the sensors keep seeing a plan or a failed run. A broken site is reported again."""
 _RETRY_DELAYS = [dt.timedelta(minutes=minutes) for minutes in (1, 5, 30)]
 _MAX_POSTS_PER_TICK = 3
-"""Dagster gives a tick one minute, which slow responses must not use up."""
+"""For each site, since chat services limit the rate of messages."""
+
+
+def posting_deadline() -> float:
+    """Return the `time.monotonic()` after which the present tick is to start no further post.
+
+    Dagster ends a tick after 60 s and drops its cursor, so its alerts would be sent again. The last
+    post starts within 20 s and takes at most 20 s.
+    """
+    return time.monotonic() + 2 * webhook.TIMEOUT_SECONDS
 
 
 class PendingAlert(BaseModel):
@@ -41,19 +51,21 @@ class AlertQueue(BaseModel):
         self.waiting.append(PendingAlert(alert=incident.alert, due=now))
         return True
 
-    def deliver(self, operation: Operation, now: dt.datetime) -> list[str]:
-        """Post the alerts that are due, stopping at the first error. Return warnings to show."""
+    def deliver(self, operation: Operation, now: dt.datetime, deadline: float) -> list[str]:
+        """Post the alerts that are due, until an error or `deadline`. Return warnings to show."""
         for pending in [each for each in self.waiting if each.due <= now][:_MAX_POSTS_PER_TICK]:
+            if time.monotonic() >= deadline:
+                break
             self.waiting.remove(pending)
             try:
-                if (url := webhook_of(operation)) is None:
+                if (url := webhook.webhook_of(operation)) is None:
                     self.waiting = []
                     break
-                post(url, pending.alert)
+                webhook.post(url, pending.alert, operation.webhook_format)
             except InputError as error:
                 self.waiting = []
                 return [str(error)]
-            except DeliveryError as error:
+            except webhook.DeliveryError as error:
                 outcome = "the alert is not sent again"
                 if error.can_retry and pending.failures < len(_RETRY_DELAYS):
                     outcome = "it will be tried again"

@@ -14,7 +14,7 @@ from gridwright_assets.store.tables import PLANS, SHORTFALLS
 from gridwright_solvers.microgrid import Site, Status
 
 _MAX_CHARACTERS = 1500
-"""Chat services refuse long messages."""
+"""Chat services refuse long messages: Discord those over 2,000 characters."""
 
 
 class AlertKind(StrEnum):
@@ -29,7 +29,7 @@ class AlertKind(StrEnum):
 
 
 class Alert(BaseModel, frozen=True):
-    """The JSON body that is posted to the webhook."""
+    """A message for the operator, and the JSON body of a plain webhook."""
 
     text: str
     site: str

@@ -10,6 +10,11 @@ import dagster as dg
 from pydantic import BaseModel
 
 from gridwright_assets.assets.issued import issues_of
+from gridwright_assets.runs.missed_gate import (
+    LATE_GATE_FOLLOW_UP,
+    is_planned_since_gate,
+    is_running_on_a_plan,
+)
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.ingest import SensorDecision
 from gridwright_pipelines.automation.monitored_site import MonitoredSite
@@ -24,8 +29,6 @@ _SCHEDULE_GRACE = dt.timedelta(minutes=2)
 """For this long after the gate, the sensor leaves the plan to the schedule."""
 _TIME_TO_PLAN = dt.timedelta(minutes=10)
 """No retry is made closer than this to the start of the planned day."""
-_LATE_GATE_FOLLOW_UP = dt.timedelta(hours=1)
-"""A gate shortly before midnight is followed up for this long, even though its day has begun."""
 
 
 def due_day(calendar: Calendar, now: dt.datetime) -> dt.date | None:
@@ -34,7 +37,7 @@ def due_day(calendar: Calendar, now: dt.datetime) -> dt.date | None:
     if now >= calendar.gate(today + ONE_DAY):
         return today + ONE_DAY
     gate = calendar.gate(today)
-    return today if gate <= now < gate + _LATE_GATE_FOLLOW_UP else None
+    return today if gate <= now < gate + LATE_GATE_FOLLOW_UP else None
 
 
 def daily_schedule(monitored: MonitoredSite, plan_job: Any) -> dg.ScheduleDefinition:
@@ -54,6 +57,12 @@ def daily_schedule(monitored: MonitoredSite, plan_job: Any) -> dg.ScheduleDefini
         today = calendar.day_of(scheduled)
         # A clock change can push a late gate over midnight, into the day that it is for.
         day = today if scheduled <= calendar.gate(today) else today + ONE_DAY
+        # After downtime, Dagster still runs the last tick that it missed.
+        if now > scheduled + _SCHEDULE_GRACE and (
+            is_running_on_a_plan(site, monitored.store, day, now)
+            or is_planned_since_gate(site, monitored.store, day)
+        ):
+            return dg.SkipReason(f"The gate was missed, and {day} has been planned meanwhile.")
         if context.instance_ref is not None:
             attempts = RunHistory(monitored, context.instance, now).attempts(day)
             if any(each.status != dg.DagsterRunStatus.FAILURE for each in attempts):

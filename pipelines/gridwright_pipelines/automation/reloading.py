@@ -18,7 +18,7 @@ from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.sources.files import files_version
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.automation import broken_sites, clock
-from gridwright_pipelines.automation.alert_queue import AlertQueue, print_warnings
+from gridwright_pipelines.automation.alert_queue import AlertQueue, posting_deadline, print_warnings
 from gridwright_pipelines.automation.alerts import AlertKind, incident
 from gridwright_pipelines.automation.site_registry import RegisteredSite, register_sites
 from gridwright_pipelines.automation.site_sensor import SensorCursor
@@ -103,7 +103,7 @@ class SiteReloader:
 
     def _send_alerts(self, cursor: _ReloadCursor, now: dt.datetime) -> list[str]:
         """Send an alert for each broken site, and return the webhooks' errors."""
-        warnings = []
+        warnings, deadline = [], posting_deadline()
         for loaded, entry in zip(self._loaded, self._current, strict=True):
             queue = cursor.alerts.setdefault(str(entry.path), AlertQueue())
             # A file that has just been broken may no longer say where its alerts go.
@@ -116,7 +116,7 @@ class SiteReloader:
             else:
                 queue.reported.clear()
             if queue.waiting:
-                warnings += queue.deliver(broken_sites.operation_of(known), now)
+                warnings += queue.deliver(broken_sites.operation_of(known), now, deadline)
         return warnings
 
     def _reload(self, origin: object, now: dt.datetime) -> str:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from gridwright_assets.assets.issued import evaluate_planned_check, issues_of
 from gridwright_pipelines.automation import clock
-from gridwright_pipelines.automation.alert_queue import AlertQueue, print_warnings
+from gridwright_pipelines.automation.alert_queue import AlertQueue, posting_deadline, print_warnings
 from gridwright_pipelines.automation.alerts import Incident, missing_plan, plan_incidents
 from gridwright_pipelines.automation.failures import recent_failures
 from gridwright_pipelines.automation.gate import PlanCatchUp, due_day
@@ -70,7 +70,7 @@ def site_sensor(monitored: MonitoredSite, jobs: Sequence[Any], seconds: int) -> 
         cursor, now = _SiteCursor.load(context), clock.now()
         tick = _evaluate(RunHistory(monitored, context.instance, now), cursor)
         warnings = [each.alert.text for each in tick.incidents if cursor.alerts.add(each, now)]
-        warnings += cursor.alerts.deliver(monitored.site.operation, now)
+        warnings += cursor.alerts.deliver(monitored.site.operation, now, posting_deadline())
         print_warnings(warnings)
         requests = [decision.request for decision in tick.decisions if decision.request]
         notes = [decision.note for decision in tick.decisions] + warnings

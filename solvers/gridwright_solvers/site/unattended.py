@@ -2,12 +2,14 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, SecretStr, model_validator
 
-from gridwright_solvers.site.keys import Keys, Positive, Whole
+from gridwright_solvers.site.keys import ADDED_KEY, Keys, Positive, Whole
+
+WebhookFormat = Literal["plain", "slack", "discord", "teams"]
 
 
 def webhook_url(value: object) -> SecretStr:
@@ -36,6 +38,8 @@ class Operation(Keys):
     """The wait before each retry."""
     webhook: Annotated[SecretStr | None, BeforeValidator(webhook_url)] = Field(None, exclude=True)
     """The http or https URL that alerts are posted to. By default `GRIDWRIGHT_WEBHOOK`, if set."""
+    webhook_format: Annotated[WebhookFormat | None, ADDED_KEY] = None
+    """`plain`, `slack`, `discord` or `teams`. By default it is recognised from the URL."""
 
     @property
     def retry_delay(self) -> dt.timedelta:
