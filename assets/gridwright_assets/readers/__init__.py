@@ -5,6 +5,7 @@ site. The data passes through these packages in order:
 
 - `files`: bytes to sheets of text cells, whatever the archive, format or encoding.
 - `tables`: a sheet to a table with a header, and the publisher's conventions.
+- `day_rows`: a table with a row a day to one with a row a slot.
 - `times` and `values`: the cells to UTC instants and to numbers with a unit.
 - `series`: irregular readings to the site's slots.
 

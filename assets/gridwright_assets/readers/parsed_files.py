@@ -12,9 +12,11 @@ from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.steps import intervals
 from gridwright_assets.readers.series.time_axis import settle_axis
 from gridwright_assets.readers.spec import AmbiguousError, NothingToReadError, ReadSpec
+from gridwright_assets.readers.tables.choices import where_hint
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.search import tables_in_file
-from gridwright_assets.readers.tables.table import TextTable, table_in
+from gridwright_assets.readers.tables.selection import SHEET, sheet_name, table_in
+from gridwright_assets.readers.tables.table import TextTable
 from gridwright_assets.readers.times.axis import TimeAxis
 from gridwright_assets.readers.times.conventions import requested_zone
 from gridwright_assets.sources import NamedBytes, limits
@@ -39,6 +41,8 @@ class ParsedFiles:
     warnings: list[str]
     axis: TimeAxis
     """The time axis of the last table."""
+    parts: list[ParsedTable]
+    """The tables, for messages that name a row."""
 
 
 def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
@@ -59,7 +63,7 @@ def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
     readings, step_warnings = _join(parts, spec)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
     warnings += step_warnings
-    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings, axis)
+    return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings, axis, parts)
 
 
 def _read_parts(
@@ -159,7 +163,7 @@ def _row_intervals(
 def _conflict(parts: list[ParsedTable], first: int, second: int, spec: ReadSpec) -> InputError:
     """Return the error for two readings that overlap, given their positions among all rows."""
     bounds = np.cumsum([0] + [len(part.values) for part in parts])
-    places, labels, stamps = [], [], []
+    places, labels, stamps, series = [], [], [], []
     for position in (first, second):
         at = int(np.searchsorted(bounds, position, "right")) - 1
         part, index = parts[at], position - int(bounds[at])
@@ -168,9 +172,13 @@ def _conflict(parts: list[ParsedTable], first: int, second: int, spec: ReadSpec)
         places.append(f"{where}row {part.rows[index]} ({quote(part.stamp_text(index))}: {value})")
         labels.append(part.label)
         stamps.append(part.timing.stamps[index])
+        is_sheet = ", sheet " in part.label or ".zip/" in part.label.lower()
+        sheet = {SHEET: sheet_name(part.label)} if is_sheet else {}
+        series.append(part.labels.of_row(index) | sheet)
     cause = "give different readings for the same time" if stamps[0] == stamps[1] else "overlap"
+    filters = where_hint(series[0], series[1], spec)
+    pick = f"if they are two series, set {spec.key('where')} to {filters}; else " if filters else ""
     return InputError(
-        f"{places[0]} and {places[1]} {cause}; delete the wrong one, or if the file holds several "
-        f"series, pick one with {spec.key('where')}; if the clocks went back then, check "
-        f"{spec.key('timezone')}"
+        f"{places[0]} and {places[1]} {cause}; {pick}delete the wrong one; if the clocks went "
+        f"back then, check {spec.key('timezone')}"
     )

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridwright_assets.readers.files.sheet import TextArray
+from gridwright_assets.readers import day_rows
+from gridwright_assets.readers.files.sheet import VALUE, TextArray
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.spec import NothingToReadError, ReadSpec
-from gridwright_assets.readers.tables.names import quote
+from gridwright_assets.readers.spec import NoColumnError, NothingToReadError, ReadSpec
+from gridwright_assets.readers.tables.choices import RowLabels
+from gridwright_assets.readers.tables.header import numbered
+from gridwright_assets.readers.tables.names import listing, matching, quote
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import TextTable, refuse_extra_cells
 from gridwright_assets.readers.times.columns import TimeColumns, find_time_columns
 from gridwright_assets.readers.times.conventions import choose_zone, stated_order
 from gridwright_assets.readers.times.date_order import DateOrder
-from gridwright_assets.readers.times.stamp_reader import StampReader, as_in_file, cite
+from gridwright_assets.readers.times.stamp_reader import RowStamps, StampReader, as_in_file, cite
 from gridwright_assets.readers.times.timing import RowTimes, convert_to_utc
 from gridwright_assets.readers.values.column_unit import choose_unit
 from gridwright_assets.readers.values.numbers import is_number, read_numbers
@@ -52,6 +55,7 @@ class ParsedTable:
     rows: Ints
     """The number of each row in its file."""
     stamp_cells: list[TextArray]
+    labels: RowLabels
 
     def stamp_text(self, index: int) -> str:
         """Return a row's stamp as the file has it."""
@@ -64,15 +68,14 @@ def parse_table(table: TextTable, spec: ReadSpec) -> ParsedTable:
     Raises `NothingToReadError` if it has no readings, and `AmbiguousError` if its format can be
     decided only with the help of other files.
     """
-    start, end = find_time_columns(table, spec)
-    warnings: list[str] = []
-    order = DateOrder(stated_order(table, start), spec, warnings)
-    parsed = StampReader(table, order, choose_zone(table, start, spec)[0]).read(start, end)
-    readable = parsed.readable
-    warnings += _check_rows_without_stamp(table, start, readable)
-    if not readable.any():
-        raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
-    table, parsed = table.only(readable), parsed.only(readable)
+    warnings = list(table.warnings)
+    end: TimeColumns | None
+    if by_slot := _by_slot(table, spec, warnings):
+        table, start, end = by_slot, day_rows.SLOT_START, day_rows.SLOT_END
+    else:
+        start, end = find_time_columns(table, spec)
+    parsed = _stamps(table, start, end, spec, warnings)
+    table, parsed = table.only(parsed.readable), parsed.only(parsed.readable)
     refuse_extra_cells(table)
     numbers = read_numbers(table, spec)
     values = numbers.values
@@ -100,7 +103,56 @@ def parse_table(table: TextTable, spec: ReadSpec) -> ParsedTable:
     )
     warnings = list(dict.fromkeys(warnings + timing.warnings + unit_warnings))
     cells = [table.columns[column] for column in start.indices]
-    return ParsedTable(table.label, layout, timing, values, unit, warnings, table.rows, cells)
+    labels = RowLabels.of(table, list(columns))
+    rows = table.rows
+    return ParsedTable(table.label, layout, timing, values, unit, warnings, rows, cells, labels)
+
+
+def _stamps(
+    table: TextTable,
+    start: TimeColumns,
+    end: TimeColumns | None,
+    spec: ReadSpec,
+    warnings: list[str],
+) -> RowStamps:
+    """Parse the stamps, check the rows that have none, and add to `warnings`."""
+    order = DateOrder(stated_order(table, start), spec, warnings)
+    parsed = StampReader(table, order, choose_zone(table, start, spec)[0]).read(start, end)
+    warnings += _check_rows_without_stamp(table, start, parsed.readable)
+    if not parsed.readable.any():
+        raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
+    return parsed
+
+
+def _by_slot(table: TextTable, spec: ReadSpec, warnings: list[str]) -> TextTable | None:
+    """Return a table that has a row a day as one with a row a slot. Else return None."""
+    if (slots := table.header.slots) is None:
+        return None
+    labels = day_rows.without_slots(table, slots)
+    found = find_time_columns(labels, spec)[0]
+    dates = TimeColumns(found.date)
+    is_daily = all(len(set(table.sample[at])) == 1 for at in found.indices[len(found.date) :])
+    days = _stamps(labels, dates, None, spec, warnings).start if is_daily else None
+    asks_for_one = bool(matching(spec.column, table.names)) or numbered(spec.column) is not None
+    if days is None or not day_rows.are_days(days.only(days.readable)):
+        if asks_for_one:
+            return None
+        raise NoColumnError(
+            f"{table.label}: no column {quote(spec.column)}; set {spec.key('column')} to one of "
+            f"{listing([table.names[at] for at in slots.columns])}"
+        )
+    if asks_for_one and not slots.is_certain:
+        warnings.append(
+            f"{table.label}: column {quote(table.value_name)} is read as one value a day; if the "
+            f"{len(slots.columns)} columns like it are the slots of a day, set "
+            f"{spec.key('column')} to {quote(VALUE)}"
+        )
+        return None
+    zone = choose_zone(labels, dates, spec)[0]
+    table, days = table.only(days.readable), days.only(days.readable)
+    table, notes = day_rows.row_a_slot(table, dates, days, zone, spec)
+    warnings += notes
+    return table
 
 
 def _check_rows_without_stamp(table: TextTable, start: TimeColumns, readable: Flags) -> list[str]:

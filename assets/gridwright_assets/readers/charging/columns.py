@@ -8,7 +8,8 @@ from gridwright_assets.readers.files.sheet import RawSheet, TextRow
 from gridwright_assets.readers.spec import NoColumnError, ReadSpec
 from gridwright_assets.readers.tables import header
 from gridwright_assets.readers.tables.names import listing, matching, plain, quote
-from gridwright_assets.readers.tables.table import TextTable, table_in
+from gridwright_assets.readers.tables.selection import table_in
+from gridwright_assets.readers.tables.table import TextTable
 from gridwright_assets.readers.times import grammar
 from gridwright_assets.readers.times.columns import TimeColumns, TimeKind, kinds_of
 from gridwright_solvers.errors import InputError

@@ -14,9 +14,13 @@ from gridwright_assets.readers.files import sheet
 from gridwright_assets.readers.files.delimited import delimited_sheet
 from gridwright_assets.readers.files.encoding import to_utf8
 from gridwright_assets.readers.files.json_tables import json_sheets
+from gridwright_assets.readers.files.markup import markup_sheets
+from gridwright_assets.readers.files.nem12 import is_nem12, nem12_sheet
+from gridwright_assets.readers.files.omie import omie_sheet
 from gridwright_assets.readers.files.sheet import Cells, RawSheet, TextArray
 from gridwright_assets.readers.files.unpacking import UnpackedFile, unpack
 from gridwright_assets.readers.files.workbook import workbook_sheets
+from gridwright_assets.readers.files.xml_elements import root_name
 from gridwright_assets.sources import NamedBytes, limits
 from gridwright_solvers.errors import InputError
 
@@ -35,24 +39,25 @@ def sheets_of(file: NamedBytes, names: Sequence[str]) -> Iterator[RawSheet]:
 
 def _sheets(content: UnpackedFile, names: Sequence[str]) -> list[RawSheet]:
     label, data = content.label, content.data
-    if content.is_workbook:
-        return workbook_sheets(label, data)
+    if content.workbook:
+        return workbook_sheets(label, data, content.workbook)
     if data.startswith(b"PAR1"):
         return [_parquet_sheet(label, data)]
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{label}: is an old or locked Excel workbook; save it as xlsx or CSV")
     data, encoding = to_utf8(label, data, names)
     if re.match(rb"\s*\Z", data):
         return []
-    if re.match(rb"\s*<[!?a-zA-Z][^,;\t\n]*>\s*(<|\n)", data):
-        raise InputError(f"{label}: is a web page or XML, not a table; download the data as CSV")
+    if root := root_name(data):
+        return markup_sheets(label, data, encoding, root, in_archive=content.in_archive)
     if start := _JSON_START.match(data):
         # Blank lines stand in for a code fence or comments, so that errors name the right line.
         bare = b"\n" * start[0].count(b"\n") + data[start.end() :].rstrip(b"` \n")
         return json_sheets(label, bare, encoding)
     if data.startswith(b"LOCATION,") and b"\nDATA PERIODS," in data[:100_000]:
         return [_epw_sheet(label, data, encoding)]
-    return [delimited_sheet(label, data, encoding)]
+    text = delimited_sheet(label, data, encoding)
+    if is_nem12(text.head):
+        return [nem12_sheet(label, data, encoding, text.separator or ",")]
+    return [omie_sheet(text, data) or text]
 
 
 def _parquet_sheet(label: str, data: bytes) -> RawSheet:
@@ -108,6 +113,9 @@ def _epw_sheet(label: str, data: bytes, encoding: str) -> RawSheet:
             frame, meta = read_epw(io.StringIO(data.decode()))
     except (ValueError, KeyError, TypeError, OverflowError, IndexError) as error:
         raise InputError(f"{label}: damaged EPW ({error}); download it again") from None
-    rows = [[f"Time zone: {meta['TZ']}"], list(frame.columns)]
+    comments = re.findall(r"(?m)^COMMENTS \d,(.*)", data[:100_000].decode(errors="ignore"))
+    rows = [[text] for text in comments[:2]]
+    rows += [[f"Longitude: {meta['longitude']}"], [f"Time zone: {meta['TZ']}"], list(frame.columns)]
+    first = _EPW_HEADER_LINES + 1 - len(rows)
     rows += [list(map(str, row)) for row in frame.itertuples(index=False)]
-    return sheet.sheet_of_rows(label, "epw", rows, _EPW_HEADER_LINES - 1, encoding)
+    return sheet.sheet_of_rows(label, "epw", rows, first, encoding)

@@ -11,6 +11,7 @@ from gridwright_solvers.errors import InputError
 _Record = dict[str, str]
 _Tables = Iterator[tuple[str, list[_Record]]]
 _MOST_PREAMBLE_ROWS = 200
+_ENTITY_KEYS = ("entity_id", "attributes.unit_of_measurement")
 
 
 def json_sheets(label: str, data: bytes, encoding: str) -> list[RawSheet]:
@@ -115,9 +116,15 @@ def _leaf(path: str) -> str:
 
 def _list_tables(items: list[Any], path: str, outer: _Record) -> _Tables:
     records = []
+    entity: _Record = {}
     for item in items:
         if isinstance(item, dict):
             scalars = _scalars(item)
+            # With `minimal_response`, Home Assistant names the entity in its first state alone.
+            if "entity_id" in scalars:
+                entity = {key: scalars[key] for key in _ENTITY_KEYS if key in scalars}
+            elif "state" in scalars:
+                scalars = entity | scalars
             records.append(outer | scalars)
             if any(isinstance(value, dict | list) for value in item.values()):
                 yield from _tables(item, f"{path}[]", outer | scalars)

@@ -1,7 +1,7 @@
 """The grid of text cells that every file format is converted to."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +20,8 @@ _BATCH = 1 << 15
 
 HEAD_ROWS = 500
 """The header must lie within this many rows of the top."""
+VALUE, CHANNEL = "value", "channel"
+"""The columns of a table that is built from another layout: the values, and their series."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,12 @@ class RawSheet:
     """Parses and returns the cells from a given row of `head` to the end of the sheet."""
     encoding: str | None = None
     separator: str | None = None
+    channels: Mapping[str, str] = field(default_factory=dict)
+    """The series in the column `CHANNEL`, by each name under which `column` may ask for one."""
+    first_of: str | None = None
+    """A column that numbers alternative series. The lowest is read unless `where` picks another."""
+    why_empty: str | None = None
+    """The cause and a hint, if the sheet stands for a document without readings."""
 
     @property
     def point_is_decimal(self) -> bool:
@@ -62,16 +70,21 @@ class RawSheet:
 
         Countries that write a decimal comma do not separate fields with commas.
         """
-        return self.separator in (None, ",")
+        return self.separator in (None, ",") and self.format != "html"
 
 
 def sheet_of_rows(
-    label: str, format: str, rows: list[TextRow], first: int = 1, encoding: str | None = None
+    label: str,
+    format: str,
+    rows: list[TextRow],
+    first: int | Sequence[int] = 1,
+    encoding: str | None = None,
 ) -> RawSheet:
-    """Return a sheet of rows that are already in memory. `first` is the first row's number."""
+    """Return a sheet of rows that are in memory. `first` numbers the first row, or every row."""
+    numbers = np.arange(len(rows)) + first if isinstance(first, int) else np.array(first)
 
     def below(top: int) -> Cells:
-        return Cells.of(label, rows[top:], np.arange(top, len(rows), dtype=np.int64) + first)
+        return Cells.of(label, rows[top:], numbers[top:])
 
     return RawSheet(label, format, rows[:HEAD_ROWS], below, encoding)
 

@@ -21,7 +21,13 @@ _COMPRESSIONS: dict[bytes, _Opener] = {
 }
 _CODEC_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _ARCHIVE_ERRORS = (OSError, EOFError, ValueError, OverflowError, RuntimeError, *_CODEC_ERRORS)
-_DOCUMENT_SUFFIXES = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml", ".png", ".jpg"}
+_DOCUMENT_SUFFIXES = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".png", ".jpg"}
+_DOCUMENT_SUFFIXES |= {".xsl", ".xslt", ".xsd", ".odt"}
+_WORKBOOK_PARTS = {
+    "xl/workbook.xml": "xlsx",
+    "xl/workbook.bin": "xlsb",
+    "META-INF/manifest.xml": "ods",
+}
 _SMALL_BYTES, _CHUNK_BYTES = 1 << 25, 1 << 18
 
 
@@ -31,7 +37,9 @@ class UnpackedFile:
 
     label: str
     data: bytes
-    is_workbook: bool = False
+    workbook: str | None = None
+    """The format, such as `xlsx`, if the file is a workbook."""
+    in_archive: bool = False
 
 
 def unpack(file: NamedBytes) -> Iterator[UnpackedFile]:
@@ -58,7 +66,8 @@ class _Unpacker:
             elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._members(label, data, depth)
             else:
-                yield UnpackedFile(label, data)
+                workbook = "xls" if data.startswith(b"\xd0\xcf\x11\xe0") else None
+                yield UnpackedFile(label, data, workbook, in_archive=self.members > 0)
         except InputError:
             raise
         except _ARCHIVE_ERRORS as error:
@@ -83,8 +92,8 @@ class _Unpacker:
             self.members += len(members)
             limits.FILES.check(self.members, self.place)
             self._count(sum(member.file_size for member in members))
-            if "xl/workbook.xml" in archive.namelist():
-                yield UnpackedFile(label, data, is_workbook=True)
+            if parts := [name for name in _WORKBOOK_PARTS if name in archive.namelist()]:
+                yield UnpackedFile(label, data, _WORKBOOK_PARTS[parts[0]])
                 return
             for member in filter(_may_hold_data, members):
                 with archive.open(member) as stream:

@@ -1,38 +1,57 @@
-"""Reads Excel workbooks (xlsx)."""
+"""Reads workbooks: Excel's xlsx, xlsb and xls, and OpenDocument's ods."""
 
-import datetime as dt
 import io
+import json
 import re
+import subprocess
+import sys
 import zipfile
 
+from gridwright_assets.readers.files import workbook_cells
 from gridwright_assets.readers.files.sheet import RawSheet, sheet_of_rows
 from gridwright_assets.sources import limits
 from gridwright_solvers.errors import InputError
 
-# What Excel shows as 24:00 is stored as the first day of its calendar.
-_DAY_ZERO = dt.datetime.fromisoformat("1899-12-31")
+_LEAST_SECONDS, _BYTES_A_SECOND = 10, 100_000
 
 
-def workbook_sheets(label: str, data: bytes) -> list[RawSheet]:
+def workbook_sheets(label: str, data: bytes, format: str) -> list[RawSheet]:
     """Return each worksheet as a sheet of text, with dates and times in ISO form."""
-    from python_calamine import CalamineWorkbook
-
     try:
-        _check_extent(label, data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
+        if format == "xlsx":
+            _check_extent(label, data)
+            grids = workbook_cells.text_grids(data)
+        else:
+            grids = _grids_from_child(label, data)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine's Rust is not an Exception
-        raise InputError(f"{label}: the workbook is damaged ({error}); save it again") from None
-    sheets = []
-    for name, grid in grids.items():
-        rows = [[_text(cell) for cell in row] for row in grid]
-        sheets.append(sheet_of_rows(f"{label}, sheet {name}", "xlsx", rows))
-    return sheets
+        raise InputError(
+            f"{label}: the workbook is damaged, locked or too large ({error}); "
+            "save it as xlsx or CSV, without a password"
+        ) from None
+    return [sheet_of_rows(f"{label}, sheet {name}", format, rows) for name, rows in grids.items()]
+
+
+def _grids_from_child(label: str, data: bytes) -> workbook_cells.Grids:
+    """Read a workbook in a process of its own, with limited memory and time.
+
+    The size of these formats' sheets cannot be checked beforehand, and calamine ends the whole
+    process if a damaged file makes it ask for more memory than there is.
+    """
+    seconds = _LEAST_SECONDS + len(data) // _BYTES_A_SECOND
+    script = [workbook_cells.__file__, str(limits.WORKBOOK_MEMORY_BYTES), str(seconds)]
+    child = subprocess.run(
+        [sys.executable, "-P", *script], input=data, capture_output=True, timeout=10 * seconds
+    )
+    if child.returncode:
+        lines = child.stderr.decode(errors="replace").strip().splitlines()
+        is_python_error = child.returncode == 1 and lines
+        raise ValueError(lines[-1][:200] if is_python_error else "out of memory or time")
+    limits.TEXT_BYTES.check(len(child.stdout), label)
+    grids: workbook_cells.Grids = json.loads(child.stdout)
+    limits.WORKBOOK_CELLS.check(sum(len(row) for rows in grids.values() for row in rows), label)
+    return grids
 
 
 def _check_extent(label: str, data: bytes) -> None:
@@ -52,25 +71,3 @@ def _column_number(letters: bytes) -> int:
     for letter in letters[:8].upper():
         number = 26 * number + letter - ord("A") + 1
     return number
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e18:
-        return str(int(cell))
-    if isinstance(cell, dt.time):
-        return _clock(dt.datetime.combine(_DAY_ZERO, cell) - _DAY_ZERO)
-    if isinstance(cell, dt.timedelta):
-        return _clock(cell)
-    if isinstance(cell, dt.date):
-        stamp = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
-        if stamp.year <= 1900:
-            return _clock(stamp - _DAY_ZERO)
-        # Stamps filled down a column drift by fractions of a second.
-        if isinstance(cell, dt.datetime) and stamp.year < dt.MAXYEAR:
-            return (stamp + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    return str(cell)
-
-
-def _clock(since_midnight: dt.timedelta) -> str:
-    minutes, seconds = divmod(round(since_midnight.total_seconds()), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -3,17 +3,26 @@
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import accumulate
+from itertools import accumulate, takewhile
 
-from gridwright_assets.readers.files.sheet import RawSheet, TextRow
+from gridwright_assets.readers.files.sheet import VALUE, RawSheet, TextRow
 from gridwright_assets.readers.spec import NoColumnError, ReadSpec
-from gridwright_assets.readers.tables.names import listing, matching, plain, quote
+from gridwright_assets.readers.tables.headerless import field_names
+from gridwright_assets.readers.tables.names import fold, listing, matching, plain, quote
 from gridwright_assets.readers.tables.preamble import Preamble
 from gridwright_assets.readers.tables.publishers import recognise
+from gridwright_assets.readers.tables.slot_columns import (
+    SlotColumns,
+    find_slot_columns,
+    unnamed_slot_columns,
+)
+from gridwright_assets.readers.values.units import parse_unit
 from gridwright_solvers.errors import InputError
 
 _NUMBER = re.compile(r"[-+(]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\)?")
 _STAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d|(1\d{9}(000)?|20\d{6}(\d\d){,3})$")
+_NO_HEADER = " has no header; give a column's number, such as 'field 2'"
+_MOST_UNIT_ROWS = 3
 _DATA = re.compile(r"\d{1,4}[-/.:]\d\d?\b|\d{8}|[-+]?[\d.,]+$")
 
 
@@ -29,20 +38,34 @@ class Header:
     preamble: Preamble
     units: TextRow
     """The row below the names if it holds words such as units, else empty."""
+    slots: SlotColumns | None = None
+    """The columns of a day's slots, if `column` is one of them and each row may be a day."""
 
 
 def find_header(sheet: RawSheet, spec: ReadSpec) -> Header:
     """Return the header that has the requested column. Raises `NoColumnError` if none does."""
     rows = [[plain(cell) for cell in row] for row in sheet.head]
+    slots_at, quantities = find_slot_columns(rows)
+    if quantities and (found := _slot_header(rows, slots_at, quantities, spec)):
+        return found
     at, places = _by_name(rows, spec.column)
     if not places:
-        at = likely_header_row(rows)
+        at = slots_at if quantities else likely_header_row(rows)
+        at = -1 if _is_title(rows, at, spec.column) else at
         places = _by_other_means(rows, at, spec.column)
     names = rows[at] if at >= 0 else []
+    if not names and (found := _slot_header(rows, -1, unnamed_slot_columns(rows), spec)):
+        return found
+    if not places and quantities:
+        raise NoColumnError(
+            f"{sheet.label}: no column {quote(spec.column)}; it has a column for each slot of a "
+            f"day: set {spec.key('column')} to {quote(VALUE)} to read them all, and pick rows "
+            f"with {spec.key('where')}"
+        )
     if not places:
         near = get_close_matches(spec.column, names, 1)
         hint = f"did you mean {quote(near[0])}? It" if near else "it"
-        has = f" has {listing(names)}" if names else " has no header; give a column's number"
+        has = f" has {listing(names)}" if names else _NO_HEADER
         cause = f"no column {quote(spec.column)} ({spec.key('column')})"
         raise NoColumnError(f"{sheet.label}: {cause}; {hint}{has}")
     if len(places) > 1:
@@ -51,11 +74,45 @@ def find_header(sheet: RawSheet, spec: ReadSpec) -> Header:
             f"{sheet.label}: {listing([names[place] for place in places])} all fit "
             f"{quote(spec.column)}; set {spec.key('column')} to one of {listing(choices)}"
         )
-    under = rows[at + 1] if at + 1 < len(rows) else []
-    units = under if names and not holds_data(under) else []
-    if not names:
-        names = [f"field {place + 1}" for place in range(max(map(len, rows)))]
-    return Header(names, places[0], at + 1, Preamble(rows[: max(at, 0)]), units)
+    return _header(rows, at, places[0])
+
+
+def _header(rows: list[TextRow], at: int, column: int, slots: SlotColumns | None = None) -> Header:
+    if at < 0:
+        titles = list(takewhile(lambda row: not holds_stamp(row) and len(row) <= column, rows))
+        return Header(field_names(rows, column), column, 0, Preamble(titles), [], slots)
+    # Loggers put rows of kinds, channels and units under the names, in any order.
+    under = list(takewhile(lambda row: not holds_data(row), rows[at + 1 :][:_MOST_UNIT_ROWS]))
+    units = (row for row in under if any(parse_unit(it.strip("()[] ")) for it in row[column:][:1]))
+    first = under[0] if under else []
+    return Header(rows[at], column, at + 1, Preamble(rows[:at]), next(units, first), slots)
+
+
+def _slot_header(
+    rows: list[TextRow], at: int, quantities: list[SlotColumns], spec: ReadSpec
+) -> Header | None:
+    """Return the header if the requested column is a slot, a quantity's name or `value`."""
+    names = rows[at] if at >= 0 else []
+    places = matching(spec.column, names) or _by_number(spec.column)
+    named = [it for it in quantities if len(places) == 1 and places[0] in it.columns]
+    if named:
+        return _header(rows, at, places[0], named[0])
+    if places:
+        return None
+    named = [quantities[it] for it in matching(spec.column, [it.name for it in quantities])]
+    if not named and fold(spec.column) == VALUE:
+        named = sorted(quantities, key=lambda it: not it.is_certain)
+    return _header(rows, at, named[0].columns[0], named[0]) if named else None
+
+
+def _by_number(column: str) -> list[int]:
+    return [] if (place := numbered(column)) is None else [place]
+
+
+def _is_title(rows: list[TextRow], at: int, column: str) -> bool:
+    """Whether the likely header is too short to be one, since it lacks the numbered column."""
+    place = numbered(column)
+    return at >= 0 and place is not None and not any(rows[at][place:]) and not holds_stamp(rows[at])
 
 
 def holds_data(row: TextRow) -> bool:
@@ -81,16 +138,17 @@ def _by_name(rows: list[TextRow], column: str) -> tuple[int, list[int]]:
 
 def _is_above_stamps(rows: list[TextRow], index: int) -> bool:
     """Whether the row is a header above stamps, so that its numbers are names, as of meters."""
-    return not _holds_stamp(rows[index]) and any(map(_holds_stamp, rows[index + 1 : index + 3]))
+    return not holds_stamp(rows[index]) and any(map(holds_stamp, rows[index + 1 : index + 3]))
 
 
 def _replaces(row: TextRow, above: TextRow) -> bool:
     """Whether a second row that names the column is the header, not a repeat or a row of units."""
     is_units = len(row) == len(above) and sum(map(bool, row)) < sum(map(bool, above))
-    return row != above and not is_units and not _holds_stamp(row)
+    return row != above and not is_units and not holds_stamp(row)
 
 
-def _holds_stamp(row: TextRow) -> bool:
+def holds_stamp(row: TextRow) -> bool:
+    """Return whether any cell begins like a date or a time."""
     return any(_STAMP.match(cell) for cell in row)
 
 

@@ -28,8 +28,12 @@ def tables_in_file(
     names = [spec.column, *spec.time, *spec.where]
     names += [value for values in spec.where.values() for value in values]
     lacking: list[tuple[int, NoColumnError]] = []
+    without: list[InputError] = []
     tables, has_column = [], False
     for sheet in sheets_of(file, names):
+        if sheet.why_empty:
+            without.append(EmptyFileError(f"{sheet.label}: {sheet.why_empty}"))
+            continue
         try:
             tables.append(table_of(sheet))
         except NoColumnError as error:
@@ -41,5 +45,7 @@ def tables_in_file(
     if lacking and not has_column:
         raise max(lacking, key=lambda pair: pair[0])[1]
     if not has_column:
-        empty.append(EmptyFileError(f"{file.name}: is empty or holds no table; export it again"))
+        empty += without or [
+            EmptyFileError(f"{file.name}: is empty or holds no table; export it again")
+        ]
     return tables

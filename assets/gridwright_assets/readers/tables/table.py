@@ -1,20 +1,23 @@
-"""The rows of one sheet that a `ReadSpec` selects, with their header."""
+"""The text cells of a table, with their header."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import RawSheet, TextArray, TextRow, single_chunk
+from gridwright_assets.readers.files.sheet import (
+    RawSheet,
+    TextArray,
+    TextRow,
+    single_chunk,
+)
 from gridwright_assets.readers.instants import Ints
-from gridwright_assets.readers.spec import NoMatchError, NothingToReadError, ReadSpec
-from gridwright_assets.readers.tables.header import Header, find_header
+from gridwright_assets.readers.tables.blocks import Blocks
+from gridwright_assets.readers.tables.header import Header, numbered
 from gridwright_assets.readers.tables.names import fold, listing, matching, plain, quote
-from gridwright_assets.readers.tables.publishers import Publisher, recognise
+from gridwright_assets.readers.tables.publishers import Publisher
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
 
@@ -36,6 +39,9 @@ class TextTable:
     columns: list[TextArray]
     rows: Ints
     """The number of each row in its file, for messages."""
+    blocks: Blocks | None = None
+    """The series that the rows belong to, if the sheet has several under repeated headers."""
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -91,15 +97,20 @@ class TextTable:
         if keep.all():
             return self
         columns = [column.filter(keep) for column in self.columns]
-        return replace(self, columns=columns, rows=self.rows[keep])
+        blocks = self.blocks and self.blocks.take(keep)
+        return replace(self, columns=columns, rows=self.rows[keep], blocks=blocks)
 
     def find(self, name: str, key: str) -> int:
         """Return the index of the one column called `name`, or raise `InputError` naming `key`."""
         places = matching(name, self.names)
+        place = numbered(name)
+        if not places and place is not None and 0 <= place < len(self.names):
+            places = [place]
         if len(places) != 1:
             cause = "more than one column" if places else "no column"
+            choices = [f"field {place + 1}" for place in places] or self.names
             raise InputError(
-                f"{self.label}: {cause} {quote(name)} ({key}); choose from {listing(self.names)}"
+                f"{self.label}: {cause} {quote(name)} ({key}); choose from {listing(choices)}"
             )
         return places[0]
 
@@ -121,66 +132,6 @@ def distinct(cells: TextArray) -> tuple[list[str], Ints]:
     """Return the distinct texts and each row's index among them, so each is parsed only once."""
     encoded = single_chunk(cells).dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-
-def table_in(sheet: RawSheet, spec: ReadSpec) -> TextTable:
-    """Return a sheet's table, filtered by `where`. Raises `NothingToReadError` if empty."""
-    header = find_header(sheet, spec)
-    cells = sheet.below(header.top)
-    # Drop the reference to the file's bytes, which take as much memory as the cells do.
-    sheet = replace(sheet, below=lambda _: cells)
-    lacking = range(len(cells.columns), len(header.names))
-    columns = cells.columns + [pa.repeat("", len(cells.rows)) for _ in lacking]
-    table = TextTable(sheet, header, recognise(header.names, header.preamble), columns, cells.rows)
-    table = _under_this_header(table)
-    if not len(table) or not any(map(any, table.sample)):
-        raise NothingToReadError(f"{sheet.label}: has a header but no rows; export it again")
-    for name, wanted in spec.where.items():
-        table = _where(table, name, wanted, spec.key("where"))
-    return table
-
-
-def _under_this_header(table: TextTable) -> TextTable:
-    """Drop repeats of the header, and the rows below any different header."""
-    if not table.header.top:
-        return table
-    header_cells = [*table.names, *table.sheet.head[table.header.top - 1]]
-    names = {name for name in header_cells if re.search(r"[^\W\d]", name)}
-    known = pa.array(names, pa.string())
-    suspects = np.zeros(len(table), dtype=bool)
-    for column in {0, table.header.column}:
-        suspects |= flags(pc.is_in(table.columns[column], known))
-    keep = np.ones(len(table), dtype=bool)
-    is_same_table = True
-    for index in np.flatnonzero(suspects):
-        row = table.row(index)
-        has_data = any(re.match(r"[-+]?\d", cell) for cell in set(row) - set(header_cells))
-        if has_data or sum(map(bool, row)) < 2:
-            continue
-        same = [fold(cell) for cell in row[: len(table.names)]] == list(map(fold, table.names))
-        if not same and table.value_name in row and len(names.intersection(row)) > 1:
-            raise InputError(
-                f"{table.place(index)}: a second header has other columns than the first; "
-                "keep the two tables in separate files, and name both with a glob"
-            )
-        # Straight under the header, a row of words gives units or types.
-        if same != is_same_table and (same or (row[0] in names and index > 1)):
-            is_same_table = same
-            keep[index:] = is_same_table
-        keep[index] = False
-    return table.only(keep)
-
-
-def _where(table: TextTable, name: str, wanted: Sequence[str], key: str) -> TextTable:
-    texts, codes = distinct(table.cells(table.find(name, key)))
-    forms = {comparable(value) for value in wanted}
-    keep = np.array([comparable(text) in forms for text in texts], dtype=bool)[codes]
-    if not keep.any():
-        raise NoMatchError(
-            f"{table.label}: no row has {listing(wanted)} in column {quote(name)}; "
-            f"set {key} to one of {listing(texts)}"
-        )
-    return table.only(keep)
 
 
 def comparable(text: str) -> str:

@@ -8,10 +8,18 @@ from gridwright_assets.readers.tables.names import letters, listing, plain, quot
 from gridwright_assets.readers.tables.publishers import for_column
 from gridwright_assets.readers.tables.table import TextTable, distinct
 from gridwright_assets.readers.values.money import parse_money
-from gridwright_assets.readers.values.units import parse_unit
+from gridwright_assets.readers.values.units import (
+    is_ambiguous,
+    is_apparent,
+    join_unit_words,
+    parse_unit,
+)
 from gridwright_solvers.errors import InputError
 
-_UNIT_NAMES = ("unit", "units", "uom", "unitofmeasurement", "unitofmeasure", "einheit", "eenheid")
+_UNIT_NAMES = (
+    *("unit", "units", "uom", "unitofmeasurement", "unitofmeasure", "valueunits"),
+    *("einheit", "eenheid", "unite", "unité", "unidad", "unità", "enhet", "enhed"),
+)
 _TEMPERATURE = r"temp|bulb|dew|^t(\b|_|\d)"
 _PRICE = r"pri[cs]|preis|rate|tarif|cost|spot"
 _LETTERS = {
@@ -35,9 +43,18 @@ def choose_unit(
     `named` is a unit that the caller has found in the column's name. Raises `InputError` if a
     cell's symbol contradicts the unit.
     """
-    own = next((text for text in _candidates(table, spec, named) if parse_unit(text)), "")
+    own = next(filter(_is_unit, _candidates(table, spec, named)), "")
+    if table.sheet.channels and not own:
+        # Such a format states its unit, so one that is unknown here must not pass for none.
+        own = table.sample[table.names.index("unit")][0]
     in_cells = next((symbol for symbol in symbols if parse_unit(symbol)), "")
     unit = spec.unit if spec.unit is not None else own or in_cells
+    if is_ambiguous(unit):
+        thousand, million = (re.sub(r"(?i)m ?btu", it, unit) for it in ("kBtu", "MMBtu"))
+        raise InputError(
+            f"{table.label}, column {quote(table.value_name)}: {unit} is ambiguous, since MBtu "
+            f"can be a thousand Btu or a million; set {spec.key('unit')} to {thousand} or {million}"
+        )
     for symbol, row in symbols.items():
         if not _symbol_fits(symbol, unit or next(iter(symbols)), spec):
             raise InputError(
@@ -45,12 +62,23 @@ def choose_unit(
                 f"but the column is read in {unit or next(iter(symbols))}; write every cell in one "
                 f"unit, and set {spec.key('unit')} to it"
             )
-    if own and not _agree(own, unit, spec) and own.lower() not in unit.lower().split("/"):
+    if is_apparent(unit):
+        return unit, [
+            f"{table.label}, column {quote(table.value_name)}: {unit} is apparent power, and is "
+            f"read at a power factor of 1; set {spec.key('unit')} to "
+            f"{re.sub('(?i)va', 'W', unit)} and {spec.key('scale')} to the power factor"
+        ]
+    is_settled = is_ambiguous(own) or own.lower() in (unit.lower(), *unit.lower().split("/"))
+    if own and not is_settled and not _agree(own, unit, spec):
         return unit, [
             f"{table.label} gives column {quote(table.value_name)} in {own}, but it is read in "
             f"{unit}, as {spec.key('unit')} says; remove the key if the file is right"
         ]
     return unit, []
+
+
+def _is_unit(text: str) -> bool:
+    return parse_unit(re.sub(r"(?i)(?<![a-z])m ?btu", "MMBtu", text)) is not None
 
 
 def _agree(own: str, unit: str, spec: ReadSpec) -> bool:
@@ -82,8 +110,9 @@ def _candidates(table: TextTable, spec: ReadSpec, named: str) -> Iterator[str]:
         yield from re.findall(pattern, preamble.text)
     yield from preamble.values_of(*_UNIT_NAMES)
     # A title's unit holds for all columns only if it names just one, and no column has its own.
-    titled = re.findall(r"\bin ([^\s,]{2,})", preamble.text) + _BRACKETS.findall(preamble.text)
-    units = {text for text in titled if len(text) > 1 and parse_unit(text)}
+    titles = join_unit_words(preamble.text)
+    titled = re.findall(r"\bin ([^\s,]{2,})", titles) + _BRACKETS.findall(titles)
+    units = {text for text in titled if len(text) > 1 and _is_unit(text)}
     is_general = not any(f"{other} in " in preamble.text for other in table.names if len(other) > 3)
     if len(units) == 1 and is_general:
         yield from units
@@ -91,7 +120,9 @@ def _candidates(table: TextTable, spec: ReadSpec, named: str) -> Iterator[str]:
 
 def _in_name(name: str) -> Iterator[str]:
     """Yield possible units in names like `Price [EUR/MWh]`, `Load in kW` or `wind_speed_m_s`."""
-    for text in map(str.strip, reversed(_BRACKETS.findall(name))):
+    name = join_unit_words(name)
+    for bracketed in reversed(_BRACKETS.findall(name)):
+        text = re.sub(r"(?i)^(.*\b(in|en|em|i|unit|einheit)[ :]+)", "", bracketed.strip())
         if text.upper() not in ("C", "F", "K") or re.search(_TEMPERATURE, name.lower()):
             yield text
     spaced = re.sub(r"(?<=[a-z]{2})(?=(EUR|USD|GBP|[kKMG]Wh?\b))", " ", _BRACKETS.sub("", name))
@@ -101,6 +132,8 @@ def _in_name(name: str) -> Iterator[str]:
         text = "/".join(it for it in last if it.lower() != "per")
         # What is left of "price per kWh" or "kg/MWh" is not the unit.
         if before[-1:] == ["per"] or last[0].lower() == "per" or f"/{last[0]}" in name:
+            continue
+        if text.lower() == "va":  # Virginia, or the voltage of phase A
             continue
         if text.lower() == "wm2":
             yield "W/m2"
@@ -121,7 +154,9 @@ def _is_meant_as_unit(text: str, name: str) -> bool:
 
 def _in_unit_column(table: TextTable, spec: ReadSpec) -> Iterator[str]:
     for column, name in enumerate(table.names):
-        if letters(name.rpartition(".")[2]) not in _UNIT_NAMES or column == table.header.column:
+        group, _, last = name.rpartition(".")
+        is_ours = group.endswith("units") and last == table.value_name
+        if not (is_ours or letters(last) in _UNIT_NAMES) or column == table.header.column:
             continue
         units = {parse_unit(text): text for text in distinct(table.cells(column))[0] if text}
         if len(units) > 1 and set(units) != {None}:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from gridwright_assets.readers.files.sheet import TextArray, cast_to_numpy
 from gridwright_assets.readers.spec import AmbiguousError, ReadSpec
-from gridwright_assets.readers.tables.names import plain, quote
+from gridwright_assets.readers.tables.names import fold, plain, quote
 from gridwright_assets.readers.tables.table import TextTable, distinct
+from gridwright_assets.readers.values.money import parse_money
 from gridwright_assets.readers.values.units import is_unit_symbol
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import InputError
@@ -22,6 +23,11 @@ _MISSING = {
     *("na", "n/a", "n.a.", "n/e", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "\\n"),
     *("missing", "unknown", "unavailable", "no data", "k.a."),
     *("#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!"),
+}
+_STATUS = re.compile(r"(?i)statu[st]|validat")
+_NO_CONSUMPTION = {
+    *("geen verbruik", "no consumption", "kein verbrauch"),
+    *("pas de consommation", "aucune consommation"),
 }
 _SWITCHES = {"true": "1", "false": "0", "on": "1", "off": "0", "yes": "1", "no": "0"}
 _CELL = re.compile(
@@ -100,7 +106,17 @@ def read_numbers(table: TextTable, spec: ReadSpec) -> ParsedNumbers:
     if (infinite := np.isinf(numbers.values)).any():
         cause = "is not a finite number; fix or empty the cell"
         refuse_value(table, int(infinite.argmax()), cause)
-    return numbers
+    return replace(numbers, values=_with_stated_zeros(table, numbers.values))
+
+
+def _with_stated_zeros(table: TextTable, values: Floats) -> Floats:
+    """Put 0 in the empty cells whose status says that nothing was consumed, as Fluvius's do."""
+    for column, name in enumerate(table.names):
+        if _STATUS.search(name) and np.isnan(values).any():
+            texts, codes = distinct(table.cells(column))
+            is_zero = np.array([fold(text) in _NO_CONSUMPTION for text in texts])[codes]
+            values = np.where(is_zero & np.isnan(values), 0.0, values)
+    return values
 
 
 def _cast(cells: TextArray) -> Floats | None:
@@ -158,10 +174,20 @@ def _split(text: str) -> _Cell | None:
     if match is None or len(text) > 200:
         return None
     minuses = (match["minus"] + match["inner"] + match["trailing"]).count("-") + bool(bracketed)
-    symbol = (match["before"] + (match["after"] or "")).strip()
+    symbol = _one_symbol(match["before"].strip(), (match["after"] or "").strip())
     if minuses > 1:
         return None
     return _Cell(match["digits"], match["exponent"] or "", minuses == 1, symbol)
+
+
+def _one_symbol(before: str, after: str) -> str:
+    """Join the text around a number. A currency that is named twice, as in `€ € 5`, counts once."""
+    parts: list[str] = re.findall(r"[€£¥₹]|\S+", f"{before} {after}")
+    if len(parts) > 1 and all(monies := [parse_money(part) for part in parts]):
+        narrowest = min(filter(None, monies), key=lambda money: len(money.currencies))
+        if all(money and money.fits(narrowest) for money in monies):
+            return parts[monies.index(narrowest)]
+    return before + after
 
 
 def _proved(texts: Iterable[str]) -> set[str]:

@@ -14,10 +14,13 @@ from gridwright_solvers.site.keys import Dimension
 _SPELLINGS = {
     spelling: name
     for name, spellings in {
-        **{it: it.lower() for it in ("kW", "MW", "GW", "Wh", "GWh", "J", "kJ", "MJ", "GJ")},
-        "W": "w watt watts",
-        "kWh": "kwh kwhr",
-        "MWh": "mwh mwhr",
+        **{it: it.lower() for it in ("GW", "GWh", "J", "kJ", "MJ", "GJ")},
+        "W": "w watt watts va",
+        "kW": "kw kilowatt kilowatts kva",
+        "MW": "mw megawatt megawatts mva",
+        "Wh": "wh vah",
+        "kWh": "kwh kwhr kwhrs kvah",
+        "MWh": "mwh mwhr mvah",
         "Btu": "btu",
         "kiloBtu": "kbtu",
         "megaBtu": "mmbtu",
@@ -39,6 +42,8 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
+_PREFIX_WORDS = {None: "", "kilo": "k", "mega": "M", "giga": "G"}
+_REACTIVE = re.compile(r"(?i)[km]varh?|varh")
 _PLAIN_NUMBER = {"", "1", "-", "none", "unitless", "dimensionless", "fraction", "pu", "p.u."}
 # The pint unit of each dimension, and of its amount over an hour.
 _TARGETS = (
@@ -98,6 +103,10 @@ def parse_unit(text: str, *, stated: bool = False) -> ParsedUnit | None:
     text = _tidy(text)
     if text.lower() in _PLAIN_NUMBER:
         return ParsedUnit(Dimension.NUMBER) if stated else None
+    if is_ambiguous(text):
+        return None
+    if _REACTIVE.fullmatch(text):
+        return ParsedUnit(Dimension.NUMBER, is_other_dimension=True)
     top, _, bottom = text.partition("/")
     if bottom and (money := parse_money(top, any_code=True)):
         energy = _physical(bottom.replace("mW", "MW"), stated)
@@ -105,6 +114,29 @@ def parse_unit(text: str, *, stated: bool = False) -> ParsedUnit | None:
             return ParsedUnit(Dimension.PRICE, money.scale / energy.factor, money=money)
         return None
     return _physical(text, stated)
+
+
+def is_ambiguous(text: str) -> bool:
+    """Return whether a unit has MBtu, which is a thousand Btu to some and a million to others."""
+    return bool(re.search(r"(?i)(?<![a-z])m ?btu", text))
+
+
+def is_apparent(text: str) -> bool:
+    """Return whether a unit is one of apparent power or energy, such as kVA."""
+    return bool(re.fullmatch(r"(?i)[km]?vah?", text.strip()))
+
+
+def join_unit_words(text: str) -> str:
+    """Write units that come in several words, such as `k Wh` or `kilowatt-hours`, as one symbol."""
+    text = re.sub(
+        r"(?i)(kilo|mega|giga)?[- _]?watt[- _]?(hours?|stunden?|uur|heures?)(?![a-z])",
+        lambda it: f" {_PREFIX_WORDS[it[1] and it[1].lower()]}Wh",
+        text,
+    )
+    text = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](wh)(?![^\W_])", r"\1\2", text)
+    text = re.sub(r"(?i)(?<![^\W_])(k)[ _](w)(?![^\W_])", r"\1\2", text)
+    text = re.sub(r"(?i)(?<![^\W_])([kmg]?w)[-_ .*·⋅](h)r?(?![^\W_]|-\d)", r"\1\2", text)
+    return re.sub(r"(?i)\bmp/h\b", "mph", text).strip()
 
 
 def is_unit_symbol(text: str) -> bool:
@@ -116,7 +148,7 @@ def is_unit_symbol(text: str) -> bool:
 
 
 def _tidy(text: str) -> str:
-    text = plain(text).replace("\u2212", "-").replace("^", "").replace("**", "")
+    text = join_unit_words(plain(text)).replace("\u2212", "-").replace("^", "").replace("**", "")
     text = re.sub(r"(?i)( per |/)(interval|slot|period)$", "", text)
     text = re.sub(r"(?i)^(deg(rees?)?[ _.]*|° )(?=[cf])", "", text)
     text = re.sub(r"(?<=\w)[ .*·]?(m|s|h)-([12])$", lambda it: f"/{it[1]}{it[2].strip('1')}", text)
