@@ -30,6 +30,8 @@ _SHORTFALL_TEXTS = {
     Target.SURPLUS: "of surplus with nowhere to go",
     Target.LOAD: "unserved",
     Target.HEAT: "of heat unserved",
+    Target.HOLD: "short of {device}'s hold_kw, which the site cannot supply or absorb,",
+    Target.CHARGE_TARGET: "short of {device}'s target_kwh",
     Target.TRIP: "short of what {device} needs as it leaves",
     Target.FLEXIBLE_LOAD: "short of {device}'s energy_kwh",
     Target.MIN_CHARGE: "below {device}'s min_kwh",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridwright_solvers.arrays import Floats
+from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.site import Slots
 
 Span = tuple[float, float]
@@ -84,6 +84,29 @@ class Availability:
         plugged = covered(count, (stay.span for group in groups for stay in group))
         return replace(availability, plugged=plugged, surely_plugged=plugged, due_kwh=due_kwh)
 
+    def overridden(self, here: Flags, away: Flags, target_kwh: Floats) -> "Availability":
+        """Return the timetable with the storage connected where `here`, and not where `away`.
+
+        No trip leaves while it is here. A stay may hold its `target_kwh`, if that is more than the
+        stay's own energy.
+        """
+        plugged, surely_plugged = (
+            np.where(here, 1.0, each) * ~away for each in (self.plugged, self.surely_plugged)
+        )
+        stays, ceiling_kwh = np.cumsum(~np.isnan(self.arrival_kwh)), self.ceiling_kwh
+        for slot in np.flatnonzero(target_kwh):
+            ceiling_kwh = np.maximum(ceiling_kwh, target_kwh[slot] * (stays == stays[slot]))
+        return replace(
+            self,
+            plugged=plugged,
+            surely_plugged=surely_plugged,
+            ceiling_kwh=ceiling_kwh,
+            due_kwh=self.due_kwh * ~(here & (self.used_kwh > 0)),
+            used_kwh=self.used_kwh * ~here,
+            slack_kwh=self.slack_kwh * ~here,
+            undriven_kwh=self.undriven_kwh * ~here,
+        )
+
     def first(self, count: int) -> "Availability":
         """Return the timetable of the first `count` slots."""
         return Availability(*(values[:count] for values in vars(self).values()))
@@ -102,6 +125,15 @@ class TripKnowledge(NamedTuple):
     """At each slot boundary, the part of later `used_kwh` whose trips have already left."""
     booked_kwh: Floats
     """Trip energy that a plan has deducted by the slot's end, less that of trips that had left."""
+
+    def overridden(self, here: Flags, target_kwh: Floats) -> "TripKnowledge":
+        """Return this without the trips in the slots `here`, and with `target_kwh` as deadlines."""
+        return TripKnowledge(
+            np.maximum(self.due_kwh * ~(here & (self.used_kwh > 0)), target_kwh),
+            self.used_kwh * ~here,
+            self.spent_kwh * ~np.append(here, False),
+            self.booked_kwh * ~here,
+        )
 
 
 def place_of(seconds: float, slots: Slots) -> float:

@@ -7,13 +7,15 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 
-from gridwright_solvers.arrays import Floats
+from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.budgets import Uncertain
 from gridwright_solvers.site.costs import CostPart as CostPart
 from gridwright_solvers.site.formulation import Formulation
 from gridwright_solvers.site.keys import Keys
+from gridwright_solvers.site.overrides import OverrideKey
 from gridwright_solvers.site.schedule import Target
 
 if TYPE_CHECKING:
@@ -48,6 +50,8 @@ class Setpoint(NamedTuple):
     """If true, the simulator may not move the device to balance the site."""
     unit_kw: tuple[float, ...] | None = None
     """Each unit's output, with NaN for off. None leaves the choice of units to the device."""
+    despite_hold: bool = False
+    """Asks for the range that the device would have without its `hold_kw`."""
 
 
 IDLE = Setpoint(0.0)
@@ -72,6 +76,8 @@ class OperatingRange(NamedTuple):
     """What a store would hold at the slot's end at level zero, with trips as plans book them."""
     units: tuple[Range | None, ...] = ()
     """The range of each unit that runs."""
+    on_hold: bool = False
+    """Whether `hold_kw` has narrowed the range to one level."""
 
     @property
     def units_on(self) -> int:
@@ -96,6 +102,7 @@ class Device(Keys, ABC):
     carrier: ClassVar[Carrier] = Carrier.POWER
     uncertain_as: ClassVar[Uncertain | None] = None
     """The budget set that covers the forecast error of `given_kw`. None takes it as certain."""
+    _name: str = PrivateAttr("")
 
     def as_storage(self) -> "Storage | None":
         """Declare that the device carries energy from slot to slot."""
@@ -142,8 +149,25 @@ class Device(Keys, ABC):
         return None
 
     def named(self, name: str, seed: int) -> Self:
-        """Return the device as part of a site, which gives it a name and a seed for its draws."""
-        return self
+        """Return the device as part of a site, which gives it a name and a seed for its draws.
+
+        Overrides find the device by that name, so a subclass must build on this method's result.
+        """
+        device = self.model_copy()
+        device._name = name
+        return device
+
+    def override(self, key: OverrideKey, conditions: Conditions) -> Floats:
+        """Return the value that an override sets in each slot, and NaN where none does."""
+        return conditions.overrides.values(self._name, key, conditions.slots)
+
+    def is_out(self, conditions: Conditions) -> Flags:
+        """Return the slots in which an override takes the whole device out of service."""
+        return np.equal(self.override(OverrideKey.AVAILABLE, conditions), 0)
+
+    def unless_out(self, flow_kw: Floats, conditions: Conditions) -> Floats:
+        """Return `flow_kw`, with zero in the slots in which the device is out of service."""
+        return np.where(self.is_out(conditions), 0.0, flow_kw) if conditions.overrides else flow_kw
 
     @property
     def is_given(self) -> bool:

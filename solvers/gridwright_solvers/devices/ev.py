@@ -62,7 +62,7 @@ class Ev(EnergyStore):
 
     def named(self, name: str, seed: int) -> Self:
         """Seed the draws of trips. The name counts, so that identical cars do not move together."""
-        car = self.model_copy()
+        car = super().named(name, seed)
         car._seed = (seed, *name.encode())
         return car
 

@@ -38,7 +38,7 @@ class Load(FixedDemand):
     """The demand."""
 
     def given_kw(self, conditions: Conditions) -> Floats:
-        return 0.0 - conditions.of(self.power_kw)
+        return 0.0 - self.unless_out(conditions.of(self.power_kw), conditions)
 
 
 class HeatLoad(FixedDemand):
@@ -52,4 +52,4 @@ class HeatLoad(FixedDemand):
     """The demand."""
 
     def given_kw(self, conditions: Conditions) -> Floats:
-        return 0.0 - conditions.of(self.heat_kw)
+        return 0.0 - self.unless_out(conditions.of(self.heat_kw), conditions)

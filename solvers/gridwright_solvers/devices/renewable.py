@@ -34,7 +34,9 @@ class Renewable(Device):
     def _output_kw(self, conditions: Conditions) -> Floats: ...
 
     def given_kw(self, conditions: Conditions) -> Floats:
-        return conditions.derive(self, lambda: self._output_kw(conditions))
+        return conditions.derive(
+            self, lambda: self.unless_out(self._output_kw(conditions), conditions)
+        )
 
     def forced(self, conditions: Conditions, start: DeviceState) -> Row:
         if self.curtailable:

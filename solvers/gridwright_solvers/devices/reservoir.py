@@ -14,6 +14,7 @@ from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingR
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Slots
 from gridwright_solvers.site.conditions import Ending
 from gridwright_solvers.site.formulation import Formulation, Vector, before
+from gridwright_solvers.site.overrides import OverrideKey
 from gridwright_solvers.site.schedule import NEGLIGIBLE_KW, Target
 
 DEADLINE_HORIZON_HOURS = 48
@@ -67,6 +68,8 @@ class StorageLimits:
     """What to deduct from the energy at a slot's start, to compare it with a plan's at the end."""
     target_kwh: Floats
     """`final_kwh` in the slots after which it is due, less what a trip under way has yet to use."""
+    requested_kwh: Floats
+    """What an override's `target_kwh` asks for after each slot's charging. Zero in other slots."""
 
     @property
     def final_kwh(self) -> float:
@@ -95,12 +98,13 @@ class Reservoir(Device):
                          0 <= d[t] <= discharge_kw * plugged[t],  and c[t] * d[t] = 0
         energy limits    min_kwh <= e[t] <= capacity_kwh
         deadline         e[t] + used[t] >= due[t]
+        charge target    e[t] + used[t] >= target_kwh, in the slot of an override's `by`
         final charge     e[t] >= final_kwh, in the slots that the horizon's `Ending` says
         cost             wear_per_kwh * hours * d[t]
 
     Here c and d are the charging and discharging power at the bus (kW), e is the energy as a slot
     ends (kWh), and eta_c and eta_d are the efficiencies. `Availability` gives plugged, used and
-    due. The minimum, the deadline and the final charge are soft constraints.
+    due. The minimum, the deadline, the charge target and the final charge are soft constraints.
 
     Standing loss or a measurement can put the energy outside its limits. It then moves no further
     out.
@@ -158,6 +162,9 @@ class Reservoir(Device):
         if availability.slack_kwh.any():
             _reserve_for_trip_slack(model, limits, conditions, energy_kwh)
 
+        if (asked := limits.requested_kwh > 0).any():
+            reached_kwh = charged_kwh + model.miss(Target.CHARGE_TARGET, limits.requested_kwh)
+            model.at_most(limits.requested_kwh[asked], reached_kwh[asked], name="charge_target")
         lacking_kwh, due = model.miss(Target.FINAL_CHARGE, limits.target_kwh), limits.target_kwh > 0
         model.at_most(limits.target_kwh[due], energy_kwh[due] + lacking_kwh[due])
         model.pay(rating.wear_per_kwh * hours * discharge_kw)
@@ -215,9 +222,11 @@ class Reservoir(Device):
     ) -> Mapping[Target, Floats]:
         assert row.energy_kwh is not None
         limits = self.service(conditions)
-        below_kwh = limits.rating.min_kwh - self._charged_kwh(row, conditions, start)
+        charged_kwh = self._charged_kwh(row, conditions, start)
+        below_kwh = limits.rating.min_kwh - charged_kwh
         misses = {
             Target.MIN_CHARGE: np.where(limits.availability.plugged > 0, below_kwh, 0),
+            Target.CHARGE_TARGET: np.maximum(limits.requested_kwh - charged_kwh, 0),
             Target.FINAL_CHARGE: np.maximum(limits.target_kwh - row.energy_kwh, 0),
         }
         if self.deadline_target is not None and row.missed_kwh is not None:
@@ -242,9 +251,18 @@ class Reservoir(Device):
     def _limits(self, conditions: Conditions, power_share: float = 1.0) -> StorageLimits:
         slots, rating = conditions.slots, self.rating
         kept = (1 - rating.loss_per_hour) ** slots.hours
-        further = round(DEADLINE_HORIZON_HOURS / slots.hours) if self.deadline_target else 0
-        count = len(slots)
-        availability, known = self.timetable(replace(slots, count=count + further), conditions)
+        count, has_deadlines = len(slots), self.deadline_target or conditions.overrides
+        further = round(DEADLINE_HORIZON_HOURS / slots.hours) if has_deadlines else 0
+        extended, requested_kwh = replace(slots, count=count + further), np.zeros(count)
+        availability, known = self.timetable(extended, conditions)
+        if conditions.overrides:
+            later = Conditions(extended, overrides=conditions.overrides)
+            plugged_in = self.override(OverrideKey.PLUGGED_IN, later)
+            here, away = plugged_in == 1, (plugged_in == 0) | self.is_out(later)
+            requested_kwh = np.nan_to_num(self.override(OverrideKey.TARGET, later))
+            possible_kwh = np.minimum(requested_kwh, rating.capacity_kwh)
+            availability = availability.overridden(here, away, possible_kwh)
+            known = known.overridden(here, possible_kwh)
         most_gain_kwh = rating.gain_kwh(-power_share * rating.charge_kw, slots.hours)
         worst_case = replace(availability, due_kwh=known.due_kwh, used_kwh=known.used_kwh)
         needed_kwh = _needed_kwh(worst_case, kept, most_gain_kwh)
@@ -262,6 +280,7 @@ class Reservoir(Device):
             wanted_kwh=np.maximum(wanted_kwh - known.spent_kwh[:-1], 0)[:count],
             booked_kwh=known.booked_kwh[:count],
             target_kwh=final_kwh * self._final_slots(conditions),
+            requested_kwh=requested_kwh[:count],
         )
 
     def _final_slots(self, conditions: Conditions) -> Flags:

@@ -47,6 +47,10 @@ def self_consume(observation: Observation) -> dict[str, Setpoint]:
 def _serve(dispatch: SlotDispatch, stores: list[str]) -> None:
     """Balance heat and then power, using the named `stores` in the order given."""
     grid, devices = dispatch.observation.connection, dispatch.observation.site.devices
+    for carrier in Carrier:
+        for name in dispatch.named(Kind.STORE, carrier):
+            # A store with a charge target charges as late as it can.
+            dispatch.narrow(name, -math.inf, dispatch.reach[name].safe_kw)
     on_power = [name for name in stores if devices[name].carrier is Carrier.POWER]
     dispatch.share_out((name for name in stores if name not in on_power), -dispatch.heat_kw)
     # A price that the site cannot observe counts as zero, so heat pumps run before boilers.

@@ -22,6 +22,8 @@ def contradictions(site: Site, plan: Plan, conditions: Conditions) -> Iterator[s
 
     That is the case if too few units are available, or if nothing can take the unit's output.
     """
+    if conditions.overrides:
+        return  # The clash may come from an event, which is no mistake in the site file.
     for name, device in site.generators.items():
         start = plan.start.devices[name]
         shutdown = device.fleet(conditions).shut_down(start.units or ())

@@ -22,7 +22,7 @@ def use_of(car: str) -> str:
 def supply_shares(site: Site, conditions: Conditions, subject: Uncertain) -> dict[str, Floats]:
     """Return each device's supply for one more kW of `subject`, in proportion to its forecast.
 
-    Where all forecasts are zero, the devices share equally.
+    Where all forecasts are zero, the devices that are in service share equally.
     """
     sign = 1.0 if subject in RENEWABLES else -1.0
     sizes_kw = {
@@ -31,11 +31,10 @@ def supply_shares(site: Site, conditions: Conditions, subject: Uncertain) -> dic
         if device.uncertain_as is subject
     }
     total_kw = sum(sizes_kw.values(), np.zeros(len(conditions.slots)))
-    idle = total_kw == 0
-    return {
-        name: sign * (size_kw + idle) / (total_kw + idle * len(sizes_kw))
-        for name, size_kw in sizes_kw.items()
-    }
+    idle = 1.0 * (total_kw == 0)
+    sizes_kw = {n: kw + site.devices[n].unless_out(idle, conditions) for n, kw in sizes_kw.items()}
+    total_kw = sum(sizes_kw.values(), np.zeros(len(conditions.slots)))
+    return {name: sign * kw / np.where(total_kw, total_kw, 1) for name, kw in sizes_kw.items()}
 
 
 def known_in(subject: Uncertain, slot: int, plugged: Floats | None = None) -> int:

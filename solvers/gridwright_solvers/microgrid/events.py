@@ -9,6 +9,8 @@ import pandas as pd
 
 from gridwright_solvers.devices.capabilities import Vehicle
 from gridwright_solvers.devices.device import Device, Kind
+from gridwright_solvers.devices.load import HeatLoad, Load
+from gridwright_solvers.devices.renewable import Renewable
 from gridwright_solvers.microgrid.reading import OFF, Reading
 from gridwright_solvers.site import Slots
 from gridwright_solvers.site.overrides import Override, OverrideKey, Overrides
@@ -53,7 +55,8 @@ def with_events(
         standing = overrides.standing(name, key, now)
         if value is not None and until is not None and until <= now:
             continue
-        if standing and standing.value == value and until in (None, standing.until):
+        is_repeat = standing and standing.value == value and until in (None, standing.until)
+        if standing and is_repeat and standing.start <= now:
             continue
         if key is OverrideKey.PLUGGED_IN and until is None and (car := device.as_vehicle()):
             until = _end_of_surprise(car, bool(value), zone, now)
@@ -123,6 +126,12 @@ def event_errors(device: Device, reading: Reading, zone: str) -> Iterator[tuple[
             yield "available", f"must be at most the generator's count, which is {count}"
         else:
             yield "available", "must be true or false; only a generator has a number of units"
+    if (
+        reading.available == 0
+        and device.is_given
+        and not isinstance(device, Load | HeatLoad | Renewable)
+    ):
+        yield "available", f"does not apply, as a {device.type} cannot be taken out of service"
     if reading.plugged_in is not None and device.as_vehicle() is None:
         yield "plugged_in", "applies to cars only; give available for any other device"
     yield from _target_errors(device, reading)

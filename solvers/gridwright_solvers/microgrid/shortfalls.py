@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.holds import missed_hold_kw
 from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site import Carrier, Conditions, Row, Schedule, State
@@ -34,6 +35,10 @@ def shortfalls_of(
     for name, device in site.devices.items():
         own = device.misses(schedule.rows[name], inputs.conditions, start.devices[name])
         misses += [(name, what, amounts_kwh) for what, amounts_kwh in own.items()]
+        if inputs.conditions.overrides:
+            row, state = schedule.rows[name], start.devices[name]
+            missed_kw = missed_hold_kw(device, row, inputs.conditions, state)
+            misses.append((name, Target.HOLD, missed_kw * slots.hours))
     return tuple(
         Shortfall(slots.times[slot], name, what, amounts_kwh.item(slot))
         for name, what, amounts_kwh in misses

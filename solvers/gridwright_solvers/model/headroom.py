@@ -9,6 +9,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.capabilities import Storage
 from gridwright_solvers.devices.device import IDLE, Kind
+from gridwright_solvers.devices.holds import is_held
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.plan import MarginDelivery
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Schedule, State
@@ -63,6 +64,10 @@ def with_spare_headroom(
     They must also stand in for all planned discharge, so that no store needs a reserve. If they
     cannot, return None: it then takes `HeldMarginModel` to hold the margin.
     """
+    for device in site.devices.values():
+        would_move = device.carrier is Carrier.HEAT or device.kind is Kind.STORE
+        if would_move and is_held(device, conditions).any():
+            return None
     schedule, wanted_kw = plan.schedule, margins_kw(site, conditions, thresholds_kw)
     changes, reserve_kwh = {MARGIN: Row(*(-wanted_kw[carrier] for carrier in Carrier))}, {}
 

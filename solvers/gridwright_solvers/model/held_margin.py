@@ -18,7 +18,7 @@ thresholds: once with the committed units (`one_slot`), and once with all that a
     ==========  ====  ======================================================================
     Symbol      Unit  Meaning
     ==========  ====  ======================================================================
-    planned     kW    A device's flow in the plan. Loads, cars and flexible loads keep it
+    planned     kW    A device's flow in the plan. Loads, cars and held devices keep it
     level       kW    Its flow at the thresholds
     margin      kW    max(threshold - net demand, 0)
     missed      kW    The part of the margin that is not held, a slack
@@ -40,6 +40,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.capabilities import CommittedUnits
+from gridwright_solvers.devices.holds import is_held
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.plan import MarginDelivery
 from gridwright_solvers.microgrid.shortfalls import shortfalls_of
@@ -98,7 +99,10 @@ class HeldMarginModel(SiteModel):
         """Return a store's `min_kwh`, which gives way only where the plan itself is below it."""
         limits = self._stores[name].service(self._conditions)
         least_kwh, slots = limits.rating.min_kwh, np.arange(1, len(self.program.slots) + 1)
-        idle_kwh = self._initial_kwh(name) * limits.kept**slots
+        initial_kwh = self._initial_kwh(name)
+        if is_held(self._site.devices[name], self._conditions).any():
+            initial_kwh = min(initial_kwh, least_kwh)  # A hold can run it down to its minimum.
+        idle_kwh = initial_kwh * limits.kept**slots
         return least_kwh - self.program.miss(Target.MIN_CHARGE, least_kwh - idle_kwh)
 
     def _add_stored_reserve(self, name: str) -> Vector:
@@ -133,6 +137,10 @@ class HeldMarginModel(SiteModel):
         for name, store in self._stores.items():
             level_kw = self._store_level_kw(name, sustained=sustained)
             changes[name] = Row.on(store.carrier, level_kw - self.rows[name].flow_kw(store.carrier))
+        for name in (name for name in site.devices if name in changes):
+            device = site.devices[name]
+            held_kw = changes[name].flow_kw(device.carrier)[is_held(device, self._conditions)]
+            program.equal(held_kw, 0, name=f"{name}_margin_hold")
         if site.losses is not None:
             changes[LOSSES] = Row.on(Carrier.POWER, -self._extra_loss_kw(site.losses, changes))
         for carrier in Carrier:

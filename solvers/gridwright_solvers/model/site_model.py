@@ -42,6 +42,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from gridwright_solvers.arrays import Floats
+from gridwright_solvers.devices.holds import keep_hold
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.microgrid.shortfalls import committed_kw, shortfalls_of, wanted_capacity_kw
@@ -122,6 +123,7 @@ class SiteModel:
         self.rows: dict[str, Row] = {}
         for name in site.devices:
             self.rows[name] = self._device_row(name)
+            self._keep_hold(name)
             if (missed_kwh := self.rows[name].missed_kwh) is not None:
                 self.program.pay(site.lost_load_per_kwh * missed_kwh)
         if site.losses is not None:
@@ -199,6 +201,11 @@ class SiteModel:
     def _device_row(self, name: str) -> Row:
         device = self._site.devices[name]
         return device.formulate(self.program, self._conditions, self._start.devices[name])
+
+    def _keep_hold(self, name: str) -> None:
+        device, start = self._site.devices[name], self._start.devices[name]
+        if device.can_curtail or not device.is_given:
+            keep_hold(self.program, device, self.rows[name], self._conditions, start)
 
     def _keep_turndown(self) -> None:
         keep_turndown(self.program, self._site, self._conditions, self._start, self.rows)

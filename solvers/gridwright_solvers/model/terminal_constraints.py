@@ -27,13 +27,17 @@ def add_terminal_values(
 def add_terminal_constraints(
     program: SiteProgram, site: Site, conditions: Conditions, rows: Mapping[str, Row]
 ) -> None:
-    """Require each deferrable load to end with enough energy to meet its next deadline.
+    """Require all storage to end with enough energy to meet its next deadline.
 
     After the horizon, each is assumed to charge at the share of its rated power that the site's
     spare supply allows. The constraints are soft, with the lowest priority. If one is violated, a
     later day's plan reports the shortfall.
     """
-    loads = {n: d for n, d in site.storage.items() if d.kind is Kind.DEFERRABLE}
+    loads = {
+        name: each
+        for name, each in site.storage.items()
+        if each.kind is Kind.DEFERRABLE or each.needed_at_end_kwh(conditions, 1) > 0
+    }
     if not (wanted_kw := sum(load.rating.charge_kw for load in loads.values())):
         return
     share = min(max(RELIABLE_SHARE * _spare_kw(site, conditions) / wanted_kw, 0), 1)

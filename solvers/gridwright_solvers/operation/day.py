@@ -6,7 +6,7 @@ Backtests, issued plans and the candidates of `auto` all go through these functi
 import datetime as dt
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gridwright_solvers.forecasting.site_forecasts import Outturn, SiteForecasts
@@ -31,7 +31,8 @@ from gridwright_solvers.operation.replanning_controller import ReplanningControl
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean
 from gridwright_solvers.replay.settlement import Settlement, settle
 from gridwright_solvers.replay.simulator import simulate
-from gridwright_solvers.site import Schedule, State
+from gridwright_solvers.site import Overrides, Schedule, State
+from gridwright_solvers.site.overrides import NO_OVERRIDES
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class DayResult:
     planning_seconds: float = 0.0
     replans: tuple[ReplanRecord, ...] = ()
     """The re-plans that its replay made."""
+    overrides: Overrides = field(default_factory=Overrides)
+    """The events that bind its plan and its replay."""
 
 
 def run_days(
@@ -69,17 +72,20 @@ def run_day(
     issued: Plan | None = None,
     ready: Mapping[str, Any] | None = None,
     replay: bool = True,
+    overrides: Overrides = NO_OVERRIDES,
 ) -> DayResult:
     """Plan `day` at its gate and, with `replay`, replay and settle it.
 
-    See `day_ahead_request` for `measured` and `issued`, and `planning_inputs` for `ready`.
-    Raises `AuditError` if the plan or its replay fails the audit.
+    See `day_ahead_request` for `measured`, `issued` and `overrides`, and `planning_inputs` for
+    `ready`. Raises `AuditError` if the plan or its replay fails the audit.
     """
     began = time.perf_counter()
-    request = day_ahead_request(forecasts, method, day, previous, measured, issued)
+    request = day_ahead_request(forecasts, method, day, previous, measured, issued, overrides)
     plan = plan_request(forecasts, method, request, ready)
     seconds = time.perf_counter() - began
-    result = DayResult(day, plan, request.start.source, planning_seconds=seconds)
+    result = DayResult(
+        day, plan, request.start.source, planning_seconds=seconds, overrides=request.overrides
+    )
     return replay_day(forecasts, method, result, previous.end) if replay else result
 
 
@@ -90,16 +96,20 @@ def day_ahead_request(
     previous: PreviousDay,
     measured: Measurement | None = None,
     issued: Plan | None = None,
+    overrides: Overrides = NO_OVERRIDES,
 ) -> PlanningRequest:
     """Return the request for a plan that is made with what was known at the gate of `day`.
 
     `measured` replaces the carried state. If it was taken during `day`, the horizon begins at its
     slot, and `issued`, an earlier plan for that day, supplies the devices that it leaves out.
+    `overrides` are the events reported before it. Those still in force bind the plan, with its own.
     """
     site = forecasts.site
     # Any other input ends with the usual horizon.
     horizon = site.foresight(day) if method.inputs == (ACTUALS,) else site.horizon(day)
-    estimator = InitialStateEstimator(forecasts, day, previous, method.controller)
+    if measured is not None:
+        overrides = measured.overrides(site, overrides, measured.instant(site, day))
+    estimator = InitialStateEstimator(forecasts, day, previous, method.controller, overrides)
     if measured is not None:
         start = estimator.from_measurement(measured, issued)
         horizon = horizon.part(slice(horizon.ended_by(measured.instant(site, day)), None))
@@ -109,7 +119,9 @@ def day_ahead_request(
             start = replace(start, state=replay_start(site, day, start.state))
     else:
         start = estimator.from_gate()
-    return PlanningRequest(day, site.calendar.gate(day), horizon, start, previous=previous)
+    now = max(horizon.start, measured.instant(site, day)) if measured else horizon.start
+    request = PlanningRequest(day, site.calendar.gate(day), horizon, start, previous=previous)
+    return replace(request, overrides=overrides.known_by(now))
 
 
 def replay_day(
@@ -136,6 +148,10 @@ def replay_day(
     else:
         start = plan.start if method.has_foresight else replay_start(site, day, plan.start)
     outturn = outturn or forecasts.outturn(day)
+    if planned.overrides:
+        outturn = replace(
+            outturn, conditions=replace(outturn.conditions, overrides=planned.overrides)
+        )
     if method.has_foresight:
         outturn = replace(outturn, conditions=replace(outturn.conditions, foreseen=True))
 

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from gridwright_solvers.devices.device import IDLE, Setpoint
+from gridwright_solvers.devices.device import IDLE, Device, Setpoint
+from gridwright_solvers.devices.holds import operating_range
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid import (
     InitialState,
@@ -18,7 +20,8 @@ from gridwright_solvers.microgrid import (
 )
 from gridwright_solvers.replay.observation import Controller
 from gridwright_solvers.replay.simulator import end_state, simulate
-from gridwright_solvers.site import ONE_DAY, Conditions, DeviceState, Publication, Slots, State
+from gridwright_solvers.site import ONE_DAY, Conditions, DeviceState, Publication, State
+from gridwright_solvers.site.overrides import NO_OVERRIDES, Overrides
 
 
 def state_at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> InitialState:
@@ -34,7 +37,8 @@ def state_at_midnight(site: Site, day: dt.date, previous: PreviousDay) -> Initia
 class InitialStateEstimator:
     """Projects the state at the gate, or a measured state, to the start of the plan for `day`.
 
-    `controller` builds the controller with which the previous day's plan is replayed.
+    `controller` builds the controller with which the previous day's plan is replayed. That replay
+    obeys `overrides`.
     """
 
     def __init__(
@@ -43,9 +47,10 @@ class InitialStateEstimator:
         day: dt.date,
         previous: PreviousDay,
         controller: Callable[[Site, Plan], Controller],
+        overrides: Overrides = NO_OVERRIDES,
     ) -> None:
         self._forecasts, self._site, self._day = forecasts, forecasts.site, day
-        self._previous, self._controller = previous, controller
+        self._previous, self._controller, self._overrides = previous, controller, overrides
         plan = previous.plan
         self._plan = plan if plan and plan_fits_site(self._site, plan) else None
 
@@ -72,19 +77,25 @@ class InitialStateEstimator:
         instant, slots = measured.instant(site, day), site.calendar.slots(day)
         if instant >= slots.start:
             slot, state = slots.ended_by(instant), self.from_gate().state
-            done = issued.schedule.slots.ended_by(instant) if issued else 0
-            if issued and done and plan_fits_site(site, issued):
-                so_far = issued.schedule.part(slice(done))
-                state = adopt(site, end_state(site, so_far, issued.start))
+            if (
+                issued
+                and slot
+                and issued.schedule.slots.start <= instant
+                and plan_fits_site(site, issued)
+            ):
+                state = planned_state(site, issued, instant)
             else:
                 past = slots.part(slice(slot))
-                state = _idle(site, state, past, site.devices, meet_deadlines=True)
+                state = _idle(
+                    site, state, site.conditions(past, {}), site.devices, meet_deadlines=True
+                )
             return InitialState(measured.over(site, state), StateSource.MEASURED)
         if plan is None:
             slots = site.calendar.slots(day - ONE_DAY)
             state = measured.over(site, self.from_gate().state)
             rest = slots.part(slice(slots.ended_by(instant), None))
-            state = _idle(site, state, rest, measured.devices, meet_deadlines=False)
+            conditions = replace(site.conditions(rest, {}), overrides=self._overrides)
+            state = _idle(site, state, conditions, measured.devices, meet_deadlines=False)
         else:
             slot = plan.schedule.slots.ended_by(instant)
             # A measurement is of the real cars, so no trips are drawn.
@@ -111,7 +122,7 @@ class InitialStateEstimator:
         slots, known = plan.schedule.slots, forecasts.known_at_gate(self._day)
         count = min(slots.ended_by(site.calendar.gate(self._day)), most_slots)
         outturn, planned = forecasts.outturn(day_before, known), slice(-len(slots), None)
-        conditions = outturn.conditions.part(planned)
+        conditions = replace(outturn.conditions.part(planned), overrides=self._overrides)
         before_gate = np.arange(len(slots)) < count
         conditions = replace(conditions, outages=conditions.down & before_gate, actual=drawn)
         if drawn:
@@ -132,6 +143,13 @@ class InitialStateEstimator:
             count = len(slots)
         morning = simulate(site, self._controller(site, plan), conditions.part(slice(count)), start)
         return conditions, count, end_state(site, morning.dispatch, start)
+
+
+def planned_state(site: Site, plan: Plan, instant: pd.Timestamp) -> State:
+    """Return the state that `plan` expects as the slot of `instant` begins."""
+    if not (done := plan.schedule.slots.ended_by(instant)):
+        return adopt(site, plan.start)
+    return adopt(site, end_state(site, plan.schedule.part(slice(done)), plan.start))
 
 
 def adopt(site: Site, state: State) -> State:
@@ -183,20 +201,29 @@ def _follow_plan(
             if row.units_on is not None and row.unit_kw is not None:
                 unit_kw = tuple(row.unit_kw[slot].tolist())
                 asked = asked._replace(units_on=round(row.units_on[slot]), unit_kw=unit_kw)
-            devices[name] = device.advance(conditions, slot, devices[name], asked)
+            devices[name] = _advance(device, conditions, slot, devices[name], asked)
     metered_kw = schedule.expected_exchange_kw[part].tolist()
     state = replace(state, devices=devices)
     return site.connection.advance(conditions, state, metered_kw, part.start)
 
 
+def _advance(
+    device: Device, conditions: Conditions, slot: int, state: DeviceState, asked: Setpoint
+) -> DeviceState:
+    """Return the state after one slot as near to `asked` as the device and its hold allow."""
+    if (reach := operating_range(device, conditions, slot, state, asked)).on_hold:
+        asked = Setpoint(reach.low_kw, reach.units_on)
+    return device.advance(conditions, slot, state, asked)
+
+
 def _idle(
-    site: Site, state: State, slots: Slots, names: Iterable[str], *, meet_deadlines: bool
+    site: Site, state: State, conditions: Conditions, names: Iterable[str], *, meet_deadlines: bool
 ) -> State:
-    """Return the state after `slots` in which the named generators do not switch and stores idle.
+    """Return the state after some slots in which the named units do not switch and stores idle.
 
     With `meet_deadlines`, cars and flexible loads draw the least that meets their deadlines.
     """
-    devices, conditions = dict(state.devices), site.conditions(slots, {})
+    devices, slots = dict(state.devices), conditions.slots
     for name in names:
         device = site.devices[name]
         if units := devices[name].units:
@@ -207,7 +234,7 @@ def _idle(
             for slot in range(len(slots)):
                 safe_kw = device.reach(conditions, slot, devices[name], IDLE).safe_kw
                 asked = Setpoint(min(safe_kw, 0)) if meet_deadlines else IDLE
-                devices[name] = device.advance(conditions, slot, devices[name], asked)
+                devices[name] = _advance(device, conditions, slot, devices[name], asked)
     return replace(state, devices=devices)
 
 

@@ -20,6 +20,7 @@ from gridwright_solvers.microgrid import (
     Status,
 )
 from gridwright_solvers.microgrid.contradictions import contradictions
+from gridwright_solvers.microgrid.overridden_inputs import with_overrides
 from gridwright_solvers.microgrid.plan import Guarantees
 from gridwright_solvers.optimize.search import CURVE_GAP
 from gridwright_solvers.replay.audit import audit_plan, require_clean
@@ -59,9 +60,8 @@ def plan_request(
     inputs = planning_inputs(method.inputs, known, day, settings, ready or {})
     if needs_errors and errors is None:
         errors = error_paths_of(known, day, inputs.conditions).part(part)
-    return audited_plan(
-        site, method, _as_requested(inputs.part(part), request), request.start, errors
-    )
+    inputs = with_overrides(site, inputs.part(part), request.overrides)
+    return audited_plan(site, method, _as_requested(inputs, request), request.start, errors)
 
 
 def _as_requested(inputs: PlanningInputs, request: PlanningRequest) -> PlanningInputs:
@@ -70,8 +70,6 @@ def _as_requested(inputs: PlanningInputs, request: PlanningRequest) -> PlanningI
         position_kw = inputs.conditions.of(np.nan)
         position_kw[: len(fixed_kw)] = fixed_kw
         inputs = inputs.under(position_kw=position_kw)
-    if request.overrides:
-        inputs = inputs.under(overrides=request.overrides)
     return replace(inputs, position_kw=fixed_kw, in_force=request.in_force)
 
 

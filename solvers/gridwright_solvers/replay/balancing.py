@@ -16,7 +16,7 @@ _MAX_PASSES = 30
 
 # Artificial prices per kW moved, which set the order in which the means of balancing are used.
 _FREE, _PLANT, _STORE, _CURTAIL, _DUMP = 1.0, 10.0, 100.0, 200.0, 400.0
-_MISS_DEADLINE, _SHED_HEAT, _SHED_LOAD, _OVERFLOW = 1e4, 1e6, 1e8, 1e11
+_MISS_DEADLINE, _LEAVE_HOLD, _SHED_HEAT, _SHED_LOAD, _OVERFLOW = 1e4, 1e5, 1e6, 1e8, 1e11
 
 
 class _Imbalance(NamedTuple):
@@ -39,14 +39,23 @@ class SlotBalancer:
 
     The grid takes the imbalance up to its limits, and then flexible devices do. A unit is started
     or stopped against the controller's set-point only if that reduces the imbalance that is still
-    left. The rest becomes `unserved` or `spill`.
+    left. After that, devices with a `hold_kw` give way toward zero. The rest becomes `unserved` or
+    `spill`.
     """
 
     def __init__(self, observation: Observation, asked: Mapping[str, Setpoint]) -> None:
         self._observation, self._asked = observation, asked
         self._site, self._grid = observation.site, observation.connection
-        self.dispatch = self._balanced({})
-        switched: dict[str, int] = {}
+        self._giving_way: list[str] = []
+        switched = self._balance_with_units({})
+        on_hold = [name for name, reach in self.dispatch.reach.items() if reach.on_hold]
+        if on_hold and max(self._imbalance(self.dispatch)[:-1]) > NEGLIGIBLE_KW:
+            self._giving_way = [name for name in on_hold if self.dispatch.level_kw[name]]
+            self._balance_with_units(switched)
+
+    def _balance_with_units(self, switched: dict[str, int]) -> dict[str, int]:
+        """Set `dispatch`, switching units while that helps. Return the changed numbers of units."""
+        self.dispatch = self._balanced(switched)
         while max(left := self._imbalance(self.dispatch)) > NEGLIGIBLE_KW:
             for commitment in self._commitments(switched, left):
                 trial = self._balanced(commitment)
@@ -55,6 +64,7 @@ class SlotBalancer:
                     break
             else:
                 break
+        return switched
 
     @property
     def grid_kw(self) -> float:
@@ -85,11 +95,15 @@ class SlotBalancer:
         dumped_heat_kw = max(dispatch.heat_kw, 0) if self._site.dump_heat else 0.0
         for name, units_on in switched.items():
             dispatch.commit(name, dispatch.setpoint(name)._replace(units_on=units_on))
+        for name in self._giving_way:
+            held_on = dispatch.reach[name].units_on
+            dispatch.release(name, min(switched.get(name, held_on), held_on))
         # Each pass linearises the losses, and so is a step of Newton's method.
         for _ in range(_MAX_PASSES if self._site.losses else 1):
             lacking_kw = -dispatch.power_kw - self._grid_kw(dispatch)
             heat_kw = dispatch.heat_kw - dumped_heat_kw
-            if max(abs(lacking_kw), abs(heat_kw), *self._underdrawn_kw(dispatch)) < SLACK_KW / 100:
+            left_kw = max(abs(lacking_kw), abs(heat_kw), *self._underdrawn_kw(dispatch))
+            if left_kw < SLACK_KW / 100 and not self._giving_way:
                 break
             offers = [*self._offers(dispatch), Offer("", dumped_heat_kw, 0.0, heat=-1)]
             offers = [offer for offer in offers if offer.width_kw > 0]
@@ -124,7 +138,11 @@ class SlotBalancer:
         """
         device = self._site.devices[name]
         reach, level_kw = dispatch.reach[name], dispatch.level_kw[name]
-        if device.kind is Kind.RENEWABLE:
+        if name in self._giving_way:
+            # A step that gave way too far is taken back.
+            away, back = _LEAVE_HOLD, -_LEAVE_HOLD / 2
+            up, down = (away, back) if reach.low_kw < 0 else (back, away)
+        elif device.kind is Kind.RENEWABLE:
             up, down = _FREE, _CURTAIL
         elif device.kind is Kind.PLANT:
             up = down = _PLANT if device.carrier is Carrier.POWER else _FREE
@@ -137,7 +155,7 @@ class SlotBalancer:
         yield dispatch.offer(name, reach.low_kw - min(safe_kw, level_kw), down + 1 - rank)
 
     def _is_held(self, name: str) -> bool:
-        return name in self._asked and self._asked[name].held
+        return name in self._asked and self._asked[name].held and name not in self._giving_way
 
     def _underdrawn_kw(self, dispatch: SlotDispatch) -> list[float]:
         """Return how much more each device that is behind for its deadline must and can draw."""

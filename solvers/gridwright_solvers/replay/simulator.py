@@ -8,6 +8,7 @@ import numpy as np
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import OperatingRange, Setpoint
 from gridwright_solvers.devices.generator.fleet import outputs_kw
+from gridwright_solvers.devices.holds import operating_range
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.replay.balancing import SlotBalancer
 from gridwright_solvers.replay.observation import Connection, Controller, Observation
@@ -103,7 +104,9 @@ def _operating_ranges(
 
     def reach(name: str, asked: Setpoint) -> OperatingRange:
         if (known := found.get((name, asked))) is None:
-            known = site.devices[name].reach(conditions, slot, state.devices[name], asked)
+            known = operating_range(
+                site.devices[name], conditions, slot, state.devices[name], asked
+            )
             found[name, asked] = known
         return known
 

@@ -61,8 +61,15 @@ class SlotDispatch:
         """Set a device's running units and its level, each as near to `asked` as is possible."""
         if self.reach[name].units:
             self.reach[name] = self.observation.reach(name, asked)
-            self.unit_kw[name] = asked.unit_kw
+            self.unit_kw[name] = None if self.reach[name].on_hold else asked.unit_kw
         self.set(name, asked.level_kw)
+
+    def release(self, name: str, units_on: int) -> None:
+        """Let a device that is on hold move between its level and zero, with `units_on` units."""
+        level_kw = self.level_kw[name]
+        reach = self.observation.reach(name, Setpoint(level_kw, units_on, despite_hold=True))
+        self.reach[name] = reach._replace(safe_kw=math.inf)
+        self.narrow(name, min(level_kw, 0), max(level_kw, 0))
 
     def narrow(self, name: str, low_kw: float, high_kw: float) -> None:
         """Restrict a device's operating range to these limits, or to its end nearest to them."""

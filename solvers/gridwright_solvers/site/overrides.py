@@ -48,8 +48,9 @@ class Override:
         """Return the slots in which it binds.
 
         It binds from the slot in which it is reported, and in all of the slot in which it expires.
-        A cancellation, like a report, counts for its whole slot. A target binds in one slot: the
-        last that ends by its deadline, or else the slot in which it is reported.
+        A cancellation, like a report, counts for its whole slot. A car is not counted on in the
+        slot in which it leaves again. A target binds in one slot: the last that ends by its
+        deadline, or else the slot in which it is reported.
         """
 
         def place(time: dt.datetime) -> float:
@@ -60,7 +61,8 @@ class Override:
             first = max(first, math.floor(place(self.until)) - 1)
             end = first + 1
         elif self.until is not None:
-            end = math.ceil(place(self.until))
+            is_here = self.key is OverrideKey.PLUGGED_IN and self.value
+            end = (math.floor if is_here else math.ceil)(place(self.until))
         if self.cancelled is not None:
             end = min(end, math.floor(place(self.cancelled)))
         return slice(max(first, 0), max(end, 0))
@@ -129,3 +131,6 @@ class Overrides:
 
     def _of(self, device: str, key: OverrideKey) -> Iterator[Override]:
         return (each for each in self.events if each.device == device and each.key is key)
+
+
+NO_OVERRIDES = Overrides()

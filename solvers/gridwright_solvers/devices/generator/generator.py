@@ -6,12 +6,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import CostPart, Device, Kind, OperatingRange, Setpoint
 from gridwright_solvers.devices.generator.commitment import commit
 from gridwright_solvers.devices.generator.fleet import Fleet
 from gridwright_solvers.devices.generator.keys import GeneratorKeys
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
 from gridwright_solvers.site.formulation import Formulation
+from gridwright_solvers.site.overrides import OverrideKey
 from gridwright_solvers.site.state import Unit
 
 
@@ -30,6 +32,12 @@ class Generator(GeneratorKeys, Device):
     def supply_cost_per_kwh(self, conditions: Conditions, power_price: float) -> float:
         fuel = float(conditions.of(self.cost_per_kwh).mean())
         return fuel + self.cost_per_hour / self.max_kw + self.quadratic_cost * self.max_kw
+
+    def available_units(self, conditions: Conditions) -> Floats:
+        units = super().available_units(conditions)
+        if not conditions.overrides:
+            return units
+        return np.fmin(units, self.override(OverrideKey.AVAILABLE, conditions))
 
     def fleet(self, conditions: Conditions) -> Fleet:
         """Return the units' limits and availability in the slots of `conditions`."""

@@ -15,6 +15,7 @@ with the least worst case, a second solve takes the one that is cheapest at the 
 import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -225,6 +226,11 @@ class RuleModel(SiteModel):
         worst, nominal = total(program.costs[first:last]), total(program.costs[last:])
         program.at_forecast_index.update(zip(worst.weights, nominal.weights, strict=True))
         del program.costs[last:]
+
+    def _keep_hold(self, name: str) -> None:
+        """Hold a renewable at the forecast only, as the weather may not allow its level."""
+        with self.program.at_forecast() if self._site.devices[name].is_given else nullcontext():
+            super()._keep_hold(name)
 
     def _keep_turndown(self) -> None:
         """Apply the limit on the units' minimum output at the forecast only."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.capabilities import Storage
+from gridwright_solvers.devices.holds import is_held
 from gridwright_solvers.market.demand_charge import DemandCharge
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.values.supply import PlantRange
@@ -98,7 +99,8 @@ def flows_of(site: Site, plan: Plan, scenario: Conditions, outcome: Schedule) ->
     flows: list[SlotFlow] = []
     for name, device in site.devices.items():
         if store := device.as_storage():
-            flows += _of_storage(name, store, scenario)
+            held, level_kw = is_held(device, scenario), outcome.flow_kw(name, device.carrier)
+            flows += (_as_held(flow, held, level_kw) for flow in _of_storage(name, store, scenario))
         else:
             flows.append(_of_device(site, name, scenario, outcome.rows[name], start.devices[name]))
     span_kw = np.full(len(scenario.slots), 1 + (site.losses.b00_kw if site.losses else 0))
@@ -119,6 +121,12 @@ def _of_storage(name: str, store: Storage, scenario: Conditions) -> Iterator[Slo
         most_kw, stored = rating.discharge_kw * plugged, -1 / rating.discharge_efficiency
         wear = rating.wear_per_kwh
         yield SlotFlow(name, 0.0, most_kw, wear, power=power, heat=heat, stored=stored)
+
+
+def _as_held(flow: SlotFlow, held: Flags, level_kw: Floats) -> SlotFlow:
+    """Return a store's charging or discharging, fixed at its part of `level_kw` where `held`."""
+    fixed_kw = np.maximum(-np.sign(flow.stored) * level_kw, 0)
+    return flow._replace(low_kw=fixed_kw * held, high_kw=np.where(held, fixed_kw, flow.high_kw))
 
 
 def _of_device(

@@ -58,7 +58,8 @@ class StorageDynamics:
         service = store.service(scenario)
         availability = service.availability
         arrival_kwh, used_kwh = availability.arrival_kwh, availability.used_kwh
-        low_kwh = np.maximum(availability.due_kwh - used_kwh, store.rating.min_kwh)
+        low_kwh = np.maximum(availability.due_kwh, service.requested_kwh) - used_kwh
+        low_kwh = np.maximum(low_kwh, store.rating.min_kwh)
         low_kwh = np.maximum(low_kwh, service.target_kwh)
         empty_value = supply_price * store.rating.discharge_efficiency
         return cls(

@@ -10,7 +10,7 @@ from dataclasses import replace
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import AuditError
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site
-from gridwright_solvers.replay.audit import plan_checks, site_checks
+from gridwright_solvers.replay.audit import override_checks, plan_checks, site_checks
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings
 from gridwright_solvers.replay.audit.held_margin import audit_delivery
@@ -35,6 +35,7 @@ def audit_plan(site: Site, plan: Plan, inputs: PlanningInputs, *, final: bool = 
             exchange_kw = check_decision_rules(findings, site, plan, inputs, final=final)
         plan_checks.check_position(findings, site, plan, inputs, exchange_kw)
         plan_checks.check_targets(findings, site, plan, inputs)
+        override_checks.check_planned_overrides(findings, site, plan, inputs.conditions)
         if plan.delivery is not None:
             findings.lines += audit_delivery(site, plan, plan.delivery, inputs.conditions)
         if final:
@@ -58,6 +59,7 @@ def audit_dispatch(
     findings = Findings(site.calendar, actual.slots)
     if site_checks.check_shape(findings, site, dispatch, position_kw):
         _check_day(findings, site, dispatch, position_kw, actual, start)
+        override_checks.check_replayed_holds(findings, site, dispatch, actual, start)
         if MARGIN in dispatch.rows:
             findings.lines.append("margin: only a plan can hold one")
         findings.compare_cost(cost)
@@ -126,6 +128,7 @@ def _check_day(
     for name, device in site.devices.items():
         row = schedule.rows[name]
         check_device(device, findings.about(name), row, conditions, start.devices[name])
+    override_checks.check_absences(findings, site, schedule, conditions)
     site_checks.check_grid(findings, site, schedule, position_kw, conditions)
     metered_kw = schedule.flow_kw(GRID)
     findings.add_cost(demand_charge(site.connection, conditions, metered_kw, start.peak_kw))

@@ -12,7 +12,7 @@ from gridwright_solvers.devices.load import HeatLoad, Load
 from gridwright_solvers.devices.renewable import Renewable
 from gridwright_solvers.devices.reservoir import Reservoir
 from gridwright_solvers.replay.audit.findings import RowCheck
-from gridwright_solvers.replay.audit.generator_checks import check_generator
+from gridwright_solvers.replay.audit.generator_checks import check_generator, units_allowed
 from gridwright_solvers.replay.audit.storage_checks import check_store
 from gridwright_solvers.site import Conditions, DeviceState, Row
 
@@ -33,7 +33,8 @@ def check_device(
 def _load(
     device: Load, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
-    check.equal("use", -row.power_kw, conditions.of(device.power_kw), "power_kw")
+    demand_kw = conditions.of(device.power_kw) * (units_allowed(check.name, conditions) > 0)
+    check.equal("use", -row.power_kw, demand_kw, "power_kw")
     check.equal("heat", row.heat_kw, 0, "zero")
 
 
@@ -41,7 +42,8 @@ def _load(
 def _heat_load(
     device: HeatLoad, check: RowCheck, row: Row, conditions: Conditions, start: DeviceState
 ) -> None:
-    check.equal("use", -row.heat_kw, conditions.of(device.heat_kw), "heat_kw")
+    demand_kw = conditions.of(device.heat_kw) * (units_allowed(check.name, conditions) > 0)
+    check.equal("use", -row.heat_kw, demand_kw, "heat_kw")
     check.equal("power", row.power_kw, 0, "zero")
 
 

@@ -6,8 +6,39 @@ from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.devices.generator import Generator
 from gridwright_solvers.replay.audit.findings import ABSOLUTE_TOLERANCE, RowCheck
 from gridwright_solvers.site import Conditions, DeviceState, Row
+from gridwright_solvers.site.overrides import OverrideKey
 
 _SLACK_HOURS = 1e-6
+
+
+def units_allowed(name: str, conditions: Conditions) -> Floats:
+    """Return how many units of any device its overrides let run. It is infinite without one."""
+    stated = conditions.overrides.values(name, OverrideKey.AVAILABLE, conditions.slots)
+    return np.where(np.isnan(stated), np.inf, stated)
+
+
+def held_output_kw(
+    device: Generator,
+    name: str,
+    row: Row,
+    conditions: Conditions,
+    start: DeviceState,
+    hold_kw: Floats,
+) -> Floats:
+    """Return the output nearest to `hold_kw`, or NaN where the units' timing may delay it."""
+    assert row.unit_kw is not None
+    allowed = _units_available(device, name, conditions)
+    allowed = np.minimum(allowed, device.count * (conditions.down | (not device.backup)))
+    count = np.minimum(np.ceil(hold_kw / device.max_kw), allowed)
+    count -= (count > 1) & (count * device.min_kw > hold_kw)
+    output_kw = np.clip(hold_kw, count * device.min_kw, count * device.max_kw)
+    history = _UnitHistory(device, row.unit_kw, conditions, start)
+    return np.where(history.is_delayed(), np.nan, output_kw)
+
+
+def _units_available(device: Generator, name: str, conditions: Conditions) -> Floats:
+    available = conditions.of(device.count if device.available is None else device.available)
+    return np.asarray(np.ceil(available - 0.5).clip(0, units_allowed(name, conditions)))
 
 
 def check_generator(
@@ -18,8 +49,7 @@ def check_generator(
     if units_on is None or unit_kw is None or unit_kw.shape[1:] != (device.count,):
         return check.say("units_on or unit_kw is missing")
     history = _UnitHistory(device, unit_kw, conditions, start)
-    available = conditions.of(device.count if device.available is None else device.available)
-    allowed = np.ceil(available - 0.5).clip(min=0)
+    allowed = _units_available(device, check.name, conditions)
     check.equal("units_on", units_on, np.round(units_on), "a whole number")
     check.at_most("units_on", units_on, device.count, "count")
     check.at_most("units_on", units_on, allowed, "available")
@@ -101,6 +131,15 @@ class _UnitHistory:
         held = self.on & self._was_on & np.any(list(self._held_on(-1).values()), axis=0)
         least_kw = np.fmax(self._was_kw - self._ramp_kw, self._device.min_kw)
         return np.asarray((least_kw * held).sum(axis=1))
+
+    def is_delayed(self) -> Flags:
+        """Return the slots in which a unit may not switch, or is ramping."""
+        device = self._device
+        least_hours = np.where(self._was_on, device.min_up_hours, device.min_down_hours)
+        stuck = (self._lasted_hours < least_hours - _SLACK_HOURS) | self._no_switches_left()
+        moved = ~(np.abs(self.output_kw - self._was_kw) <= ABSOLUTE_TOLERANCE)
+        ramping = moved & (self.on | self._was_on) & (self._ramp_kw < device.max_kw)
+        return np.asarray((stuck | ramping).any(axis=1))
 
     def _no_switches_left(self) -> Flags:
         most = self._device.max_switches

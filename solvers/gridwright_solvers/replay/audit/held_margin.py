@@ -11,6 +11,7 @@ from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.microgrid.plan import MarginDelivery
 from gridwright_solvers.replay.audit.device_rules import check_device
 from gridwright_solvers.replay.audit.findings import Findings, RowCheck
+from gridwright_solvers.replay.audit.override_checks import is_fixed
 from gridwright_solvers.replay.audit.site_checks import network_loss_kw
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row, Schedule
 from gridwright_solvers.site.schedule import GRID, LOSSES, MARGIN, SPILL, UNSERVED
@@ -34,6 +35,9 @@ def audit_delivery(
         _check_site(findings, site, plan.schedule, moved, conditions)
         for name, device in site.devices.items():
             check, row, start = findings.about(name), moved.rows[name], plan.start.devices[name]
+            if conditions.overrides and name in changes.rows:
+                moved_kw = changes.flow_kw(name, device.carrier) * is_fixed(name, conditions)
+                check.equal("change", moved_kw, 0, "what its override allows")
             if units := device.as_units():
                 _check_units(check, units, row, conditions, start, sustained=sustained)
             elif (store := device.as_storage()) and store.kind is Kind.STORE:

@@ -73,7 +73,8 @@ def _least_kwh(limits: StorageLimits, conditions: Conditions, planned_kwh: Float
 
     A reserve for trips' slack, or for after the horizon, counts as far as the plan could meet it.
     """
-    due_kwh = limits.availability.due_kwh - limits.availability.used_kwh
+    due_kwh = np.maximum(limits.availability.due_kwh, limits.requested_kwh)
+    due_kwh = due_kwh - limits.availability.used_kwh
     reserve_kwh = limits.trip_reserve_kwh(conditions)
     reserve_kwh[-1] = max(reserve_kwh[-1], limits.needed_kwh[-1])
     each_kwh = due_kwh, limits.target_kwh, np.minimum(reserve_kwh, planned_kwh)

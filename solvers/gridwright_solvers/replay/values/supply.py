@@ -13,6 +13,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import IDLE, Device, Kind, Setpoint
+from gridwright_solvers.devices.holds import is_held, operating_range
 from gridwright_solvers.market.prices import POSITION, ZERO
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.site import Carrier, Conditions, DeviceState, Row
@@ -64,7 +65,7 @@ class PlantRange(NamedTuple):
             if row.unit_kw is not None:
                 units_on, unit_kw = round(row.count_on()[slot]), tuple(row.unit_kw[slot].tolist())
                 asked = Setpoint(row.power_kw.item(slot), units_on, unit_kw=unit_kw)
-            reach = device.reach(conditions, slot, state, asked)
+            reach = operating_range(device, conditions, slot, state, asked)
             state = device.advance(conditions, slot, state, asked)
             ranges.append([getattr(reach, field) for field in cls._fields])
         return cls(*np.array(ranges).T)
@@ -151,6 +152,7 @@ class Supply:
         dearest = reduce(np.maximum, (block.price for block in grid), np.zeros(1))
         for name, units in site.generators.items():
             standby = units.available_units(conditions) - self._rows[name].count_on()
+            standby = standby * ~is_held(site.devices[name], conditions)
             cost = site.devices[name].supply_cost_per_kwh(conditions, 0.0) or 0.0
             price = np.maximum(_START_MARKUP * cost, dearest)
             yield Block(0.0, units.max_kw * standby.clip(min=0), price)

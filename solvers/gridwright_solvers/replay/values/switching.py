@@ -82,5 +82,9 @@ def _headroom_kw(dispatch: SlotDispatch) -> float:
     """Return the spare capacity. A battery's is its rating: it need only last until a start."""
     names = [*dispatch.named(Kind.RENEWABLE), *dispatch.named(Kind.PLANT)]
     most_kw = {name: dispatch.reach[name].high_kw for name in names}
-    most_kw |= {name: each.rating.discharge_kw for name, each in dispatch.site.batteries.items()}
+    most_kw |= {
+        name: each.rating.discharge_kw
+        for name, each in dispatch.site.batteries.items()
+        if not dispatch.reach[name].on_hold
+    }
     return sum(kw - dispatch.level_kw[name] for name, kw in most_kw.items())
