@@ -9,6 +9,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.devices.device import Kind, OperatingRange, Setpoint
+from gridwright_solvers.devices.holds import held_range, operating_range
 from gridwright_solvers.live.samples import SlotReadings
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.replay.observation import Connection, Observation
@@ -20,7 +21,8 @@ _LONG_AGO = dt.timedelta(days=30)
 class ExpectedDay:
     """The conditions that live control assumes wherever nothing is measured.
 
-    `forecast` covers a whole day. Slots count from its midnight, even if `plan` begins later.
+    `forecast` covers a whole day, and has the overrides that apply. Slots count from its midnight,
+    even if `plan` begins later.
     """
 
     def __init__(self, site: Site, forecast: Conditions, plan: Plan | None) -> None:
@@ -40,8 +42,15 @@ class ExpectedDay:
         return self._conditions[self._is_down(observed)]
 
     def given_in(self, slot: int, observed: SlotReadings) -> dict[str, float]:
-        """Return each load's and renewable's power in `slot`: as observed, or else as expected."""
-        return {n: observed.given_kw.get(n, kw.item(slot)) for n, kw in self.given_kw.items()}
+        """Return each load's and renewable's power in `slot`: as observed, or else as expected.
+
+        A renewable that is out of service gives nothing. A load that is seen to draw must be met.
+        """
+        given_kw = {n: observed.given_kw.get(n, kw.item(slot)) for n, kw in self.given_kw.items()}
+        for name, kw in given_kw.items():
+            if kw > 0 and self.site.devices[name].is_out(self._conditions[False]).item(slot):
+                given_kw[name] = 0.0
+        return given_kw
 
     def observation(
         self,
@@ -57,23 +66,23 @@ class ExpectedDay:
         them.
         """
         site, conditions, states = self.site, self.conditions(observed), (now or start).devices
+        given_kw = self.given_in(slot, observed)
         connection = self._connections[self._is_down(observed)][slot]
         if observed.price_per_kwh is not None:
             connection = connection._replace(real_time_price=observed.price_per_kwh)
 
         @cache
         def reach(name: str, asked: Setpoint) -> OperatingRange:
-            if ranges and name in ranges:
-                return ranges[name]
             device = site.devices[name]
-            usual = device.reach(conditions, slot, states[name], asked)
+            if ranges and name in ranges:
+                return held_range(device, conditions, slot, ranges[name], asked)
             if not device.is_given:
-                return usual
-            given_kw = observed.given_kw.get(name, self.given_kw[name].item(slot))
+                return operating_range(device, conditions, slot, states[name], asked)
+            usual, kw = device.reach(conditions, slot, states[name], asked), given_kw[name]
             # Where no output is forecast, the range does not show whether it can be curtailed.
             curtailable = usual.low_kw < usual.high_kw or device.can_curtail
-            low_kw = min(given_kw, 0) if curtailable else given_kw
-            return usual._replace(low_kw=low_kw, high_kw=given_kw)
+            measured = usual._replace(low_kw=min(kw, 0) if curtailable else kw, high_kw=kw)
+            return held_range(device, conditions, slot, measured, asked)
 
         return Observation(site, slot - self.first_slot, self.slots.hours, start, connection, reach)
 
@@ -89,4 +98,4 @@ class ExpectedDay:
             if device.kind is Kind.RENEWABLE:
                 row_kw = np.maximum(row_kw, expected_kw[self.first_slot :])
             expected_kw[self.first_slot :] = row_kw
-        return expected_kw
+        return device.unless_out(expected_kw, self._conditions[False])

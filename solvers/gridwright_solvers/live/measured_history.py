@@ -18,6 +18,7 @@ from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import Conditions, History, Series, Slots
 from gridwright_solvers.site.history import Publication
 from gridwright_solvers.site.keys import Role
+from gridwright_solvers.site.overrides import OverrideKey
 
 _TOLERANCE_KW = 1e-6
 _PROBES = (0.0, *(2.0**power for power in range(-4, 24)))
@@ -44,7 +45,9 @@ def with_measurements(
         means = entry.slot_samples(start).means(start + slots.step)
         prices[slot] = np.nan if means.price_per_kwh is None else means.price_per_kwh
         for name, kw in means.given_kw.items():
-            given_kw[name][slot] = kw
+            # A device that is out of service says nothing of the demand or the weather.
+            if not entry.overrides.standing(name, OverrideKey.AVAILABLE, start):
+                given_kw[name][slot] = kw
 
     by_trace: dict[str, list[tuple[Device, Floats]]] = defaultdict(list)
     for name, device in site.devices.items():

@@ -46,16 +46,17 @@ class Day:
         self.live = LiveDay(site, forecast, [self.result.plan], METHODS[method].controller)
         self.logbook = MeasurementLog(slots)
 
-    def answer(self, hours, at, **keys):
+    def answer(self, hours, at, readings=None, **keys):
         devices = {
             name: {"heat_kw" if name == "heat" else "power_kw": self.actual[trace][at]}
             for name, trace in GIVEN.items()
-            if name in self.site.devices
-        }
+            if name in self.site.devices and not (name == "load" and "grid_kw" in keys)
+        } | (readings or {})
         time = dt.datetime.combine(DAY, dt.time(), dt.UTC) + dt.timedelta(hours=hours)
         price = self.actual["price"][at] if self.site.grid else None
         line = Measurement(devices=devices, price_per_kwh=price, **keys)
-        entry, outcome = self.live.answer(time, line, self.logbook.by_slot(time))
+        entries, standing = self.logbook.by_slot(time), self.logbook.events(without=())
+        entry, outcome = self.live.answer(time, line, entries, standing)
         self.logbook.add(entry)
         return dispatch_rows(outcome, entry.end)
 
@@ -83,6 +84,51 @@ def test_a_line_for_each_slot_gives_the_replay_and_more_lines_break_no_limit(see
     for name, unit in day.site.devices_of(Generator).items():
         if unit.count == 1 and unit.available is None and not unit.backup:
             _keeps_its_minimum_times(unit, [each[name] for each in answers], hours)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_set_point_exceeds_a_rating_whatever_is_reported_and_when(seed):
+    day, random = Day(seed), np.random.default_rng(seed)
+    late_in_slots = np.arange(1, 25) - 1 / 3600
+    for hours in np.sort(np.append(random.uniform(0, 24, 100), late_in_slots)):
+        readings = {
+            name: _random_reading(device, random)
+            for name, device in day.site.devices.items()
+            if not device.is_given
+        }
+        meter = {"grid_kw": random.uniform(-100, 200)} if random.random() < 0.5 else {}
+        rows = day.answer(hours, random.integers(48), readings, **meter)
+        for key in ("power_kw", "heat_kw"):
+            assert sum(row[key] for row in rows.values()) == pytest.approx(0, abs=1e-5)
+        for name in readings:
+            device, row = day.site.devices[name], rows[name]
+            low_kw, high_kw = _rating_kw(device, row)
+            kw = -row["power_kw"] if device.max_draw_kw else row[f"{device.carrier}_kw"]
+            assert low_kw - 1e-6 <= kw <= high_kw + 1e-6, (name, hours)
+
+
+def _rating_kw(device, row):
+    if storage := device.as_storage():
+        return -storage.rating.charge_kw, storage.rating.discharge_kw
+    if units := device.as_units():
+        return row["units_on"] * units.min_kw, min(row["units_on"], units.count) * units.max_kw
+    return 0, device.max_kw
+
+
+def _random_reading(device, random):
+    choices = [{}, {}, {"available": False}, {"available": True}, {"hold_kw": "off"}]
+    if storage := device.as_storage():
+        rating = storage.rating
+        choices += [{"charge_percent": percent} for percent in (0, random.uniform(0, 100), 100)]
+        choices += [{"hold_kw": -2 * rating.charge_kw}, {"hold_kw": 2 * rating.discharge_kw}]
+        if storage.holds_energy:
+            choices.append({"target_kwh": rating.capacity_kwh, "by": f"{random.integers(24)}:00"})
+    if units := device.as_units():
+        choices += [{"units_on": int(random.integers(units.count + 1))}]
+        choices += [{"hold_kw": random.uniform(0, 2 * units.count * units.max_kw)}]
+    if device.as_vehicle():
+        choices += [{"plugged_in": True}, {"plugged_in": False}]
+    return choices[random.integers(len(choices))]
 
 
 def _stays_within_its_limits(store, rows, hours):
