@@ -26,6 +26,7 @@ SLOW = (
     "tests/solvers/studies/",
     # Many cases that are each checked against an independent solver, or generated
     "tests/assets/readers/test_properties.py",
+    "tests/assets/runs/history/test_damage.py::test_a_flipped_bit",
     "tests/solvers/devices/test_generators.py::test_two_units_match_a_search",
     "tests/solvers/methods/decision_rules/test_identities.py",
     "tests/solvers/methods/lyapunov/test_slot.py",

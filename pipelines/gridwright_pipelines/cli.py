@@ -229,6 +229,33 @@ def control(
 
 
 @app.command()
+def forget(
+    site: SitePath,
+    trace: Annotated[
+        str | None, Argument(metavar="TRACE", help="A trace, or a car with a charging log.")
+    ] = None,
+    first: Annotated[
+        str | None, Option("--from", metavar="T", help="A day, or a time on the site's clock.")
+    ] = None,
+    last: Annotated[
+        str | None, Option("--to", metavar="T", help="The last day, included, or the end time.")
+    ] = None,
+    out: Out = _OUT,
+    undo: Annotated[bool, Option("--undo", help="Restore what is withdrawn then.")] = False,
+    listing: Annotated[bool, Option("--list", help="Show what is withdrawn.")] = False,
+) -> None:
+    """Withdraw stored readings or charging sessions, without destroying them."""
+    from gridwright_pipelines.commands.forget import print_withdrawn, run_forget
+
+    if not listing:
+        run_forget(site, trace, first, last, out, undo=undo)
+    elif first or last or undo:
+        raise InputError("--list: takes no --from, --to or --undo; leave them out")
+    else:
+        print_withdrawn(site, trace, out)
+
+
+@app.command()
 def study(
     name: Annotated[str, Argument(metavar="NAME", help=_STUDIES_HELP)], out: Out = _OUT
 ) -> None:

@@ -28,8 +28,9 @@ from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.backtests import Backtest, stages
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
+from gridwright_assets.runs.sessions import ingest_sessions, with_stored_sessions
 from gridwright_assets.runs.workspace import Progress, Workspace
-from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.parquet import DamageError, Store
 from gridwright_assets.store.tables import SCHEDULE
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods.method import Method
@@ -81,7 +82,7 @@ def site_resources(
             assert context.run is not None
             tags, job = context.run.tags, job_kinds.get(context.run.job_name)
             is_backfill = job is None and RANGE_START_TAG in tags and context.run.asset_selection
-            with closing(Workspace(site_file, store, progress)) as workspace:
+            with closing(Workspace(with_sessions(context, job), store, progress)) as workspace:
                 run = SiteRun(workspace, job, self.state or tags.get(STATE_TAG), self.unattended)
                 # A plan never uses workers, so that it cannot fail because a cluster is down.
                 if job == BACKTEST or is_backfill:
@@ -89,6 +90,19 @@ def site_resources(
                     if config.is_cluster:
                         compute_on_workers(run, context.run, config)
                 yield run
+
+    def with_sessions(context: dg.InitResourceContext, job: str | None) -> SiteFile:
+        """Store the cars' sessions. A plan must be made, so it can do without the stored ones."""
+        try:
+            merged = ingest_sessions(site_file, store)
+        except DamageError:
+            if job != PLAN:
+                raise
+            merged = with_stored_sessions(site_file, store)
+        assert context.log is not None
+        for warning in merged.warnings[len(site_file.warnings) :]:
+            context.log.warning(warning)
+        return merged
 
     def compute_on_workers(run: SiteRun, record: dg.DagsterRun, config: ClusterConfig) -> None:
         """Store the run's days. An error is left for the step concerned to meet and report."""

@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,14 @@ from pydantic import BaseModel, ValidationError
 
 from gridwright_assets.config.site_yaml import read_yaml
 from gridwright_assets.readers import read_sessions
+from gridwright_assets.readers.history.sessions import SessionLog
 from gridwright_assets.sources import SOURCES, FileSource, Source, trace_source
 from gridwright_assets.sources.files import FileKeys
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid import Measurement, Site
+from gridwright_solvers.microgrid.fields import mqtt_problems
 from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.microgrid.plan import Margin
 from gridwright_solvers.registry import load_plugins
@@ -36,6 +38,8 @@ class SiteFile:
     warnings: tuple[str, ...] = ()
     keys: str = ""
     """The file's keys as JSON, without `operation` and `mqtt`, which may hold secrets."""
+    session_logs: Mapping[str, SessionLog] = field(default_factory=dict, compare=False, repr=False)
+    """What each car's files held, until that has been merged with its stored sessions."""
 
     @property
     def folder(self) -> Path:
@@ -109,6 +113,7 @@ def parse_site(
     try:
         site = Site.model_validate(data)
         problems = [*_trace_problems(site), *_method_problems(site), *_holiday_problems(site)]
+        problems += mqtt_problems(site)
     except ValidationError as error:
         problems = problems_of(error)
     if problems:
@@ -140,7 +145,7 @@ def _hashed(keys: object) -> str:
 def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> SiteFile:
     """Give each EV its sessions as rows, since the solvers read no files. `known` are reused."""
     devices = dict(site.devices)
-    warnings = list(_lookahead_warnings(site))
+    warnings, logs = list(_lookahead_warnings(site)), {}
     for name, car in site.vehicles.items():
         if car.sessions is not None:
             if (sessions := known.get(name)) is None:
@@ -148,8 +153,11 @@ def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> Sit
                 read = read_sessions(car.sessions, place=place, folder=folder, zone=site.timezone)
                 sessions = car.sessions.model_copy(update={"rows": read.rows})
                 warnings += read.warnings
+                if read.log is not None:
+                    logs[name] = read.log
             devices[name] = devices[name].model_copy(update={"sessions": sessions})
-    return SiteFile(site.model_copy(update={"devices": devices}), path, tuple(warnings))
+    site = site.model_copy(update={"devices": devices})
+    return SiteFile(site, path, tuple(warnings), session_logs=logs)
 
 
 def _lookahead_warnings(site: Site) -> Iterator[str]:

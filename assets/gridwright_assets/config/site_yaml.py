@@ -74,6 +74,9 @@ def read_yaml(path: Path, if_empty: str) -> YamlDocument:
         hint = "check indentation, quotes and brackets"
         if "\\t" in cause:
             hint = "indent with spaces, not tabs"
+        if found := re.search("undefined (alias|tag handle)|constructor for the tag", cause):
+            # The rest quotes the value, which may be a password.
+            cause, hint = cause[: found.end()], "put quotes around a value that starts with * or !"
         raise InputError(f"{path}{line}: is not valid YAML ({cause}); {hint}") from None
     except InputError:
         raise

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridwright_assets.config.site_file import SiteFile, load_site
+from gridwright_assets.runs.sessions import with_stored_sessions
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store, matching
@@ -27,7 +28,7 @@ class PlanLoader:
     def __init__(
         self, site_file: SiteFile, store: Store, method: Method[Any], warn: Callable[[str], None]
     ) -> None:
-        self.site_file, self._store = site_file, store
+        self.site_file, self._store = with_stored_sessions(site_file, store), store
         self._method, self._warn = method, warn
         self._issues = IssuedPlans(store, self.site.name, method.name)
 
@@ -43,7 +44,7 @@ class PlanLoader:
         """
         path = self.site_file.path
         try:
-            site_file = load_site(path)
+            site_file = with_stored_sessions(load_site(path), self._store)
         except (InputError, OSError) as error:
             self._warn(f"the site stays as it was last read, as {error}")
             return

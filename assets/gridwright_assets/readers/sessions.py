@@ -1,6 +1,8 @@
 """Reads an EV's charging sessions, from files or from the site file, into one list."""
 
 import datetime as dt
+import hashlib
+import json
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,11 +10,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from gridwright_assets.readers.charging.columns import SessionTable, session_table
 from gridwright_assets.readers.charging.energy import kwh_in
 from gridwright_assets.readers.charging.entries import SessionEntries, SessionEntry, read_entries
 from gridwright_assets.readers.charging.overlaps import check_one_car
 from gridwright_assets.readers.files.sheet import RawSheet
+from gridwright_assets.readers.history.cut_rows import LastLines
+from gridwright_assets.readers.history.sessions import SessionLog
+from gridwright_assets.readers.instants import from_utc, to_utc
+from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.spec import AmbiguousError, NoColumnError, NoMatchError, ReadSpec
 from gridwright_assets.readers.tables.search import EmptyFileError, tables_in_file
 from gridwright_assets.readers.times.conventions import requested_zone
@@ -29,6 +38,26 @@ class ReadSessions:
     rows: tuple[Session, ...]
     """The sessions in UTC, in order of plug-in, without duplicates."""
     warnings: tuple[str, ...]
+    log: SessionLog | None
+    """The same sessions, to merge with the stored ones. None if the site file lists them."""
+
+
+def sessions_definition(keys: Sessions, zone: str) -> str:
+    """Return a short hash of the keys that decide which sessions a log gives."""
+    named = keys.model_dump(mode="json", exclude_defaults=True, exclude={"rows"})
+    named["file"] = sorted(keys.file)
+    named["where"] = {name: sorted(values) for name, values in keys.where.items()}
+    named["timezone"] = keys.timezone or zone
+    return hashlib.sha256(json.dumps(named, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def sessions_of(readings: Readings) -> tuple[Session, ...]:
+    """Convert readings in kWh to sessions."""
+    starts, ends = (to_utc(each).to_pydatetime() for each in (readings.start, readings.end))
+    return tuple(
+        Session(plug_in=start, plug_out=end, energy_kwh=kwh)
+        for start, end, kwh in zip(starts, ends, readings.values.tolist(), strict=True)
+    )
 
 
 def read_sessions(keys: Sessions, *, place: str, folder: Path, zone: str) -> ReadSessions:
@@ -44,10 +73,28 @@ def read_sessions(keys: Sessions, *, place: str, folder: Path, zone: str) -> Rea
         sessions=place,
         **keys.model_dump(include={"where", "timezone", "date_order", "decimal", "unit"}),
     )
-    read = _from_files(keys, folder, spec) if keys.rows is None else _listed(keys.rows)
+    last_lines = LastLines()
+    read = _from_files(keys, folder, spec, last_lines) if keys.rows is None else _listed(keys.rows)
     entries = _in_order(read.kept)
     warnings = [*read.warnings, *_count_left_out(read, place), *check_one_car(entries, spec)]
-    return ReadSessions(tuple(entry.session for entry in entries), tuple(warnings))
+    warnings += [f"{place}: {warning}" for warning in last_lines.warnings]
+    log = _log(entries, last_lines) if keys.rows is None else None
+    return ReadSessions(tuple(entry.session for entry in entries), tuple(warnings), log)
+
+
+def _log(entries: Sequence[SessionEntry], last_lines: LastLines) -> SessionLog:
+    sessions = [entry.session for entry in entries]
+    start = from_utc(pd.to_datetime(pd.Series([it.plug_in for it in sessions]), utc=True))
+    end = from_utc(pd.to_datetime(pd.Series([it.plug_out for it in sessions]), utc=True))
+    kwh = np.array([it.energy_kwh for it in sessions], dtype=float)
+    doubtful = [
+        at
+        for at, it in enumerate(entries)
+        if it.source
+        and last_lines.is_doubtful(it.source.table.label, it.source.table.rows[it.index])
+    ]
+    readings = Readings(start, end, kwh, np.zeros(len(kwh), np.int32), ("kWh",))
+    return SessionLog(readings, [it.place for it in entries], start[doubtful], last_lines)
 
 
 def _listed(rows: Sequence[Session]) -> SessionEntries:
@@ -59,7 +106,9 @@ def _listed(rows: Sequence[Session]) -> SessionEntries:
     return SessionEntries(entries, [], [])
 
 
-def _from_files(keys: Sessions, folder: Path, spec: ReadSpec) -> SessionEntries:
+def _from_files(
+    keys: Sessions, folder: Path, spec: ReadSpec, last_lines: LastLines
+) -> SessionEntries:
     # Check the keys before any file is read.
     requested_zone(spec)
     if keys.unit is not None:
@@ -68,7 +117,8 @@ def _from_files(keys: Sessions, folder: Path, spec: ReadSpec) -> SessionEntries:
     empty: list[InputError] = []
     tables: list[tuple[str, SessionTable]] = []
     rows = 0
-    for file in FileSource(FileKeys(path=keys.file), folder, spec.key("file")).read():
+    source = FileSource(FileKeys(path=keys.file), folder, spec.key("file"))
+    for file in last_lines.watch(source.read()):
         names.append(file.name)
         for found in _tables(file, keys, spec, empty):
             rows += len(found.table)

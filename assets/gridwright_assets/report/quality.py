@@ -10,8 +10,8 @@ from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.comparison.record import MethodRecord
 from gridwright_assets.runs.traces import longest_gap, read_trace
 from gridwright_assets.store.parquet import Store
-from gridwright_assets.store.readings import readings_partition
-from gridwright_assets.store.tables import READINGS, TRACES
+from gridwright_assets.store.readings import HistoryFiles
+from gridwright_assets.store.tables import TRACES
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import ONE_DAY
@@ -64,7 +64,7 @@ def data_warnings(site_file: SiteFile, store: Store) -> list[str]:
     warnings = list(site_file.warnings)
     for name in site_file.site.traces:
         try:
-            earlier = store.read(READINGS, readings_partition(site_file.site, name))
+            earlier = HistoryFiles.of_trace(store, site_file.site, name).read()
             warnings += read_trace(site_file, name, earlier).warnings
         except InputError as error:
             warnings.append(f"Not checked, as it cannot be read now: {error}")

@@ -1,31 +1,54 @@
 """Reads a site's traces into a `History`, and summarises them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested, ingest
 from gridwright_assets.readers.context import TraceContext
-from gridwright_assets.store.parquet import TableFile
+from gridwright_assets.readers.history.stored import StoredHistory
+from gridwright_assets.readers.history.traces import TraceMerger
+from gridwright_assets.readers.series.restamping import stored_convention
 from gridwright_solvers.microgrid import Site
-from gridwright_solvers.site import History, Series, Slots
+from gridwright_solvers.site import History, Publication, Series, Slots
 from gridwright_solvers.site.keys import Dimension
 
 
-def read_trace(site_file: SiteFile, name: str, earlier: TableFile | None = None) -> Ingested:
-    """Read one trace from its source, merged with `earlier`, its stored file of `readings`."""
-    site = site_file.site
-    return ingest(
+def read_trace(site_file: SiteFile, name: str, stored: StoredHistory | None = None) -> Ingested:
+    """Read one trace from its source, on top of its `stored` history."""
+    return merge_trace(site_file, name, stored or StoredHistory())[0]
+
+
+def merge_trace(
+    site_file: SiteFile, name: str, stored: StoredHistory
+) -> tuple[Ingested, StoredHistory]:
+    """Read one trace as `read_trace` does, and also return the history to store."""
+    site, trace = site_file.site, site_file.site.traces[name]
+    dimension = site.dimension_of(name)
+    # Tariffs and calendars count as measured by default, yet their rows may lie far ahead.
+    may_lie_ahead = dimension in (Dimension.PRICE, Dimension.NUMBER)
+    is_measured = site.publication_of(name) is Publication.MEASURED and not may_lie_ahead
+    merger = TraceMerger(stored, is_measured)
+    read = ingest(
         name,
-        site.traces[name],
+        trace,
         folder=site_file.folder,
         calendar=site.calendar,
-        dimension=site.dimension_of(name),
+        dimension=dimension,
         currency=site.currency,
+        earlier=stored.to_frame(),
         context=TraceContext.of(site, name),
-        earlier=earlier.rows.to_pandas() if earlier else None,
+        merger=merger,
     )
+    history = replace(merger.history, convention=stored_convention(read.readings[:1]))
+    return with_warnings(read, name, merger.warnings), history
+
+
+def with_warnings(read: Ingested, name: str, warnings: Iterable[str]) -> Ingested:
+    """Put warnings about a trace's history before the others, since most are given only once."""
+    return replace(read, warnings=(*(f"traces.{name}: {it}" for it in warnings), *read.warnings))
 
 
 def series_of(site: Site, name: str, slots: pd.DataFrame, dimension: Dimension) -> Series:

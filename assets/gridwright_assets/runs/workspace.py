@@ -1,7 +1,6 @@
 """One site and its output folder, opened for one run."""
 
 import datetime as dt
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
 from enum import StrEnum
@@ -12,14 +11,15 @@ import pyarrow as pa
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested
 from gridwright_assets.runs.input_tables import InputTables
+from gridwright_assets.runs.sessions import with_stored_sessions
 from gridwright_assets.runs.stored_forecasts import stored_forecasts
-from gridwright_assets.runs.traces import read_history, read_trace, series_of
+from gridwright_assets.runs.traces import merge_trace, read_history, series_of, with_warnings
 from gridwright_assets.store.fingerprints import Fingerprints, fingerprint
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store, TableFile, rows_of
-from gridwright_assets.store.readings import readings_partition
+from gridwright_assets.store.readings import HistoryFiles, readings_digest
 from gridwright_assets.store.results import Results
-from gridwright_assets.store.tables import READINGS, TRACES
+from gridwright_assets.store.tables import TRACES
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.coverage import Coverage
@@ -44,6 +44,7 @@ class Workspace:
     """Loads a site's traces once, and caches the forecasts and fingerprints made from them."""
 
     def __init__(self, site_file: SiteFile, store: Store, progress: Progress | None = None) -> None:
+        site_file = with_stored_sessions(site_file, store)
         self.site_file, self.site, self.store = site_file, site_file.site, store
         self._progress: Progress = progress or (lambda step, done, total: None)
         self.settled: list[tuple[str, DayResult]] = []
@@ -78,18 +79,15 @@ class Workspace:
         """Read a trace's source, merge it into the stored readings, and store the result."""
         site = self.site
         partition = {"site": site.name, "trace": trace}
-        readings_key = readings_partition(site, trace)
+        files = HistoryFiles.of_trace(self.store, site, trace)
         with self.store.lock(site.name, "ingest"):
-            earlier = self.store.read(READINGS, readings_key)
-            read = read_trace(self.site_file, trace, earlier)
-            readings = rows_of(READINGS, dict(read.readings))
+            read, history = merge_trace(self.site_file, trace, files.read())
+            if warning := files.separation_warning(history.readings):
+                read = with_warnings(read, trace, [warning])
             slots = rows_of(TRACES, dict(read.slots.assign(unit=read.dimension.value)))
-            content = read.readings[["start", "value"]].astype({"start": "int64"}).to_numpy()
-            digest = hashlib.sha256(content.tobytes()).hexdigest()[:16]
             # Two separate writes, so that the readings are never absent, even for an instant.
-            if earlier is None or not earlier.rows.equals(readings):
-                self.store.write([TableFile(READINGS, readings_key, readings, digest)])
-            inputs = f"{self._settings_hash(trace)}-{digest}"
+            files.write(history)
+            inputs = f"{self._settings_hash(trace)}-{readings_digest(history.readings)}"
             self.store.write([TableFile(TRACES, partition, slots, inputs)])
         # Kept in memory, since another run may store newer data before this one reads it back.
         self._series[trace] = self._series_from(trace, slots)

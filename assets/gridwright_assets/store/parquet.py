@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock, Timeout
 
+from gridwright_assets.store import integrity
 from gridwright_assets.store.files import Journal, read_if_exists
 from gridwright_assets.store.tables import FORMAT_VERSION, Table
 from gridwright_solvers.errors import InputError
@@ -32,6 +33,9 @@ FileKey = tuple[Table, Partition]
 
 class DamageError(InputError):
     """A stored file cannot be read, or does not belong with the other files of its day."""
+
+    cause = ""
+    """What is wrong with the file's bytes, without its path or a hint."""
 
 
 @final
@@ -113,16 +117,22 @@ class Store:
 
         Raises `InputError`, and changes nothing, if one of them has a newer format version.
         """
+        removed = list(removed)
+        partitions = [file.partition for file in files] or [partition for _, partition in removed]
         contents: dict[Path, bytes | None] = {self.path(*key): None for key in removed}
         contents |= {self.path(file.table, file.partition): _encoded(file) for file in files}
         for path in contents:
             # A file that is absent or damaged has no version, and may be replaced.
-            with suppress(pa.ArrowException, OSError):
-                _refuse_newer(path, pq.read_metadata(path).metadata or {})
-        if files:
-            self._journal(files[0].partition).commit(contents)
-            for path, content in contents.items():
-                self.on_access(path, content)
+            metadata: Mapping[bytes, bytes] = {}
+            with suppress(pa.ArrowException, OSError, ValueError):
+                content = path.read_bytes()
+                stored = pq.ParquetFile(pa.BufferReader(content))
+                metadata = integrity.verified_metadata(content, stored)
+            _refuse_newer(path, metadata)
+        if partitions:
+            self._journal(partitions[0]).commit(contents)
+            for path, written in contents.items():
+                self.on_access(path, written)
 
     def write_files(self, site: str, files: Mapping[Path, bytes]) -> None:
         """Write files that belong to no table, such as CSV exports, in one transaction."""
@@ -201,9 +211,10 @@ def _quoted(value: object) -> str:
 
 def _encoded(file: TableFile) -> bytes:
     metadata = {_VERSION_KEY: str(FORMAT_VERSION), _FINGERPRINT_KEY: file.fingerprint}
+    rows = file.rows.replace_schema_metadata(metadata | integrity.UNSEALED)
     sink = pa.BufferOutputStream()
-    pq.write_table(file.rows.replace_schema_metadata(metadata), sink, write_page_checksum=True)
-    return bytes(sink.getvalue())
+    pq.write_table(rows, sink, write_page_checksum=True)
+    return integrity.sealed(bytes(sink.getvalue()))
 
 
 def _decoded(
@@ -213,9 +224,11 @@ def _decoded(
     schema = table.schema if columns is None else pa.schema(map(table.schema.field, columns))
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        rows = file.read(columns, use_threads=False)
-        metadata = file.metadata.metadata or {}
+        metadata = integrity.verified_metadata(content, file)
         _refuse_newer(path, metadata)
+        rows = file.read(columns, use_threads=False)
+        if rows.num_columns and len(rows) != file.metadata.num_rows:
+            raise ValueError(f"it has {len(rows):,} of its {file.metadata.num_rows:,} rows")
         for name in set(schema.names).difference(rows.column_names):
             if (column := schema.field(name)).nullable:
                 rows = rows.append_column(column, pa.nulls(file.metadata.num_rows, column.type))
@@ -223,10 +236,12 @@ def _decoded(
     except InputError:
         raise
     except (pa.ArrowException, OSError, KeyError, ValueError) as error:
-        raise DamageError(
+        damage = DamageError(
             f"{path}: is damaged or was not written by Gridwright ({error}); "
             "restore it, or move it away and run its day again"
-        ) from None
+        )
+        damage.cause = str(error).strip()
+        raise damage from None
 
 
 def _refuse_newer(path: Path, metadata: Mapping[bytes, bytes]) -> None:

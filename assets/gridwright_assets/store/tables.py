@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import pyarrow as pa
 
+from gridwright_assets.readers.history.stored import Reason
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
@@ -74,20 +75,44 @@ _UNITS = (
     Column("power_kw", _REAL, "The unit's electric output"),
 )
 
-READINGS = _table(
-    "readings",
-    ("site", "trace", "definition"),
-    "raw reading, as it was in its file",
+_READING = (
     Column("start", _TIME, "The start of the reading's interval"),
     Column("end", _TIME, "Its end; equal to `start` for an instantaneous reading"),
     _optional("value", _REAL, "The raw value, before `valid`, `scale` and unit conversion"),
     Column("unit", _TEXT, "The unit that applied when it was read"),
+)
+_PROVISIONAL = _optional("provisional", _FLAG, "True if its row had no line end, and may be cut")
+
+READINGS = _table(
+    "readings",
+    ("site", "trace", "definition"),
+    "raw reading, as it was in its file",
+    *_READING,
     _optional(
         "convention",
         _TEXT,
         "What the timestamps mark, if release 0.1 read them otherwise: `start`, `end`, `instant`, "
         "`range` or `hold`",
     ),
+    _PROVISIONAL,
+)
+SESSIONS = _table(
+    "sessions",
+    ("site", "device", "definition"),
+    "charging session that a car's log has held",
+    Column("plug_in", _TIME, "When the car was plugged in"),
+    Column("plug_out", _TIME, "When it was unplugged"),
+    Column("energy_kwh", _REAL, "The energy that it drew"),
+    _PROVISIONAL,
+)
+WITHDRAWN = _table(
+    "withdrawn",
+    READINGS.keys,
+    "reading or session that was taken out of the history; for a session, `trace` is the car",
+    *_READING,
+    Column("reason", _TEXT, _one_of(*Reason)),
+    Column("withdrawn_at", _TIME, "When it was withdrawn"),
+    _optional("restored_at", _TIME, "When `gridwright forget --undo` lifted that, if it did"),
 )
 TRACES = _table(
     "traces",
@@ -316,6 +341,7 @@ ISSUED = {t.name: Table(f"issued_{t.name}", ISSUES.keys, t.grain, t.columns) for
 
 _OPERATION = (SCHEDULE, DISPATCH, SCHEDULE_UNITS, DISPATCH_UNITS)
 _OUTCOMES = (PLANS, BIDS, RULES, SHORTFALLS, SETTLEMENTS, REPLANS)
-_INPUTS = (THRESHOLDS, UNCERTAINTY_SETS, SCENARIOS, DISTRIBUTIONS, FORECASTS, TRACES, READINGS)
-TABLES = (*_OPERATION, *_OUTCOMES, *_INPUTS, ISSUES, *ISSUED.values())
+_INPUTS = (THRESHOLDS, UNCERTAINTY_SETS, SCENARIOS, DISTRIBUTIONS, FORECASTS, TRACES)
+_HISTORY = (READINGS, SESSIONS, WITHDRAWN)
+TABLES = (*_OPERATION, *_OUTCOMES, *_INPUTS, *_HISTORY, ISSUES, *ISSUED.values())
 """Every table, in the order of the manual."""

@@ -9,6 +9,7 @@ from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.sources.files import files_version
 from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.readings import forget_marker
 from gridwright_pipelines.automation import clock, versions
 from gridwright_solvers.errors import InputError
 
@@ -48,7 +49,8 @@ class MonitoredSite:
         site_file = self.site_file
         data = versions.source_versions([*site_file.session_sources(), *site_file.trace_sources()])
         today = self.site.calendar.day_of(now)
-        return fingerprint(data, files_version([site_file.path]), self._digest, today)[:16]
+        edits = files_version([site_file.path, forget_marker(self.store, self.site.name)])
+        return fingerprint(data, edits, self._digest, today)[:16]
 
     def readiness(self, day: dt.date) -> Readiness:
         """Assess the stored traces. The sensor asks at every tick, so the last result is cached."""

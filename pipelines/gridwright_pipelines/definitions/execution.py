@@ -17,6 +17,7 @@ from gridwright_assets.assets.operation import ASSUMED
 from gridwright_assets.assets.traces import QUALITY_CHECK
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
+from gridwright_assets.runs.sessions import ingest_sessions
 from gridwright_assets.runs.workspace import Progress, Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_pipelines.definitions import jobs
@@ -49,6 +50,7 @@ def run_job(
     # Dagster takes minutes over decades of partitions, before any step could refuse them.
     is_far = last - first > _LONG_RANGE or last - jobs.tomorrow(site_file.site) > _LONG_RANGE
     ingested = _require_data(kind, Workspace(site_file, store), first, last) if is_far else []
+    site_file = ingest_sessions(site_file, store)
     definitions = jobs.site_definitions(site_file, store, first, last, methods, progress, cluster)
     job = definitions.resolve_job_def(jobs.job_name(site_file.site, kind))
     day = str(first) if first == last else None

@@ -5,14 +5,13 @@ Those readings can hold history that is no longer in the files.
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import replace
 
 from gridwright_assets.readers import definition
+from gridwright_assets.readers.history.stored import StoredHistory
 from gridwright_assets.runs.sweep.variants import Variant, options_of
 from gridwright_assets.runs.traces import read_trace, series_of
-from gridwright_assets.store.parquet import Store, TableFile
-from gridwright_assets.store.readings import readings_partition
-from gridwright_assets.store.tables import READINGS
+from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.readings import HistoryFiles
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.microgrid.coverage import Coverage
@@ -25,10 +24,7 @@ def copy_readings(base: Site, store: Store, site: Site, own: Store) -> None:
     Variants from earlier sweeps and new ones then start from the same history.
     """
     for trace in site.traces:
-        if (file := _base_readings(base, store, site, trace)) is not None:
-            own.write([file])
-        else:
-            own.path(READINGS, readings_partition(site, trace)).unlink(missing_ok=True)
+        HistoryFiles.of_trace(own, site, trace).write(_base_readings(base, store, site, trace))
 
 
 def require_data(
@@ -54,13 +50,11 @@ def require_data(
             raise InputError(f"{error} (with {options_of(variant.choices)})") from None
 
 
-def _base_readings(base: Site, store: Store, site: Site, name: str) -> TableFile | None:
-    """Return the base site's stored readings that suit a variant's trace, in its partition."""
-    own = source = readings_partition(site, name)
+def _base_readings(base: Site, store: Store, site: Site, name: str) -> StoredHistory:
+    """Return the base site's stored history that suits a variant's trace."""
     if name in base.traces:
         # Readings are stored before `scale`, so a sweep over the size of a plant keeps its history.
         unscaled = site.traces[name].model_copy(update={"scale": base.traces[name].scale})
         if definition(unscaled, site.calendar) == definition(base.traces[name], base.calendar):
-            source = readings_partition(base, name)
-    file = store.read(READINGS, source)
-    return replace(file, partition=own) if file else None
+            site = base
+    return HistoryFiles.of_trace(store, site, name).read()

@@ -10,6 +10,7 @@ from gridwright_assets.runs.comparison.ranking import MethodSummary
 from gridwright_assets.runs.comparison.record import mean_storage_values, read_record
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.parallel.tasks import Executor
+from gridwright_assets.runs.sessions import with_stored_sessions
 from gridwright_assets.runs.sweep.history import copy_readings
 from gridwright_assets.runs.sweep.outcomes import VariantOutcome
 from gridwright_assets.runs.sweep.variants import Variant, options_of
@@ -79,7 +80,8 @@ def _run_batch(batch: Sequence[Trial], executor: Executor, progress: Progress) -
 
 def _prepare(trial: Trial, progress: Progress) -> tuple[Backtest, list[str]]:
     """Ingest a variant's traces. Return its backtest, and the warnings about its data."""
-    site_file, store = trial.variant.site_file, Store(trial.folder)
+    site_file = with_stored_sessions(trial.variant.site_file, Store(trial.out))
+    store = Store(trial.folder)
     days, methods = days_between(trial.first, trial.last), [METHODS[m] for m in trial.methods]
     tables = list(dict.fromkeys(rows for method in methods for rows in tables_of(method)))
     days_done: dict[str, int] = {}

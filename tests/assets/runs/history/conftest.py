@@ -1,0 +1,3 @@
+from tests.accidents import folder
+
+__all__ = ["folder"]
