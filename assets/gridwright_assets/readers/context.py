@@ -17,7 +17,7 @@ class TraceContext:
     """Whether it is PV output or irradiance, or a forecast of either."""
     location: Location | None = None
     all_available: float | None = None
-    """If devices name the trace as `available`: the value at which all their units are."""
+    """If the trace is a calendar of availability: the value at which all units are available."""
 
     @classmethod
     def of(cls, site: Site, trace: str) -> "TraceContext":
@@ -33,5 +33,5 @@ class TraceContext:
             site.publication_of(trace),
             any(trace in (name, site.traces[name].forecast) for name in solar),
             site.location,
-            max(counts, default=None),
+            max(counts) if site.is_calendar(trace) else None,
         )

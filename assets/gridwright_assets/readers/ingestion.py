@@ -270,7 +270,8 @@ def _curve(
                 "key to false"
             )
         held_values = values * trace.scale
-        return holding.held_curve(readings, held_values, is_valid, axis, context, max_gap), []
+        curve = holding.held_curve(readings, held_values, is_valid, axis, context, max_gap)
+        return curve, holding.check_events(readings, held_values, axis, context)
     if readings.are_instants:
         if is_amount.any():
             raise InputError(

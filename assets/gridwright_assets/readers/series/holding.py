@@ -57,6 +57,21 @@ def _without_gaps(readings: Readings, values: Floats, axis: TimeAxis, default: f
     return TraceCurve.level(start, np.append(start[1:], end[-1:] + OPEN), values, start)
 
 
+def check_events(
+    readings: Readings, values: Floats, axis: TimeAxis, context: TraceContext
+) -> list[str]:
+    """Warn of a list of events that takes no unit out, as it may list when they are available."""
+    is_list = axis.stamp == "range" and axis.hold_basis is Basis.AVAILABILITY
+    if not is_list or (readings.start[1:] == readings.end[:-1]).all():
+        return []
+    if (values < (context.all_available or 0)).any():
+        return []
+    return [
+        "all units are available in every row, and so they are between the rows; to take some "
+        "out, add rows with the number that remains"
+    ]
+
+
 def extended(
     curve: TraceCurve, readings: Readings, axis: TimeAxis, context: TraceContext, calendar: Calendar
 ) -> TraceCurve:

@@ -1,7 +1,7 @@
 """Checks the time axis of a solar series against the sun.
 
-The middle of each day's daylight is compared with solar noon. Weights saturate at a tenth of the
-day's peak, which diffuse light reaches, so clouds and the panels' azimuth hardly move that middle.
+The middle of each day's daylight is compared with solar noon. Weights saturate at 5 % of the day's
+peak, which diffuse light soon reaches, so clouds and the panels' azimuth hardly move that middle.
 """
 
 import datetime as dt
@@ -20,7 +20,7 @@ from gridwright_assets.readers.times.conventions import local_zone
 from gridwright_assets.readers.times.zones import longitudes_of, standard_time
 from gridwright_solvers.arrays import Floats
 
-_TOLERANCE = 40 * MINUTE
+_TOLERANCE = 35 * MINUTE
 _FEWEST_DAYS = 3
 """The days that a stretch of a longer series needs, to be judged on its own."""
 _DAYS_AROUND_CHANGE = 10
@@ -53,8 +53,8 @@ class Daylight:
         day, hours = days - days[0], (since - DAY // 2) / HOUR
         firsts = np.flatnonzero(np.diff(day, prepend=-1))
         peak, night = (it.reduceat(values, firsts) for it in (np.maximum, np.minimum))
-        share = (values - night[day] - 0.002) / np.maximum(peak[day], 1e-9)
-        weights = np.sqrt((share / 0.1).clip(0, 1))
+        share = (values - night[day] - 0.001) / np.maximum(peak[day], 1e-9)
+        weights = np.sqrt((share / 0.05).clip(0, 1))
         total = np.maximum(np.bincount(day, weights), 1e-9)
         middle = np.bincount(day, weights * hours) / total
         variance = np.bincount(day, weights * (hours - middle[day]) ** 2) / total

@@ -12,6 +12,7 @@ import numpy as np
 from gridwright_assets.readers.instants import DAY, HOUR, Ints, iso
 from gridwright_assets.readers.parsed_table import ParsedTable
 from gridwright_assets.readers.series.holding import OPEN
+from gridwright_assets.readers.series.steps import GAP_FROM
 from gridwright_assets.readers.spec import ReadSpec
 from gridwright_assets.readers.times.axis import Basis, TimeAxis
 from gridwright_assets.readers.times.conventions import local_zone
@@ -62,9 +63,9 @@ def _infer_edge(parts: list[ParsedTable], spec: ReadSpec) -> tuple[str, Basis, l
 
 def _edge_by_days(parts: list[ParsedTable], spec: ReadSpec) -> tuple[str, Basis, list[str]]:
     """Take stamps for ends if they begin one step after midnight and cover a day or more."""
-    earliest = min((part.timing for part in parts), key=lambda it: it.stamps.min())
-    latest = max((part.timing for part in parts), key=lambda it: it.stamps.max())
-    first, last = int(earliest.stamps.min()), int(latest.stamps.max())
+    earliest = min((part.timing for part in parts), key=lambda it: it.span[0])
+    latest = max((part.timing for part in parts), key=lambda it: it.span[1])
+    first, last = earliest.span[0], latest.span[1]
     clocks = [(earliest.clock_offsets[0], latest.clock_offsets[1])]
     if (zone := local_zone(spec)) is not None:
         clocks.append((offset_at(zone, first), offset_at(zone, last)))
@@ -80,10 +81,13 @@ def _edge_by_days(parts: list[ParsedTable], spec: ReadSpec) -> tuple[str, Basis,
     finding = f"the stamps begin one step after midnight, at {iso(first)}"
     hint = f"set {spec.key('stamp')} to start or end to say which they are"
     doubt = f"{finding}, as interval ends do, but are read as starts"
-    if closes == DAY - step or (closes and step == HOUR):
-        # As likely, the first row is missing or the logger was started then.
-        return "start", Basis.DEFAULT, [] if closes == DAY - step else [f"{doubt}; {hint}"]
-    if not _history_agrees(first, step, earliest.axis.zone or zone, clocks[at][0], spec):
+    if closes == DAY - step:  # Days of starts, without their first row.
+        return "start", Basis.DEFAULT, []
+    if closes and step == HOUR:  # One logger in 24 is started then.
+        return "start", Basis.DEFAULT, [f"{doubt}; {hint}"]
+    stored_axis = earliest.axis if spec.history_convention else earliest.axis.released
+    stored_zone = (stored_axis or earliest.axis).zone or zone
+    if not _history_agrees(first, step, stored_zone, clocks[at][0], spec):
         return "start", Basis.HISTORY, [f"{doubt}, like the stored ones; {hint}"]
     # Whole UTC days of hourly starts also run from 01:00 to 00:00 in Central Europe.
     is_certain = not closes and first % DAY
@@ -138,17 +142,21 @@ def _logged_on_change(parts: list[ParsedTable], spec: ReadSpec) -> tuple[Basis |
     if len(stamps) < 2 or (unit and unit.is_amount):
         return None, []
     distances, changes = np.diff(stamps), (values[1:] != values[:-1]).mean()
+    levels = len(np.unique(values))
     shorter = np.minimum(distances[1:], distances[:-1])
     is_uneven = len(shorter) > 0 and (np.abs(np.diff(distances)) > shorter / 4).mean() >= 0.5
     if (unit and unit.money) or (not parts[-1].unit and np.isin(values, (0, 1)).all()):
         long = distances > 2 * HOUR
         is_sparse = distances.min() > HOUR or long.sum() >= max(2, len(long) / 3)
         is_seasonal = spec.is_ahead and distances.min() > DAY + HOUR
-        if is_seasonal or (is_uneven and is_sparse and changes >= 0.5):
+        # Day and night rates may take even turns, but for a pause at the weekend.
+        has_pause = distances.max() >= GAP_FROM * distances.min()
+        takes_turns = levels <= len(values) / 2 and (has_pause or spec.is_ahead)
+        if is_seasonal or ((is_uneven or takes_turns) and is_sparse and changes >= 0.5):
             return Basis.ON_CHANGE, []
     if not is_uneven or changes < 0.9 or len(values) < 8:
         return None, []
-    if len(np.unique(values)) <= len(values) / 4:
+    if levels <= len(values) / 4:
         return Basis.ON_CHANGE, []
     if parts[-1].timing.axis.stamp == "instant":
         return None, []
@@ -188,7 +196,7 @@ def _held(parts: list[ParsedTable], basis: Basis) -> list[ParsedTable]:
     """
     timings = [part.timing for part in parts]
     stamps = np.unique(np.concatenate([np.delete(it.stamps, it.empty_rows) for it in timings]))
-    spans = np.searchsorted(stamps, [(it.stamps.min(), it.stamps.max()) for it in timings])
+    spans = np.searchsorted(stamps, [it.span for it in timings])
     files_going_on = np.zeros(len(stamps) + 1, dtype=np.int64)
     np.add.at(files_going_on, spans[:, 0], 1)
     np.add.at(files_going_on, spans[:, 1].clip(max=len(stamps) - 1), -1)

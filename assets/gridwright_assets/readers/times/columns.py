@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from gridwright_assets.readers.spec import ReadSpec
+from gridwright_assets.readers.spec import NothingToReadError, ReadSpec
 from gridwright_assets.readers.tables.names import letters, listing, words
 from gridwright_assets.readers.tables.table import TextTable
 from gridwright_assets.readers.times import grammar
@@ -96,6 +96,9 @@ def find_time_columns(table: TextTable, spec: ReadSpec) -> tuple[TimeColumns, Ti
     if not candidates and not named:
         kinds = kinds_of(table, columns[:1], trusted=True)
         candidates = list(_candidates(table, kinds, named))
+    if not candidates and not table.sample_with_digits(table.header.column):
+        # Such as a table of the columns' units, beside the one with the readings.
+        raise NothingToReadError(f"{table.label}: has a header but no readings; export it again")
     if not candidates:
         first = [table.sample[column][-1] for column in columns]
         raise InputError(
@@ -154,9 +157,13 @@ def _kind(sample: list[str], may_be_time: bool) -> TimeKind | None:
         return TimeKind.DATE if are_whole_days else TimeKind.STAMP
     if range_pattern(sample):
         return TimeKind.STAMP
-    clocks = [stamp[1] for cell in sample if (stamp := grammar.parse_stamp(cell))]
-    if 2 * len(clocks) >= len(sample):
-        return TimeKind.DATE if set(clocks) == {grammar.MIDNIGHT} else TimeKind.STAMP
+    count, has_clock = 0, False
+    for _, clock in filter(None, map(grammar.parse_stamp, sample)):
+        count, has_clock = count + 1, has_clock or clock != grammar.MIDNIGHT
+        if has_clock and 2 * count >= len(sample):
+            return TimeKind.STAMP
+    if 2 * count >= len(sample):
+        return TimeKind.DATE
     if mostly(r"(?i)\d\d?(:\d\d.*|h\d\d| ?[ap]m| ?[-\u2013] ?\d\d?)"):
         return TimeKind.CLOCK
     return None
@@ -200,6 +207,9 @@ def _parts(
             if re.fullmatch(pattern, name):
                 parts.setdefault(part, column)
     if named and len(parts) < len(counts):
+        numbers = [float(it) for it in table.sample[counts[0]] if it.isdecimal()]
+        if has_date and len(counts) == 1 and max(numbers, default=0) > 25:
+            return {"period": counts[0]}
         order = ["year", "month", "day", "hour", "minute"][3 if has_date else 0 :]
         return dict(zip(order, counts, strict=False))
     return parts

@@ -34,9 +34,9 @@ def check_fixed_offset(
     `wall` has the clock times as written, and `local` is the user's zone. Raises `InputError` if
     the repeated hour has two readings for one time.
     """
-    distances = np.diff(wall)
-    if len(distances) < 2 or distances.min() == distances.max():
+    if len(wall) < 3 or _is_even(wall):
         return []
+    distances = np.diff(wall)
     distances *= 1 if wall[-1] > wall[0] else -1
     step = usual_step(distances[:1000])
     skips, repeats = np.flatnonzero(distances == step + HOUR), np.flatnonzero(distances <= 0)
@@ -62,6 +62,12 @@ def check_fixed_offset(
                 finding = "follows a jump of an hour when the clocks go forward, at the same offset"
                 return [f"{cite(at + 1)} {finding}; {hint}"]
     return []
+
+
+def _is_even(wall: Ints) -> bool:
+    """Whether stamps keep one step. A skipped hour moves the rows of months, so a few tell."""
+    rows = np.linspace(0, len(wall) - 1, min(len(wall), 10_000)).astype(np.int64)
+    return bool((wall[rows] == wall[0] + rows * (wall[1] - wall[0])).all())
 
 
 def _lost_time(zone: dt.tzinfo, wall: int | np.integer) -> int:

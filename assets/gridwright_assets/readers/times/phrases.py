@@ -19,9 +19,10 @@ _ZONE_LABEL = re.compile(
 # The time of an export, a conversion to another clock, or Windows' "(UTC+01:00) Amsterdam".
 _NOT_ABOUT_STAMPS = re.compile(
     r"\d{4}[-/]\d|\d[-/. ,]+\d{4}|(?<![-+\d])\d\d?:\d\d|\((utc|gmt)[-+:\d]*\) \w"
-    r"|\b(lo[ck]aa?l|orts|offset|differen|convert|nicht|generated|created|exported|erstellt)"
-    r"|\b(not?|non|false|ahead|behind|from|to)\b|(utc|gmt)\W*[:,=]\s*[-+]?\d"
+    r"|\b(lo[ck]aa?l|orts|offset|differen|ahead of|behind)|(utc|gmt)\W*[:,=]\s*([-+]?\d|false|no\b)"
+    r"|\b(from|not|nicht|non|pas|no|niet) (in |en )?(utc|gmt)"
 )
+_NOT_LOCAL = re.compile(r"\b(not|nicht|keine|non|pas|no|niet) (\w+ ){0,2}(lo[ck]aa?l|orts)\w*")
 _LOCAL = re.compile(r"\b(lo[ck]aa?l|ortszeit|lst\b)")
 
 _PERIOD = (
@@ -68,7 +69,7 @@ def zone_in_text(text: str, title: str) -> tuple[dt.tzinfo, bool] | None:
         return None
     found = set()
     for clause in re.split(r"\n|[;|]| / |\. ", text):
-        folded = fold(clause)
+        folded = _NOT_LOCAL.sub("", fold(clause))
         is_universal = _UNIVERSAL.search(folded) or _ABBREVIATED.search(clause)
         if (is_universal or _ZONE_LABEL.search(folded)) and not _NOT_ABOUT_STAMPS.search(folded):
             found.add(zone_in(clause) or ((dt.UTC, True) if is_universal else None))

@@ -24,7 +24,7 @@ from gridwright_assets.readers.times.stamps import NO_OFFSET
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 
-_OFFSET_SAMPLES = 12
+_OFFSET_SAMPLES = 7
 _LONGITUDE_KEYS = ("longitude", "Longitude (decimal degrees)", "inputs.location.longitude", "lon")
 
 
@@ -40,6 +40,8 @@ class RowTimes:
     zone: str
     warnings: list[str]
     axis: TimeAxis = field(default_factory=TimeAxis)
+    span: tuple[int, int] = (0, 0)
+    """The earliest and the latest stamp."""
     clock_offsets: tuple[int, int] = (0, 0)
     """How far the file's own clock is ahead of UTC, at its earliest and at its latest stamp."""
     edge_by_total: str | None = None
@@ -96,7 +98,11 @@ def convert_to_utc(
             f"{cite(table, columns, backward.argmax())} does not end after it starts; fix the "
             f"row, or set {spec.key('stamp')} to instant"
         )
-    written = _written_offsets(table, columns, starts, wall)
+    first, last = int(starts.argmin()), int(starts.argmax())
+    # Offsets change with the seasons, so a short file's ends show them all.
+    count = _OFFSET_SAMPLES if starts[last] - starts[first] > YEAR / 4 else 0
+    spread = np.linspace(0, len(starts) - 1, count).astype(np.int64)
+    written = _written_offsets(table, columns, starts, wall, [first, *spread.tolist(), last])
     shift = conventions.stated_shift(table, spec)
     axis = TimeAxis(zone, zone_basis, convention, stamp_basis, shift)
     if zone is None and len(set(written)) == 1:
@@ -113,6 +119,7 @@ def convert_to_utc(
         str(zone or "in the stamps"),
         warnings,
         replace(axis, released=_released_axis(table, columns, parsed, axis, spec)),
+        (int(starts[first]) + shift, int(starts[last]) + shift),
         (written[0], written[-1]),
         edge_by_total(table, columns, starts, values) if is_unexplained else None,
         table.publisher.are_states,
@@ -120,13 +127,13 @@ def convert_to_utc(
     )
 
 
-def _written_offsets(table: TextTable, columns: TimeColumns, starts: Ints, wall: Ints) -> list[int]:
-    """Return the offset of the file's clock at its earliest stamp, some others, and its latest.
+def _written_offsets(
+    table: TextTable, columns: TimeColumns, starts: Ints, wall: Ints, rows: list[int]
+) -> list[int]:
+    """Return the offset of the file's own clock in some rows.
 
     The quick parser returns stamps with an offset in UTC, so the texts are consulted.
     """
-    spread = np.linspace(0, len(starts) - 1, min(len(starts), _OFFSET_SAMPLES)).astype(np.int64)
-    rows = [starts.argmin(), *spread, starts.argmax()]
     offsets = [int(wall[row] - starts[row]) for row in rows]
     if any(offsets) or not has_offset(table, columns):
         return offsets
@@ -158,6 +165,8 @@ def _released_axis(
     table: TextTable, columns: TimeColumns, parsed: RowStamps, axis: TimeAxis, spec: ReadSpec
 ) -> TimeAxis | None:
     """Return the axis that release 0.1 gave the table, or None if that is the same."""
+    if not {axis.zone and axis.zone_basis, axis.stamp_basis} & {Basis.FILE, Basis.PUBLISHER}:
+        return None
     zone = axis.zone and conventions.find_zone(table, columns, spec, as_released=True).zone
     stamp, _ = conventions.choose_convention(table, columns, parsed, spec, as_released=True)
     is_same = (zone, stamp, 0) == (axis.zone, axis.stamp, axis.shift)
@@ -246,7 +255,8 @@ def _typical_year(table: TextTable, columns: TimeColumns, wall: Ints) -> list[st
     off = np.abs(steps[jumps] - np.round(steps[jumps] / YEAR) * YEAR)
     days = wall[jumps + 1].view("datetime64[us]")
     opens_month = (days - days.astype("datetime64[M]")).astype(np.int64) < DAY
-    if not 0 < len(jumps) < 12 or not ((off < 3 * DAY) & opens_month).all():
+    # A tariff that changes each New Year has no rows between its jumps.
+    if not 0 < len(jumps) < min(12, len(steps) / 2) or not ((off < 3 * DAY) & opens_month).all():
         return []
     return [
         f"{cite(table, columns, jumps[0] + 1)} goes on in another year: this is a typical year, "
