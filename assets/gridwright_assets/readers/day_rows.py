@@ -23,6 +23,7 @@ from gridwright_assets.readers.times.clock_changes import ZoneOffsets
 from gridwright_assets.readers.times.columns import TimeColumns, role
 from gridwright_assets.readers.times.stamps import NO_OFFSET, Stamps
 from gridwright_assets.readers.values.numbers import is_missing
+from gridwright_assets.readers.values.units import parse_unit
 from gridwright_assets.sources import limits
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
@@ -42,8 +43,9 @@ def without_slots(table: TextTable, slots: SlotColumns) -> TextTable:
 def are_days(days: Stamps) -> bool:
     """Return whether stamps begin whole days: at midnight or, with offsets, a day apart."""
     is_local = days.offset == NO_OFFSET
-    steps = np.diff(np.unique(days.wall))
-    return not (days.wall[is_local] % DAY).any() and bool((steps >= DAY - HOUR).all())
+    if (days.wall[is_local] % DAY).any():
+        return False
+    return bool((np.diff(np.unique(days.wall)) >= DAY - HOUR).all())
 
 
 def row_a_slot(
@@ -73,7 +75,8 @@ def row_a_slot(
     ]
     size = sum(table.columns[at].nbytes for at in labels) * len(slots.columns)
     limits.UNPACKED_BYTES.check(size, table.label)
-    value = slots.name if slots.name and slots.is_certain else VALUE
+    # The name may hold the unit.
+    value = slots.name if len(slots.name) > 2 or parse_unit(slots.name) else VALUE
     units = table.header.units
     header = replace(
         table.header,

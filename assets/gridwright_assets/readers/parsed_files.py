@@ -12,7 +12,7 @@ from gridwright_assets.readers.series.readings import Readings
 from gridwright_assets.readers.series.steps import intervals
 from gridwright_assets.readers.series.time_axis import settle_axis
 from gridwright_assets.readers.spec import AmbiguousError, NothingToReadError, ReadSpec
-from gridwright_assets.readers.tables.choices import where_hint
+from gridwright_assets.readers.tables.choices import time_hint, where_hint
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.tables.search import tables_in_file
 from gridwright_assets.readers.tables.selection import SHEET, sheet_name, table_in
@@ -60,7 +60,7 @@ def parse_files(files: Iterable[NamedBytes], spec: ReadSpec) -> ParsedFiles:
     warnings += [warning for part in parts for warning in part.warnings]
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"{more} more warnings about the files"]
-    readings, step_warnings = _join(parts, spec)
+    readings, step_warnings = _join(parts, names, spec)
     blanks = sum(int(np.isnan(part.values).sum()) for part in parts)
     warnings += step_warnings
     return ParsedFiles(readings, names[-1], parts[-1].layout, blanks, warnings, axis, parts)
@@ -98,7 +98,7 @@ def _read_parts(
     return parts, names
 
 
-def _join(parts: list[ParsedTable], spec: ReadSpec) -> tuple[Readings, list[str]]:
+def _join(parts: list[ParsedTable], names: list[str], spec: ReadSpec) -> tuple[Readings, list[str]]:
     """Return the tables' readings in time order without duplicates, and warnings."""
     values = _concatenate([part.values for part in parts])
     sizes = [len(part.values) for part in parts]
@@ -119,7 +119,7 @@ def _join(parts: list[ParsedTable], spec: ReadSpec) -> tuple[Readings, list[str]
     clashes = (readings.start[1:] < readings.end[:-1]) | (readings.start[1:] == readings.start[:-1])
     if clashes.any():
         at = int(clashes.argmax())
-        raise _conflict(parts, int(order[at]), int(order[at + 1]), spec)
+        raise _conflict(parts, names, int(order[at]), int(order[at + 1]), spec)
     return readings, warnings
 
 
@@ -160,7 +160,9 @@ def _row_intervals(
     return start, end, warnings
 
 
-def _conflict(parts: list[ParsedTable], first: int, second: int, spec: ReadSpec) -> InputError:
+def _conflict(
+    parts: list[ParsedTable], names: list[str], first: int, second: int, spec: ReadSpec
+) -> InputError:
     """Return the error for two readings that overlap, given their positions among all rows."""
     bounds = np.cumsum([0] + [len(part.values) for part in parts])
     places, labels, stamps, series = [], [], [], []
@@ -172,12 +174,13 @@ def _conflict(parts: list[ParsedTable], first: int, second: int, spec: ReadSpec)
         places.append(f"{where}row {part.rows[index]} ({quote(part.stamp_text(index))}: {value})")
         labels.append(part.label)
         stamps.append(part.timing.stamps[index])
-        is_sheet = ", sheet " in part.label or ".zip/" in part.label.lower()
-        sheet = {SHEET: sheet_name(part.label)} if is_sheet else {}
+        sheet = {} if part.label in names else {SHEET: sheet_name(part.label)}
         series.append(part.labels.of_row(index) | sheet)
     cause = "give different readings for the same time" if stamps[0] == stamps[1] else "overlap"
     filters = where_hint(series[0], series[1], spec)
     pick = f"if they are two series, set {spec.key('where')} to {filters}; else " if filters else ""
+    if time := part.labels.time:
+        pick = f"if {quote(time[-1])} numbers the slots of a day, {time_hint(time, spec)}; {pick}"
     return InputError(
         f"{places[0]} and {places[1]} {cause}; {pick}delete the wrong one; if the clocks went "
         f"back then, check {spec.key('timezone')}"

@@ -13,6 +13,7 @@ from gridwright_assets.readers.tables.choices import RowLabels
 from gridwright_assets.readers.tables.header import numbered
 from gridwright_assets.readers.tables.names import listing, matching, quote
 from gridwright_assets.readers.tables.publishers import for_column
+from gridwright_assets.readers.tables.slot_columns import columns_like
 from gridwright_assets.readers.tables.table import TextTable, refuse_extra_cells
 from gridwright_assets.readers.times.columns import TimeColumns, find_time_columns
 from gridwright_assets.readers.times.conventions import choose_zone, stated_order
@@ -23,6 +24,8 @@ from gridwright_assets.readers.values.column_unit import choose_unit
 from gridwright_assets.readers.values.numbers import is_number, read_numbers
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
+
+_EVEN_HEADINGS = "head them with evenly spaced times, such as 00:00-00:30"
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ def parse_table(table: TextTable, spec: ReadSpec) -> ParsedTable:
     parsed = _stamps(table, start, end, spec, warnings)
     table, parsed = table.only(parsed.readable), parsed.only(parsed.readable)
     refuse_extra_cells(table)
+    warnings += _warn_of_one_slot(table, parsed, spec)
     numbers = read_numbers(table, spec)
     values = numbers.values
     if (sentinel := for_column(table.publisher.missing, table.value_name)) is not None:
@@ -142,17 +146,25 @@ def _by_slot(table: TextTable, spec: ReadSpec, warnings: list[str]) -> TextTable
             f"{listing([table.names[at] for at in slots.columns])}"
         )
     if asks_for_one and not slots.is_certain:
-        warnings.append(
-            f"{table.label}: column {quote(table.value_name)} is read as one value a day; if the "
-            f"{len(slots.columns)} columns like it are the slots of a day, set "
-            f"{spec.key('column')} to {quote(VALUE)}"
-        )
         return None
     zone = choose_zone(labels, dates, spec)[0]
     table, days = table.only(days.readable), days.only(days.readable)
     table, notes = day_rows.row_a_slot(table, dates, days, zone, spec)
     warnings += notes
     return table
+
+
+def _warn_of_one_slot(table: TextTable, parsed: RowStamps, spec: ReadSpec) -> list[str]:
+    """Return a warning if a daily series may be just one of the slots of each day."""
+    slots = table.header.slots
+    count = len(slots.columns) if slots else columns_like(table.names, table.header.column)
+    if not count or not day_rows.are_days(parsed.start):
+        return []
+    hint = f"set {spec.key('column')} to {quote(VALUE)}" if slots else _EVEN_HEADINGS
+    return [
+        f"{table.label}: column {quote(table.value_name)} is read as one value a day; if the "
+        f"{count} columns like it are the slots of a day, {hint}"
+    ]
 
 
 def _check_rows_without_stamp(table: TextTable, start: TimeColumns, readable: Flags) -> list[str]:

@@ -32,11 +32,14 @@ def assert_runs(result, first, values, minutes=60):
         RANGES,
         [f"{hour} - {hour + 1}" for hour in range(24)],
         [f"{hour:02}:00 to {hour:02}:59" for hour in range(24)],
+        [it.replace("-", " ") for it in RANGES],
+        [it.replace(":", "") for it in RANGES],
         clocks(60),
         clocks(30, 30),
         [*clocks(15, 15)[:-1], "00:00"],
         [f"kW {it}" for it in clocks(30)],
         [it.replace(":", "") for it in clocks(30, 30)],
+        [int(it.replace(":", "")) for it in clocks(30, 30)],
         [f"{hour % 12 or 12}:00 {'AP'[hour // 12]}M" for hour in range(24)],
         [f"{hour % 12 or 12} {'ap'[hour // 12]}m" for hour in range(24)],
         [f"Hour ending {it}" for it in clocks(60, 60)],
@@ -138,6 +141,19 @@ def test_numbered_columns_that_need_not_be_slots_draw_a_warning(folder, header, 
     assert list(daily.readings["value"]) == [2, 2]
     assert any("one value a day" in it and "'value'" in it for it in daily.warnings)
     assert_runs(read(folder, content), "2024-01-13 23:00Z", HOURS * 2)
+
+
+@pytest.mark.parametrize(
+    "headings", [["00:00-07:00", "07:00-17:00", "17:00-19:00", "19:00-24:00"], H25[5:20]]
+)
+def test_slots_that_make_no_even_day_never_pass_silently_for_a_daily_series(folder, headings):
+    content = row_a_day(headings, [(f"2024-01-{day}", HOURS[: len(headings)]) for day in (14, 15)])
+    assert any("one value a day" in it for it in read(folder, content, headings[1]).warnings)
+
+
+def test_slots_may_stand_in_any_order(folder):
+    content = row_a_day(RANGES[::-1], [("2024-01-14", HOURS[::-1])])
+    assert_runs(read(folder, content), "2024-01-13 23:00Z", HOURS)
 
 
 def test_numbered_meters_beside_times_of_day_are_not_slots(folder):

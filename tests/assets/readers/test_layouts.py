@@ -43,6 +43,21 @@ def test_a_series_may_come_in_a_part_a_day(folder, names):
     assert folder.values(where={"block": 2}) == [5] * 24 + [6] * 24
 
 
+def test_a_block_whose_columns_all_have_other_names_is_another_series(folder):
+    content = "".join(
+        block("", [value] * 24, day, f"{way} period,Usage {way} (kW)")
+        for day in ("2024-01-15", "2024-01-16")
+        for way, value in (("Delivered", 1), ("Received", 5))
+    )
+    assert folder.values(content, column="Usage Delivered") == [1] * 48
+    assert folder.values(column="Usage Received") == [5] * 48
+
+
+def test_a_note_among_the_readings_ends_no_block(folder):
+    content = regular([1], header="time,meter kW") + "Note,meter replaced\n" + f"{B}Z,2\n"
+    assert folder.values(content, column="meter kW") == [1, 2]
+
+
 def test_blocks_that_follow_one_another_in_time_are_joined(folder):
     content = block("Meter,77", [1, 2]) + block("Meter,78", [None, None, 3])
     assert folder.values(content, column="use") == [1, 2, 3]
@@ -63,6 +78,7 @@ def test_a_column_of_a_block_far_down_is_found(folder):
 def test_settlement_periods_need_no_header(folder, frame, day, count, first, time):
     values = [period + 0.5 for period in range(1, count + 1)]
     rows = "".join(f"MID,APX,{day},{int(value)},{value},9.5\n" for value in values)
+    rows = rows.replace(",3.5,9.5\n", ",3.5,9.5\n\n")
     result = folder.ingest(frame.format(rows), column="field 5", time=time, zone="Europe/London")
     assert_runs(result, first, values, 30)
 
@@ -134,7 +150,9 @@ def test_where_picks_a_worksheet(folder):
         ("Energy (kW·h)", "kWh"),
         ("Load in megawatthours", "MWh"),
         ("wind_speed_10m (mp/h)", "mph"),
+        ("Heat MM Btu", "MMBtu"),
         ("Load VA", ""),
+        ("Load M W", ""),
     ],
 )
 def test_a_unit_is_found_in_a_name(folder, name, unit):

@@ -3,6 +3,7 @@
 Periods count from 1 at midnight on Madrid's clock, for Portugal too, and on through a clock change.
 """
 
+import csv
 import datetime as dt
 import re
 from collections.abc import Iterator
@@ -33,12 +34,17 @@ class _Period(NamedTuple):
 
 def omie_sheet(text: RawSheet, data: bytes) -> RawSheet | None:
     """Return a row for each period, or None if the text is in none of OMIE's own layouts."""
-    first = next((row[0].strip() for row in text.head if any(row)), "")
-    if not (_TITLE.match(first) or _PRICES.fullmatch(first)):
+    firsts = (row[0].strip() for row in text.head[:5] if row)
+    first = next((it for it in firsts if _TITLE.match(it) or _PRICES.fullmatch(it)), None)
+    if first is None:
         return None
     limits.TEXT_BYTES.check(len(data), text.label)
     lines = data.decode().split("\n")
-    rows = [[cell.strip(' "') for cell in it.split(text.separator or ";")] for it in lines]
+    try:
+        split = (next(csv.reader([it], delimiter=text.separator or ";")) for it in lines)
+        rows = [[cell.strip() for cell in row] or [""] for row in split]
+    except csv.Error:
+        return None
     read = _price_rows if _PRICES.fullmatch(first) else _report_rows
     periods = list(read(text.label, rows))
     if not periods:

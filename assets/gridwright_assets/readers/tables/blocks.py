@@ -62,6 +62,7 @@ def split_blocks(sheet: RawSheet, header: Header, body: Cells) -> tuple[Flags, B
     suspects = np.zeros(len(keep), dtype=bool)
     for column in {0, header.column}:
         suspects |= np.asarray(pc.is_in(body.columns[column], pa.array(names, pa.string())))
+    suspects |= _like_the_name(body, header)
     starts, switches = [], [(0, True)]
     for index in np.flatnonzero(suspects).tolist():
         row = _row(body, index)
@@ -71,7 +72,7 @@ def split_blocks(sheet: RawSheet, header: Header, body: Cells) -> tuple[Flags, B
         place = f"{sheet.label}, row {body.rows[index]}"
         same = _is_same_header(row, header, place) and index > 0
         # Straight under the header, a row of words gives units or types.
-        if same or (row[0] in names and index > 1):
+        if same or (index > 1 and (row[0] in names or _is_sibling(row, header))):
             switches.append((index, same))
         starts += [index] if same else []
         keep[index] = False
@@ -82,6 +83,29 @@ def split_blocks(sheet: RawSheet, header: Header, body: Cells) -> tuple[Flags, B
 
 def _row(body: Cells, index: int) -> TextRow:
     return [plain(column[index].as_py()) for column in body.columns]
+
+
+def _long_words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]{3,}", text.casefold()))
+
+
+def _like_the_name(body: Cells, header: Header) -> Flags:
+    """Return which cells of the value column share a word with its name."""
+    cells, own = body.columns[header.column], _long_words(header.names[header.column])
+    # Letters sort after digits, and comparing is far quicker than a regular expression.
+    texts = cells.filter(pc.greater_equal(cells, "A")).unique()[:1000].to_pylist()
+    alike = [text for text in texts if own & _long_words(text)]
+    if not alike:
+        return np.zeros(len(cells), dtype=bool)
+    return np.asarray(pc.is_in(cells, pa.array(alike, pa.string())))
+
+
+def _is_sibling(row: TextRow, header: Header) -> bool:
+    """Whether a row heads another series, as `Usage Received` does below `Usage Delivered`."""
+    columns = {0, header.column}
+    return len(columns) == 2 and all(
+        _long_words(row[at]) & _long_words(header.names[at]) for at in columns
+    )
 
 
 def _is_same_header(row: TextRow, header: Header, place: str) -> bool:

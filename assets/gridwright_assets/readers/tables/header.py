@@ -49,9 +49,11 @@ def find_header(sheet: RawSheet, spec: ReadSpec) -> Header:
     if quantities and (found := _slot_header(rows, slots_at, quantities, spec)):
         return found
     at, places = _by_name(rows, spec.column)
+    if quantities and places and at > slots_at and holds_stamp(rows[at]):
+        places = []  # It is the label of a day's row.
     if not places:
         at = slots_at if quantities else likely_header_row(rows)
-        at = -1 if _is_title(rows, at, spec.column) else at
+        at = -1 if _is_no_header(rows, at, spec.column) else at
         places = _by_other_means(rows, at, spec.column)
     names = rows[at] if at >= 0 else []
     if not names and (found := _slot_header(rows, -1, unnamed_slot_columns(rows), spec)):
@@ -79,7 +81,7 @@ def find_header(sheet: RawSheet, spec: ReadSpec) -> Header:
 
 def _header(rows: list[TextRow], at: int, column: int, slots: SlotColumns | None = None) -> Header:
     if at < 0:
-        titles = list(takewhile(lambda row: not holds_stamp(row) and len(row) <= column, rows))
+        titles = list(takewhile(lambda row: not holds_stamp(row) and not any(row[column:]), rows))
         return Header(field_names(rows, column), column, 0, Preamble(titles), [], slots)
     # Loggers put rows of kinds, channels and units under the names, in any order.
     under = list(takewhile(lambda row: not holds_data(row), rows[at + 1 :][:_MOST_UNIT_ROWS]))
@@ -109,10 +111,13 @@ def _by_number(column: str) -> list[int]:
     return [] if (place := numbered(column)) is None else [place]
 
 
-def _is_title(rows: list[TextRow], at: int, column: str) -> bool:
-    """Whether the likely header is too short to be one, since it lacks the numbered column."""
-    place = numbered(column)
-    return at >= 0 and place is not None and not any(rows[at][place:]) and not holds_stamp(rows[at])
+def _is_no_header(rows: list[TextRow], at: int, column: str) -> bool:
+    """Whether the likely header is a title too short for the numbered column, or a reading."""
+    if at < 0 or (place := numbered(column)) is None or place < 0:
+        return False
+    row = rows[at]
+    is_padded_title = len(row) > 3 and not any(row[1:])
+    return len(row) <= place or is_padded_title or (holds_stamp(row) and _is_reading(row, place))
 
 
 def holds_data(row: TextRow) -> bool:

@@ -38,7 +38,8 @@ def _is_date(cell: str) -> bool:
 
 
 def _whole_numbers(cells: TextRow) -> list[int]:
-    return list(map(int, cells)) if all(re.fullmatch(r"[0-9]{1,4}", it) for it in cells) else []
+    are_whole = all(re.fullmatch(r"[0-9]{1,4}(\.0+)?", cell) for cell in cells)
+    return [int(float(cell)) for cell in cells] if are_whole else []
 
 
 def _date_parts(columns: list[TextRow]) -> list[str]:

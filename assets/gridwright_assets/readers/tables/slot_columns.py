@@ -11,14 +11,16 @@ from gridwright_assets.readers.tables.names import fold, letters, plain
 from gridwright_assets.readers.times import grammar
 
 DAY_MINUTES = 1440
-_FEWEST_CLOCKS = 4
+_FEWEST_CLOCKS, _FEWEST_NUMBERS = 4, 12
 _MOST_CANDIDATE_ROWS = 20
 _STEPS = (60, 30, 15, 10, 5, 1)
-_TIME = r"\d\d?(?:[:h.]\d\d(?::00|:59)?)?(?: ?[ap]\.?m\b\.?|h\b)?"
+_TIME = r"[0-2]\d[0-5]\d|\d\d?(?:[:h.]\d\d(?::00|:59)?)?(?: ?[ap]\.?m\b\.?|h\b)?"
 _AROUND = r"(?P<before>(?:\D.*?)??)(?<![\d:.])(?:{})(?P<after>(?:[^\d:].*)?)"
 _FORMS = {
     "range": re.compile(
-        _AROUND.format(rf"(?P<at>{_TIME}) ?(?:[-\u2013~]|to|bis|à) ?(?P<until>{_TIME})")
+        _AROUND.format(
+            rf"(?P<at>{_TIME}) ?(?:[-\u2013~_/]|to|bis|à|(?<=:\d\d) ) ?(?P<until>{_TIME})"
+        )
     ),
     "quarter": re.compile(_AROUND.format(r"(?P<at>\d\d?) ?q(?P<quarter>[1-4])")),
     "clock": re.compile(
@@ -33,7 +35,7 @@ _FORMS = {
 _PASS = re.compile(r" ?(?:(?P<first>a)|b|x|\*|'|\(?dst\)?|bis|\(2\)|[._]1)$")
 _SLOT_WORD = re.compile(
     r"|h|he|hb|hr|p|sp|q|qh|t|ea|er|시|時|时|.*(hour|stunde|hora|heure|uur|period|interval|slot).*"
-    r"|hh|ora|time|int|val(ue|or)?|[kmg]?wh?"
+    r"|hh|ora|time|int|val(ue|or)?|[kmg]?wh?|.*kwh"
 )
 
 
@@ -88,6 +90,16 @@ def unnamed_slot_columns(rows: list[TextRow]) -> list[SlotColumns]:
     return [found] if (found := _numbered("field", headings)) else []
 
 
+def columns_like(names: TextRow, column: int) -> int:
+    """Return how many headings have the form of this one, if enough do to be slots. Else 0."""
+    own = _heading(column, names[column][:100])
+    if own is None or own[1] == "field":
+        return 0
+    others = (_heading(at, name[:100]) for at, name in enumerate(names))
+    count = sum(it is not None and it[0] == own[0] for it in others)
+    return count if count >= (_FEWEST_NUMBERS if own[0] == "number" else _FEWEST_CLOCKS) else 0
+
+
 def _is_date(cell: str) -> bool:
     return grammar.split_stamp(cell[:40]) is not None
 
@@ -95,6 +107,9 @@ def _is_date(cell: str) -> bool:
 def _in_header(row: TextRow) -> list[SlotColumns]:
     groups: dict[tuple[str, str], list[_Heading]] = {}
     names: dict[str, str] = {}
+    # Times written as numbers lose their zeros: 30, 100, 130.
+    if {"100", "1000", "2300"} <= set(row) and "1" not in row:
+        row = [cell.zfill(4) if cell.isdecimal() else cell for cell in row]
     for column, cell in enumerate(row):
         if len(cell) < 100 and (parsed := _heading(column, plain(cell))):
             form, name, heading = parsed
@@ -163,6 +178,12 @@ def _numbered(name: str, headings: list[_Heading]) -> SlotColumns | None:
 
 
 def _timed(name: str, form: str, headings: list[_Heading]) -> SlotColumns | None:
+    """Return the slots if their times are evenly spaced, as they stand or else when sorted."""
+    in_order = sorted(headings, key=lambda it: it.at)
+    return _evenly_spaced(name, form, headings) or _evenly_spaced(name, form, in_order)
+
+
+def _evenly_spaced(name: str, form: str, headings: list[_Heading]) -> SlotColumns | None:
     times = [it.at for it in headings if not it.is_repeat]
     steps = {(later - earlier) % DAY_MINUTES for earlier, later in pairwise(times)}
     if len(times) < _FEWEST_CLOCKS or 0 in steps:

@@ -31,6 +31,7 @@ _LETTERS = {
     "w": r"power|load|demand|consum|produc|genera|port|leistung|^(p|pv|w)(\b|_)",
 }
 """For each one-letter unit, the pattern of column names in which it is taken as a unit."""
+_SPLIT_UNIT = re.compile(r"(?i)([kmg]|kilo|mega|giga) (wh?|watts?|j)")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 
 
@@ -133,7 +134,8 @@ def _in_name(name: str) -> Iterator[str]:
         # What is left of "price per kWh" or "kg/MWh" is not the unit.
         if before[-1:] == ["per"] or last[0].lower() == "per" or f"/{last[0]}" in name:
             continue
-        if text.lower() == "va":  # Virginia, or the voltage of phase A
+        # VA may be Virginia, and what is left of "M W" or "kilo Wh" is too small.
+        if text.lower() == "va" or _SPLIT_UNIT.fullmatch(" ".join([*before[-1:], last[0]])):
             continue
         if text.lower() == "wm2":
             yield "W/m2"

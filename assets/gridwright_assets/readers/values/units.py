@@ -129,11 +129,11 @@ def is_apparent(text: str) -> bool:
 def join_unit_words(text: str) -> str:
     """Write units that come in several words, such as `k Wh` or `kilowatt-hours`, as one symbol."""
     text = re.sub(
-        r"(?i)(kilo|mega|giga)?[- _]?watt[- _]?(hours?|stunden?|uur|heures?)(?![a-z])",
-        lambda it: f" {_PREFIX_WORDS[it[1] and it[1].lower()]}Wh",
+        r"(?i)(?:(kilo|mega|giga)[- _]?)?watt[- _]?(hours?|stunden?|uur|heures?)(?![a-z])",
+        lambda it: f"{_PREFIX_WORDS[it[1] and it[1].lower()]}Wh",
         text,
     )
-    text = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](wh)(?![^\W_])", r"\1\2", text)
+    text = re.sub(r"(?i)(?<![^\W_])([kmg]|mm)[ _](wh|btu)(?![^\W_])", r"\1\2", text)
     text = re.sub(r"(?i)(?<![^\W_])(k)[ _](w)(?![^\W_])", r"\1\2", text)
     text = re.sub(r"(?i)(?<![^\W_])([kmg]?w)[-_ .*·⋅](h)r?(?![^\W_]|-\d)", r"\1\2", text)
     return re.sub(r"(?i)\bmp/h\b", "mph", text).strip()
