@@ -27,6 +27,8 @@ class DayStep:
     day_before_start: State | None
     """The replayed state at the start of the day before."""
     measured: Measurement | None = None
+    further_inputs: tuple[object, ...] = ()
+    """What else an issued plan depends on, such as overrides and a bid that it must keep."""
 
     @cached_property
     def previous(self) -> PreviousDay:
@@ -52,7 +54,7 @@ class DayStep:
             inputs += [fingerprints.of_slots(forecasts.truth(day).slots), self._previous_end_text()]
         if self.measured is not None:
             inputs.append(self.measured.model_dump_json())
-        return fingerprint(*inputs)
+        return fingerprint(*inputs, *self.further_inputs)
 
     def is_current(self, stored: StoredDay) -> bool:
         """Return whether a stored plan can be kept.

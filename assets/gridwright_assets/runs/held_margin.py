@@ -1,5 +1,7 @@
 """Works out the margin that a plan holds ready, which is no flow and so has no schedule row."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
@@ -20,6 +22,9 @@ def held_margin_kw(forecasts: SiteForecasts, result: DayResult) -> dict[Carrier,
     plan, slots = result.plan, result.plan.schedule.slots
     if MARGIN in plan.schedule.rows or plan.status is Status.FALLBACK:
         return {}
+    conditions = replace(forecasts.site.conditions(slots, {}), overrides=result.overrides)
+    if any(d.is_given and d.is_out(conditions).any() for d in forecasts.site.devices.values()):
+        return {}  # The stored forecast of net demand is not the one that it was planned for.
     held = {}
     for carrier in forecasts.site.carriers:
         margin_kw = exposure_kw(plan.promise.sets, carrier, len(slots))

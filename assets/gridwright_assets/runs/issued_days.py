@@ -8,6 +8,7 @@ from functools import cache
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.issues import IssuedPlans, SettledIssue
 from gridwright_assets.store.parquet import DamageError
+from gridwright_assets.store.results import Results
 from gridwright_assets.store.tables import PLANS
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid import Site, StateSource
@@ -55,6 +56,14 @@ class IssuedDays:
                     return None
         return settled.end
 
+    def bid_of(self, method: str, day: dt.date) -> Results | None:
+        """Return the issue that holds the day's bid: the method's own, or else another method's."""
+        slots = self._workspace.site.calendar.slots(day)
+        bids = (
+            each.bid(day, slots) for each in (self._workspace.issues(method), *self._ranked(day))
+        )
+        return next(filter(None, bids), None)
+
     def billed_peak_kw(self, method: str, day: dt.date) -> float:
         """Return the month's peak as of its last settled day before `day`."""
         for earlier in reversed(days_between(day.replace(day=1), day)[:-1]):
@@ -71,12 +80,15 @@ class IssuedDays:
         """
         if (own := self._workspace.issues(method)).numbers(day):
             return own
+        return next(iter(self._ranked(day)), None)
+
+    def _ranked(self, day: dt.date) -> list[IssuedPlans]:
         ranks = {}
         for name in (each.name for each in METHODS.values() if not each.has_foresight):
             issues = self._workspace.issues(name)
             with suppress(DamageError):
                 if last := issues.latest(day):
-                    issued_at, keys, _ = issues.stamp(last, day)
+                    issued_at, keys, *_ = issues.stamp(last, day)
                     named = json.loads(keys).get("method", Site.model_fields["method"].default)
                     ranks[issues] = named == name, issued_at
-        return max(ranks, key=ranks.__getitem__, default=None)
+        return sorted(ranks, key=ranks.__getitem__, reverse=True)

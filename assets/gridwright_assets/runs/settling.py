@@ -5,21 +5,23 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from gridwright_assets.runs.as_issued import SiteChangedError, WorkspaceAsIssued
 from gridwright_assets.runs.issued_days import IssuedDays
 from gridwright_assets.runs.workspace import RunLock, Workspace
 from gridwright_assets.store.fingerprints import fingerprint
 from gridwright_assets.store.issues import IssuedPlans
+from gridwright_assets.store.overrides import read_overrides
 from gridwright_assets.store.parquet import DamageError
 from gridwright_assets.store.results import Results
 from gridwright_assets.store.schedules import state_text
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods import METHODS
-from gridwright_solvers.microgrid import StateSource
+from gridwright_solvers.microgrid import Plan, Site, StateSource
 from gridwright_solvers.operation.day import DayResult, replay_day
-from gridwright_solvers.site import ONE_DAY, State
+from gridwright_solvers.operation.initial_state import plan_fits_site
+from gridwright_solvers.site import ONE_DAY, Overrides, State
 
 _LOG = logging.getLogger(__name__)
 
@@ -53,6 +55,10 @@ class _Settler:
         self._workspace_at = lru_cache(len(METHODS))(self._as_issued)
         self.errors: list[InputError | AuditError] = []
 
+    @cached_property
+    def _overrides(self) -> Overrides:
+        return read_overrides(self._workspace.store, self._workspace.site.name)
+
     def settle(self, first: dt.date, until: dt.date) -> Iterator[tuple[str, DayResult]]:
         """Settle the days from `first` to before `until`, and collect failures in `errors`."""
         # In date order across all methods, since a day may follow one that another method ran.
@@ -82,7 +88,10 @@ class _Settler:
         billed_kw = issued_days.billed_peak_kw(method, day)
         actuals = as_issued.fingerprints.of_actuals(day)
         start = state_text(before) if before else None
-        inputs = fingerprint(issue.issue, actuals, start, billed_kw)
+        slots, replans = as_issued.site.calendar.slots(day), issues.replans(day)
+        overrides = self._overrides.between(slots.start, slots.end)
+        changes = [*(each.issue for each in replans), *overrides.events]
+        inputs = fingerprint(issue.issue, actuals, start, billed_kw, *changes)
         if stored and stored.fingerprint == inputs:
             return None
         entry = issues.plan(issue, day)
@@ -92,7 +101,11 @@ class _Settler:
             with suppress(DamageError):
                 if entry.result.state_source is not StateSource.SITE_FILE:
                     before = self._workspace.results(method).end(day - ONE_DAY)
-        result = _replayed(as_issued, method, entry.result, before, billed_kw)
+        later = _taking_over(
+            as_issued.site, [issues.plan(each, day).result.plan for each in replans]
+        )
+        planned = replace(entry.result, overrides=overrides)
+        result = _replayed(as_issued, method, planned, later, before, billed_kw)
         settled = replace(entry, result=result, replay_fingerprint=inputs, actuals_digest=actuals)
         issues.settle(issue, settled)
         issued_days.forget(issues, day)
@@ -103,18 +116,14 @@ class _Settler:
     ) -> tuple[Results, dt.datetime, Workspace] | None:
         """Return the issue to bill, when it was issued, and the site as it was then.
 
-        Of the issues that cover the whole day, it is the last one made before the day began;
-        failing that, before it ended; failing that, the last. The issue `billed_number` is already
-        known to cover the day.
+        It is the first of `IssuedPlans.bidding` that covers the whole day. The issue
+        `billed_number` is already known to cover it.
         """
-        slots, ranked = self._workspace.site.calendar.slots(day), []
-        for number in issues.numbers(day):
-            at, keys, _ = issues.stamp(issues.numbered(number), day)
-            ranked.append((at < slots.start, at < slots.end, number, at, keys))
-        for *_, number, at, keys in sorted(ranked, reverse=True):
-            issue, as_issued = issues.numbered(number), self._workspace_at(keys)
-            if number == billed_number or issues.start(issue, day) <= slots.start:
-                return issue, at, as_issued
+        slots = self._workspace.site.calendar.slots(day)
+        for issue, stamp in issues.bidding(day, slots):
+            as_issued = self._workspace_at(stamp.site_keys)
+            if issue.issue == billed_number or issues.start(issue, day) <= slots.start:
+                return issue, stamp.issued_at, as_issued
         return None
 
     def _as_issued(self, keys: str) -> Workspace:
@@ -122,8 +131,22 @@ class _Settler:
         return now if keys == now.site_file.keys else WorkspaceAsIssued(now, keys)
 
 
+def _taking_over(site: Site, replans: list[Plan]) -> list[Plan]:
+    """Return the re-plans that `site` can run, without those that a later issue replaces whole."""
+    plans: list[Plan] = []
+    for plan in replans:
+        if plan_fits_site(site, plan):
+            plans = [*(p for p in plans if len(p.position_kw) > len(plan.position_kw)), plan]
+    return plans
+
+
 def _replayed(
-    as_issued: Workspace, method: str, planned: DayResult, before: State | None, billed_kw: float
+    as_issued: Workspace,
+    method: str,
+    planned: DayResult,
+    later: list[Plan],
+    before: State | None,
+    billed_kw: float,
 ) -> DayResult:
     """Replay a plan with the month's peak at `billed_kw` or more, so that none is billed twice."""
 
@@ -133,4 +156,5 @@ def _replayed(
     plan = planned.plan
     start = replace(planned, plan=replace(plan, start=with_peak(plan.start)))
     previous_end = with_peak(before) if before else None
-    return replace(replay_day(as_issued.forecasts, METHODS[method], start, previous_end), plan=plan)
+    result = replay_day(as_issued.forecasts, METHODS[method], start, previous_end, later=later)
+    return replace(result, plan=plan)

@@ -6,7 +6,7 @@ from pathlib import Path
 from gridwright_assets.store.csv_text import csv_bytes
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.schedules import flow_rows
-from gridwright_solvers.microgrid import Site
+from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.operation import DayResult
 
 _SETPOINTS = ("device", "power_kw", "heat_kw", "energy_kwh", "units_on")
@@ -18,19 +18,24 @@ def csv_folder(store: Store, site: Site, method: str, day: dt.date) -> Path:
     return store.root / "csv" / site.name / method / day.isoformat()
 
 
-def write_plan_csv(store: Store, site: Site, method: str, result: DayResult) -> None:
-    """Write a plan's `setpoints.csv` and `bids.csv` in one transaction."""
+def write_plan_csv(store: Store, site: Site, method: str, result: DayResult, bid: Plan) -> None:
+    """Write a plan's `setpoints.csv`, and the `bids.csv` of the plan `bid`, in one transaction."""
     plan, folder = result.plan, csv_folder(store, site, method, result.day)
-    slots = plan.schedule.slots
+    slots = bid.schedule.slots
     # With its offset, a time is unambiguous in the hour that a clock change repeats.
-    clock = {time: time.tz_convert(site.timezone).isoformat() for time in slots.times}
+    times = slots.times.union(plan.schedule.slots.times)
+    clock = {time: time.tz_convert(site.timezone).isoformat() for time in times}
     flows = flow_rows(plan.schedule).to_pylist()
     rows = ([clock[row["time"]], *(_rounded(row[name]) for name in _SETPOINTS)] for row in flows)
     setpoints = csv_bytes(["time", *_SETPOINTS], rows)
-    columns = plan.position_kw, plan.position_kw * slots.hours, plan.expected_price_per_kwh
+    columns = bid.position_kw, bid.position_kw * slots.hours, bid.expected_price_per_kwh
     bids = csv_bytes(
         ["time", "position_kw", "position_kwh", "expected_price_per_kwh"],
-        zip(clock.values(), *(map(_rounded, each.tolist()) for each in columns), strict=True),
+        zip(
+            map(clock.get, slots.times),
+            *(map(_rounded, each.tolist()) for each in columns),
+            strict=True,
+        ),
     )
     store.write_files(site.name, {folder / "setpoints.csv": setpoints, folder / "bids.csv": bids})
 

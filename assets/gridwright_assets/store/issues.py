@@ -13,7 +13,7 @@ from gridwright_assets.store.parquet import DamageError, Store, TableFile, recor
 from gridwright_assets.store.results import Results, StoredDay
 from gridwright_assets.store.schedules import state_of
 from gridwright_assets.store.tables import ISSUED, ISSUES, PLAN_TABLES, REPLAY_TABLES, Table
-from gridwright_solvers.site import State
+from gridwright_solvers.site import Slots, State
 
 
 class IssueStamp(NamedTuple):
@@ -22,6 +22,7 @@ class IssueStamp(NamedTuple):
     issued_at: dt.datetime
     site_keys: str
     measured: str | None = None
+    replanned_at: dt.datetime | None = None
 
 
 class SettledIssue(NamedTuple):
@@ -67,8 +68,33 @@ class IssuedPlans:
         """Return when, and from which inputs, the plan was issued."""
         return IssueStamp(**self._read_required(ISSUES, issue, day).rows.to_pylist()[0])
 
+    def replans(self, day: dt.date) -> list[Results]:
+        """Return the issues that re-planned part of the day against its bid, in order."""
+        issues = map(self.numbered, self.numbers(day))
+        return [issue for issue in issues if self.stamp(issue, day).replanned_at]
+
+    def bidding(self, day: dt.date, slots: Slots) -> list[tuple[Results, IssueStamp]]:
+        """Return the issues that can hold the bid of the day with these slots, the likeliest first.
+
+        That is the last one made before the day began; failing that, before it ended; failing that,
+        the last. A re-plan has no bid of its own.
+        """
+        ranked = []
+        for number in self.numbers(day):
+            stamp = self.stamp(issue := self.numbered(number), day)
+            if stamp.replanned_at is None:
+                rank = stamp.issued_at < slots.start, stamp.issued_at < slots.end, number
+                ranked.append((rank, issue, stamp))
+        return [each[1:] for each in sorted(ranked, key=lambda each: each[0], reverse=True)]
+
+    def bid(self, day: dt.date, slots: Slots) -> Results | None:
+        """Return the issue that holds the day's bid: if possible, one that covers the whole day."""
+        issues = [issue for issue, _ in self.bidding(day, slots)]
+        whole = (issue for issue in issues if self.start(issue, day) <= slots.start)
+        return next(whole, issues[0] if issues else None)
+
     def start(self, issue: Results, day: dt.date) -> dt.datetime:
-        """Return the start of the issue's first slot."""
+        """Return the start of the first slot that the issue has a bid for."""
         time: dt.datetime = self._read_required(ISSUED["bids"], issue, day).rows["time"][0].as_py()
         return time
 
@@ -93,8 +119,11 @@ class IssuedPlans:
                     return SettledIssue(number, file.fingerprint, state_of(str(file.rows[0][0])))
         return None
 
-    def issue(self, entry: StoredDay, stamp: IssueStamp) -> None:
-        """Archive a plan under the day's next number, and make it the day's latest result."""
+    def issue(self, entry: StoredDay, stamp: IssueStamp, *others: TableFile) -> None:
+        """Archive a plan under the day's next number, and make it the day's latest result.
+
+        `others` are written in the same transaction.
+        """
         day, latest = entry.result.day, self.numbered(None)
         # Look in every table: an issue that has lost a file must keep its number and other files.
         tables = [ISSUES, *(ISSUED[table.name] for table in PLAN_TABLES)]
@@ -102,12 +131,14 @@ class IssuedPlans:
         issue = self.numbered(max(taken, default=0) + 1)
         rows = records_of(ISSUES, [stamp._asdict()])
         marker = TableFile(ISSUES, issue.partition(day), rows, entry.plan_fingerprint)
-        self.store.write([*latest.files(entry), *issue.files(entry), marker], latest.file_keys(day))
+        files = [*latest.files(entry), *issue.files(entry), marker, *others]
+        self.store.write(files, latest.file_keys(day))
 
     def settle(self, issue: Results, entry: StoredDay) -> None:
         """Store an issue's replay and remove any other issue's, so that a day is billed once.
 
-        It also becomes the latest result, unless that is another plan with a replay of its own.
+        It also becomes the latest result, unless that is another plan with a replay of its own. A
+        re-plan stays the latest plan, and gets the replay of its day.
         """
         day, latest = entry.result.day, self.numbered(None)
         files = issue.replay_files(entry)
@@ -116,10 +147,20 @@ class IssuedPlans:
         # No backtest may replace the latest result between this read and the write.
         with self.store.commit_lock(self.site):
             current = latest.intact(day)
-            if current is None or current.end is None or current.identity == entry.identity:
+            if current is not None and self._is_last_replan(current):
+                files += latest.replay_files(entry)
+            elif current is None or current.end is None or current.identity == entry.identity:
                 files += latest.files(entry)
                 removed += latest.file_keys(day)
             self.store.write(files, removed)
+
+    def _is_last_replan(self, entry: StoredDay) -> bool:
+        day = entry.result.day
+        marker = self._read_required(ISSUES, last := self.in_force(day), day)
+        return (
+            bool(self.stamp(last, day).replanned_at)
+            and marker.fingerprint == entry.plan_fingerprint
+        )
 
     def _read_required(self, table: Table, issue: Results, day: dt.date) -> TableFile:
         if (file := self.store.read(table, issue.partition(day))) is None:

@@ -46,6 +46,8 @@ class StoredDay:
     """A hash of the actuals on which the day was settled."""
     held_margin_kw: Mapping[Carrier, list[float]] = field(default_factory=dict)
     """The capacity that the plan keeps ready above the forecast, in each slot."""
+    earlier_bids: pa.Table | None = None
+    """For a re-plan, the rows of `bids` before its first slot, which keep the bid whole."""
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -103,10 +105,11 @@ class Results:
             "late_traces": ",".join(entry.late_traces),
             "held_margin_kw": json.dumps(entry.held_margin_kw) if entry.held_margin_kw else None,
         }
+        bids = [each for each in (entry.earlier_bids, bid_rows(plan)) if each is not None]
         planned = {
             tables.SCHEDULE: flow_rows(plan.schedule),
             tables.SCHEDULE_UNITS: unit_rows(plan.schedule),
-            tables.BIDS: bid_rows(plan),
+            tables.BIDS: pa.concat_tables(bids),
             tables.SHORTFALLS: records_of(tables.SHORTFALLS, map(vars, plan.shortfalls)),
         }
         if plan.rules:
@@ -186,11 +189,14 @@ class Results:
             return None
         record = summary.rows.to_pylist()[0]
         source = StateSource(record["state_source"])
-        plan = self._plan(summary, record)
+        bids = self._read_with(summary, tables.BIDS)
+        plan = self._plan(summary, record, bids)
         result = DayResult(day, plan, source, planning_seconds=record["planning_seconds"])
         late_traces = tuple(filter(None, record["late_traces"].split(",")))
         entry = StoredDay(result, summary.fingerprint, "", record["site_digest"], late_traces)
         entry = replace(entry, held_margin_kw=records.held_margin_of(record["held_margin_kw"]))
+        if earlier := len(bids) - len(plan.position_kw):
+            entry = replace(entry, earlier_bids=bids[:earlier])
         if not replayed or (settled := self.read(SETTLEMENTS, day)) is None:
             return entry
         row = settled.rows.to_pylist()[0]
@@ -201,11 +207,11 @@ class Results:
         entry = replace(entry, result=result, replay_fingerprint=settled.fingerprint)
         return replace(entry, actuals_digest=row["actuals_digest"])
 
-    def _plan(self, summary: TableFile, record: dict[str, Any]) -> Plan:
+    def _plan(self, summary: TableFile, record: dict[str, Any], bids: pa.Table) -> Plan:
         flows = self._read_with(summary, tables.SCHEDULE)
         units = self._read_with(summary, tables.SCHEDULE_UNITS)
         schedule = schedule_of(flows, units, record["step_minutes"])
-        bids = self._read_with(summary, tables.BIDS)
+        bids = bids[-len(schedule.slots) :]
         shortfalls = tuple(
             Shortfall(pd.Timestamp(x["time"]), x["device"], Target(x["what"]), x["amount_kwh"])
             for x in self._read_with(summary, tables.SHORTFALLS).to_pylist()

@@ -9,6 +9,7 @@ from gridwright_assets.readers.history.stored import Reason
 from gridwright_solvers.devices.device import CostPart
 from gridwright_solvers.site import Carrier
 from gridwright_solvers.site.budgets import Uncertain
+from gridwright_solvers.site.overrides import OverrideKey
 from gridwright_solvers.site.schedule import Target
 
 FORMAT_VERSION = 1
@@ -335,6 +336,20 @@ ISSUES = _table(
     Column("issued_at", _TIME, "When the plan was stored"),
     Column("site_keys", _TEXT, "The site file's keys at that time, without secrets, as JSON"),
     _optional("measured", _TEXT, "The `--state` that the plan was given, as JSON"),
+    _optional("replanned_at", _TIME, "For a re-plan against the day's bid, the time of its state"),
+)
+OVERRIDES = _table(
+    "overrides",
+    ("site",),
+    "event that a `--state` reported, or that a plan took over from `control`",
+    Column("device", _TEXT, "The device that it applies to"),
+    Column("key", _TEXT, _one_of(*OverrideKey)),
+    Column("value", _REAL, "The units that can run, 1 or 0 for a plug, the kWh, or the kW"),
+    Column("start", _TIME, "When it was reported"),
+    _optional(
+        "until", _TIME, "When it expires, or a target's `by`. Null if it lasts until cancelled"
+    ),
+    _optional("cancelled", _TIME, "When it was cancelled or replaced"),
 )
 ISSUED = {t.name: Table(f"issued_{t.name}", ISSUES.keys, t.grain, t.columns) for t in DAY_TABLES}
 """The archive tables for issued plans, by the name of the table that each mirrors."""
@@ -343,5 +358,5 @@ _OPERATION = (SCHEDULE, DISPATCH, SCHEDULE_UNITS, DISPATCH_UNITS)
 _OUTCOMES = (PLANS, BIDS, RULES, SHORTFALLS, SETTLEMENTS, REPLANS)
 _INPUTS = (THRESHOLDS, UNCERTAINTY_SETS, SCENARIOS, DISTRIBUTIONS, FORECASTS, TRACES)
 _HISTORY = (READINGS, SESSIONS, WITHDRAWN)
-TABLES = (*_OPERATION, *_OUTCOMES, *_INPUTS, *_HISTORY, ISSUES, *ISSUED.values())
+TABLES = (*_OPERATION, *_OUTCOMES, *_INPUTS, *_HISTORY, ISSUES, OVERRIDES, *ISSUED.values())
 """Every table, in the order of the manual."""

@@ -16,6 +16,12 @@ from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.tables import FORECASTS, SCENARIOS, SCHEDULE, Table
+from gridwright_pipelines.commands.plan_context import (
+    bid_issue,
+    bid_remarks,
+    override_remarks,
+    state_replans,
+)
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_pipelines.definitions.execution import run_job
 from gridwright_pipelines.definitions.jobs import PLAN, tomorrow
@@ -58,7 +64,7 @@ def run_plan(
     """Issue and print the plan for `day`, by default tomorrow.
 
     `name` names the method, and `state` a file with a measured state. Returns whether the plan
-    meets every target without being a fallback.
+    meets every target, and is neither a fallback nor left in force by a failed re-plan.
     """
     site_file = load_site(path)
     site, store = site_file.site, Store(out)
@@ -66,11 +72,17 @@ def run_plan(
     method = method_named(site.method if name is None else name, place)
     day = day or tomorrow(site)
     measured = None if state is None else load_state(state, site, day)
+    issues = IssuedPlans(store, site.name, method.name)
+    bid, replans = bid_issue(issues, site, day), len(state_replans(issues, day))
     warn(run_job(PLAN, site_file, store, day, day, [method], measured=measured))
     warn(_notes(store, site, day, method), most=None)
 
-    issues = IssuedPlans(store, site.name, method.name)
     issue = issues.in_force(day)
+    for record in state_replans(issues, day)[replans:]:
+        if record.cost is None:
+            print(f"{site.name}, {day}, {method.name}: the re-plan failed, as {record.note}.")
+            print(f"Issue {issue.issue} stays in force. The state's overrides are recorded.")
+            return False
     entry = issues.plan(issue, day)
     plan = entry.result.plan
     cost = money(plan.cost, site.currency, exact=True)
@@ -88,10 +100,14 @@ def run_plan(
             print(f"The value of {label} is {money(value, site.currency, exact=True)}.")
     for (how, carrier), kw in entry.mean_margins_kw.items():
         print(_MARGIN_TEXTS[how].format(kw=kw, carrier=carrier))
-    for remark in _remarks(site, plan, day):
+    for remark in (
+        *bid_remarks(issues, site, day, plan, bid),
+        *override_remarks(store, site, day, plan, measured),
+        *_remarks(site, plan),
+    ):
         print(remark)
     print()
-    _print_slots(site, entry)
+    _print_slots(site, entry, with_grid=issues.stamp(issue, day).replanned_at is not None)
     for each in plan.shortfalls:
         what = _SHORTFALL_TEXTS[each.what].format(device=each.device)
         print(f"{round(each.amount_kwh, 3):,.10g} kWh {what} at {_time_of_day(site, each.time)}")
@@ -125,10 +141,8 @@ def _time_of_day(site: Site, time: pd.Timestamp) -> str:
     return site.calendar.clock(time)[-5:]
 
 
-def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
+def _remarks(site: Site, plan: Plan) -> Iterator[str]:
     """Yield a sentence for each unusual thing about the plan's start."""
-    if (start := plan.schedule.slots.start) > site.calendar.midnight(day):
-        yield f"It covers the day from {_time_of_day(site, start)} on, and is not replayed."
     ratings = {name: each.rating for name, each in site.storage.items() if each.holds_energy}
     for name, rating in ratings.items():
         held_kwh = plan.start.devices[name].energy_kwh or 0.0
@@ -144,10 +158,12 @@ def _remarks(site: Site, plan: Plan, day: dt.date) -> Iterator[str]:
             )
 
 
-def _print_slots(site: Site, entry: StoredDay) -> None:
+def _print_slots(site: Site, entry: StoredDay, *, with_grid: bool) -> None:
     """Print the bid, the controlled devices' set-points and the power margin, a slot to a row."""
     plan = entry.result.plan
     columns = {"bid kW": plan.position_kw}
+    if with_grid:
+        columns["grid kW"] = plan.schedule.flow_kw(GRID)
     for name, row in plan.schedule.rows.items():
         device = site.devices.get(name)
         is_controlled = not device.is_given if device else name != GRID and row.power_kw.any()

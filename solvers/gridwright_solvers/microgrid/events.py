@@ -55,8 +55,7 @@ def with_events(
         standing = overrides.standing(name, key, now)
         if value is not None and until is not None and until <= now:
             continue
-        is_repeat = standing and standing.value == value and until in (None, standing.until)
-        if standing and is_repeat and standing.start <= now:
+        if standing and standing.value == value and until in (None, standing.until):
             continue
         if key is OverrideKey.PLUGGED_IN and until is None and (car := device.as_vehicle()):
             until = _end_of_surprise(car, bool(value), zone, now)

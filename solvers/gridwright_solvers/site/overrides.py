@@ -103,15 +103,41 @@ class Overrides:
         reported = (each for each in self.in_force(instant).events if each.start <= instant)
         return Overrides(tuple(replace(each, cancelled=None) for each in reported))
 
+    def between(self, start: dt.datetime, end: dt.datetime) -> "Overrides":
+        """Return the events that bind between two instants, as they were known at the second."""
+        events = (each for each in self.in_force(start).events if each.start < end)
+        return Overrides(
+            tuple(replace(e, cancelled=None) if (e.cancelled or end) >= end else e for e in events)
+        )
+
+    def merged(self, other: "Overrides") -> "Overrides":
+        """Return the events of both records, each ended by the next report of its kind."""
+        events = list(self.events)
+        for event in other.events:
+            reports = [replace(each, cancelled=event.cancelled) for each in events]
+            if event not in reports:
+                events.append(event)
+            elif event.cancelled and event not in events:
+                index = len(reports) - 1 - reports[::-1].index(event)
+                ends = filter(None, (event.cancelled, events[index].cancelled))
+                events[index] = replace(event, cancelled=min(ends))
+        merged = NO_OVERRIDES
+        for event in sorted(events, key=lambda each: each.start):
+            never_applied = event.has_ended(event.start)
+            merged = Overrides((*merged.events, event)) if never_applied else merged.adding(event)
+        return merged
+
     def standing(self, device: str, key: OverrideKey, instant: dt.datetime) -> Override | None:
-        """Return the device's event of this kind that has not ended by `instant`, if any."""
-        found = [each for each in self._of(device, key) if not each.has_ended(instant)]
-        return found[-1] if found else None
+        """Return the device's event of this kind that applies at `instant`, if any."""
+        found = (
+            e for e in self._of(device, key) if e.start <= instant and not e.has_ended(instant)
+        )
+        return max(found, key=lambda each: each.start, default=None)
 
     def cancelling(self, device: str, key: OverrideKey, instant: dt.datetime) -> "Overrides":
         """Return these overrides with the device's event of this kind ended at `instant`."""
-        ending = [each for each in self._of(device, key) if not each.has_ended(instant)]
-        events = (replace(e, cancelled=instant) if e in ending else e for e in self.events)
+        ending = self.standing(device, key, instant)
+        events = (replace(e, cancelled=instant) if e == ending else e for e in self.events)
         return Overrides(tuple(events))
 
     def adding(self, event: Override) -> "Overrides":

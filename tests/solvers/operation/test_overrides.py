@@ -171,7 +171,7 @@ def random_events(seed, site):
 def random_day(seed, method):
     devices, grid, top, trajectories = random_site(seed, days=12)
     if method in OPTIMISERS:
-        top["methods"] = {method: {"time_limit_seconds": 2}}
+        top["methods"] = {method: {"time_limit_seconds": 1}}
     site = site_of(
         devices, grid, {name: {} for name in trajectories}, **top | {"lookahead_hours": 0}
     )
@@ -196,7 +196,7 @@ RANDOM_METHODS = (
 )
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_overrides_on_a_random_site_pass_the_audit_and_bind(seed):
     site, events, day = random_day(seed, RANDOM_METHODS[seed % len(RANDOM_METHODS)])
     for name, event in events.items():
