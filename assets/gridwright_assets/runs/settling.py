@@ -88,7 +88,8 @@ class _Settler:
         billed_kw = issued_days.billed_peak_kw(method, day)
         actuals = as_issued.fingerprints.of_actuals(day)
         start = state_text(before) if before else None
-        slots, replans = as_issued.site.calendar.slots(day), issues.replans(day)
+        slots = as_issued.site.calendar.slots(day)
+        replans = issues.replans(day) if len(issues.numbers(day)) > 1 else []
         overrides = self._overrides.between(slots.start, slots.end)
         changes = [*(each.issue for each in replans), *overrides.events]
         inputs = fingerprint(issue.issue, actuals, start, billed_kw, *changes)

@@ -10,7 +10,8 @@ from gridwright_solvers.site.overrides import Override, OverrideKey, Overrides
 
 def read_overrides(store: Store, site: str) -> Overrides:
     """Return the site's events, also those that have ended. Raises `DamageError` if damaged."""
-    file = store.read(OVERRIDES, {"site": site})
+    partition = {"site": site}
+    file = store.read(OVERRIDES, partition) if store.path(OVERRIDES, partition).exists() else None
     return Overrides(tuple(map(_event, file.rows.to_pylist() if file else ())))
 
 
@@ -22,5 +23,6 @@ def write_overrides(store: Store, site: str, overrides: Overrides) -> None:
 
 def _event(row: dict[str, Any]) -> Override:
     # Fingerprints hash the `repr`, which names the class of the time zone.
-    times = {k: v.astimezone(dt.UTC) for k, v in row.items() if isinstance(v, dt.datetime)}
-    return Override(**row | times | {"key": OverrideKey(row["key"])})
+    row |= {k: v.astimezone(dt.UTC) for k, v in row.items() if isinstance(v, dt.datetime)}
+    row["key"] = OverrideKey(row["key"])
+    return Override(**row)
