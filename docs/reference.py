@@ -16,6 +16,7 @@ from gridwright_solvers.microgrid.site import Site
 from gridwright_solvers.site.keys import Keys, Varies
 from gridwright_solvers.site.location import Location
 from gridwright_solvers.site.losses import Losses
+from gridwright_solvers.site.mqtt import Mqtt, TopicReading
 from gridwright_solvers.site.sessions import Session, Sessions
 from gridwright_solvers.site.trace import Trace
 from gridwright_solvers.site.unattended import Operation
@@ -52,6 +53,7 @@ def key_levels() -> dict[str, type[Keys]]:
     """Each mapping that a user can write, by its heading."""
     levels = {"## Top level": Site, "## A trace": Trace, "## `grid`": Grid, "## `losses`": Losses}
     levels |= {"## `location`": Location, "## `operation`": Operation}
+    levels |= {"## `mqtt`": Mqtt, "## One of `mqtt.read`": TopicReading}
     levels |= {f"## Device `{name}`": device for name, device in DEVICE_TYPES.items()}
     levels |= {
         "## One of `trips`": Trip,

@@ -1,45 +1,46 @@
-"""The `control` command, which turns lines of measurements into lines of set-points."""
+"""The `control` command, which turns measurements into set-points: as lines, or over MQTT."""
 
 import datetime as dt
 import json
 import os
+import signal
 import sys
-from contextlib import redirect_stdout, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from filelock import Timeout
 
-from gridwright_assets.config.site_file import load_site
+from gridwright_assets.config.site_file import SiteFile, load_site
+from gridwright_assets.live.error_text import error_text
 from gridwright_assets.live.lines import lines_of, measurement_in
+from gridwright_assets.live.mqtt.bridge import Bridge
+from gridwright_assets.live.mqtt.rare_warnings import RareWarnings
 from gridwright_assets.live.service import ControlService
 from gridwright_assets.store.parquet import Store
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.methods import method_named
 
-_MAX_ERROR_LENGTH = 1000
-
 
 def run_control(
     path: Path, day: dt.date | None, name: str | None, out: Path, *, mqtt: bool = False
 ) -> None:
-    """Answer each line of standard input, until it ends or nobody reads the answers."""
+    """Answer each line of standard input or, with `mqtt`, serve the site's broker."""
+    if not mqtt:
+        _answer_lines(path, day, name, out)
+    elif day is None:
+        _serve_broker(path, name, out)
+    else:
+        raise InputError("--day: cannot be used with --mqtt, whose set-points are for the present")
+
+
+def _answer_lines(path: Path, day: dt.date | None, name: str | None, out: Path) -> None:
+    """Answer until standard input ends, or nobody reads the answers."""
     if sys.stdin is None or sys.stdout is None:
         raise InputError("standard input or output is closed; control reads one, writes the other")
-    site_file = load_site(path)
-    site, store = site_file.site, Store(out)
     answers = sys.stdout
-    method = method_named(name or site.method, "--method" if name else f"{path}: method")
-    try:
-        lock = store.lock(site.name, "control").acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{out}: another `gridwright control` is running {site.name} on this folder; "
-            "stop it, or rehearse on a copy of the folder"
-        ) from None
-    with lock, redirect_stdout(sys.stderr):
-        service = ControlService(
-            site_file, store, method, day, lambda text: _log(f"warning: {text}")
-        )
+    with _service(load_site(path), day, name, out, _warn) as service:
         for number, line in enumerate(lines_of(sys.stdin.buffer), 1):
             answer = _answer(service, number, line)
             try:
@@ -51,21 +52,72 @@ def run_control(
                 return
 
 
-def _answer(service: ControlService, number: int, line: bytes) -> str:
-    """Return the JSON answer to one line: set-points, or an error of bounded length."""
+def _serve_broker(path: Path, name: str | None, out: Path) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    site_file = load_site(path)
+    site = site_file.site
+    if site.mqtt is None:
+        hint = "add mqtt: {url: mqtt://HOST:1883}, with the topics to read"
+        raise InputError(f"{path}: names no broker for --mqtt; {hint}")
+    if find_spec("paho") is None:
+        hint = 'in Gridwright\'s folder, run: pip install ".[mqtt]"'
+        raise InputError(f"--mqtt: needs paho-mqtt, which is not installed; {hint}")
+    from gridwright_assets.live.mqtt.connection import Broker
+    from gridwright_assets.live.mqtt.session import run_forever
+
     try:
-        answer = service.answer(measurement_in(line, service.site), dt.datetime.now(dt.UTC))
-        return json.dumps(answer, allow_nan=False)
+        keys = site.mqtt.expanded(os.environ)
+        broker = Broker.of(keys, site.name, site_file.folder)
     except InputError as error:
-        reason = str(error)
+        raise InputError("\n".join(f"{path}: {each}" for each in str(error).splitlines())) from None
+    warn = RareWarnings(_warn, _now)
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        with _service(site_file, None, name, out, warn) as service:
+            run_forever(broker, Bridge(service, keys, warn, _now), _log, warn)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def _service(
+    site_file: SiteFile,
+    day: dt.date | None,
+    name: str | None,
+    out: Path,
+    warn: Callable[[str], None],
+) -> Iterator[ControlService]:
+    """Hold the site's lock, and send whatever a plug-in prints to standard error."""
+    site, store = site_file.site, Store(out)
+    method = method_named(name or site.method, "--method" if name else f"{site_file.path}: method")
+    try:
+        lock = store.lock(site.name, "control").acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{out}: another `gridwright control` is running {site.name} on this folder; "
+            "stop it, or rehearse on a copy of the folder"
+        ) from None
+    with lock, redirect_stdout(sys.stderr):
+        yield ControlService(site_file, store, method, day, warn)
+
+
+def _answer(service: ControlService, number: int, line: bytes) -> str:
+    """Return the JSON answer to one line: set-points, or an error."""
+    try:
+        answer = service.answer(measurement_in(line, service.site), _now())
+        return json.dumps(answer, allow_nan=False)
     except Exception as error:  # Keep going: the site needs the answer to the next line.
-        reason = f"could not be answered ({error!r}); if the line is sound, report this as a bug"
-    text = f"line {number}: {reason.replace(chr(10), '; ')}"
-    if len(text) > _MAX_ERROR_LENGTH:
-        text = f"{text[: _MAX_ERROR_LENGTH // 2]} ... {text[-_MAX_ERROR_LENGTH // 2 :]}"
-    text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+        text = error_text(error, f"line {number}: ")
     _log(f"error: {text}")
     return json.dumps({"error": text})
+
+
+def _now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC)
+
+
+def _warn(text: str) -> None:
+    _log(f"warning: {text}")
 
 
 def _log(text: str) -> None:

@@ -45,7 +45,8 @@ class MeasuredField(NamedTuple):
         if not self.device:
             if self.key in _SITE_KEYS:
                 return None
-            known = [*_SITE_KEYS, *(f"{n}.{key}" for n in site.devices for key in _DEVICE_KEYS)]
+            fields = (MeasuredField(name, key) for name in site.devices for key in _DEVICE_KEYS)
+            known = [*_SITE_KEYS, *(str(each) for each in fields if not each.problem(site))]
             hint = did_you_mean(self.key, known)
             if not hint.endswith("?"):
                 hint = f"write DEVICE.KEY, or one of {', '.join(_SITE_KEYS)}"

@@ -1,0 +1,1 @@
+"""Live control through an MQTT broker. Only `connection` needs the extra `mqtt`."""
