@@ -121,16 +121,24 @@ def report_summary(results: list[CaseResult], methods: Sequence[str]) -> Iterato
             yield Ratio(what, 100 * risk.value, at_most=100 * RiskSettings().risk_of(carrier))
 
 
-def run(*arguments: str) -> list[Ratio]:
-    site_path("fontana")
+def chosen_by(
+    arguments: Sequence[str], halves: Sequence[str], methods: Sequence[str]
+) -> tuple[dict[str, list[Case]], Sequence[str]]:
+    """Returns the cases by half, and the methods. `halves` and `methods` are the defaults."""
     names = {case.name for case in CASES}
     if unknown := set(arguments) - {*HALVES, *names, *METHODS}:
         raise ValueError(f"no half, case or method is named {', '.join(sorted(unknown))}")
-    methods = [m for m in arguments if m in METHODS and m not in BASELINES] or OPTIMISING
-    chosen, ratios = names.intersection(arguments) or names, []
-    for half in [each for each in HALVES if each in arguments] or HALVES:
+    cases = [case for case in CASES if case.name in (names.intersection(arguments) or names)]
+    halves = [each for each in HALVES if each in arguments] or halves
+    methods = [m for m in arguments if m in METHODS and m not in BASELINES] or methods
+    return {half: [case for case in cases if case.half == half] for half in halves}, methods
+
+
+def run(*arguments: str) -> list[Ratio]:
+    site_path("fontana")
+    (halves, methods), ratios = chosen_by(arguments, HALVES, OPTIMISING), []
+    for half, cases in halves.items():
         print(f"\n### {half}")
-        results = report_half([c for c in CASES if c.half == half and c.name in chosen], methods)
-        figures = list(report_summary(results, methods))
+        figures = list(report_summary(report_half(cases, methods), methods))
         ratios += figures if half == "held_out" else []
     return ratios

@@ -39,7 +39,7 @@ class Case:
     def build(self) -> tuple[Site, History]:
         keys, frame = self.draft()
         site = Site.model_validate(keys)
-        return site, site.history(frame)
+        return site, site.history(frame, converted=True)
 
 
 def as_stated(name: str) -> Draft:

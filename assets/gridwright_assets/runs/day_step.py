@@ -13,6 +13,7 @@ from gridwright_assets.store.schedules import state_text
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Measurement, PreviousDay, StateSource, Status
 from gridwright_solvers.operation.day import DayResult, replay_day
+from gridwright_solvers.operation.replanning import is_due
 from gridwright_solvers.site import ONE_DAY, State
 
 
@@ -84,6 +85,8 @@ class DayStep:
     def _with_replay(self, entry: StoredDay, result: DayResult) -> StoredDay:
         actuals = self.workspace.fingerprints.of_actuals(self.day)
         inputs = fingerprint(entry.identity, actuals, self._previous_end_text())
+        if is_due(self.workspace.site, self.method, 0):
+            inputs = fingerprint(inputs, self.workspace.fingerprints.of_replans(self.day))
         return replace(entry, result=result, replay_fingerprint=inputs, actuals_digest=actuals)
 
     def _previous_end_text(self) -> str | None:

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gridwright_assets.config.site_file import SiteFile
@@ -64,15 +65,25 @@ class Fingerprints:
         """Hash the actuals that a replay reads. Trace names and unused traces do not count."""
         return self.of_slots(self._site.calendar.slots(day))
 
+    def of_replans(self, day: dt.date) -> str:
+        """Hash all that the re-plans of a day can see, such as the next day's published prices."""
+        slots = self._site.calendar.slots(day)
+        last = self._known_by(day + ONE_DAY, slots.end - slots.step)
+        return fingerprint(self._known(day + ONE_DAY), last)
+
     def of_slots(self, slots: Slots) -> str:
         """Hash the actuals in `slots`, such as those that a plan with foresight reads."""
         names = filter(None, [*self._site.used_traces, self._site.connection.outages])
         return self._digest(slots, (self._history.series[name].over(slots) for name in names))
 
     def _known_at_gate(self, day: dt.date) -> str:
+        return self._known_by(day, self._site.calendar.gate(day))
+
+    def _known_by(self, day: dt.date, instant: pd.Timestamp) -> str:
+        """Hash what was known at `instant` of the values up to the end of the horizon of `day`."""
         calendar, horizon = self._site.calendar, self._site.horizon(day)
         slots = calendar.slots(day - _LOOKBACK, calendar.day_of(horizon.end - horizon.step))
-        known = sorted(self._history.at_gate(day).series.items())
+        known = sorted(self._history.as_of(instant).series.items())
         return self._digest(slots, (x for _, series in known for x in _as_known(series, slots)))
 
     def _digest(self, slots: Slots, arrays: Iterable[NDArray[Any]]) -> str:

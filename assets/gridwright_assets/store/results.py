@@ -20,12 +20,14 @@ from gridwright_assets.store.parquet import (
     TableFile,
     records_of,
 )
+from gridwright_assets.store.replans import read_replans, replan_file, replan_partition
 from gridwright_assets.store.rules import rule_rows, rules_from
 from gridwright_assets.store.schedules import bid_rows, flow_rows, schedule_of, state_of, unit_rows
 from gridwright_assets.store.tables import ISSUED, PLANS, RULES, SETTLEMENTS, Table
 from gridwright_solvers.microgrid import Plan, StateSource
 from gridwright_solvers.microgrid.plan import Margin
 from gridwright_solvers.operation import DayResult
+from gridwright_solvers.operation.replanning import ReplanRecord
 from gridwright_solvers.site import Carrier, State
 from gridwright_solvers.site.schedule import MARGIN, Shortfall, Target
 
@@ -70,7 +72,7 @@ class StoredDay:
 
     def unreplayed(self) -> "StoredDay":
         """Return a copy without the replay and its settlement."""
-        result = replace(self.result, dispatch=None, settlement=None)
+        result = replace(self.result, dispatch=None, settlement=None, replans=())
         return replace(self, result=result, replay_fingerprint="", actuals_digest="")
 
 
@@ -131,11 +133,22 @@ class Results:
             tables.DISPATCH_UNITS: unit_rows(result.dispatch),
             SETTLEMENTS: records_of(SETTLEMENTS, [record]),
         }
-        return self._as_files(result.day, replayed, entry.replay_fingerprint)
+        files = self._as_files(result.day, replayed, entry.replay_fingerprint)
+        if result.replans and self.issue is None:
+            partition = self._replans_partition(result.day)
+            files.insert(0, replan_file(partition, result.replans, entry.replay_fingerprint))
+        return files
 
     def file_keys(self, day: dt.date, of: Sequence[Table] = tables.DAY_TABLES) -> list[FileKey]:
         """Return the keys of the day's files in the tables `of`, whether or not they exist."""
-        return [(self._table(table), self.partition(day)) for table in of]
+        keys = [(self._table(table), self.partition(day)) for table in of]
+        if SETTLEMENTS in of and self.issue is None:
+            keys.append((tables.REPLANS, self._replans_partition(day)))
+        return keys
+
+    def replans(self, day: dt.date) -> list[ReplanRecord]:
+        """Return the re-plans that the latest replay of the day made."""
+        return read_replans(self.store, self._replans_partition(day))
 
     def partition(self, day: dt.date) -> Partition:
         """Return the partition that holds the day in each table."""
@@ -244,6 +257,9 @@ class Results:
     ) -> list[TableFile]:
         partition = self.partition(day)
         return [TableFile(self._table(each), partition, rows[each], fingerprint) for each in rows]
+
+    def _replans_partition(self, day: dt.date) -> Partition:
+        return replan_partition(self.site, self.method, day, "replay")
 
     def _table(self, table: Table) -> Table:
         return table if self.issue is None else ISSUED[table.name]

@@ -72,6 +72,10 @@ if TYPE_CHECKING:
 
 _TIE_SHARE = 1e-4
 """The weight of the tie-break, as a share of the price of a kWh."""
+_WAITING_SHARE = 0.1
+"""How much dearer a re-plan counts an island's fuel in its first slot."""
+_WAITING_HOURS = 24.0
+"""That surcharge falls by the factor e in this time."""
 
 
 def typical_price(site: Site, conditions: Conditions) -> float:
@@ -142,6 +146,8 @@ class SiteModel:
         add_terminal_values(self.program, site, conditions, self.rows)
         if thresholds_kw:
             self._keep_turndown()
+        if conditions.position_kw is not None and site.starts_units_on_demand:
+            self._postpone_runs()
 
     @property
     def seconds(self) -> float:
@@ -206,6 +212,17 @@ class SiteModel:
         device, start = self._site.devices[name], self._start.devices[name]
         if device.can_curtail or not device.is_given:
             keep_hold(self.program, device, self.rows[name], self._conditions, start)
+
+    def _postpone_runs(self) -> None:
+        """Make a re-plan burn fuel as late as it can, since a run may turn out not to be needed.
+
+        Among equally cheap times, one of a day's many re-plans would otherwise choose the present.
+        """
+        ahead_hours = self._hours * np.arange(len(self.program.slots))
+        surcharge = _WAITING_SHARE * np.exp(-ahead_hours / _WAITING_HOURS)
+        for name, units in self._site.generators.items():
+            fuel = self._hours * self._conditions.of(units.cost_per_kwh) * self.rows[name].power_kw
+            self.program.credits.extend(-surcharge * fuel)
 
     def _keep_turndown(self) -> None:
         keep_turndown(self.program, self._site, self._conditions, self._start, self.rows)

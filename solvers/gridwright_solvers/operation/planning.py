@@ -1,4 +1,4 @@
-"""Makes one day's plan over its horizon, audits it, and cuts it at midnight."""
+"""Assembles a request's inputs, plans its horizon, audits the plan, and cuts it at midnight."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -42,26 +42,59 @@ def plan_request(
 
     A request from within its own day plans with the gate's inputs, updated to its instant.
     """
-    site, settings, day = forecasts.site, method.settings(forecasts.site), request.day
+    site = forecasts.site
     if method.request_planner is not None:
-        return method.request_planner(forecasts, request, settings)
-    first = request.horizon.offset_in(site.calendar.slots(day))
-    part, errors = slice(first, first + len(request.horizon)), None
-    needs_errors = method.values_storage and site.storage and not method.has_foresight
-    is_intraday = request.as_of >= max(site.calendar.midnight(day), site.calendar.gate(day))
-    if is_intraday and not method.has_foresight and request.as_of != site.calendar.gate(day):
-        forecaster = IntradayForecaster.of(forecasts, day)
-        update = forecaster.update(forecasts, request.as_of)
-        ready = updated_values(method.inputs, update, settings)
-        if needs_errors:
-            errors = forecaster.error_paths(update, first).part(slice(len(request.horizon)))
-    is_complete = all(each.name in (ready or {}) for each in method.inputs)
-    known = forecasts if is_complete and errors else forecasts.as_of(request.as_of, day)
-    inputs = planning_inputs(method.inputs, known, day, settings, ready or {})
-    if needs_errors and errors is None:
-        errors = error_paths_of(known, day, inputs.conditions).part(part)
-    inputs = with_overrides(site, inputs.part(part), request.overrides)
+        return method.request_planner(forecasts, request, method.settings(site))
+    if _is_intraday(site, request) and not method.has_foresight:
+        inputs, errors = _updated_inputs(forecasts, method, request)
+    else:
+        inputs, errors = _day_ahead_inputs(forecasts, method, request, ready or {})
+    inputs = with_overrides(site, inputs, request.overrides)
     return audited_plan(site, method, _as_requested(inputs, request), request.start, errors)
+
+
+def _is_intraday(site: Site, request: PlanningRequest) -> bool:
+    # A clock change can push a late gate past midnight.
+    is_after_gate = request.as_of > site.calendar.gate(request.day)
+    return is_after_gate and request.as_of >= site.calendar.midnight(request.day)
+
+
+def _day_ahead_inputs(
+    forecasts: SiteForecasts,
+    method: Method[Any],
+    request: PlanningRequest,
+    ready: Mapping[str, Any],
+) -> tuple[PlanningInputs, ErrorPaths | None]:
+    """Return the inputs and the error paths of the horizon, fitted to what is known by then."""
+    site, day, errors = forecasts.site, request.day, None
+    known, part = forecasts.as_of(request.as_of, day), _part_of_day(site, request)
+    inputs = planning_inputs(method.inputs, known, day, method.settings(site), ready)
+    if method.values_storage and site.storage and not method.has_foresight:
+        errors = error_paths_of(known, day, inputs.conditions).part(part)
+    return inputs.part(part), errors
+
+
+def _updated_inputs(
+    forecasts: SiteForecasts, method: Method[Any], request: PlanningRequest
+) -> tuple[PlanningInputs, ErrorPaths | None]:
+    """Return the inputs and the error paths of the horizon, updated from those of the gate."""
+    site, day, errors = forecasts.site, request.day, None
+    settings, part = method.settings(site), _part_of_day(site, request)
+    forecaster = IntradayForecaster.of(forecasts, day)
+    update = forecaster.update(forecasts, request.as_of)
+    values = updated_values(method.inputs, update, settings)
+    if len(values) < len(method.inputs):
+        forecasts = forecasts.as_of(request.as_of, day)
+    inputs = planning_inputs(method.inputs, forecasts, day, settings, values)
+    if method.values_storage and site.storage:
+        errors = forecaster.error_paths(update, part.start).part(slice(len(request.horizon)))
+    return inputs.part(part), errors
+
+
+def _part_of_day(site: Site, request: PlanningRequest) -> slice:
+    """Return the horizon's place among the slots from the day's midnight on."""
+    first = request.horizon.offset_in(site.calendar.slots(request.day))
+    return slice(first, first + len(request.horizon))
 
 
 def _as_requested(inputs: PlanningInputs, request: PlanningRequest) -> PlanningInputs:

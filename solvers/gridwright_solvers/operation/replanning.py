@@ -25,6 +25,9 @@ from gridwright_solvers.microgrid import (
 from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.site import State
 
+FAILED = "failed"
+"""The status of a re-plan that left the last plan in force."""
+
 
 class Trigger(StrEnum):
     """Why a re-plan was made."""
@@ -82,6 +85,6 @@ def replan(
         note = repr(error)
     if plan is not None and plan.status is Status.FALLBACK:
         plan, note = None, "the solver found no plan within time_limit_seconds"
-    status, cost = (plan.status.value, plan.cost) if plan else ("failed", None)
+    status, cost = (plan.status.value, plan.cost) if plan else (FAILED, None)
     seconds = time.perf_counter() - began
     return plan, ReplanRecord(request.as_of, trigger, status, cost, seconds, note)

@@ -65,15 +65,15 @@ class IntradayForecaster:
         if isinstance(grid.deviation_price, str) and grid.deviation_price != grid.day_ahead_price:
             self._real_time = grid.deviation_price
         self._gap = np.resize(np.roll(proven_gap(forecasts, day), self._lead_in), len(self._slots))
-        self._models, self._bounds = {}, {}
+        self._models: dict[str, ErrorCorrection] = {}
+        self._bounds: dict[str, tuple[float, ...]] = {}
         for name in self._bases:
-            errors, bounds = self._past_errors(name), (-np.inf, np.inf)
+            errors, self._bounds[name] = self._past_errors(name), (-np.inf, np.inf)
             is_price = forecasts.targets[name].dimension is Dimension.PRICE
             if is_price and len(known := errors.known().values):
-                bounds = tuple(np.quantile(known, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
-            errors = replace(errors, values=errors.values.clip(*bounds))
+                self._bounds[name] = tuple(np.quantile(known, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
+            errors = replace(errors, values=errors.values.clip(*self._bounds[name]))
             self._models[name] = ErrorCorrection.fit(errors, self._slots.hours, self._count)
-            self._bounds[name] = bounds
         self._past = PastErrors(forecasts, day)
 
     @classmethod
@@ -85,7 +85,8 @@ class IntradayForecaster:
     def update(self, forecasts: SiteForecasts, instant: pd.Timestamp) -> ForecastUpdate:
         """Return the update with what the history of `forecasts` had by `instant`."""
         known, origin = forecasts.history.as_of(instant), self._slots.ended_by(instant)
-        traces, remaining = {}, {}
+        traces: dict[str, Floats] = {}
+        remaining = {}
         for name in sorted(self._bases, key=lambda name: name == self._real_time):
             base = self._base(forecasts, known, name, instant)
             if name == self._real_time:
