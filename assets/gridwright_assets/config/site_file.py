@@ -20,6 +20,7 @@ from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid import Measurement, Site
+from gridwright_solvers.microgrid.assumptions import site_assumptions
 from gridwright_solvers.microgrid.fields import mqtt_problems
 from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.microgrid.plan import Margin
@@ -145,7 +146,7 @@ def _hashed(keys: object) -> str:
 def _with_sessions(site: Site, path: Path, known: Mapping[str, Sessions]) -> SiteFile:
     """Give each EV its sessions as rows, since the solvers read no files. `known` are reused."""
     devices = dict(site.devices)
-    warnings, logs = list(_lookahead_warnings(site)), {}
+    warnings, logs = [*site_assumptions(site), *_lookahead_warnings(site)], {}
     for name, car in site.vehicles.items():
         if car.sessions is not None:
             if (sessions := known.get(name)) is None:

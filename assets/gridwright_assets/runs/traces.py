@@ -12,6 +12,7 @@ from gridwright_assets.readers.history.stored import StoredHistory
 from gridwright_assets.readers.history.traces import TraceMerger
 from gridwright_assets.readers.series.restamping import stored_convention
 from gridwright_solvers.microgrid import Site
+from gridwright_solvers.microgrid.assumptions import price_assumptions
 from gridwright_solvers.site import History, Publication, Series, Slots
 from gridwright_solvers.site.keys import Dimension
 
@@ -42,6 +43,8 @@ def merge_trace(
         context=TraceContext.of(site, name),
         merger=merger,
     )
+    assumed = price_assumptions(site, name, read.slots["value"].to_numpy(dtype=float))
+    read = replace(read, warnings=(*read.warnings, *assumed))
     history = replace(merger.history, convention=stored_convention(read.readings[:1]))
     return with_warnings(read, name, merger.warnings), history
 

@@ -13,8 +13,8 @@ from gridwright_pipelines.commands.terminal import print_table
 from gridwright_pipelines.definitions import jobs
 from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_pipelines.definitions.home import dagster_home
-from tests.files import gridwright, write_site
-from tests.sites import DAY, ONE_DAY, battery, car, load, planned, site_of
+from tests.files import gridwright, noisy_frame, write_site
+from tests.sites import DAY, ONE_DAY, battery, car, generator, load, planned, pv, site_of
 
 FULL = battery(100, initial_kwh=80, final_kwh=80)
 
@@ -38,6 +38,21 @@ def run(tmp_path, capsys):
         return [line for line in done.err.splitlines() if line.startswith("warning: ")]
 
     return run
+
+
+@pytest.mark.parametrize("command", ["check", "plan", "backtest"])
+def test_curtailment_and_cheap_lost_load_are_each_named_once(run, command):
+    devices = {"roof": pv(5), "load": load(2), "diesel": generator(10, cost_per_kwh=4500)}
+    curtailed, cheap = run(command, devices, lost_load_per_kwh=10)
+    assert "any surplus of roof that is not stored is curtailed" in curtailed
+    assert "lost_load_per_kwh: 10 is below the 4,500" in cheap
+
+
+def test_a_price_trace_above_lost_load_is_named(tmp_path, capsys):
+    path = write_site(tmp_path, noisy_frame().assign(day_ahead=1500.0))
+    options = "--day", DAY, "--method", "greedy", "--out", tmp_path / "out"
+    for done in (gridwright(capsys, "check", path), gridwright(capsys, "plan", path, *options)):
+        assert done.err.count("the default of 10 is below the 1,500") == 1
 
 
 @pytest.mark.parametrize("command", ["plan", "backtest"])
