@@ -240,3 +240,12 @@ def test_a_cancelled_maintenance_leaves_the_history(folder):
     earlier = in_context(folder, header + "".join(rows), TWO_UNITS, "units").readings
     slots = in_context(folder, header + rows[2], TWO_UNITS, "units", earlier).slots
     assert list(slots["time"][slots["value"] == 0]) == [days[0], days[2]]
+
+
+def test_a_maintenance_under_way_still_ends_when_the_file_drops_it(folder):
+    today = pd.Timestamp.now("UTC").normalize()
+    changes = ((-1, 0), (2, 2), (8, 0), (9, 2))
+    rows = [f"{(today + pd.Timedelta(days=day)).isoformat()},{units}\n" for day, units in changes]
+    earlier = in_context(folder, "time,units\n" + "".join(rows), TWO_UNITS, "units").readings
+    later = in_context(folder, "time,units\n" + "".join(rows[2:]), TWO_UNITS, "units", earlier)
+    assert (later.slots["value"] == 0).sum() == 4 * 24

@@ -52,7 +52,7 @@ def _without_gaps(readings: Readings, values: Floats, axis: TimeAxis, default: f
     """Return an availability. Between rows that give their own end, it has its default."""
     start, end = readings.start, readings.end
     if axis.stamp == "range" and axis.hold_basis is not Basis.KEY:
-        gaps = np.flatnonzero(np.append(start[1:] > end[:-1], len(start) > 0)[: len(start)])
+        gaps = np.flatnonzero(np.roll(start, -1) != end)
         start, values = np.insert(start, gaps + 1, end[gaps]), np.insert(values, gaps + 1, default)
     return TraceCurve.level(start, np.append(start[1:], end[-1:] + OPEN), values, start)
 
@@ -109,4 +109,7 @@ def without_cancelled(stored: Readings, fresh: Readings, context: TraceContext) 
     cut = int(fresh.start[0])
     if context.all_available is not None:
         cut = min(cut, round(dt.datetime.now(dt.UTC).timestamp()) * SECOND)
-    return stored.take(stored.start < cut)
+    keep = stored.start < cut
+    # The row that ends an event under way is not a future event.
+    keep[1:] |= keep[:-1] & (np.diff(stored.values) > 0) & (stored.start[1:] < fresh.start[0])
+    return stored.take(keep)
