@@ -143,6 +143,7 @@ def sessions(content, remedy, values=(5,), **keys):
 FILES = [
     again(b""),
     again("time,kw\n"),
+    again("time,kw\nunit,kW\ntype,mean\n"),
     again("day,hour,kw\n2024-01-15,99,\n"),
     again(f"time,end,kw\n{A},,\n,{B},\n"),
     again(gzip.compress(GOOD.encode())[:-12]),
