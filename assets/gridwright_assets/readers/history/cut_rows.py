@@ -47,8 +47,8 @@ class LastLines:
         if tail.endswith(("\n", "\r")) or re.search(r"[\x01-\x08\x0e-\x1f]", tail):
             return file
         *above, last = tail.splitlines() if tail.isascii() else re.split(r"\r\n?|\n", tail)
-        rows, cells = _split(above[1:][-_LINES_COMPARED:], last)
-        if not rows or not _begins_alike(rows, cells):
+        rows, cells = _split(above[1:][-_LINES_COMPARED:] or [last], last)
+        if not above or not rows or not _begins_alike(rows, cells):
             return file
         newline = b"\n" if "\n" in tail else b"\r"
         number = data.count(newline) + 1
@@ -105,7 +105,9 @@ def _begins_alike(rows: list[list[str]], cells: list[str]) -> bool:
     first = rows[-1][0]
     if _NUMBER.fullmatch(first) and len(first) == 3 == len(cells[0]) and len(cells) == 1:
         return False  # NEM12 numbers its kinds of record, and closes with a bare 900.
-    return _shape(first).startswith(_shape(cells[0])) or _is_stamp(cells[0])
+    pairs = zip(rows[-1], cells, strict=False)
+    has_stamp = any(_is_stamp(cell) and _shape(cell) == _shape(other) for other, cell in pairs)
+    return has_stamp or _shape(first).startswith(_shape(cells[0]))
 
 
 def _is_stamp(cell: str) -> bool:
@@ -125,7 +127,8 @@ def _is_cut(rows: list[list[str]], cells: list[str]) -> bool:
         is_short = len(re.split(r"\D", last)[-1]) < ending
         return whole.startswith(shape) and (shape != whole or is_short)
     if not any(map(_NUMBER.fullmatch, column)):
-        return last not in column and column[-1].startswith(last)
+        shapes = set(map(_shape, column))
+        return _shape(last) not in shapes and _shape(column[-1]).startswith(_shape(last))
     if re.fullmatch(r"[-+]|[-+]?[\d.,]*\d([.,]|[eE][-+]?)", last):
         return True
     has_habit = len(column) >= _LINES_FOR_A_HABIT and all(map(_decimals, column))

@@ -58,8 +58,9 @@ def merge_sessions(history: StoredHistory, log: SessionLog) -> tuple[StoredHisto
     is_replaced = _are_replaced(stored, fresh)
     is_gone = ~is_replaced & ~np.isin(stored.start, log.doubtful)
     is_provisional = np.isin(stored.start, history.provisional)
-    is_unconfirmed = is_gone & is_provisional & (not log.last_lines.has_open_end)
-    is_deleted = _in_short_runs(is_gone, may_end_log=not log.last_lines.may_lack_a_row)
+    is_whole = not log.last_lines.may_lack_a_row
+    is_unconfirmed = is_gone & is_provisional & (is_whole and not log.last_lines.has_open_end)
+    is_deleted = _in_short_runs(is_gone, may_end_log=is_whole)
     is_deleted &= ~is_unconfirmed & ~found_in(stored, history.restored())
     if is_unconfirmed.any():
         warnings.append(unconfirmed(stored.take(is_unconfirmed), "session"))
@@ -73,6 +74,8 @@ def merge_sessions(history: StoredHistory, log: SessionLog) -> tuple[StoredHisto
     history = history.without_withdrawals(fresh, Reason.DELETED)
     merged = concatenated(stored.take(~(is_replaced | is_unconfirmed | is_deleted)), fresh)
     provisional = np.setdiff1d(log.doubtful, stored.start[~is_provisional])
+    if not is_whole:
+        provisional = np.union1d(provisional, history.provisional)
     history = replace(history, readings=merged, provisional=provisional)
     return _without_strays(history, log, warnings), warnings
 

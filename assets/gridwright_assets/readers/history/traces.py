@@ -108,8 +108,11 @@ class TraceMerger:
                 provisional += np.intersect1d(earlier.start, history.provisional).tolist()
             elif not len(earlier) or earlier.start[0] in history.provisional:
                 provisional += fresh.start[is_last].tolist()
-        # A source that again ends without a line end never writes one, so its last row was whole.
-        if not self._last_lines.has_open_end:
+        if self._last_lines.may_lack_a_row:
+            # A source that is being written settles nothing.
+            provisional += history.provisional.tolist()
+        elif not self._last_lines.has_open_end:
+            # Had it again ended without a line end, that would be its habit and the row whole.
             is_cut = np.isin(stored.start, np.setdiff1d(history.provisional, provisional))
             is_cut[is_cut] = ~overlapping(stored.take(is_cut), fresh)
             if is_cut.any():

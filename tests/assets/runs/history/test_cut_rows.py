@@ -112,3 +112,29 @@ def test_cut_json_and_archives_change_nothing(folder, kind):
         with suppress(InputError):
             ingest("own")
         assert list(table(OUT, "readings", trace="own")["value"]) == [row["kw"] for row in rows]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["time,kw", "2025-03-12 02:00,164"],
+        ["time;kw", "12.03.2025 01:00;7,5", "13.03.2025 01:00;164,5"],
+        ["time,kw", '2025-03-12 01:00,"7.5"', '2025-03-12 02:00,"164.5"'],
+        ["time,kw", "2025-03-12 01:00,7.5 kW", "2025-03-12 02:00,164.5 kW"],
+        ["time,kw", "1741741200,7.5", "1741744800,1.645e+02"],
+        ["by,time,kw", "Ann,2025-03-12 01:00,7", "Bo,2025-03-12 02:00,-164"],
+        ["time,kw", "2025-03-12 02:00,7", "2025-03-12 01:00,164"],
+    ],
+)
+@pytest.mark.parametrize("folder", ["released"], indirect=True)
+def test_cuts_in_other_layouts(folder, rows):
+    edit(SITE, "traces:\n", "traces:\n  own: {file: own.csv, column: kw, date_order: dmy}\n")
+    write(path := SITE.with_name("own.csv"), rows, end="")
+    assert "half-written" not in said(ingest("own"))
+    before = readings("own")
+    assert len(before) == len(rows) - 1
+    for missing in range(1, 10):
+        write(path, [*rows[:-1], rows[-1][:-missing]], end="")
+        with suppress(InputError):
+            ingest("own")
+        assert readings("own") == before, rows[-1][:-missing]

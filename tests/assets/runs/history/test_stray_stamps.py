@@ -150,3 +150,20 @@ def test_generated_series_lose_their_strays_and_nothing_else(seed):
     bad = np.where(random.random(len(offsets)) < 0.5, good[0] - offsets, good[-1] + offsets)
     stamps = np.sort(np.append(good, bad))
     assert list(stamps[~find_strays(stamps, is_measured=True)]) == list(good)
+
+
+@pytest.mark.parametrize("row", [0, 50, -1])
+@pytest.mark.parametrize("first_hour", [0, 1])
+@pytest.mark.parametrize("folder", ["released"], indirect=True)
+def test_a_stray_among_local_times_changes_no_convention(folder, first_hour, row):
+    """Whole days from 01:00 to 00:00 are stamped at their ends."""
+    edit(SITE, "traces:\n", "traces:\n  own: {file: own.csv, column: kw}\n")
+    times = pd.date_range(f"2025-03-10 0{first_hour}:00", periods=24 * 5, freq="h")
+    rows = [f"{time},{at * 7 % 23}" for at, time in enumerate(times)]
+    write(path := SITE.with_name("own.csv"), ["time,kw", *rows])
+    ingest("own")
+    before = readings("own")
+    rows[row] = rows[row].replace("2025", "2052")
+    write(path, ["time,kw", *rows])
+    assert "2052" in said(ingest("own"))
+    assert readings("own") == before
