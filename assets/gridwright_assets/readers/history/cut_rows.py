@@ -26,7 +26,7 @@ class LastLines:
     has_open_end: bool = False
     """Whether a file ends, without a line end, in a line that is not plainly cut."""
     may_lack_a_row: bool = False
-    """Whether a line was removed, or stops before its last cell."""
+    """Whether a file stops in something that is not a whole row."""
     _doubtful: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def watch(self, files: Iterable[NamedBytes]) -> Iterator[NamedBytes]:
@@ -46,9 +46,10 @@ class LastLines:
         tail = data[-_TAIL_BYTES:].replace(b"\0", b"").decode("latin-1")
         if tail.endswith(("\n", "\r")) or re.search(r"[\x01-\x08\x0e-\x1f]", tail):
             return file
-        *above, last = tail.splitlines() if tail.isascii() else re.split(r"\r\n?|\n", tail)
+        *above, last = re.split(r"\r\n?|\n", tail)
         rows, cells = _split(above[1:][-_LINES_COMPARED:] or [last], last)
         if not above or not rows or not _begins_alike(rows, cells):
+            self.may_lack_a_row = True
             return file
         newline = b"\n" if "\n" in tail else b"\r"
         number = data.count(newline) + 1
@@ -106,7 +107,7 @@ def _begins_alike(rows: list[list[str]], cells: list[str]) -> bool:
     if _NUMBER.fullmatch(first) and len(first) == 3 == len(cells[0]) and len(cells) == 1:
         return False  # NEM12 numbers its kinds of record, and closes with a bare 900.
     pairs = zip(rows[-1], cells, strict=False)
-    has_stamp = any(_is_stamp(cell) and _shape(cell) == _shape(other) for other, cell in pairs)
+    has_stamp = any(_is_stamp(cell) and _shape(it).startswith(_shape(cell)) for it, cell in pairs)
     return has_stamp or _shape(first).startswith(_shape(cells[0]))
 
 

@@ -138,3 +138,11 @@ def test_cuts_in_other_layouts(folder, rows):
         with suppress(InputError):
             ingest("own")
         assert readings("own") == before, rows[-1][:-missing]
+
+
+def test_a_file_that_has_just_been_emptied_changes_nothing(folder):
+    before = readings("spot")
+    AHEAD.write_bytes(b"")
+    with pytest.raises(InputError, match="is empty"):
+        ingest("spot")
+    assert readings("spot") == before
