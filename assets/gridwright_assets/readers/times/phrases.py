@@ -10,7 +10,9 @@ _UNIVERSAL = re.compile(
     r"(?<![a-z])(utc|gmt|zulu)(?![a-z])|universal (coordinated )?time|greenwich|weltzeit"
     r"|temps universel|(tiempo|tempo|hora) universal|wereldtijd|universell tid|czas uniwersalny"
 )
-_ABBREVIATED = re.compile(r"(?i:time|zeit|heure|hora|hour|temps|date)\w*[ _(\[:,]+(in )?(UT|TU)\b")
+_ABBREVIATED = re.compile(
+    r"(?i:time|zeit|heure|hora|hour|temps|date)\w{,9}[ _(\[:,]+(in )?(UT|TU)\b"
+)
 _ZONE_LABEL = re.compile(
     r"time ?zone|zeit(zone|bezug|angabe|stempel|basis)|\bzeiten\b|fuseau|horodat|\bheures\b"
     r"|zona horaria|huso|\bhoras\b|fuso (orario|horário)|\borari\b|tijdzone|\btijden\b"
