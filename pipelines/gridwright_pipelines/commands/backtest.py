@@ -18,9 +18,11 @@ from gridwright_assets.runs.comparison.formatting import (
 from gridwright_assets.runs.comparison.ranking import Comparison, MethodSummary, compare
 from gridwright_assets.runs.comparison.recommendation import recommend
 from gridwright_assets.runs.comparison.record import MethodRecord, read_record
+from gridwright_assets.runs.comparison.replan_notes import replan_notes
 from gridwright_assets.runs.comparison.risk import days_outside
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.store.parquet import Store
+from gridwright_assets.store.results import Results
 from gridwright_pipelines.commands import terminal
 from gridwright_pipelines.commands.options import methods_of, require_order
 from gridwright_pipelines.commands.run_cache import RunCache
@@ -64,7 +66,9 @@ def backtest_and_compare(
     _print_comparison(comparison)
     terminal.print_recommendation(recommend(comparison))
     for summary in comparison.summaries:
-        terminal.print_sentences(f"{summary.method}: {each}" for each in _caveats(summary))
+        results = Results(Store(out), site.name, summary.method)
+        notes = [*_caveats(summary), *replan_notes(results, comparison.days, site.timezone)]
+        terminal.print_sentences(f"{summary.method}: {each}" for each in notes)
     if estimated := max(int(each.total("estimated")) for each in records):
         print(f"On {estimated} days, forecasts stood in for missing actuals.")
     command = terminal.command_line("ui", path, "--out", out)

@@ -13,7 +13,7 @@ from gridwright_pipelines.commands.terminal import print_table
 from gridwright_pipelines.definitions import jobs
 from gridwright_pipelines.definitions.event_log import open_instance
 from gridwright_pipelines.definitions.home import dagster_home
-from tests.files import gridwright, noisy_frame, write_site
+from tests.files import gridwright, noisy_frame, table, write_site
 from tests.sites import DAY, ONE_DAY, battery, car, generator, load, planned, pv, site_of
 
 FULL = battery(100, initial_kwh=80, final_kwh=80)
@@ -140,3 +140,14 @@ def test_a_table_of_40_devices_fits_the_screen_and_keeps_every_cell(capsys, monk
     assert [
         cell for line in lines if line.startswith("07:00") for cell in line.split()[1:]
     ] == cells
+
+
+def test_a_backtest_counts_its_replans_and_the_report_says_which_plan_it_shows(tmp_path, capsys):
+    path, out = write_site(tmp_path, replan_minutes=480), tmp_path / "out"
+    options = "--from", DAY, "--to", DAY, "--out", out
+    done = gridwright(capsys, "backtest", path, *options, "--methods", "greedy,forecast")
+    count = len(table(out, "replans", method="forecast"))
+    assert f"forecast: re-planned {count} times." in done.out
+    assert "greedy: re-planned" not in done.out
+    assert gridwright(capsys, "report", path, *options).status == 0
+    assert "plan shown is the day-ahead one" in (out / "report/mill.html").read_text("utf-8")
