@@ -43,7 +43,7 @@ class ActiveDay:
     live: LiveDay
     replans: StoredReplans
     inherited: tuple[Overrides, ...]
-    """The events of earlier days, and those that the day's plans were issued with."""
+    """The events of earlier days, and those of `--state` files."""
     forecasts: Callable[[Mapping[int, LogEntry]], SiteForecasts]
     """Returns the forecasts for a re-plan, given the last entry of each slot that has ended."""
     fallback_reason: str

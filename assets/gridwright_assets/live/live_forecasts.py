@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from contextlib import suppress
 
-from gridwright_assets.live.plan_loader import PlanLoader
+from gridwright_assets.live.plan_loader import PlanLoader, file_version
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.tables import TRACES
@@ -47,11 +47,10 @@ class LiveForecasts:
 
     def _version(self) -> object:
         """Return a value that changes whenever a trace is stored again."""
-        site, stats = self._loader.site, []
-        for trace in site.traces:
-            with suppress(OSError):
-                stats.append(self._store.path(TRACES, {"site": site.name, "trace": trace}).stat())
-        return [(each.st_ino, each.st_mtime_ns) for each in stats]
+        partitions = (
+            {"site": self._loader.site.name, "trace": x} for x in self._loader.site.traces
+        )
+        return [file_version(self._store.path(TRACES, each)) for each in partitions]
 
 
 def _with_lines(

@@ -4,6 +4,7 @@ import datetime as dt
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from gridwright_assets.config.site_file import SiteFile, load_site
 from gridwright_assets.runs.sessions import with_stored_sessions
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.issues import IssuedPlans
+from gridwright_assets.store.overrides import read_overrides
 from gridwright_assets.store.parquet import Store, matching
-from gridwright_assets.store.tables import FORECASTS, PLANS
+from gridwright_assets.store.tables import FORECASTS, OVERRIDES, PLANS
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.errors import ForecasterError, InputError
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import Plan, Site
 from gridwright_solvers.operation.initial_state import plan_fits_site
-from gridwright_solvers.site import Conditions
+from gridwright_solvers.site import Conditions, Overrides
 
 
 class PlanLoader:
@@ -66,13 +68,22 @@ class PlanLoader:
         return f"no {plan} is stored; make one with: {shlex.join(command)}"
 
     def version(self, day: dt.date) -> object:
-        """Return a value that changes whenever the day's plans do. It is cheap to get per line."""
+        """Return a value that changes with the day's plans and events. It is cheap to get."""
+        events = file_version(self._store.path(OVERRIDES, {"site": self.site.name}))
         with suppress(OSError):
             if numbers := self._issues.numbers(day):
-                return numbers
-            stat = self._store.path(PLANS, self._issues.numbered(None).partition(day)).stat()
-            return stat.st_ino, stat.st_mtime_ns
-        return None
+                return numbers, events
+        backtest = self._store.path(PLANS, self._issues.numbered(None).partition(day))
+        return file_version(backtest), events
+
+    def overrides(self) -> Overrides:
+        """Return the events that `plan` has been told of, or none if they cannot be read."""
+        try:
+            events = read_overrides(self._store, self.site.name).events
+        except (InputError, OSError) as error:
+            self._warn(f"the events of --state files are passed over, as {error}")
+            return Overrides()
+        return Overrides(tuple(each for each in events if each.device in self.site.devices))
 
     def plans(self, day: dt.date) -> tuple[list[Plan], list[str]]:
         """Return the plans that apply to the day in order of issue, and why any was unusable.
@@ -161,6 +172,13 @@ class PlanLoader:
             name: matching(part.rows, trace=name)["value"].to_numpy() if part else np.zeros(0)
             for name in self.site.used_traces
         }
+
+
+def file_version(path: Path) -> object:
+    """Return a value that changes whenever a file is replaced, or None if there is no file."""
+    with suppress(OSError):
+        return (stat := path.stat()).st_ino, stat.st_mtime_ns
+    return None
 
 
 def _structure(site: Site) -> object:

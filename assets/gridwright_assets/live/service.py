@@ -189,6 +189,7 @@ class ControlService:
         inherited = (
             self._events.before(live.slots.start),
             previous.overrides if previous else Overrides(),
+            self._loader.overrides(),
         )
         forecasts = partial(self._forecasts.with_lines, forecast, yesterday=yesterday)
         return ActiveDay(

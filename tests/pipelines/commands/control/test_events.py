@@ -2,6 +2,7 @@
 
 import datetime as dt
 import errno
+import json
 import os
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.standing_overrides import read_standing_overrides
 from gridwright_solvers import METHODS
 from gridwright_solvers.microgrid import Measurement
-from tests.files import stored_bytes, table
+from tests.files import gridwright, stored_bytes, table
 from tests.live import figures, line
 from tests.sites import DAY, ONE_DAY, battery, car, generator, load, pv, trip
 
@@ -169,3 +170,22 @@ def test_many_events_leave_few_files(plant):
     plant.answers(*(line(f"08:0{kw}", battery={"hold_kw": kw}) for kw in range(1, 7)))
     assert len(list(plant.journals.glob("*.replan"))) == 2
     assert len(table(plant.out, "replans")) == 6
+
+
+def test_control_and_the_planner_know_of_each_other_s_events(plant, capsys):
+    def plan(day, *options):
+        done = gridwright(capsys, "plan", plant.path, "--day", day, "--out", plant.out, *options)
+        assert done.status == 0
+
+    plant.of(MILL, method="forecast")
+    service, tomorrow = plant.service(), DAY + ONE_DAY
+    service.answer(Measurement(**line("08:00", chp=OUT | {"until": f"{tomorrow}T06:00"})), NOW)
+    plan(tomorrow)
+    assert list(table(plant.out, "bids", day=tomorrow)["position_kw"]) == [30] * 6 + [10] * 18
+
+    state = plant.path.with_name("state.json")
+    for hour, reading, chp_kw in ((10, {"available": True}, 20), (12, {"hold_kw": 5}, 5)):
+        state.write_text(json.dumps(line(f"{hour}:00", chp=reading)))
+        plan(DAY, "--state", state)
+        answer = service.answer(Measurement(**line(f"{hour}:10")), NOW)
+        assert figures([answer], "chp") == [chp_kw]
