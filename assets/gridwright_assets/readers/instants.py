@@ -20,7 +20,7 @@ def iso(instant: int | np.integer) -> str:
 
 def to_utc(instants: Ints) -> pd.DatetimeIndex:
     """Convert microseconds since 1970 to a pandas index in UTC."""
-    return pd.DatetimeIndex(instants.view("datetime64[us]"), tz="UTC")
+    return pd.DatetimeIndex(instants, dtype="datetime64[us, UTC]")
 
 
 def from_utc(times: pd.Series) -> Ints:

@@ -8,7 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridwright_assets.readers.files.sheet import HEAD_ROWS, Cells, RawSheet, TextRow, single_chunk
+from gridwright_assets.readers.files.sheet import (
+    HEAD_ROWS,
+    Cells,
+    RawSheet,
+    TextArray,
+    TextRow,
+    single_chunk,
+)
 from gridwright_assets.readers.instants import Ints
 from gridwright_assets.readers.tables.header import Header, holds_data, holds_stamp
 from gridwright_assets.readers.tables.names import fold, letters, matching, plain
@@ -59,12 +66,11 @@ def split_blocks(sheet: RawSheet, header: Header, body: Cells) -> tuple[Flags, B
         return keep, None
     header_cells = [*header.names, *sheet.head[header.top - 1]]
     names = {name for name in header_cells if re.search(r"[^\W\d]", name)}
-    suspects = np.zeros(len(keep), dtype=bool)
-    for column in {0, header.column}:
-        suspects |= np.asarray(pc.is_in(body.columns[column], pa.array(names, pa.string())))
-    suspects |= _like_the_name(body, header)
+    suspects = set(_cells_among(body.columns[0], names, set()))
+    own = _long_words(header.names[header.column])
+    suspects.update(_cells_among(body.columns[header.column], names, own))
     starts, switches = [], [(0, True)]
-    for index in np.flatnonzero(suspects).tolist():
+    for index in sorted(suspects):
         row = _row(body, index)
         has_data = any(re.match(r"[-+]?\d", cell) for cell in set(row) - set(header_cells))
         if has_data or sum(map(bool, row)) < 2:
@@ -89,15 +95,16 @@ def _long_words(text: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]{3,}", text.casefold()))
 
 
-def _like_the_name(body: Cells, header: Header) -> Flags:
-    """Return which cells of the value column share a word with its name."""
-    cells, own = body.columns[header.column], _long_words(header.names[header.column])
-    # Letters sort after digits, and comparing is far quicker than a regular expression.
-    texts = cells.filter(pc.greater_equal(cells, "A")).unique()[:1000].to_pylist()
-    alike = [text for text in texts if own & _long_words(text)]
-    if not alike:
-        return np.zeros(len(cells), dtype=bool)
-    return np.asarray(pc.is_in(cells, pa.array(alike, pa.string())))
+def _cells_among(cells: TextArray, names: set[str], words: set[str]) -> list[int]:
+    """Return the indices of the cells that are one of `names`, or have one of `words`."""
+    # Letters sort after digits, and comparing is far quicker than looking up.
+    may_be_name = pc.greater_equal(cells, min({"A", *names}))
+    if not pc.any(may_be_name).as_py():
+        return []
+    texts = cells.filter(may_be_name)
+    alike = [text for text in texts.unique()[:1000].to_pylist() if words & _long_words(text)]
+    is_name = np.asarray(pc.is_in(texts, pa.array([*names, *alike], pa.string())))
+    return list(np.flatnonzero(np.asarray(may_be_name))[is_name].tolist())
 
 
 def _is_sibling(row: TextRow, header: Header) -> bool:
