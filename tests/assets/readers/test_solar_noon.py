@@ -91,7 +91,9 @@ def test_an_unstated_zone_and_stamp_are_read_rightly_or_reported(shared_folder, 
         except InputError as error:
             assert "timezone" in str(error)  # noqa: PT017
             continue
-        errors = abs(pd.DatetimeIndex(result.readings["start"]) - starts)
+        # Equal rows of a repeated hour count once if the stamps are read in another zone.
+        found, walls = pd.DatetimeIndex(result.readings["start"]), stamps.tz_localize(None)
+        errors = abs(found - (starts if len(found) == len(starts) else starts[~walls.duplicated()]))
         assert not any(basis.is_stated for _, basis in result.axis.described())
         if column == "pv_kw":
             is_warned = any("looks shifted" in warning for warning in result.warnings)
