@@ -98,7 +98,8 @@ def _locked(workspace: Workspace) -> Iterator[None]:
 
 def _within(readings: Readings, period: Period) -> Flags:
     start, end = map(int, from_utc(pd.Series(period)))
-    return (readings.start < end) & ((readings.end > start) | (readings.start == start))
+    has_begun: Flags = (readings.end > start) | (readings.start >= start)
+    return has_begun & (readings.start < end)
 
 
 def _store(
