@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.standing_overrides import write_standing_overrides
 from gridwright_solvers.operation import replanning
@@ -130,6 +131,21 @@ def test_a_state_of_the_day_before_changes_the_bid_only_up_to_the_gate(plant, cl
     assert plant.bills() == pytest.approx([24 * hour])
     first = table(plant.out, "issued_bids").query("issue == 1")
     assert first["position_kw"].tolist() == pytest.approx([-1600] * 24)
+
+
+def test_a_day_that_is_running_keeps_the_bid_that_was_made_before_it(plant):
+    now = dt.datetime.now(dt.UTC)
+    # In this zone it is about noon, so the day does not end during the test.
+    plant.write({"chp": UNIT | {"count": 2}}, timezone=f"Etc/GMT{now.hour - 12:+d}")
+    plant.plan(day=(today := now.date()))
+    issues = IssuedPlans(Store(plant.out), "mill", "forecast")
+    stamp = issues.stamp(first := issues.numbered(1), today)
+    issues.issue(issues.plan(first, today), stamp._replace(issued_at=now - ONE_DAY))
+    placed = plant.bids_csv(today)
+    said = plant.plan(day=today, chp={"available": 1})
+    assert "keeps the bid of issue 2" in said
+    assert f"{24 * LOST_HOUR:,.2f}" in said
+    assert plant.bids_csv(today) == placed
 
 
 def test_without_an_issued_plan_there_is_no_position(plant):

@@ -1,5 +1,7 @@
 """Each override binds the plan and the replay of every method. The answers are worked by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from gridwright_solvers import METHODS
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid import PreviousDay
 from gridwright_solvers.microgrid.measurement import measurement_of
-from gridwright_solvers.operation.day import run_day
+from gridwright_solvers.operation.day import day_ahead_request, plan_request, run_day
 from tests.random_sites import Draw, random_site
 from tests.sites import (
     DAY,
@@ -141,6 +143,20 @@ def test_a_hold_gives_way_where_the_connection_cannot_take_it(method, hold_kw, p
     assert misses(day.plan) == [(0, "store", "hold", abs(hold_kw - possible_kw))]
 
 
+@pytest.mark.parametrize("method", OPTIMISERS)
+@pytest.mark.parametrize(("time", "hours"), [(f"{DAY}T08:00", 16), (f"{DAY - ONE_DAY}T15:00", 24)])
+def test_the_energy_of_a_lost_unit_is_bought_back(method, time, hours):
+    units = generator(800, count=2, cost_per_kwh=0.06, heat_ratio=1.15)
+    devices = {"chp": units, "heat": heat_load(2000), "boiler": boiler(0.03, 2000)}
+    grid = {"day_ahead_price": 0.1, "shortfall_premium_per_kwh": 0.3, "export_limit_kw": 2000}
+    site = site_of(devices, grid)
+    forecasts, named = SiteForecasts(site, site.history()), METHODS[method]
+    measured = measurement_of(site, DAY, {"time": time, "devices": {"chp": {"available": 1}}})
+    request = day_ahead_request(forecasts, named, DAY, PreviousDay(), measured)
+    plan = plan_request(forecasts, named, replace(request, position_kw=np.full(hours, -1600.0)))
+    assert plan.cost == pytest.approx(hours * (800 * 0.06 + 1080 * 0.03 - 160 + 800 * 0.4))
+
+
 def random_events(seed, site):
     """Events for about half of a site's devices, each valid for its device."""
     draw, events = Draw(seed), {}
@@ -170,8 +186,6 @@ def random_events(seed, site):
 
 def random_day(seed, method):
     devices, grid, top, trajectories = random_site(seed, days=12)
-    if method in OPTIMISERS:
-        top["methods"] = {method: {"time_limit_seconds": 1}}
     site = site_of(
         devices, grid, {name: {} for name in trajectories}, **top | {"lookahead_hours": 0}
     )
