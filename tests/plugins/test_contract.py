@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gridwright.plugins import DEVICE_TYPES, METHODS
-from gridwright_solvers import backtest
+from gridwright_solvers import backtest, plan_day
 from tests import sites
 from tests.sites import DAY, ONE_DAY
 
@@ -55,6 +55,22 @@ def day_with(device_type, method):
     history = sites.history_of(site, DAY - PAST_DAYS * ONE_DAY, **traces)
     (result,) = backtest(site, history, DAY, DAY, method)
     return result
+
+
+@pytest.mark.parametrize("device_type", DEVICES)
+def test_any_device_can_be_taken_out_of_service(device_type):
+    traces = {"solar": np.full(48, 9.0), "speed": np.full(48, 9.0)}
+    devices = {
+        "buildings": sites.load(50),
+        "radiators": sites.heat_load(50),
+        "backup_heat": sites.boiler(0.04),
+        "tested": DEVICES[device_type] | {"type": device_type},
+    }
+    site = sites.site_of(devices, {"day_ahead_price": 0.1}, list(traces))
+    state = {"devices": {"tested": {"available": False}}}
+    plan = plan_day(site, sites.history_of(site, **traces), DAY, "forecast", state)
+    row = plan.schedule.rows["tested"]
+    assert not np.any([row.power_kw, row.heat_kw])
 
 
 def test_no_device_or_method_is_left_out():
