@@ -43,8 +43,11 @@ def without_slots(table: TextTable, slots: SlotColumns) -> TextTable:
 def are_days(days: Stamps) -> bool:
     """Return whether stamps begin whole days: at midnight or, with offsets, a day apart."""
     is_local = days.offset == NO_OFFSET
-    if (days.wall[is_local] % DAY).any():
-        return False
+    return not (days.wall[is_local] % DAY).any() and are_days_apart(days)
+
+
+def are_days_apart(days: Stamps) -> bool:
+    """Return whether no two different stamps are closer than a short day."""
     return bool((np.diff(np.unique(days.wall)) >= DAY - HOUR).all())
 
 

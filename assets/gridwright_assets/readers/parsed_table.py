@@ -25,8 +25,6 @@ from gridwright_assets.readers.values.numbers import is_number, read_numbers
 from gridwright_solvers.arrays import Flags, Floats
 from gridwright_solvers.errors import InputError
 
-_EVEN_HEADINGS = "head them with evenly spaced times, such as 00:00-00:30"
-
 
 @dataclass(frozen=True)
 class TableLayout:
@@ -108,8 +106,9 @@ def parse_table(table: TextTable, spec: ReadSpec) -> ParsedTable:
     warnings = list(dict.fromkeys(warnings + timing.warnings + unit_warnings))
     cells = [table.columns[column] for column in start.indices]
     labels = RowLabels.of(table, list(columns))
-    rows = table.rows
-    return ParsedTable(table.label, layout, timing, values, unit, warnings, rows, cells, labels)
+    return ParsedTable(
+        table.label, layout, timing, values, unit, warnings, table.rows, cells, labels
+    )
 
 
 def _stamps(
@@ -135,7 +134,8 @@ def _by_slot(table: TextTable, spec: ReadSpec, warnings: list[str]) -> TextTable
     labels = day_rows.without_slots(table, slots)
     found = find_time_columns(labels, spec)[0]
     dates = TimeColumns(found.date)
-    is_daily = all(len(set(table.sample[at])) == 1 for at in found.indices[len(found.date) :])
+    clocks = found.indices[len(found.date) :]
+    is_daily = all(len(set(table.sample_with_digits(at))) == 1 for at in clocks)
     days = _stamps(labels, dates, None, spec, warnings).start if is_daily else None
     asks_for_one = bool(matching(spec.column, table.names)) or numbered(spec.column) is not None
     if days is None or not day_rows.are_days(days.only(days.readable)):
@@ -158,9 +158,13 @@ def _warn_of_one_slot(table: TextTable, parsed: RowStamps, spec: ReadSpec) -> li
     """Return a warning if a daily series may be just one of the slots of each day."""
     slots = table.header.slots
     count = len(slots.columns) if slots else columns_like(table.names, table.header.column)
-    if not count or not day_rows.are_days(parsed.start):
+    is_daily = day_rows.are_days_apart if len(table) > 1 else day_rows.are_days
+    if not count or not is_daily(parsed.start):
         return []
-    hint = f"set {spec.key('column')} to {quote(VALUE)}" if slots else _EVEN_HEADINGS
+    if slots and day_rows.are_days(parsed.start):
+        hint = f"set {spec.key('column')} to {quote(VALUE)}"
+    else:
+        hint = "give each row a date without a time, and the columns evenly spaced times"
     return [
         f"{table.label}: column {quote(table.value_name)} is read as one value a day; if the "
         f"{count} columns like it are the slots of a day, {hint}"

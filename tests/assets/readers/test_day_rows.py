@@ -151,6 +151,11 @@ def test_slots_that_make_no_even_day_never_pass_silently_for_a_daily_series(fold
     assert any("one value a day" in it for it in read(folder, content, headings[1]).warnings)
 
 
+def test_days_stamped_at_noon_never_pass_silently_for_a_daily_series(folder):
+    content = row_a_day(RANGES, [(f"2024-01-{day} 12:00", HOURS) for day in (14, 15)])
+    assert any("a date without a time" in it for it in read(folder, content, RANGES[1]).warnings)
+
+
 def test_slots_may_stand_in_any_order(folder):
     content = row_a_day(RANGES[::-1], [("2024-01-14", HOURS[::-1])])
     assert_runs(read(folder, content), "2024-01-13 23:00Z", HOURS)
