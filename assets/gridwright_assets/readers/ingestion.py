@@ -102,8 +102,10 @@ def ingest(
         converter = UnitConverter(spec, place, dimension, currency)
         if trace.unit is not None:
             converter.unit(trace.unit)  # Raises if the key is wrong.
-        merged = _merged(parsed, stored, converter, context, merger)
-        return _resample(trace, merged, parsed.readings.newest_unit, converter, calendar, context)
+        unit = parsed.readings.newest_unit
+        # The tables' cells take much memory, and are no longer needed.
+        parsed = replace(_merged(parsed, stored, converter, context, merger), parts=[])
+        return _resample(trace, parsed, unit, converter, calendar, context)
     except InputError as error:
         prefix = "" if str(error).startswith(f"traces.{name}") else f"traces.{name}: "
         raise InputError(f"{prefix}{error}") from None
