@@ -11,6 +11,7 @@ import numpy as np
 
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.optimize.affine import Affine
+from gridwright_solvers.optimize.lp import RELATIVE_GAP
 from gridwright_solvers.optimize.problem import MipProblem, MipSolution
 from gridwright_solvers.site import Conditions
 from gridwright_solvers.site.formulation import Vector
@@ -29,6 +30,8 @@ class SearchLimits:
     """The commitments to start from, as `solved_commitments` returns them."""
     free_slots: int = 0
     """Later commitments stay as guessed, if the guess violates no soft constraint."""
+    relative_gap: float = RELATIVE_GAP
+    """The search ends with a solution that is proven to be this close to the best."""
 
 
 class SiteProgram(ABC):

@@ -73,7 +73,7 @@ class PyomoProgram(SiteProgram):
         lp.require([row.renumbered(columns) for row in rows], lows)
         objective_parts = cost.renumbered(columns), unpaid.renumbered(columns)
         search = Search(_CompleteLp(problem, lp), *objective_parts)
-        lp.max_nodes = self.limits.max_nodes
+        lp.max_nodes, lp.relative_gap = self.limits.max_nodes, self.limits.relative_gap
         if guess := self._guess(columns, first_slot=0):
             search.start_from(guess, self._guess(columns, self.limits.free_slots))
         if (result := search.choose_integers()) is None:

@@ -46,6 +46,7 @@ from gridwright_solvers.devices.holds import keep_hold
 from gridwright_solvers.microgrid import Plan, PlanningInputs, Site, Status
 from gridwright_solvers.microgrid.plan import PriceInterval
 from gridwright_solvers.microgrid.shortfalls import committed_kw, shortfalls_of, wanted_capacity_kw
+from gridwright_solvers.model.postponing import postpone_runs
 from gridwright_solvers.model.program import SiteProgram
 from gridwright_solvers.model.terminal_constraints import (
     add_terminal_constraints,
@@ -72,10 +73,6 @@ if TYPE_CHECKING:
 
 _TIE_SHARE = 1e-4
 """The weight of the tie-break, as a share of the price of a kWh."""
-_WAITING_SHARE = 0.1
-"""How much dearer a re-plan counts an island's fuel in its first slot."""
-_WAITING_HOURS = 24.0
-"""That surcharge falls by the factor e in this time."""
 
 
 def typical_price(site: Site, conditions: Conditions) -> float:
@@ -146,8 +143,6 @@ class SiteModel:
         add_terminal_values(self.program, site, conditions, self.rows)
         if thresholds_kw:
             self._keep_turndown()
-        if conditions.position_kw is not None and site.starts_units_on_demand:
-            self._postpone_runs()
 
     @property
     def seconds(self) -> float:
@@ -178,6 +173,8 @@ class SiteModel:
     def solve(self, time_limit_seconds: float) -> Plan | None:
         """Return the plan, or None if time ran out. Any open position is its `grid` row."""
         program = cast("PyomoProgram", self.program)
+        if self._conditions.position_kw is not None and self._site.starts_units_on_demand:
+            postpone_runs(program, self._site, self._conditions, self.rows)
         solution = program.solve(tie_price(self._site, self._conditions), time_limit_seconds)
         if solution is None:
             return None
@@ -212,17 +209,6 @@ class SiteModel:
         device, start = self._site.devices[name], self._start.devices[name]
         if device.can_curtail or not device.is_given:
             keep_hold(self.program, device, self.rows[name], self._conditions, start)
-
-    def _postpone_runs(self) -> None:
-        """Make a re-plan burn fuel as late as it can, since a run may turn out not to be needed.
-
-        Among equally cheap times, one of a day's many re-plans would otherwise choose the present.
-        """
-        ahead_hours = self._hours * np.arange(len(self.program.slots))
-        surcharge = _WAITING_SHARE * np.exp(-ahead_hours / _WAITING_HOURS)
-        for name, units in self._site.generators.items():
-            fuel = self._hours * self._conditions.of(units.cost_per_kwh) * self.rows[name].power_kw
-            self.program.credits.extend(-surcharge * fuel)
 
     def _keep_turndown(self) -> None:
         keep_turndown(self.program, self._site, self._conditions, self._start, self.rows)

@@ -24,7 +24,6 @@ _OPTIONS = {
     "output_flag": False,
     # One thread is faster at this size, and breaks ties the same way on every machine.
     "threads": 1,
-    "mip_rel_gap": RELATIVE_GAP,
     # At the default, a minimal slack can rely on a unit whose commitment is 1e-6.
     "mip_feasibility_tolerance": 1e-8,
     # Slopes of quadratic costs, and tie-breaking costs, are smaller than the default.
@@ -55,6 +54,7 @@ class Lp:
         """The last solution that was found."""
         self.max_nodes: int | None = None
         """A MIP solve that has a solution stops after this many branch-and-bound nodes."""
+        self.relative_gap = RELATIVE_GAP
         self.guess: dict[int, float] = {}
         """Values by column, from which a MIP solve starts if they are feasible."""
         self._objective: Affine | None = None
@@ -161,6 +161,7 @@ class Lp:
         self._highs.setOptionValue("time_limit", spent_seconds + seconds)
         self._highs.setOptionValue("simplex_strategy", simplex)
         self._highs.setOptionValue("mip_max_nodes", max_nodes or _ALL_NODES)
+        self._highs.setOptionValue("mip_rel_gap", self.relative_gap)
         if self.guess and self._integers:
             columns, values = np.fromiter(self.guess, np.int32), np.array([*self.guess.values()])
             self._highs.setSolution(len(columns), columns, values)

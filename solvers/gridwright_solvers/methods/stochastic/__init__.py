@@ -29,6 +29,9 @@ def plan_for_scenarios(
     """Return the two-stage plan and its policy, or the `forecast` plan if time runs out."""
     began, scenarios = time.perf_counter(), inputs.scenarios
     assert scenarios is not None
+    if inputs.in_force and settings.feedback == "values" and site.starts_units_on_demand:
+        # Such an island has no first stage, and its controller does not use the policy.
+        return plan_optimally(site, inputs, start, settings)
     if (plan := two_stage_plan(site, inputs.conditions, scenarios, start, settings)) is None:
         plan = replace(plan_optimally(site, inputs, start, settings), status=Status.FALLBACK)
     elif policy := policy_of(site, plan, scenarios, trades=settings.feedback == "values"):
