@@ -37,7 +37,7 @@ _ROUNDING_KW = 1e-6
 def home(number: int) -> tuple[Site, History]:
     keys, frame = fontana([number], "time_of_use")
     site = Site.model_validate(keys)
-    return site, site.history(frame)
+    return site, site.history(frame, converted=True)
 
 
 def sample() -> tuple[Site, History]:

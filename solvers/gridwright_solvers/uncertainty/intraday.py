@@ -66,12 +66,13 @@ class IntradayForecaster:
             self._real_time = grid.deviation_price
         self._gap = np.resize(np.roll(proven_gap(forecasts, day), self._lead_in), len(self._slots))
         self._models: dict[str, ErrorCorrection] = {}
-        self._bounds: dict[str, tuple[float, ...]] = {}
+        self._bounds: dict[str, tuple[float, float]] = {}
         for name in self._bases:
             errors, self._bounds[name] = self._past_errors(name), (-np.inf, np.inf)
             is_price = forecasts.targets[name].dimension is Dimension.PRICE
             if is_price and len(known := errors.known().values):
-                self._bounds[name] = tuple(np.quantile(known, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
+                low, high = np.quantile(known, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]).tolist()
+                self._bounds[name] = low, high
             errors = replace(errors, values=errors.values.clip(*self._bounds[name]))
             self._models[name] = ErrorCorrection.fit(errors, self._slots.hours, self._count)
         self._past = PastErrors(forecasts, day)
