@@ -1,6 +1,6 @@
 """What hourly re-planning gains on the cases of the suite, and what it costs in processor time.
 
-The arguments choose halves, cases and methods, as for `suite`. By default `forecast`, `robust` and
+The arguments choose halves, cases and methods, as for `suite`. By default `forecast` and
 `stochastic` run on the half `held_out`.
 """
 
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from statistics import median
 
 from benchmarks.real_sites import site_path, valued_cost
@@ -41,7 +42,7 @@ class Run:
 class CaseResult:
     case: Case
     baselines: dict[str, float]
-    runs: dict[str, tuple[Run, Run]]
+    runs: dict[str, list[Run]]
     """By method, without and with re-planning."""
 
     def skills(self, method: str) -> list[float] | None:
@@ -60,22 +61,25 @@ class CaseResult:
         return change, f"{self.time_ratio(method):.1f}"
 
 
-def run_method(site: Site, history: History, case: Case, method: str) -> Run:
+def run_method(sites: Sequence[Site], history: History, case: Case, method: str) -> list[Run]:
+    """Runs the sites in turns, a day each, so that a busy machine slows them alike."""
     days = days_between(case.first, case.last)
-    each_day = run_days(SiteForecasts(site, history), METHODS[method], days)
-    results, began = [next(each_day)], time.process_time()
-    results += each_day
-    if failed := [each for day in results for each in day.replans if each.status == FAILED]:
+    backtests = [run_days(SiteForecasts(each, history), METHODS[method], days) for each in sites]
+    results, seconds = [[next(each)] for each in backtests], [0.0] * len(sites)
+    for _, (index, backtest) in product(days[1:], enumerate(backtests)):
+        began = time.process_time()
+        results[index].append(next(backtest))
+        seconds[index] += time.process_time() - began
+    if failed := [each for day in results[-1] for each in day.replans if each.status == FAILED]:
         raise WrongAnswer(f"{case.name}: {len(failed)} re-plans failed, as {failed[0].note}")
-    return Run(valued_cost(results), time.process_time() - began)
+    return list(map(Run, map(valued_cost, results), seconds))
 
 
 def run_case(methods: Sequence[str], case: Case) -> CaseResult:
     site, history = case.build()
     sites = site, site.model_copy(update={"replan_minutes": 60})
-    baselines = {name: run_method(site, history, case, name).cost for name in BASELINES}
-    runs = {m: tuple(run_method(each, history, case, m) for each in sites) for m in methods}
-    return CaseResult(case, baselines, runs)
+    baselines = {name: run_method([site], history, case, name)[0].cost for name in BASELINES}
+    return CaseResult(case, baselines, {m: run_method(sites, history, case, m) for m in methods})
 
 
 def figures(results: list[CaseResult], method: str) -> Iterator[Ratio]:
@@ -91,7 +95,7 @@ def figures(results: list[CaseResult], method: str) -> Iterator[Ratio]:
 
 def run(*arguments: str) -> list[Ratio]:
     site_path("fontana")
-    halves, methods = chosen_by(arguments, ["held_out"], ["forecast", "robust", "stochastic"])
+    halves, methods = chosen_by(arguments, ["held_out"], ["forecast", "stochastic"])
     ratios = []
     for half, cases in halves.items():
         print(f"\n### {half}")

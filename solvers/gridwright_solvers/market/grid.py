@@ -115,9 +115,13 @@ class Grid(Keys):
         return [each for each in self.components if isinstance(each, DemandCharge)]
 
     def tariff(self, conditions: Conditions) -> GridTerms:
-        """Return the limits and prices in each slot of `conditions`."""
+        """Return the limits and prices in each slot of `conditions`. Do not change its arrays."""
+        components = conditions.derive(self, lambda: self.components)
+        return conditions.derive(components, lambda: self._terms(conditions, components))
+
+    def _terms(self, conditions: Conditions, components: list[TariffComponent]) -> GridTerms:
         limit = math.inf if self.import_limit_kw is None else self.import_limit_kw
-        components, down, zeros = self.components, conditions.down, conditions.of(0.0)
+        down, zeros = conditions.down, conditions.of(0.0)
         prices = [each.energy_prices(conditions) for each in components]
         steps = [step for each in components for step in each.price_steps(conditions)]
         # The forecast of a limit can stray below zero, where it has no meaning.

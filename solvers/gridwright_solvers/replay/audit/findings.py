@@ -75,9 +75,8 @@ class RowCheck:
 
     def _report(self, excess: Floats, error: str, value: Floats, limit: Floats | float) -> None:
         tolerance = ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * np.abs(value)
-        failed = np.flatnonzero(~(excess <= tolerance))
-        if len(failed):
-            slot = int(failed[0])
+        if not (passed := excess <= tolerance).all():
+            slot = int((failed := np.flatnonzero(~passed))[0])
             when = self.findings.calendar.clock(self.findings.slots.times[slot])
             against = np.broadcast_to(limit, value.shape)[slot]
             more = f" and in {len(failed) - 1} more slots" if len(failed) > 1 else ""
