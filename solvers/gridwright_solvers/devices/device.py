@@ -102,6 +102,8 @@ class Device(Keys, ABC):
     carrier: ClassVar[Carrier] = Carrier.POWER
     uncertain_as: ClassVar[Uncertain | None] = None
     """The budget set that covers the forecast error of `given_kw`. None takes it as certain."""
+    gives_nothing_when_out: ClassVar[bool] = False
+    """Whether `given_kw` applies `unless_out`. Only then can a load or renewable be out."""
     _name: str = PrivateAttr("")
 
     def as_storage(self) -> "Storage | None":

@@ -32,6 +32,7 @@ class Load(FixedDemand):
     """Demand for power."""
 
     uncertain_as: ClassVar[Uncertain] = Uncertain.LOAD
+    gives_nothing_when_out: ClassVar[bool] = True
 
     type: Literal["load"] = "load"
     power_kw: Demand
@@ -46,6 +47,7 @@ class HeatLoad(FixedDemand):
 
     carrier: ClassVar[Carrier] = Carrier.HEAT
     uncertain_as: ClassVar[Uncertain] = Uncertain.HEAT
+    gives_nothing_when_out: ClassVar[bool] = True
 
     type: Literal["heat_load"] = "heat_load"
     heat_kw: Demand

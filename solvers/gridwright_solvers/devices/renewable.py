@@ -22,6 +22,7 @@ class Renewable(Device):
     """
 
     kind: ClassVar[Kind] = Kind.RENEWABLE
+    gives_nothing_when_out: ClassVar[bool] = True
 
     curtailable: bool = True
     """The output can be turned down."""

@@ -9,8 +9,6 @@ import pandas as pd
 
 from gridwright_solvers.devices.capabilities import Vehicle
 from gridwright_solvers.devices.device import Device, Kind
-from gridwright_solvers.devices.load import HeatLoad, Load
-from gridwright_solvers.devices.renewable import Renewable
 from gridwright_solvers.microgrid.reading import OFF, Reading
 from gridwright_solvers.site import Slots
 from gridwright_solvers.site.overrides import Override, OverrideKey, Overrides
@@ -125,11 +123,7 @@ def event_errors(device: Device, reading: Reading, zone: str) -> Iterator[tuple[
             yield "available", f"must be at most the generator's count, which is {count}"
         else:
             yield "available", "must be true or false; only a generator has a number of units"
-    if (
-        reading.available == 0
-        and device.is_given
-        and not isinstance(device, Load | HeatLoad | Renewable)
-    ):
+    if reading.available == 0 and device.is_given and not device.gives_nothing_when_out:
         yield "available", f"does not apply, as a {device.type} cannot be taken out of service"
     if reading.plugged_in is not None and device.as_vehicle() is None:
         yield "plugged_in", "applies to cars only; give available for any other device"
