@@ -1,6 +1,9 @@
 # Read by `dagster dev` when it is started here without a DAGSTER_HOME.
 telemetry:
   enabled: false
+# At the default level, every event of a run is also printed in the UI's terminal.
+python_logs:
+  python_log_level: WARNING
 # No asset has a freshness policy, yet each would get an event, and be polled twice a minute.
 freshness:
   enabled: false

@@ -11,6 +11,7 @@ from gridwright_assets.assets import metadata
 from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.metadata import Metadata
 from gridwright_assets.runs.input_tables import TableRows, tables_of
+from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store import tables
 from gridwright_assets.store.tables import Table
 from gridwright_solvers.errors import InputError
@@ -72,12 +73,12 @@ def input_table_assets(
 def methods_in_run(
     layout: AssetLayout, methods: Sequence[Method[Any]], is_selected: Callable[[dg.AssetKey], bool]
 ) -> list[Method[Any]]:
-    """Return the methods whose schedule or thresholds a run selects."""
+    """Return the methods whose assets or thresholds a run selects."""
     has_thresholds = is_selected(layout.key(tables.THRESHOLDS.name))
     return [
         method
         for method in methods
-        if is_selected(layout.method_key(method.name, tables.SCHEDULE))
+        if any(map(is_selected, layout.method_keys(method.name)))
         or (has_thresholds and TableRows(tables.THRESHOLDS, None) in tables_of(method))
     ]
 
@@ -95,31 +96,46 @@ def _input_asset(
 
     @layout.asset(table, description=spec.description, deps=deps)
     def input_table(context: dg.AssetExecutionContext) -> None:
-        run = layout.run(context)
-        workspace, days = run.workspace, run.claim_days(context.partition_keys)
         keys = set(context.job_def.asset_layer.executable_asset_keys)
         selected = methods_in_run(layout, methods, lambda key: key in keys)
+        with layout.running(context) as run:
+            workspace, days = run.workspace, run.claim_days(context.partition_keys)
 
-        def build(day: dt.date, method: str | None = None) -> Metadata:
-            rows = workspace.input_tables.build(table, day, method)
-            if spec.chart is None or day != days[-1]:
-                return spec.summary(rows)
-            return spec.summary(rows) | spec.chart(workspace.forecasts, day, rows)
+            def build_for_each_method(day: dt.date) -> Metadata:
+                combined: Metadata = {}
+                for method in selected or methods:
+                    try:
+                        combined |= _built(workspace, table, day, method.name, day == days[-1])
+                    except InputError as error:
+                        if selected or len(methods) == 1:
+                            raise
+                        combined[f"{method.name}: not made"] = str(error)
+                return combined
 
-        def build_for_each_method(day: dt.date) -> Metadata:
-            combined: Metadata = {}
-            for method in selected or methods:
-                try:
-                    own = build(day, method.name)
-                except InputError as error:
-                    if selected or len(methods) == 1:
-                        raise
-                    own = {"not made": str(error)}
-                combined |= {f"{method.name}: {label}": value for label, value in own.items()}
-            return combined
-
-        for day in workspace.with_progress(table.name, days):
-            values = build_for_each_method(day) if "method" in table.keys else build(day)
-            context.add_asset_metadata(values, partition_key=day.isoformat())
+            for day in workspace.with_progress(table.name, days):
+                if "method" in table.keys:
+                    values = build_for_each_method(day)
+                else:
+                    values = _built(workspace, table, day, None, day == days[-1])
+                context.add_asset_metadata(metadata.rounded(values), partition_key=day.isoformat())
 
     return input_table
+
+
+def input_events(
+    layout: AssetLayout, workspace: Workspace, method: Method[Any], day: dt.date
+) -> Iterator[dg.AssetMaterialization]:
+    """Build the input tables of a method's day outside their own steps, and yield their events."""
+    for table, owner in tables_of(method):
+        yield layout.materialization(table.name, day, _built(workspace, table, day, owner, True))
+
+
+def _built(
+    workspace: Workspace, table: Table, day: dt.date, method: str | None, with_chart: bool
+) -> Metadata:
+    """Build a day's rows, and return their metadata. The labels of a method's own rows name it."""
+    spec, rows = _ASSETS[table], workspace.input_tables.build(table, day, method)
+    values = spec.summary(rows)
+    if with_chart and spec.chart is not None:
+        values |= spec.chart(workspace.forecasts, day, rows)
+    return {f"{method}: {label}": value for label, value in values.items()} if method else values

@@ -1,11 +1,15 @@
 """The asset that settles the days for which a plan was issued, and its check on tomorrow."""
 
 import datetime as dt
+from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 
-from gridwright_assets.assets import metadata
 from gridwright_assets.assets.layout import AssetLayout, dagster_name, resource_key
+from gridwright_assets.assets.metadata import Basis, cost_label
+from gridwright_assets.assets.method_days import DayEvent, of_replay
+from gridwright_assets.assets.real_days import ISSUED_DAYS, RealDays
 from gridwright_assets.runs.settling import settle_issued
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
@@ -14,13 +18,11 @@ from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import ONE_DAY
 
 PLANNED_CHECK = "tomorrow_is_planned"
-_CHART_WINDOW = 7 * ONE_DAY
-"""Older days get no chart: it takes longer than a settlement, and a correction can redo months."""
 
 
 def issued_key(site: Site) -> dg.AssetKey:
     """Return the key of the asset `issued_days`."""
-    return dg.AssetKey([dagster_name(site.name), "issued_days"])
+    return dg.AssetKey([dagster_name(site.name), ISSUED_DAYS])
 
 
 def issues_of(site: Site, store: Store) -> IssuedPlans:
@@ -37,18 +39,50 @@ def issued_asset(layout: AssetLayout) -> dg.AssetsDefinition:
         group_name=layout.prefix,
         required_resource_keys={resource_key(layout.site)},
     )
-    def issued_days(context: dg.AssetExecutionContext) -> None:
+    def issued_days(
+        context: dg.AssetExecutionContext,
+    ) -> Iterator[DayEvent | dg.MaterializeResult[Any]]:
         """Settles each day whose plan was issued, once its actuals arrive or are corrected."""
-        settled, recent = [], layout.site.calendar.day_of(dt.datetime.now(dt.UTC)) - _CHART_WINDOW
-        for method, result in settle_issued(layout.run(context).workspace):
-            replay = metadata.of_replay(layout.site, result, with_chart=result.day >= recent)
-            for event in layout.materializations(method, result.day, replay):
-                context.log_event(event)
-            settled.append(f"{result.day} ({method})")
+        with layout.running(context) as run:
+            site, settled, real_days = layout.site, [], RealDays(layout, run.workspace)
+            for method, result in settle_issued(run.workspace):
+                day = result.day
+                replay = of_replay(site, result, Basis.REAL, with_chart=real_days.is_recent(day))
+                yield from layout.materializations(method, day, replay)
+                yield from real_days.settlement_events(day)
+                settled.append(f"{day} ({method})")
+            yield from real_days.missed_events(context.instance)
         which = ", ".join(settled) or "none was due"
-        context.add_asset_metadata({"days settled": len(settled), "which": which})
+        yield dg.MaterializeResult(metadata={"days settled": len(settled), "which": which})
+        yield from _repeated_check(site, run.workspace.store, context.instance)
 
     return issued_days
+
+
+def _repeated_check(
+    site: Site, store: Store, instance: dg.DagsterInstance
+) -> Iterator[dg.AssetCheckEvaluation]:
+    """Yield the last result of `tomorrow_is_planned` again, or a pass if its day now has a plan.
+
+    Dagster shows a check as not evaluated once its asset has been materialized anew.
+    """
+    key = dg.AssetCheckKey(issued_key(site), PLANNED_CHECK)
+    record = instance.get_latest_asset_check_evaluation_record(key)
+    # A run that has yet to evaluate the check has only announced it.
+    if record is None or not isinstance(last := record.evaluation, dg.AssetCheckEvaluation):
+        return
+    day = dt.date.fromisoformat(str(last.metadata["day"].value))
+    again = evaluate_planned_check(site, store, day, why_not="", is_awaited=False)
+    if not (again.passed or last.passed):
+        again = dg.AssetCheckEvaluation(
+            key.asset_key,
+            key.name,
+            passed=False,
+            metadata=last.metadata,
+            severity=last.severity,
+            description=last.description,
+        )
+    yield again
 
 
 def planned_check(site: Site, store: Store) -> dg.AssetChecksDefinition:
@@ -84,7 +118,10 @@ def evaluate_planned_check(
     description = f"There is no plan for {day}{' yet' if is_awaited else ''}. {why_not}"
     if issue is not None:
         (plan,) = issue.records(PLANS, day)
-        values |= {"status": plan["status"], "cost": plan["cost"]}
+        values |= {
+            "status": plan["status"],
+            cost_label(site, Basis.REAL, "planned"): round(plan["cost"], 2),
+        }
         description = f"{day} is planned by {site.method}: {plan['status']}."
         if late := plan["late_traces"]:
             values["late traces"] = late

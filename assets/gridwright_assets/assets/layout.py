@@ -2,14 +2,17 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import dagster as dg
 
-from gridwright_assets.assets.site_run import SiteRun
-from gridwright_assets.store.tables import Table
+from gridwright_assets.assets.metadata import Metadata, rounded
+from gridwright_assets.assets.site_run import BACKTEST, INGEST, PLAN, PLAN_TOMORROW, SiteRun
+from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
+from gridwright_solvers.errors import InputError
 from gridwright_solvers.microgrid import Site
 
 # A backfill needs one run for a range of days, and operators cannot act on Dagster's beta warning.
@@ -22,12 +25,18 @@ RANGE_START_TAG = "dagster/asset_partition_range_start"
 RANGE_END_TAG = "dagster/asset_partition_range_end"
 
 
+class InputFailure(dg.Failure, InputError):
+    """Bad input in a step. Dagster shows any other error below a traceback of its own."""
+
+
 @dataclass(frozen=True)
 class AssetLayout:
     """Names a site's assets, and gives them their group, partitions and resource."""
 
     site: Site
     partitions: dg.PartitionsDefinition[str]
+    upstream: Mapping[str, dg.AssetKey] = field(default_factory=dict)
+    """The user's own assets that traces depend on, by trace."""
 
     @property
     def prefix(self) -> str:
@@ -42,6 +51,10 @@ class AssetLayout:
         """Return the key of a method's rows in a table, such as `SITE/robust_schedule`."""
         # One part, because the UI labels an asset with the last part of its key alone.
         return self.key(f"{method}_{table.name}")
+
+    def method_keys(self, method: str) -> list[dg.AssetKey]:
+        """Return the keys of a method's four assets, in order."""
+        return [self.method_key(method, table) for table in (SCHEDULE, BIDS, DISPATCH, SETTLEMENTS)]
 
     def trace_keys(self) -> list[dg.AssetKey]:
         """Return the keys of the site's traces."""
@@ -80,13 +93,30 @@ class AssetLayout:
         run: SiteRun = getattr(context.resources, resource_key(self.site))
         return run
 
+    @contextmanager
+    def running(self, context: dg.AssetExecutionContext) -> Iterator[SiteRun]:
+        """Yield the site's resource, and have the UI show bad input by its message alone."""
+        run = self.run(context)
+        try:
+            yield run
+        except InputError as error:
+            if run.is_command:
+                raise
+            raise InputFailure(str(error), allow_retries=False) from None
+
+    def materialization(
+        self, name: str, day: dt.date | None, metadata: Metadata
+    ) -> dg.AssetMaterialization:
+        """Return the event for a day of one of the site's assets, with its figures rounded."""
+        partition = day.isoformat() if day else None
+        return dg.AssetMaterialization(self.key(name), None, rounded(metadata), partition)
+
     def materializations(
-        self, method: str, day: dt.date, metadata: dict[Table, dict[str, Any]]
+        self, method: str, day: dt.date, metadata: dict[Table, Metadata]
     ) -> Iterator[dg.AssetMaterialization]:
         """Yield an event for a method's day in each table that has `metadata`."""
         for table, values in metadata.items():
-            key = self.method_key(method, table)
-            yield dg.AssetMaterialization(key, partition=day.isoformat(), metadata=values)
+            yield self.materialization(self.method_key(method, table).path[-1], day, values)
 
 
 def dagster_name(name: str) -> str:
@@ -97,6 +127,18 @@ def dagster_name(name: str) -> str:
 def job_name(site: Site, kind: str) -> str:
     """Return the name of one of a site's jobs, schedules or sensors."""
     return f"{dagster_name(site.name)}_{kind}"
+
+
+def job_kinds(site: Site) -> dict[str, str]:
+    """Return what each of a site's jobs does, by its name: `PLAN`, `BACKTEST` or `INGEST`."""
+    kinds = {kind: kind for kind in (PLAN, BACKTEST, INGEST)}
+    kinds |= {PLAN_TOMORROW: PLAN, own_backtest(site): BACKTEST}
+    return {job_name(site, ending): kind for ending, kind in kinds.items()}
+
+
+def own_backtest(site: Site) -> str:
+    """Return how the name ends of the job that backtests the site's own method."""
+    return f"{BACKTEST}_{dagster_name(site.method)}"
 
 
 def resource_key(site: Site) -> str:

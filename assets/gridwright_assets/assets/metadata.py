@@ -1,6 +1,8 @@
 """The metadata that the Dagster UI shows for each day of an asset."""
 
 import datetime as dt
+import math
+from enum import StrEnum
 from typing import Any
 
 import dagster as dg
@@ -11,19 +13,42 @@ from gridwright_assets.report import charts
 from gridwright_assets.runs.input_tables import robust_estimator
 from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.scenarios import scenario_values, scenarios_from
-from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.forecasting.skill import skill_of
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.operation import DayResult
-from gridwright_solvers.replay.settlement import Settlement
 from gridwright_solvers.site import ONE_DAY
 from gridwright_solvers.site.calendar import days_between
 from gridwright_solvers.uncertainty.weather import weather_fits
 
 SKILL_DAYS = 28
+_MAX_DECIMALS = 6
+"""Anything smaller is a solver's rounding error."""
 
 Metadata = dict[str, Any]
+
+
+class Basis(StrEnum):
+    """Whether a day's plan was issued to be run, or backtested. Every cost's label says which."""
+
+    REAL = "real"
+    SIMULATED = "simulated"
+
+
+def cost_label(site: Site, basis: Basis, kind: str) -> str:
+    """Return a label such as "real settled cost, EUR"."""
+    return _in_currency(site, f"{basis} {kind} cost")
+
+
+def rounded(metadata: Metadata) -> Metadata:
+    """Round each float to three decimals, or to three significant digits if that keeps more."""
+
+    def round_float(value: float) -> float:
+        is_small = 0 < abs(value) < 0.1
+        digits = 2 - math.floor(math.log10(abs(value))) if is_small else 3
+        return round(float(value), min(digits, _MAX_DECIMALS)) + 0.0
+
+    return {label: round_float(x) if isinstance(x, float) else x for label, x in metadata.items()}
 
 
 def of_forecasts(rows: pa.Table) -> Metadata:
@@ -65,7 +90,7 @@ def fit_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadat
     estimator = robust_estimator(forecasts)
     samples = {carrier: estimator.sample(carrier, day) for carrier in forecasts.site.carriers}
     weather = list(weather_fits(forecasts, day, estimator.settings.window_days))
-    return _chart("fits", charts.fit_chart(samples, weather))
+    return chart("fits", charts.fit_chart(samples, weather))
 
 
 def of_uncertainty_sets(rows: pa.Table) -> Metadata:
@@ -96,7 +121,7 @@ def of_scenarios(rows: pa.Table) -> Metadata:
 def fan_chart(forecasts: SiteForecasts, day: dt.date, rows: pa.Table) -> Metadata:
     """Return a chart of the scenarios around the forecast."""
     forecast = forecasts.forecast(day)
-    return _chart("fan", charts.fan_chart(forecasts.site, forecast, scenarios_from(forecast, rows)))
+    return chart("fan", charts.fan_chart(forecasts.site, forecast, scenarios_from(forecast, rows)))
 
 
 def of_thresholds(rows: pa.Table) -> Metadata:
@@ -108,35 +133,30 @@ def of_thresholds(rows: pa.Table) -> Metadata:
     return metadata
 
 
-def of_day(site: Site, entry: StoredDay, *, with_chart: bool) -> dict[Table, Metadata]:
-    """Return the metadata of a method's day for each of the tables that it has rows in."""
-    result, plan = entry.result, of_plan(entry.result) | _margins(entry)
-    if entry.late_traces:
-        plan["late traces"] = ", ".join(entry.late_traces)
-    if with_chart:
-        plan |= _chart("chart", charts.day_chart(site, result.plan.schedule, entry.held_margin_kw))
-    return {SCHEDULE: plan, BIDS: of_bids(result)} | of_replay(site, result, with_chart=with_chart)
-
-
-def of_plan(result: DayResult) -> Metadata:
+def of_plan(site: Site, entry: StoredDay, basis: Basis) -> Metadata:
     """Return a plan's status, cost and solver figures, and those that only some methods give."""
-    plan = result.plan
-    extras = {
-        "risk cost": plan.risk_cost or None,
+    plan = entry.result.plan
+    costs = {
+        "planned risk cost": plan.risk_cost or None,
         "value of the stochastic solution": plan.stochastic_value,
         "value of perfect information": plan.information_value,
+    }
+    extras = {
         "rule terms": len(plan.rules) or None,
         "chosen": plan.chosen,
         "reason": plan.reason,
+        "late traces": ", ".join(entry.late_traces) or None,
     }
     return {
         "status": plan.status.value,
-        "cost": plan.cost,
+        cost_label(site, basis, "planned"): _cents(plan.cost),
         "gap": plan.gap,
         "solve seconds": plan.solve_seconds,
         "shortfall, kWh": sum((each.amount_kwh for each in plan.shortfalls), 0.0),
-        "starts from": f"the {result.state_source.replace('_', ' ')} state",
+        "starts from": f"the {entry.result.state_source.replace('_', ' ')} state",
+        **{_in_currency(site, label): _cents(x) for label, x in costs.items() if x is not None},
         **{label: value for label, value in extras.items() if value is not None},
+        **_margins(entry),
     }
 
 
@@ -155,32 +175,33 @@ def of_bids(result: DayResult) -> Metadata:
     }
 
 
-def of_replay(site: Site, result: DayResult, *, with_chart: bool) -> dict[Table, Metadata]:
-    """Return the metadata of the dispatch and the settlement, or none before the replay."""
-    if result.dispatch is None or result.settlement is None:
-        return {}
-    chart = _chart("chart", charts.day_chart(site, result.dispatch)) if with_chart else {}
-    return {
-        DISPATCH: of_dispatch(result.settlement) | chart,
-        SETTLEMENTS: of_settlement(result.settlement) | {"planned cost": result.plan.cost},
-    }
-
-
-def of_dispatch(settlement: Settlement) -> Metadata:
+def of_dispatch(site: Site, result: DayResult, *, with_chart: bool) -> Metadata:
     """Return a replayed day's unserved energy, interventions and exposure to outages."""
+    settlement, dispatch = result.settlement, result.dispatch
+    assert settlement is not None
+    assert dispatch is not None
     return {
         "unserved, kWh": settlement.unserved_kwh,
         "interventions": settlement.interventions,
         "outage hours": settlement.exposure.outage_hours,
         "expected unserved, kWh": settlement.exposure.expected_unserved_kwh,
         "islandable hours": settlement.exposure.islandable_hours,
+        **chart("chart", charts.day_chart(site, dispatch) if with_chart else None),
     }
 
 
-def of_settlement(settlement: Settlement) -> Metadata:
-    """Return a day's cost by part, and how often it left its thresholds or uncertainty sets."""
-    parts = {part.replace("_", " "): cost for part, cost in settlement.parts.items()}
-    metadata: Metadata = {"cost": settlement.cost, **parts, "estimated": settlement.estimated}
+def of_settlement(site: Site, result: DayResult, basis: Basis) -> Metadata:
+    """Return a day's cost against its plan, its parts, and how often it left its margins."""
+    settlement, planned = result.settlement, _cents(result.plan.cost)
+    assert settlement is not None
+    metadata: Metadata = {
+        cost_label(site, basis, "settled"): _cents(settlement.cost),
+        cost_label(site, basis, "planned"): planned,
+        _in_currency(site, "settled less planned"): _cents(_cents(settlement.cost) - planned),
+        "estimated": settlement.estimated,
+    }
+    for part, cost in settlement.parts.items():
+        metadata[_in_currency(site, f"settled {part.replace('_', ' ')}")] = _cents(cost)
     for carrier, reliability in settlement.reliability.items():
         metadata[f"slots above the {carrier} threshold"] = reliability.exceeded_slots
         metadata[f"{carrier} margin, kW"] = reliability.mean_margin_kw
@@ -191,8 +212,17 @@ def of_settlement(settlement: Settlement) -> Metadata:
     return metadata
 
 
-def _chart(label: str, figure: Any) -> Metadata:
+def chart(label: str, figure: Any) -> Metadata:
+    """Return a Matplotlib figure as metadata, or nothing for None."""
     return {} if figure is None else {label: dg.MetadataValue.md(charts.as_markdown(figure))}
+
+
+def _in_currency(site: Site, label: str) -> str:
+    return f"{label}, {site.currency}" if site.currency else label
+
+
+def _cents(amount: float) -> float:
+    return round(float(amount), 2)
 
 
 def _grouped(rows: pa.Table, *keys: str) -> dict[str, list[dict[str, Any]]]:

@@ -1,35 +1,23 @@
 """The assets of one method: its schedule, bids, dispatch and settlements.
 
 Each day starts from the replay of the day before, and assets cannot form a cycle, so one step makes
-all four. It stores and reports each day as it finishes, so a failure loses no earlier day.
+all four, whichever of them a run selects. It stores and reports each day as it finishes,
+so a failure loses no earlier day.
 """
 
 import datetime as dt
-import json
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import dagster as dg
 
-from gridwright_assets.assets import metadata
 from gridwright_assets.assets.layout import AssetLayout, dagster_name, resource_key, schema_metadata
-from gridwright_assets.assets.site_run import BACKTEST, SiteRun
-from gridwright_assets.runs.carry_over import carry_over_warnings
+from gridwright_assets.assets.method_days import AUDIT_CHECK, DayEvent, audit_verdict, day_events
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.missed_gate import is_running_on_a_plan
-from gridwright_assets.runs.plan_issuer import PlanIssuer
-from gridwright_assets.runs.rolling_backtest import RollingBacktest
-from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
-from gridwright_solvers.errors import AuditError
 from gridwright_solvers.methods.method import Method
-from gridwright_solvers.microgrid.assumptions import ended_session_logs
-from gridwright_solvers.microgrid.measurement import measurement_of
-
-AUDIT_CHECK = "audit"
-ASSUMED = "assumed"
-"""The label of a schedule's metadata that holds its warnings, one to a line."""
 
 
 def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefinition:
@@ -50,72 +38,76 @@ def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefiniti
     schedule = spec(SCHEDULE, method.description, *inputs)
     bids = spec(BIDS, "The position to take on the day-ahead market.", schedule.key)
     dispatch = spec(DISPATCH, "The plan as replayed on the actuals, after the day.", bids.key)
-    settlements = spec(SETTLEMENTS, "The bill for the replayed day, by part.", dispatch.key)
+    settlements = spec(
+        SETTLEMENTS, "The bill for the replayed day, by part. A backtest replaces it.", dispatch.key
+    )
     about = "Rechecks each day's limits and costs. A day that fails is not stored."
+    audit = dg.AssetCheckSpec(AUDIT_CHECK, asset=schedule.key, blocking=True, description=about)
 
     @dg.multi_asset(
         name=f"{layout.prefix}__{dagster_name(method.name)}",
         specs=[schedule, bids, dispatch, settlements],
-        check_specs=[
-            dg.AssetCheckSpec(AUDIT_CHECK, asset=schedule.key, blocking=True, description=about)
-        ],
+        check_specs=[audit],
+        can_subset=True,
         required_resource_keys={resource_key(layout.site)},
         # After the input tables, so that too short a history is reported before any slow work.
         op_tags={"dagster/priority": -1},
         **layout.daily,
     )
-    def operate(
-        context: dg.AssetExecutionContext,
-    ) -> Iterator[dg.AssetMaterialization | dg.AssetCheckResult]:
-        run = layout.run(context)
-        days = run.claim_days(context.partition_keys)
-        if run.unattended:
-            # The run may have been queued before a restart, and its day have begun since.
-            site, store, now = layout.site, run.workspace.store, dt.datetime.now(dt.UTC)
-            days = [day for day in days if not is_running_on_a_plan(site, store, day, now)]
-        try:
-            for entry, warnings in _run_days(run, method, days):
-                day = entry.result.day
-                values = metadata.of_day(layout.site, entry, with_chart=day == days[-1])
-                if day == days[-1]:
-                    warnings += ended_session_logs(run.workspace.site, day)
-                    warnings += run.workspace.site_file.warnings
-                for warning in warnings:
-                    context.log.warning(warning)
-                if warnings:
-                    values[SCHEDULE][ASSUMED] = "\n".join(warnings)
-                yield from layout.materializations(method.name, day, values)
-        except AuditError as error:
-            yield dg.AssetCheckResult(passed=False, asset_key=schedule.key, description=str(error))
-            raise
-        for name, result in run.workspace.settled:
-            if result.day not in days:
-                values = metadata.of_replay(layout.site, result, with_chart=False)
-                yield from layout.materializations(name, result.day, values)
-        yield dg.AssetCheckResult(passed=True, asset_key=schedule.key, metadata={"days": len(days)})
+    def operate(context: dg.AssetExecutionContext) -> Iterator[DayEvent | dg.Output[None]]:
+        with layout.running(context) as run:
+            if not context.selected_asset_keys:
+                yield from _stored_verdicts(layout, context, method.name)
+                return
+            days = run.claim_days(context.partition_keys)
+            if run.unattended:
+                # The run may have been queued before a restart, and its day have begun since.
+                site, store, now = layout.site, run.workspace.store, dt.datetime.now(dt.UTC)
+                days = [day for day in days if not is_running_on_a_plan(site, store, day, now)]
+            events = day_events(layout, run, method, days, context.log)
+            yield from _with_outputs(context, layout.method_keys(method.name), events)
+            if context.selected_asset_check_keys:
+                yield dg.Output(None, audit.get_python_identifier())
 
     return operate
 
 
-def _run_days(
-    run: SiteRun, method: Method[Any], days: list[dt.date]
-) -> Iterator[tuple[StoredDay, list[str]]]:
-    """Backtest or issue each day, and yield it once it is stored, with warnings about its start."""
-    workspace, backtested = run.workspace, run.days_to_backtest(days)
-    remaining = workspace.with_progress(method.name, days)
-    if backtested:
-        backtest = RollingBacktest(workspace, method, days[0], replay_all=run.job == BACKTEST)
-        for day in islice(remaining, len(backtested)):
-            entry, warnings = backtest.task(day).run(), []
-            if day == days[0]:
-                warnings = carry_over_warnings(workspace, method.name, day, is_issued=False)
-            yield entry, warnings
-    issuer = PlanIssuer(workspace, method)
-    for day in remaining:
-        measured = None
-        if day == days[0] and run.state is not None:
-            measured = measurement_of(workspace.site, day, json.loads(run.state))
-        elif day == days[0] and run.unattended:
-            measured = issuer.last_measured(day)
-        entry = issuer.issue(day, measured)
-        yield entry, carry_over_warnings(workspace, method.name, day, measured, is_issued=True)
+def _with_outputs(
+    context: dg.AssetExecutionContext, keys: list[dg.AssetKey], events: Iterator[DayEvent]
+) -> Iterator[DayEvent | dg.Output[None]]:
+    """Yield the events, and then an output for each of `keys` that another step of the run reads.
+
+    Dagster skips that step otherwise, as is right while one of the days has no settlement. An
+    output records every day a second time, so the others get none.
+    """
+    layer = context.job_def.asset_layer
+    others = set(layer.executable_asset_keys) - set(keys)
+    checked = {
+        key.asset_key for key in layer.asset_graph.asset_check_keys if key.name != AUDIT_CHECK
+    }
+    awaited = [
+        key
+        for key in keys
+        if key in context.selected_asset_keys
+        and (key in checked or layer.get(key).child_keys & others)
+    ]
+    days, shown = set(context.partition_keys), defaultdict[dg.AssetKey, set[str]](set)
+    for event in events:
+        yield event
+        key, day = event.asset_key, str(event.partition)
+        if isinstance(event, dg.AssetMaterialization) and key in awaited and day in days:
+            context.add_asset_metadata(event.metadata, asset_key=key, partition_key=day)
+            shown[key].add(day)
+    for key in awaited:
+        if shown[key] == days:
+            yield dg.Output(None, context.assets_def.get_output_name_for_asset_key(key))
+
+
+def _stored_verdicts(
+    layout: AssetLayout, context: dg.AssetExecutionContext, method: str
+) -> Iterator[dg.AssetCheckEvaluation]:
+    """Answer a run of the check alone, which must plan nothing. A stored day has been audited."""
+    results = layout.run(context).workspace.results(method)
+    for day in map(dt.date.fromisoformat, context.partition_keys):
+        if results.entry(day) is not None:
+            yield audit_verdict(layout, method, day)

@@ -20,7 +20,9 @@ from gridwright_assets.assets.layout import (
     RANGE_END_TAG,
     RANGE_START_TAG,
     AssetLayout,
+    job_kinds,
     job_name,
+    own_backtest,
     resource_key,
 )
 from gridwright_assets.assets.site_run import BACKTEST, PLAN, SiteRun
@@ -31,7 +33,6 @@ from gridwright_assets.runs.parallel.cluster_config import ClusterConfig
 from gridwright_assets.runs.sessions import ingest_sessions, with_stored_sessions
 from gridwright_assets.runs.workspace import Progress, Workspace
 from gridwright_assets.store.parquet import DamageError, Store
-from gridwright_assets.store.tables import SCHEDULE
 from gridwright_solvers.errors import AuditError, InputError
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.site.calendar import days_between
@@ -68,7 +69,7 @@ def site_resources(
     A command passes `command_cluster`, which replaces the resource `cluster`. Its run ends at the
     first error, while a run in the UI continues with the steps that do not depend on it.
     """
-    job_kinds = {job_name(site_file.site, kind): kind for kind in (PLAN, BACKTEST)}
+    kinds, is_command = job_kinds(site_file.site), command_cluster is not None
 
     class SiteResource(dg.ConfigurableResource[SiteRun]):
         """The site and its output folder. Each run opens them anew."""
@@ -80,10 +81,11 @@ def site_resources(
         @contextmanager
         def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[SiteRun]:
             assert context.run is not None
-            tags, job = context.run.tags, job_kinds.get(context.run.job_name)
+            tags, job = context.run.tags, kinds.get(context.run.job_name)
             is_backfill = job is None and RANGE_START_TAG in tags and context.run.asset_selection
+            state = self.state or tags.get(STATE_TAG)
             with closing(Workspace(with_sessions(context, job), store, progress)) as workspace:
-                run = SiteRun(workspace, job, self.state or tags.get(STATE_TAG), self.unattended)
+                run = SiteRun(workspace, job, state, self.unattended, is_command)
                 # A plan never uses workers, so that it cannot fail because a cluster is down.
                 if job == BACKTEST or is_backfill:
                     config = command_cluster or self.cluster.cluster_config()
@@ -111,7 +113,7 @@ def site_resources(
                 try:
                     executor.run(stage)
                 except (InputError, AuditError):
-                    if command_cluster is not None:
+                    if is_command:
                         return
 
     return {resource_key(site_file.site): SiteResource(cluster=_CLUSTER), "cluster": _CLUSTER}
@@ -121,6 +123,8 @@ def _selected_backtest(
     layout: AssetLayout, methods: Sequence[Method[Any]], run: SiteRun, record: dg.DagsterRun
 ) -> Backtest:
     """Ingest the traces that a run selects, and return the tables and methods that it selects."""
+    if record.job_name == job_name(layout.site, own_backtest(layout.site)):
+        methods = [each for each in methods if each.name == layout.site.method]
 
     def is_selected(key: dg.AssetKey) -> bool:
         return not record.asset_selection or key in record.asset_selection
@@ -138,8 +142,8 @@ def _selected_backtest(
     return Backtest(
         run.workspace,
         [rows for rows in tables if is_selected(layout.key(rows.table.name))],
-        [each for each in methods if is_selected(layout.method_key(each.name, SCHEDULE))],
+        [each for each in methods if any(map(is_selected, layout.method_keys(each.name)))],
         days,
         run.days_to_backtest(days),
-        replay_all=run.job == BACKTEST,
+        replay_all=run.is_backtest,
     )

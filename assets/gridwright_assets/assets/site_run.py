@@ -9,23 +9,30 @@ from gridwright_assets.runs.workspace import RunLock, Workspace
 
 PLAN, BACKTEST, INGEST = "plan", "backtest", "ingest"
 """The kinds of a site's jobs, which end their names."""
+PLAN_TOMORROW = "plan_tomorrow"
 
 
 @dataclass(frozen=True)
 class SiteRun:
     """What the site's resource gives to the steps of a run.
 
-    The job decides what a run does. `PLAN` issues its days, and `BACKTEST` backtests them. A run of
-    assets selected in the UI backtests the days that are over, and issues the others.
+    A `BACKTEST` job backtests all its days. Any other run backtests the days that are over, and
+    issues the others. Only the command `plan`, or a measured state, issues a day that is over.
     """
 
     workspace: Workspace
     job: str | None
-    """`PLAN`, `BACKTEST`, or None for any other run."""
+    """The kind of the job, or None for one that is not the site's own."""
     state: str | None
     """A measured state, as JSON, from which the first day is planned."""
     unattended: bool
+    is_command: bool = False
     _ingested: dict[str, Ingested] = field(default_factory=dict)
+
+    @property
+    def is_backtest(self) -> bool:
+        """Whether all days are backtested, even if the clock says that they are not over."""
+        return self.job == BACKTEST
 
     def ingest(self, trace: str) -> Ingested:
         """Ingest a trace, at most once in the run."""
@@ -39,19 +46,20 @@ class SiteRun:
         Raises `InputError` if the data does not cover them.
         """
         days, coverage = list(map(dt.date.fromisoformat, partition_keys)), self.workspace.coverage
-        if self.job == BACKTEST:
+        if self.is_backtest:
             coverage.require_replayable(days[0], days[-1])
         else:
             coverage.require_plannable(days[0])
             coverage.require_plannable(days[-1])
-        self.workspace.hold_lock(RunLock.LIVE if self.job == PLAN else RunLock.BACKTEST)
+        is_live = self.job == PLAN and not self.days_to_backtest(days)
+        self.workspace.hold_lock(RunLock.LIVE if is_live else RunLock.BACKTEST)
         return days
 
     def days_to_backtest(self, days: list[dt.date]) -> list[dt.date]:
         """Return the leading days that are backtested. Plans are issued for the rest."""
-        if self.job == BACKTEST:
+        if self.is_backtest:
             return days
-        if self.job == PLAN or self.state is not None:
+        if self.is_command or self.state is not None:
             return []
         calendar, now = self.workspace.site.calendar, dt.datetime.now(dt.UTC)
         return [day for day in days if calendar.slots(day).end <= now]

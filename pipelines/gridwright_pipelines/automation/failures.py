@@ -12,7 +12,13 @@ import dagster as dg
 from dagster import DagsterEventType as EventType
 from pydantic import TypeAdapter
 
-from gridwright_assets.assets.layout import DAY_TAG, RANGE_END_TAG, dagster_name
+from gridwright_assets.assets.layout import (
+    DAY_TAG,
+    RANGE_END_TAG,
+    InputFailure,
+    dagster_name,
+    job_kinds,
+)
 from gridwright_assets.assets.unattended import UNATTENDED_TAG
 from gridwright_pipelines.automation import clock
 from gridwright_pipelines.automation.alerts import AlertKind, Incident, incident
@@ -20,7 +26,9 @@ from gridwright_solvers.errors import AuditError, ForecasterError, InputError
 from gridwright_solvers.microgrid import Site
 
 _FAILURE_EVENTS = {EventType.RESOURCE_INIT_FAILURE, EventType.STEP_FAILURE, EventType.RUN_FAILURE}
-_PERMANENT_ERRORS = (InputError.__name__, AuditError.__name__, ForecasterError.__name__)
+_PERMANENT_ERRORS = {
+    kind.__name__ for kind in (InputError, InputFailure, AuditError, ForecasterError)
+}
 _STORED = TypeAdapter(list[tuple[dt.datetime, Incident]])
 _STORED_FOR = dt.timedelta(days=3)
 """Shorter than an `AlertQueue` remembers an incident, so that none is reported twice."""
@@ -115,4 +123,4 @@ def _belongs_to(site: Site, run: dg.DagsterRun) -> bool:
     if run.job_name.startswith("__"):  # Dagster's implicit job, for assets selected in the UI.
         checked = (check.asset_key for check in run.asset_check_selection or ())
         return any(key.path[0] == prefix for key in (*(run.asset_selection or ()), *checked))
-    return run.job_name.rpartition("_")[0] == prefix
+    return run.job_name in job_kinds(site)

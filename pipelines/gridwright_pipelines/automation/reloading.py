@@ -41,7 +41,11 @@ class SiteReloader:
     """
 
     def __init__(
-        self, entries: Sequence[RegisteredSite], store: Store, first_days: Mapping[Path, dt.date]
+        self,
+        entries: Sequence[RegisteredSite],
+        store: Store,
+        first_days: Mapping[Path, dt.date],
+        broken: broken_sites.BrokenSites,
     ):
         self._loaded, self._current = entries, entries
         self._store, self._first_days = store, first_days
@@ -49,14 +53,20 @@ class SiteReloader:
         self._version_of_current: object = None
         self._stored_versions: dict[Path, str] = {}
         self._has_older_data = False
-        self._unreported_checks = broken_sites.failed_checks(entries)
+        self._unreported_checks = broken.failed_checks()
+        self._load_job = broken.job()
         self._reload_requested_at: dt.datetime | None = None
 
     def sensor(self, seconds: int) -> dg.SensorDefinition:
         """Build the sensor, which ticks every so many `seconds`."""
         running = dg.DefaultSensorStatus.RUNNING
 
-        @dg.sensor(name=RELOAD_SENSOR, minimum_interval_seconds=seconds, default_status=running)
+        @dg.sensor(
+            name=RELOAD_SENSOR,
+            job=self._load_job,
+            minimum_interval_seconds=seconds,
+            default_status=running,
+        )
         def reload(context: dg.SensorEvaluationContext) -> dg.SensorResult:
             """Reloads the definitions when a site file changes, and reports broken sites."""
             cursor, now = _ReloadCursor.load(context), clock.now()
@@ -69,7 +79,9 @@ class SiteReloader:
             checks, self._unreported_checks = self._unreported_checks, []
             note = " ".join(notes) or "Every site is loaded as its file has it."
             state = cursor.model_dump_json(by_alias=True)
-            return dg.SensorResult(skip_reason=note, cursor=state, asset_events=list(checks))
+            if checks:
+                return dg.SensorResult([dg.RunRequest()], cursor=state, asset_events=list(checks))
+            return dg.SensorResult(skip_reason=note, cursor=state)
 
         return reload
 

@@ -10,6 +10,8 @@ from dagster._core.instance import InstanceRef
 from gridwright_assets.store.files import write_atomically
 
 _NO_COMPUTE_LOGS = "dagster._core.storage.noop_compute_log_manager"
+_QUIET = {"python_logs": {"python_log_level": "WARNING"}}
+"""For a home that an earlier release wrote without this setting."""
 
 
 def open_instance(home: Path) -> dg.DagsterInstance:
@@ -30,7 +32,7 @@ def home_for_the_ui(home: Path) -> Path:
     if not (overrides := _event_log_override(home)):
         return home
     reference = InstanceRef.from_dir(str(home), overrides=overrides)
-    settings = _settings(home) | overrides
+    settings = _QUIET | _settings(home) | overrides
     for key in ("local_artifact_storage", "compute_logs", "run_storage", "schedule_storage"):
         if (data := getattr(reference, f"{key}_data")) is not None:
             place = {"module": data.module_name, "class": data.class_name}

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy.exc import DatabaseError
 
 from gridwright_assets.assets.layout import RANGE_END_TAG, RANGE_START_TAG
-from gridwright_assets.assets.operation import ASSUMED
+from gridwright_assets.assets.method_days import ASSUMED
 from gridwright_assets.assets.traces import QUALITY_CHECK
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.parallel.cluster_config import ClusterConfig

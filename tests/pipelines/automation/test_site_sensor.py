@@ -168,7 +168,8 @@ def test_an_issued_day_is_settled_when_its_actuals_come_and_again_when_corrected
     for kw in (120, 90):
         quiet.drop("b.csv", quiet.at(-3, hour=18), quiet.at(-1), kw)
         assert daemon.work() == ["ingest"]
-        assert shown()["forecast_settlements"]["cost"].value == pytest.approx(24 * kw * PRICE)
+        for asset in ("forecast_settlements", "issued_settlements"):
+            assert shown()[asset]["real settled cost"].value == 24 * kw * PRICE
         assert "image/png" in shown()["forecast_dispatch"]["chart"].value
     quiet.drop("c.csv", quiet.at(0), quiet.at(0, hour=3), 100)
     assert (daemon.work(), shown()) == (["ingest"], {})

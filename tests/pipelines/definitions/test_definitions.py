@@ -18,7 +18,7 @@ from gridwright_pipelines.automation.site_registry import register_sites
 from gridwright_pipelines.definitions.home import dagster_home
 from gridwright_pipelines.definitions.jobs import site_definitions, tomorrow
 from gridwright_solvers import METHODS
-from tests.files import noisy_frame, table, write_site
+from tests.files import gridwright, noisy_frame, table, write_site
 from tests.pipelines.daemon import code_location
 from tests.sites import DAY, site_of
 
@@ -131,13 +131,15 @@ def test_every_asset_shows_what_its_table_holds(tmp_path):
 
     for method in METHODS:
         plan, bill = (table(out, name, method=method).iloc[0] for name in ("plans", "settlements"))
-        assert shown[f"{method}_schedule"]["cost"] == pytest.approx(plan["cost"])
-        assert shown[f"{method}_settlements"]["cost"] == pytest.approx(bill["cost"])
+        assert shown[f"{method}_schedule"]["simulated planned cost, EUR"] == round(plan["cost"], 2)
+        assert shown[f"{method}_settlements"]["simulated settled cost, EUR"] == round(
+            bill["cost"], 2
+        )
         assert "image/png" in shown[f"{method}_schedule"]["chart"]
     robust, thresholds = shown["robust_schedule"], table(out, "thresholds", carrier="power")
     margin_kw = (thresholds["threshold_kw"] - thresholds["forecast_kw"]).mean()
     assert robust["power margin held, kW"] == pytest.approx(margin_kw, abs=1e-3)
-    assert robust["gap"] == table(out, "plans", method="robust")["gap"][0]
+    assert robust["gap"] == pytest.approx(table(out, "plans", method="robust")["gap"][0], abs=1e-6)
     choice = table(out, "plans", method="auto").iloc[0]
     assert choice["chosen"] in ("forecast", "greedy")
     assert [shown["auto_schedule"][key] for key in ("chosen", "reason")] == [
@@ -179,12 +181,11 @@ def test_a_run_takes_a_measured_state(tmp_path, by):
     assert table(tmp_path / "out", "issued_plans")["state_source"].tolist() == ["measured"]
 
 
-def test_the_job_decides_whether_a_past_day_is_issued_whatever_the_tags(tmp_path):
-    out, methods = tmp_path / "out", [METHODS["greedy"]]
-    definitions = site_definitions(load_site(write_site(tmp_path)), Store(out), DAY, DAY, methods)
-    for job, tags, is_issued in [
-        ("mill_backtest", {"gridwright/method": "greedy"}, False),
-        ("mill_plan", {"gridwright/backtest": "true"}, True),
-    ]:
-        definitions.resolve_job_def(job).execute_in_process(partition_key=str(DAY), tags=tags)
-        assert (out / "issues").exists() is is_issued
+def test_only_the_command_issues_a_day_that_is_over(tmp_path, capsys):
+    site, out, methods = write_site(tmp_path), tmp_path / "out", [METHODS["greedy"]]
+    definitions = site_definitions(load_site(site), Store(out), DAY, DAY, methods)
+    for job in ("mill_backtest", "mill_plan"):
+        definitions.resolve_job_def(job).execute_in_process(partition_key=str(DAY))
+        assert (len(table(out, "settlements")), (out / "issues").exists()) == (1, False)
+    gridwright(capsys, "plan", site, "--day", DAY, "--method", "greedy", "--out", out)
+    assert len(table(out, "issued_settlements")) == 1
