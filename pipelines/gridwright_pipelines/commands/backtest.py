@@ -59,21 +59,32 @@ def backtest_and_compare(
     require_order(first, last)
     if listed is None:
         own = method_named(site.method, f"{path}: method")
-        listed = f"passive,greedy,forecast,{own.name},hindsight"
+        listed = ",".join(default_methods(own.name))
     records = _records(site_file, first, last, methods_of(listed), out, cluster)
     comparison = compare(site, records)
     print(f"\n{site.name}, {first} to {last}: {len(comparison.days)} days, all audited\n")
     _print_comparison(comparison)
     terminal.print_recommendation(recommend(comparison))
-    for summary in comparison.summaries:
-        results = Results(Store(out), site.name, summary.method)
-        notes = [*_caveats(summary), *replan_notes(results, comparison.days, site.timezone)]
-        terminal.print_sentences(f"{summary.method}: {each}" for each in notes)
-    if estimated := max(int(each.total("estimated")) for each in records):
-        print(f"On {estimated} days, forecasts stood in for missing actuals.")
+    terminal.print_sentences(remarks(comparison, Store(out)))
     command = terminal.command_line("ui", path, "--out", out)
     print(f"The tables are in {out}. To see the run: {command}")
     return site_file
+
+
+def default_methods(own: str) -> list[str]:
+    """Return the methods that run if none is named: the baselines, and the site's `own`."""
+    return ["passive", "greedy", "forecast", own, "hindsight"]
+
+
+def remarks(comparison: Comparison, store: Store) -> Iterator[str]:
+    """Yield each method's caveats and re-plans, and how often actuals were missing."""
+    site = comparison.site
+    for summary in comparison.summaries:
+        results = Results(store, site.name, summary.method)
+        for note in (*_caveats(summary), *replan_notes(results, comparison.days, site.timezone)):
+            yield f"{summary.method}: {note}"
+    if estimated := max(int(each.record.total("estimated")) for each in comparison.summaries):
+        yield f"On {estimated} days, forecasts stood in for missing actuals."
 
 
 def _records(
