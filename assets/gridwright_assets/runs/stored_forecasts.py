@@ -23,7 +23,7 @@ def stored_forecasts(store: Store, site: Site, fingerprints: Fingerprints) -> St
     @cache
     def forecasts_of(day: dt.date) -> dict[str, PointForecast]:
         partition, part = {"site": site.name, "day": day}, None
-        if store.path(FORECASTS, partition).exists():
+        if store.has(FORECASTS, partition):
             with suppress(DamageError):
                 part = store.read(FORECASTS, partition, _COLUMNS)
         # If the lookahead was cut short, the stored note says so, and is not the forecast's own.

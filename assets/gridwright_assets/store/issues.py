@@ -113,7 +113,7 @@ class IssuedPlans:
         if not (numbers := self.numbers(day, table)):
             return None
         issue = self.numbered(number := numbers[-1])
-        if all(self.store.path(*key).exists() for key in issue.file_keys(day, REPLAY_TABLES)):
+        if all(self.store.has(*key) for key in issue.file_keys(day, REPLAY_TABLES)):
             with suppress(DamageError):
                 if file := self.store.read(table, issue.partition(day), ["end_state"]):
                     return SettledIssue(number, file.fingerprint, state_of(str(file.rows[0][0])))

@@ -11,7 +11,7 @@ from gridwright_solvers.site.overrides import Override, OverrideKey, Overrides
 def read_overrides(store: Store, site: str) -> Overrides:
     """Return the site's events, also those that have ended. Raises `DamageError` if damaged."""
     partition = {"site": site}
-    file = store.read(OVERRIDES, partition) if store.path(OVERRIDES, partition).exists() else None
+    file = store.read(OVERRIDES, partition) if store.has(OVERRIDES, partition) else None
     return Overrides(tuple(map(_event, file.rows.to_pylist() if file else ())))
 
 

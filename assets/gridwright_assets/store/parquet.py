@@ -112,6 +112,10 @@ class Store:
         keys = table.keys[: len(partition)]
         return self.root.joinpath(table.name, *(f"{k}={_quoted(partition[k])}" for k in keys))
 
+    def has(self, table: Table, partition: Partition) -> bool:
+        """Return whether a partition has a file, without reading it."""
+        return self.path(table, partition).exists()
+
     def write(self, files: Sequence[TableFile], removed: Iterable[FileKey] = ()) -> None:
         """Write and remove files of one site in one transaction.
 

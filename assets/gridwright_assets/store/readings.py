@@ -165,7 +165,7 @@ class HistoryFiles:
         return [(it, dict(zip(it.keys, values, strict=True))) for it in (self.table, WITHDRAWN)]
 
     def _is_stored(self, name: str) -> bool:
-        return self.store.path(*self._keys(name)[0]).exists()
+        return self.store.has(*self._keys(name)[0])
 
     def _file(self, table: Table, partition: Partition) -> TableFile | None:
         try:
