@@ -34,10 +34,10 @@ class SiteRun:
         """Whether all days are backtested, even if the clock says that they are not over."""
         return self.job == BACKTEST
 
-    def ingest(self, trace: str) -> Ingested:
-        """Ingest a trace, at most once in the run."""
-        if trace not in self._ingested:
-            self._ingested[trace] = self.workspace.ingest(trace)
+    def ingest(self, trace: str, frame: bytes | None = None) -> Ingested:
+        """Ingest a trace: at most once in the run, unless it is given a new `frame`."""
+        if frame is not None or trace not in self._ingested:
+            self._ingested[trace] = self.workspace.ingest(trace, frame)
         return self._ingested[trace]
 
     def claim_days(self, partition_keys: Sequence[str]) -> list[dt.date]:

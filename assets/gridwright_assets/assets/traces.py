@@ -8,6 +8,7 @@ import dagster as dg
 from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.metadata import rounded
 from gridwright_assets.assets.unattended import wait_for_writers
+from gridwright_assets.assets.upstream import upstream_arguments, upstream_frame
 from gridwright_assets.runs.traces import summarise
 from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.tables import TRACES
@@ -23,16 +24,17 @@ def trace_asset(layout: AssetLayout, name: str) -> dg.AssetsDefinition:
     check = dg.AssetCheckSpec(QUALITY_CHECK, asset=key, description=warns)
     reads = dg.AssetCheckSpec(READ_CHECK, asset=key, description="The source can be read.")
     description = f"Column `{trace.column}` of `{trace.origin}`, on the site's slots."
+    upstream = upstream_arguments(layout, name)
 
-    @layout.asset(TRACES, name, description=description, check_specs=[reads, check])
+    @layout.asset(TRACES, name, description=description, check_specs=[reads, check], **upstream)
     def ingest(
-        context: dg.AssetExecutionContext,
+        context: dg.AssetExecutionContext, **inputs: Any
     ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]:
         with layout.running(context) as run:
             if run.unattended:
                 wait_for_writers(context, run.workspace.site_file.source(name))
             try:
-                read = run.ingest(name)
+                read = run.ingest(name, upstream_frame(layout, name, inputs))
             except InputError as error:
                 # The daily plan must be made, so it falls back on the trace as last stored.
                 if is_kept := run.unattended and _is_stored(run.workspace, name):

@@ -11,11 +11,12 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from gridwright_assets.config.site_yaml import read_yaml
+from gridwright_assets.config.site_yaml import YamlDocument, read_yaml
 from gridwright_assets.readers import read_sessions
 from gridwright_assets.readers.history.sessions import SessionLog
 from gridwright_assets.sources import SOURCES, FileSource, Source, trace_source
 from gridwright_assets.sources.files import FileKeys
+from gridwright_assets.sources.frames import FrameSource, with_frame_defaults
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting import holiday_region
 from gridwright_solvers.methods import METHODS
@@ -41,6 +42,8 @@ class SiteFile:
     """The file's keys as JSON, without `operation` and `mqtt`, which may hold secrets."""
     session_logs: Mapping[str, SessionLog] = field(default_factory=dict, compare=False, repr=False)
     """What each car's files held, until that has been merged with its stored sessions."""
+    frames: Mapping[str, bytes] = field(default_factory=dict, compare=False, repr=False)
+    """The data of the traces that take a DataFrame, by name, from `frames.frame_bytes`."""
 
     @property
     def folder(self) -> Path:
@@ -59,7 +62,10 @@ class SiteFile:
 
     def source(self, trace: str) -> Source:
         """Return the source of a trace's data."""
-        return trace_source(trace, self.site.traces[trace], self.folder)
+        source = trace_source(trace, self.site.traces[trace], self.folder)
+        if isinstance(source, FrameSource):
+            return replace(source, content=self.frames.get(trace))
+        return source
 
     def trace_sources(self) -> list[Source]:
         """Return the sources of all traces. One that several traces share is listed once."""
@@ -91,10 +97,15 @@ class SiteFile:
 
 def load_site(path: Path) -> SiteFile:
     """Read and validate a site file, or the `site.yaml` in a folder."""
+    document = read_site(path)
+    return parse_site(document.data, document.path, document.place_of)
+
+
+def read_site(path: Path) -> YamlDocument:
+    """Parse a site file, or the `site.yaml` in a folder, without validating its keys."""
     if path.is_dir():
         path = path / "site.yaml"
-    document = read_yaml(path, "`gridwright init DIR` writes a site to start from")
-    return parse_site(document.data, path, document.place_of)
+    return read_yaml(path, "`gridwright init DIR` writes a site to start from")
 
 
 def load_state(path: Path, site: Site, day: dt.date) -> Measurement:
@@ -111,6 +122,7 @@ def parse_site(
     Raises `InputError` with a line for each problem. `place` gives a problem's file and line.
     """
     load_plugins()  # Or a broken one would be reported as a problem of each device.
+    data = with_frame_defaults(data)
     try:
         site = Site.model_validate(data)
         problems = [*_trace_problems(site), *_method_problems(site), *_holiday_problems(site)]

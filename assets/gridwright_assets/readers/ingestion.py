@@ -25,7 +25,7 @@ from gridwright_assets.readers.series.steps import known_when_inferred
 from gridwright_assets.readers.spec import FORMAT_KEYS, ReadSpec
 from gridwright_assets.readers.tables.names import quote
 from gridwright_assets.readers.times.axis import TimeAxis
-from gridwright_assets.sources import limits, trace_source
+from gridwright_assets.sources import Source, limits, trace_source
 from gridwright_solvers.arrays import Flags
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.site import Calendar, Publication
@@ -80,13 +80,15 @@ def ingest(
     earlier: pd.DataFrame | None = None,
     context: TraceContext | None = None,
     merger: Merger | None = None,
+    source: Source | None = None,
 ) -> Ingested:
     """Read a trace's source, merge it with `earlier` readings, and resample to the site's slots.
 
     `folder` holds the site file. `dimension` is the one that the site uses the trace as, if it
     does. `earlier` is `Ingested.readings` from a call with the same `definition`, and a `merger`
-    decides which readings are used. `context` is what else the site knows of the trace. Raises
-    `InputError`, naming the trace, if the data is missing, malformed or ambiguous.
+    decides which readings are used. `context` is what else the site knows of the trace. `source`
+    is by default the one that its keys name. Raises `InputError`, naming the trace, if the data is
+    missing, malformed or ambiguous.
     """
     stored = None if earlier is None or earlier.empty else Readings.from_frame(earlier)
     context = context or TraceContext(Publication.AHEAD if trace.ahead else Publication.MEASURED)
@@ -96,7 +98,7 @@ def ingest(
             if not given:
                 hint = "a trace needs `file` and `column`"
                 raise InputError(f"{spec.key(key)}: is missing; {hint}")
-        files = trace_source(name, trace, folder).read()
+        files = (source or trace_source(name, trace, folder)).read()
         parsed = parse_files(merger.watch(files) if merger else files, spec)
         place = f"column {quote(trace.column)} of {parsed.last_name}"
         converter = UnitConverter(spec, place, dimension, currency)

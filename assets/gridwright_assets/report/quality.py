@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.runs.comparison.record import MethodRecord
+from gridwright_assets.runs.frames import with_stored_frames
 from gridwright_assets.runs.traces import longest_gap, read_trace
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.readings import HistoryFiles
@@ -61,7 +62,7 @@ def data_warnings(site_file: SiteFile, store: Store) -> list[str]:
     Warnings are not stored, so the files are read again. One that cannot be read only adds a
     warning, because the rest of the report does not need it.
     """
-    warnings = list(site_file.warnings)
+    site_file, warnings = with_stored_frames(site_file, store), list(site_file.warnings)
     for name in site_file.site.traces:
         try:
             earlier = HistoryFiles.of_trace(store, site_file.site, name).read()

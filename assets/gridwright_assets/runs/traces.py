@@ -42,6 +42,7 @@ def merge_trace(
         earlier=stored.to_frame(),
         context=TraceContext.of(site, name),
         merger=merger,
+        source=site_file.source(name),
     )
     assumed = price_assumptions(site, name, read.slots["value"].to_numpy(dtype=float))
     read = replace(read, warnings=(*read.warnings, *assumed))

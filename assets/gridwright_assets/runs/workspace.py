@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from gridwright_assets.config.site_file import SiteFile
 from gridwright_assets.readers import Ingested
+from gridwright_assets.runs.frames import frame_path, with_stored_frames
 from gridwright_assets.runs.input_tables import InputTables
 from gridwright_assets.runs.sessions import with_stored_sessions
 from gridwright_assets.runs.stored_forecasts import stored_forecasts
@@ -75,13 +77,23 @@ class Workspace:
             yield day
         self._progress(step, len(days), len(days))
 
-    def ingest(self, trace: str) -> Ingested:
-        """Read a trace's source, merge it into the stored readings, and store the result."""
-        site = self.site
+    def ingest(self, trace: str, frame: bytes | None = None) -> Ingested:
+        """Read a trace's source, merge it into the stored readings, and store the result.
+
+        A trace that takes a DataFrame reads `frame`, the site's own, or else the last one stored.
+        """
+        site, frame = self.site, frame or self.site_file.frames.get(trace)
         partition = {"site": site.name, "trace": trace}
         files = HistoryFiles.of_trace(self.store, site, trace)
         with self.store.lock(site.name, "ingest"):
-            read, history = merge_trace(self.site_file, trace, files.read())
+            if frame is None:
+                site_file = with_stored_frames(self.site_file, self.store, [trace])
+            else:
+                site_file = replace(self.site_file, frames={trace: frame})
+            read, history = merge_trace(site_file, trace, files.read())
+            if frame is not None:
+                # Before the readings, or after a crash the older frame would be merged over them.
+                self.store.write_files(site.name, {frame_path(self.store, site, trace): frame})
             if warning := files.separation_warning(history.readings):
                 read = with_warnings(read, trace, [warning])
             slots = rows_of(TRACES, dict(read.slots.assign(unit=read.dimension.value)))

@@ -7,13 +7,14 @@ A plug-in adds a type with `SOURCES[NAME] = its_class`.
 from pathlib import Path
 
 from gridwright_assets.sources.files import FileKeys, FileSource
+from gridwright_assets.sources.frames import FRAME, FrameSource
 from gridwright_assets.sources.source import NamedBytes, Source, content_version
 from gridwright_solvers.registry import Registry
 from gridwright_solvers.site.trace import Trace
 
 __all__ = ["SOURCES", "FileSource", "NamedBytes", "Source", "content_version", "trace_source"]
 
-SOURCES: Registry[type[Source]] = Registry({"file": FileSource})
+SOURCES: Registry[type[Source]] = Registry({"file": FileSource, FRAME: FrameSource})
 
 
 def trace_source(name: str, trace: Trace, folder: Path) -> Source:

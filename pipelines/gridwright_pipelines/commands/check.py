@@ -8,6 +8,7 @@ import pandas as pd
 from gridwright_assets.config.site_file import load_site
 from gridwright_assets.readers import Ingested
 from gridwright_assets.runs.traces import TraceSummary, read_trace, summarise
+from gridwright_assets.sources.frames import takes_frame
 from gridwright_pipelines.commands.terminal import print_table, warn
 from gridwright_solvers.errors import InputError
 from gridwright_solvers.forecasting.forecaster import check_forecaster_name
@@ -35,7 +36,10 @@ def run_check(path: Path) -> None:
     site_file = load_site(path)
     site, warnings = site_file.site, list(site_file.warnings)
     rows, conventions, errors = [], [], []
-    for name in site.traces:
+    for name, trace in site.traces.items():
+        if takes_frame(trace):
+            warnings.append(f"traces.{name}: takes a frame, and is checked when it is given one")
+            continue
         try:
             read = read_trace(site_file, name)
         except InputError as error:

@@ -34,7 +34,7 @@ class Trace(Keys):
     file: Texts = ()
     """A path, a glob, or a list of them, relative to the site file."""
     source: Annotated[dict[str, Any] | None, ADDED_KEY] = None
-    """In place of `file`: the `type` of a source that a plug-in adds, and that type's own keys."""
+    """In place of `file`: `{type: frame}` for a DataFrame, or a plug-in's `type` and its keys."""
     column: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     """The column that holds the values."""
     unit: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None

@@ -51,6 +51,9 @@ def find_header(sheet: RawSheet, spec: ReadSpec) -> Header:
     at, places = _by_name(rows, spec.column)
     if quantities and places and at > slots_at and holds_stamp(rows[at]):
         places = []  # It is the label of a day's row.
+    if not places and sheet.format == "parquet" and spec.column in rows[0]:
+        # Its first row is a header, even if a name such as a meter's number looks like data.
+        at, places = 0, [rows[0].index(spec.column)]
     if not places:
         at = slots_at if quantities else likely_header_row(rows)
         at = -1 if _is_no_header(rows, at, spec.column) else at

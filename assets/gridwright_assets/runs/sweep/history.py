@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from gridwright_assets.readers import definition
 from gridwright_assets.readers.history.stored import StoredHistory
+from gridwright_assets.runs.frames import with_stored_frames
 from gridwright_assets.runs.sweep.variants import Variant, options_of
 from gridwright_assets.runs.traces import read_trace, series_of
 from gridwright_assets.store.parquet import Store
@@ -36,13 +37,14 @@ def require_data(
     """
     read: dict[str, Series] = {}
     for variant in variants:
-        site, series = variant.site_file.site, {}
+        site_file = with_stored_frames(variant.site_file, store)
+        site, series = site_file.site, {}
         try:
             for name, trace in site.traces.items():
                 uses = site.calendar, site.currency, site.dimension_of(name)
                 if (key := repr((name, trace, uses, site.publication_of(name)))) not in read:
                     earlier = _base_readings(base, store, site, name)
-                    ingested = read_trace(variant.site_file, name, earlier)
+                    ingested = read_trace(site_file, name, earlier)
                     read[key] = series_of(site, name, ingested.slots, ingested.dimension)
                 series[name] = read[key]
             Coverage(site, History(site.calendar, series)).require_replayable(first, last)

@@ -8,6 +8,7 @@ from pathlib import Path
 from gridwright_assets.runs.backtests import Backtest, stages
 from gridwright_assets.runs.comparison.ranking import MethodSummary
 from gridwright_assets.runs.comparison.record import mean_storage_values, read_record
+from gridwright_assets.runs.frames import with_stored_frames
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.parallel.tasks import Executor
 from gridwright_assets.runs.sessions import with_stored_sessions
@@ -81,6 +82,7 @@ def _run_batch(batch: Sequence[Trial], executor: Executor, progress: Progress) -
 def _prepare(trial: Trial, progress: Progress) -> tuple[Backtest, list[str]]:
     """Ingest a variant's traces. Return its backtest, and the warnings about its data."""
     site_file = with_stored_sessions(trial.variant.site_file, Store(trial.out))
+    site_file = with_stored_frames(site_file, Store(trial.out))
     store = Store(trial.folder)
     days, methods = days_between(trial.first, trial.last), [METHODS[m] for m in trial.methods]
     tables = list(dict.fromkeys(rows for method in methods for rows in tables_of(method)))
