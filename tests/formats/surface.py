@@ -20,6 +20,7 @@ from gridwright_solvers.operation import DayResult
 from gridwright_solvers.site.plan import Plan
 
 LIST = Path(__file__).with_name("surface.txt")
+_WORKSHOP = Path(__file__).parents[2] / "examples/workshop"
 OPTIONAL, REQUIRED = " may be left out", " is required"
 _RESULTS = {
     Plan: {"status", "cost", "position_kw", "shortfalls", "schedule"},
@@ -32,7 +33,7 @@ _EXTENDED_BY_PLUGINS = {"Device", "Forecaster", "Source"}
 
 def surface():
     """Lines of `owner: fact`. A name that must be given ends in REQUIRED."""
-    return {*_commands(), *_python(), *_plugins(), *_keys(), *_columns()}
+    return {*_commands(), *_api(), *_python(), *_plugins(), *_keys(), *_columns()}
 
 
 def released():
@@ -60,6 +61,22 @@ def _commands():
         for place, each in enumerate(command.params, 1):
             for flag in each.opts if each.param_type_name == "option" else [f"argument {place}"]:
                 yield _given(f"command {name}", flag, each.required)
+
+
+def _api():
+    for name in gridwright.__all__:
+        yield f"api: {name}"
+        value = getattr(gridwright, name)
+        if inspect.isfunction(value):
+            yield from _parameters(f"api {name}", value)
+        elif not issubclass(value, Exception):
+            members = {*inspect.get_annotations(value), *vars(value)}
+            for member in (each for each in members if not each.startswith("_")):
+                yield f"api {name}: has {member}"
+                if inspect.isfunction(method := getattr(value, member, None)):
+                    yield from _parameters(f"api {name}.{member}", method)
+    columns = gridwright.backtest(_WORKSHOP, "2025-01-01", "2025-01-01", "greedy").compare()
+    yield from (f"api Backtest.compare: gives {name}" for name in columns)
 
 
 def _python():
