@@ -21,15 +21,22 @@ Day: TypeAlias = str | dt.date
 
 def site_file_of(site: SiteKeys, gets_frame: Callable[[str], bool]) -> SiteFile:
     """Load a site. A trace that names no file or source takes a frame, if it `gets_frame`."""
+    keys: object
     if isinstance(site, Mapping):
         # The path only serves to find data files, which are relative to the working directory.
-        keys = _with_frame_sources(dict(site), gets_frame)
-        return parse_site(keys, Path("<mapping>"), lambda problem: "site")
-    if not isinstance(site, str | os.PathLike):
+        keys, path, document = dict(site), Path("<mapping>"), None
+    elif isinstance(site, str | os.PathLike):
+        document = read_site(Path(site))
+        keys, path = document.data, document.path
+    else:
         raise TypeError(f"site must be a path or a mapping, not {type(site).__name__}")
-    document = read_site(Path(site))
-    keys = _with_frame_sources(document.data, gets_frame)
-    return parse_site(keys, document.path, document.place_of)
+    try:
+        place = document.place_of if document else lambda problem: "site"
+        return parse_site(_with_frame_sources(keys, gets_frame), path, place)
+    except InputError as error:
+        if ".file: is required" in str(error):
+            error.add_note("For a DataFrame, use `load(data=...)` or `definitions(upstream=...)`.")
+        raise
 
 
 def _with_frame_sources(keys: Any, gets_frame: Callable[[str], bool]) -> Any:

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ def html(
 ) -> str:
     """Return a summary for a notebook."""
     parts = [f"<p><strong>{escape(headline)}</strong></p>"]
-    parts += [f"<p>{_with_code(each)}</p>" for each in sentences]
+    parts.append(f"<p>{'<br>'.join(map(_with_code, sentences))}</p>")
     if not table.empty:
         parts.append(table.to_html(border=0, na_rep="", float_format=_number))
     parts += [f"<p><strong>Warning:</strong> {_with_code(each)}</p>" for each in warnings]
@@ -52,14 +53,14 @@ def chart(
 
     figure = day_chart(site, schedule, held_margin_kw)
     figure.suptitle(title, parse_math=False)
-
-    def png() -> bytes:
-        figure.savefig(content := io.BytesIO(), format="png")
-        return content.getvalue()
-
     # A notebook draws a figure by itself only once pyplot has been used.
-    vars(figure)["_repr_png_"] = png
+    vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(content := io.BytesIO(), format="png")
+    return content.getvalue()
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from gridwright_solvers.site.keys import Dimension, Keys, did_you_mean
 from gridwright_solvers.site.trace import Trace
 
 FRAME = "frame"
+_UNIT_LABELS = ("unit", "units", "uom")
 
 
 class FrameKeys(Keys):
@@ -82,8 +83,8 @@ def frame_bytes(site: Site, name: str, data: object) -> bytes:
             values = values.astype("Float64")
         columns[label] = values if pd.api.types.is_numeric_dtype(values) else values.astype("str")
     # The readers take a unit from this column only if the values' label has none.
-    if trace.unit is None and "unit" in frame:
-        columns["unit"] = _column(frame, "unit", place).astype("str")
+    if labels := [each for each in frame.columns if each.lower() in _UNIT_LABELS]:
+        columns[labels[0]] = _column(frame, labels[0], place).astype("str")
     elif trace.unit is None and (unit := _own_unit(site, name)):
         columns["unit"] = pd.Series(unit, range(len(frame)))
     content = io.BytesIO()

@@ -56,6 +56,11 @@ def test_a_unit_or_a_scale_is_applied(keys, label, kw):
     assert site.data["demand"].iloc[0] == pytest.approx(kw)
 
 
+def test_a_column_of_units_is_obeyed():
+    data = {"demand": frame().assign(Units="W"), "price": frame()}
+    assert gw.load(shop(), data=data).data["demand"].iloc[0] == pytest.approx(0.01)
+
+
 def test_quarter_hours_of_energy_beside_hourly_prices_become_hourly_means():
     quarters = pd.date_range(HOURS[0], periods=4 * 72, freq="15min")
     data = frame(quarters).assign(price=frame()["price"])
@@ -83,6 +88,12 @@ def test_times_keep_their_instant_and_a_stated_zone_places_naive_ones():
     assert site.data.loc[noon, "demand"] == 24 + 6
 
 
+def test_the_hour_that_a_clock_change_repeats_is_kept_twice():
+    times = pd.date_range("2024-10-26", periods=73, freq="h", tz="Europe/Berlin")
+    site = gw.load(shop(timezone="Europe/Berlin"), data=frame(times, demand=np.arange(73.0)))
+    assert site.data.loc["2024-10-27", "demand"].tolist() == pytest.approx(range(24, 49))
+
+
 def test_a_short_gap_is_bridged_and_a_long_one_stays_missing():
     data = frame(demand=np.arange(72.0)).drop(HOURS[[5, *range(30, 40)]])
     demand = gw.load(shop(), data=data).data["demand"]
@@ -103,7 +114,7 @@ def test_a_short_gap_is_bridged_and_a_long_one_stays_missing():
         (shop(), frame(demand=np.inf), "traces.demand"),
         (shop(), {"demnd": frame()}, "did you mean 'demand'"),
         (shop(), {"demand": [1, 2]}, "needs a pandas DataFrame, but got list"),
-        (shop(), None, "traces.demand.file: is required"),
+        (shop(), None, r"(?s)demand.file: is required.*load\(data="),
         (shop({"unit": "m/s"}), frame(), "the site uses the trace as a power"),
         (shop(price={"unit": "USD/MWh"}, currency="EUR"), frame(), "the site's currency is EUR"),
         (shop({"file": "a.csv", "column": "kw"}), frame(), "traces.demand is read from a.csv"),

@@ -97,6 +97,17 @@ def test_an_upstream_frame_joins_the_history_that_the_commands_and_control_use(t
         gw.plan(gw.load(path), DAY)
 
 
+def test_the_sensor_ingests_a_site_that_has_no_file(tmp_path):
+    definitions = Project(tmp_path, shop(FED), upstream={"demand": "meter"}).definitions
+    sensor, cursor, requested = definitions.resolve_sensor_def("shop_watch"), None, []
+    with dg.instance_for_test(overrides={"telemetry": {"enabled": False}}) as instance:
+        for _ in range(2):
+            with dg.build_sensor_context(instance, cursor, definitions=definitions) as context:
+                tick = sensor.evaluate_tick(context)
+            cursor, requested = tick.cursor, [each.job_name for each in tick.run_requests]
+    assert requested == ["shop_ingest"]
+
+
 def test_a_bad_frame_fails_its_trace_and_leaves_the_last_one(tmp_path):
     project = Project(tmp_path, shop({"unit": "W"}), upstream={"demand": "meter"})
     project.run("read_meter")
