@@ -39,7 +39,7 @@ def trace_asset(layout: AssetLayout, name: str) -> dg.AssetsDefinition:
                 # The daily plan must be made, so it falls back on the trace as last stored.
                 if is_kept := run.unattended and _is_stored(run.workspace, name):
                     yield dg.MaterializeResult(metadata={"kept as last stored": str(error)})
-                    yield _warning_check([str(error)])
+                yield _warning_check([str(error)])
                 yield dg.AssetCheckResult(
                     passed=False, check_name=READ_CHECK, description=str(error)
                 )

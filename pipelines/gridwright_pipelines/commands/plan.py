@@ -3,19 +3,15 @@
 import datetime as dt
 from pathlib import Path
 
-import numpy as np
-
 from gridwright_assets.config.site_file import load_site, load_state
 from gridwright_assets.runs.comparison.formatting import money
+from gridwright_assets.runs.setpoints import formatted, setpoint_columns
 from gridwright_assets.store.exports import csv_folder
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import StoredDay
 from gridwright_assets.store.tables import SCHEDULE
-from gridwright_pipelines.commands.plan_context import (
-    bid_issue,
-    state_replans,
-)
+from gridwright_pipelines.commands.plan_context import bid_issue, state_replans
 from gridwright_pipelines.commands.plan_remarks import (
     failed_replan,
     input_notes,
@@ -28,8 +24,6 @@ from gridwright_pipelines.definitions.execution import run_job
 from gridwright_pipelines.definitions.jobs import PLAN, tomorrow
 from gridwright_solvers.methods import method_named
 from gridwright_solvers.microgrid import Site, Status
-from gridwright_solvers.site import Carrier
-from gridwright_solvers.site.schedule import GRID
 
 
 def run_plan(
@@ -73,26 +67,6 @@ def run_plan(
 
 def _print_slots(site: Site, entry: StoredDay, *, with_grid: bool) -> None:
     """Print the bid, the controlled devices' set-points and the power margin, a slot to a row."""
-    plan = entry.result.plan
-    columns = {"bid kW": plan.position_kw}
-    if with_grid:
-        columns["grid kW"] = plan.schedule.flow_kw(GRID)
-    for name, row in plan.schedule.rows.items():
-        device = site.devices.get(name)
-        is_controlled = not device.is_given if device else name != GRID and row.power_kw.any()
-        if not is_controlled:
-            continue
-        carrier = device.carrier if device else Carrier.POWER
-        columns[f"{name}{' heat' if carrier is Carrier.HEAT else ''} kW"] = row.flow_kw(carrier)
-        for label, values in [("on", row.units_on), ("kWh", row.energy_kwh)]:
-            if values is not None:
-                columns[f"{name} {label}"] = values
-    if held_kw := entry.held_margin_kw.get(Carrier.POWER):
-        columns["held margin kW"] = np.array(held_kw)
-    digits = 0 if max(abs(values).max() for values in columns.values()) >= 1000 else 1
-    decimals = {label: 0 if label.endswith(" on") else digits for label in columns}
-    rows = []
-    for slot, time in enumerate(plan.schedule.slots.times):
-        cells = [f"{values[slot]:z,.{decimals[label]}f}" for label, values in columns.items()]
-        rows.append([time_of_day(site, time), *cells])
-    print_table(["time", *columns], rows)
+    cells = formatted(setpoint_columns(site, entry, with_grid=with_grid))
+    times = [time_of_day(site, time) for time in entry.result.plan.schedule.slots.times]
+    print_table(["time", *cells], zip(times, *cells.values(), strict=True))
