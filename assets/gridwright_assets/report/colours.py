@@ -2,7 +2,7 @@
 
 import colorsys
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
+from itertools import count, islice
 
 from gridwright_solvers.devices.device import CostPart, Device, Kind
 from gridwright_solvers.microgrid import Site
@@ -34,7 +34,7 @@ HELD_MARGIN = "held margin"
 _OF_ROWS = {
     GRID: _BLUE,
     MARGIN: "#d5d9de",
-    HELD_MARGIN: "#e2e5e9",
+    HELD_MARGIN: "#c9cfe6",
     LOSSES: _INK,
     SPILL: "#cbbd9c",
     UNSERVED: _RED,
@@ -49,6 +49,22 @@ _OF_ROLES: dict[tuple[object, ...], str] = {
 """By a device's kind and all its carriers. A heat pump has two, so it is not taken for a boiler."""
 _OF_PARTS = (_BLUE, _SKY, _GREY, _PURPLE, _ORANGE, _GOLD, _BROWN, _GREEN, _RED)
 PART_COLOURS = dict(zip(CostPart, _OF_PARTS, strict=True))
+_ON_DARK = {_INK: "#e8ebef", _SLATE: "#76828f", _OF_ROWS[MARGIN]: "#5a636e"}
+_ON_DARK[_OF_ROWS[HELD_MARGIN]] = "#565f8a"
+_LEAST_DARK_LUMINANCE = 0.17
+"""This gives a contrast of over 3.5 to 1 against the dark theme's background."""
+
+
+def themed(colour: str) -> str:
+    """Return a colour as CSS that follows the page's theme."""
+    return f"var({_variable(colour)},{colour})"
+
+
+def dark_variables() -> dict[str, str]:
+    """Return the CSS variables of the dark theme, which replace colours too dark to see on it."""
+    palette = [*islice(_spare_colours(), 3 * len(_SPARE)), *_OF_ROWS.values()]
+    changed = {each: lighter for each in palette if (lighter := _lightened(each)) != each}
+    return {_variable(colour): dark for colour, dark in (changed | _ON_DARK).items()}
 
 
 def method_colours(names: Iterable[str]) -> dict[str, str]:
@@ -86,4 +102,28 @@ def _spare_colours() -> Iterator[str]:
     for index in count():
         # Steps of the golden angle never repeat a hue.
         rgb = colorsys.hls_to_rgb(index * 0.381966 % 1, (0.35, 0.5, 0.68)[index % 3], 0.55)
-        yield "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
+        yield _hex(rgb)
+
+
+def _lightened(colour: str) -> str:
+    """Return the colour with its hue, but light enough for the dark theme."""
+    rgb = tuple(part / 255 for part in bytes.fromhex(colour[1:]))
+    hue, lightness, saturation = colorsys.rgb_to_hls(*rgb)
+    while _luminance(rgb) < _LEAST_DARK_LUMINANCE:
+        lightness += 0.01
+        rgb = colorsys.hls_to_rgb(hue, lightness, saturation)
+    return _hex(rgb)
+
+
+def _luminance(rgb: Iterable[float]) -> float:
+    """Return the relative luminance of an sRGB colour, as WCAG defines it."""
+    linear = (x / 12.92 if x <= 0.04045 else ((x + 0.055) / 1.055) ** 2.4 for x in rgb)
+    return float(sum(w * x for w, x in zip((0.2126, 0.7152, 0.0722), linear, strict=True)))
+
+
+def _hex(rgb: Iterable[float]) -> str:
+    return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
+
+
+def _variable(colour: str) -> str:
+    return f"--c{colour[1:]}"

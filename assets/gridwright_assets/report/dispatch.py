@@ -11,6 +11,7 @@ import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -20,15 +21,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gridwright_assets.report.colours import HELD_MARGIN, row_colours
-from gridwright_assets.runs.comparison.formatting import energy, money
+from gridwright_assets.report.colours import HELD_MARGIN, row_colours, themed
+from gridwright_assets.runs.comparison.formatting import counted, energy, money
 from gridwright_assets.runs.comparison.record import MethodRecord
-from gridwright_assets.store.parquet import Store
+from gridwright_assets.runs.operations import AS_ISSUED, Operations
+from gridwright_assets.store.parquet import DamageError, Store
 from gridwright_assets.store.records import held_margin_of
 from gridwright_assets.store.results import Results
-from gridwright_assets.store.tables import DISPATCH, PLANS, SCHEDULE
+from gridwright_assets.store.tables import DISPATCH, PLANS, SCHEDULE, Table
 from gridwright_solvers.arrays import Floats
 from gridwright_solvers.microgrid import Site
+from gridwright_solvers.site import Carrier
 
 _QUANTITIES = ("power_kw", "heat_kw", "energy_kwh")
 _MIN_LEVELS = 300
@@ -50,38 +53,62 @@ class _MethodDay:
     """What the chart shows for one method on one day."""
 
     planned: _DayFlows
-    replayed: _DayFlows
+    replayed: _DayFlows | None
+    """None for a real day that is not settled."""
     step_minutes: int
     note: str
 
 
-def packed_days(site: Site, store: Store, records: Sequence[MethodRecord]) -> dict[str, Any]:
+def packed_days(
+    site: Site, store: Store, records: Sequence[MethodRecord], operations: Operations
+) -> dict[str, Any]:
     """Return the JSON data for `dispatch.js`: each row's colour, and each day in packed form."""
     by_day: dict[dt.date, dict[str, _MethodDay]] = defaultdict(dict)
+    real_rows = operations.record.rows.to_dict("index")
+    for real in operations.days:
+        row, issue = real_rows.get(real.day), f"Issue {real.bid.issue} of {real.issues.method}."
+        outcome = _note(site, real.day, row) if row else "It is not settled."
+        events = [f"{each.describe(site.timezone)}." for each in real.overrides.events]
+        if real.replans:
+            events.append(
+                f"It had {counted(len(real.replans), 're-plan')}; this plan is the bid's."
+            )
+        with suppress(DamageError):  # The page then says that no dispatch is stored.
+            if found := _method_day(site, real.bid, real.day, " ".join([issue, outcome, *events])):
+                by_day[real.day][AS_ISSUED] = found
     for record in records:
-        for day, found in _days_of(site, Results(store, site.name, record.method), record).items():
-            by_day[day][record.method] = found
+        results = Results(store, site.name, record.method)
+        for day, row in zip(record.days, record.rows.to_dict("records"), strict=True):
+            note = f"Simulated. {_note(site, day, row)}"
+            if day in real_rows:
+                cost = money(real_rows[day]["cost"], site.currency, exact=True)
+                note += f" The plan that was really issued settled at {cost}."
+            if found := _method_day(site, results, day, note):
+                by_day[day][record.method] = found
     days = (each for methods in by_day.values() for each in methods.values())
     devices = (name for each in days for name in each.planned.devices)
     return {
-        "colours": row_colours(site, devices),
+        "colours": {name: themed(each) for name, each in row_colours(site, devices).items()},
         "days": {str(day): _packed(site, by_day[day]) for day in sorted(by_day)},
     }
 
 
-def _days_of(site: Site, results: Results, record: MethodRecord) -> dict[dt.date, _MethodDay]:
-    columns = ("time", "device", *_QUANTITIES)
+def _method_day(site: Site, results: Results, day: dt.date, note: str) -> _MethodDay | None:
+    def read(table: Table, columns: Sequence[str]) -> pa.Table | None:
+        return next((rows for _, rows in results.scan(table, [day], columns)), None)
+
     planned, replayed = (
-        {day: _flows(site, rows) for day, rows in results.scan(table, record.days, columns)}
-        for table in (SCHEDULE, DISPATCH)
+        read(each, ("time", "device", *_QUANTITIES)) for each in (SCHEDULE, DISPATCH)
     )
-    for day, rows in results.scan(PLANS, list(planned), ["held_margin_kw"]):
-        planned[day] = _with_held_margin(planned[day], rows["held_margin_kw"][0].as_py())
-    return {
-        day: _MethodDay(planned[day], replayed[day], row["step_minutes"], _note(site, day, row))
-        for day, row in zip(record.days, record.rows.to_dict("records"), strict=True)
-        if day in planned and day in replayed
-    }
+    if planned is None or (plans := read(PLANS, ["held_margin_kw", "step_minutes"])) is None:
+        return None
+    (plan,) = plans.to_pylist()
+    return _MethodDay(
+        _with_held_margin(_flows(site, planned), plan["held_margin_kw"]),
+        None if replayed is None else _flows(site, replayed),
+        plan["step_minutes"],
+        note,
+    )
 
 
 def _flows(site: Site, rows: pa.Table) -> _DayFlows:
@@ -111,11 +138,15 @@ def _note(site: Site, day: dt.date, row: Mapping[Any, Any]) -> str:
 
     planned = money(row["planned_cost"], site.currency, exact=True)
     settled = money(row["cost"], site.currency, exact=True)
+    exceeded = {f"Demand was above the {c} threshold": f"{c}_exceeded_slots" for c in Carrier}
+    exceeded["Something was outside its budget set"] = "outside_slots"
+    counts = {what: int(float(text(column) or 0)) for what, column in exceeded.items()}
     hours = site.calendar.slots(day).count * site.step_minutes / 60
     sentences = [
         (hours != 24, f"The clocks change, so the day has {hours:g} hours."),
         (True, f"Planned at {planned}, settled at {settled}."),
         (round(row["unserved_kwh"], 1), f"{energy(row['unserved_kwh'])} went unserved."),
+        *((count, f"{what} in {counted(count, 'slot')}.") for what, count in counts.items()),
         (row["status"] in ("shortfall", "fallback"), f"The plan's status is {row['status']}."),
         (row["estimated"], "Forecasts stood in for missing actuals."),
         (text("late_traces"), f"Late at the gate: {text('late_traces')}."),
@@ -127,13 +158,15 @@ def _note(site: Site, day: dt.date, row: Mapping[Any, Any]) -> str:
 
 def _packed(site: Site, methods: Mapping[str, _MethodDay]) -> str:
     """Return one day of all methods as JSON, compressed and in base64."""
-    flows = [each for day in methods.values() for each in (day.planned, day.replayed)]
+    flows = [each for day in methods.values() for each in (day.planned, day.replayed) if each]
     decimals = {q: _decimals(each.values[q] for each in flows) for q in _QUANTITIES}
     shown = {}
     for name, day in methods.items():
-        slot_count = day.replayed.values["power_kw"].shape[1]
-        clock = _clock(day.replayed.start, slot_count, day.step_minutes, site.timezone)
-        planned, replayed = _series(day.planned, decimals), _series(day.replayed, decimals)
+        whole = day.replayed or day.planned
+        slot_count = whole.values["power_kw"].shape[1]
+        clock = _clock(whole.start, slot_count, day.step_minutes, site.timezone)
+        planned = _series(day.planned, decimals)
+        replayed = _series(day.replayed, decimals) if day.replayed else None
         shown[name] = {"note": day.note, "clock": clock, "planned": planned, "replayed": replayed}
     text = json.dumps({"decimals": decimals, "methods": shown}, separators=(",", ":"))
     return base64.b64encode(zlib.compress(text.encode())).decode()

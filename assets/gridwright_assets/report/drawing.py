@@ -74,6 +74,10 @@ class ChartLine:
     name: str
     colour: str
     points: Sequence[tuple[float, float]]
+    dashes: str = ""
+    """The line's SVG dash pattern. It is solid without one."""
+    dot_colours: Sequence[str] = ()
+    """A colour for each point, if the points are marked."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,8 @@ class LineChart:
     x_ticks: Ticks
     axis: Axis
     lines: Sequence[ChartLine]
+    band: Sequence[tuple[float, float]] = ()
+    """The outline of a prediction interval around the first line."""
 
     @classmethod
     def of(
@@ -105,6 +111,27 @@ class LineChart:
             points = [(at, axis.place(y)) for at, y in zip(x, ys, strict=True) if not math.isnan(y)]
             lines.append(ChartLine(name, colours[name], points))
         return cls(title, x_ticks, axis, lines)
+
+    @classmethod
+    def by_slot(
+        cls,
+        title: str,
+        x_ticks: Ticks,
+        series: Mapping[str, Floats],
+        colours: Mapping[str, str],
+        band: tuple[Floats, Floats] | None = None,
+    ) -> "LineChart":
+        """Lay out series that hold each value for a slot, with a `band` from low to high."""
+        count = len(next(iter(series.values())))
+        x = np.linspace(0, 100, count + 1).round(2).repeat(2)[1:-1].tolist()
+        axis = Axis.over(np.concatenate([*series.values(), *(band or ()), [0.0]]))
+
+        def steps(values: Floats) -> list[tuple[float, float]]:
+            return list(zip(x, map(axis.place, values.repeat(2).tolist()), strict=True))
+
+        lines = [ChartLine(name, colours[name], steps(values)) for name, values in series.items()]
+        outline = [*steps(band[0]), *reversed(steps(band[1]))] if band else []
+        return cls(title, x_ticks, axis, lines, outline)
 
 
 def day_positions(days: Sequence[dt.date]) -> tuple[list[float], Ticks]:

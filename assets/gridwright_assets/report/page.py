@@ -6,10 +6,12 @@ from pathlib import Path
 
 from markupsafe import Markup, escape
 
+from gridwright_assets.report.colours import dark_variables, themed
 from gridwright_assets.runs.comparison import formatting
 from gridwright_assets.store.files import write_atomically
 from gridwright_solvers.bootstrap import LEAST_DAYS, LEVEL, RESAMPLES
 from gridwright_solvers.errors import InputError
+from gridwright_solvers.forecasting.site_forecasts import INTERVAL_COVERAGE
 
 
 def write_page(path: Path, template: str, **context: object) -> None:
@@ -23,7 +25,8 @@ def write_page(path: Path, template: str, **context: object) -> None:
         lstrip_blocks=True,
         undefined=StrictUndefined,
     )
-    environment.filters["prose"] = _prose
+    environment.filters.update(prose=_prose, themed=themed)
+    environment.globals.update(dark_colours=dark_variables(), band_coverage=INTERVAL_COVERAGE)
     environment.globals.update(f=formatting, release=version("gridwright"))
     environment.globals.update(confidence=LEVEL, resamples=RESAMPLES, min_days=LEAST_DAYS)
     # A file's name may hold bytes that are not valid text.

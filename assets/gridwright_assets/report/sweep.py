@@ -2,15 +2,17 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from gridwright_assets.report.colours import distinct
-from gridwright_assets.report.drawing import LineChart
+from gridwright_assets.report.colours import distinct, method_colours
+from gridwright_assets.report.drawing import Axis, ChartLine, LineChart, Ticks
 from gridwright_assets.report.page import write_page
 from gridwright_assets.runs.comparison import ranking
 from gridwright_assets.runs.comparison.formatting import (
@@ -27,10 +29,16 @@ from gridwright_assets.runs.comparison.recommendation import NEGLIGIBLE_KWH
 from gridwright_assets.runs.comparison.risk import Exceedances, ThresholdStats, days_outside
 from gridwright_assets.runs.sweep.outcomes import Sweep, VariantOutcome
 from gridwright_assets.store.csv_text import write_csv
+from gridwright_solvers.methods import METHODS
 from gridwright_solvers.microgrid import Site
 from gridwright_solvers.site import Carrier
 
 _BLANK = ("", "")
+_DASHES = ("", "7 4", "2 4", "10 4 2 4")
+_MIXED = "#76828f"
+
+_Runs = Mapping[str, Sequence[VariantOutcome]]
+"""The outcomes along the stepped key, by their label in the legend."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +137,8 @@ def write_table(path: Path, sweep: Sweep) -> None:
 def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last: dt.date) -> None:
     """Write the sweep's HTML page, with its findings, charts and table."""
     runs = {_label(sweep, run): run for run in sweep.runs(sweep.stepped)}
-    colours = distinct(runs, {})
+    styles = _styles(runs)
+    x, ticks, scale = _x_axis(sweep)
     write_page(
         path,
         "sweep.html",
@@ -139,24 +148,83 @@ def write_sweep_page(path: Path, site: Site, sweep: Sweep, first: dt.date, last:
         findings=findings(site, sweep),
         key=sweep.keys[sweep.stepped],
         table=sweep_table(site, sweep),
-        charts=list(_charts(site, sweep, runs, colours)),
-        colours=colours,
+        charts=list(_charts(site, runs, styles, x, ticks)),
+        legend=_legend(runs, styles),
+        scale=scale,
         resampling=sweep.bootstrap,
         has_demand_charge=ranking.has_demand_charge(sweep.summaries),
     )
 
 
-def _charts(
-    site: Site, sweep: Sweep, runs: dict[str, list[VariantOutcome]], colours: dict[str, str]
-) -> Iterator[LineChart]:
-    """Yield a chart of cost, and one of each other measure that varies.
+def _x_axis(sweep: Sweep) -> tuple[list[float], Ticks, str]:
+    """Return each value's position, the ticks, and any remark on the scale.
 
-    The key's values are spaced evenly, which suits words and powers of ten as well as counts.
+    Numbers lie on a linear axis, or on a logarithmic one if they are shares that span two powers of
+    ten, as risks do. Anything else is spaced evenly.
     """
-    values = sweep.values(sweep.stepped)
-    x = [round(100 * (at + 0.5) / len(values), 2) for at in range(len(values))]
-    labels = [text if len(text) <= 12 else f"{text[:11]}…" for text in values]
-    ticks = list(zip(x, labels, strict=True))[:: math.ceil(len(values) / 8)]
+    choices = [each.variant.choices[sweep.stepped] for each in sweep.runs(sweep.stepped)[0]]
+    numbers = [number for each in choices if (number := _number(each.value)) is not None]
+    if len(numbers) < len(choices):
+        x = [round(100 * (at + 0.5) / len(choices), 2) for at in range(len(choices))]
+        labels = [c.text if len(c.text) <= 12 else f"{c.text[:11]}…" for c in choices]
+        return x, list(zip(x, labels, strict=True))[:: math.ceil(len(x) / 8)], ""
+    if 0 < 100 * min(numbers) <= max(numbers) <= 1:
+        axis = Axis.over(logs := [math.log10(each) for each in numbers])
+        powers = range(math.ceil(axis.low), math.floor(axis.high) + 1)
+        ticks = [(axis.place(power), f"{10.0**power:g}") for power in powers]
+        return list(map(axis.place, logs)), ticks[:: math.ceil(len(ticks) / 6)], ", log scale"
+    axis = Axis.over(numbers)
+    if all(each.is_integer() for each in numbers):
+        axis = replace(axis, step=max(axis.step, 1))
+    return list(map(axis.place, numbers)), axis.ticks, ""
+
+
+def _number(value: object) -> float | None:
+    """Return a swept value as a number, if it is one. YAML reads `1e-3` as text."""
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        with suppress(ValueError):
+            return number if math.isfinite(number := float(value)) else None
+    return None
+
+
+def _styles(runs: _Runs) -> dict[str, ChartLine]:
+    """Return each run's line without points: its method's colour, with dashes to tell it apart.
+
+    If there are too many runs for that, each gets a colour of its own. Where the method changes
+    along a run, the line is grey and each point has its method's colour.
+    """
+    colours, styles = method_colours(METHODS), {}
+    counts: Counter[str] = Counter()
+    for label, run in runs.items():
+        dots = [colours[each.method] for each in run]
+        colour = dots[0] if len(set(dots)) == 1 else _MIXED
+        if counts[colour] == len(_DASHES):
+            own = distinct(runs, {})
+            return {n: ChartLine(n, own[n], (), "", [own[n]] * len(run)) for n in runs}
+        styles[label] = ChartLine(label, colour, (), _DASHES[counts[colour]], dots)
+        counts[colour] += 1
+    return styles
+
+
+def _legend(runs: _Runs, styles: Mapping[str, ChartLine]) -> list[ChartLine]:
+    """Return the lines, unless one alone runs through several methods: then those methods."""
+    (label, run), *others = runs.items()
+    if others:
+        return list(styles.values())
+    dots = dict(zip((each.method for each in run), styles[label].dot_colours, strict=True))
+    return (
+        [ChartLine(name, colour, ()) for name, colour in dots.items()]
+        if len(dots) > 1
+        else [styles[label]]
+    )
+
+
+def _charts(
+    site: Site, runs: _Runs, styles: Mapping[str, ChartLine], x: Sequence[float], ticks: Ticks
+) -> Iterator[LineChart]:
+    """Yield a chart of cost, and one of each other measure that varies."""
+    order = np.argsort(x, kind="stable")
+    colours = {name: style.colour for name, style in styles.items()}
 
     def exceeded(carrier: Carrier, summary: MethodSummary) -> float:
         stats = _threshold(summary, carrier)
@@ -170,10 +238,20 @@ def _charts(
         ("Days outside a set", "", lambda s: days_outside(s.record) if s.sets else np.nan),
     ]
     for title, unit, measure in measures:
-        series = {name: np.array([measure(x.summary) for x in run]) for name, run in runs.items()}
+        series = {
+            n: np.array([measure(run[at].summary) for at in order]) for n, run in runs.items()
+        }
         found = np.concatenate([*series.values()])
         if title == cost or len(set(found[np.isfinite(found)])) > 1:
-            yield LineChart.of(title, x, ticks, series, colours, unit=unit, from_zero=title != cost)
+            chart = LineChart.of(
+                title, sorted(x), ticks, series, colours, unit=unit, from_zero=title != cost
+            )
+            lines = []
+            for line in chart.lines:
+                style, drawn = styles[line.name], order[np.isfinite(series[line.name])]
+                dots = [style.dot_colours[at] for at in drawn]
+                lines.append(replace(style, points=line.points, dot_colours=dots))
+            yield replace(chart, lines=lines)
 
 
 def _label(sweep: Sweep, run: Sequence[VariantOutcome]) -> str:

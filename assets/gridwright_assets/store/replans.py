@@ -2,9 +2,10 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
 
-from gridwright_assets.store.parquet import Partition, Store, TableFile, records_of
+from gridwright_assets.store.parquet import DamageError, Partition, Store, TableFile, records_of
 from gridwright_assets.store.tables import REPLANS
 from gridwright_solvers.operation.replanning import ReplanRecord, Trigger
 
@@ -28,3 +29,12 @@ def read_replans(store: Store, partition: Partition) -> list[ReplanRecord]:
     file = store.read(REPLANS, partition)
     rows = file.rows.to_pylist() if file else []
     return [ReplanRecord(**row | {"trigger": Trigger(row["trigger"])}) for row in rows]
+
+
+def read_real_replans(store: Store, site: str, method: str, day: dt.date) -> list[ReplanRecord]:
+    """Return the re-plans that `control` and `plan --state` made, in order, unless damaged."""
+    replans = []
+    for source in ("control", "state"):
+        with suppress(DamageError):
+            replans += read_replans(store, replan_partition(site, method, day, source))
+    return sorted(replans, key=lambda each: each.time)

@@ -19,6 +19,7 @@ LEFT_OUT = (
     "gridwright_assets.live",
     "gridwright_assets.report",
     "gridwright_assets.runs.comparison",
+    "gridwright_assets.runs.operations",
     "gridwright_assets.runs.parallel.cluster",
     "gridwright_assets.runs.parallel.cluster_config",
     "gridwright_assets.runs.parallel.connection",

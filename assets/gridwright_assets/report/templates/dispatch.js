@@ -53,7 +53,7 @@ const formatted = (value) => value.toLocaleString("en", { maximumFractionDigits:
 
 function stackedMarks(series, count, y) {
   return bandsOf(series, count).map(([name, bands]) => make("path", {
-    fill: packed.colours[name],
+    style: `fill:${packed.colours[name]}`,
     "shape-rendering": "crispEdges",
     d: bands.map(([from, to], slot) => (from === to ? "" : `M${slot} ${y(from)}h1V${y(to)}h-1z`)).join(""),
   }));
@@ -61,7 +61,7 @@ function stackedMarks(series, count, y) {
 
 function lineMarks(series, count, y) {
   return [...series].map(([name, values]) => make("polyline", {
-    stroke: packed.colours[name],
+    style: `stroke:${packed.colours[name]}`,
     points: values.map((value, slot) => `${slot + 1},${y(value)}`).join(" "),
   }));
 }
@@ -78,7 +78,7 @@ function hoursOf(clock) {
 
 function panel(quantity, shown, decimals) {
   const count = shown.clock.length - 1, isStacked = quantity !== "energy_kwh";
-  const sides = SIDES.map((side) => seriesOf(shown[side][quantity], decimals, count));
+  const sides = SIDES.filter((side) => shown[side]).map((side) => seriesOf(shown[side][quantity], decimals, count));
   const names = [...new Set(sides.flatMap((series) => [...series.keys()]))];
   if (!names.length && quantity !== "power_kw") return [];
   const axis = axisOver(sides.flatMap((series) =>
@@ -131,19 +131,57 @@ async function draw() {
     const panels = Object.keys(PANELS).flatMap((quantity) => panel(quantity, shown, found.decimals[quantity]));
     box.replaceChildren(make("p", {}, heading, shown.note), ...panels);
   } else {
-    box.replaceChildren(make("p", {}, heading, "No dispatch is stored."));
+    box.replaceChildren(make("p", {}, heading, "Nothing is stored for this day and method."));
   }
   Object.assign(box.dataset, { day, method });
 }
 
-dayPicker.onchange = methodPicker.onchange = draw;
-earlier.onclick = () => { dayPicker.selectedIndex--; draw(); };
-later.onclick = () => { dayPicker.selectedIndex++; draw(); };
+// The choice lives in the address and in the history entry, so that Back, Forward, a reload and a
+// shared link all set the pickers and the charts from one source.
+const PREFIX = "#any-day?";
+const section = document.getElementById("any-day");
+const picked = () => ({ day: dayPicker.value, method: methodPicker.value });
+const addressOf = ({ day, method }) => PREFIX + new URLSearchParams({ day, method });
+
+function show(choice) {
+  for (const picker of [dayPicker, methodPicker]) {
+    if ([...picker.options].some((option) => option.value === choice[picker.id])) picker.value = choice[picker.id];
+  }
+  history.replaceState(picked(), "");
+  return draw();
+}
+
+function restore() {
+  const isInAddress = location.hash.startsWith(PREFIX);
+  const stated = isInAddress && Object.fromEntries(new URLSearchParams(location.hash.slice(PREFIX.length)));
+  return show(stated || history.state || picked());
+}
+
+function choose(choice) {
+  history.pushState(choice, "", addressOf(choice));
+  show(choice);
+}
+
+// Stepping through days adds no history, so that Back need not undo each step.
+function step(by) {
+  dayPicker.selectedIndex += by;
+  history.replaceState(picked(), "", addressOf(picked()));
+  draw();
+}
+
+dayPicker.onchange = methodPicker.onchange = () => choose(picked());
+earlier.onclick = () => step(-1);
+later.onclick = () => step(1);
 for (const link of document.querySelectorAll("a[data-day]")) {
-  link.onclick = () => {
-    dayPicker.value = link.dataset.day;
-    methodPicker.value = link.dataset.method;
-    draw();
+  link.href = addressOf(link.dataset);
+  link.onclick = (event) => {
+    if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    choose({ ...link.dataset });
+    section.scrollIntoView();
   };
 }
-draw();
+addEventListener("popstate", restore);
+addEventListener("pageshow", (event) => event.persisted && restore());
+const isFollowedLink = !history.state && location.hash.startsWith(PREFIX);
+restore().then(() => isFollowedLink && section.scrollIntoView());

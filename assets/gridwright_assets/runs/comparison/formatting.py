@@ -20,6 +20,11 @@ def energy(kwh: float) -> str:
     return f"{kwh:z,.1f} kWh"
 
 
+def significant(value: float) -> str:
+    """Format a value in any unit to three significant digits, or whole if it is larger."""
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{round(value, 6):z#.3g}"
+
+
 def percent(share: float, decimals: int = 1) -> str:
     """Format a share as a percentage, such as "12.3 %" for 0.123."""
     return f"{100 * share:z,.{decimals}f} %"

@@ -49,7 +49,7 @@ def recommend(comparison: Comparison) -> Recommendation:
     findings = on_skill + on_costs if comparison.gap else on_costs + on_skill
     if len(comparison.summaries) > 1 and not comparison.bootstrap.has_intervals:
         findings.append(f"Intervals need at least {LEAST_DAYS} days, so any saving may be chance.")
-    cautions = [*_on_service(comparison, leader, others), *_on_risk(leader), *doubts]
+    cautions = [*_on_service(comparison, leader, others), *risk_cautions(leader), *doubts]
     cautions += skill_cautions(comparison, leader)
     return Recommendation(leader, _headline(comparison, leader, others), findings, cautions)
 
@@ -117,8 +117,8 @@ def _on_service(
     )
 
 
-def _on_risk(leader: MethodSummary) -> Iterator[str]:
-    """Warn if demand exceeded the leader's thresholds more often than it planned for."""
+def risk_cautions(leader: MethodSummary) -> Iterator[str]:
+    """Warn if demand exceeded a method's thresholds more often than it planned for."""
     for each in leader.thresholds:
         if each.exceeded.is_above_promise:
             yield (

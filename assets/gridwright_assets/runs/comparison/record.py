@@ -79,12 +79,16 @@ def read_record(
 ) -> MethodRecord:
     """Read a method's settled days from `first` to `last`. There may be none."""
     results = Results(store, site_file.site.name, method)
-    days = [day for day in results.days() if first <= day <= last]
-    settled = _frame(results, SETTLEMENTS, days, SETTLEMENTS.schema.names)
-    plans = _frame(results, PLANS, settled.index, [*_PLAN_FIGURES, *_PLAN_NOTES])
-    rows = settled.join(plans.rename(columns={"cost": "planned_cost"}), how="inner")
+    rows = settled_rows(results, [day for day in results.days() if first <= day <= last])
     is_current = rows["site_digest"] == site_file.digest_for(method)
     return MethodRecord(method, rows.assign(is_current=is_current))
+
+
+def settled_rows(results: Results, days: Iterable[dt.date]) -> pd.DataFrame:
+    """Return `MethodRecord.rows`, without `is_current`, for those of the days that are settled."""
+    settled = _frame(results, SETTLEMENTS, days, SETTLEMENTS.schema.names)
+    plans = _frame(results, PLANS, settled.index, [*_PLAN_FIGURES, *_PLAN_NOTES])
+    return settled.join(plans.rename(columns={"cost": "planned_cost"}), how="inner")
 
 
 def mean_storage_values(records: Iterable[MethodRecord]) -> dict[str, float]:

@@ -42,12 +42,15 @@ class Exceedances:
     total: int
     share: Estimate
     promised: float | None
-    """By the current site file. None for a limit that the site file fixes."""
+    """None for a limit that the site file fixes."""
+    daily: tuple[int, ...] = ()
+    """`count`, by day."""
 
     @classmethod
     def of(cls, counts: Floats, totals: Floats, promised: float | None) -> "Exceedances":
         """Sum the daily `counts` and `totals`, and estimate their ratio."""
-        return cls(int(counts.sum()), int(totals.sum()), realised_risk(counts, totals), promised)
+        share, daily = realised_risk(counts, totals), tuple(map(int, counts))
+        return cls(int(counts.sum()), int(totals.sum()), share, promised, daily)
 
     @property
     def is_above_promise(self) -> bool:
