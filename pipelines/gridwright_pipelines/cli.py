@@ -179,14 +179,14 @@ def backtest(
 def report(
     site: SitePath,
     first: Annotated[
-        dt.date | None, _day_option("--from", help="By default the first settled day.")
+        dt.date | None, _day_option("--from", help="By default the first stored day.")
     ] = None,
     last: Annotated[
-        dt.date | None, _day_option("--to", help="By default the last settled day.")
+        dt.date | None, _day_option("--to", help="By default the last stored day.")
     ] = None,
     out: Out = _OUT,
 ) -> None:
-    """Write one offline HTML page that compares the methods over the stored days."""
+    """Write one offline HTML page on the real days, tomorrow's plan and the backtests."""
     from gridwright_pipelines.commands.report import run_report
 
     run_report(site, first, last, out)

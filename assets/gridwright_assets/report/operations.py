@@ -95,8 +95,7 @@ def operations_view(
 def _headline(site: Site, operations: Operations) -> str:
     record, as_money = operations.record, partial(money, currency=site.currency, exact=True)
     if not record.days:
-        last = operations.days[-1]
-        return f"{last.day} is planned at {as_money(last.planned_cost)}. No day is settled yet."
+        return f"{_planned(site, operations.days[-1])} No day is settled yet."
     return (
         f"{counted(len(record.days), 'issued day')} settled at {as_money(record.total('cost'))}, "
         f"against {as_money(record.total('planned_cost'))} planned."
@@ -123,7 +122,12 @@ def _findings(
         yield f"Intervals need at least {LEAST_DAYS} days, so any saving may be chance."
     settled = operations.record.days
     if settled and (last := operations.days[-1]).day > settled[-1]:
-        yield f"{last.day} is planned at {as_money(last.planned_cost, exact=True)}."
+        yield _planned(site, last)
+
+
+def _planned(site: Site, real: RealDay) -> str:
+    period = real.day if real.is_whole else f"Part of {real.day}"
+    return f"{period} is planned at {money(real.planned_cost, site.currency, exact=True)}."
 
 
 def _rows(site: Site, operations: Operations, comparison: Comparison | None) -> Iterator[DayRow]:
