@@ -58,7 +58,7 @@ def serving(sites, out, log):
     with log.open("w") as printed:
         process = subprocess.Popen(
             [*map(str, command), "--port", str(port)],
-            stdout=subprocess.DEVNULL,
+            stdout=printed,
             stderr=printed,
             env=os.environ | {"no_proxy": "127.0.0.1"},
             start_new_session=True,

@@ -201,7 +201,8 @@ def of_settlement(site: Site, result: DayResult, basis: Basis) -> Metadata:
         "estimated": settlement.estimated,
     }
     for part, cost in settlement.parts.items():
-        metadata[_in_currency(site, f"settled {part.replace('_', ' ')}")] = _cents(cost)
+        if _cents(cost):
+            metadata[_in_currency(site, f"settled {part.replace('_', ' ')}")] = _cents(cost)
     for carrier, reliability in settlement.reliability.items():
         metadata[f"slots above the {carrier} threshold"] = reliability.exceeded_slots
         metadata[f"{carrier} margin, kW"] = reliability.mean_margin_kw

@@ -10,9 +10,10 @@ from typing import Any
 import dagster as dg
 
 from gridwright_assets.assets import metadata, plan_views
+from gridwright_assets.assets.audit_check import audit_verdict
 from gridwright_assets.assets.layout import AssetLayout
 from gridwright_assets.assets.metadata import Basis, Metadata
-from gridwright_assets.assets.real_days import TOMORROWS_PLAN, RealDays
+from gridwright_assets.assets.real_days import RealDays
 from gridwright_assets.assets.site_run import SiteRun
 from gridwright_assets.report import charts
 from gridwright_assets.runs.carry_over import carry_over_warnings
@@ -29,7 +30,6 @@ from gridwright_solvers.microgrid.assumptions import ended_session_logs
 from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.operation import DayResult
 
-AUDIT_CHECK = "audit"
 ASSUMED = "assumed"
 """The label of a schedule's metadata that holds its warnings, one to a line."""
 
@@ -41,37 +41,33 @@ def day_events(
     run: SiteRun,
     method: Method[Any],
     days: list[dt.date],
-    log: dg.DagsterLogManager,
+    context: dg.AssetExecutionContext,
 ) -> Iterator[DayEvent]:
     """Run the days in order, and yield the events of each, with its audit, once it is stored."""
     workspace, real_days = run.workspace, RealDays(layout, run.workspace)
-    results = _run_days(run, method, days)
+    results, schedule = _run_days(run, method, days), layout.method_key(method.name, SCHEDULE)
     for day in days:
         try:
             entry, basis, warnings = next(results)
         except AuditError as error:
-            yield audit_verdict(layout, method.name, day, error)
+            yield audit_verdict(context.instance, schedule, str(day), error)
             raise
         if is_last := day == days[-1]:
             warnings += ended_session_logs(workspace.site, day)
             warnings += workspace.site_file.warnings
         values = _of_day(run, method.name, entry, basis, in_full=is_last or basis is Basis.REAL)
         for warning in warnings:
-            log.warning(warning)
+            context.log.warning(warning)
         if warnings:
             values[SCHEDULE][ASSUMED] = "\n".join(warnings)
-        if basis is Basis.REAL:
-            plan = real_days.plan(day)
-            if plan.get("method") == method.name:
-                drawn = {k: v for k, v in plan.items() if k == plan_views.SETPOINT_CHART}
-                for table in (SCHEDULE, BIDS):
-                    values[table] |= drawn
-                plan |= {"warnings": "\n".join(warnings)} if warnings else {}
-                yield from real_days.plan_events(day, plan)
-                if day == real_days.tomorrow:
-                    yield layout.materialization(TOMORROWS_PLAN, None, plan)
+        is_in_force = basis is Basis.REAL and real_days.method_of(day) == method.name
+        if is_in_force and (plan := real_days.plan(day)):
+            drawn = {label: x for label, x in plan.items() if label == plan_views.SETPOINT_CHART}
+            values[SCHEDULE] |= drawn
+            values[BIDS] |= drawn
+            yield from real_days.plan_events(day, plan, warnings)
         yield from layout.materializations(method.name, day, values)
-        yield audit_verdict(layout, method.name, day)
+        yield audit_verdict(context.instance, schedule, str(day))
     next(results, None)  # Lets the progress bar finish.
     while workspace.settled:
         name, result = workspace.settled.pop(0)
@@ -79,20 +75,6 @@ def day_events(
             values = of_replay(layout.site, result, Basis.REAL, with_chart=False)
             yield from layout.materializations(name, result.day, values)
         yield from real_days.settlement_events(result.day)
-
-
-def audit_verdict(
-    layout: AssetLayout, method: str, day: dt.date, error: Exception | None = None
-) -> dg.AssetCheckEvaluation:
-    """Return the audit's result for one day. An `AssetCheckResult` cannot name a day of a range."""
-    return dg.AssetCheckEvaluation(
-        layout.method_key(method, SCHEDULE),
-        AUDIT_CHECK,
-        passed=error is None,
-        metadata={"day": str(day)},
-        description=f"{day}: {error or 'every limit holds, and the costs are as stated.'}",
-        partition=day.isoformat(),
-    )
 
 
 def of_replay(

@@ -12,8 +12,9 @@ from typing import Any
 
 import dagster as dg
 
+from gridwright_assets.assets.audit_check import AUDIT_CHECK, audit_spec, audit_verdict
 from gridwright_assets.assets.layout import AssetLayout, dagster_name, resource_key, schema_metadata
-from gridwright_assets.assets.method_days import AUDIT_CHECK, DayEvent, audit_verdict, day_events
+from gridwright_assets.assets.method_days import DayEvent, day_events
 from gridwright_assets.runs.input_tables import tables_of
 from gridwright_assets.runs.missed_gate import is_running_on_a_plan
 from gridwright_assets.store.tables import BIDS, DISPATCH, SCHEDULE, SETTLEMENTS, Table
@@ -41,8 +42,7 @@ def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefiniti
     settlements = spec(
         SETTLEMENTS, "The bill for the replayed day, by part. A backtest replaces it.", dispatch.key
     )
-    about = "Rechecks each day's limits and costs. A day that fails is not stored."
-    audit = dg.AssetCheckSpec(AUDIT_CHECK, asset=schedule.key, blocking=True, description=about)
+    audit = audit_spec(schedule.key, layout.partitions)
 
     @dg.multi_asset(
         name=f"{layout.prefix}__{dagster_name(method.name)}",
@@ -64,7 +64,7 @@ def method_assets(layout: AssetLayout, method: Method[Any]) -> dg.AssetsDefiniti
                 # The run may have been queued before a restart, and its day have begun since.
                 site, store, now = layout.site, run.workspace.store, dt.datetime.now(dt.UTC)
                 days = [day for day in days if not is_running_on_a_plan(site, store, day, now)]
-            events = day_events(layout, run, method, days, context.log)
+            events = day_events(layout, run, method, days, context)
             yield from _with_outputs(context, layout.method_keys(method.name), events)
             if context.selected_asset_check_keys:
                 yield dg.Output(None, audit.get_python_identifier())
@@ -101,6 +101,8 @@ def _with_outputs(
     for key in awaited:
         if shown[key] == days:
             yield dg.Output(None, context.assets_def.get_output_name_for_asset_key(key))
+            if key == keys[0]:
+                yield from (audit_verdict(context.instance, key, day) for day in sorted(days))
 
 
 def _stored_verdicts(
@@ -108,6 +110,6 @@ def _stored_verdicts(
 ) -> Iterator[dg.AssetCheckEvaluation]:
     """Answer a run of the check alone, which must plan nothing. A stored day has been audited."""
     results = layout.run(context).workspace.results(method)
-    for day in map(dt.date.fromisoformat, context.partition_keys):
-        if results.entry(day) is not None:
-            yield audit_verdict(layout, method, day)
+    for day in context.partition_keys:
+        if results.entry(dt.date.fromisoformat(day)) is not None:
+            yield audit_verdict(context.instance, layout.method_key(method, SCHEDULE), day)

@@ -4,7 +4,7 @@ Their events are made from the archive of issued plans alone, which no backtest 
 """
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import dagster as dg
@@ -58,6 +58,11 @@ class RealDays:
         """Return whether a day is recent enough to get charts."""
         return day >= self._today - _CHART_WINDOW
 
+    def method_of(self, day: dt.date) -> str | None:
+        """Return the method that runs the day: the site's own, unless only another planned it."""
+        issues = self._issues(day)
+        return issues.method if issues else None
+
     def plan(self, day: dt.date) -> Metadata:
         """Return the day's plan in force, or nothing if none was issued or it is damaged."""
         with suppress(DamageError):
@@ -71,10 +76,15 @@ class RealDays:
         status = f"Not planned yet. The gate is at {gate}. Earlier days are in {ISSUED_PLANS}."
         return self.plan(self.tomorrow) or {"day": str(self.tomorrow), "status": status}
 
-    def plan_events(self, day: dt.date, plan: Metadata) -> Iterator[dg.AssetMaterialization]:
-        """Yield the event that shows `plan`, unless it is empty."""
-        if plan:
-            yield self._layout.materialization(ISSUED_PLANS, day, plan)
+    def plan_events(
+        self, day: dt.date, plan: Metadata, warnings: Sequence[str] = ()
+    ) -> Iterator[dg.AssetMaterialization]:
+        """Yield the events that show `plan`, with the warnings of the run that made it."""
+        if warnings:
+            plan = plan | {"warnings": "\n".join(warnings)}
+        yield self._layout.materialization(ISSUED_PLANS, day, plan)
+        if day == self.tomorrow:
+            yield self._layout.materialization(TOMORROWS_PLAN, None, plan)
 
     def settlement_events(self, day: dt.date) -> Iterator[dg.AssetMaterialization]:
         """Yield the event that shows the day's settlement, if it has one."""
@@ -104,15 +114,16 @@ class RealDays:
         days = sorted({day for name in METHODS for day in self._workspace.issues(name).days()})
         planned = instance.get_materialized_partitions(key(ISSUED_PLANS))
         settled = instance.get_materialized_partitions(key(ISSUED_SETTLEMENTS))
-        shown = _last_shown(instance, key(TOMORROWS_PLAN), None).get("day")
-        is_tomorrow_stale = shown not in (None, str(self.tomorrow))
+        shown_day = _last_shown(instance, key(TOMORROWS_PLAN), None).get("day")
         for day in days:
-            if str(day) not in planned or (day >= self._today and self._has_changed(instance, day)):
-                yield from self.plan_events(day, self.plan(day))
-                is_tomorrow_stale |= day == self.tomorrow
+            is_new = str(day) not in planned or (
+                day >= self._today and self._has_changed(instance, day)
+            )
+            if is_new and (plan := self.plan(day)):
+                yield from self.plan_events(day, plan)
             if str(day) not in settled:
                 yield from self.settlement_events(day)
-        if is_tomorrow_stale:
+        if shown_day not in (None, str(self.tomorrow)):
             yield self._layout.materialization(TOMORROWS_PLAN, None, self.tomorrows_plan())
 
     def _has_changed(self, instance: dg.DagsterInstance, day: dt.date) -> bool:

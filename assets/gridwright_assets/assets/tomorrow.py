@@ -37,7 +37,7 @@ def tomorrow_asset(layout: AssetLayout) -> dg.AssetsDefinition:
                 method, live = method_named(layout.site.method, "method"), replace(run, job=PLAN)
                 days = live.claim_days([str(real_days.tomorrow)])
                 yield from input_events(layout, run.workspace, method, days[0])
-                for event in day_events(layout, live, method, days, context.log):
+                for event in day_events(layout, live, method, days, context):
                     if event.asset_key == context.asset_key:
                         shown = event.metadata
                     else:

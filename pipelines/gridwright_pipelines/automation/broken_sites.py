@@ -2,7 +2,6 @@
 
 import os
 import re
-import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -52,7 +51,7 @@ class BrokenSites:
             if (last := known.get(entry.path)) and dagster_name(last.name) not in taken:
                 taken.add(dagster_name(last.name))
                 specs += _real_day_specs(last)
-            about = f"{textwrap.indent(_cause(entry), '    ')}\n\nThis site gets {NO_PLAN}."
+            about = "\n\n".join([*_cause(entry).splitlines(), f"This site gets {NO_PLAN}."])
             self._specs += [(each.replace_attributes(description=about), entry) for each in specs]
 
     def definitions(self) -> dg.Definitions:

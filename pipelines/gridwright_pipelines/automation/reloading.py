@@ -23,6 +23,7 @@ from gridwright_pipelines.automation.alerts import AlertKind, incident
 from gridwright_pipelines.automation.site_registry import RegisteredSite, register_sites
 from gridwright_pipelines.automation.site_sensor import SensorCursor
 from gridwright_pipelines.automation.versions import source_versions, stored_version
+from gridwright_pipelines.definitions.jobs import QUIET
 from gridwright_solvers.errors import InputError
 
 RELOAD_SENSOR = "site_files"
@@ -80,7 +81,9 @@ class SiteReloader:
             note = " ".join(notes) or "Every site is loaded as its file has it."
             state = cursor.model_dump_json(by_alias=True)
             if checks:
-                return dg.SensorResult([dg.RunRequest()], cursor=state, asset_events=list(checks))
+                return dg.SensorResult(
+                    [dg.RunRequest(run_config=QUIET)], cursor=state, asset_events=list(checks)
+                )
             return dg.SensorResult(skip_reason=note, cursor=state)
 
         return reload

@@ -21,13 +21,13 @@ from gridwright_solvers.site import ONE_DAY
 
 __all__ = ["BACKTEST", "INGEST", "PLAN", "job_name"]
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 """Run config that silences the console. The UI still keeps the whole log."""
 
 
 def run_config(site: Site, **fields: object) -> dict[str, Any]:
     """Return a run config with a quiet console, and these fields of the site's resource."""
-    return _QUIET | {"resources": {resource_key(site): {"config": fields}}}
+    return QUIET | {"resources": {resource_key(site): {"config": fields}}}
 
 
 def tomorrow(site: Site, now: dt.datetime | None = None) -> dt.date:

@@ -205,7 +205,14 @@ def test_breaking_a_site_file_alerts_the_webhook_that_it_had(farm, daemon, hook)
     daemon.start()
     assert "press Reload" not in look()
     assert [(each["kind"], each["site"]) for each in hook.received] == [("broken_site", "farm")]
-    assert [(check.check_name, check.passed) for check in daemon.checks] == [("loads", False)]
+    assert {(check.check_name, check.passed) for check in daemon.checks} == {("loads", False)}
+    assert [check.asset_key.to_user_string() for check in daemon.checks] == [
+        "broken_sites/files/farm",
+        "farm/tomorrows_plan",
+        "farm/issued_days",
+        "farm/issued_plans",
+        "farm/issued_settlements",
+    ]
     farm.edit()
     assert "press Reload" in look()
 
