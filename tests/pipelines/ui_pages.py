@@ -38,6 +38,7 @@ class Pages:
     def materialize_job(self, site, kind, days=None):
         """Press a job's button, and launch a backfill if `days` gives a first and a last one."""
         self.open(f"locations/{site}_site@gridwright_pipelines.workspace/jobs/{site}_{kind}")
+        self.page.get_by_text("View as Asset Graph").wait_for()
         self.page.get_by_role("button", name="Materialize").first.click()
         if days:
             field = self.page.get_by_role("dialog").get_by_role("textbox").first

@@ -18,7 +18,7 @@ from gridwright_assets.runs.workspace import Workspace
 from gridwright_assets.store.exports import csv_folder
 from gridwright_assets.store.issues import IssuedPlans
 from gridwright_assets.store.parquet import DamageError
-from gridwright_assets.store.replans import read_replans, replan_partition
+from gridwright_assets.store.replans import read_real_replans
 from gridwright_solvers.methods import METHODS
 from gridwright_solvers.operation.replanning import ReplanRecord
 from gridwright_solvers.site import ONE_DAY
@@ -158,13 +158,7 @@ class RealDays:
         return IssuedDays(self._workspace).issues_for(self._site.method, day)
 
     def _replans(self, issues: IssuedPlans, day: dt.date) -> list[ReplanRecord]:
-        """Return the re-plans that `control` and `plan --state` made, in order."""
-        replans = []
-        for source in ("control", "state"):
-            with suppress(DamageError):
-                partition = replan_partition(issues.site, issues.method, day, source)
-                replans += read_replans(issues.store, partition)
-        return sorted(replans, key=lambda each: each.time)
+        return read_real_replans(issues.store, issues.site, issues.method, day)
 
 
 def _last_shown(instance: dg.DagsterInstance, key: dg.AssetKey, day: dt.date | None) -> Metadata:

@@ -190,7 +190,7 @@ def test_a_command_shows_among_the_runs_and_a_second_ui_is_refused(ui, capsys):
 def test_one_press_plans_tomorrow_and_shows_its_slots_and_its_cost(ui, pages):
     server, shed = ui.server, ui.shed
     shed.edit()
-    server.wait_for(lambda: "shed_daily" in str(server.ask(SCHEDULES)))
+    server.wait_for(lambda: runs_of(server, "shed_ingest"))  # The reload is then over.
     pages.materialize_job("shed", "plan_tomorrow")
     server.wait_for(lambda: runs_of(server, "shed_plan_tomorrow"))
     assert table(ui.out, "issued_plans", site="shed")["day"].tolist() == [str(shed.tomorrow)]

@@ -52,7 +52,7 @@ def test_the_terminal_dagster_and_the_report_show_the_threshold_less_the_forecas
 ):
     printed, shown = plan(methods={"robust": {"margin": margin}})
     margin_kw = wanted_kw(out := tmp_path / "out")
-    assert shown == {f"power margin {margin}, kW": pytest.approx(margin_kw.mean())}
+    assert shown == {f"power margin {margin}, kW": round(margin_kw.mean(), 3)}
     assert f"It {verb} a mean of {margin_kw.mean():.1f} kW of power" in printed
     lines = [line.split() for line in printed.splitlines()]
     assert f"time bid kW {band} kW".split() in lines
@@ -88,7 +88,7 @@ def test_a_plan_made_during_its_day_shows_the_margin_of_its_own_slots(plan, tmp_
 def test_the_margin_of_a_budget_set_is_its_rise(plan, tmp_path):
     _, shown = plan(method="static")
     rise_kw = table(tmp_path / "out", "uncertainty_sets", subject="load")["rise"][:24]
-    assert shown == {"power margin held, kW": pytest.approx(rise_kw.mean())}
+    assert shown == {"power margin held, kW": round(rise_kw.mean(), 3)}
 
 
 def test_a_fallback_claims_no_margin(plan):
