@@ -425,6 +425,10 @@ UNTESTED_HERE = {
     "gave no data": "only a plug-in's source can yield nothing",
     "lies inside the sessions": "skips a table, and is never shown",
     "all its readings are withdrawn": "its remedy is a command, tested with `gridwright forget`",
+    **dict.fromkeys(
+        ("the frame", "no frame has been given", "needs a pandas DataFrame"),
+        "its remedy is in Python, tested in tests/pipelines/api",
+    ),
 }
 
 
