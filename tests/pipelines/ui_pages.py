@@ -39,9 +39,15 @@ class Pages:
         """Press a job's button, and launch a backfill if `days` gives a first and a last one."""
         self.open(f"locations/{site}_site@gridwright_pipelines.workspace/jobs/{site}_{kind}")
         self.page.get_by_text("View as Asset Graph").wait_for()
-        self.page.get_by_role("button", name="Materialize").first.click()
-        if days:
-            field = self.page.get_by_role("dialog").get_by_role("textbox").first
-            field.fill("[{}...{}]".format(*days))
-            field.press("Enter")
-            self.page.get_by_role("button", name="Launch backfill").click()
+        # The browser's requests go on only while a call to Playwright is waiting.
+        with self.page.expect_response(_is_launch):
+            self.page.get_by_role("button", name="Materialize").first.click()
+            if days:
+                field = self.page.get_by_role("dialog").get_by_role("textbox").first
+                field.fill("[{}...{}]".format(*days))
+                field.press("Enter")
+                self.page.get_by_role("button", name="Launch backfill").click()
+
+
+def _is_launch(response):
+    return "mutation Launch" in (response.request.post_data or "")
