@@ -5,6 +5,7 @@ import getpass
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -189,6 +190,8 @@ class ControlProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,
+                # A shell's background job would pass on that it ignores Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
 
     def log(self):
@@ -203,8 +206,8 @@ class ControlProcess:
 
         return wait_for(checked, self.log)
 
-    def end(self, signal):
-        self.process.send_signal(signal)
+    def end(self, number):
+        self.process.send_signal(number)
         return self.process.wait(PATIENCE_SECONDS)
 
     def close(self):
