@@ -81,6 +81,12 @@ def fill_the_queue(out):
             instance.add_run(dg.DagsterRun("long_backtest", status=status, tags=tags))
 
 
+def empty_the_queue(out):
+    with open_instance(out / "dagster") as instance:
+        for run in instance.get_runs(dg.RunsFilter(job_name="long_backtest")):
+            instance.delete_run(run.run_id)
+
+
 def runs_of(server, job, status="SUCCESS"):
     return server.ask(RUNS)["results"].count({"jobName": job, "status": status})
 
@@ -255,6 +261,9 @@ def test_a_backfill_of_the_plan_job_is_a_backtest_with_a_verdict_for_each_day(ui
 def test_one_job_backtests_the_sites_method_with_its_upstream(ui, pages):
     day = ui.farm.day(-5)
     pages.materialize_job("farm", "backtest_forecast", (day - ONE_DAY, day))
+    # As a backtest, it waits for the others.
+    ui.server.wait_for(lambda: runs_of(ui.server, "farm_backtest_forecast", "QUEUED"))
+    empty_the_queue(ui.out)
     ui.server.wait_for(lambda: runs_of(ui.server, "farm_backtest_forecast"))
     assert table(ui.out, "settlements", site="farm", day=day)["method"].tolist() == ["forecast"]
 
