@@ -11,7 +11,7 @@ from gridwright_solvers import METHODS, InputError, backtest, plan_day
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid.plan import PlanningInputs
 from gridwright_solvers.microgrid.request import PreviousDay
-from gridwright_solvers.operation import day as day_step
+from gridwright_solvers.operation import planning
 from gridwright_solvers.operation.auto.policy import memory_of
 from gridwright_solvers.operation.day import replay_day, run_day
 from tests.sites import (
@@ -177,13 +177,13 @@ def test_a_record_is_what_a_backtest_of_the_candidate_settles():
 
 
 def test_the_chosen_candidate_is_planned_once_a_day_and_its_record_is_the_sites_own(monkeypatch):
-    planned, audited_plan = [], day_step.audited_plan
+    planned, audited_plan = [], planning.audited_plan
 
     def counted(site, method, *arguments):
         planned.append(method.name)
         return audited_plan(site, method, *arguments)
 
-    monkeypatch.setattr(day_step, "audited_plan", counted)
+    monkeypatch.setattr(planning, "audited_plan", counted)
     days = days_of(*noisy(candidates=["lyapunov"], trial_days=0), 5)
     assert planned.count("lyapunov") == 5 + 1  # The eve of the first day is replayed too.
     assert [recorded(days[-1].plan, "lyapunov")[day.day].cost for day in days[:3]] == pytest.approx(
