@@ -8,6 +8,7 @@ import pytest
 
 from gridwright_assets.config.site_file import load_site
 from gridwright_assets.report.charts import day_chart
+from gridwright_assets.runs.operations import AS_ISSUED
 from gridwright_assets.store.parquet import Store
 from gridwright_assets.store.results import Results
 from tests.files import gridwright, table, write_site
@@ -65,7 +66,7 @@ def test_the_terminal_dagster_and_the_report_show_the_threshold_less_the_forecas
 
     gridwright(capsys, "report", tmp_path, "--out", out)
     day = Page(out / "report/mill.html").day(str(DAY))
-    steps = dict(day["methods"]["robust"]["planned"]["power_kw"])
+    steps = dict(day["methods"][AS_ISSUED]["planned"]["power_kw"])
     assert set(steps) == {"a", "grid", band}
     drawn_kw = np.cumsum(steps[band]) / 10 ** day["decimals"]["power_kw"]
     assert -drawn_kw == pytest.approx(margin_kw, abs=0.5)
