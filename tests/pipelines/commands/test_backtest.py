@@ -125,7 +125,12 @@ def test_a_failed_audit_stops_the_run_and_keeps_the_days_before(tmp_path, capsys
     with dg.DagsterInstance.from_config(str(out / "dagster")) as instance:
         assert instance.get_runs()[0].status is dg.DagsterRunStatus.FAILURE
         key = dg.AssetCheckKey(dg.AssetKey(["mill", "forecast_schedule"]), "audit")
-        assert not instance.get_latest_asset_check_evaluation_record(key).evaluation.passed
+        history = instance.event_log_storage.get_asset_check_execution_history(key, limit=50)
+        verdicts = {(each.partition, each.status.value) for each in history}
+        assert {each for each in verdicts if each[1] != "PLANNED"} == {
+            (str(DAY), "SUCCEEDED"),
+            (str(DAY + ONE_DAY), "FAILED"),
+        }
 
 
 def test_a_site_that_was_edited_carries_what_still_fits(tmp_path, capsys):
