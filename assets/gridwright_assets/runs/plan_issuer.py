@@ -29,8 +29,9 @@ from gridwright_solvers.microgrid import Measurement, Plan, PlanningRequest, Sta
 from gridwright_solvers.microgrid.measurement import measurement_of
 from gridwright_solvers.operation.auto.policy import AutoPolicy, memory_of
 from gridwright_solvers.operation.auto.settings import Candidate
-from gridwright_solvers.operation.day import DayResult, day_ahead_request, plan_request
+from gridwright_solvers.operation.day import DayResult, day_ahead_request
 from gridwright_solvers.operation.initial_state import plan_fits_site
+from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.operation.replanning import ReplanRecord, Trigger, replan
 from gridwright_solvers.site import ONE_DAY, Overrides
 

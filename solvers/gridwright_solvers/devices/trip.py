@@ -80,7 +80,3 @@ class Trip(Keys):
     def dates(self) -> list[dt.date]:
         """The single dates among `days`."""
         return [dt.date.fromisoformat(day) for day in self.days or () if day not in _WEEKDAYS]
-
-    def leaves_on(self, day: dt.date) -> bool:
-        """Return whether the trip leaves on `day`."""
-        return self.days is None or any(name in self.days for name in names_of(day))

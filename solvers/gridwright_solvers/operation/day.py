@@ -25,7 +25,7 @@ from gridwright_solvers.operation.initial_state import (
     replay_start,
     state_at_midnight,
 )
-from gridwright_solvers.operation.planning import plan_request as plan_request
+from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.operation.replanning import ReplanRecord
 from gridwright_solvers.operation.replanning_controller import ReplanningController
 from gridwright_solvers.replay.audit import audit_dispatch, require_clean

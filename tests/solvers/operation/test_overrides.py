@@ -9,7 +9,8 @@ from gridwright_solvers import METHODS
 from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.microgrid import PreviousDay
 from gridwright_solvers.microgrid.measurement import measurement_of
-from gridwright_solvers.operation.day import day_ahead_request, plan_request, run_day
+from gridwright_solvers.operation.day import day_ahead_request, run_day
+from gridwright_solvers.operation.planning import plan_request
 from tests.random_sites import Draw, random_site
 from tests.sites import (
     DAY,

@@ -11,7 +11,8 @@ from gridwright_solvers.forecasting.site_forecasts import SiteForecasts
 from gridwright_solvers.methods.inputs import ACTUALS, KL_THRESHOLDS, POINT_FORECAST, Input
 from gridwright_solvers.methods.method import Sight
 from gridwright_solvers.microgrid.request import PreviousDay
-from gridwright_solvers.operation.day import day_ahead_request, plan_request
+from gridwright_solvers.operation.day import day_ahead_request
+from gridwright_solvers.operation.planning import plan_request
 from tests.sites import DAY, ONE_DAY, history_of, load, site_of
 
 FORECAST = METHODS["forecast"]

@@ -19,8 +19,9 @@ from gridwright_solvers.methods.heuristics import GREEDY, PASSIVE
 from gridwright_solvers.methods.method import Method
 from gridwright_solvers.microgrid import PreviousDay, Site, StateSource
 from gridwright_solvers.microgrid.request import InitialState
-from gridwright_solvers.operation.day import DayResult, day_ahead_request, plan_request, replay_day
+from gridwright_solvers.operation.day import DayResult, day_ahead_request, replay_day
 from gridwright_solvers.operation.initial_state import carried_into
+from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.site import ONE_DAY, State
 
 _BASELINES = (PASSIVE, GREEDY)

@@ -15,7 +15,8 @@ from gridwright_solvers.microgrid import (
 from gridwright_solvers.operation.auto.policy import StartStates
 from gridwright_solvers.operation.auto.record import DayRecord
 from gridwright_solvers.operation.auto.settings import Candidate
-from gridwright_solvers.operation.day import DayResult, day_ahead_request, plan_request, replay_day
+from gridwright_solvers.operation.day import DayResult, day_ahead_request, replay_day
+from gridwright_solvers.operation.planning import plan_request
 from gridwright_solvers.site import ONE_DAY
 
 
